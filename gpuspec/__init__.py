@@ -1,0 +1,13 @@
+"""Spectral graph partitioning with epidemic diffusion, on GPUs and CPUs."""
+
+from ._version import __version__
+from .backends.cpu.threads import get_threads, set_threads
+from .bisection import bisect
+from .centrality import eigenvector_centrality, reweight
+from .errors import BackendError, ConvergenceError, DependencyError, GpuspecError, GpuspecWarning, InputError
+from .gallery import example_graph
+from .graph import Graph
+from .metrics import nmi
+from .quality import cut_quality
+from .results import Cut
+from .sweeps import Sweep, sweep

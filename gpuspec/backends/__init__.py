@@ -1,0 +1,55 @@
+"""Choosing a backend. Only this package imports Numba or CuPy, and only when a job needs them."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from ..errors import BackendError, check_choice
+from .base import Backend
+
+Result = TypeVar("Result")
+
+BACKENDS = ("auto", "cpu", "cuda")
+#: Below this many stored entries SciPy finishes before Numba could even load its kernels.
+TUNED_ENTRIES = 50_000
+
+
+@cache
+def reference_backend() -> Backend:
+    from .cpu.reference import ReferenceBackend
+
+    return ReferenceBackend()
+
+
+@cache
+def tuned_backend() -> Backend:
+    from .cpu.tuned import TunedBackend
+
+    return TunedBackend()
+
+
+def cpu_backend(entries: int) -> Backend:
+    return tuned_backend() if entries >= TUNED_ENTRIES else reference_backend()
+
+
+def is_device_array(value: Any) -> bool:
+    return type(value).__module__.partition(".")[0] == "cupy"
+
+
+def is_device_sparse(value: Any) -> bool:
+    return type(value).__module__.startswith("cupyx.scipy.sparse")
+
+
+def holder(value: Any, entries: int) -> Backend:
+    """The backend in whose memory an array or sparse matrix lives."""
+    return cpu_backend(entries)
+
+
+def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:
+    """Run a job on the backend that `name` stands for."""
+    check_choice("backend", name, BACKENDS)
+    if name == "cuda":
+        raise BackendError("this build has no CUDA backend")
+    backend = cpu_backend(entries)
+    with backend.session():
+        return job(backend)

@@ -1,0 +1,200 @@
+"""The backend protocol.
+
+A backend is an array module, a sparse module and the abstract kernels below. The other methods are
+written once in terms of those, and a backend overrides one only to make it faster. Nothing here
+adds floating-point numbers in an order that could differ between runs.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from .types import TIE, Array, Csr, Formula, Inspection, Matrix, Scale, SideSums
+
+
+class Backend(ABC):
+    name: str
+    xp: Any
+    sparse: Any
+    #: The Krylov solver that solver="auto" starts with.
+    krylov = "lanczos"
+
+    @abstractmethod
+    def download(self, array: Array) -> np.ndarray:
+        """Return the array on the host."""
+
+    @abstractmethod
+    def inspect(self, a: Csr) -> Inspection:
+        """Say whether a square matrix needs cleaning. Only `indptr` may be trusted."""
+
+    @abstractmethod
+    def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
+        """Return add + scale·(A x)."""
+
+    @abstractmethod
+    def neighbor_max(self, a: Csr, x: Array) -> Array:
+        """Return the largest float x_j in each row, or −inf for an empty row."""
+
+    @abstractmethod
+    def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
+        """Split each node's scaled degree by the int32 rank of its neighbours."""
+
+    @abstractmethod
+    def sweep(
+        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
+    ) -> tuple[Array, int]:
+        """Score the N−1 cuts of `order`, and find the best that leaves `margin` nodes on each side.
+
+        A score that rounding may have spoilt is UNSURE.
+        """
+
+    @abstractmethod
+    def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
+        """Return, as rows, the library's top k eigenvectors of an operator of norm about 1.
+
+        The caller checks them. ConvergenceError stands for any failure that the library reports.
+        """
+
+    def session(self) -> AbstractContextManager[Any]:
+        """A context that holds whatever the backend needs during one public call."""
+        return nullcontext()
+
+    def upload(self, a: Csr) -> Csr:
+        data = None if a.data is None else self.xp.asarray(a.data)
+        return Csr(self.xp.asarray(a.indptr), self.xp.asarray(a.indices), data, a.n_columns)
+
+    def to_sparse(self, a: Csr) -> Any:
+        """The sparse library's matrix, which shares a's arrays where it can."""
+        index = np.int32 if a.nnz < 2**31 else np.int64
+        data = self.xp.ones(a.nnz) if a.data is None else a.data
+        arrays = (data, a.indices.astype(index, copy=False), a.indptr.astype(index, copy=False))
+        return self.sparse.csr_array(arrays, shape=(a.n, a.n_columns))
+
+    def from_sparse(self, matrix: Any) -> Csr:
+        matrix, pack = matrix.tocsr(), self.xp.ascontiguousarray
+        return Csr(
+            pack(matrix.indptr, dtype=np.int64),
+            pack(matrix.indices, dtype=np.int32),
+            pack(matrix.data, dtype=np.float64),
+            matrix.shape[1],
+        )
+
+    def row_of_entries(self, a: Csr) -> Array:
+        entries = self.xp.arange(a.nnz, dtype=np.int64)
+        return (self.xp.searchsorted(a.indptr, entries, side="right") - 1).astype(np.int32)
+
+    def dot(self, x: Array, y: Array) -> float:
+        return float(self.xp.dot(x, y))
+
+    def norm(self, x: Array) -> float:
+        return float(self.dot(x, x) ** 0.5)
+
+    def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
+        total = float(weights[0]) * vectors[0]
+        for weight, vector in zip(weights[1:], vectors[1:], strict=True):
+            total += float(weight) * vector
+        return total
+
+    def gram(self, rows: Array, others: Array) -> np.ndarray:
+        """Return rows·othersᵀ, a small matrix, on the host."""
+        return self.download(rows @ others.T)
+
+    def mix(self, weights: np.ndarray, rows: Array) -> None:
+        """Replace the first rows by weights·rows."""
+        rows[: len(weights)] = self.xp.asarray(weights) @ rows
+
+    def apply(self, m: Matrix, x: Array) -> Array:
+        """Return M x."""
+        add = None if m.diagonal is None else m.diagonal * x
+        y = self.product(m.adjacency, x if m.scale is None else m.scale * x, m.scale, add)
+        if m.outer is not None:
+            y -= self.dot(m.outer, x) * m.outer
+        return y
+
+    def apply_rows(self, m: Matrix, rows: Array) -> Array:
+        """Return M applied to each row."""
+        return self.xp.stack([self.apply(m, self.xp.ascontiguousarray(rows[i])) for i in range(len(rows))])
+
+    def lanczos_step(
+        self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
+    ) -> tuple[Array, float, float]:
+        """Return the next Lanczos vector, kept orthogonal to `known`, with its α and β."""
+        w = self.apply(m, v)
+        w -= beta * previous
+        alpha = self.dot(w, v)
+        w -= alpha * v
+        if known is not None:
+            w -= self.dot(w, known) * known
+        beta = self.norm(w)
+        if beta > 0:
+            w *= 1 / beta
+        return w, alpha, beta
+
+    def argsort(self, keys: Array) -> Array:
+        """Stable order of int64 keys."""
+        return self.xp.argsort(keys, kind="stable")
+
+    def ranks(self, order: Array) -> Array:
+        rank = self.xp.empty(len(order), dtype=np.int32)
+        rank[order] = self.xp.arange(len(order), dtype=np.int32)
+        return rank
+
+    def first_best(self, values: Array, margin: int) -> int:
+        """The first cut that ties with the lowest, among those with `margin` nodes on each side."""
+        allowed = values[margin - 1 : len(values) - margin + 1]
+        lowest = float(allowed.min())
+        limit = lowest * (1 + TIE if lowest > 0 else 1 - TIE)
+        return margin - 1 + int(self.xp.argmax(allowed <= limit))
+
+    def group_sum(self, groups: Array, values: Array, count: int) -> Array:
+        """Sum the values by group, in a fixed order."""
+        xp = self.xp
+        if count <= 8:
+            return xp.stack([xp.where(groups == group, values, 0.0).sum() for group in range(count)])
+        order = self.argsort(groups.astype(np.int64))
+        starts = xp.searchsorted(groups[order], xp.arange(count + 1, dtype=groups.dtype))
+        return self.product(Csr(starts.astype(np.int64), order.astype(np.int32), None, len(values)), values)
+
+    def group_max(self, groups: Array, values: Array, count: int) -> Array:
+        largest = self.xp.full(count, -np.inf)
+        self.xp.maximum.at(largest, groups, values.astype(np.float64, copy=False))
+        return largest
+
+    def keep_entries(self, a: Csr, kept: Array) -> Csr:
+        """The matrix with only the entries in a mask."""
+        places = self.xp.flatnonzero(kept)
+        indptr = self.xp.searchsorted(places, a.indptr).astype(np.int64)
+        return Csr(indptr, a.indices[places], None if a.data is None else a.data[places], a.n_columns)
+
+    def induced(self, a: Csr, members: Array) -> Csr:
+        """The subgraph on the nodes in a mask, which keep their order."""
+        xp = self.xp
+        inner = self.keep_entries(a, members[a.indices] & members[self.row_of_entries(a)])
+        renumber = (xp.cumsum(members) - 1).astype(np.int32)
+        indptr = xp.concatenate([inner.indptr[:-1][members], inner.indptr[-1:]])
+        return Csr(indptr, renumber[inner.indices], inner.data, len(indptr) - 1)
+
+    def components(self, a: Csr) -> Array:
+        """Label each node with the first node of its component."""
+        xp = self.xp
+        root = xp.arange(a.n, dtype=np.int64)
+        while True:
+            # Hook each tree under the lowest root next to it, then flatten the trees.
+            own = -root.astype(np.float64)
+            lowest = xp.maximum(self.neighbor_max(a, own), own)
+            if bool((lowest == own).all()):
+                return root
+            root = (-self.group_max(root, lowest, a.n)[root]).astype(np.int64)
+            while not bool((root[root] == root).all()):
+                root = root[root]
+
+    def hops(self, a: Csr, sources: Array) -> Array:
+        """The number of edges from each node of a connected graph to the nearest node in a mask."""
+        nearness = self.xp.where(sources, 0.0, -np.inf)
+        while not bool(self.xp.isfinite(nearness).all()):
+            for _ in range(16):
+                nearness = self.xp.maximum(nearness, self.neighbor_max(a, nearness) - 1)
+        return -nearness

@@ -1,0 +1,134 @@
+"""The CPU backend in plain NumPy and SciPy. Small graphs run here, so they never wait for a compile."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...errors import ConvergenceError
+from ..base import Backend
+from ..formulas import side_score
+from ..types import UNSURE, UNSURE_SHARE, UNSURE_VALUE, Array, Csr, Formula, Inspection, Scale, SideSums
+
+
+class ReferenceBackend(Backend):
+    name = "cpu"
+    xp = np
+    sparse = scipy.sparse
+
+    def download(self, array: Array) -> np.ndarray:
+        return np.asarray(array)
+
+    def upload(self, a: Csr) -> Csr:
+        return a
+
+    def _scipy(self, a: Csr) -> Any:
+        if "scipy" not in a.cache:
+            a.cache["scipy"] = self.to_sparse(a)
+        return a.cache["scipy"]
+
+    def row_of_entries(self, a: Csr) -> Array:
+        return np.repeat(np.arange(a.n, dtype=np.int32), np.diff(a.indptr))
+
+    def inspect(self, a: Csr) -> Inspection:
+        rows, columns = self.row_of_entries(a).astype(np.int64), a.indices.astype(np.int64)
+        keys, mirrored = rows * a.n + columns, columns * a.n + rows
+        order = np.argsort(mirrored)
+        clean = (
+            ((columns >= 0) & (columns < a.n) & (columns != rows)).all()
+            and (np.diff(keys) > 0).all()
+            and (keys == mirrored[order]).all()
+        )
+        if a.data is None:
+            return Inspection(bool(clean), True)
+        clean = clean and ((a.data > 0) & (a.data < np.inf) & (a.data == a.data[order])).all()
+        return Inspection(bool(clean), bool((a.data == 1).all()))
+
+    def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
+        y = self._scipy(a) @ x
+        if scale is not None:
+            y *= scale
+        if add is not None:
+            y += add
+        return y
+
+    def neighbor_max(self, a: Csr, x: Array) -> Array:
+        return self.group_max(self.row_of_entries(a), x[a.indices], a.n)
+
+    def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
+        rows = self.row_of_entries(a)
+        weights = np.ones(a.nnz) if a.data is None else a.data
+        exponent = None
+        if scale is not None:
+            if scale.exponent is not None:
+                weights, powers = np.frexp(weights)
+                powers = powers + scale.exponent[rows] + scale.exponent[a.indices]
+                exponent = np.nan_to_num(self.group_max(rows, powers, a.n), neginf=0).astype(np.int64)
+                weights = np.ldexp(weights, powers - exponent[rows])
+            weights = weights * scale.mantissa[rows] * scale.mantissa[a.indices]
+        side = np.sign(rank[a.indices] - rank[rows]) + 1
+        lower, equal, higher = self.group_sum(side * a.n + rows, weights, 3 * a.n).reshape(3, a.n)
+        return SideSums(lower, equal, higher, exponent)
+
+    def scan(self, sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
+        """Per position: the cut, the volumes before and after it, and the exponent of their unit."""
+        if sums.exponent is not None:
+            # NumPy has no scan with an exponent per node. A zero cut is UNSURE, so logarithms take over.
+            return np.zeros(len(order) - 1), np.ones(len(order) - 1), np.ones(len(order) - 1), None
+        gain, mass = (sums.higher - sums.lower)[order], (sums.higher + sums.lower)[order]
+        before, after = np.cumsum(mass)[:-1], np.cumsum(mass[::-1])[-2::-1]
+        cut = np.where(before <= after, np.cumsum(gain)[:-1], -np.cumsum(gain[::-1])[-2::-1])
+        return cut, before, after, None
+
+    def sweep(
+        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
+    ) -> tuple[Array, int]:
+        cut, before, after, exponent = self.scan(self.side_sums(a, self.ranks(order), scale), order)
+        sizes, total = np.arange(1.0, a.n), float(before[0] + after[0])
+        first = side_score(formula, cut, before, sizes, total, a.n)
+        second = side_score(formula, cut, after, sizes[::-1], total, a.n)
+        values = np.maximum(first, second) if formula == Formula.CONDUCTANCE else first + second
+        if formula == Formula.RATIO and exponent is not None:
+            values = np.ldexp(values, exponent)
+        if formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None):
+            values[(cut < UNSURE_SHARE * np.minimum(before, after)) | (values < UNSURE_VALUE)] = UNSURE
+        return values, self.first_best(values, margin)
+
+    def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        n = len(start)
+        operator = LinearOperator((n, n), matvec=lambda x: apply(np.ravel(x)), dtype=np.float64)
+        ncv = min(n, max(2 * k + 1, 24))
+        try:
+            return eigsh(operator, k, which="LA", v0=start, ncv=ncv, tol=tol, maxiter=steps // ncv + 1)[1].T
+        except ArpackError as error:
+            raise ConvergenceError(str(error)) from None
+
+    def argsort(self, keys: Array) -> Array:
+        # Sorting values is several times faster than sorting indices, so pack the index in if it fits.
+        bits = len(keys).bit_length()
+        if len(keys) < 1000 or (int(keys.max()) - int(keys.min())).bit_length() + bits > 63:
+            return np.argsort(keys, kind="stable")
+        packed = keys - keys.min()
+        packed <<= bits
+        packed |= np.arange(len(keys))
+        packed.sort()
+        packed &= (1 << bits) - 1
+        return packed
+
+    def group_sum(self, groups: Array, values: Array, count: int) -> Array:
+        return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+    def components(self, a: Csr) -> Array:
+        from scipy.sparse.csgraph import connected_components
+
+        # Strong components of a symmetric matrix are its components, and need no transpose.
+        count, labels = connected_components(self._scipy(a), connection="strong")
+        return (-self.group_max(labels, -np.arange(a.n), count)).astype(np.int64)[labels]
+
+    def hops(self, a: Csr, sources: Array) -> Array:
+        from scipy.sparse.csgraph import dijkstra
+
+        return dijkstra(self.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)

@@ -1,0 +1,119 @@
+"""The CPU backend with threaded Numba kernels in place of the reference's hot loops."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+from ..types import Array, Csr, Inspection, Matrix, Scale, SideSums
+from . import algebra, structure, sweep
+from .reference import ReferenceBackend
+
+_ABSENT = np.empty(0)
+_PART_WORK = 16_000  # entries worth handing to a thread
+_ROW_WORK = 6  # a row costs about this many entries, mostly in its mispredicted loop exit
+_MOST_PARTS = 256
+
+
+def _or_absent(array: Array | None) -> Array:
+    return _ABSENT if array is None else array
+
+
+def _part_count(work: int) -> int:
+    """A power of two, so that the parts divide evenly among the usual numbers of threads."""
+    return min(_MOST_PARTS, 1 << max(0, (work // _PART_WORK).bit_length() - 1))
+
+
+def row_parts(a: Csr) -> Array:
+    """Row boundaries that balance the work, not the rows."""
+    if "parts" not in a.cache:
+        work = a.indptr + _ROW_WORK * np.arange(a.n + 1)
+        a.cache["parts"] = np.searchsorted(work, np.linspace(0, work[-1], _part_count(int(work[-1])) + 1))
+    return a.cache["parts"]
+
+
+@lru_cache(maxsize=64)
+def _even_parts(n: int) -> Array:
+    return np.linspace(0, n, _part_count(2 * n) + 1).astype(np.int64)
+
+
+def _rows(a: Csr) -> tuple[Array, Array, Array, Array]:
+    return row_parts(a), a.indptr, a.indices, _or_absent(a.data)
+
+
+class TunedBackend(ReferenceBackend):
+    def __init__(self) -> None:
+        self._libraries = ThreadpoolController().select(user_api="blas")
+
+    def session(self) -> AbstractContextManager[Any]:
+        # Idle BLAS threads spin, and take the cores from the kernels' threads.
+        return self._libraries.limit(limits=1)
+
+    def inspect(self, a: Csr) -> Inspection:
+        count = len(row_parts(a)) - 1
+        sums, flags = np.empty(count, dtype=np.uint64), np.empty((count, 2), dtype=bool)
+        structure.inspect(*_rows(a), sums, flags)
+        return Inspection(bool(flags[:, 0].all() and sums.sum() == 0), bool(flags[:, 1].all()))
+
+    def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
+        y = np.empty(a.n)
+        algebra.product(*_rows(a), np.ascontiguousarray(x), _or_absent(scale), _or_absent(add), y)
+        return y
+
+    def lanczos_step(
+        self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
+    ) -> tuple[Array, float, float]:
+        if m.outer is not None:
+            return super().lanczos_step(m, v, previous, beta, known)
+        w, scratch = np.empty(m.n), _ABSENT if m.scale is None else np.empty(m.n)
+        terms = _or_absent(m.scale), _or_absent(m.diagonal)
+        alpha, beta = algebra.lanczos_step(
+            *_rows(m.adjacency), *terms, v, previous, beta, _or_absent(known), w, scratch
+        )
+        return w, alpha, beta
+
+    def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
+        total = np.zeros(len(vectors[0]))
+        for weight, vector in zip(weights, vectors, strict=True):
+            algebra.accumulate(_even_parts(len(total)), total, weight, vector)
+        return total
+
+    def gram(self, rows: Array, others: Array) -> np.ndarray:
+        if len(rows) > 4:
+            return super().gram(rows, others)
+        parts = _even_parts(rows.shape[1])
+        partial = np.zeros((len(parts) - 1, len(rows), len(others)))
+        algebra.gram(parts, rows, others, partial)
+        return partial.sum(axis=0)
+
+    def mix(self, weights: np.ndarray, rows: Array) -> None:
+        algebra.mix(_even_parts(rows.shape[1]), np.ascontiguousarray(weights), rows)
+
+    def neighbor_max(self, a: Csr, x: Array) -> Array:
+        y = np.empty(a.n)
+        structure.neighbor_max(row_parts(a), a.indptr, a.indices, x, y)
+        return y
+
+    def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
+        if scale is not None and scale.exponent is not None:
+            sums, units = sweep.wide_side_sums(*_rows(a)[1:], rank, *scale)
+        else:
+            sums, units = np.empty((3, a.n)), None
+            sweep.side_sums(*_rows(a), rank, _ABSENT if scale is None else scale.mantissa, sums)
+        return SideSums(sums[0], sums[1], sums[2], units)
+
+    def scan(self, sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
+        exponent = np.empty(0, dtype=np.int64) if sums.exponent is None else sums.exponent
+        cut, before, after, units = sweep.scan(sums.lower, sums.higher, exponent, order)
+        return cut, before, after, None if sums.exponent is None else units
+
+    def components(self, a: Csr) -> Array:
+        return structure.components(a.indptr, a.indices)
+
+    def induced(self, a: Csr, members: Array) -> Csr:
+        indptr, indices, data = structure.induced(a.indptr, a.indices, _or_absent(a.data), members)
+        return Csr(indptr, indices, None if a.data is None else data, len(indptr) - 1)

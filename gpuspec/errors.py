@@ -1,0 +1,60 @@
+"""The package's exceptions and warnings, and the argument checks that raise them."""
+
+import operator
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+
+class GpuspecError(Exception):
+    """Base of every error that gpuspec raises."""
+
+
+class InputError(GpuspecError, ValueError):
+    """A graph, a file or an argument is not valid."""
+
+
+class ConvergenceError(GpuspecError, RuntimeError):
+    """No solver gave an answer that passed its checks."""
+
+
+class BackendError(GpuspecError, RuntimeError):
+    """The backend that was asked for cannot do the job."""
+
+
+class DependencyError(GpuspecError, ImportError):
+    """An optional package is needed and is not installed."""
+
+    @classmethod
+    def for_extra(cls, package: str, extra: str) -> "DependencyError":
+        return cls(f"this needs {package}: in a gpuspec checkout, run pip install '.[{extra}]'")
+
+
+class GpuspecWarning(UserWarning):
+    """The input was changed, or the answer needs care."""
+
+
+def warn(message: str) -> None:
+    """Issue a GpuspecWarning that points at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GpuspecWarning, stacklevel=level)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))} (got {value!r})")
+
+
+def check_integer(name: str, value: Any, minimum: int = 0) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = minimum - 1
+    if number < minimum or isinstance(value, bool):
+        raise InputError(f"{name} must be an integer of at least {minimum} (got {value!r})")
+    return number

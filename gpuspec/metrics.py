@@ -1,0 +1,42 @@
+"""Comparing partitions."""
+
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .quality import encode_labels
+
+
+def _entropies(rows: np.ndarray, codes: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """The entropy of the codes in each row."""
+    width = int(codes.max()) + 1
+    cells, counts = np.unique(rows * width + codes, return_counts=True)
+    shares = counts / totals[cells // width]
+    return np.bincount(cells // width, -shares * np.log(shares), len(totals))
+
+
+def _nmi_by_row(rows: np.ndarray, a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
+    both = (a >= 0) & (b >= 0)
+    rows, a, b = rows[both], a[both].astype(np.int64), b[both]
+    totals = np.bincount(rows, minlength=count)
+    if totals.min() == 0:
+        raise InputError("no node has a label in both partitions")
+    pairs = np.unique(a * (int(b.max()) + 1) + b, return_inverse=True)[1]
+    apart = _entropies(rows, a, totals) + _entropies(rows, b, totals)
+    shared = apart - _entropies(rows, pairs, totals)
+    return np.clip(np.divide(2 * shared, apart, out=np.ones(count), where=apart > 0), 0.0, 1.0)
+
+
+def nmi(a: Any, b: Any) -> float:
+    """Normalized mutual information, 2·I(a, b)/(H(a) + H(b)) (Danon et al.).
+
+    Labels are numbers or names. A node whose label is −1, None or NaN in either is left out.
+
+    >>> nmi([0, 0, 1, 1, -1], ["x", "x", "y", "y", "y"])
+    1.0
+    """
+    first, second = encode_labels(a, "a"), encode_labels(b, "b")
+    if len(first) != len(second):
+        raise InputError(f"the partitions must be equally long (got {len(first)} and {len(second)})")
+    return float(_nmi_by_row(np.zeros(len(first), dtype=np.int64), first, second, 1)[0])

@@ -1,0 +1,71 @@
+"""What bisect and cluster return."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Partition:
+    #: One per node, from 0, with −1 for a node left out. The first labelled node has 0.
+    labels: np.ndarray
+    operator: str
+    measure: str
+    #: The value of `measure` for these labels.
+    quality: float
+    backend: str
+    #: What the reader of this result should know, in sentences.
+    notes: tuple[str, ...]
+    _nodes: np.ndarray | None
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return np.arange(len(self.labels)) if self._nodes is None else self._nodes
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(np.bincount(self.labels[self.labels >= 0]).tolist())
+
+    @property
+    def left_out(self) -> int:
+        return int((self.labels < 0).sum())
+
+    def _describe(self, more: str) -> str:
+        sizes = ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)
+        more += f", left_out={self.left_out:_}" * (self.left_out > 0)
+        return f"{type(self).__name__}({self.operator}, sizes=({sizes}), {self.measure}={self.quality:.6g}{more})"
+
+    def summary(self) -> dict[str, Any]:
+        """The scalar facts, ready for JSON."""
+        keys = ("operator", "measure", "quality", "sizes", "left_out", "backend", "notes")
+        return {key: getattr(self, key) for key in keys}
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Cut(Partition):
+    """A graph in two parts."""
+
+    #: No cut of the labelled nodes has a lower quality.
+    lower_bound: float
+    #: The operator's first two eigenvalues.
+    eigenvalues: np.ndarray
+    #: The larger of the eigenvectors' residuals, as a share of the operator's norm.
+    residual: float
+    solver: str
+    #: The labelled nodes by rising ψ/θ, and the score of the cut after each but the last.
+    order: np.ndarray | None = None
+    profile: np.ndarray | None = None
+    profile_measure: str | None = None
+    #: The largest eigenvalue of A, for the replicator.
+    lambda_max: float | None = None
+    #: Whether centrality sits on so few nodes that the cut says little about the rest.
+    localized: bool = False
+
+    def summary(self) -> dict[str, Any]:
+        keys = ("lower_bound", "residual", "solver", "lambda_max", "localized")
+        more = {key: getattr(self, key) for key in keys} | {"eigenvalues": self.eigenvalues.tolist()}
+        return Partition.summary(self) | more
+
+    def __repr__(self) -> str:
+        return self._describe(f", lower_bound={self.lower_bound:.6g}" + ", localized" * self.localized)

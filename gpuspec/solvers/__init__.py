@@ -1,0 +1,95 @@
+"""Choosing an eigensolver, checking its answer, and moving on to the next when it fails."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends.types import Array
+from ..errors import ConvergenceError
+from ..progress import progress
+from . import lobpcg
+from .dense import DENSE_NODES, dense
+from .lanczos import lanczos
+from .library import eigsh
+from .problem import Eigenpair, Problem, Stalled
+
+METHODS: dict[str, Callable[[Problem], Array]] = {
+    "dense": dense,
+    "lanczos": lanczos,
+    "eigsh": eigsh,
+    "lobpcg": lobpcg.jacobi,
+    "multigrid": lobpcg.multigrid,
+}
+SOLVERS = ("auto", *METHODS)
+
+_MULTIGRID_NODES = 3000  # below this its set-up costs more than it saves
+_HUB = 8  # times the mean degree
+
+
+def _plan(problem: Problem, solver: str) -> list[tuple[str, int | None]]:
+    """The solvers to try in turn, each with the steps after which it may hand over to multigrid."""
+    m = problem.matrix
+    fallbacks = [(name, None) for name in ("lanczos", "multigrid", "dense")]
+    if solver != "auto":
+        return [(solver, None), *(entry for entry in fallbacks if entry[0] != solver)]
+    if m.n <= DENSE_NODES:
+        return [("dense", None), *fallbacks[:1]]
+    a = m.adjacency
+    hubs = int((a.indptr[1:] - a.indptr[:-1]).max()) > _HUB * a.nnz / a.n
+    uneven = m.diagonal is not None and float(m.diagonal.min()) < 5 * float(m.diagonal.max())
+    first = "lobpcg" if uneven else problem.backend.krylov
+    patience = 600 if hubs or m.n < _MULTIGRID_NODES else 16
+    return [(first, patience), ("multigrid", None), fallbacks[0], fallbacks[2]]
+
+
+def solve(problem: Problem, solver: str) -> Eigenpair:
+    """Return a checked eigenpair, from `solver` if it can give one and else from a stronger one."""
+    failures = []
+    plan = _plan(problem, solver)
+    while plan:
+        name, patience = plan.pop(0)
+        try:
+            return _attempt(problem, name, patience)
+        except _SmallGap:
+            pass
+        except (Stalled, np.linalg.LinAlgError) as reason:
+            failures.append(f"{name}: {reason}")
+            if patience is not None:  # a breakdown, not a small gap: Lanczos is the better second
+                plan.sort(key=lambda entry: entry[0] != "lanczos")
+    raise ConvergenceError("no eigensolver converged (" + "; ".join(failures) + ")")
+
+
+class _SmallGap(Stalled):
+    """The eigenvalue lies just under the ceiling and converges slowly: the case for multigrid."""
+
+
+def _attempt(problem: Problem, name: str, patience: int | None) -> Eigenpair:
+    backend, m = problem.backend, problem.matrix
+    with progress(f"eigenvector ({name})", "steps") as advance:
+        shown = 0
+
+        def report(steps: int, value: float, residual: float) -> None:
+            nonlocal shown
+            advance(steps - shown)
+            shown = steps
+            if patience is not None and steps >= patience and _crawling(problem, steps, value, residual):
+                raise _SmallGap
+
+        run = replace(problem, report=report)
+        x = problem.unit(METHODS[name](run))
+    defect = backend.apply(m, x)
+    value = backend.dot(x, defect)
+    defect -= value * x
+    residual, size = backend.norm(defect), m.size(value)
+    if not residual <= 100 * problem.accuracy * size:
+        raise Stalled(f"relative residual {residual / size:.1e}")
+    problem.runner_up, problem.steps = run.runner_up, run.steps
+    return Eigenpair(value, x, defect, residual, size, name)
+
+
+def _crawling(problem: Problem, steps: int, value: float, residual: float) -> bool:
+    """Whether the value lies just under the ceiling, with many more steps to go."""
+    m = problem.matrix
+    width = m.size(value) if m.diagonal is None else -float(m.diagonal.mean())  # hubs do not inflate this
+    return m.ceiling - value < 0.015 * width and residual > width * (1e-3 if steps < 100 else 1e-7)

@@ -1,0 +1,35 @@
+"""The dense eigensolver: the fastest on tiny graphs, and the last resort on small ones."""
+
+from ..backends.base import Backend
+from ..backends.types import Array, Matrix
+from .problem import Problem, Stalled
+
+DENSE_NODES = 128
+DENSE_LIMIT = 6000
+
+
+def to_dense(backend: Backend, m: Matrix) -> Array:
+    xp, a = backend.xp, m.adjacency
+    dense = xp.zeros((m.n, m.n))
+    dense[backend.row_of_entries(a), a.indices] = 1.0 if a.data is None else a.data
+    if m.scale is not None:
+        dense = m.scale[:, None] * dense * m.scale
+    if m.diagonal is not None:
+        dense += xp.diag(m.diagonal)
+    if m.outer is not None:
+        dense -= m.outer[:, None] * m.outer
+    return dense
+
+
+def dense(problem: Problem) -> Array:
+    backend, m, known = problem.backend, problem.matrix, problem.known
+    if m.n > DENSE_LIMIT:
+        raise Stalled(f"more than {DENSE_LIMIT} nodes")
+    matrix = to_dense(backend, m)
+    if known is not None:
+        matrix -= 3 * m.size(m.ceiling) * known[:, None] * known
+    values, vectors = backend.xp.linalg.eigh(matrix)
+    top = float(values[-1])
+    # In a repeated eigenvalue's space take the start's projection, which is what Lanczos finds.
+    space = vectors[:, m.n - int((values >= top - 1e-13 * m.size(top)).sum()) :]
+    return space @ (space.T @ problem.start)

@@ -1,0 +1,94 @@
+"""Lanczos for one extreme eigenpair: three terms, no restart and no reorthogonalisation.
+
+The basis loses its orthogonality only as the pair converges (Paige), which is when the run stops.
+Without restarts it needs the fewest products of any Krylov method. Vectors that do not fit in memory
+are generated a second time, which repeats exactly.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import log
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from ..backends.types import Array
+from .problem import ROUNDING, Problem, Stalled
+
+_BASIS_BYTES = 192 * 2**20
+_BASIS_BYTES_PER_ENTRY = 12
+
+
+def _steps(problem: Problem, v: Array, previous: Array, beta: float) -> Iterator[tuple[Array, float, float]]:
+    while True:
+        following, alpha, beta = problem.backend.lanczos_step(problem.matrix, v, previous, beta, problem.known)
+        previous, v = v, following
+        yield v, alpha, beta
+
+
+def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest `count` eigenpairs of the tridiagonal matrix, largest first."""
+    j = len(alphas)
+    if j == 1:
+        return np.array(alphas), np.ones((1, 1))
+    values, vectors = eigh_tridiagonal(
+        alphas, betas[:-1], select="i", select_range=(max(0, j - count), j - 1), check_finite=False
+    )
+    return values[::-1], vectors[:, ::-1]
+
+
+def top_value(problem: Problem, steps: int) -> float:
+    """The largest Ritz value after some steps: a lower bound on the eigenvalue."""
+    alphas: list[float] = []
+    betas: list[float] = []
+    v = problem.unit(problem.start)
+    for _, alpha, beta in islice(_steps(problem, v, v, 0.0), steps):
+        alphas.append(alpha)
+        betas.append(beta)
+        if beta <= ROUNDING * problem.matrix.size(alphas[0]):
+            break
+    return float(_ritz(alphas, betas, 1)[0][0])
+
+
+def lanczos(problem: Problem) -> Array:
+    m, backend = problem.matrix, problem.backend
+    room = max(4, max(_BASIS_BYTES, _BASIS_BYTES_PER_ENTRY * m.adjacency.nnz) // (8 * m.n))
+    limit = min(2000 + 20 * m.n, 2_000_000)
+    basis = [problem.unit(problem.start)]
+    alphas: list[float] = []
+    betas: list[float] = []
+    due, checked, earlier = 8, 0, np.inf
+    for j, (v, alpha, beta) in enumerate(_steps(problem, basis[0], basis[0], 0.0), 1):
+        alphas.append(alpha)
+        betas.append(beta)
+        if not beta < np.inf:
+            raise Stalled("a product is not finite")
+        if j >= due or beta <= 1e-7 * m.size(alphas[0]):
+            values, weights = _ritz(alphas, betas, 3)
+            residual = beta * abs(weights[-1, 0])
+            gap = values[0] - values[1] if j > 1 else 0.0
+            target = max(problem.accuracy * gap, ROUNDING * m.size(values[0]))
+            if residual <= target:
+                break
+            if j >= limit:
+                raise Stalled(f"residual {residual:.1e} after {j} steps")
+            problem.report(j, values[0], residual)
+            # Look again a little before the present rate would reach the target.
+            rate = log(earlier / residual) / (j - checked)
+            ahead = 0.6 * log(residual / target) / rate if 0 < rate < np.inf else 4 + j // 16
+            due, checked, earlier = j + int(min(ahead, 6 + j // 12)), j, residual
+        if len(basis) < room:
+            basis.append(v)
+
+    problem.steps, stored = j, len(basis)
+    x = backend.combine(weights[:stored, 0], basis)
+    if j > stored:
+        again = _steps(problem, basis[-1], basis[-2], betas[stored - 2])
+        del basis
+        for i, (v, _, _) in enumerate(islice(again, j - stored), stored):
+            x += float(weights[i, 0]) * v
+            if i % 64 == 0:
+                problem.report(j + i - stored, values[0], 0.0)
+    elif problem.known is None and j > 2 and beta * abs(weights[-1, 1]) < 1e-2 * (values[1] - values[2]):
+        problem.runner_up = backend.combine(weights[:, 1], basis)
+    return x

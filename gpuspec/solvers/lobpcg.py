@@ -1,0 +1,62 @@
+"""Knyazev's LOBPCG for one eigenpair: the best vector in the span of x, T·residual and the last step."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..backends.types import Array
+from .multigrid import Multigrid
+from .problem import ROUNDING, Problem, Stalled
+
+
+def jacobi(problem: Problem) -> Array:
+    """Preconditioned by the diagonal, which takes the hubs out of a Laplacian's spectrum."""
+    m = problem.matrix
+    if m.diagonal is None:
+        return _lobpcg(problem, lambda r: r, 2000 + m.n)
+    inverse = 1 / (m.ceiling - m.diagonal)
+    return _lobpcg(problem, lambda r: inverse * r, 2000 + m.n)
+
+
+def multigrid(problem: Problem) -> Array:
+    """Preconditioned by a multigrid cycle, which makes the step count independent of a mesh's size."""
+    return _lobpcg(problem, Multigrid(problem.backend, problem.matrix), 400)
+
+
+def best_combination(overlap: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+    """Solve the small generalised problem, leaving out directions that are nearly dependent."""
+    lengths = np.sqrt(np.diag(overlap))
+    lengths[lengths == 0] = np.inf
+    spread, axes = np.linalg.eigh(overlap / lengths / lengths[:, None])
+    kept = spread > 1e-11
+    basis = axes[:, kept] / np.sqrt(spread[kept]) / lengths[:, None]
+    return basis @ np.linalg.eigh(basis.T @ stiffness @ basis)[1][:, -1]
+
+
+def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int) -> Array:
+    backend, m = problem.backend, problem.matrix
+    rows = backend.xp.zeros((6, m.n))  # x, the last step and the new direction; then M times each
+    rows[0] = problem.unit(problem.start)
+    rows[3] = backend.apply(m, rows[0])
+    value = backend.dot(rows[0], rows[3])
+    for step in range(limit):
+        defect = problem.project(rows[3] - value * rows[0])
+        residual = backend.norm(defect)
+        # The distance to the ceiling stands in for the gap. What is left of the residual after
+        # preconditioning is rough, and moves the vector far less than residual/gap.
+        if residual <= max(30 * problem.accuracy * (m.ceiling - value), 0.2 * ROUNDING * m.size(value)):
+            problem.steps = step
+            return rows[0].copy()
+        problem.report(step, value, residual)
+        rows[2] = problem.project(precondition(defect))
+        rows[5] = backend.apply(m, rows[2])
+        products = backend.gram(rows[:3], rows)
+        if not np.isfinite(products).all():
+            raise Stalled("the preconditioner overflowed")
+        overlap, stiffness = products[:, :3], (products[:, 3:] + products[:, 3:].T) / 2
+        weights = best_combination(overlap, stiffness - value * overlap)
+        value = float(weights @ stiffness @ weights)
+        update = np.array([weights, [0.0, weights[1], weights[2]]])
+        backend.mix(update, rows[:3])
+        backend.mix(update, rows[3:])
+    raise Stalled(f"residual {residual:.1e} after {limit} steps")
