@@ -1,0 +1,56 @@
+"""The gpuspec command. Results go to stdout; progress, warnings and errors go to stderr."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._version import __version__
+from ..backends.cpu.threads import set_threads
+from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
+from . import partition
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="gpuspec", description="Spectral graph partitioning.")
+    parser.add_argument("--version", action="version", version=f"gpuspec {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (partition,):
+        module.register(commands)
+    return parser
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"gpuspec: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"gpuspec: error: {message}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 on success, 2 for bad input, 1 if the work failed, and 130 after Ctrl-C."""
+    args = build_parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GpuspecWarning)
+        warnings.showwarning = _show_warning
+        try:
+            if getattr(args, "threads", None) is not None:
+                set_threads(args.threads)
+            status = args.run(args) or 0
+            sys.stdout.flush()
+            return status
+        except ConvergenceError as error:
+            return _fail(error, 1)
+        except GpuspecError as error:
+            return _fail(error, 2)
+        except MemoryError:
+            return _fail("out of memory", 1)
+        except KeyboardInterrupt:
+            return _fail("interrupted", 130)
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141

@@ -1,0 +1,213 @@
+"""Edge lists: CSV, TSV, SNAP, KONECT, NetworkX's, and the LFR generator's network.dat.
+
+Arrow reads a large regular file. A small file, or one at which Arrow balks, goes row by row, which
+is also what finds the line of an error.
+"""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ..graph import Graph
+from . import names as naming
+from .layout import Layout, find_layout, looks_like_times
+from .matrix_text import as_matrix
+from .source import Source
+from .table import Table, split
+
+ARROW_BYTES = 200_000
+
+
+def read_edgelist(source: Source, text: bytes) -> Graph:
+    table = Table(source, text)
+    if source.options.format != "edgelist" and (graph := as_matrix(table)) is not None:
+        return graph
+    layout = find_layout(table)
+    konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
+    if konect and konect[2] == "unweighted" and layout.guessed_weight:
+        layout.weight = None
+    found = _with_arrow(table, layout) if len(text) >= ARROW_BYTES else None
+    (sources, targets, names), weights = found or _row_by_row(table, layout)
+
+    _check_declared_count(table, len(sources), konect is not None)
+    if weights is not None and layout.guessed_weight and not konect:
+        weights = _unless_times(source, weights)
+    if konect and konect[1] == "bip":  # each side is numbered from 1
+        sided = [f"{side}{name}" for side in ("left:", "right:") for name in names.tolist()]
+        used = naming.from_integers(sources.astype(np.int64), targets.astype(np.int64) + len(names))
+        sources, targets, names = used[0], used[1], np.array(sided, dtype=object)[used[2]]
+    elif not layout.named and source.options.header is None:
+        _doubt_first_row(source, layout, sources, targets, names)
+    if names.dtype == object and source.options.comments:
+        _doubt_comments(table, layout)
+    return Graph._from_positions(sources, targets, weights, names)
+
+
+def _row_by_row(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None]:
+    source, (first, second) = table.source, layout.ends
+    needed = max(first, second, layout.weight or 0) + 1
+    ragged = source.options.weight is None or source.options.columns is not None
+    markers = tuple(source.options.comments)
+    index: dict[str, int] = {}
+    codes, cells_of_weight, lines = [], [], []
+    for line, cells in table.rows(layout.first_line):
+        count = len(cells)
+        if count != layout.width and not ragged:
+            remark = count > layout.width and cells[layout.width].startswith(markers)
+            if not remark and (count > layout.width or not layout.named):
+                needed = -1
+        if not 0 < needed <= count or not cells[first] or not cells[second]:
+            raise source.error(
+                f"expected an edge in {layout.width} values (got {cells[:8]}). The file may "
+                "be cut short, or need delimiter=, columns= or format= (--delimiter, --columns, --format)",
+                line,
+            )
+        codes += [index.setdefault(cells[first], len(index)), index.setdefault(cells[second], len(index))]
+        if layout.weight is not None:
+            cells_of_weight.append(cells[layout.weight])
+            lines.append(line)
+    weights = None if layout.weight is None else table.numbers(cells_of_weight, lines)
+    return naming.from_codes(np.array(codes), list(index)), weights
+
+
+def _with_arrow(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None] | None:
+    """What _row_by_row would return, or None if the file is not plainly regular."""
+    import pyarrow as pa
+
+    start = 0
+    for _ in range(layout.first_line - 1):
+        start = table.text.index(b"\n", start) + 1
+    if not table.delimiter.isascii() or table.source.options.decimal == ",":
+        return None
+    found = _arrow_pass(table, layout, pa.py_buffer(table.text)[start:])
+    if found is None and table.delimiter == " " and b'"' not in table.text:
+        body = table.text[start:].replace(b"\t", b" ")
+        while b"  " in body:
+            body = body.replace(b"  ", b" ")
+        found = _arrow_pass(table, layout, body.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" "))
+    return found
+
+
+def _arrow_pass(table: Table, layout: Layout, body: Any) -> tuple[naming.Ends, np.ndarray | None] | None:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from pyarrow import csv
+
+    keys = [str(i) for i in range(layout.width)]
+    wanted = [keys[i] for i in (*layout.ends, layout.weight) if i is not None]
+    try:
+        columns = csv.read_csv(
+            pa.BufferReader(body),
+            csv.ReadOptions(column_names=keys),
+            csv.ParseOptions(delimiter=table.delimiter),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(keys, pa.string()), include_columns=wanted, check_utf8=False
+            ),
+        ).columns
+        weights = None
+        if layout.weight is not None:
+            marks = columns[2]
+            if table.delimiter == ";":
+                if pc.any(pc.match_substring(marks, ".")).as_py():
+                    return None
+                marks = pc.replace_substring(marks, ",", ".")
+            weights = marks.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if weights is not None and not ((weights >= 0) & (weights < np.inf)).all():
+        return None
+    with ThreadPoolExecutor(2) as pool:
+        sources, targets = pool.map(_plain_integers, columns[:2])
+    if sources is not None and targets is not None:
+        return naming.from_integers(sources, targets), weights
+    ends = naming.from_arrow(columns[0], columns[1])
+    irregular = re.compile(r'^$|["\n\t\xa0]')
+    return None if any(irregular.search(str(name)) for name in ends[2].tolist()) else (ends, weights)
+
+
+def _plain_integers(column: Any) -> np.ndarray | None:
+    """The column's values, if printing them gives its text back: "007" and "0x7" are names."""
+    import pyarrow as pa
+
+    values, filled = np.empty(len(column), dtype=np.int64), 0
+    for chunk in column.chunks:
+        try:
+            numbers = chunk.cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        if len(chunk):
+            starts = np.frombuffer(chunk.buffers()[1], dtype=np.int32)[chunk.offset :][: len(chunk) + 1]
+            text = np.frombuffer(chunk.buffers()[2], dtype=np.uint8)
+            padded = np.flatnonzero(text[starts[:-1]] <= ord("0"))  # a leading zero or sign
+            longer = padded[starts[padded + 1] - starts[padded] > 1]
+            if (
+                (numbers[longer] >= 0)
+                | (text[starts[longer]] != ord("-"))
+                | (text[starts[longer] + 1] == ord("0"))
+            ).any():
+                return None
+        values[filled : filled + len(chunk)] = numbers
+        filled += len(chunk)
+    return values
+
+
+def _check_declared_count(table: Table, rows: int, konect: bool) -> None:
+    pattern = r"%\s*(\d+) \d+ \d+$" if konect else r"#\s*Nodes: \d+ Edges: (\d+)"
+    for line, (comment,) in table.comments:
+        if (match := re.match(pattern, comment)) and rows < int(match[1]):
+            raise table.source.error(
+                f"the file ends after {rows:,} of the {int(match[1]):,} edges that line {line} declares. "
+                "If it was shortened on purpose, delete that line",
+                table.text.rstrip().count(b"\n") + 1,
+            )
+
+
+def _unless_times(source: Source, weights: np.ndarray) -> np.ndarray | None:
+    settle = "weight=2 (--weight 2) uses it as the weight, and weight=None (--weight none) ignores it"
+    if looks_like_times(weights):
+        source.warn(f"ignored the third column, which looks like timestamps; {settle}")
+        return None
+    steps = np.diff(weights)
+    if (steps >= 0).all() and (steps > 0).sum() >= 20 and (weights == np.round(weights)).all():
+        source.warn(f"took the third column as the weight, but it only rises, as timestamps do; {settle}")
+    return weights
+
+
+def _doubt_first_row(
+    source: Source, layout: Layout, sources: np.ndarray, targets: np.ndarray, names: np.ndarray
+) -> None:
+    if len(sources) < 3:
+        return
+    ends = [sources[0], targets[0]]
+    first, second = names[ends].tolist()
+    if isinstance(first, str):
+        doubtful, what = (
+            not (np.isin(sources[1:], ends).any() or np.isin(targets[1:], ends).any()),
+            "a header",
+        )
+    else:
+        doubtful, what = (
+            second == len(sources) - 1 and abs(first - len(names)) <= 2,
+            "counts of nodes and edges",
+        )
+    if doubtful:
+        source.warn(
+            f"read line {layout.first_line} ({first}, {second}) as an edge, but it may be {what}; "
+            "header=True or False (--header, --no-header) settles it"
+        )
+
+
+def _doubt_comments(table: Table, layout: Layout) -> None:
+    for line, (comment,) in table.comments:
+        if (
+            line > layout.first_line
+            and comment[1:2].isalnum()
+            and len(split(comment, table.delimiter)) == layout.width
+        ):
+            table.source.warn(
+                f"skipped line {line} as a comment, but it may be an edge from a node whose name starts with "
+                f"{comment[0]!r}; comments='' (--comments '') reads such lines"
+            )
+            return

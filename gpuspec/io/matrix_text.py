@@ -1,0 +1,78 @@
+"""An adjacency matrix saved as delimited text, with or without node names along its edges."""
+
+import numpy as np
+
+from ..graph import Graph
+from .names import from_codes
+from .table import SAMPLE_ROWS, Row, Table, is_number
+
+
+def _body(rows: list[Row]) -> tuple[list[str] | None, list[Row], bool] | None:
+    """Find a square block at the foot: return its names, its rows, and whether names flank it twice."""
+    width = len(rows[-1][1])
+    for n, indexed in ((width - 1, True), (width, False)):
+        block, above = rows[-n:], rows[:-n]
+        if n < 2 or len(block) < n or any(len(cells) != width for _, cells in block):
+            continue
+        if not all(is_number(cell) for _, cells in block[:20] for cell in cells[indexed:]):
+            continue
+        top = above[-1][1] if above else []
+        side = [cells[0] for _, cells in block]
+        if indexed and top[-n:] == side and len(top) <= width and (len(top) == n or not is_number(top[0])):
+            return side, [(line, cells[1:]) for line, cells in block], True
+        if indexed and not above and n > 3 and not any(map(is_number, side)):
+            return side, [(line, cells[1:]) for line, cells in block], False
+        if not indexed and not any(len(cells) == n and is_number(cells[0]) for _, cells in above[:-1]):
+            if len(top) != n:
+                return None, block, False
+            if not any(map(is_number, top)) or top in ([str(i + k) for i in range(n)] for k in (0, 1)):
+                return top, block, False
+    return None
+
+
+def as_matrix(table: Table) -> Graph | None:
+    """Read the table as a matrix if it is one. None means that it is an edge list."""
+    source, options = table.source, table.source.options
+    forced = options.format == "matrix"
+    if not forced and (
+        options.columns or (len(table.sample) == SAMPLE_ROWS and table.width < SAMPLE_ROWS // 2)
+    ):
+        return None
+    rows = list(table.rows())
+    found = _body(rows)
+    if found is None:
+        if forced or (
+            table.width > 5 and rows[0][1][0] == "" and rows[0][1][1] == rows[min(1, len(rows) - 1)][1][0]
+        ):
+            raise source.error("the adjacency matrix is not square; the file may be cut short", rows[-1][0])
+        return None
+    names, block, flanked = found
+    n = len(block)
+    cells = np.array([row for _, row in block])
+    if not (forced or flanked or n > 5):
+        # A few edges with extra columns are square too.
+        hollow = all(set(cell) <= set("0.,e+") for cell in cells.diagonal())
+        symmetric, binary = bool((cells == cells.T).all()), set(cells.flat) <= {"0", "1"}
+        if not (hollow or (binary and n > 2) or (symmetric and n > 3)) or (
+            n == 2 and (names or not symmetric)
+        ):
+            return None
+        if n == 3 and not (hollow and symmetric):
+            raise source.error(
+                "this is both a 3 × 3 adjacency matrix and three weighted edges; set format='matrix' or "
+                "'edgelist' (--format)",
+                block[0][0],
+            )
+    lines = np.repeat([line for line, _ in block], n)
+    stored = np.flatnonzero(cells != "0")
+    weights = table.numbers(cells.ravel()[stored].tolist(), lines[stored].tolist(), "matrix entry")
+    stored, weights = stored[weights != 0], weights[weights != 0]
+    position, nodes = np.arange(n), np.arange(n)
+    if names is not None:
+        position, _, nodes = from_codes(np.repeat(position, 2), names)
+        if len(nodes) < n:
+            raise source.error("two rows of the adjacency matrix have the same name", block[0][0])
+    kept = None if options.weight is None else weights
+    return Graph._from_positions(
+        position[stored // n], position[stored % n], kept, nodes, expect_symmetric=True
+    )

@@ -1,0 +1,66 @@
+"""From the names at the ends of edges to node positions. Integer names are sorted; text keeps its order."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+Ends = tuple[np.ndarray, np.ndarray, np.ndarray]  # sources, targets, and the names they index
+
+# "7", and 7 as a program writes it from a float. "007" and "+7" are text.
+_INTEGER = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+)?", re.A)
+_SCIENTIFIC = re.compile(r"-?\d\.\d{6,}e\+(0\d|1[0-4])", re.A)
+
+
+def from_integers(sources: np.ndarray, targets: np.ndarray) -> Ends:
+    low, high = min(int(sources.min()), int(targets.min())), max(int(sources.max()), int(targets.max()))
+    if high - low > 8 * len(sources):
+        names, codes = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+        return codes[: len(sources)], codes[len(sources) :], names
+    if low:
+        sources, targets = sources - low, targets - low
+    present = np.zeros(high - low + 1, dtype=bool)
+    present[sources] = present[targets] = True
+    names = np.flatnonzero(present).astype(sources.dtype) + low
+    if present.all():
+        return sources, targets, names
+    position = np.cumsum(present, dtype=np.int32) - 1
+    return position[sources], position[targets], names
+
+
+def _as_integer(name: str) -> int | None:
+    if match := _INTEGER.fullmatch(name):
+        return int(match[1])
+    return int(float(name)) if _SCIENTIFIC.fullmatch(name) and float(name).is_integer() else None
+
+
+def from_codes(codes: np.ndarray, texts: list[str]) -> Ends:
+    """`codes` has the two ends of each edge in turn, and `texts` is in order of first appearance."""
+    values: list[Any] = [text.strip() for text in texts]
+    integers: list[Any] = [_as_integer(value) for value in values]
+    if None in integers:
+        names = np.array(list(dict.fromkeys(values)), dtype=object)
+    else:
+        values = integers
+        distinct = sorted(set(values))
+        names = np.array(distinct, dtype=np.int64 if max(-distinct[0], distinct[-1]) < 2**63 else object)
+    index = {name: i for i, name in enumerate(names.tolist())}
+    codes = np.array([index[value] for value in values], dtype=np.int32)[codes]
+    return codes[0::2], codes[1::2], names
+
+
+def from_arrow(sources: Any, targets: Any) -> Ends:
+    """The same from two Arrow columns of text."""
+    import pyarrow as pa
+
+    both = pa.chunked_array(sources.chunks + targets.chunks).cast(pa.large_string()).combine_chunks()
+    m = len(sources)
+    encoded = both.take(np.arange(2 * m).reshape(2, m).T.ravel()).dictionary_encode()
+    return from_codes(encoded.indices.to_numpy(), encoded.dictionary.to_pylist())
+
+
+def distinct_or(preferred: Any, fallback: Any) -> Any:
+    """`preferred` if it gives every node a name of its own, else `fallback`."""
+    if preferred is None or any(name is None for name in preferred) or len(set(preferred)) < len(preferred):
+        return fallback
+    return preferred
