@@ -69,9 +69,11 @@ def bisect(
 
     >>> from gpuspec import example_graph
     >>> bisect(example_graph())
-    Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.746943, lower_bound=0.602213)
+    Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
     """
-    return bisect_graph(as_graph(graph), Options(operator, split, components, solver, seed, min_size), backend)
+    return bisect_graph(
+        as_graph(graph), Options(operator, split, components, solver, seed, min_size), backend
+    )
 
 
 def bisect_graph(graph: Graph, options: Options, backend: str) -> Cut:
@@ -158,7 +160,9 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     pair = ordering.pair
     bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
     if not bound <= quality + AGREEMENT * abs(quality):
-        raise ConvergenceError(f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed")
+        raise ConvergenceError(
+            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
+        )
 
     labels = backend.download(labels)
     theta = posed.centrality

@@ -159,6 +159,5 @@ def export(placed: Placed, a: Csr, keep_on_device: bool) -> Any:
     """A sparse array for the caller, which shares nothing with the graph."""
     backend = placed.backend
     if backend.name == "cuda" and not keep_on_device:
-        a = Csr(*map(backend.download, (a.indptr, a.indices, a.data)), a.n)  # type: ignore[call-arg]
-        backend = reference_backend()
+        a, backend = backend.to_host(a), reference_backend()
     return backend.to_sparse(a).copy()

@@ -38,7 +38,7 @@ def clean_matrix(backend: Backend, matrix: Any) -> Csr:
                 found = backend.inspect(a)
         if found.clean:
             return replace(a, data=None) if found.all_ones else a
-        rows, columns, weights = backend.row_of_entries(a), a.indices, a.data
+        rows, columns, weights = backend.row_of_entries(a), a.indices, a.weights
     else:
         matrix = matrix.tocoo()
         rows, columns, weights = matrix.row, matrix.col, matrix.data
@@ -60,7 +60,7 @@ def _compressed(backend: Backend, matrix: Any) -> Csr:
     ):
         raise InputError("the sparse matrix is corrupt: its index arrays do not describe its rows")
     a = backend.from_sparse(matrix)
-    return replace(a, indices=a.indices[:used], data=a.data[:used])  # type: ignore[index]
+    return replace(a, indices=a.indices[:used], data=a.weights[:used])
 
 
 def clean_edges(

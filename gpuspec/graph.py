@@ -36,7 +36,9 @@ class Graph:
         source = as_graph(data)
         a = source.csr
         copy = Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), a.n)
-        self._fill(copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {}))
+        self._fill(
+            copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {})
+        )
         if nodes is not None:
             _check_distinct(self.nodes)
 
@@ -53,6 +55,20 @@ class Graph:
         graph = cls.__new__(cls)
         graph._fill(a, nodes, attributes or {})
         return graph
+
+    @classmethod
+    def _from_positions(
+        cls,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        weights: np.ndarray | None,
+        nodes: Any,
+        attributes: Mapping[str, Any] | None = None,
+        expect_symmetric: bool = False,
+    ) -> "Graph":
+        """A graph from host arrays of ends that are known to index `nodes`."""
+        a = clean_edges(holder(sources, 0), len(nodes), sources, targets, weights, expect_symmetric)
+        return cls._wrap(a, nodes, attributes)
 
     @classmethod
     def from_edges(
@@ -76,7 +92,9 @@ class Graph:
         if targets is None:
             pairs = _array(sources)
             if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
-                raise InputError(f"edges must be two arrays, or one of shape (m, 2) (got shape {pairs.shape})")
+                raise InputError(
+                    f"edges must be two arrays, or one of shape (m, 2) (got shape {pairs.shape})"
+                )
             sources, targets = pairs.reshape(-1, 2).T
         sources, targets = _array(sources), _array(targets)
         backend = holder(sources, 0)  # cleaning edges needs no compiled kernel
@@ -91,9 +109,8 @@ class Graph:
             n_nodes = len(names)
         if names is not None:
             _check_distinct(names)
-        if backend.name == "cuda" or is_device_array(targets):
-            if not (is_device_array(sources) and is_device_array(targets)):
-                raise InputError("sources and targets must both be CuPy arrays, or neither")
+        if is_device_array(sources) != is_device_array(targets):
+            raise InputError("sources and targets must both be CuPy arrays, or neither")
         sources, targets, n, names = _positions(backend, sources, targets, n_nodes, names)
         return cls._wrap(clean_edges(backend, n, sources, targets, weights), names, attributes)
 
@@ -132,7 +149,9 @@ class Graph:
         """The graph on the nodes in a boolean mask."""
         mask = np.asarray(members)
         if mask.dtype != bool or mask.shape != (self.n_nodes,):
-            raise InputError(f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})")
+            raise InputError(
+                f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})"
+            )
         backend = holder(self._csr.indices, self._csr.nnz)
         attributes = {key: values[mask] for key, values in self.attributes.items()}
         return Graph._wrap(backend.induced(self.csr, backend.xp.asarray(mask)), self.nodes[mask], attributes)
@@ -184,11 +203,18 @@ def _positions(
     numbers = {sources.dtype.kind, targets.dtype.kind} <= set("iuf")
     if numbers:
         for ends in (sources, targets):
-            if ends.dtype.kind == "f" and not bool((backend.xp.isfinite(ends) & (ends == ends.round())).all()):
+            if ends.dtype.kind == "f" and not bool(
+                (backend.xp.isfinite(ends) & (ends == ends.round())).all()
+            ):
                 raise InputError("the ends of edges must be integers or names (got a fraction or NaN)")
         low, high = min(int(sources.min()), int(targets.min())), max(int(sources.max()), int(targets.max()))
         if low >= 0 and high < (MAX_NODES if n is None else n):
-            return sources.astype(np.int32, copy=False), targets.astype(np.int32, copy=False), n or high + 1, names
+            return (
+                sources.astype(np.int32, copy=False),
+                targets.astype(np.int32, copy=False),
+                n or high + 1,
+                names,
+            )
         if backend.name == "cuda" or (n is not None and names is None):
             raise InputError(f"node positions must lie in 0..{(n or MAX_NODES) - 1} (got {low}..{high})")
     index = {} if names is None else {name: i for i, name in enumerate(names.tolist())}
@@ -213,7 +239,7 @@ def as_graph(data: Any) -> Graph:
     if "igraph" in libraries:
         return _from_igraph(data)
     sparse = scipy.sparse.issparse(data) or is_device_sparse(data)
-    matrix = data if sparse or is_device_array(data) else _dense(data)
+    matrix: Any = data if sparse or is_device_array(data) else _dense(data)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
@@ -256,8 +282,7 @@ def _from_pairs(
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     if not directed:
         ends.sort(axis=1)  # parallel edges have no direction, so their weights add
-    a = clean_edges(holder(ends, 0), len(nodes), ends[:, 0], ends[:, 1], _attribute_weights(weights))
-    return Graph._wrap(a, nodes, attributes)
+    return Graph._from_positions(ends[:, 0], ends[:, 1], _attribute_weights(weights), nodes, attributes)
 
 
 def _from_networkx(graph: Any) -> Graph:

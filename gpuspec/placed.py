@@ -68,11 +68,7 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
     on_device = is_device_array(a.indices)
 
     def place(chosen: Backend) -> Result:
-        if on_device and chosen.name == "cpu":
-            get = holder(a.indices, 0).download
-            local = Csr(get(a.indptr), get(a.indices), None if a.data is None else get(a.data), a.n)
-        else:
-            local = chosen.upload(a)
+        local = holder(a.indices, 0).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
         return job(_with_safe_weights(chosen, local, 1.0))
 
     return run_on(backend, a.nnz, on_device, place)

@@ -60,7 +60,9 @@ def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, bac
     """
     chosen, graph, codes = get_measure(measure), as_graph(graph), encode_labels(labels)
     if len(codes) != graph.n_nodes:
-        raise InputError(f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})")
+        raise InputError(
+            f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
+        )
     count = int(codes.max(initial=-1)) + 1
 
     def job(g: Placed) -> float:

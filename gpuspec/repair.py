@@ -90,7 +90,9 @@ def _restrict(backend: Backend, m: Matrix, members: Array) -> Matrix:
     return replace(m, adjacency=backend.induced(m.adjacency, members), scale=scale)
 
 
-def _stage(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, pending: Array, rim: Array | None) -> bool:
+def _stage(
+    backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, pending: Array, rim: Array | None
+) -> bool:
     """Settle the largest pending entries. Return whether another stage in this band is worthwhile."""
     xp = backend.xp
     border = ~pending & (backend.neighbor_max(m.adjacency, pending.astype(np.float64)) > 0)

@@ -34,7 +34,10 @@ class Partition:
     def _describe(self, more: str) -> str:
         sizes = ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)
         more += f", left_out={self.left_out:_}" * (self.left_out > 0)
-        return f"{type(self).__name__}({self.operator}, sizes=({sizes}), {self.measure}={self.quality:.6g}{more})"
+        return (
+            f"{type(self).__name__}({self.operator}, sizes=({sizes}), "
+            f"{self.measure}={self.quality:.6g}{more})"
+        )
 
     def summary(self) -> dict[str, Any]:
         """The scalar facts, ready for JSON."""

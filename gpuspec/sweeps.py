@@ -53,7 +53,9 @@ def smallest_side(min_size: float, n: int) -> int:
     return count
 
 
-def score_cuts(g: Placed, order: Array, scale: Scale | None, formula: Formula, margin: int) -> tuple[Array, int]:
+def score_cuts(
+    g: Placed, order: Array, scale: Scale | None, formula: Formula, margin: int
+) -> tuple[Array, int]:
     """Every cut's score in the placed graph's unit, and the best that leaves `margin` nodes a side."""
     backend, xp = g.backend, g.xp
     values, best = backend.sweep(g.adjacency, order, scale, formula, margin)

@@ -32,6 +32,11 @@ class Csr:
         return int(self.indptr.shape[0]) - 1
 
     @property
+    def weights(self) -> Array:
+        """`data`, where it is known to be stored."""
+        return self.data
+
+    @property
     def nnz(self) -> int:
         return int(self.indices.shape[0])
 

@@ -21,7 +21,9 @@ _BASIS_BYTES_PER_ENTRY = 12
 
 def _steps(problem: Problem, v: Array, previous: Array, beta: float) -> Iterator[tuple[Array, float, float]]:
     while True:
-        following, alpha, beta = problem.backend.lanczos_step(problem.matrix, v, previous, beta, problem.known)
+        following, alpha, beta = problem.backend.lanczos_step(
+            problem.matrix, v, previous, beta, problem.known
+        )
         previous, v = v, following
         yield v, alpha, beta
 

@@ -26,10 +26,16 @@ def eigsh(problem: Problem) -> Array:
     backend, m = problem.backend, problem.matrix
     if m.n < 8:
         raise Stalled("too few nodes for a restarted basis")
-    apply = scaled_operator(backend, m, problem.known)
+    operator = scaled_operator(backend, m, problem.known)
+
+    def apply(x: Array) -> Array:
+        problem.steps += 1
+        problem.report(problem.steps, 0.0, 0.0)
+        return operator(x)
+
     x, steps = problem.unit(problem.start), 32
     # Short runs of growing length let the caller watch, and let a silent failure show early.
-    while problem.steps < 2000 + 20 * m.n:
+    while steps < 8 * (2000 + 20 * m.n):
         y = backend.apply(m, x)
         value = backend.dot(x, y)
         residual = backend.norm(problem.project(y - value * x))
@@ -40,6 +46,5 @@ def eigsh(problem: Problem) -> Array:
             x = problem.unit(backend.eigsh(apply, x, 1, 1e-14, steps)[0])
         except ConvergenceError as error:
             raise Stalled(str(error)) from None
-        problem.steps += steps
         steps *= 4
     raise Stalled(f"residual {residual:.1e} after {problem.steps} steps")

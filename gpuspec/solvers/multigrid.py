@@ -82,10 +82,10 @@ def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Ar
     rows = backend.row_of_entries(coarse)
     inner = xp.flatnonzero(rows == coarse.indices)
     coarse_diagonal = xp.zeros(count)
-    coarse_diagonal[rows[inner]] = coarse.data[inner]  # type: ignore[index]
+    coarse_diagonal[rows[inner]] = coarse.weights[inner]
     # An aggregate that is nearly cut off has a diagonal of pure rounding error.
     coarse_diagonal = xp.maximum(coarse_diagonal, 1e-13 * backend.group_max(groups, diagonal, count))
-    coarse = backend.keep_entries(replace(coarse, data=xp.negative(coarse.data)), rows != coarse.indices)
+    coarse = backend.keep_entries(replace(coarse, data=-coarse.weights), rows != coarse.indices)
     transfers = backend.from_sparse(prolong), backend.from_sparse(restrict)
     return _Level(a, relax, 1 - relax * diagonal, *transfers), coarse, coarse_diagonal
 
@@ -95,7 +95,9 @@ def _strong_edges(backend: Backend, a: Csr) -> Csr:
         return a
     rows = backend.row_of_entries(a)
     heaviest = backend.group_max(rows, a.data, a.n)
-    return backend.keep_entries(a, a.data >= _STRONG * backend.xp.minimum(heaviest[rows], heaviest[a.indices]))
+    return backend.keep_entries(
+        a, a.data >= _STRONG * backend.xp.minimum(heaviest[rows], heaviest[a.indices])
+    )
 
 
 def _aggregate(backend: Backend, a: Csr) -> tuple[Array, int]:

@@ -109,7 +109,7 @@ def lanczos_step(
 ) -> tuple[float, float]:
     """The whole step in one call. Each part is finished while the product has it in cache."""
     count = len(parts) - 1
-    along_v, along_known, squares = np.empty(count), np.empty(count), np.empty(count)
+    along_v, along_known, drift, squares = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     if len(scale):
         for p in prange(count):
             lo, hi = parts[p], parts[p + 1]
@@ -120,7 +120,10 @@ def lanczos_step(
         product_rows(lo, hi, indptr, indices, data, x, w)
         _three_term(w[lo:hi], scale[lo:hi], diagonal[lo:hi], v[lo:hi], beta, previous[lo:hi])
         along_v[p], along_known[p] = inner(v[lo:hi], w[lo:hi]), inner(known[lo:hi], w[lo:hi])
-    alpha, gamma = _total(along_v), _total(along_known)
+        drift[p] = inner(known[lo:hi], v[lo:hi])
+    alpha = _total(along_v)
+    # Subtracting α·v brings v's own rounding along `known` back in, where it would grow by α/β a step.
+    gamma = _total(along_known) - alpha * _total(drift)
     for p in prange(count):
         lo, hi = parts[p], parts[p + 1]
         add_multiple(w[lo:hi], -alpha, v[lo:hi])

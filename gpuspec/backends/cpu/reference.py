@@ -101,6 +101,7 @@ class ReferenceBackend(Backend):
         n = len(start)
         operator = LinearOperator((n, n), matvec=lambda x: apply(np.ravel(x)), dtype=np.float64)
         ncv = min(n, max(2 * k + 1, 24))
+        steps = max(steps, 2000 + 20 * n)  # ARPACK returns nothing from a run that is cut short
         try:
             return eigsh(operator, k, which="LA", v0=start, ncv=ncv, tol=tol, maxiter=steps // ncv + 1)[1].T
         except ArpackError as error:

@@ -22,7 +22,7 @@ def inspect_rows(
     for i in range(first, last):
         before = -1
         for e in range(uint64(indptr[i]), uint64(indptr[i + 1])):
-            j = np.int64(indices[e])
+            j = int(indices[e])
             valid &= (before < j) & (j < n) & (j != i)
             before = j
             h = (uint64(min(i, j)) << uint64(32) | uint64(max(i, j))) * uint64(0x9E3779B97F4A7C15)
@@ -70,9 +70,9 @@ def components(indptr: Array, indices: Array) -> Array:
         parent[i] = parent[parent[i]]  # a parent has a lower number, so it already points at its root
         sizes[parent[i]] += 1
     giant = sizes.argmax()
-    for i in np.flatnonzero(parent != giant):
-        for e in range(indptr[i] + 2, indptr[i + 1]):
-            _join(parent, i, indices[e])
+    for outsider in np.flatnonzero(parent != giant):
+        for e in range(indptr[outsider] + 2, indptr[outsider + 1]):
+            _join(parent, outsider, indices[e])
     for i in range(n):
         parent[i] = parent[parent[i]]
     return parent

@@ -1,0 +1,94 @@
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pytest
+from pytest import approx
+
+import gpuspec
+from gpuspec import repair
+
+from . import graphs, oracles
+
+LOCALISED = {
+    "two cliques": (lambda: graphs.barbell(30, 300, 20), 1400),
+    "lollipop": (lambda: graphs.csr(nx.lollipop_graph(20, 280)), 1000),
+    "spotted grid": (lambda: graphs.spotted_grid(300, 2, 16), 900),
+    "wild weights": (lambda: graphs.random_connected(50, 3, seed=4, decades=40), 900),
+}
+
+
+@cache
+def exact(name):
+    build, digits = LOCALISED[name]
+    return build(), *oracles.exact_replicator(build(), digits)
+
+
+@pytest.mark.parametrize("name", LOCALISED)
+def test_against_mpmath(backend, name):
+    a, log_theta, quality, smaller = exact(name)
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)
+    cut = gpuspec.bisect(a, backend=backend)
+    assert cut.quality == approx(quality, rel=1e-8, abs=0)
+    assert gpuspec.cut_quality(a, cut.labels, cut.measure, backend=backend) == approx(
+        quality, rel=1e-8, abs=0
+    )
+    assert cut.localized and "operator='normalized'" in cut.notes[-1]
+    if name == "two cliques":
+        assert (min(cut.sizes), smaller) == (19, 19)
+        assert (log_theta.min() / np.log(10), quality) == approx((-441.7846, 0.3793350009), rel=2e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_weighted_trees_against_mpmath(backend, seed):
+    a = graphs.random_connected(30, seed % 3, seed, decades=3 * seed + 1)
+    log_theta, quality, _ = oracles.exact_replicator(a, 400)
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)
+    assert gpuspec.bisect(a, backend=backend).quality == approx(quality, rel=1e-8, abs=0)
+
+
+def test_narrow_bands_give_the_same_answer(backend, monkeypatch):
+    for name, value in (("_BAND_HOPS", 4), ("_BAND_NODES", 1), ("_WHOLE_NODES", 0)):
+        monkeypatch.setattr(repair, name, value)
+    a, log_theta, quality, _ = exact("two cliques")
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)
+    assert gpuspec.bisect(a, backend=backend).quality == approx(quality, rel=1e-8)
+
+
+def test_a_long_tail_decays_at_its_exact_rate():
+    a = graphs.csr(nx.lollipop_graph(10, 40_000))
+    log_theta = gpuspec.eigenvector_centrality(a, log=True)
+    top = np.linalg.eigvalsh(a[:100, :100].toarray())[-1]
+    assert np.diff(log_theta[10:-20]) == approx(-np.arccosh(top / 2), abs=1e-9)
+
+
+def test_underflow_is_never_silent():
+    a = exact("two cliques")[0]
+    with pytest.warns(gpuspec.GpuspecWarning, match="log=True"):
+        gpuspec.eigenvector_centrality(a)
+    with pytest.warns(gpuspec.GpuspecWarning, match="underflow"):
+        gpuspec.reweight(a)
+
+
+@pytest.mark.parametrize("function", [gpuspec.bisect, gpuspec.eigenvector_centrality])
+def test_equal_peaks_are_reported(backend, function):
+    with pytest.warns(gpuspec.GpuspecWarning, match="rounding decides"):
+        function(graphs.barbell(20, 50, 20), backend=backend)
+
+
+def test_centrality_and_reweighting(backend):
+    a = graphs.random_connected(150, 700, seed=0, decades=2) * 1e20
+    theta = oracles.perron(a)
+    assert gpuspec.eigenvector_centrality(a, backend=backend) == approx(theta, rel=1e-8)
+    assert gpuspec.reweight(a, backend=backend).toarray() == approx(
+        a.toarray() * np.outer(theta, theta), rel=1e-8
+    )
+    assert not gpuspec.bisect(a, backend=backend).localized
+
+
+def test_centrality_outside_the_largest_component(backend):
+    graph = nx.disjoint_union(nx.path_graph(2), nx.cycle_graph(4))
+    with pytest.warns(gpuspec.GpuspecWarning, match="0 on the other 2 nodes"):
+        assert gpuspec.eigenvector_centrality(graph, backend=backend) == approx([0, 0, 0.5, 0.5, 0.5, 0.5])
+    with pytest.raises(gpuspec.InputError, match="no edges"):
+        gpuspec.eigenvector_centrality(np.zeros((3, 3)), backend=backend)

@@ -1,0 +1,60 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from gpuspec.cli import main
+
+from .conftest import ROOT
+
+EXAMPLE = str(ROOT / "examples" / "paper.csv")
+
+
+def python(code, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def test_bisect(tmp_path, capsys):
+    (truth := tmp_path / "truth.csv").write_text(
+        "node,group\n" + "".join(f"{i},{i > 5}\n" for i in range(1, 12))
+    )
+    assert main(["bisect", EXAMPLE, "--json", "--truth", str(truth), "-o", str(tmp_path / "out.csv")]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["sizes"], facts["backend"], facts["nmi"]) == ([5, 6], "cpu", 1)
+    assert facts["lower_bound"] < facts["quality"] == pytest.approx(0.747, abs=5e-4)
+    assert (tmp_path / "out.csv").read_text().split() == [
+        "node,label",
+        *(f"{i},{int(i > 5)}" for i in range(1, 12)),
+    ]
+    assert main(["bisect", EXAMPLE, "--operator", "normalized"]) == 0
+    assert "6 | 5" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.csv"], "missing.csv: No such file"),
+        ([EXAMPLE, "--truth", "camp"], "neither a file"),
+        ([EXAMPLE, "-o", EXAMPLE], "it is an input"),
+        ([EXAMPLE, "-o", "nowhere/labels.csv"], "no such folder"),
+        ([EXAMPLE, "--threads", "0"], "threads"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(capsys, arguments, message):
+    assert main(["bisect", *arguments]) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and message in err and err.count("\n") == 1
+
+
+def test_standard_input_and_a_small_graph_loads_nothing_heavy():
+    done = python(
+        "import sys; from gpuspec.cli import main; main(['bisect', '-', '--json']);"
+        "assert not {'numba', 'cupy', 'pyarrow', 'networkx', 'sklearn', 'matplotlib'} & set(sys.modules)",
+        input="a b\nb c\nc c\nc d\n",
+    )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["sizes"] == [2, 2]
+    assert done.stderr == "gpuspec: warning: cleaned the graph: dropped 1 self-loop\n"
