@@ -4,12 +4,17 @@ import operator
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
 class GpuspecError(Exception):
     """Base of every error that gpuspec raises."""
+
+    #: In a batch, the position of the graph that caused it.
+    index: int | None = None
 
 
 class InputError(GpuspecError, ValueError):
@@ -36,13 +41,26 @@ class GpuspecWarning(UserWarning):
     """The input was changed, or the answer needs care."""
 
 
+_prefix: ContextVar[str] = ContextVar("prefix", default="")
+
+
+@contextmanager
+def warning_prefix(subject: str) -> Iterator[None]:
+    """Make the warnings in a block name their subject."""
+    token = _prefix.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _prefix.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a GpuspecWarning that points at the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GpuspecWarning, stacklevel=level)
+    warnings.warn(_prefix.get() + message, GpuspecWarning, stacklevel=level)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .backends.types import Array, Matrix
+from .backends.types import Array, Kind, Matrix
 from .centrality import Centrality, perron
 from .errors import check_choice
 from .placed import Placed
@@ -40,6 +40,7 @@ class Posed:
 class Operator:
     pose: Callable[[Placed, str], Posed]
     measure: str
+    kind: Kind | None = None  # its number in the batch kernels, if they know it
 
 
 def _replicator(g: Placed, solver: str) -> Posed:
@@ -84,10 +85,10 @@ def _laplacian(g: Placed, solver: str) -> Posed:
 
 
 OPERATORS = {
-    "replicator": Operator(_replicator, "reweighted_normalized_cut"),
-    "normalized": Operator(_normalized, "normalized_cut"),
-    "random_walk": Operator(_normalized, "normalized_cut"),
-    "laplacian": Operator(_laplacian, "ratio_cut"),
+    "replicator": Operator(_replicator, "reweighted_normalized_cut", Kind.REPLICATOR),
+    "normalized": Operator(_normalized, "normalized_cut", Kind.NORMALIZED),
+    "random_walk": Operator(_normalized, "normalized_cut", Kind.NORMALIZED),
+    "laplacian": Operator(_laplacian, "ratio_cut", Kind.LAPLACIAN),
 }
 
 

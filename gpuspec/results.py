@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .errors import GpuspecError
+
 
 @dataclass(eq=False, repr=False, slots=True)
 class Partition:
@@ -72,3 +74,17 @@ class Cut(Partition):
 
     def __repr__(self) -> str:
         return self._describe(f", lower_bound={self.lower_bound:.6g}" + ", localized" * self.localized)
+
+
+@dataclass(repr=False)
+class Failure:
+    """Stands for a graph that bisect_many could not cut. It is false, where a Cut is true."""
+
+    index: int
+    error: GpuspecError
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __repr__(self) -> str:
+        return f"Failure({self.error})"

@@ -7,6 +7,8 @@ from pytest import approx
 
 import gpuspec
 
+from .conftest import GPU
+
 SMALL = [
     "karate.gml",
     "dolphins.gml",
@@ -24,13 +26,13 @@ def expected(shared):
     return json.loads((shared / "graphs" / "expected.json").read_text())
 
 
-def check(shared, name, backend, seeds):
+def check(shared, name, backend):
     entry = expected(shared)[name]
     graph = gpuspec.read_graph(shared / "graphs" / name, weight=None)
     part = graph.largest_component()
     assert (part.n_nodes, part.n_edges) == (entry["component_nodes"], entry["component_edges"])
     for operator in entry.keys() & {"replicator", "normalized", "laplacian"}:
-        for seed in seeds:
+        for seed in range(3):
             cut, right = gpuspec.bisect(graph, operator, seed=seed, backend=backend), entry[operator]
             assert (cut.quality, cut.lower_bound) == approx(
                 (right["quality"], right["lower_bound"]), rel=1e-6
@@ -48,13 +50,13 @@ def test_every_entry_is_covered(shared):
 
 @pytest.mark.parametrize("name", SMALL)
 def test_small_graphs(shared, backend, name):
-    check(shared, name, backend, seeds=(0, 1, 2) if backend == "cpu" else (0,))
+    check(shared, name, backend)
 
 
 @pytest.mark.parametrize("name", LARGE)
-@pytest.mark.parametrize("where", ["cpu"])
-def test_large_graphs(shared, name, where):
-    check(shared, name, where, seeds=(0, 1, 2))
+@pytest.mark.parametrize("backend", ["tuned", GPU], indirect=True)
+def test_large_graphs(shared, name, backend):
+    check(shared, name, backend)
 
 
 def test_only_the_replicator_finds_the_political_camps(shared):

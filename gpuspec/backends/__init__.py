@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
-from ..errors import BackendError, check_choice
+from ..errors import BackendError, check_choice, warn
+from . import cuda
 from .base import Backend
 
 Result = TypeVar("Result")
@@ -12,6 +13,8 @@ Result = TypeVar("Result")
 BACKENDS = ("auto", "cpu", "cuda")
 #: Below this many stored entries SciPy finishes before Numba could even load its kernels.
 TUNED_ENTRIES = 50_000
+#: From this many, "auto" prefers a GPU. It is an estimate of where the launches pay off, not a measurement.
+GPU_ENTRIES = 1_000_000
 
 
 @cache
@@ -42,14 +45,24 @@ def is_device_sparse(value: Any) -> bool:
 
 def holder(value: Any, entries: int) -> Backend:
     """The backend in whose memory an array or sparse matrix lives."""
-    return cpu_backend(entries)
+    return cuda.cuda_backend() if is_device_array(value) or is_device_sparse(value) else cpu_backend(entries)
 
 
 def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:
-    """Run a job on the backend that `name` stands for."""
+    """Run a job on the backend that `name` stands for. "auto" goes on with the CPU if the GPU fails."""
     check_choice("backend", name, BACKENDS)
-    if name == "cuda":
-        raise BackendError("this build has no CUDA backend")
+    if name == "cuda" or (name == "auto" and (on_device or (entries >= GPU_ENTRIES and cuda.gpu_expected()))):
+        try:
+            return job(cuda.cuda_backend())
+        except BackendError as error:
+            failure = str(error)
+        except Exception as error:
+            if not cuda.is_device_failure(error):
+                raise
+            failure = cuda.describe_failure(error)
+        if name == "cuda":
+            raise BackendError(failure)
+        warn(f"using the CPU, because {failure}")
     backend = cpu_backend(entries)
     with backend.session():
         return job(backend)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import TIE, Array, Csr, Formula, Inspection, Matrix, Scale, SideSums
+from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Packed, PackedCuts, Scale, SideSums
 
 
 class Backend(ABC):
@@ -57,6 +57,10 @@ class Backend(ABC):
 
         The caller checks them. ConvergenceError stands for any failure that the library reports.
         """
+
+    @abstractmethod
+    def bisect_packed(self, packed: Packed, kind: Kind, start: np.ndarray) -> PackedCuts:
+        """Take each graph of a batch on the host from matrix to cut. The caller judges the facts."""
 
     def session(self) -> AbstractContextManager[Any]:
         """A context that holds whatever the backend needs during one public call."""
@@ -197,7 +201,7 @@ class Backend(ABC):
 
     def hops(self, a: Csr, sources: Array) -> Array:
         """The number of edges from each node of a connected graph to the nearest node in a mask."""
-        nearness = self.xp.where(sources, 0.0, -np.inf)
+        nearness = self.xp.where(sources, self.xp.zeros(a.n), -np.inf)
         while not bool(self.xp.isfinite(nearness).all()):
             for _ in range(16):
                 nearness = self.xp.maximum(nearness, self.neighbor_max(a, nearness) - 1)

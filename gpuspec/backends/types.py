@@ -15,6 +15,10 @@ UNSURE = float("-inf")
 TIE = 1e-10
 #: Steps per unit of the sort key, asinh(score / mean |score|). Scores in one step tie.
 KEY_STEPS = 2.0**32
+#: The batch kernels' limits: nodes per graph, Lanczos steps, and the relative residual to reach.
+BATCH_NODES = 1024
+BATCH_STEPS = 256
+BATCH_TOLERANCE = 1e-13
 
 
 @dataclass(eq=False)
@@ -86,6 +90,43 @@ class Inspection(NamedTuple):
 
     clean: bool
     all_ones: bool
+
+
+@dataclass(eq=False)
+class Packed:
+    """Many graphs in one CSR. Graph g has rows offsets[g]:offsets[g + 1]; its columns count from 0."""
+
+    offsets: Array
+    rows: Csr
+    margins: Array  # per graph, the fewest nodes on a side
+
+
+class PackedCuts(NamedTuple):
+    """A batch's results on the host: a row of Facts and the best position per graph, the rest per node."""
+
+    facts: Array
+    best: Array
+    order: Array
+    values: Array
+    labels: Array
+
+
+class Kind(IntEnum):
+    """The operators that the batch kernels know. kernels/batch.cu uses these numbers, and Fact's."""
+
+    REPLICATOR = 0
+    NORMALIZED = 1
+    LAPLACIAN = 2
+
+
+class Fact(IntEnum):
+    SOLVED = 0  # 1 if the graph was clean and the rest is filled in
+    FIRST_VALUE = 1  # of M
+    SECOND_VALUE = 2
+    RESIDUAL = 3
+    SIZE = 4  # the norm of M
+    SPREAD = 5  # the first eigenvector's least entry over its largest
+    QUALITY = 6  # summed from the labels
 
 
 class Formula(IntEnum):

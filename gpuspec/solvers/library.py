@@ -13,7 +13,9 @@ def scaled_operator(backend: Backend, m: Matrix, known: Array | None) -> Callabl
 
     SciPy's relative tolerance and CuPy's absolute one then mean the same.
     """
-    size = m.size(m.ceiling)
+    size = m.radius
+    if size is None:  # λmax² is at most the largest row sum of M², which a hub inflates far less than M's
+        size = float(backend.apply(m, backend.apply(m, backend.xp.ones(m.n))).max()) ** 0.5
 
     def apply(x: Array) -> Array:
         y = backend.apply(m, x) / size + 2 * x
@@ -33,12 +35,15 @@ def eigsh(problem: Problem) -> Array:
         problem.report(problem.steps, 0.0, 0.0)
         return operator(x)
 
-    x, steps = problem.unit(problem.start), 32
+    x, steps, earlier = problem.unit(problem.start), 32, -float("inf")
     # Short runs of growing length let the caller watch, and let a silent failure show early.
     while steps < 8 * (2000 + 20 * m.n):
         y = backend.apply(m, x)
         value = backend.dot(x, y)
         residual = backend.norm(problem.project(y - value * x))
+        if value < earlier - 1e-12 * m.size(value):
+            raise Stalled("the library returned a worse vector than it was given")
+        earlier = value
         if residual <= 1e-12 * m.size(value):
             return x
         problem.report(problem.steps, value, residual)

@@ -73,13 +73,13 @@ def product(
 
 
 @vectorized
-def _multiply(x: Array, y: Array, out: Array) -> None:
+def multiply(x: Array, y: Array, out: Array) -> None:
     for i in range(len(x)):
         out[i] = x[i] * y[i]
 
 
 @vectorized
-def _three_term(w: Array, scale: Array, diagonal: Array, v: Array, beta: float, previous: Array) -> None:
+def three_term(w: Array, scale: Array, diagonal: Array, v: Array, beta: float, previous: Array) -> None:
     for i in range(len(scale)):
         w[i] *= scale[i]
     for i in range(len(diagonal)):
@@ -113,12 +113,12 @@ def lanczos_step(
     if len(scale):
         for p in prange(count):
             lo, hi = parts[p], parts[p + 1]
-            _multiply(scale[lo:hi], v[lo:hi], scratch[lo:hi])
+            multiply(scale[lo:hi], v[lo:hi], scratch[lo:hi])
     x = scratch if len(scale) else v
     for p in prange(count):
         lo, hi = parts[p], parts[p + 1]
         product_rows(lo, hi, indptr, indices, data, x, w)
-        _three_term(w[lo:hi], scale[lo:hi], diagonal[lo:hi], v[lo:hi], beta, previous[lo:hi])
+        three_term(w[lo:hi], scale[lo:hi], diagonal[lo:hi], v[lo:hi], beta, previous[lo:hi])
         along_v[p], along_known[p] = inner(v[lo:hi], w[lo:hi]), inner(known[lo:hi], w[lo:hi])
         drift[p] = inner(known[lo:hi], v[lo:hi])
     alpha = _total(along_v)

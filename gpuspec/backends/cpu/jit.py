@@ -6,10 +6,11 @@ the data alone, so sums come out the same for any number of threads.
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 from .threads import get_threads
 
@@ -37,6 +38,13 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def serial(function: Callable[..., Any]) -> Any:
+    return _compile(function)
+
+
+def with_helpers(function: Callable[..., Any], helpers: Sequence[Callable[..., Any]]) -> Any:
+    """Compile a plain function that calls other plain functions."""
+    for helper in helpers:
+        register_jitable(helper)
     return _compile(function)
 
 

@@ -9,7 +9,20 @@ import scipy.sparse
 from ...errors import ConvergenceError
 from ..base import Backend
 from ..formulas import side_score
-from ..types import UNSURE, UNSURE_SHARE, UNSURE_VALUE, Array, Csr, Formula, Inspection, Scale, SideSums
+from ..types import (
+    UNSURE,
+    UNSURE_SHARE,
+    UNSURE_VALUE,
+    Array,
+    Csr,
+    Formula,
+    Inspection,
+    Kind,
+    Packed,
+    PackedCuts,
+    Scale,
+    SideSums,
+)
 
 
 class ReferenceBackend(Backend):
@@ -106,6 +119,11 @@ class ReferenceBackend(Backend):
             return eigsh(operator, k, which="LA", v0=start, ncv=ncv, tol=tol, maxiter=steps // ncv + 1)[1].T
         except ArpackError as error:
             raise ConvergenceError(str(error)) from None
+
+    def bisect_packed(self, packed: Packed, kind: Kind, start: np.ndarray) -> PackedCuts:
+        from .batch import bisect_packed
+
+        return bisect_packed(packed, kind, start)
 
     def argsort(self, keys: Array) -> Array:
         # Sorting values is several times faster than sorting indices, so pack the index in if it fits.

@@ -1,0 +1,71 @@
+"""Loading the CUDA sources, and launching their kernels with arguments of exactly the declared types."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import BackendError
+
+BLOCK = 256  # as in kernels/common.cuh
+OPTIONS = ("--std=c++17",)
+FILES = ("common.cuh", "rows.cu", "sweep.cu", "batch.cu")
+_TYPES = {"int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64}
+
+
+@cache
+def source() -> str:
+    package = Path(__file__).resolve().parents[2]
+    folder = (
+        package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+    )  # a checkout
+    return "".join(f'#line 1 "{name}"\n' + (folder / name).read_text("ascii") for name in FILES)
+
+
+@cache
+def signatures() -> dict[str, list[tuple[Any, bool]]]:
+    """Per kernel and parameter: its NumPy type, and whether it is a pointer."""
+    kernels = re.findall(
+        r'extern "C" __global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(([^)]*)\)', source()
+    )
+    return {
+        name: [
+            (_TYPES[kind], star == "*")
+            for kind, star in re.findall(r"(\w+)(\*?)\s+\w+\s*(?:,|$)", parameters)
+        ]
+        for name, parameters in kernels
+    }
+
+
+def blocks_for(threads: int) -> int:
+    return -(-threads // BLOCK)
+
+
+class Launcher:
+    def __init__(self, cupy: Any) -> None:
+        module = cupy.RawModule(code=source(), options=OPTIONS)
+        self._kernels = {name: module.get_function(name) for name in signatures()}
+        self._cupy, self._device = cupy, cupy.cuda.runtime.getDevice()
+
+    def __call__(self, name: str, threads: int, *arguments: Any) -> None:
+        """CuPy checks neither types nor strides, and a mismatch reads garbage, so both are checked here."""
+        typed: list[Any] = []
+        for value, (kind, pointer) in zip(arguments, signatures()[name], strict=True):
+            if not pointer:
+                value = kind(value)
+            elif value is None:
+                value = np.uint64(0)
+            elif not (
+                isinstance(value, self._cupy.ndarray) and value.dtype == kind and value.flags.c_contiguous
+            ):
+                raise TypeError(f"{name}: argument {len(typed)} must be a contiguous device array of {kind}")
+            elif value.size and value.device.id != self._device:
+                raise BackendError(
+                    f"the graph is on GPU {value.device.id}, but GPU {self._device} is current; "
+                    f"call gpuspec inside 'with cupy.cuda.Device({value.device.id}):'"
+                )
+            typed.append(value)
+        if threads > 0:
+            self._kernels[name]((blocks_for(threads),), (BLOCK,), tuple(typed))

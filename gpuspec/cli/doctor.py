@@ -1,0 +1,83 @@
+"""gpuspec doctor: what is installed, and whether the GPU agrees with the CPU."""
+
+import argparse
+import platform
+import warnings
+from importlib import metadata
+from math import isclose
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..backends import cuda
+from ..backends.cpu.threads import get_threads
+from ..bisection import bisect
+from ..errors import BackendError, GpuspecWarning, check_integer
+from ..graph import Graph
+from ..many import KERNEL_GRAPHS, bisect_many
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("doctor", help="show what was found, and compare the GPU with the CPU")
+    parser.add_argument("--nodes", type=int, default=200_000, help="the size of the test graph")
+    parser.set_defaults(run=_doctor)
+
+
+def _two_groups(n: int, seed: int) -> Graph:
+    rng, half = np.random.default_rng(seed), n // 2
+    sources = np.tile(np.arange(2 * half), 8)
+    across = rng.random(len(sources)) < 0.1
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GpuspecWarning)  # random ends repeat
+        return Graph.from_edges(
+            sources, rng.integers(0, half, len(sources)) + half * ((sources >= half) ^ across)
+        )
+
+
+def _describe_device(cupy: Any) -> str:
+    runtime = cupy.cuda.runtime
+    found = runtime.getDeviceProperties(runtime.getDevice())
+    free, total = (amount / 2**30 for amount in runtime.memGetInfo())
+    return (
+        f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, {free:.1f} of {total:.1f} GiB free, "
+        f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}; self-test passed"
+    )
+
+
+def _doctor(args: argparse.Namespace) -> int:
+    n = check_integer("nodes", args.nodes, 20)
+    print(f"gpuspec {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    print(
+        "packages  " + ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba"))
+    )
+    print(f"cpu       {get_threads()} threads")
+    try:
+        print(f"gpu       {_describe_device(cuda.cuda_backend().xp)}")
+        backends = ["cpu", "cuda"]
+    except BackendError as error:
+        print(f"gpu       not available: {error}")
+        backends, n = ["cpu"], min(n, 2000)
+
+    graph = _two_groups(n, 0)
+    jobs: dict[str, Any] = {
+        name: lambda backend, name=name: [bisect(graph, name, backend=backend)]
+        for name in ("replicator", "normalized", "laplacian")
+    }
+    if "cuda" in backends:
+        small = [_two_groups(40, seed) for seed in range(max(KERNEL_GRAPHS, n // 200))]
+        jobs[f"batch of {len(small)}"] = lambda backend: bisect_many(small, backend=backend)
+    print(f"\n{graph}; time of the second run, and quality")
+    status = 0
+    for name, job in jobs.items():
+        line, qualities = f"{name:<15}", []
+        for backend in backends:
+            job(backend)
+            start = perf_counter()
+            qualities.append(sum(cut.quality for cut in job(backend)))
+            line += f"{backend} {perf_counter() - start:7.3f} s  {qualities[-1]:<16.10g}"
+        agree = isclose(qualities[0], qualities[-1], rel_tol=1e-6)
+        print(line + ("" if len(backends) == 1 else "agree" if agree else "DIFFER"), flush=True)
+        status |= not agree
+    return status

@@ -1,0 +1,69 @@
+// Shared by every kernel. The loader joins this header and the .cu files into one module.
+//
+// Blocks have BLOCK threads. Entry offsets are 64-bit and node numbers 32-bit. An absent array is a
+// null pointer. Doubles are added in an order that the data alone fixes: the only atomics are integer.
+
+typedef long long i64;
+typedef unsigned long long u64;
+
+constexpr int WARP = 32;
+constexpr int BLOCK = 256;
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
+constexpr int HUB = 16;  // a row is a hub when each of its lanes would have more entries than this
+
+__device__ inline double infinity() { return __longlong_as_double(0x7ff0000000000000LL); }
+__device__ inline i64 thread_number() { return (i64)blockIdx.x * BLOCK + threadIdx.x; }
+
+// value * 2^power, for a whole power of any size.
+__device__ inline double shifted(double value, double power) {
+    return power == 0 ? value : ldexp(value, (int)fmax(-2000.0, fmin(power, 900.0)));
+}
+
+struct Sum {
+    double value = 0;
+    __device__ static double of(double a, double b) { return a + b; }
+    __device__ void absorb_lane(int step) { value += __shfl_down_sync(WHOLE_WARP, value, step); }
+};
+
+// Folds each row of a CSR matrix: add(total, row, entry) for its entries, then store(total, row) once.
+//
+// `lanes` neighbouring threads, a power of two, share an ordinary row. Hub rows are left for the whole
+// warp to take in turn, so that one thread never walks a long row while 31 wait.
+// Invariant: every thread of a warp reaches every shuffle, including threads past the last row.
+template <class Total, class Add, class Store>
+__device__ void fold_rows(const i64* indptr, i64 n, int lanes, Add add, Store store) {
+    const int lane = threadIdx.x % WARP, member = lane % lanes;
+    const i64 row = thread_number() / lanes;
+    const bool live = row < n;
+    const i64 begin = live ? indptr[row] : 0, end = live ? indptr[row + 1] : 0;
+    const bool hub = end - begin > HUB * lanes;
+
+    Total total;
+    if (!hub)
+        for (i64 e = begin + member; e < end; e += lanes) add(total, row, e);
+    for (int step = lanes / 2; step > 0; step /= 2) total.absorb_lane(step);
+    if (live && !hub && member == 0) store(total, row);
+
+    for (unsigned hubs = __ballot_sync(WHOLE_WARP, hub && member == 0); hubs; hubs &= hubs - 1) {
+        const i64 hub_row = (thread_number() - lane + __ffs(hubs) - 1) / lanes;
+        Total shared_total;
+        for (i64 e = indptr[hub_row] + lane; e < indptr[hub_row + 1]; e += WARP) add(shared_total, hub_row, e);
+        for (int step = WARP / 2; step > 0; step /= 2) shared_total.absorb_lane(step);
+        if (lane == 0) store(shared_total, hub_row);
+    }
+}
+
+// Whether an entry of an n x n matrix is off the diagonal, in column order, finite, positive and mirrored.
+__device__ inline bool is_clean(const i64* indptr, const int* indices, const double* data, i64 n, i64 row, i64 e) {
+    const int column = indices[e];
+    if (column < 0 || column >= n || column == row) return false;
+    if (e > indptr[row] && indices[e - 1] >= column) return false;
+    i64 low = indptr[column], high = indptr[column + 1];
+    while (low < high) {
+        const i64 middle = low + (high - low) / 2;
+        if (indices[middle] < row) low = middle + 1;
+        else high = middle;
+    }
+    if (low == indptr[column + 1] || indices[low] != row) return false;
+    return !data || (data[e] > 0 && data[e] < infinity() && data[e] == data[low]);
+}

@@ -1,0 +1,73 @@
+"""Compiles CUDA source with g++ against emulator.h, and launches its kernels on NumPy arrays."""
+
+import ctypes
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+FLAGS = (
+    "-std=c++17 -O2 -shared -fPIC -fno-gnu-unique -Wl,-Bsymbolic -U_FORTIFY_SOURCE -fcf-protection=none "
+    "-fsanitize=kernel-address,bounds --param=asan-instrumentation-with-call-threshold=0 "
+    "--param=asan-stack=0 --param=asan-globals=0 -fno-strict-aliasing"
+)
+AVAILABLE = sys.platform == "linux" and shutil.which("g++") is not None
+rng = np.random.default_rng(0)  # a new order of blocks, warps and lanes for each launch
+
+
+class KernelFault(AssertionError):
+    pass
+
+
+@cache
+def compiled(source):
+    names = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(", source)
+    with tempfile.TemporaryDirectory() as folder:
+        text = (
+            Path(__file__).with_name("emulator.h").read_text()
+            + source
+            + "".join(f"\nEXPORT({n})" for n in names)
+        )
+        Path(folder, "module.cpp").write_text(text)
+        # Linked without the sanitizer flags: emulator.h supplies their hooks.
+        for command in (f"g++ -c {FLAGS} module.cpp", "g++ -shared -Wl,-Bsymbolic module.o -o module.so"):
+            done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+        return ctypes.CDLL(f"{folder}/module.so")
+
+
+class Kernel:
+    def __init__(self, source, name):
+        self.name, self.launch = name, getattr(compiled(source), f"launch_{name}")
+        describe = getattr(compiled(source), f"signature_{name}")
+        describe.restype = self.launch.restype = ctypes.c_char_p
+        self.signature = describe().decode().split()
+
+    def __call__(self, grid, block, arguments):
+        assert block == (256,) and len(grid) == 1 and 0 < grid[0] < 2**31, (grid, block)
+        values, bounds = [], []
+        for place, (value, code) in enumerate(zip(arguments, self.signature, strict=True)):
+            where = f"{self.name}, argument {place}: expected {code}, got {type(value)}"
+            if code[0] != "*":
+                assert isinstance(value, np.generic) and value.dtype == code, where
+            elif isinstance(value, np.ndarray):
+                assert value.dtype == code[1] and value.flags.c_contiguous, f"{where} of {value.dtype}"
+                bounds += [value.ctypes.data, value.ctypes.data + value.nbytes]
+                value = np.uint64(value.ctypes.data if value.size else 0)  # as CuPy's empty arrays
+            else:
+                assert isinstance(value, np.uint64) and value == 0, where
+            values.append(np.array(value))
+        tables = [
+            rng.permutation(grid[0]).astype(np.uint32),
+            np.array([value.ctypes.data for value in values], dtype=np.uint64),
+            np.array(bounds, dtype=np.uint64),
+        ]
+        pointers = [ctypes.c_void_p(table.ctypes.data) for table in tables]
+        fault = self.launch(grid[0], *pointers, len(bounds) // 2, ctypes.c_uint64(int(rng.integers(2**63))))
+        if fault:
+            raise KernelFault(f"{self.name}: {fault.decode()}")

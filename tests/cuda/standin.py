@@ -1,0 +1,296 @@
+"""A strict stand-in for CuPy, on NumPy and the kernel emulator.
+
+It offers only the names listed here, and test_real_cupy.py checks those against the real CuPy. Its
+arrays refuse to mix with NumPy's, `empty` is full of junk, and `traffic` counts every transfer.
+"""
+
+import operator
+import sys
+from collections import Counter
+from importlib.machinery import ModuleSpec
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+import scipy.sparse
+
+from . import emulator
+
+#: Each function and array method, with the keywords that it may be given.
+UFUNCS = [
+    "abs",
+    "arcsinh",
+    "exp",
+    "exp2",
+    "floor",
+    "isfinite",
+    "log",
+    "logaddexp",
+    "maximum",
+    "minimum",
+    "rint",
+    "sign",
+    "sqrt",
+]
+FUNCTIONS = dict.fromkeys(UFUNCS, ()) | {
+    **dict.fromkeys(["arange", "ascontiguousarray", "empty", "full", "ones", "zeros"], ("dtype",)),
+    **dict.fromkeys(["argmax", "argmin", "concatenate", "stack"], ("axis",)),
+    **dict.fromkeys(
+        ["count_nonzero", "cumsum", "diag", "diff", "dot", "eye", "flatnonzero", "nonzero", "where"], ()
+    ),
+    "argsort": ("kind",),
+    "bincount": ("minlength",),
+    "searchsorted": ("side",),
+    "linalg.eigh": (),
+}
+METHODS = dict.fromkeys(["all", "any", "copy", "mean", "reshape", "round", "sort"], ()) | {
+    "astype": ("copy",),
+    "max": ("axis",),
+    "min": ("axis",),
+    "sum": ("axis",),
+}
+SPARSE_METHODS = ["copy", "maximum", "sorted_indices", "sum_duplicates", "tocoo", "tocsr"]
+SPARSE_FIELDS = [
+    "T",
+    "col",
+    "data",
+    "dtype",
+    "format",
+    "has_sorted_indices",
+    "indices",
+    "indptr",
+    "nnz",
+    "row",
+    "shape",
+]
+CREATORS = {"arange", "empty", "eye", "full", "ones", "zeros"}
+
+traffic = Counter()  # elements "up" and "down", the "largest down", "scalars" and "launches"
+faults = {}  # set by tests: "memory" (bytes that an array may have), "eigsh", "source", "driver"
+
+
+class OutOfMemoryError(MemoryError):
+    __module__ = "cupy.cuda.memory"
+
+
+class CUDARuntimeError(RuntimeError):
+    __module__ = "cupy_backends.cuda.api.runtime"
+
+
+def inside(value, lists=False):
+    """The NumPy value behind an argument, which must not be a host array."""
+    if isinstance(value, ndarray | Sparse):
+        return value._value
+    if isinstance(value, tuple) or (lists and isinstance(value, list)):
+        return type(value)(map(inside, value))
+    if isinstance(value, np.ndarray | list) or scipy.sparse.issparse(value):
+        raise TypeError(f"a host {type(value).__name__} cannot be mixed with device arrays")
+    return value
+
+
+def outside(value):
+    if isinstance(value, np.ndarray | np.generic):
+        if value.nbytes > faults.get("memory", np.inf):
+            raise OutOfMemoryError(f"Out of memory allocating {value.nbytes:,} bytes")
+        return ndarray(np.asarray(value))
+    if isinstance(value, tuple):
+        return tuple(map(outside, value))
+    return Sparse(value) if scipy.sparse.issparse(value) else value
+
+
+def on_device(function, keywords=(), name=""):
+    def call(*arguments, **options):
+        assert set(options) <= set(keywords), f"{name}: {list(options)}"
+        values = [inside(value, lists=name in ("concatenate", "stack")) for value in arguments]
+        arrays = [isinstance(value, np.ndarray | list) for value in values]
+        if name in FUNCTIONS and name not in CREATORS:
+            # With no array among them, CuPy's choice of type for Python scalars is not NumPy's.
+            assert any(arrays[name == "where" :]), f"{name} needs a device array"
+            assert name != "bincount" or values[0].size, "CuPy's bincount fails on an empty array"
+        with np.errstate(all="ignore"):
+            return outside(function(*values, **options))
+
+    return call
+
+
+class ndarray:
+    __module__ = "cupy"
+    __array_ufunc__ = None
+    __hash__ = None
+    device = SimpleNamespace(id=0)
+
+    def __init__(self, value):
+        assert value.dtype.kind in "biufc", value.dtype
+        self._value = value
+
+    def __array__(self, *arguments, **options):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed. Please use `.get()`")
+
+    def __getattr__(self, name):
+        if name in ("shape", "dtype", "ndim", "size", "flags"):
+            return getattr(self._value, name)
+        if name == "T":
+            return ndarray(self._value.T)
+        if name not in METHODS:
+            raise AttributeError(name)
+        return on_device(getattr(self._value, name), METHODS[name], f"ndarray.{name}")
+
+    def __len__(self):
+        return len(self._value)
+
+    def __iter__(self):
+        return (self[i] for i in range(len(self)))
+
+    def get(self):
+        traffic["down"] += self.size
+        traffic["largest down"] = max(traffic["largest down"], self.size)
+        return self._value.copy()
+
+
+def scalar(kind):
+    def convert(self):
+        assert self.ndim == 0
+        traffic["scalars"] += 1
+        return kind(self._value)
+
+    return convert
+
+
+for kind in (bool, int, float):
+    setattr(ndarray, f"__{kind.__name__}__", scalar(kind))
+for name in ["eq", "ne", "lt", "le", "gt", "ge", "neg", "invert", "getitem", "setitem"]:
+    setattr(ndarray, f"__{name}__", on_device(getattr(operator, name)))
+for name in [
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "matmul",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+]:
+    for prefix in ("", "r", "i"):
+        setattr(ndarray, f"__{prefix}{name}__", on_device(getattr(np.ndarray, f"__{prefix}{name}__")))
+
+
+class Sparse:
+    __module__ = "cupyx.scipy.sparse"
+
+    def __init__(self, value):
+        assert value.dtype.kind in "bfc", "CuPy's sparse matrices hold no integers"
+        self._value = value
+
+    def __getattr__(self, name):
+        if name not in SPARSE_METHODS + SPARSE_FIELDS:
+            raise AttributeError(name)
+        value = getattr(self._value, name)
+        return (
+            on_device(value)
+            if name in SPARSE_METHODS
+            else outside(value)
+            if name != "has_sorted_indices"
+            else value
+        )
+
+    __sub__, __matmul__ = on_device(operator.sub), on_device(operator.matmul)
+
+
+def asarray(value):
+    if isinstance(value, ndarray):
+        return value
+    traffic["up"] += np.size(value)
+    return outside(np.array(value))
+
+
+def empty(shape, dtype=float):
+    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 2**30 + 7, dtype=dtype)
+
+
+class LinearOperator:
+    def __init__(self, shape, matvec, dtype):
+        self.shape, self.matvec = shape, matvec
+
+
+def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
+    """Thick-restart Lanczos with CuPy's quirks: an absolute tol, a maxiter that counts steps, a v0 that is
+    overwritten, no guard against breakdown, and no word when it has not converged."""
+    n, u = a.shape[0], inside(v0)
+    assert which == "LA" and k + 1 < ncv < n
+    basis, projected, kept, steps = np.empty((ncv, n)), np.zeros((ncv, ncv)), 0, 0
+    with np.errstate(all="ignore"):
+        while True:
+            for j in range(kept, ncv):
+                basis[j] = u / np.linalg.norm(u)
+                u[:] = inside(a.matvec(ndarray(basis[j].copy())))
+                for _ in range(2):
+                    along = basis[: j + 1] @ u
+                    u -= along @ basis[: j + 1]
+                    projected[j, : j + 1] += along
+            steps += ncv - kept
+            values, weights = np.linalg.eigh(projected)
+            values, vectors = values[-k:], basis.T @ weights[:, -k:]
+            if steps >= maxiter or not np.linalg.norm(u) * np.linalg.norm(weights[-1, -k:]) > tol:
+                break
+            basis[:k], projected[:], kept = vectors.T, 0, k
+            projected[range(k), range(k)] = values
+    return outside(faults.get("eigsh", lambda *pair: pair)(values, vectors))
+
+
+class RawModule:
+    def __init__(self, *, code, options):
+        self.code = faults.get("source", str)(code)
+
+    def get_function(self, name):
+        kernel = emulator.Kernel(self.code, name)
+
+        def launch(grid, block, arguments):
+            traffic["launches"] += 1
+            kernel(grid, block, inside(arguments))
+
+        return launch
+
+
+def device_count():
+    if faults.get("driver") is False:
+        raise CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+    return 1
+
+
+RUNTIME = {
+    "getDeviceCount": device_count,
+    "getDevice": lambda: 0,
+    "getDeviceProperties": lambda device: {"name": b"emulator", "major": 0, "minor": 0},
+    "memGetInfo": lambda: (2**30, 2**30),
+    "driverGetVersion": lambda: 0,
+}
+
+
+def install(monkeypatch):
+    """Put the stand-in where `import cupy` finds it, for one test."""
+    names = ["cupy", "cupyx", "cupyx.scipy", "cupyx.scipy.sparse", "cupyx.scipy.sparse.linalg"]
+    for name in names:
+        module = ModuleType(name)
+        module.__spec__, module.__path__ = ModuleSpec(name, None), []
+        monkeypatch.setitem(sys.modules, name, module)
+        if "." in name:
+            setattr(sys.modules[name.rpartition(".")[0]], name.rpartition(".")[2], module)
+    cupy, _, _, sparse, linalg = (sys.modules[name] for name in names)
+    cupy.linalg, cupy.cuda = SimpleNamespace(), SimpleNamespace(runtime=SimpleNamespace(**RUNTIME))
+    for name, keywords in FUNCTIONS.items():
+        function = on_device(empty if name == "empty" else operator.attrgetter(name)(np), keywords, name)
+        setattr(cupy.linalg if "." in name else cupy, name.rpartition(".")[2], function)
+    cupy.maximum.at = on_device(np.maximum.at)
+    cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
+    cupy.__version__ = "stand-in"
+    sparse.csr_array, sparse.coo_array = (
+        on_device(kind, ["shape"]) for kind in (scipy.sparse.csr_array, scipy.sparse.coo_array)
+    )
+    linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
+    traffic.clear()
+    faults.clear()
+    return cupy
