@@ -42,3 +42,10 @@ def atomic_write(path: str | os.PathLike[str], durable: bool = True) -> Iterator
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WriteError(f"cannot make the folder {path}: {error.strerror}") from None

@@ -1,0 +1,132 @@
+"""gpuspec generate and gpuspec reproduce."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..backends import reference_backend
+from ..bisection import bisect
+from ..errors import DependencyError, InputError, check_integer, warn
+from ..experiment import COMPARED, half_width, run_grid, summarize
+from ..gallery import EXAMPLE_CUTS, example_graph
+from ..io.atomic import atomic_write, make_folder
+from ..io.labels import csv_bytes
+from ..lfr import hierarchical_lfr
+from ..plot import canvas, heatmaps
+from ..quality import cut_quality
+from . import flags
+
+_SHAPE = {
+    "mean_degree": float,
+    "max_degree": int,
+    "degree_exponent": float,
+    "size_exponent": float,
+    "macro_size": int,
+    "micro_size": int,
+}
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("generate", help="write a two-level benchmark graph and its groups")
+    add = parser.add_argument
+    add("-o", "--output", default="lfr.csv", metavar="FILE", help="an edge list (default: %(default)s)")
+    add("--groups", metavar="FILE", help="node, macro and micro (default: FILE with -groups added)")
+    add("-n", "--n", "--nodes", type=int, default=100)
+    add("--mu1", type=float, default=0.1, help="share of a node's edges that leave its macro community")
+    add("--mu2", type=float, default=0.2, help="share that go to other micro communities inside it")
+    add("--seed", type=int, default=0)
+    for name, kind in _SHAPE.items():
+        pair: dict[str, Any] = {"nargs": 2, "metavar": ("MIN", "MAX")} if name.endswith("_size") else {}
+        add("--" + name.replace("_", "-"), type=kind, **pair)
+    parser.set_defaults(run=_generate)
+
+    parser = commands.add_parser("reproduce", help="run the paper's example and experiment")
+    add = parser.add_argument
+    add("-o", "--output", default="reproduction", metavar="DIR", help="default: %(default)s")
+    add("--quick", action="store_true", help="a 4 x 4 grid of 12 graphs a cell, not 11 x 11 of 100")
+    flags.add_running(parser)
+    parser.set_defaults(run=_reproduce)
+
+
+def _write_columns(file: IO[bytes], columns: dict[str, np.ndarray]) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    file.write(csv_bytes([columns]))
+    csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))
+
+
+def _generate(args: argparse.Namespace) -> None:
+    stem, suffix = os.path.splitext(args.output)
+    groups = args.groups or f"{stem}-groups.csv"
+    if suffix.lower() not in ("", ".csv", ".txt", ".edges", ".edgelist") or os.path.abspath(
+        groups
+    ) == os.path.abspath(args.output):
+        raise InputError(f"generate writes two different CSV files (got {args.output} and {groups})")
+    flags.check_output(args.output)
+    flags.check_output(groups)
+    shape = {name: getattr(args, name) for name in _SHAPE if getattr(args, name) is not None}
+    made = hierarchical_lfr(args.n, args.mu1, args.mu2, args.seed, **shape)
+    a = made.graph.csr
+    rows = reference_backend().row_of_entries(a)
+    upper = rows < a.indices
+    with atomic_write(args.output) as edge_file, atomic_write(groups) as group_file:
+        _write_columns(edge_file, {"source": rows[upper], "target": a.indices[upper]})
+        _write_columns(group_file, {"node": made.graph.nodes, "macro": made.macro, "micro": made.micro})
+    print(f"{made}\nwrote {args.output} and {groups}")
+
+
+def _print_example(backend: str) -> None:
+    graph = example_graph()
+    cuts = {name: ~np.isin(graph.nodes, side) for name, side in EXAMPLE_CUTS.items()}
+    print(f"The example graph\n{'':<34}cut A   cut B")
+    for measure in ("ratio_cut", "normalized_cut", "reweighted_ratio_cut", "reweighted_normalized_cut"):
+        factor = 100 if measure == "reweighted_ratio_cut" else 1  # as the paper prints it
+        label = measure.replace("_", " ") + " x 100" * (factor > 1)
+        values = (factor * cut_quality(graph, labels, measure, backend=backend) for labels in cuts.values())
+        print(f"  {label:<29}" + "".join(f"{value:8.4g}" for value in values))
+    for operator in ("replicator", "normalized"):
+        labels = bisect(graph, operator, backend=backend).labels
+        picked = next((f"cut {name}" for name, cut in cuts.items() if (labels == cut).all()), "neither")
+        print(f"  {operator} picks {picked}", flush=True)
+
+
+def _print_claims(cells: dict[tuple[float, float], dict[str, np.ndarray]]) -> None:
+    print(
+        "\nMean NMI over all mu2, the replicator's paired lead (95% interval), and the mean SD within a cell"
+    )
+    print(f"  mu1 {'L':>7}{'Ls':>7}{'R':>7}{'R - L':>19}{'R - Ls':>19}{'sd L':>8}{'sd Ls':>7}{'sd R':>7}")
+    for mu1 in dict.fromkeys(key[0] for key in cells):
+        column = [cell for key, cell in cells.items() if key[0] == mu1]
+        scores = np.array([[cell[f"{operator}_nmi"] for cell in column] for operator in COMPARED])
+        leads = [(scores[2] - other).ravel() for other in scores[:2]]
+        print(
+            f"  {mu1:.2f}"
+            + "".join(f"{mean:7.3f}" for mean in scores.mean(axis=(1, 2)))
+            + "".join(f"{lead.mean():+10.3f} +- {half_width(lead):.3f}" for lead in leads)
+            + " "
+            + "".join(f"{sd:7.3f}" for sd in scores.std(axis=2, ddof=1).mean(axis=1))
+        )
+
+
+def _reproduce(args: argparse.Namespace) -> None:
+    folder, seed = Path(args.output), check_integer("seed", args.seed)
+    make_folder(folder)
+    _print_example(args.backend)
+    steps, count = (4, 12) if args.quick else (11, 100)
+    cells = run_grid(steps, count, seed, args.backend)
+    rows = [summarize(mu1, mu2, cell) for (mu1, mu2), cell in cells.items()]
+    with atomic_write(folder / "results.csv") as file:
+        file.write(csv_bytes([rows[0], *([f"{value:.6g}" for value in row.values()] for row in rows)]))
+    _print_claims(cells)
+    written = ["results.csv"]
+    try:
+        for name in ("clustering", "nmi", "difference"):
+            canvas.save(getattr(heatmaps, f"{name}_figure")(rows), folder / f"{name}.png")
+            written.append(f"{name}.png")
+    except DependencyError as error:
+        warn(f"drew no heat maps: {error}")
+    print(f"\nwrote {', '.join(written)} in {folder}")

@@ -1,0 +1,1 @@
+"""Pictures of results. They need the `plot` extra."""
