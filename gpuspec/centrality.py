@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .backends import is_device_array, reference_backend
+from .backends.noise import random_vector
 from .backends.types import Array, Csr, Matrix, Scale
 from .components import find_components
 from .errors import ConvergenceError, InputError, check_choice, warn
@@ -15,7 +16,7 @@ from .placed import Placed, on_backend
 from .repair import LogVector, noisy_entries, rebuild
 from .solvers import SOLVERS, solve
 from .solvers.lanczos import top_value
-from .solvers.problem import Eigenpair, Problem, random_vector
+from .solvers.problem import Eigenpair, Problem
 
 #: A node counts as carrying centrality down to this share of the largest θ.
 CARRYING = 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 
 from .backends import BACKENDS, run_on
 from .backends.base import Backend
+from .backends.noise import random_vector
 from .backends.types import Kind, Packed
 from .bisection import AGREEMENT, Options, bisect_graph
 from .centrality import CARRYING
@@ -15,7 +16,6 @@ from .graph import Graph, as_graph
 from .operators import get_operator
 from .packing import Chunk, chunks_of
 from .results import Cut, Failure
-from .solvers.problem import random_vector
 from .sweeps import smallest_side
 
 #: Fewer small graphs than this are done before the CPU's kernel could load.

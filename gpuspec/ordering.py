@@ -5,15 +5,16 @@ from math import log as ln
 
 import numpy as np
 
+from .backends.noise import random_vector
 from .backends.types import KEY_STEPS, Array
 from .errors import ConvergenceError
 from .operators import Posed
 from .placed import Placed
 from .repair import LogVector, noisy_entries, rebuild
 from .solvers import solve
-from .solvers.problem import Eigenpair, Problem, random_vector
+from .solvers.problem import Eigenpair, Problem
 
-_WARM_START_NODES = 100_000
+_WARM_START_NODES = 2000
 
 
 @dataclass

@@ -69,6 +69,7 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
 
     def place(chosen: Backend) -> Result:
         local = holder(a.indices, 0).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
+        local = replace(local, cache={})  # what a backend derives must not outlive the call
         return job(_with_safe_weights(chosen, local, 1.0))
 
     return run_on(backend, a.nnz, on_device, place)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .noise import random_vector
 from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Packed, PackedCuts, Scale, SideSums
 
 
@@ -90,6 +91,10 @@ class Backend(ABC):
             matrix.shape[1],
         )
 
+    def matmul(self, left: Any, right: Any) -> Any:
+        """The product of two of the sparse library's CSR matrices."""
+        return left @ right
+
     def row_of_entries(self, a: Csr) -> Array:
         entries = self.xp.arange(a.nnz, dtype=np.int64)
         return (self.xp.searchsorted(a.indptr, entries, side="right") - 1).astype(np.int32)
@@ -105,6 +110,10 @@ class Backend(ABC):
         for weight, vector in zip(weights[1:], vectors[1:], strict=True):
             total += float(weight) * vector
         return total
+
+    def subtract(self, y: Array, factor: float, x: Array) -> None:
+        """y −= factor·x, in place."""
+        y -= factor * x
 
     def gram(self, rows: Array, others: Array) -> np.ndarray:
         """Return rows·othersᵀ, a small matrix, on the host."""
@@ -206,3 +215,22 @@ class Backend(ABC):
             for _ in range(16):
                 nearness = self.xp.maximum(nearness, self.neighbor_max(a, nearness) - 1)
         return -nearness
+
+    def aggregate(self, a: Csr) -> tuple[Array, int]:
+        """Group each node with a root at most two edges away. Returns the groups and their number.
+
+        The roots lie at least three edges apart, and are picked in Luby's parallel rounds.
+        """
+        xp = self.xp
+        priority = random_vector(xp, a.n, 0)
+        is_root, undecided = xp.zeros(a.n, dtype=bool), xp.ones(a.n, dtype=bool)
+        while bool(undecided.any()):
+            best = bid = xp.where(is_root, 2.0, xp.where(undecided, priority, -2.0))
+            for _ in range(2):
+                best = xp.maximum(best, self.neighbor_max(a, best))
+            is_root |= undecided & (best == bid)
+            undecided &= ~is_root & (best < 2)
+        groups = xp.where(is_root, xp.cumsum(is_root) - 1.0, -np.inf)
+        for _ in range(2):
+            groups = xp.where(groups >= 0, groups, self.neighbor_max(a, groups))
+        return groups.astype(np.int32), int(is_root.sum())

@@ -39,7 +39,7 @@ def _plan(problem: Problem, solver: str) -> list[tuple[str, int | None]]:
     hubs = int((a.indptr[1:] - a.indptr[:-1]).max()) > _HUB * a.nnz / a.n
     uneven = m.diagonal is not None and float(m.diagonal.min()) < 5 * float(m.diagonal.max())
     first = "lobpcg" if uneven else problem.backend.krylov
-    patience = 600 if hubs or m.n < _MULTIGRID_NODES else 16
+    patience = 16 if m.n >= _MULTIGRID_NODES and (uneven or not hubs) else 100 if uneven else 600
     return [(first, patience), ("multigrid", None), fallbacks[0], fallbacks[2]]
 
 

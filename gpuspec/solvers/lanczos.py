@@ -11,6 +11,7 @@ from math import log
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.lapack import dstev
 
 from ..backends.types import Array
 from .problem import ROUNDING, Problem, Stalled
@@ -29,13 +30,16 @@ def _steps(problem: Problem, v: Array, previous: Array, beta: float) -> Iterator
 
 
 def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The largest `count` eigenpairs of the tridiagonal matrix, largest first."""
+    """At least the largest `count` eigenpairs of the tridiagonal matrix, largest first."""
     j = len(alphas)
     if j == 1:
         return np.array(alphas), np.ones((1, 1))
-    values, vectors = eigh_tridiagonal(
-        alphas, betas[:-1], select="i", select_range=(max(0, j - count), j - 1), check_finite=False
-    )
+    if j <= 32:  # the whole problem costs less than the wrapper that selects a part
+        values, vectors, _ = dstev(alphas, betas[:-1])
+    else:
+        values, vectors = eigh_tridiagonal(
+            alphas, betas[:-1], select="i", select_range=(j - count, j - 1), check_finite=False
+        )
     return values[::-1], vectors[:, ::-1]
 
 
@@ -66,7 +70,7 @@ def lanczos(problem: Problem) -> Array:
         if not beta < np.inf:
             raise Stalled("a product is not finite")
         if j >= due or beta <= 1e-7 * m.size(alphas[0]):
-            values, weights = _ritz(alphas, betas, 3)
+            values, weights = _ritz(alphas, betas, 2)
             residual = beta * abs(weights[-1, 0])
             gap = values[0] - values[1] if j > 1 else 0.0
             target = max(problem.accuracy * gap, ROUNDING * m.size(values[0]))
@@ -77,8 +81,8 @@ def lanczos(problem: Problem) -> Array:
             problem.report(j, values[0], residual)
             # Look again a little before the present rate would reach the target.
             rate = log(earlier / residual) / (j - checked)
-            ahead = 0.6 * log(residual / target) / rate if 0 < rate < np.inf else 4 + j // 16
-            due, checked, earlier = j + int(min(ahead, 6 + j // 12)), j, residual
+            ahead = 0.7 * log(residual / target) / rate if 0 < rate < np.inf else 4 + j // 16
+            due, checked, earlier = j + int(min(ahead, 8 + j // 8)), j, residual
         if len(basis) < room:
             basis.append(v)
 
@@ -88,9 +92,9 @@ def lanczos(problem: Problem) -> Array:
         again = _steps(problem, basis[-1], basis[-2], betas[stored - 2])
         del basis
         for i, (v, _, _) in enumerate(islice(again, j - stored), stored):
-            x += float(weights[i, 0]) * v
+            backend.subtract(x, -float(weights[i, 0]), v)
             if i % 64 == 0:
                 problem.report(j + i - stored, values[0], 0.0)
-    elif problem.known is None and j > 2 and beta * abs(weights[-1, 1]) < 1e-2 * (values[1] - values[2]):
+    elif problem.known is None and j > 2:
         problem.runner_up = backend.combine(weights[:, 1], basis)
     return x

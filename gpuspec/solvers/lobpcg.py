@@ -40,11 +40,13 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
     rows[3] = backend.apply(m, rows[0])
     value = backend.dot(rows[0], rows[3])
     for step in range(limit):
-        defect = problem.project(rows[3] - value * rows[0])
+        defect = rows[3].copy()
+        backend.subtract(defect, value, rows[0])
+        problem.project(defect)
         residual = backend.norm(defect)
         # The distance to the ceiling stands in for the gap. What is left of the residual after
         # preconditioning is rough, and moves the vector far less than residual/gap.
-        if residual <= max(30 * problem.accuracy * (m.ceiling - value), 0.2 * ROUNDING * m.size(value)):
+        if residual <= max(100 * problem.accuracy * (m.ceiling - value), 0.2 * ROUNDING * m.size(value)):
             problem.steps = step
             return rows[0].copy()
         problem.report(step, value, residual)

@@ -1,8 +1,7 @@
 """Smoothed-aggregation multigrid, as an approximate inverse of ceiling·I − M.
 
 With M = S A S + diag(c) that matrix is S (diag(d) − A) S for d = (ceiling − c)/s²: a graph Laplacian,
-plus a non-negative diagonal. Every step is a product or a maximum over neighbours, so the same code
-runs on a GPU.
+plus a non-negative diagonal. The cycle is made of products alone, so the same code runs on a GPU.
 """
 
 from dataclasses import dataclass, replace
@@ -12,20 +11,23 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.types import Array, Csr, Matrix
 from .dense import to_dense
-from .problem import Stalled, random_vector
+from .problem import Stalled
 
 _COARSEST = 300
 _DAMPING = 0.8
-_STRONG = 0.1  # of the heaviest edge at either end
+_BOOST = 1.3  # a coarse correction falls short, since interpolation stiffens it
+_STRONG = 0.4  # of the heaviest edge at either end
 
 
 @dataclass
 class _Level:
     adjacency: Csr  # minus the off-diagonal part
+    diagonal: Array
     relax: Array  # the Jacobi step per node
     leftover: Array  # 1 − relax·diagonal
     prolong: Csr
     restrict: Csr
+    visits: int = 1  # to the next level: 2 makes a W-cycle
 
 
 class Multigrid:
@@ -39,6 +41,7 @@ class Multigrid:
         self.levels: list[_Level] = []
         while a.n > _COARSEST:
             level, a, diagonal = _coarsen(backend, a, diagonal)
+            level.visits = 2 if self.levels and 4 * a.nnz < level.adjacency.nnz else 1
             self.levels.append(level)
         # Clipping the smallest eigenvalues, not dropping them, keeps the mode of a near-cut.
         root = 1 / xp.sqrt(diagonal)
@@ -53,32 +56,41 @@ class Multigrid:
         if depth == len(self.levels):
             return self.inverse @ b
         level, product = self.levels[depth], self.backend.product
-        first = level.relax * b
-        coarse = product(level.restrict, product(level.adjacency, first, add=level.leftover * b))
-        x = product(level.prolong, self._cycle(depth + 1, coarse), add=first)
-        first += level.leftover * x
-        return product(level.adjacency, x, level.relax, first)
+        first = x = level.relax * b
+        residual = product(level.adjacency, x, add=level.leftover * b)
+        for visit in range(level.visits):
+            if visit:
+                residual = product(level.adjacency, x, add=b - level.diagonal * x)
+            x = product(
+                level.prolong, _BOOST * self._cycle(depth + 1, product(level.restrict, residual)), add=x
+            )
+            rest = level.leftover * x
+            rest += first
+            x = product(level.adjacency, x, level.relax, rest)
+        return x
 
 
 def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Array]:
     """Return one level, and the next level's adjacency and diagonal."""
     xp, sparse = backend.xp, backend.to_sparse
-    groups, count = _aggregate(backend, _strong_edges(backend, a))
+    groups, count = backend.aggregate(_strong_edges(backend, a))
     if count > 0.9 * a.n:
         raise Stalled("the graph does not coarsen")
     absolute = a if a.data is None else replace(a, data=xp.abs(a.data), cache={})
     relax = _DAMPING / xp.maximum(diagonal, (diagonal + backend.product(absolute, xp.ones(a.n))) / 2)
     one_per_row, nodes = xp.arange(a.n + 1, dtype=np.int64), xp.arange(a.n, dtype=np.int32)
     laplacian = sparse(Csr(one_per_row, nodes, diagonal, a.n)) - sparse(a)
-    prolong = sparse(Csr(one_per_row, groups, None, count))
-    pushed = laplacian @ prolong
+    constant = sparse(Csr(one_per_row, groups, None, count))
+    smoother = backend.from_sparse(laplacian)
+    rows = backend.row_of_entries(smoother)
+    jacobi = (rows == smoother.indices) - (relax * (2 / 3 / _DAMPING))[rows] * smoother.weights
+    prolong = backend.matmul(sparse(replace(smoother, data=jacobi)), constant)
     # Where a node touches many aggregates, as in a social graph, smoothing would fill the coarse matrix.
-    touched = xp.diff(pushed.indptr).astype(np.float64)
-    if backend.dot(touched, touched) < 25 * a.n:
-        prolong = prolong - sparse(Csr(one_per_row, nodes, relax * (2 / 3 / _DAMPING), a.n)) @ pushed
-        pushed = laplacian @ prolong
+    touched = xp.diff(prolong.indptr).astype(np.float64)
+    if backend.dot(touched, touched) > 25 * a.n:
+        prolong = constant
     restrict = prolong.T.tocsr()
-    coarse = backend.from_sparse(restrict @ pushed)
+    coarse = backend.from_sparse(backend.matmul(restrict, backend.matmul(laplacian, prolong)))
     rows = backend.row_of_entries(coarse)
     inner = xp.flatnonzero(rows == coarse.indices)
     coarse_diagonal = xp.zeros(count)
@@ -87,7 +99,7 @@ def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Ar
     coarse_diagonal = xp.maximum(coarse_diagonal, 1e-13 * backend.group_max(groups, diagonal, count))
     coarse = backend.keep_entries(replace(coarse, data=-coarse.weights), rows != coarse.indices)
     transfers = backend.from_sparse(prolong), backend.from_sparse(restrict)
-    return _Level(a, relax, 1 - relax * diagonal, *transfers), coarse, coarse_diagonal
+    return _Level(a, diagonal, relax, 1 - relax * diagonal, *transfers), coarse, coarse_diagonal
 
 
 def _strong_edges(backend: Backend, a: Csr) -> Csr:
@@ -98,24 +110,3 @@ def _strong_edges(backend: Backend, a: Csr) -> Csr:
     return backend.keep_entries(
         a, a.data >= _STRONG * backend.xp.minimum(heaviest[rows], heaviest[a.indices])
     )
-
-
-def _aggregate(backend: Backend, a: Csr) -> tuple[Array, int]:
-    """Pick roots at least three edges apart (Luby's rounds), and give each node to a root near it."""
-    xp = backend.xp
-
-    def spread(x: Array) -> Array:
-        return xp.maximum(x, backend.neighbor_max(a, x))
-
-    priority = random_vector(xp, a.n, 0)
-    is_root = xp.zeros(a.n, dtype=bool)
-    undecided = xp.ones(a.n, dtype=bool)
-    while bool(undecided.any()):
-        bid = xp.where(is_root, 2.0, xp.where(undecided, priority, -2.0))
-        best = spread(spread(bid))
-        is_root |= undecided & (best == bid)
-        undecided &= ~is_root & (best < 2)
-    groups = xp.where(is_root, xp.cumsum(is_root) - 1.0, -np.inf)
-    for _ in range(2):
-        groups = xp.where(groups >= 0, groups, backend.neighbor_max(a, groups))
-    return groups.astype(np.int32), int(is_root.sum())

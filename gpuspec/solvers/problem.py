@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -33,14 +32,18 @@ class Problem:
     steps: int = 0
 
     def project(self, x: Array) -> Array:
-        return x if self.known is None else x - self.backend.dot(x, self.known) * self.known
+        """Remove the known eigenvector from x, in place."""
+        if self.known is not None:
+            self.backend.subtract(x, self.backend.dot(x, self.known), self.known)
+        return x
 
     def unit(self, x: Array) -> Array:
-        x = self.project(x)
+        x = self.project(x.copy())
         norm = self.backend.norm(x)
         if not 0 < norm < np.inf:
             raise Stalled("the vector vanished or is not finite")
-        return x * (1 / norm)
+        x *= 1 / norm
+        return x
 
 
 @dataclass
@@ -51,13 +54,3 @@ class Eigenpair:
     residual: float  # the norm of the defect
     size: float  # the norm of the matrix
     solver: str
-
-
-def random_vector(xp: Any, n: int, seed: int) -> Array:
-    """Uniform on (−1, 1). Entry i is a hash of (seed, i), so every backend draws the same numbers."""
-    h = xp.arange(n, dtype=np.uint64)
-    h += np.uint64((seed + 1) * 0xD1B54A32D192ED03 % 2**64)
-    for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        h *= np.uint64(multiplier)
-        h ^= h >> np.uint64(31)
-    return (h >> np.uint64(11)).astype(np.float64) * 2.0**-52 - 1.0

@@ -55,7 +55,7 @@ def rescale(y: Array, factor: float) -> None:
 
 
 @vectorized
-def _scale_and_add(y: Array, scale: Array, add: Array) -> None:
+def scale_and_add(y: Array, scale: Array, add: Array) -> None:
     for i in range(len(scale)):
         y[i] *= scale[i]
     for i in range(len(add)):
@@ -69,7 +69,7 @@ def product(
     for p in prange(len(parts) - 1):
         lo, hi = parts[p], parts[p + 1]
         product_rows(lo, hi, indptr, indices, data, x, y)
-        _scale_and_add(y[lo:hi], scale[lo:hi], add[lo:hi])
+        scale_and_add(y[lo:hi], scale[lo:hi], add[lo:hi])
 
 
 @vectorized
@@ -107,17 +107,18 @@ def lanczos_step(
     w: Array,
     scratch: Array,
 ) -> tuple[float, float]:
-    """The whole step in one call. Each part is finished while the product has it in cache."""
+    """The whole step in one call. With no `indptr`, w holds A S v already."""
     count = len(parts) - 1
     along_v, along_known, drift, squares = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    if len(scale):
+    if len(scale) and len(indptr):
         for p in prange(count):
             lo, hi = parts[p], parts[p + 1]
             multiply(scale[lo:hi], v[lo:hi], scratch[lo:hi])
     x = scratch if len(scale) else v
     for p in prange(count):
         lo, hi = parts[p], parts[p + 1]
-        product_rows(lo, hi, indptr, indices, data, x, w)
+        if len(indptr):
+            product_rows(lo, hi, indptr, indices, data, x, w)
         three_term(w[lo:hi], scale[lo:hi], diagonal[lo:hi], v[lo:hi], beta, previous[lo:hi])
         along_v[p], along_known[p] = inner(v[lo:hi], w[lo:hi]), inner(known[lo:hi], w[lo:hi])
         drift[p] = inner(known[lo:hi], v[lo:hi])

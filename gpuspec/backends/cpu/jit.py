@@ -17,6 +17,7 @@ from .threads import get_threads
 # GNU OpenMP aborts a forked child that enters a parallel region, and Numba's fallback pool aborts
 # when two Python threads enter at once. Either case walks the parts from Python instead.
 _pool = threading.Lock()
+_POOL_SIZE: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def _close_pool() -> None:
@@ -61,11 +62,10 @@ def threaded(function: Callable[..., Any]) -> Callable[..., Any]:
         if len(parts) <= 2 or not _pool.acquire(blocking=False):
             return function(parts, *arguments)
         try:
-            before = numba.get_num_threads()
-            wanted = min(get_threads(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-            if wanted == before:
+            if get_threads() >= _POOL_SIZE:
                 return compiled(parts, *arguments)
-            numba.set_num_threads(wanted)
+            before = numba.get_num_threads()
+            numba.set_num_threads(get_threads())
             try:
                 return compiled(parts, *arguments)
             finally:

@@ -113,3 +113,25 @@ def _max_rows(first: int, last: int, indptr: Array, indices: Array, x: Array, y:
 def neighbor_max(parts: Array, indptr: Array, indices: Array, x: Array, y: Array) -> None:
     for p in prange(len(parts) - 1):
         _max_rows(parts[p], parts[p + 1], indptr, indices, x, y)
+
+
+@serial
+def aggregate(indptr: Array, indices: Array) -> tuple[Array, int]:
+    """Greedily, a node whose neighbours are all free starts a group with them. The rest join one."""
+    n, count = len(indptr) - 1, 0
+    groups = np.full(n, -1, dtype=np.int32)
+    for i in range(n):
+        e = indptr[i]
+        while groups[i] < 0 and e < indptr[i + 1] and groups[indices[e]] < 0:
+            e += 1
+        if groups[i] < 0 and e == indptr[i + 1]:
+            groups[i] = count
+            for j in indices[indptr[i] : e]:
+                groups[j] = count
+            count += 1
+    joined = groups.copy()
+    for i in range(n):
+        e = indptr[i]
+        while joined[i] < 0:
+            joined[i], e = groups[indices[e]], e + 1
+    return joined, count

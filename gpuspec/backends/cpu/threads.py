@@ -1,6 +1,7 @@
 """How many threads the CPU backend uses."""
 
 import os
+from functools import cache
 
 from ...errors import InputError, check_integer
 
@@ -10,9 +11,11 @@ _chosen: int | None = None
 def set_threads(count: int | None) -> None:
     """Use at most `count` CPU threads. None restores the default: GPUSPEC_THREADS, or every core."""
     global _chosen
+    get_threads.cache_clear()
     _chosen = None if count is None else check_integer("threads", count, 1)
 
 
+@cache
 def get_threads() -> int:
     """The number of CPU threads that a large job will use. Results do not depend on it."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

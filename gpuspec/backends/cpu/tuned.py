@@ -1,6 +1,7 @@
 """The CPU backend with threaded Numba kernels in place of the reference's hot loops."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
@@ -10,13 +11,16 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller loo
 from threadpoolctl import ThreadpoolController
 
 from ..types import Array, Csr, Inspection, Matrix, Scale, SideSums
-from . import algebra, structure, sweep
+from . import algebra, structure, sweep, tiles
 from .reference import ReferenceBackend
+from .threads import get_threads
 
 _ABSENT = np.empty(0)
 _PART_WORK = 16_000  # entries worth handing to a thread
 _ROW_WORK = 6  # a row costs about this many entries, mostly in its mispredicted loop exit
 _MOST_PARTS = 256
+_TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
+_TILED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
 
 
 def _or_absent(array: Array | None) -> Array:
@@ -45,6 +49,18 @@ def _rows(a: Csr) -> tuple[Array, Array, Array, Array]:
     return row_parts(a), a.indptr, a.indices, _or_absent(a.data)
 
 
+def _tiles(a: Csr) -> tiles.Tiles | None:
+    if a.n < _TILED_NODES or (a.data is not None and a.nnz > _TILED_WEIGHTS):
+        return None
+    if "tiles" not in a.cache:
+        # Where neighbours have nearby numbers, as in a grid, the rows find x in cache as they are.
+        rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
+        rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
+        spans = np.abs(a.indices[a.indptr[rows + 1] - 1] - a.indices[a.indptr[rows]])
+        a.cache["tiles"] = tiles.make_tiles(a) if len(rows) and np.median(spans) > 8192 else None
+    return a.cache["tiles"]
+
+
 class TunedBackend(ReferenceBackend):
     def __init__(self) -> None:
         self._libraries = ThreadpoolController().select(user_api="blas")
@@ -61,7 +77,8 @@ class TunedBackend(ReferenceBackend):
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = np.empty(a.n)
-        algebra.product(*_rows(a), np.ascontiguousarray(x), _or_absent(scale), _or_absent(add), y)
+        kernel, matrix = (tiles.product, tiled) if (tiled := _tiles(a)) else (algebra.product, _rows(a))
+        kernel(*matrix, np.ascontiguousarray(x), _or_absent(scale), _or_absent(add), y)
         return y
 
     def lanczos_step(
@@ -69,10 +86,18 @@ class TunedBackend(ReferenceBackend):
     ) -> tuple[Array, float, float]:
         if m.outer is not None:
             return super().lanczos_step(m, v, previous, beta, known)
-        w, scratch = np.empty(m.n), _ABSENT if m.scale is None else np.empty(m.n)
+        parts, indptr, indices, data = _rows(m.adjacency)
+        if _tiles(m.adjacency):
+            w, scratch, indptr = (
+                self.product(m.adjacency, v if m.scale is None else m.scale * v),
+                _ABSENT,
+                indptr[:0],
+            )
+        else:
+            w, scratch = np.empty(m.n), _ABSENT if m.scale is None else np.empty(m.n)
         terms = _or_absent(m.scale), _or_absent(m.diagonal)
         alpha, beta = algebra.lanczos_step(
-            *_rows(m.adjacency), *terms, v, previous, beta, _or_absent(known), w, scratch
+            parts, indptr, indices, data, *terms, v, previous, beta, _or_absent(known), w, scratch
         )
         return w, alpha, beta
 
@@ -81,6 +106,9 @@ class TunedBackend(ReferenceBackend):
         for weight, vector in zip(weights, vectors, strict=True):
             algebra.accumulate(_even_parts(len(total)), total, weight, vector)
         return total
+
+    def subtract(self, y: Array, factor: float, x: Array) -> None:
+        algebra.accumulate(_even_parts(len(y)), y, -factor, x)
 
     def gram(self, rows: Array, others: Array) -> np.ndarray:
         if len(rows) > 4:
@@ -103,7 +131,8 @@ class TunedBackend(ReferenceBackend):
             sums, units = sweep.wide_side_sums(*_rows(a)[1:], rank, *scale)
         else:
             sums, units = np.empty((3, a.n)), None
-            sweep.side_sums(*_rows(a), rank, _ABSENT if scale is None else scale.mantissa, sums)
+            kernel, matrix = (tiles.side_sums, tiled) if (tiled := _tiles(a)) else (sweep.side_sums, _rows(a))
+            kernel(*matrix, rank, _ABSENT if scale is None else scale.mantissa, sums)
         return SideSums(sums[0], sums[1], sums[2], units)
 
     def scan(self, sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
@@ -113,6 +142,18 @@ class TunedBackend(ReferenceBackend):
 
     def components(self, a: Csr) -> Array:
         return structure.components(a.indptr, a.indices)
+
+    def aggregate(self, a: Csr) -> tuple[Array, int]:
+        return structure.aggregate(a.indptr, a.indices)
+
+    def matmul(self, left: Any, right: Any) -> Any:
+        threads = get_threads()
+        if threads == 1 or left.nnz < 500_000:
+            return left @ right
+        ends = np.linspace(0, left.shape[0], threads + 1).astype(np.int64)
+        with ThreadPoolExecutor(threads) as pool:  # SciPy multiplies without the interpreter's lock
+            bands = list(pool.map(lambda lo, hi: left[lo:hi] @ right, ends[:-1], ends[1:]))
+        return self.sparse.vstack(bands, format="csr")
 
     def induced(self, a: Csr, members: Array) -> Csr:
         indptr, indices, data = structure.induced(a.indptr, a.indices, _or_absent(a.data), members)
