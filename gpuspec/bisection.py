@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .backends.types import Array, Scale
+from .backends.types import Array, Formula, Scale
 from .centrality import CARRYING, perron
 from .components import POLICIES, Components, even_split, find_components
 from .errors import ConvergenceError, InputError, check_choice, check_integer, warn
@@ -17,6 +17,7 @@ from .operators import Posed, get_operator
 from .ordering import Ordering, order_nodes
 from .placed import Placed, on_backend
 from .quality import partition_score
+from .refinement import refine_cut
 from .results import Cut
 from .solvers import SOLVERS
 from .solvers.dense import DENSE_LIMIT
@@ -37,6 +38,7 @@ class Options:
     solver: str = "auto"
     seed: int = 0
     min_size: float = 1
+    refine: bool = False
 
     def __post_init__(self) -> None:
         get_operator(self.operator)
@@ -61,6 +63,7 @@ def bisect(
     seed: int = 0,
     *,
     min_size: float = 1,
+    refine: bool = False,
 ) -> Cut:
     """Cut a graph in two (Smith, Lerman, Garcia-Cardona, Percus and Ghosh).
 
@@ -72,7 +75,7 @@ def bisect(
     Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
     """
     return bisect_graph(
-        as_graph(graph), Options(operator, split, components, solver, seed, min_size), backend
+        as_graph(graph), Options(operator, split, components, solver, seed, min_size, refine), backend
     )
 
 
@@ -138,9 +141,11 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     backend = g.backend
     posed = get_operator(options.operator).pose(g, solver)
     ordering = order_nodes(g, posed, solver, seed, accuracy)
+    own = MEASURES[options.measure]
+    theta = posed.centrality if own.reweighted else None
 
     def scale_for(measure: str) -> Scale | None:
-        return (posed.centrality or perron(g, solver)).scale if MEASURES[measure].reweighted else None
+        return (theta or perron(g, solver)).scale if MEASURES[measure].reweighted else None
 
     swept = options.split if options.split in MEASURES else options.measure
     scale, formula = scale_for(swept), MEASURES[swept].formula
@@ -151,22 +156,23 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     labels[ordering.order[position + 1 :]] = 1
 
     score, claimed = partition_score(g, labels, 2, scale, formula), float(values[position])
-    if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=1e-12 if score < 0 or claimed < 0 else 1e-300):
+    slack = 1e-12 if formula == Formula.NEGATIVE_MODULARITY else 1e-300  # modularity is a difference
+    if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
         raise ConvergenceError(f"the sweep scored its cut {claimed}, but the labels score {score}")
-    own = MEASURES[options.measure]
-    if swept != options.measure:
+    if options.refine:
+        labels = refine_cut(g, labels, scale_for(options.measure), own.formula, margin, seed)
+    if options.refine or swept != options.measure:
         score = partition_score(g, labels, 2, scale_for(options.measure), own.formula)
     quality = score * own.in_true_units(g.unit)
     pair = ordering.pair
     bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
-    if not bound <= quality + AGREEMENT * abs(quality):
+    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
         raise ConvergenceError(
             f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
         )
 
     labels = backend.download(labels)
-    theta = posed.centrality
-    notes, localized = _caveats(g, posed, pair.value)
+    notes, localized = caveats(g, posed, pair.value)
     return Cut(
         labels=labels ^ labels[0],
         operator=options.operator,
@@ -177,7 +183,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
         _nodes=None,
         lower_bound=min(bound, quality),
         eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
-        residual=max(pair.residual, theta.pair.residual if theta else 0.0) / pair.size,
+        residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
         solver=pair.solver,
         order=backend.download(ordering.order),
         profile=backend.download(values) * MEASURES[swept].in_true_units(g.unit),
@@ -196,7 +202,7 @@ def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
     return min(max(below, margin), g.n - margin) - 1
 
 
-def _caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
+def caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
     """The notes on a result, and whether its centrality is localised."""
     theta, notes = posed.centrality, []
     doubt = theta.undetermined(second) if theta else None

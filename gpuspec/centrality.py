@@ -38,7 +38,7 @@ class Centrality:
         if gap > (1e-7 if float(self.log.max() - self.log.min()) > ln(1e7) else 1e-12):
             return None
         return (
-            f"the two largest eigenvalues of A differ by only {max(gap, 0):.0e} of their size, so "
+            f"the two largest eigenvalues differ by only {max(gap, 0):.0e} of their size, so "
             "rounding decides how centrality is shared between the graph's dense parts"
         )
 
@@ -52,17 +52,28 @@ def as_scale(placed: Placed, log: Array) -> Scale:
     return Scale(xp.exp(log - exponent * ln(2)), exponent.astype(np.int64))
 
 
-def perron(placed: Placed, solver: str = "auto") -> Centrality:
-    """θ of a connected graph with at least one edge, accurate at every node."""
-    backend, xp = placed.backend, placed.xp
-    matrix = Matrix(placed.adjacency, ceiling=float(placed.degrees.max()))
+def _perron_problem(placed: Placed, matrix: Matrix | None = None) -> Problem:
+    matrix = matrix or Matrix(placed.adjacency, ceiling=float(placed.degrees.max()))
     # A constant start has the graph's symmetries, so equal peaks get equal shares.
-    problem = Problem(backend, matrix, xp.ones(placed.n), None, accuracy=1e-11)
-    pair = solve(problem, solver)
+    return Problem(placed.backend, matrix, placed.xp.ones(placed.n), None, accuracy=1e-11)
+
+
+def spectral_radius(placed: Placed) -> float:
+    """λmax of any graph, in the placed graph's unit."""
+    return solve(_perron_problem(placed), "auto").value if placed.adjacency.nnz else 0.0
+
+
+def perron(placed: Placed, solver: str = "auto", matrix: Matrix | None = None) -> Centrality:
+    """θ of a connected graph with an edge, accurate at every node. `matrix` may be a scaled form of A."""
+    backend, xp = placed.backend, placed.xp
+    problem = _perron_problem(placed, matrix)
+    matrix, pair = problem.matrix, solve(problem, solver)
     if float(pair.vector.sum()) < 0:
         pair = replace(pair, vector=-pair.vector)
     theta = LogVector.of(backend, pair.vector)
-    noisy = noisy_entries(backend, pair, pair.vector, 1e-11 if pair.solver == "dense" else 1e-9)
+    noisy = noisy_entries(
+        backend, pair.defect, pair.size, pair.vector, 1e-11 if pair.solver == "dense" else 1e-9
+    )
     if noisy is not None:
         theta.sign[noisy] = 1.0
         rebuild(backend, matrix, pair, theta, noisy)

@@ -28,8 +28,12 @@ class Components:
         table[xp.asarray(self.firsts)] = xp.asarray(values.astype(np.int32))
         return table[self.root]
 
-    def decide(self, policy: str, notes: list[str]) -> str:
-        """Return "whole", "largest" or "split"."""
+    def is_dominated(self) -> bool:
+        """Whether every other component has under a tenth of the largest's nodes."""
+        return bool((10 * self.sizes[1:2] < self.sizes[0]).all())
+
+    def decide(self, policy: str, notes: list[str], otherwise: str = "split") -> str:
+        """Return "whole" or the policy. "auto" becomes "largest" if that dominates, and else `otherwise`."""
         if len(self.sizes) == 1:
             return "whole"
         found = (
@@ -37,12 +41,13 @@ class Components:
             f"{self.sizes[0]:,} and {self.sizes[1]:,} nodes"
         )
         if policy == "error":
-            raise InputError(f"{found}. Choose components='largest' or 'split'")
+            raise InputError(f"{found}. Choose another value of components")
         if policy == "auto":
-            policy = "largest" if 10 * self.sizes[1] < self.sizes[0] else "split"
+            policy = "largest" if self.is_dominated() else otherwise
             action = {
                 "largest": f"Using the largest, and leaving out {self.sizes[1:].sum():,} nodes",
                 "split": "Cutting between components",
+                "all": "Dividing the large ones separately",
             }[policy]
             notes.append(f"{found}. {action} (components='{policy}')")
             warn(notes[-1])

@@ -32,6 +32,7 @@ def bisect_many(
     seed: int = 0,
     *,
     min_size: float = 1,
+    refine: bool = False,
     on_error: str = "raise",
 ) -> list[Any]:
     """Return bisect's Cut for each graph of a list, an iterator or a (graphs, n, n) array, in order.
@@ -42,7 +43,7 @@ def bisect_many(
     >>> results[0].sizes, results[1]
     ((1, 1), Failure(graph 1: the graph has one node; this needs at least 2))
     """
-    options = Options(operator, split, components, solver, seed, min_size)
+    options = Options(operator, split, components, solver, seed, min_size, refine)
     check_choice("backend", backend, BACKENDS)
     check_choice("on_error", on_error, ("raise", "record"))
     results: list[Any] = []
@@ -74,7 +75,13 @@ def _one_graph(item: Any, index: int, options: Options, backend: str) -> Cut | F
 def solve_chunk(chunk: Chunk, options: Options, backend: str) -> dict[int, Cut]:
     """By slot, the cuts from the batch kernel that pass every check."""
     kind = get_operator(options.operator).kind
-    if kind is None or options.split != "sweep" or options.solver != "auto" or not chunk.slots:
+    if (
+        kind is None
+        or options.split != "sweep"
+        or options.solver != "auto"
+        or options.refine
+        or not chunk.slots
+    ):
         return {}
     offsets, rows = chunk.pack()
     sizes, which = np.unique(np.diff(offsets), return_inverse=True)

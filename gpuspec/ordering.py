@@ -1,12 +1,13 @@
 """The paper's order of the nodes: by ψ/θ, the ratio of an operator's first two eigenvectors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import log as ln
 
 import numpy as np
 
+from .backends.base import Backend
 from .backends.noise import random_vector
-from .backends.types import KEY_STEPS, Array
+from .backends.types import KEY_STEPS, Array, Matrix
 from .errors import ConvergenceError
 from .operators import Posed
 from .placed import Placed
@@ -35,24 +36,28 @@ def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float
     return solve(Problem(g.backend, posed.matrix, start, posed.first, accuracy), solver)
 
 
+def repaired(backend: Backend, m: Matrix, pair: Eigenpair, noisy: Array) -> LogVector:
+    """An eigenvector with the entries in a mask rebuilt, and its equation checked again."""
+    psi = LogVector.of(backend, pair.vector)
+    rebuild(backend, m, pair, psi, noisy)
+    rebuilt = psi.sign * backend.xp.exp(backend.xp.minimum(psi.log, 1.0))
+    if not backend.norm(backend.apply(m, rebuilt) - pair.value * rebuilt) <= 1e-5 * pair.size:
+        raise ConvergenceError("a repaired eigenvector fails its equation")
+    return psi
+
+
 def accurate_entries(g: Placed, posed: Posed, pair: Eigenpair) -> LogVector:
     """An eigenvector, repaired wherever dividing by the first would magnify its noise."""
     backend, xp = g.backend, g.xp
-    psi = LogVector.of(backend, pair.vector)
-    if posed.fragile is None:
-        return psi
-    # Near a sign change it is enough that ψ/θ is known to a share of its mean magnitude.
-    size = xp.abs(pair.vector)
-    size = xp.maximum(size, backend.dot(size, posed.first) * posed.first)
-    watched = replace(pair, defect=xp.where(posed.fragile, pair.defect, 0.0))
-    noisy = noisy_entries(backend, watched, size, 1e-11 if pair.solver == "dense" else 1e-6)
-    if noisy is not None and bool((noisy := noisy & posed.fragile).any()):
-        rebuild(backend, posed.matrix, pair, psi, noisy)
-        rebuilt = psi.sign * xp.exp(xp.minimum(psi.log, 1.0))
-        defect = backend.apply(posed.matrix, rebuilt) - pair.value * rebuilt
-        if not backend.norm(defect) <= 1e-5 * pair.size:
-            raise ConvergenceError("the repaired second eigenvector fails its equation")
-    return psi
+    if posed.fragile is not None:
+        # Near a sign change it is enough that ψ/θ is known to a share of its mean magnitude.
+        size = xp.abs(pair.vector)
+        size = xp.maximum(size, backend.dot(size, posed.first) * posed.first)
+        defect = xp.where(posed.fragile, pair.defect, 0.0)
+        noisy = noisy_entries(backend, defect, pair.size, size, 1e-11 if pair.solver == "dense" else 1e-6)
+        if noisy is not None and bool((noisy := noisy & posed.fragile).any()):
+            return repaired(backend, posed.matrix, pair, noisy)
+    return LogVector.of(backend, pair.vector)
 
 
 def order_nodes(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Ordering:

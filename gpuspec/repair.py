@@ -41,13 +41,15 @@ class LogVector:
             return cls(backend.xp.sign(x), backend.xp.log(backend.xp.abs(x)))
 
 
-def noisy_entries(backend: Backend, pair: Eigenpair, magnitude: Array, tolerance: float) -> Array | None:
+def noisy_entries(
+    backend: Backend, defect: Array, size: float, magnitude: Array, tolerance: float
+) -> Array | None:
     """Mask the entries that cannot be trusted to `tolerance` times their `magnitude`; None if all can.
 
     A node that fails its own equation spoils others by about its residual, so every entry must stand
     clear of the worst such residual.
     """
-    error = backend.xp.abs(pair.defect) * (1 / (pair.size * tolerance))
+    error = backend.xp.abs(defect) * (1 / (size * tolerance))
     failing = error >= magnitude
     if not bool(failing.any()):
         return None

@@ -33,6 +33,13 @@ class Partition:
     def left_out(self) -> int:
         return int((self.labels < 0).sum())
 
+    @property
+    def communities(self) -> list[set[Any]]:
+        """The node names of each group, as NetworkX's community functions take them."""
+        kept = np.flatnonzero(self.labels >= 0)
+        names = self.nodes[kept[np.argsort(self.labels[kept], kind="stable")]]
+        return [set(part.tolist()) for part in np.split(names, np.cumsum(self.sizes)[:-1])]
+
     def _describe(self, more: str) -> str:
         sizes = ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)
         more += f", left_out={self.left_out:_}" * (self.left_out > 0)
@@ -74,6 +81,26 @@ class Cut(Partition):
 
     def __repr__(self) -> str:
         return self._describe(f", lower_bound={self.lower_bound:.6g}" + ", localized" * self.localized)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Clustering(Partition):
+    """A graph in k parts."""
+
+    method: str
+    #: The eigenvalues that were computed, for the largest component.
+    eigenvalues: np.ndarray
+
+    @property
+    def k(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def summary(self) -> dict[str, Any]:
+        more = {"k": self.k, "method": self.method, "eigenvalues": self.eigenvalues.tolist()}
+        return Partition.summary(self) | more
+
+    def __repr__(self) -> str:
+        return self._describe(f", k={self.k}")
 
 
 @dataclass(repr=False)

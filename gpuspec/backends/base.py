@@ -131,10 +131,6 @@ class Backend(ABC):
             y -= self.dot(m.outer, x) * m.outer
         return y
 
-    def apply_rows(self, m: Matrix, rows: Array) -> Array:
-        """Return M applied to each row."""
-        return self.xp.stack([self.apply(m, self.xp.ascontiguousarray(rows[i])) for i in range(len(rows))])
-
     def lanczos_step(
         self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
     ) -> tuple[Array, float, float]:

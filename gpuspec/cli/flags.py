@@ -15,16 +15,16 @@ from ..io.source import MAX_BYTES, ReadOptions
 from ..solvers import SOLVERS
 
 
-def _column(text: str) -> str | int:
+def number_or_name(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
 def weight(text: str) -> str | int | None:
-    return None if text.lower() == "none" else _column(text)
+    return None if text.lower() == "none" else number_or_name(text)
 
 
 def columns(text: str) -> tuple[str | int, ...]:
-    return tuple(map(_column, text.split(",")))
+    return tuple(map(number_or_name, text.split(",")))
 
 
 def size(text: str) -> int:
@@ -83,6 +83,7 @@ def add_bisecting(parser: argparse.ArgumentParser) -> None:
         help="sweep, zero, median, gap, or a measure",
     )
     add("--components", choices=POLICIES, default="auto")
+    add_refining(parser)
     add("--solver", choices=SOLVERS, default="auto")
     add(
         "--min-size",
@@ -93,8 +94,14 @@ def add_bisecting(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_refining(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--refine", action="store_true", help="improve each cut by moving nodes")
+
+
 def bisecting(args: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(args, key) for key in ("split", "components", "solver", "min_size", "seed")}
+    return {
+        key: getattr(args, key) for key in ("split", "components", "solver", "min_size", "seed", "refine")
+    }
 
 
 def check_output(path: str | None, *inputs: str | None) -> None:

@@ -1,4 +1,4 @@
-"""gpuspec bisect."""
+"""gpuspec bisect and gpuspec cluster."""
 
 import argparse
 import json
@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ..bisection import bisect
+from ..clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster
 from ..graph import Graph
 from ..io import read_graph
 from ..io.labels import read_truth, write_labels
 from ..metrics import nmi
 from ..operators import OPERATORS
+from ..plot import canvas, plot_summary
 from ..results import Partition
 from . import flags
 
@@ -22,6 +24,7 @@ def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
     add("-o", "--output", metavar="FILE", help="write the labels: .csv, .parquet or .part (METIS)")
     add("--json", action="store_true", help="print one JSON object")
     add("--truth", metavar="ATTRIBUTE_OR_FILE", help="known groups, to print the NMI")
+    add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
     flags.add_running(parser)
     flags.add_reading(parser)
 
@@ -32,6 +35,22 @@ def register(commands: Any) -> None:
     flags.add_bisecting(parser)
     parser.set_defaults(run=_bisect)
 
+    parser = commands.add_parser("cluster", help="divide a graph into k groups")
+    _add_common(parser, DEFAULT_OPERATOR)
+    parser.add_argument(
+        "-k", type=flags.number_or_name, default="auto", help="the number of groups (default: auto)"
+    )
+    parser.add_argument("--max-k", type=int, default=20, help="the most groups that -k auto considers")
+    parser.add_argument("--method", choices=METHODS, default="kmeans")
+    parser.add_argument("--components", choices=CLUSTER_POLICIES, default="auto")
+    flags.add_refining(parser)
+    parser.set_defaults(run=_cluster)
+
+
+def _cluster(args: argparse.Namespace) -> None:
+    keys = ("k", "operator", "method", "components", "backend", "seed", "max_k", "refine")
+    _run(args, lambda graph: cluster(graph, **{key: getattr(args, key) for key in keys}))
+
 
 def _bisect(args: argparse.Namespace) -> None:
     _run(args, lambda graph: bisect(graph, args.operator, backend=args.backend, **flags.bisecting(args)))
@@ -39,6 +58,10 @@ def _bisect(args: argparse.Namespace) -> None:
 
 def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None:
     flags.check_output(args.output, args.file, args.truth)
+    if args.plot:
+        flags.check_output(args.plot, args.file, args.truth)
+        canvas.picture_format(args.plot)
+        canvas.new_figure(1, 1)  # a missing matplotlib should show before the work
     graph = read_graph(args.file, **flags.reading(args))
     truth = None if args.truth is None else read_truth(graph, args.truth)
     result = method(graph)
@@ -53,6 +76,8 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         write_labels(args.output, result)
     if truth is not None:
         facts["nmi"] = nmi(result.labels, truth)
+    if args.plot:
+        canvas.save(plot_summary(graph, result), args.plot)
     print(json.dumps(facts) if args.json else _readable(facts))
 
 

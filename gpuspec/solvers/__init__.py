@@ -12,6 +12,7 @@ from . import lobpcg
 from .dense import DENSE_NODES, dense
 from .lanczos import lanczos
 from .library import eigsh
+from .multigrid import crowds_ceiling, smooth_width
 from .problem import Eigenpair, Problem, Stalled
 
 METHODS: dict[str, Callable[[Problem], Array]] = {
@@ -91,5 +92,4 @@ def _attempt(problem: Problem, name: str, patience: int | None) -> Eigenpair:
 def _crawling(problem: Problem, steps: int, value: float, residual: float) -> bool:
     """Whether the value lies just under the ceiling, with many more steps to go."""
     m = problem.matrix
-    width = m.size(value) if m.diagonal is None else -float(m.diagonal.mean())  # hubs do not inflate this
-    return m.ceiling - value < 0.015 * width and residual > width * (1e-3 if steps < 100 else 1e-7)
+    return crowds_ceiling(m, value) and residual > smooth_width(m, value) * (1e-3 if steps < 100 else 1e-7)

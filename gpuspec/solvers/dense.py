@@ -21,14 +21,17 @@ def to_dense(backend: Backend, m: Matrix) -> Array:
     return dense
 
 
+def deflated(backend: Backend, m: Matrix, known: Array | None) -> Array:
+    """M as a dense array, with the eigenvalue of `known` moved below all others."""
+    matrix = to_dense(backend, m)
+    return matrix if known is None else matrix - 3 * m.size(m.ceiling) * known[:, None] * known
+
+
 def dense(problem: Problem) -> Array:
     backend, m, known = problem.backend, problem.matrix, problem.known
     if m.n > DENSE_LIMIT:
         raise Stalled(f"more than {DENSE_LIMIT} nodes")
-    matrix = to_dense(backend, m)
-    if known is not None:
-        matrix -= 3 * m.size(m.ceiling) * known[:, None] * known
-    values, vectors = backend.xp.linalg.eigh(matrix)
+    values, vectors = backend.xp.linalg.eigh(deflated(backend, m, known))
     top = float(values[-1])
     # In a repeated eigenvalue's space take the start's projection, which is what Lanczos finds.
     space = vectors[:, m.n - int((values >= top - 1e-13 * m.size(top)).sum()) :]

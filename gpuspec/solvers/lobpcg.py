@@ -23,14 +23,15 @@ def multigrid(problem: Problem) -> Array:
     return _lobpcg(problem, Multigrid(problem.backend, problem.matrix), 400)
 
 
-def best_combination(overlap: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+def ritz_weights(overlap: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Solve the small generalised problem, leaving out directions that are nearly dependent."""
     lengths = np.sqrt(np.diag(overlap))
     lengths[lengths == 0] = np.inf
     spread, axes = np.linalg.eigh(overlap / lengths / lengths[:, None])
     kept = spread > 1e-11
     basis = axes[:, kept] / np.sqrt(spread[kept]) / lengths[:, None]
-    return basis @ np.linalg.eigh(basis.T @ stiffness @ basis)[1][:, -1]
+    values, vectors = np.linalg.eigh(basis.T @ stiffness @ basis)
+    return values, basis @ vectors
 
 
 def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int) -> Array:
@@ -56,7 +57,7 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
         if not np.isfinite(products).all():
             raise Stalled("the preconditioner overflowed")
         overlap, stiffness = products[:, :3], (products[:, 3:] + products[:, 3:].T) / 2
-        weights = best_combination(overlap, stiffness - value * overlap)
+        weights = ritz_weights(overlap, stiffness - value * overlap)[1][:, -1]
         value = float(weights @ stiffness @ weights)
         update = np.array([weights, [0.0, weights[1], weights[2]]])
         backend.mix(update, rows[:3])

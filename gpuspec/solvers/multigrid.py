@@ -19,6 +19,16 @@ _BOOST = 1.3  # a coarse correction falls short, since interpolation stiffens it
 _STRONG = 0.4  # of the heaviest edge at either end
 
 
+def smooth_width(m: Matrix, value: float) -> float:
+    """The width of the spectrum once the diagonal is scaled out, so that hubs do not inflate it."""
+    return m.size(value) if m.diagonal is None else -float(m.diagonal.mean())
+
+
+def crowds_ceiling(m: Matrix, value: float) -> bool:
+    """Whether an eigenvalue is close enough to the ceiling for multigrid to tell it from the rest."""
+    return m.ceiling - value < 0.015 * smooth_width(m, value)
+
+
 @dataclass
 class _Level:
     adjacency: Csr  # minus the off-diagonal part
