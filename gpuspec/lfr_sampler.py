@@ -14,6 +14,7 @@ from .backends.cpu.lazy import LazyKernel
 Array = np.ndarray
 INNER, MIDDLE, OUTER = 0, 1, 2
 _GOOD_FIT = 0.02  # share of a macro community's edges that its micro sizes may displace
+_LOPSIDED = 0.6  # share of a macro community that one micro community may take
 _PATIENCE = 400  # tries to place one edge
 
 
@@ -47,8 +48,24 @@ def _total(counts: Array) -> int:
 
 
 def _sizes(rng: Any, total: int, low: int, high: int, exponent: float) -> Array:
-    tally = np.zeros(min(high, total) + 1, dtype=np.int64)
+    """Power-law sizes that add up to total. The last few are redrawn until they do so by themselves,
+    since trimming them to fit would favour small communities."""
+    tally, tail = (
+        np.zeros(min(high, total) + 1, dtype=np.int64),
+        np.empty(3 * high // low + 2, dtype=np.int64),
+    )
+    chances = 200
     while total > 0:
+        if total <= 3 * high and chances > 0:
+            count, left, chances = 0, total, chances - 1
+            while left >= low:
+                tail[count] = min(int(power_law(rng.random(), float(low), high + 1.0, exponent)), high)
+                count, left = count + 1, left - tail[count]
+            if left == 0:
+                for size in tail[:count]:
+                    tally[size] += 1
+                break
+            continue
         size, top = 0, min(high, total)
         for attempt in range(50 + high):
             drawn = int(power_law(rng.random(), float(low), top + 1.0, exponent))
@@ -65,7 +82,7 @@ def _micro_sizes(
     """Draw sizes, largest first, until they can hold these falling degrees at this mixing; else the best.
 
     Sizes fit badly if a node has more inner edges than its community has members, or if one community
-    is over half of the macro community, so that the others cannot take its middle edges.
+    is so much of the macro community that the others cannot take its middle edges.
     """
     total = len(degrees)
     best, least = np.empty(0, dtype=np.int64), np.inf
@@ -79,7 +96,9 @@ def _micro_sizes(
                 )
                 stubs += degree
             i += size
-        misfit = 4 * excess / stubs + mu2 * max(0.0, 2 * sizes[0] / total - 1)
+        extra = mu2 * (total / (2 * max(1, total - sizes[0])) - 1)  # the share that _balance must find
+        lopsided = max(0.0, sizes[0] / total - _LOPSIDED) if mu2 > 0 else 0.0
+        misfit = 4 * excess / stubs + max(0.0, extra - (1 - mu1 - mu2)) + lopsided
         if misfit < least:
             best, least = sizes, misfit
         if misfit <= _GOOD_FIT:
