@@ -20,10 +20,12 @@ from .many import bisect_many
 from .metrics import average_clustering, average_clustering_many, nmi, nmi_many
 from .quality import cut_quality
 from .results import Clustering, Cut, Failure
+from .runs import BatchReport, batch
 from .sweeps import Sweep, sweep
 
 __all__ = [
     "BackendError",
+    "BatchReport",
     "Clustering",
     "ConvergenceError",
     "Cut",
@@ -38,6 +40,7 @@ __all__ = [
     "__version__",
     "average_clustering",
     "average_clustering_many",
+    "batch",
     "bisect",
     "bisect_many",
     "cluster",

@@ -113,8 +113,7 @@ def _cluster(g: Placed, request: _Request) -> Clustering:
     else:
         masks = [found.root == int(first) for first in found.firsts[:main]]
         parts = [g if action == "whole" else g.induced(mask) for mask in masks]
-        # One more eigenvalue than groups shows the gap; a lone component of known k needs none.
-        wanted = request.max_k + 2 - main if k is None else k + 1 - main
+        wanted = request.max_k + 2 - main if k is None else k + 1 - main  # one more than max_k shows its gap
         lone = k is not None and main == 1 and request.method == "recursive"
         spectra = [
             None
@@ -129,7 +128,10 @@ def _cluster(g: Placed, request: _Request) -> Clustering:
             labels[mask] = inner + len(loads)
             loads += backend.download(xp.bincount(inner)).tolist()
             if spectrum is not None and share > 1:
-                notes += caveats(part, spectrum.posed, float(spectrum.values[1]))[0]
+                # A near-cut is in doubt only if there are more of them than groups to take them.
+                deciding = 1 if spectrum.posed.centrality else share
+                if deciding < len(spectrum.values):
+                    notes += caveats(part, spectrum.posed, float(spectrum.values[deciding]))[0]
     if action != "largest" and main < len(found.sizes):
         labels = xp.where(labels >= 0, labels, found.spread(_pack(found.sizes, main, loads)))
 

@@ -1,11 +1,9 @@
 """The paper's experiment: three operators on two-level benchmark graphs, over a grid of μ1 and μ2."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .errors import GpuspecWarning
 from .lfr import hierarchical_lfr_many
 from .many import bisect_many
 from .metrics import average_clustering_many, nmi_many
@@ -24,11 +22,11 @@ def run_cell(mu1: float, mu2: float, count: int, seed: int, backend: str) -> dic
         "degree": np.array([2 * g.n_edges / g.n_nodes for g in graphs]),
         "clustering": average_clustering_many(graphs),
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GpuspecWarning)  # at μ1 = 0 every graph is disconnected
-        for operator in COMPARED:
-            cuts = bisect_many(graphs, operator, components="split", backend=backend)
-            found[f"{operator}_nmi"] = nmi_many(cuts, truth)
+    for operator in COMPARED:
+        cuts = bisect_many(
+            graphs, operator, components="split", backend=backend
+        )  # μ1 = 0 disconnects a graph
+        found[f"{operator}_nmi"] = nmi_many(cuts, truth)
     return found
 
 

@@ -10,14 +10,14 @@ from typing import Any
 from .._version import __version__
 from ..backends.cpu.threads import set_threads
 from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
-from . import doctor, experiment, partition
+from . import batch, doctor, experiment, partition
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="gpuspec", description="Spectral graph partitioning.")
     parser.add_argument("--version", action="version", version=f"gpuspec {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (partition, experiment, doctor):
+    for module in (partition, batch, experiment, doctor):
         module.register(commands)
     return parser
 

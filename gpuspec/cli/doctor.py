@@ -2,7 +2,6 @@
 
 import argparse
 import platform
-import warnings
 from importlib import metadata
 from math import isclose
 from time import perf_counter
@@ -14,7 +13,7 @@ from .._version import __version__
 from ..backends import cuda
 from ..backends.cpu.threads import get_threads
 from ..bisection import bisect
-from ..errors import BackendError, GpuspecWarning, check_integer
+from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
 from ..many import KERNEL_GRAPHS, bisect_many
 
@@ -29,8 +28,7 @@ def _two_groups(n: int, seed: int) -> Graph:
     rng, half = np.random.default_rng(seed), n // 2
     sources = np.tile(np.arange(2 * half), 8)
     across = rng.random(len(sources)) < 0.1
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GpuspecWarning)  # random ends repeat
+    with collected_warnings():  # random ends repeat
         return Graph.from_edges(
             sources, rng.integers(0, half, len(sources)) + half * ((sources >= half) ^ across)
         )

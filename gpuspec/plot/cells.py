@@ -35,5 +35,7 @@ def cell_graph(a: Csr, labels: np.ndarray, seed: int) -> tuple[Any, np.ndarray, 
     # The densest links between two groups stay too, or the groups would drift apart.
     groups = labels[firsts]
     across = links * (groups[:, None] != groups)
-    kept |= (across > 0) & (across >= np.sort(across, axis=None)[-min(count, 2 * _LINKS * (groups.max() + 1))])
+    kept |= (across > 0) & (
+        across >= np.sort(across, axis=None)[-min(count, 2 * _LINKS * (groups.max() + 1))]
+    )
     return scipy.sparse.csr_array((kept | kept.T).astype(float)), groups, sizes

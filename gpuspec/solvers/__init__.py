@@ -8,16 +8,15 @@ import numpy as np
 from ..backends.types import Array
 from ..errors import ConvergenceError
 from ..progress import progress
-from . import lobpcg
+from . import lanczos, lobpcg
 from .dense import DENSE_NODES, dense
-from .lanczos import lanczos
 from .library import eigsh
 from .multigrid import crowds_ceiling, smooth_width
 from .problem import Eigenpair, Problem, Stalled
 
 METHODS: dict[str, Callable[[Problem], Array]] = {
     "dense": dense,
-    "lanczos": lanczos,
+    "lanczos": lanczos.lanczos,
     "eigsh": eigsh,
     "lobpcg": lobpcg.jacobi,
     "multigrid": lobpcg.multigrid,

@@ -1,8 +1,9 @@
 """The CPU backend with threaded Numba kernels in place of the reference's hot loops."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -64,10 +65,22 @@ def _tiles(a: Csr) -> tiles.Tiles | None:
 class TunedBackend(ReferenceBackend):
     def __init__(self) -> None:
         self._libraries = ThreadpoolController().select(user_api="blas")
+        self._guard, self._sessions = threading.Lock(), 0
 
-    def session(self) -> AbstractContextManager[Any]:
-        # Idle BLAS threads spin, and take the cores from the kernels' threads.
-        return self._libraries.limit(limits=1)
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """Idle BLAS threads spin and take the cores from the kernels, so BLAS gets one meanwhile."""
+        with self._guard:
+            if self._sessions == 0:
+                self._limits = self._libraries.limit(limits=1)
+            self._sessions += 1
+        try:
+            yield
+        finally:
+            with self._guard:
+                self._sessions -= 1
+                if self._sessions == 0:
+                    self._limits.restore_original_limits()
 
     def inspect(self, a: Csr) -> Inspection:
         count = len(row_parts(a)) - 1

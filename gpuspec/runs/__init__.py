@@ -1,0 +1,126 @@
+"""batch: bisect many files into one folder, resumably, on this machine or on Dask."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from ..backends import BACKENDS
+from ..bisection import Options
+from ..errors import InputError, check_choice, check_integer
+from ..io import check_options
+from ..io.labels import LABEL_FORMATS
+from ..io.source import ReadOptions
+from ..operators import get_operator
+from ..progress import progress
+from . import distributed
+from .folder import open_folder
+from .inputs import find_files
+from .work import SMALL_BYTES, Item, Settings, run_task
+
+_TASK_FILES = 100
+_TASK_BYTES = 4 * 2**20
+
+
+@dataclass
+class BatchReport:
+    """The counts are of results: one for each file and operator."""
+
+    summary: Path
+    files: int
+    computed: int  # in this call, failures included
+    reused: int
+    failed: int
+
+    def rows(self) -> Iterator[dict[str, str]]:
+        """The rows of the summary table."""
+        with open(self.summary, newline="", encoding="utf-8") as file:
+            yield from csv.DictReader(file)
+
+
+def _tasks(items: Iterable[Item]) -> Iterator[list[Item]]:
+    group: list[Item] = []
+    for item in items:
+        if item.size > SMALL_BYTES:
+            yield [item]
+            continue
+        group.append(item)
+        if len(group) == _TASK_FILES or sum(member.size for member in group) > _TASK_BYTES:
+            yield group
+            group = []
+    if group:
+        yield group
+
+
+def _split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
+    reading = {field.name: options.pop(field.name) for field in fields(ReadOptions) if field.name in options}
+    if unknown := set(options) - {field.name for field in fields(Options) if field.name != "operator"}:
+        raise InputError(
+            f"batch takes `operators` and the options of read_graph and bisect (got {sorted(unknown)})"
+        )
+    check_options(ReadOptions(**reading))
+    return ReadOptions(**reading), Options(**options)
+
+
+def batch(
+    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    output: str | os.PathLike[str],
+    operators: str | Iterable[str] = "replicator",
+    *,
+    backend: str = "auto",
+    label_format: str = "csv",
+    memory: int | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    client: Any = None,
+    **options: Any,
+) -> BatchReport:
+    """Bisect files, folders and globs with each operator, and write labels and summary.csv to `output`.
+
+    `options` are those of read_graph and bisect. A bad file is recorded and the run goes on. Called
+    again, it redoes only what is missing or changed. docs/batch.md has the rest.
+    """
+    names = tuple(dict.fromkeys([operators] if isinstance(operators, str) else operators))
+    for name in names or [""]:
+        get_operator(name)
+    check_choice("backend", backend, BACKENDS)
+    check_choice("label_format", label_format, LABEL_FORMATS)
+    if scheduler is not None and client is not None:
+        raise InputError("give scheduler or client, not both")
+    reading, cutting = _split_options(options)
+    limit = None if memory is None else check_integer("memory", memory, 1)
+    settings, path = Settings(reading, cutting, backend, label_format, limit), Path(output)
+    parameters = asdict(reading) | asdict(cutting) | {"label_format": label_format}
+    del parameters["operator"], parameters["max_bytes"]  # neither changes a stored result
+    inputs = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    if not any(map(os.path.exists, find_files(inputs, path))):
+        raise InputError(f"found no file in {[str(item) for item in inputs[:5]]} outside the output folder")
+
+    with ExitStack() as stack:
+        if scheduler is not None:
+            client = stack.enter_context(distributed.connect(scheduler))
+        folder = stack.enter_context(open_folder(path, parameters, names, overwrite))
+        files, computed = folder.list_inputs(find_files(inputs, path)), 0
+        advance = stack.enter_context(progress("batch", "cuts", files * len(names), delay=0))
+
+        def unfinished() -> Iterator[Item]:
+            for item in folder.items():
+                advance(len(names) - len(item.operators))
+                if item.operators:
+                    yield item
+
+        tasks = _tasks(unfinished())
+        results: Any = (
+            (run_task(task, settings) for task in tasks)
+            if client is None
+            else distributed.run_tasks(client, tasks, settings)
+        )
+        for outcomes in stack.enter_context(closing(results)):
+            folder.save(outcomes)
+            computed += len(outcomes)
+            advance(len(outcomes))
+        failures = folder.write_summary()
+    return BatchReport(path / "summary.csv", files, computed, files * len(names) - computed, failures)

@@ -1,0 +1,145 @@
+"""One task of a run: from a few files to results. It writes nothing, so it can run anywhere, or twice."""
+
+import threading
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+from .._version import __version__
+from ..backends.types import BATCH_NODES
+from ..bisection import Options, bisect_graph
+from ..errors import BackendError, GpuspecError, InputError, collected_warnings
+from ..graph import Graph
+from ..io import read_graph
+from ..io.labels import encode_label_file
+from ..io.source import ReadOptions
+from ..many import solve_chunk
+from ..packing import Chunk
+from ..results import Cut
+from .inputs import digest_of
+
+SMALL_BYTES = 2**19
+#: Peak memory per unpacked byte while reading; then per node, per edge and in all while cutting.
+_READING = 10
+_PER_NODE, _PER_EDGE, _BASIS = 300, 80, 200 * 2**20
+_large = threading.RLock()  # one large graph at a time in a process
+
+
+class Item(NamedTuple):
+    path: str
+    size: int
+    stamp: str
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    reading: ReadOptions
+    options: Options
+    backend: str
+    label_format: str
+    memory: int | None
+    version: str = __version__
+
+
+@dataclass
+class Outcome:
+    item: Item
+    operator: str
+    digest: str = ""
+    row: dict[str, Any] = field(default_factory=dict)
+    labels: bytes | None = None
+
+
+def failed(item: Item, reason: str, operators: tuple[str, ...] | None = None) -> list[Outcome]:
+    return [
+        Outcome(item, name, row={"status": "error", "message": reason})
+        for name in operators or item.operators
+    ]
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, BackendError):
+        raise error  # it would be every file's reason
+    return str(error) if isinstance(error, GpuspecError) else f"{type(error).__name__}: {error}"
+
+
+def _check_memory(needed: int, memory: int) -> None:
+    if needed > memory:
+        raise InputError(
+            f"this graph needs about {needed / 2**20:,.0f} MiB, and {memory / 2**20:,.0f} MiB may be used; "
+            "memory= (--memory) sets the limit"
+        )
+
+
+def _read(item: Item, reading: ReadOptions, memory: int) -> Graph:
+    _check_memory(_READING * item.size, memory)
+    limited = replace(reading, max_bytes=min(reading.max_bytes, max(1, memory // _READING)))
+    try:
+        graph = read_graph(item.path, **asdict(limited))
+    except InputError as error:
+        if limited != reading and "max_bytes" in str(error):
+            raise InputError(f"{error}. This limit comes from memory= (--memory)") from None
+        raise
+    if graph.n_nodes > BATCH_NODES:
+        _check_memory(_PER_NODE * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory)
+    return graph
+
+
+def _finish(
+    item: Item, digest: str, graph: Graph, said: list[str], operator: str, cut: Cut | None, settings: Settings
+) -> Outcome:
+    with collected_warnings() as more:
+        try:
+            cut = cut or bisect_graph(graph, replace(settings.options, operator=operator), settings.backend)
+        except Exception as error:
+            return failed(item, _reason(error), (operator,))[0]
+    row = {
+        "status": "ok",
+        "nodes": graph.n_nodes,
+        "edges": graph.n_edges,
+        "measure": cut.measure,
+        "quality": cut.quality,
+        "lower_bound": cut.lower_bound,
+        "size_0": cut.sizes[0],
+        "size_1": cut.sizes[1],
+        "left_out": cut.left_out,
+        "backend": cut.backend,
+        "version": __version__,
+        "message": " | ".join(dict.fromkeys([*said, *more, *cut.notes])),
+    }
+    return Outcome(
+        item, operator, digest, row, encode_label_file(cut.nodes, cut.labels, settings.label_format)
+    )
+
+
+def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
+    """A small graph always meets the batch kernel, so its result does not depend on its company."""
+    import psutil
+
+    if settings.version != __version__:
+        raise BackendError(f"a worker has gpuspec {__version__}, and the client has {settings.version}")
+    memory = settings.memory or psutil.virtual_memory().available
+    outcomes, small = [], []
+    for item in items:
+        with _large:
+            digest = digest_of(item.path)
+            with collected_warnings() as said:
+                try:
+                    graph = _read(item, settings.reading, memory)
+                except Exception as error:
+                    outcomes += failed(item, _reason(error))
+                    continue
+            if graph.n_nodes <= BATCH_NODES:
+                small.append((item, digest, graph, said))
+            else:
+                outcomes += [
+                    _finish(item, digest, graph, said, name, None, settings) for name in item.operators
+                ]
+            del graph
+    for operator in dict.fromkeys(name for item in items for name in item.operators):
+        chunk, wanted = Chunk(), [entry for entry in small if operator in entry[0].operators]
+        for entry in wanted:
+            chunk.add(entry[2])
+        cuts = solve_chunk(chunk, replace(settings.options, operator=operator), settings.backend)
+        outcomes += [_finish(*entry, operator, cuts.get(slot), settings) for slot, entry in enumerate(wanted)]
+    return outcomes
