@@ -1,0 +1,165 @@
+"""The kernels one by one, on the emulator or a device, and proof that the emulator can fail them."""
+
+import mmap
+import re
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+import gpuspec
+from gpuspec.backends import cuda, reference_backend
+from gpuspec.backends.cuda import launch
+from gpuspec.backends.cuda.backend import CudaBackend
+from gpuspec.backends.types import Csr, Formula, Scale
+
+from .. import graphs
+from . import emulator, standin
+
+
+def ragged(n, degree, seed=0):
+    """Integer weights, so that sums are exact; a hub; and empty rows."""
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate([rng.integers(0, n, n * degree // 2), np.full(n, n // 2)])
+    columns = np.concatenate([rng.integers(0, n, n * degree // 2), np.arange(n)])
+    kept = (rows != columns) & (((rows % 7 != 3) & (columns % 7 != 3)) | (n < 9))
+    a = sp.csr_array((np.ones(kept.sum()), (rows[kept], columns[kept])), shape=(n, n))
+    return sp.csr_array(a + a.T)
+
+
+def check_rows(device, n, degree):
+    matrix, rng, xp = ragged(n, degree), np.random.default_rng(1), device.xp
+    a, (x, scale, add) = device.upload(reference_backend().from_sparse(matrix)), rng.random((3, n))
+    assert_allclose(
+        device.download(device.product(a, *map(xp.asarray, (x, scale, add)))), add + scale * (matrix @ x)
+    )
+    largest = np.where(matrix.toarray() > 0, x, -np.inf).max(axis=1)
+    assert (device.download(device.neighbor_max(a, xp.asarray(x))) == largest).all()
+    assert device.inspect(a).clean
+    a.data[a.nnz // 2] = 0.5
+    assert device.inspect(a) == (False, False)
+
+
+def check_sweep(device, n, degree=4):
+    matrix, order = ragged(n, degree), np.random.default_rng(2).permutation(n)
+    entries, rank = matrix.tocoo(), np.argsort(order)
+    gains = np.bincount(rank[entries.row], entries.data * np.sign(rank[entries.col] - rank[entries.row]), n)
+    right = np.cumsum(gains)[:-1] * n / (np.arange(1, n) * np.arange(n - 1, 0, -1))
+    a = device.upload(reference_backend().from_sparse(matrix))
+    values, best = device.sweep(a, device.xp.asarray(order), None, Formula.RATIO, 1)
+    right[right == 0] = -np.inf  # a weighted cut of 0 is reported as unsure
+    assert_allclose(device.download(values), right, rtol=1e-14)
+    assert best == np.argmax(right <= right.min() * (1 + 1e-10))
+
+
+def check_batch(monkeypatch):
+    monkeypatch.setattr("gpuspec.backends.cuda.backend._BATCH_SCRATCH_BYTES", 1)  # one block takes both
+    batch = [graphs.random_connected(n, 30 * n, seed=n) for n in (70, 290)]
+    cuts = gpuspec.bisect_many(batch, backend="cuda")
+    assert [cut.solver for cut in cuts] == ["batch", "batch"]
+    assert_allclose([cut.quality for cut in cuts], [gpuspec.bisect(a).quality for a in batch], rtol=1e-10)
+
+
+@pytest.mark.parametrize("n", [2, 31, 32, 33, 255, 256, 257, 700])
+@pytest.mark.parametrize("degree", [1, 12, 40, 400])
+def test_row_kernels(cupy, n, degree):
+    check_rows(cuda.cuda_backend(), n, degree)
+
+
+# The two directions are scanned as one array of 2n, so the scan's levels start at half the powers of 256.
+@pytest.mark.parametrize(
+    "n", [2, 3, 15, 16, 17, 32, 33, 127, 128, 129, 256, 257, 32_767, 32_768, 32_769, 65_537]
+)
+def test_sweep_sizes(cupy, n):
+    check_sweep(cuda.cuda_backend(), n)
+
+
+def test_one_launch_sweeps_every_segment(cupy):
+    device, rng = cuda.cuda_backend(), np.random.default_rng(0)
+    sizes = [2, 30, 32, 33, 159, 256, 3, 600]
+    blocks, offsets = (
+        [graphs.random_connected(n, 2 * n, seed=n, decades=1) for n in sizes],
+        np.cumsum([0, *sizes]),
+    )
+    a = device.upload(reference_backend().from_sparse(sp.block_diag(blocks)))
+    exponents = np.repeat(rng.integers(-5000, 5000, len(sizes)), sizes)  # which no quality depends on
+    arrays = (
+        np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
+        offsets,
+        np.ones(len(sizes), dtype=np.int64),
+    )
+    scale = Scale(cupy.ones(a.n), cupy.asarray(exponents))
+    found = device.sweep_segments(a, cupy.arange(a.n), scale, Formula.NORMALIZED, *map(cupy.asarray, arrays))
+    values, best = map(device.download, found)
+    for block, offset, position in zip(blocks, offsets, best, strict=False):
+        alone = gpuspec.sweep(block, np.arange(block.shape[0]))
+        assert_allclose(values[offset:][: len(alone.values)], alone.values, rtol=1e-12)
+        assert position == alone.best
+
+
+def test_a_block_takes_graph_after_graph(cupy, monkeypatch):
+    check_batch(monkeypatch)
+
+
+def test_entries_past_2_to_the_31(emulated):
+    """The rows lie at the far end of an array whose other pages are never touched."""
+    device, matrix, skip = cuda.cuda_backend(), (ragged(300, 4) > 0).astype(float), 2**31 + 5
+    try:
+        indices = np.frombuffer(
+            mmap.mmap(-1, 4 * (skip + matrix.nnz), flags=mmap.MAP_PRIVATE | mmap.MAP_ANON | 0x4000), np.int32
+        )
+    except OSError:
+        pytest.skip("cannot reserve 8 GB of address space")
+    indices[skip:] = matrix.indices
+    a = Csr(emulated.asarray(matrix.indptr.astype(np.int64) + skip), standin.ndarray(indices), None, 300)
+    assert device.inspect(a).clean
+    assert (device.product(a, emulated.ones(300)).get() == matrix.sum(1)).all()
+    values, _ = device.sweep(a, emulated.arange(300), None, Formula.NORMALIZED, 1)
+    assert_allclose(values.get(), gpuspec.sweep(matrix, np.arange(300)).values)
+
+
+def without(text, occurrence, replacement=""):
+    def mutate(source):
+        start = [match.start() for match in re.finditer(re.escape(text), source)][occurrence]
+        return source[:start] + replacement + source[start + len(text) :]
+
+    return mutate
+
+
+MUTANTS = {
+    **{
+        f"barrier {i}": without("__syncthreads();", i)
+        for i in range(launch.source().count("__syncthreads();"))
+    },
+    "bound on rows": without("row < n;", 0, "true;"),
+    "bound on seeds": without("if (p >= n) return;", 0),
+    "bound on the scan's load": without("if (p < count) own", 0, "own"),
+    "bound on the scan's store": without("if (p < count) ((Prefix", 0, "((Prefix"),
+    "bound on shared memory": without("if (lane < BLOCK / WARP) sum =", 0, "sum ="),
+    "bound on carries": without("p >= count || ", 0),
+    "early exit before a shuffle": without("const bool live", 0, "if (row >= n) return; const bool live"),
+}
+
+
+@pytest.mark.parametrize("name", MUTANTS)
+def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
+    standin.faults["source"] = MUTANTS[name]
+    device = CudaBackend(emulated)
+    monkeypatch.setattr(cuda, "_devices", {0: device})
+    with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
+        check_rows(device, 33, 1)
+        check_sweep(device, 700)
+        check_batch(monkeypatch)
+
+
+def test_launch_arguments_are_checked_against_the_compilers_signature(emulated):
+    for name, parsed in launch.signatures().items():
+        codes = ["*" * pointer + np.dtype(kind).char for kind, pointer in parsed]
+        assert emulator.Kernel(launch.source(), name).signature == codes
+    kernel = emulator.Kernel(launch.source(), "add_carries")
+    good = [np.int64(1), np.zeros(4), np.zeros(4)]
+    kernel((1,), (256,), good)
+    for place, wrong in [(0, 1), (0, np.int32(1)), (1, np.zeros(4, np.float32)), (2, np.zeros(8)[::2])]:
+        with pytest.raises(AssertionError, match=f"argument {place}"):
+            kernel((1,), (256,), [*good[:place], wrong, *good[place + 1 :]])

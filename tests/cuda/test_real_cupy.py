@@ -1,0 +1,101 @@
+"""Checks that need the real CuPy and its NVRTC, but no GPU."""
+
+import ast
+import inspect
+import operator
+import re
+
+import pytest
+
+from gpuspec.backends.cuda import launch
+
+from ..conftest import ROOT, missing_tool
+from . import standin
+
+
+@pytest.fixture(scope="module")
+def real():
+    try:
+        import cupy
+        import cupyx.scipy.sparse.linalg  # noqa: F401
+    except ImportError:
+        missing_tool("needs CuPy with its CUDA libraries: the cuda12 or cuda13 extra")
+    return cupy
+
+
+@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
+def test_nvrtc_compiles_every_kernel_without_spills(real, architecture):
+    nvrtc = real.cuda.nvrtc
+    program = nvrtc.createProgram(launch.source(), "gpuspec.cu", [], [])
+    try:
+        # RawModule adds -ftz=true, which concerns float32 alone. The last option only asks for the report.
+        nvrtc.compileProgram(
+            program,
+            [*launch.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--no-cache", "--ptxas-options=-v"],
+        )
+    except nvrtc.NVRTCError:
+        pytest.fail(nvrtc.getProgramLog(program))
+    log, cubin, ptx = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program), nvrtc.getPTX(program).decode()
+    nvrtc.destroyProgram(program)
+    spills = re.findall(
+        r"properties for (\w+)\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads", log, re.S
+    )
+    assert set(launch.signatures()) <= {name for name, *_ in spills} and cubin[:4] == b"\x7fELF"
+    assert all(stores == loads == "0" for _, stores, loads in spills) and "warning" not in log, log
+    assert "atom." in ptx or "red." in ptx
+    assert not re.search(r"\b(atom|red)\.\S*\.f(32|64)", ptx)
+
+
+def accepts(function, keyword):
+    try:
+        return keyword in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled: the signature is the docstring's first line
+        return re.search(rf"\b{keyword}\b", function.__doc__.strip().splitlines()[0]) is not None
+
+
+def uses_in_source():
+    """Each dotted name below `xp`, `cupy`, `sparse` or `runtime` in the package, with its keywords."""
+    roots = {"xp": "", "cupy": "", "_cupy": "", "sparse": "sparse.", "runtime": "cuda.runtime."}
+    for path in (ROOT / "gpuspec").rglob("*.py"):
+        if "cpu" in path.parts[-2:]:
+            continue
+        tree = ast.parse(path.read_text("utf-8"))
+        keywords = {
+            id(call.func): [k.arg for k in call.keywords]
+            for call in ast.walk(tree)
+            if isinstance(call, ast.Call)
+        }
+        for node in ast.walk(tree):
+            text = ast.unparse(node) if isinstance(node, ast.Attribute) else ""
+            match = re.fullmatch(r"(?:\w+\.)*?(xp|_?cupy|sparse|runtime)\.([\w.]+)", text)
+            if match and not text.startswith(("scipy.", "cupyx.")):
+                yield roots[match[1]] + match[2], keywords.get(id(node), [])
+
+
+def test_every_name_and_keyword_exists_in_the_real_cupy(real):
+    import cupyx.scipy
+
+    uses = [*uses_in_source(), *standin.FUNCTIONS.items()]
+    uses += [(f"ndarray.{name}", keywords) for name, keywords in standin.METHODS.items()]
+    uses += [(f"sparse.csr_array.{name}", ()) for name in standin.SPARSE_METHODS]
+    assert {"sparse.linalg.eigsh", "RawModule", "maximum.at", "cuda.runtime.memGetInfo"} <= {
+        name for name, _ in uses
+    }
+    for name, keywords in uses:
+        found = operator.attrgetter(name)(cupyx.scipy if name.startswith("sparse.") else real)
+        if name == "sparse.linalg.LinearOperator":  # its constructor hands over to this class
+            found = cupyx.scipy.sparse.linalg._interface._CustomLinearOperator.__init__
+        elif name.endswith("_array"):
+            found = found.__init__
+        for keyword in keywords:
+            assert accepts(found, keyword), f"{name}({keyword}=)"
+    assert not accepts(cupyx.scipy.sparse.linalg.eigsh, "sigma") and not accepts(real.ndarray.max, "initial")
+
+
+def test_every_sparse_field_exists_in_the_real_cupy(real):
+    from cupyx.scipy import sparse
+
+    classes = [*sparse.csr_array.__mro__[:-1], *sparse.coo_array.__mro__[:-1]]
+    assigned = "".join(inspect.getsource(kind) for kind in classes)
+    for name in standin.SPARSE_FIELDS:
+        assert any(hasattr(kind, name) for kind in classes) or f"self.{name} =" in assigned, name

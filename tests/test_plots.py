@@ -1,0 +1,55 @@
+import json
+import runpy
+
+import numpy as np
+import pytest
+
+import gpuspec
+from gpuspec import plot
+from gpuspec.cli import main
+
+from . import graphs
+from .conftest import ROOT
+from .test_cli import EXAMPLE
+
+
+def test_a_large_graph_gives_small_pictures():
+    a = graphs.grid(120, 50)
+    cut = gpuspec.bisect(a, "normalized")
+    sweep, matrix, drawing = plot.plot_summary(a, cut).axes[:3]
+    curve, chosen, bound = sweep.lines
+    assert len(curve.get_xdata()) <= 4000 and curve.get_ydata().min() == cut.profile.min()
+    assert (chosen.get_xdata()[0], bound.get_ydata()[0]) == (3000, cut.lower_bound)
+    density = matrix.images[0].get_array()
+    assert density.shape == (400, 400) and density.sum() * 15**2 == pytest.approx(a.nnz)
+    dots = drawing.collections[1]
+    assert len(dots.get_offsets()) <= 302 and len(np.unique(dots.get_facecolors(), axis=0)) == 2
+
+
+def test_a_small_matrix_is_drawn_entry_by_entry():
+    graph = gpuspec.example_graph()
+    cut = gpuspec.bisect(graph)
+    shown = plot.plot_adjacency(graph, cut).images[0].get_array().filled(0)
+    assert (shown == graph.adjacency.toarray()[cut.order][:, cut.order]).all()
+    with pytest.raises(gpuspec.InputError, match="no sweep"):
+        plot.plot_sweep(gpuspec.cluster(graph, 2))
+
+
+@pytest.mark.parametrize("command", [["bisect"], ["cluster", "-k", "3"]])
+def test_the_plot_flag(tmp_path, capsys, command):
+    assert main([*command, EXAMPLE, "--json", "--plot", str(tmp_path / "out.png")]) == 0
+    assert len(json.loads(capsys.readouterr().out)["sizes"]) == (2 if command == ["bisect"] else 3)
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert main([*command, EXAMPLE, "--plot", str(tmp_path / "out.doc")]) == 2
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_examples_print_what_they_promise(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))
+    promised = [
+        line.partition("# prints: ")[2]
+        for line in path.read_text("utf-8").splitlines()
+        if "# prints: " in line
+    ]
+    assert promised and capsys.readouterr().out.splitlines() == promised

@@ -1,0 +1,112 @@
+"""What only large jobs meet: tiles, threads, a Lanczos basis that does not fit, and the choice of solver."""
+
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import gpuspec
+from gpuspec.backends import tuned_backend
+from gpuspec.backends.types import Scale
+from gpuspec.solvers import lanczos
+
+from . import graphs
+from .test_cli import python
+
+
+@pytest.mark.parametrize("decades", [0, 1])
+def test_tiles_against_scipy(decades):
+    n, rng = 140_000, np.random.default_rng(0)
+    matrix = graphs.random_connected(n, 2 * n, seed=0, decades=decades)
+    a, (x, scale, add) = gpuspec.Graph(matrix).csr, rng.random((3, n))
+    np.testing.assert_allclose(
+        tuned_backend().product(a, x, scale, add), add + scale * (matrix @ x), rtol=1e-13
+    )
+    assert a.cache["tiles"] is not None
+    rank, entries = rng.integers(0, 3, n).astype(np.int32), matrix.tocoo()
+    for side, found in zip((-1, 0, 1), tuned_backend().side_sums(a, rank, Scale(x)), strict=False):
+        terms = (
+            entries.data
+            * x[entries.row]
+            * x[entries.col]
+            * (np.sign(rank[entries.col] - rank[entries.row]) == side)
+        )
+        np.testing.assert_allclose(found, np.bincount(entries.row, terms, n), rtol=1e-13)
+
+
+def test_threads_change_no_bit():
+    a = gpuspec.hierarchical_lfr(120_000, 0.02, 0.5, mean_degree=8, max_degree=16).graph
+    try:
+        profiles = []
+        for count in (1, 2):
+            gpuspec.set_threads(count)
+            assert gpuspec.get_threads() <= count
+            profiles.append(gpuspec.bisect(a, backend="cpu").profile)
+        with ThreadPoolExecutor(3) as pool:
+            profiles += [
+                cut.profile for cut in pool.map(lambda _: gpuspec.bisect(a, backend="cpu"), range(3))
+            ]
+    finally:
+        gpuspec.set_threads(None)
+    assert all((profile == profiles[0]).all() for profile in profiles)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_can_go_on():
+    done = python(
+        "import gpuspec, os; from tests import graphs\n"
+        "gpuspec.set_threads(2); a = graphs.random_connected(5000, 90_000, 0)\n"
+        "first = gpuspec.bisect(a).quality\n"
+        "if os.fork() == 0: os._exit(gpuspec.bisect(a).quality != first)\n"
+        "assert os.wait()[1] == 0",
+        cwd=os.path.dirname(os.path.dirname(__file__)),
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_basis_that_does_not_fit_is_generated_again(backend, monkeypatch):
+    a = graphs.random_connected(200, 600, seed=0)
+    stored = gpuspec.bisect(a, solver="lanczos", backend=backend)
+    monkeypatch.setattr(lanczos, "_BASIS_BYTES", 0)
+    again = gpuspec.bisect(a, solver="lanczos", backend=backend)
+    assert again.solver == "lanczos" and again.profile == approx(stored.profile, rel=1e-12)
+
+
+def test_a_wide_mesh_goes_to_multigrid_under_the_replicator():
+    cut = gpuspec.bisect(graphs.grid(100, 40))
+    assert (cut.solver, cut.sizes) == ("multigrid", (2000, 2000))
+    assert cut.lambda_max == approx(2 * np.cos(np.pi / 101) + 2 * np.cos(np.pi / 41), rel=1e-13)
+
+
+@pytest.mark.parametrize("operator", ["normalized", "laplacian"])
+def test_a_mesh_goes_to_multigrid(backend, operator):
+    cut = gpuspec.bisect(graphs.grid(400, 8), operator, backend=backend)
+    assert (cut.solver, cut.sizes) == ("multigrid", (1600, 1600))
+    if operator == "laplacian":
+        assert cut.eigenvalues[1] == approx(2 - 2 * np.cos(np.pi / 400), rel=1e-9)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")
+def test_a_long_solve_shows_progress_and_stops_on_ctrl_c(tmp_path):
+    import pty
+    import termios
+
+    (path := tmp_path / "path.txt").write_text("".join(f"{i} {i + 1}\n" for i in range(300_000)))
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [sys.executable, "-m", "gpuspec", "bisect", path, "--solver", "lanczos"]
+    with subprocess.Popen(
+        command, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+    ) as run:
+        os.close(terminal)
+        shown = b""
+        while shown.count(b"eigenvector (lanczos)") < 3:
+            shown += os.read(screen, 1000)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(timeout=60) == 130
+    os.close(screen)
