@@ -129,7 +129,7 @@ def _between_components(g: Placed, components: Components, options: Options) -> 
 
 
 def _bisect_connected(g: Placed, options: Options) -> Cut:
-    margin = smallest_side(options.min_size, g.n)
+    g, margin = g.renumbered(), smallest_side(options.min_size, g.n)
     try:
         return _attempt(g, options, margin, options.solver, options.seed, 1e-9)
     except ConvergenceError:
@@ -171,7 +171,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
             f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
         )
 
-    labels = backend.download(labels)
+    labels = backend.download(g.restore(labels))
     notes, localized = caveats(g, posed, pair.value)
     return Cut(
         labels=labels ^ labels[0],
@@ -185,7 +185,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
         eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
         residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
         solver=pair.solver,
-        order=backend.download(ordering.order),
+        order=backend.download(ordering.callers_order),
         profile=backend.download(values) * MEASURES[swept].in_true_units(g.unit),
         profile_measure=swept,
         lambda_max=theta.pair.value * g.unit if theta else None,
@@ -198,7 +198,7 @@ def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
     if split == "gap":
         ratio: Array = ordering.ratio.sign * g.xp.exp(ordering.ratio.log - float(ordering.ratio.log.max()))
         return g.backend.first_best(-g.xp.diff(ratio[ordering.order]), margin)
-    below = g.n // 2 if split == "median" else int((ordering.keys < 0).sum())
+    below = g.n // 2 if split == "median" else ordering.negatives
     return min(max(below, margin), g.n - margin) - 1
 
 

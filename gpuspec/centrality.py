@@ -117,7 +117,8 @@ def largest_part(placed: Placed) -> tuple[Placed, Array | None]:
 def _log_centrality(placed: Placed, solver: str) -> Array:
     check_choice("solver", solver, SOLVERS)
     part, members = largest_part(placed)
-    found = checked_perron(part, solver).log
+    part = part.renumbered()
+    found = part.restore(checked_perron(part, solver).log)
     if members is None:
         return found
     log = placed.xp.full(placed.n, -np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .backends.types import Array, Scale
 from .bisection import Options, bisect_placed, caveats
-from .centrality import perron
+from .centrality import as_scale, perron
 from .components import POLICIES, Components, find_components
 from .embedding import Spectrum, check_k, find_spectrum
 from .errors import InputError, check_choice, check_integer
@@ -112,7 +112,7 @@ def _cluster(g: Placed, request: _Request) -> Clustering:
         main = 0  # whole components are shared out below
     else:
         masks = [found.root == int(first) for first in found.firsts[:main]]
-        parts = [g if action == "whole" else g.induced(mask) for mask in masks]
+        parts = [(g if action == "whole" else g.induced(mask)).renumbered() for mask in masks]
         wanted = request.max_k + 2 - main if k is None else k + 1 - main  # one more than max_k shows its gap
         lone = k is not None and main == 1 and request.method == "recursive"
         spectra = [
@@ -125,7 +125,7 @@ def _cluster(g: Placed, request: _Request) -> Clustering:
         loads = []
         for mask, part, spectrum, share in zip(masks, parts, spectra, shares, strict=True):
             inner = _divide(part, spectrum, share, request)
-            labels[mask] = inner + len(loads)
+            labels[mask] = part.restore(inner) + len(loads)
             loads += backend.download(xp.bincount(inner)).tolist()
             if spectrum is not None and share > 1:
                 # A near-cut is in doubt only if there are more of them than groups to take them.
@@ -151,7 +151,9 @@ def _cluster(g: Placed, request: _Request) -> Clustering:
 
 
 def _centrality(g: Placed, spectrum: Spectrum | None) -> Scale:
-    return (spectrum and spectrum.posed.centrality or perron(g)).scale
+    if spectrum is None or spectrum.posed.centrality is None:
+        return perron(g).scale
+    return as_scale(g, spectrum.g.restore(spectrum.posed.centrality.log))
 
 
 def _share_out(spectra: list[Spectrum | None], k: int | None) -> list[int]:

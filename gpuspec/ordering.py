@@ -22,8 +22,9 @@ _WARM_START_NODES = 2000
 class Ordering:
     pair: Eigenpair
     ratio: LogVector  # ψ/θ, over its mean magnitude
-    keys: Array  # int64, rising with the ratio; equal keys tie
+    negatives: int
     order: Array
+    callers_order: Array  # the same, in the numbering from before Placed.renumbered
 
 
 def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
@@ -71,6 +72,9 @@ def order_nodes(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float
     # asinh is linear near 0 and logarithmic far out, so it resolves ratios of any size.
     level = xp.arcsinh(xp.exp(xp.minimum(log, 30.0))) + xp.maximum(log - 30.0, 0.0)
     keys = (psi.sign * xp.rint(level * KEY_STEPS)).astype(np.int64)
+    keys = g.restore(keys)
     if int(keys[int(xp.argmax(keys != 0))]) > 0:
         keys, psi.sign = -keys, -psi.sign
-    return Ordering(pair, LogVector(psi.sign, log), keys, g.backend.argsort(keys))
+    order = g.backend.argsort(keys)
+    local = order if g.places is None else g.places[order].astype(np.int64)
+    return Ordering(pair, LogVector(psi.sign, log), int((keys < 0).sum()), local, order)

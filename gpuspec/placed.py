@@ -22,6 +22,8 @@ class Placed:
     backend: Backend
     adjacency: Csr
     unit: float = 1.0
+    #: If the nodes were renumbered for speed: the number here of each of the caller's nodes.
+    places: Array | None = None
 
     @property
     def n(self) -> int:
@@ -42,6 +44,17 @@ class Placed:
     def lightest(self) -> float:
         data = self.adjacency.data
         return 1.0 if data is None or len(data) == 0 else float(data.min())
+
+    def renumbered(self) -> "Placed":
+        """This connected graph, in whichever numbering the backend multiplies fastest."""
+        found = self.backend.renumbered(self.adjacency)
+        return (
+            self if found is None else Placed(self.backend, found[0], self.unit, self.backend.ranks(found[1]))
+        )
+
+    def restore(self, values: Array) -> Array:
+        """One value per node, back in the caller's numbering."""
+        return values if self.places is None else values[self.places]
 
     def induced(self, members: Array) -> "Placed":
         return _with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)

@@ -111,12 +111,13 @@ def _stage(
         x.sign[pending], x.log[pending], pending[:] = 0.0, -np.inf, False
         return False
     b, reach, inner = b / unit, reach / unit, _restrict(backend, m, pending)
-    y = _conjugate_gradients(backend, inner, pair.value, b, reach)
+    rim = None if rim is None else rim[pending]
+    y = _conjugate_gradients(backend, inner, pair.value, b, reach, rim)
 
     local = reach + backend.apply(inner, xp.abs(y))
     error = xp.abs(b + backend.apply(inner, y) - pair.value * y)
     worst = float(xp.where(error > _STAGE_TOLERANCE * local, error, 0.0).max())
-    at_rim = 0.0 if rim is None else float(xp.where(rim[pending], local, 0.0).max())
+    at_rim = 0.0 if rim is None else float(xp.where(rim, local, 0.0).max())
     floor = min(1e-3, max(_STAGE_FLOOR, 1e-290 / unit))
     settled = local > max(_STAGE_MARGIN * max(worst, at_rim), floor)
     if not bool(settled.any()):
@@ -130,24 +131,28 @@ def _stage(
     return at_rim == 0 and not bool(settled.all())
 
 
-def _conjugate_gradients(backend: Backend, m: Matrix, value: float, b: Array, reach: Array) -> Array:
-    """Solve (value − M) y = b until the residual is small beside the smallest entry."""
+def _conjugate_gradients(
+    backend: Backend, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None
+) -> Array:
+    """Solve (value − M) y = b until the residual is small beside the smallest entry that can be settled."""
     y, r, p = backend.xp.zeros(m.n), b.copy(), b.copy()
     squared, target = backend.dot(r, r), 1e-11
     for _ in range(1000 + 20 * m.n):
         if squared <= target**2:
-            smallest = float((reach + backend.apply(m, backend.xp.abs(y))).min())
-            target = max(1e-11 * smallest if smallest > 0 else 1e-8 * target, 1e-14 * _STAGE_FLOOR)
-            if squared <= target**2:
+            local = reach + backend.apply(m, backend.xp.abs(y))
+            at_rim = 0.0 if rim is None else float(backend.xp.where(rim, local, 0.0).max())
+            enough = max(1e-11 * float(local.min()), 1e-3 * at_rim, 1e-14 * _STAGE_FLOOR)
+            if squared <= enough**2:
                 break
-            target *= 0.1
-        q = value * p - backend.apply(m, p)
-        curvature = backend.dot(p, q)
+            target = max(0.1 * enough, 1e-8 * target)
+        q = backend.apply(m, p)
+        backend.subtract(q, value, p)
+        curvature = -backend.dot(p, q)
         if curvature == 0 or not np.isfinite(curvature):
             break
         step = squared / curvature
-        y += step * p
-        r -= step * q
+        backend.subtract(y, -step, p)
+        backend.subtract(r, -step, q)
         squared, before = backend.dot(r, r), squared
         p *= squared / before
         p += r

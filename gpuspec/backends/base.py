@@ -190,6 +190,10 @@ class Backend(ABC):
         indptr = xp.concatenate([inner.indptr[:-1][members], inner.indptr[-1:]])
         return Csr(indptr, renumber[inner.indices], inner.data, len(indptr) - 1)
 
+    def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
+        """If it would speed up products: a connected graph renumbered, and each new node's old number."""
+        return None
+
     def components(self, a: Csr) -> Array:
         """Label each node with the first node of its component."""
         xp = self.xp

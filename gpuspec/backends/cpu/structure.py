@@ -135,3 +135,54 @@ def aggregate(indptr: Array, indices: Array) -> tuple[Array, int]:
         while joined[i] < 0:
             joined[i], e = groups[indices[e]], e + 1
     return joined, count
+
+
+@serial
+def breadth_first(indptr: Array, indices: Array, widest: int) -> Array:
+    """A connected graph's nodes by distance from node 0; cut short once `widest` of them are waiting."""
+    n = len(indptr) - 1
+    order, seen = np.zeros(n, dtype=np.int32), np.zeros(n, dtype=np.bool_)
+    seen[0], done, found = True, 0, 1
+    while 0 < found - done < widest:
+        for j in indices[indptr[order[done]] : indptr[order[done] + 1]]:
+            if not seen[j]:
+                seen[j], order[found] = True, j
+                found += 1
+        done += 1
+    return order[:done]
+
+
+@serial
+def _renumber_rows(
+    first: int,
+    last: int,
+    old: tuple[Array, Array, Array],
+    order: Array,
+    rank: Array,
+    new: tuple[Array, Array, Array],
+) -> None:
+    for i in range(first, last):
+        shift = old[0][order[i]] - new[0][i]
+        for e in range(new[0][i], new[0][i + 1]):
+            new[1][e] = rank[old[1][e + shift]]
+            if len(old[2]):
+                new[2][e] = old[2][e + shift]
+
+
+@threaded
+def renumber(
+    parts: Array,
+    starts: Array,
+    columns: Array,
+    weights: Array,
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    order: Array,
+    rank: Array,
+) -> None:
+    """Fill `columns` and `weights`, whose row i is the old row order[i]. Columns are left unsorted."""
+    for p in prange(len(parts) - 1):
+        _renumber_rows(
+            parts[p], parts[p + 1], (indptr, indices, data), order, rank, (starts, columns, weights)
+        )

@@ -1,7 +1,7 @@
 """A large matrix regrouped into tiles, so that a product finds both vectors in cache.
 
 Row by row, a large irregular graph waits on memory for every x_j, and mispredicts the end of every
-short row. A tile is up to 65,536 rows by 8,192 columns, held as one flat run of packed
+short row. A tile is a band of rows by 8,192 columns, held as one flat run of packed
 (row, column) pairs. A row's terms are added in column order, whatever the number of threads.
 """
 
@@ -16,7 +16,10 @@ from .jit import serial, threaded
 from .threads import get_threads
 
 _COLUMN_BITS = 13
-_MOST_ROWS = 2**16
+_COLUMN_MASK = 2**_COLUMN_BITS - 1
+_MOST_ROWS = 2 ** (32 - _COLUMN_BITS)
+_CACHED_ROWS = 64_000
+_MOST_BANDS = 16  # each band reads all of x, so a huge matrix is better off with rows beyond the cache
 
 
 class Tiles(NamedTuple):
@@ -41,7 +44,7 @@ def _regroup(
             tile = uint32(indices[e] >> _COLUMN_BITS)
             place = uint64(filled[tile])
             filled[tile] += 1
-            pairs[place] = (i - lo) << 16 | indices[e] & ((1 << _COLUMN_BITS) - 1)
+            pairs[place] = (i - lo) << _COLUMN_BITS | indices[e] & _COLUMN_MASK
             if len(data):
                 weights[place] = data[e]
 
@@ -56,7 +59,8 @@ def _build(
 
 def make_tiles(a: Csr) -> Tiles:
     threads = get_threads()
-    count = threads * -(-a.n // (threads * (_MOST_ROWS - 2000)))
+    rows = min(max(_CACHED_ROWS, -(-a.n // _MOST_BANDS)), _MOST_ROWS - 10_000)
+    count = threads * -(-a.n // (threads * rows))
     parts = np.searchsorted(a.indptr, np.linspace(0, a.nnz, count + 1))
     parts[-1] = a.n
     if np.diff(parts).max() > _MOST_ROWS:  # uneven degrees: give up the balance by entries
@@ -75,10 +79,12 @@ def _band_product(starts: Array, pairs: Array, data: Array, x: Array, y: Array) 
         near, entries = x[tile << _COLUMN_BITS :], range(uint64(starts[tile]), uint64(starts[tile + 1]))
         if len(data):
             for e in entries:
-                y[uint32(pairs[e] >> uint32(16))] += data[e] * near[uint32(pairs[e] & uint32(0xFFFF))]
+                y[uint32(pairs[e] >> uint32(_COLUMN_BITS))] += (
+                    data[e] * near[uint32(pairs[e] & uint32(_COLUMN_MASK))]
+                )
         else:
             for e in entries:
-                y[uint32(pairs[e] >> uint32(16))] += near[uint32(pairs[e] & uint32(0xFFFF))]
+                y[uint32(pairs[e] >> uint32(_COLUMN_BITS))] += near[uint32(pairs[e] & uint32(_COLUMN_MASK))]
 
 
 @threaded
@@ -99,7 +105,7 @@ def _band_side_sums(
     for tile in range(len(starts) - 1):
         ranks, near = rank[tile << _COLUMN_BITS :], scale[tile << _COLUMN_BITS :]
         for e in range(uint64(starts[tile]), uint64(starts[tile + 1])):
-            i, j = uint32(pairs[e] >> uint32(16)), uint32(pairs[e] & uint32(0xFFFF))
+            i, j = uint32(pairs[e] >> uint32(_COLUMN_BITS)), uint32(pairs[e] & uint32(_COLUMN_MASK))
             side = int(ranks[j] >= own[i]) + int(ranks[j] > own[i])
             local[uint32(3 * i + side)] += (data[e] if len(data) else 1.0) * (near[j] if len(scale) else 1.0)
     for side in range(3):

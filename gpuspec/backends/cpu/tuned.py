@@ -21,6 +21,7 @@ _PART_WORK = 16_000  # entries worth handing to a thread
 _ROW_WORK = 6  # a row costs about this many entries, mostly in its mispredicted loop exit
 _MOST_PARTS = 256
 _TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
+_LOCAL_SPAN = 16_384
 _TILED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
 
 
@@ -50,15 +51,20 @@ def _rows(a: Csr) -> tuple[Array, Array, Array, Array]:
     return row_parts(a), a.indptr, a.indices, _or_absent(a.data)
 
 
+def _is_scattered(a: Csr) -> bool:
+    """Whether a large matrix's rows reach far apart in x. In a grid they do not, and find x in cache."""
+    if a.n < _TILED_NODES or a.nnz == 0:
+        return False
+    rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
+    rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
+    spans = np.abs(a.indices[a.indptr[rows + 1] - 1] - a.indices[a.indptr[rows]])
+    return bool(len(rows) and np.median(spans) > _LOCAL_SPAN)
+
+
 def _tiles(a: Csr) -> tiles.Tiles | None:
-    if a.n < _TILED_NODES or (a.data is not None and a.nnz > _TILED_WEIGHTS):
-        return None
     if "tiles" not in a.cache:
-        # Where neighbours have nearby numbers, as in a grid, the rows find x in cache as they are.
-        rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
-        rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
-        spans = np.abs(a.indices[a.indptr[rows + 1] - 1] - a.indices[a.indptr[rows]])
-        a.cache["tiles"] = tiles.make_tiles(a) if len(rows) and np.median(spans) > 8192 else None
+        wanted = _is_scattered(a) and (a.data is None or a.nnz <= _TILED_WEIGHTS)
+        a.cache["tiles"] = tiles.make_tiles(a) if wanted else None
     return a.cache["tiles"]
 
 
@@ -167,6 +173,18 @@ class TunedBackend(ReferenceBackend):
         with ThreadPoolExecutor(threads) as pool:  # SciPy multiplies without the interpreter's lock
             bands = list(pool.map(lambda lo, hi: left[lo:hi] @ right, ends[:-1], ends[1:]))
         return self.sparse.vstack(bands, format="csr")
+
+    def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
+        # A mesh has a narrow breadth-first front, which then serves as its numbering. A social graph has none.
+        if (
+            not _is_scattered(a)
+            or len(order := structure.breadth_first(a.indptr, a.indices, _LOCAL_SPAN)) < a.n
+        ):
+            return None
+        indptr = np.concatenate([[0], np.cumsum(np.diff(a.indptr)[order])])
+        new = Csr(indptr, np.empty_like(a.indices), None if a.data is None else np.empty(a.nnz), a.n)
+        structure.renumber(*_rows(new), a.indptr, a.indices, _or_absent(a.data), order, self.ranks(order))
+        return new, order
 
     def induced(self, a: Csr, members: Array) -> Csr:
         indptr, indices, data = structure.induced(a.indptr, a.indices, _or_absent(a.data), members)

@@ -1,0 +1,78 @@
+"""Loading a large edge list, and a batch run's memory as its files grow tenfold."""
+
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import gpuspec
+
+from . import graphs
+from .harness import Prepared, heading, measure, row, verdict
+
+
+def _write(path: Path, a: Any, weighted: bool = False) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    upper, rng = sp.triu(a).tocoo(), np.random.default_rng(0)
+    order = rng.permutation(upper.nnz)
+    columns = {"source": upper.row[order], "target": upper.col[order]}
+    csv.write_csv(
+        pa.table(columns | ({"weight": rng.integers(1, 1000, upper.nnz) / 100} if weighted else {})), path
+    )
+
+
+def loading(how: str, weighted: bool) -> Prepared:
+    import pandas as pd
+
+    path = graphs.scratch() / f"edges-{weighted}.csv"
+    if not path.exists():
+        _write(path, graphs.load("planted 1e7"), weighted)
+
+    def with_pandas() -> Any:
+        table = pd.read_csv(path)
+        sources, targets = table["source"].to_numpy(), table["target"].to_numpy()
+        n, weights = (
+            max(sources.max(), targets.max()) + 1,
+            table["weight"] if weighted else np.ones(len(table)),
+        )
+        a = sp.csr_array((weights, (sources, targets)), shape=(n, n))
+        return a.maximum(a.T)
+
+    return with_pandas if how == "pandas" else lambda: gpuspec.read_graph(path).adjacency, lambda a: (
+        a.nnz,
+        a.sum(),
+    )
+
+
+def batch_run(count: int, large: int) -> Prepared:
+    folder = Path(tempfile.mkdtemp(dir=graphs.scratch()))
+    for number, made in enumerate(gpuspec.hierarchical_lfr_many(count)):
+        _write(folder / f"{number}.csv", made.graph.adjacency)
+    for number in range(large):
+        _write(folder / f"large-{number}.csv", graphs.load("LFR 1e6"))
+    gpuspec.batch(
+        [folder / "0.csv", folder / "large-0.csv"], tempfile.mkdtemp(dir=graphs.scratch()), backend="cpu"
+    )
+    return lambda: gpuspec.batch(
+        folder, tempfile.mkdtemp(dir=graphs.scratch()), backend="cpu"
+    ), lambda report: report.failed
+
+
+def run(args: Namespace) -> None:
+    heading("Loading 10M edges", "file", "gpuspec", "pandas and SciPy", "ratio")
+    for weighted in (False, True):
+        own, peer = (measure(loading, how, weighted, budget=15) for how in ("gpuspec", "pandas"))
+        assert peer.failure or np.allclose(own.value, peer.value), (own, peer)
+        cells = (run.failure or f"{run.time()}, {run.megabytes:.0f} MB" for run in (own, peer))
+        row(
+            ["three columns" if weighted else "two columns", *cells, verdict(peer.seconds / own.seconds, 1.5)]
+        )
+    heading("A batch run", "100-node files", "files of 1M edges", "time", "peak memory", "failed")
+    for count, large in ((1000, 0), (10_000, 0), (1000, 3), (10_000, 3)):
+        found = measure(batch_run, count, large, budget=0)
+        row([f"{count:,}", large, found.time(), f"{found.total_megabytes:.0f} MB", found.value])
