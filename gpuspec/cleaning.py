@@ -89,12 +89,9 @@ def clean_edges(
         sources, targets = sources[kept], targets[kept]
         weights = None if weights is None else weights[kept]
 
-    if weights is None or len(sources) == 0:
-        a, arcs = _merge_unweighted(backend, n, sources, targets)
-        symmetric, repeats, directions = arcs == a.nnz, "counted {} once", "made the edges undirected"
-    else:
-        a, arcs, symmetric = _merge_weighted(backend, n, sources, targets, weights)
-        repeats, directions = "added up {}", "made the edges undirected, keeping the larger direction"
+    a, arcs, symmetric = _merge(backend, n, sources, targets, weights if len(sources) else None)
+    repeats = "counted {} once" if weights is None else "added up {}"
+    directions = "made the edges undirected" + ", keeping the larger direction" * (weights is not None)
     if arcs < len(sources):
         changes.append(repeats.format(_count(len(sources) - arcs, "repeated edge")))
     if not symmetric and (expect_symmetric or 2 * arcs != a.nnz):
@@ -121,38 +118,51 @@ def _checked_weights(backend: Backend, sources: Array, targets: Array, weights: 
     return weights
 
 
-def _merge_unweighted(backend: Backend, n: int, sources: Array, targets: Array) -> tuple[Csr, int]:
-    """Return the graph and its number of distinct directed edges, from one sort of packed keys."""
-    xp, m = backend.xp, len(sources)
+def _run_starts(xp: Any, keys: Array) -> tuple[Array, int]:
+    """Mask the first of each run of equal keys, and count the runs."""
+    first = xp.ones(len(keys), dtype=bool)
+    first[1:] = keys[1:] != keys[:-1]
+    return first, int(xp.count_nonzero(first))
+
+
+def _merge(
+    backend: Backend, n: int, sources: Array, targets: Array, weights: Array | None
+) -> tuple[Csr, int, bool]:
+    """Return the graph, its number of distinct directed edges, and whether those were symmetric.
+
+    One sort of packed keys does it, at half the cost of building the sparse matrix and its transpose.
+    """
+    xp, m, bits = backend.xp, len(sources), n.bit_length()
     keys = xp.empty(2 * m, dtype=np.int64)  # row, column, and a bit for the mirrored copy
     for half, rows, columns in ((keys[:m], sources, targets), (keys[m:], targets, sources)):
         half[:] = rows
-        half <<= 31
+        half <<= bits
         half |= columns.astype(np.int32, copy=False)
     keys <<= 1
     keys[m:] |= 1
-    keys.sort()
-    arcs = m - int(xp.count_nonzero(keys[1:] == keys[:-1])) // 2
-    keys >>= 1
-    first = xp.ones(2 * m, dtype=bool)
-    first[1:] = keys[1:] != keys[:-1]
-    if not bool(first.all()):
+    if weights is None:
+        keys.sort()
+    else:
+        order = backend.argsort(keys)  # stable, so both copies of a repeated edge add up alike
+        keys, weights = keys[order], xp.concatenate([weights, weights])[order]
+        del order
+
+    first, directed = _run_starts(xp, keys)
+    if directed < len(keys):
         keys = keys[first]
-    indptr = xp.searchsorted(keys, xp.arange(n + 1, dtype=np.int64) << 31).astype(np.int64, copy=False)
-    keys &= MAX_NODES
-    return Csr(indptr, keys.astype(np.int32), None, n), arcs
-
-
-def _merge_weighted(
-    backend: Backend, n: int, sources: Array, targets: Array, weights: Array
-) -> tuple[Csr, int, bool]:
-    ends = sources.astype(np.int32), targets.astype(np.int32)
-    directed = backend.sparse.coo_array((weights.copy(), ends), shape=(n, n)).tocsr()
-    directed.sum_duplicates()
-    merged = directed.maximum(directed.T.tocsr())
-    merged.sum_duplicates()  # sorts the columns
-    if not bool(backend.xp.isfinite(merged.data).all()):
-        raise InputError("the weights of a repeated edge add up to infinity")
-    symmetric = merged.nnz == directed.nnz and bool((merged.data == directed.data).all())
-    a = backend.from_sparse(merged)
-    return replace(a, data=None) if bool((merged.data == 1).all()) else a, int(directed.nnz), symmetric
+        if weights is not None:
+            weights = backend.group_sum(xp.cumsum(first) - 1, weights, directed)
+            if not bool(xp.isfinite(weights).all()):
+                raise InputError("the weights of a repeated edge add up to infinity")
+    keys >>= 1
+    first, entries = _run_starts(xp, keys)
+    symmetric = directed == 2 * entries
+    if entries < len(keys):
+        keys = keys[first]
+        if weights is not None:
+            symmetric = symmetric and bool((weights[0::2] == weights[1::2]).all())
+            weights = backend.group_max(xp.cumsum(first) - 1, weights, entries)
+    indptr = xp.searchsorted(keys, xp.arange(n + 1, dtype=np.int64) << bits).astype(np.int64, copy=False)
+    keys &= (1 << bits) - 1
+    data = None if weights is None or bool((weights == 1).all()) else weights
+    return Csr(indptr, keys.astype(np.int32), data, n), directed // 2, symmetric

@@ -23,7 +23,7 @@ from .solvers.problem import Eigenpair
 _STAGE_TOLERANCE = 1e-9  # of a node's own residual
 _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of the stage
 _STAGE_FLOOR = 1e-130  # CG squares its residual, which must not underflow
-_BAND_HOPS = 128
+_BAND_HOPS = 64
 _BAND_NODES = 4096
 _WHOLE_NODES = 30_000  # with more to solve for, the first stage is worth a band too
 

@@ -50,6 +50,7 @@ SAVED = {
     "pandas index": ",a,b,weight\n0,1,2,0.5\n1,2,3,2\n2,3,4,1.25\n3,4,1,3\n",
     "savetxt": "".join(" ".join(f"{value:.18e}" for value in row) + "\n" for row in WEIGHTED),
     "networkx": "".join(f"{u} {v} {{'weight': {w}}}\n" for u, v, w in WEIGHTED),
+    "matrix, columns shuffled": ",2,1,3,4\n1,0.5,0,0,3\n2,0,0.5,2,0\n3,2,0,0,1.25\n4,0,3,1.25,0\n",
     "matrix": ",1,2,3,4\n1,0,0.5,0,3\n2,0.5,0,2,0\n3,0,2,0,1.25\n4,3,0,1.25,0\n",
 }
 
@@ -158,6 +159,8 @@ def test_an_adjacency_matrix_is_read_as_one(n, header):
     [
         ("", "empty"),
         ("source,target\n", "empty"),
+        (",a,b,c\na,0,1,0\nb,1,0,?\nc,0,1,0\n", "line 3.*adjacency matrix"),
+        (",a,b,c\na,0,1,0\nb,1,0,1\n", "line 3.*adjacency matrix"),
         ("1 2\n2 3\n\n3", "line 4"),
         ("1,2\n2,3\n3,\n4,5\n", "line 3"),
         ("1 2\n2 3 4\n3 4\n", "line 2"),
@@ -166,6 +169,7 @@ def test_an_adjacency_matrix_is_read_as_one(n, header):
         ("1 2 1\n2 3 nan\n", "line 2.*finite"),
         ('a,b\nb,c\nc,"d\n', "line 3.*quote"),
         ("# Nodes: 9 Edges: 8\n1 2\n2 3\n", "line 3.*2 of the 8"),
+        ("é,è\nè,à\n".encode() + b"\xe9,b\n", "line 3.*UTF-8"),
         (b"1 2\n2 3\n\0\0", "line 3.*NUL"),
         (b"\x80\x04cos\nsystem\n", "pickle"),
     ],
@@ -173,6 +177,11 @@ def test_an_adjacency_matrix_is_read_as_one(n, header):
 def test_a_malformed_list(text, message):
     with pytest.raises(gpuspec.InputError, match=message):
         read(text)
+
+
+def test_a_stray_word_among_integer_names_is_reported():
+    with pytest.warns(gpuspec.GpuspecWarning, match="'#REF!'"):
+        assert read("1,2\n2,3\n3,#REF!\n3,4\n4,5\n").n_nodes == 6
 
 
 def test_konect_headers():

@@ -12,6 +12,7 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.backends import tuned_backend
+from gpuspec.backends.cpu import tuned
 from gpuspec.backends.types import Scale
 from gpuspec.solvers import lanczos
 
@@ -110,3 +111,31 @@ def test_a_long_solve_shows_progress_and_stops_on_ctrl_c(tmp_path):
         run.send_signal(signal.SIGINT)
         assert run.wait(timeout=60) == 130
     os.close(screen)
+
+
+@pytest.mark.parametrize("largest", [5, 2**40, 2**61])
+def test_the_packed_sort_is_stable(largest):
+    rng = np.random.default_rng(0)
+    keys = rng.choice(rng.integers(-largest, largest, 300), 5000) + rng.integers(0, 3, 5000)
+    assert (tuned_backend().argsort(keys) == np.argsort(keys, kind="stable")).all()
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized"])
+def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
+    a, shuffle = graphs.spotted_grid(150, 9, 12) * 0.5, np.random.default_rng(0).permutation(1350)
+    a = a[shuffle][:, shuffle]
+
+    def results():
+        cut = gpuspec.bisect(a, operator, "median")
+        return cut, gpuspec.eigenvector_centrality(a, log=True), gpuspec.cluster(a, 3, operator)
+
+    plain = results()
+    monkeypatch.setattr(gpuspec.backends, "TUNED_ENTRIES", 1)
+    monkeypatch.setattr(tuned, "_TILED_NODES", 1)
+    monkeypatch.setattr(tuned, "_LOCAL_SPAN", 100)
+    assert tuned_backend().renumbered(gpuspec.Graph(a).csr) is not None
+    cut, log_theta, groups = results()
+    assert cut.quality == approx(plain[0].quality, rel=1e-6) and log_theta == approx(plain[1], abs=1e-8)
+    assert cut.quality == approx(gpuspec.cut_quality(a, cut.labels, cut.measure))
+    assert np.count_nonzero(np.diff(cut.labels[cut.order])) == 1
+    assert groups.quality == approx(gpuspec.cut_quality(a, groups.labels, groups.measure))

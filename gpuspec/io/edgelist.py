@@ -5,6 +5,7 @@ is also what finds the line of an error.
 """
 
 import re
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -28,7 +29,8 @@ def read_edgelist(source: Source, text: bytes) -> Graph:
     konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
-    found = _with_arrow(table, layout) if len(text) >= ARROW_BYTES else None
+    worthwhile = len(text) >= ARROW_BYTES // (50 if "pyarrow" in sys.modules else 1)  # its import is slow
+    found = _with_arrow(table, layout) if worthwhile else None
     (sources, targets, names), weights = found or _row_by_row(table, layout)
 
     _check_declared_count(table, len(sources), konect is not None)
@@ -40,7 +42,8 @@ def read_edgelist(source: Source, text: bytes) -> Graph:
         sources, targets, names = used[0], used[1], np.array(sided, dtype=object)[used[2]]
     elif not layout.named and source.options.header is None:
         _doubt_first_row(source, layout, sources, targets, names)
-    if names.dtype == object and source.options.comments:
+    if names.dtype == object and not konect:
+        _doubt_names(source, names)
         _doubt_comments(table, layout)
     return Graph._from_positions(sources, targets, weights, names)
 
@@ -119,7 +122,7 @@ def _arrow_pass(table: Table, layout: Layout, body: Any) -> tuple[naming.Ends, n
     if weights is not None and not ((weights >= 0) & (weights < np.inf)).all():
         return None
     with ThreadPoolExecutor(2) as pool:
-        sources, targets = pool.map(_plain_integers, columns[:2])
+        sources, targets = (pool.map if len(body) > 2**22 else map)(_plain_integers, columns[:2])
     if sources is not None and targets is not None:
         return naming.from_integers(sources, targets), weights
     ends = naming.from_arrow(columns[0], columns[1])
@@ -196,6 +199,14 @@ def _doubt_first_row(
         source.warn(
             f"read line {layout.first_line} ({first}, {second}) as an edge, but it may be {what}; "
             "header=True or False (--header, --no-header) settles it"
+        )
+
+
+def _doubt_names(source: Source, names: np.ndarray) -> None:
+    odd = [name for name in map(str, names.tolist()) if not re.fullmatch(r"-?[0-9]+", name)]
+    if 0 < 5 * len(odd) <= len(names):
+        source.warn(
+            f"most node names are integers, but {odd[:5]} are not, and were kept as names of their own"
         )
 
 

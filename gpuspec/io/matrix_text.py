@@ -18,8 +18,15 @@ def _body(rows: list[Row]) -> tuple[list[str] | None, list[Row], bool] | None:
             continue
         top = above[-1][1] if above else []
         side = [cells[0] for _, cells in block]
-        if indexed and top[-n:] == side and len(top) <= width and (len(top) == n or not is_number(top[0])):
-            return side, [(line, cells[1:]) for line, cells in block], True
+        across, down = [name.casefold() for name in top[-n:]], [name.casefold() for name in side]
+        if (
+            indexed
+            and sorted(across) == sorted(down)
+            and len(top) <= width
+            and (len(top) == n or not is_number(top[0]))
+        ):
+            columns = range(n) if across == down else [across.index(name) for name in down]
+            return side, [(line, [cells[1 + j] for j in columns]) for line, cells in block], True
         if indexed and not above and n > 3 and not any(map(is_number, side)):
             return side, [(line, cells[1:]) for line, cells in block], False
         if not indexed and not any(len(cells) == n and is_number(cells[0]) for _, cells in above[:-1]):
@@ -28,6 +35,14 @@ def _body(rows: list[Row]) -> tuple[list[str] | None, list[Row], bool] | None:
             if not any(map(is_number, top)) or top in ([str(i + k) for i in range(n)] for k in (0, 1)):
                 return top, block, False
     return None
+
+
+def _has_matrix_margins(rows: list[Row]) -> bool:
+    """Whether a header with an empty corner repeats the names that start the few rows below it."""
+    header = next((cells for _, cells in rows[:10] if len(cells) > 2), ["no"])
+    names = {name.casefold() for name in header[1:]}
+    below = [cells[0].casefold() for _, cells in rows]
+    return header[0] == "" and len(rows) <= len(names) + 3 and len(names.intersection(below)) >= 2
 
 
 def as_matrix(table: Table) -> Graph | None:
@@ -41,10 +56,13 @@ def as_matrix(table: Table) -> Graph | None:
     rows = list(table.rows())
     found = _body(rows)
     if found is None:
-        if forced or (
-            table.width > 5 and rows[0][1][0] == "" and rows[0][1][1] == rows[min(1, len(rows) - 1)][1][0]
-        ):
-            raise source.error("the adjacency matrix is not square; the file may be cut short", rows[-1][0])
+        if forced or _has_matrix_margins(rows):
+            odd = next((line for line, cells in rows[1:] if not all(map(is_number, cells[1:]))), rows[-1][0])
+            raise source.error(
+                "this adjacency matrix is not a full square of numbers under matching names. If it is an "
+                "edge list, set format='edgelist' (--format edgelist)",
+                odd,
+            )
         return None
     names, block, flanked = found
     n = len(block)

@@ -106,6 +106,11 @@ class Source:
                 raise self.error(f"this is not valid {encoding}; set encoding= (--encoding)", line) from None
         if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", data, re.I):
             return self._decode(declared[1].decode())
+        mended = data.decode(errors="replace")
+        if 2 * mended.count("\ufffd") < len(re.findall(r"[^\0-\x7f]", mended)):
+            raise self.error(
+                "this line is not UTF-8, though the rest is; mend it or set encoding= (--encoding)", line
+            )
         text = self._decode("cp1252")
         self.warn(
             f"line {line} is not UTF-8, so Windows-1252 was assumed; encoding= (--encoding) sets another"

@@ -13,7 +13,7 @@ from .source import Source
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 100
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
@@ -60,7 +60,9 @@ class Table:
 
     def _sniff(self) -> str:
         """The first delimiter that splits most of the sample, whose top may be a title."""
-        head = self.text[: 2**16].decode(errors="ignore")
+        head = b"\n".join(self.text[: 2**18].split(b"\n", 5 * SAMPLE_ROWS)[: 5 * SAMPLE_ROWS]).decode(
+            errors="ignore"
+        )
         lines = [line for line in head.split("\n") if line.strip(" \t,;")][:SAMPLE_ROWS]
         lines = lines[len(lines) // 3 :]
         unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
@@ -80,7 +82,7 @@ class Table:
         lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self.text), encoding="utf-8", newline="\n")
         if self.delimiter == " ":
             lines = (line.replace("\t", " ").replace("\xa0", " ") for line in lines)
-        elif b'" ' in self.text:
+        elif b'"' in self.text:
             padding = re.compile(rf'" +(?={re.escape(self.delimiter)}|$)')
             lines = (padding.sub('"', line) for line in lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)

@@ -115,6 +115,7 @@ def _finish(
 def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
     """A small graph always meets the batch kernel, so its result does not depend on its company."""
     import psutil
+    import pyarrow  # noqa: F401  (once it is loaded, small edge lists use it too)
 
     if settings.version != __version__:
         raise BackendError(f"a worker has gpuspec {__version__}, and the client has {settings.version}")

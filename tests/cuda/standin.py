@@ -48,7 +48,7 @@ METHODS = dict.fromkeys(["all", "any", "copy", "mean", "reshape", "round", "sort
     "min": ("axis",),
     "sum": ("axis",),
 }
-SPARSE_METHODS = ["copy", "maximum", "sorted_indices", "sum_duplicates", "tocoo", "tocsr"]
+SPARSE_METHODS = ["copy", "sorted_indices", "tocoo", "tocsr"]
 SPARSE_FIELDS = [
     "T",
     "col",
@@ -287,9 +287,7 @@ def install(monkeypatch):
     cupy.maximum.at = on_device(np.maximum.at)
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
     cupy.__version__ = "stand-in"
-    sparse.csr_array, sparse.coo_array = (
-        on_device(kind, ["shape"]) for kind in (scipy.sparse.csr_array, scipy.sparse.coo_array)
-    )
+    sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
     linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     traffic.clear()
     faults.clear()

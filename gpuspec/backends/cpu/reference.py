@@ -126,16 +126,19 @@ class ReferenceBackend(Backend):
         return bisect_packed(packed, kind, start)
 
     def argsort(self, keys: Array) -> Array:
-        # Sorting values is several times faster than sorting indices, so pack the index in if it fits.
-        bits = len(keys).bit_length()
-        if len(keys) < 1000 or (int(keys.max()) - int(keys.min())).bit_length() + bits > 63:
+        if len(keys) < 1000:
             return np.argsort(keys, kind="stable")
-        packed = keys - keys.min()
-        packed <<= bits
-        packed |= np.arange(len(keys))
-        packed.sort()
-        packed &= (1 << bits) - 1
-        return packed
+        # Sorting values is several times faster than sorting indices, so the index is packed under the key.
+        bits, least = len(keys).bit_length(), int(keys.min())
+        dropped = max(0, (int(keys.max()) - least).bit_length() + bits - 63)
+        order = keys >> dropped
+        order -= least >> dropped
+        order <<= bits
+        order |= np.arange(len(keys))
+        order.view(np.uint64).sort()
+        order &= (1 << bits) - 1
+        # If low bits of the keys had to make room, a merge sort mends the nearly sorted result.
+        return order[np.argsort(keys[order], kind="stable")] if dropped else order
 
     def group_sum(self, groups: Array, values: Array, count: int) -> Array:
         return np.bincount(groups, values, count).astype(np.float64, copy=False)

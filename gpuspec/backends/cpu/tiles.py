@@ -19,7 +19,7 @@ _COLUMN_BITS = 13
 _COLUMN_MASK = 2**_COLUMN_BITS - 1
 _MOST_ROWS = 2 ** (32 - _COLUMN_BITS)
 _CACHED_ROWS = 64_000
-_MOST_BANDS = 16  # each band reads all of x, so a huge matrix is better off with rows beyond the cache
+_MOST_BANDS = 40  # each band reads all of x, so a huge matrix is better off with rows beyond the cache
 
 
 class Tiles(NamedTuple):

@@ -175,7 +175,7 @@ class TunedBackend(ReferenceBackend):
         return self.sparse.vstack(bands, format="csr")
 
     def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
-        # A mesh has a narrow breadth-first front, which then serves as its numbering. A social graph has none.
+        # A mesh has a narrow breadth-first front, which serves as its numbering. A social graph has none.
         if (
             not _is_scattered(a)
             or len(order := structure.breadth_first(a.indptr, a.indices, _LOCAL_SPAN)) < a.n
