@@ -45,9 +45,10 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
         backend.subtract(defect, value, rows[0])
         problem.project(defect)
         residual = backend.norm(defect)
-        # The distance to the ceiling stands in for the gap. What is left of the residual after
+        # The distance to the top of the spectrum stands in for the gap. What is left of the residual after
         # preconditioning is rough, and moves the vector far less than residual/gap.
-        if residual <= max(100 * problem.accuracy * (m.ceiling - value), 0.2 * ROUNDING * m.size(value)):
+        gap = min(m.ceiling, m.radius or m.ceiling) - value
+        if residual <= max(80 * problem.accuracy * gap, 0.2 * ROUNDING * m.size(value)):
             problem.steps = step
             return rows[0].copy()
         problem.report(step, value, residual)
