@@ -62,7 +62,7 @@ def run(args: Namespace) -> None:
     heading("Time for k groups, and the normalized cut", "graph", "gpuspec", *solvers, "fastest ÷ gpuspec")
     for name in graphs.available(["16 groups", "mdual"]):
         k, operator = (16, "regularized") if name == "16 groups" else (8, "normalized")
-        runs = [measure(timed, name, k, how, limit=max(60, args.limit)) for how in (operator, *solvers)]
+        runs = [measure(timed, name, k, how, limit=max(30, args.limit)) for how in (operator, *solvers)]
         ratio = min(run.seconds for run in runs[1:]) / runs[0].seconds
         cells = (run.failure or f"{run.time()}, {run.value:.4g}" for run in runs)
         row([f"{name}, k = {k}, {operator}", *cells, verdict(ratio, 2) if k == 16 else f"{ratio:.2f}"])

@@ -73,6 +73,6 @@ def run(args: Namespace) -> None:
             ["three columns" if weighted else "two columns", *cells, verdict(peer.seconds / own.seconds, 1.5)]
         )
     heading("A batch run", "100-node files", "files of 1M edges", "time", "peak memory", "failed")
-    for count, large in ((1000, 0), (10_000, 0), (1000, 3), (10_000, 3)):
+    for count, large in ((1000, 3), (10_000, 3)):
         found = measure(batch_run, count, large, budget=0)
         row([f"{count:,}", large, found.time(), f"{found.total_megabytes:.0f} MB", found.value])
