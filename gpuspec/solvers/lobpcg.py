@@ -40,15 +40,17 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
     rows[0] = problem.unit(problem.start)
     rows[3] = backend.apply(m, rows[0])
     value = backend.dot(rows[0], rows[3])
+    residual = np.inf
     for step in range(limit):
         defect = rows[3].copy()
         backend.subtract(defect, value, rows[0])
         problem.project(defect)
-        residual = backend.norm(defect)
+        residual, earlier = backend.norm(defect), residual
+        floor = ROUNDING * m.size(value) * (2 if residual >= earlier else 0.2)
         # The distance to the top of the spectrum stands in for the gap. What is left of the residual after
         # preconditioning is rough, and moves the vector far less than residual/gap.
         gap = min(m.ceiling, m.radius or m.ceiling) - value
-        if residual <= max(80 * problem.accuracy * gap, 0.2 * ROUNDING * m.size(value)):
+        if residual <= max(80 * problem.accuracy * gap, floor):
             problem.steps = step
             return rows[0].copy()
         problem.report(step, value, residual)
@@ -58,7 +60,10 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
         if not np.isfinite(products).all():
             raise Stalled("the preconditioner overflowed")
         overlap, stiffness = products[:, :3], (products[:, 3:] + products[:, 3:].T) / 2
-        weights = ritz_weights(overlap, stiffness - value * overlap)[1][:, -1]
+        shifted = stiffness - value * overlap
+        if residual < 1e-9 * m.size(value):  # that difference has cancelled, and the defect has not
+            shifted[0] = shifted[:, 0] = backend.gram(defect[None, :], rows[:3])[0]
+        weights = ritz_weights(overlap, shifted)[1][:, -1]
         value = float(weights @ stiffness @ weights)
         update = np.array([weights, [0.0, weights[1], weights[2]]])
         backend.mix(update, rows[:3])
