@@ -11,9 +11,11 @@ import pytest
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends import tuned_backend
-from gpuspec.backends.cpu import tuned
-from gpuspec.backends.types import Scale
+from gpuspec.backends import reference_backend, tuned_backend
+from gpuspec.backends.cpu import tiles, tuned
+from gpuspec.backends.types import Csr, Matrix, Scale
+from gpuspec.centrality import perron
+from gpuspec.placed import on_backend
 from gpuspec.solvers import lanczos
 
 from . import graphs
@@ -21,14 +23,47 @@ from .test_cli import python
 
 
 @pytest.mark.parametrize("decades", [0, 1])
-def test_tiles_against_scipy(decades):
+@pytest.mark.parametrize("n", [1, 3, 4, 7, 513, 3001])
+def test_slices_against_scipy(n, decades):
+    rng = np.random.default_rng(n)
+    lengths = rng.choice([0, 1, 2, 5, 6, 254, 255, 256, 300, 700], n, p=[0.18] * 5 + [0.02] * 5)
+    indptr = np.concatenate([[0], np.cumsum(lengths)])
+    indices, weights = (
+        rng.integers(0, n, indptr[-1], dtype=np.int32),
+        10 ** (decades * rng.random(indptr[-1])),
+    )
+    a, (x, scale, add) = Csr(indptr, indices, weights if decades else None, n), rng.random((3, n))
+    expected = add + scale * np.bincount(np.repeat(np.arange(n), lengths), weights * x[indices], n)
+    for _ in range(4):
+        np.testing.assert_allclose(tuned_backend().product(a, x, scale, add), expected, rtol=1e-13)
+    assert a.cache["slices"] is not None
+
+
+@pytest.mark.parametrize("n", [5000, 140_000])
+@pytest.mark.parametrize("full", [False, True])
+def test_the_fused_lanczos_step_against_the_plain_one(n, full):
+    a = gpuspec.Graph(graphs.random_connected(n, 6 * n, seed=0)).csr
+    v, previous, known, scale, diagonal = np.random.default_rng(0).random((5, n)) / n**0.5
+    m = Matrix(a, 1.0, scale=scale * n**0.5, diagonal=diagonal) if full else Matrix(a, 1.0)
+    found, expected = (
+        backend.lanczos_step(m, v, previous, 0.5, known if full else None)
+        for backend in (tuned_backend(), reference_backend())
+    )
+    np.testing.assert_allclose(found[0], expected[0], rtol=0, atol=1e-13)
+    assert found[1:] == approx(expected[1:], rel=1e-12)
+
+
+@pytest.mark.parametrize(("decades", "buffered"), [(0, False), (1, False), (0, True)])
+def test_tiles_against_scipy(decades, buffered, monkeypatch):
+    if buffered:
+        monkeypatch.setattr(tiles, "_BUFFERED_NODES", 1)
     n, rng = 140_000, np.random.default_rng(0)
     matrix = graphs.random_connected(n, 2 * n, seed=0, decades=decades)
     a, (x, scale, add) = gpuspec.Graph(matrix).csr, rng.random((3, n))
     np.testing.assert_allclose(
         tuned_backend().product(a, x, scale, add), add + scale * (matrix @ x), rtol=1e-13
     )
-    assert a.cache["tiles"] is not None
+    assert bool(len(a.cache["tiles"].buffer)) == buffered
     rank, entries = rng.integers(0, 3, n).astype(np.int32), matrix.tocoo()
     for side, found in zip((-1, 0, 1), tuned_backend().side_sums(a, rank, Scale(x)), strict=False):
         terms = (
@@ -82,6 +117,12 @@ def test_a_wide_mesh_goes_to_multigrid_under_the_replicator():
     cut = gpuspec.bisect(graphs.grid(100, 40))
     assert (cut.solver, cut.sizes) == ("multigrid", (2000, 2000))
     assert cut.lambda_max == approx(2 * np.cos(np.pi / 101) + 2 * np.cos(np.pi / 41), rel=1e-13)
+
+
+def test_lobpcg_reaches_rounding_on_a_large_grid():
+    theta = on_backend(gpuspec.Graph(graphs.grid(1000, 700)), "cpu", perron)
+    assert theta.pair.solver == "multigrid" and theta.problem.steps < 40
+    assert theta.pair.value == approx(2 * np.cos(np.pi / 1001) + 2 * np.cos(np.pi / 701), rel=1e-13)
 
 
 @pytest.mark.parametrize("operator", ["normalized", "laplacian"])

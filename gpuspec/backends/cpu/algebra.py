@@ -9,6 +9,7 @@ from numba import prange, uint32, uint64
 
 from ..types import Array
 from .jit import serial, threaded, vectorized
+from .slices import Slices, part_product
 
 
 @serial
@@ -72,6 +73,14 @@ def product(
         scale_and_add(y[lo:hi], scale[lo:hi], add[lo:hi])
 
 
+@threaded
+def sliced_product(parts: Array, sliced: Slices, x: Array, scale: Array, add: Array, y: Array) -> None:
+    for p in prange(len(parts) - 1):
+        lo, hi = parts[p], parts[p + 1]
+        part_product(p, parts, sliced, x, y)
+        scale_and_add(y[lo:hi], scale[lo:hi], add[lo:hi])
+
+
 @vectorized
 def multiply(x: Array, y: Array, out: Array) -> None:
     for i in range(len(x)):
@@ -95,9 +104,7 @@ def _total(partial: Array) -> float:
 @threaded
 def lanczos_step(
     parts: Array,
-    indptr: Array,
-    indices: Array,
-    data: Array,
+    sliced: Slices,
     scale: Array,
     diagonal: Array,
     v: Array,
@@ -107,18 +114,18 @@ def lanczos_step(
     w: Array,
     scratch: Array,
 ) -> tuple[float, float]:
-    """The whole step in one call. With no `indptr`, w holds A S v already."""
-    count = len(parts) - 1
+    """The whole step in one call. With no slices, w holds A S v already."""
+    count, multiplied = len(parts) - 1, len(sliced.rows) == 0
     along_v, along_known, drift, squares = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    if len(scale) and len(indptr):
+    if len(scale) and not multiplied:
         for p in prange(count):
             lo, hi = parts[p], parts[p + 1]
             multiply(scale[lo:hi], v[lo:hi], scratch[lo:hi])
     x = scratch if len(scale) else v
     for p in prange(count):
         lo, hi = parts[p], parts[p + 1]
-        if len(indptr):
-            product_rows(lo, hi, indptr, indices, data, x, w)
+        if not multiplied:
+            part_product(p, parts, sliced, x, w)
         three_term(w[lo:hi], scale[lo:hi], diagonal[lo:hi], v[lo:hi], beta, previous[lo:hi])
         along_v[p], along_known[p] = inner(v[lo:hi], w[lo:hi]), inner(known[lo:hi], w[lo:hi])
         drift[p] = inner(known[lo:hi], v[lo:hi])

@@ -2,6 +2,8 @@
 
 A threaded kernel is one `prange` over parts, each handed to a serial function. The parts depend on
 the data alone, so sums come out the same for any number of threads.
+
+Inside a `prange`, only pass a named tuple on: Numba 0.68 miscompiles reading its fields there.
 """
 
 import os

@@ -12,17 +12,20 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller loo
 from threadpoolctl import ThreadpoolController
 
 from ..types import Array, Csr, Inspection, Matrix, Scale, SideSums
-from . import algebra, structure, sweep, tiles
+from . import algebra, slices, structure, sweep, tiles
 from .reference import ReferenceBackend
 from .threads import get_threads
 
 _ABSENT = np.empty(0)
+_NO_SLICES = slices.Slices._make(np.empty(0, t) for t in (np.int64, np.uint32, np.uint32, np.uint32, float))
 _PART_WORK = 16_000  # entries worth handing to a thread
 _ROW_WORK = 6  # a row costs about this many entries, mostly in its mispredicted loop exit
 _MOST_PARTS = 256
+_THREADED_VECTOR = 50_000  # a shorter one is done before the threads have started
 _TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
 _LOCAL_SPAN = 16_384
-_TILED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
+_COPIED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
+_PLAIN_PRODUCTS = 2  # a matrix is sliced once it is used more often than this
 
 
 def _or_absent(array: Array | None) -> Array:
@@ -61,11 +64,21 @@ def _is_scattered(a: Csr) -> bool:
     return bool(len(rows) and np.median(spans) > _LOCAL_SPAN)
 
 
+def _may_copy(a: Csr) -> bool:
+    return a.data is None or a.nnz <= _COPIED_WEIGHTS
+
+
 def _tiles(a: Csr) -> tiles.Tiles | None:
     if "tiles" not in a.cache:
-        wanted = _is_scattered(a) and (a.data is None or a.nnz <= _TILED_WEIGHTS)
+        wanted = _is_scattered(a) and _may_copy(a)
         a.cache["tiles"] = tiles.make_tiles(a) if wanted else None
     return a.cache["tiles"]
+
+
+def _slices(a: Csr) -> slices.Slices | None:
+    if "slices" not in a.cache:
+        a.cache["slices"] = slices.make_slices(*_rows(a)) if _may_copy(a) and not _tiles(a) else None
+    return a.cache["slices"]
 
 
 class TunedBackend(ReferenceBackend):
@@ -96,8 +109,14 @@ class TunedBackend(ReferenceBackend):
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = np.empty(a.n)
-        kernel, matrix = (tiles.product, tiled) if (tiled := _tiles(a)) else (algebra.product, _rows(a))
-        kernel(*matrix, np.ascontiguousarray(x), _or_absent(scale), _or_absent(add), y)
+        vectors = np.ascontiguousarray(x), _or_absent(scale), _or_absent(add), y
+        a.cache["products"] = a.cache.get("products", 0) + 1
+        if tiled := _tiles(a):
+            tiles.product(tiled, *vectors)
+        elif ("slices" in a.cache or a.cache["products"] > _PLAIN_PRODUCTS) and (sliced := _slices(a)):
+            algebra.sliced_product(row_parts(a), sliced, *vectors)
+        else:
+            algebra.product(*_rows(a), *vectors)
         return y
 
     def lanczos_step(
@@ -105,29 +124,25 @@ class TunedBackend(ReferenceBackend):
     ) -> tuple[Array, float, float]:
         if m.outer is not None:
             return super().lanczos_step(m, v, previous, beta, known)
-        parts, indptr, indices, data = _rows(m.adjacency)
-        if _tiles(m.adjacency):
-            w, scratch, indptr = (
-                self.product(m.adjacency, v if m.scale is None else m.scale * v),
-                _ABSENT,
-                indptr[:0],
-            )
-        else:
+        if sliced := _slices(m.adjacency):
             w, scratch = np.empty(m.n), _ABSENT if m.scale is None else np.empty(m.n)
-        terms = _or_absent(m.scale), _or_absent(m.diagonal)
-        alpha, beta = algebra.lanczos_step(
-            parts, indptr, indices, data, *terms, v, previous, beta, _or_absent(known), w, scratch
-        )
+        else:
+            w, scratch = self.product(m.adjacency, v if m.scale is None else m.scale * v), _ABSENT
+        matrix = row_parts(m.adjacency), sliced or _NO_SLICES, _or_absent(m.scale), _or_absent(m.diagonal)
+        alpha, beta = algebra.lanczos_step(*matrix, v, previous, beta, _or_absent(known), w, scratch)
         return w, alpha, beta
 
     def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
         total = np.zeros(len(vectors[0]))
         for weight, vector in zip(weights, vectors, strict=True):
-            algebra.accumulate(_even_parts(len(total)), total, weight, vector)
+            self.subtract(total, -weight, vector)
         return total
 
     def subtract(self, y: Array, factor: float, x: Array) -> None:
-        algebra.accumulate(_even_parts(len(y)), y, -factor, x)
+        if len(y) < _THREADED_VECTOR:
+            algebra.add_multiple(y, -factor, x)
+        else:
+            algebra.accumulate(_even_parts(len(y)), y, -factor, x)
 
     def gram(self, rows: Array, others: Array) -> np.ndarray:
         if len(rows) > 4:
@@ -150,7 +165,11 @@ class TunedBackend(ReferenceBackend):
             sums, units = sweep.wide_side_sums(*_rows(a)[1:], rank, *scale)
         else:
             sums, units = np.empty((3, a.n)), None
-            kernel, matrix = (tiles.side_sums, tiled) if (tiled := _tiles(a)) else (sweep.side_sums, _rows(a))
+            kernel, matrix = (
+                (tiles.side_sums, (tiled.parts, tiled))
+                if (tiled := _tiles(a))
+                else (sweep.side_sums, _rows(a))
+            )
             kernel(*matrix, rank, _ABSENT if scale is None else scale.mantissa, sums)
         return SideSums(sums[0], sums[1], sums[2], units)
 
