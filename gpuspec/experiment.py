@@ -1,5 +1,6 @@
 """The paper's experiment: three operators on two-level benchmark graphs, over a grid of μ1 and μ2."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,19 @@ def half_width(values: np.ndarray) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def spread_gaps(cells: Iterable[dict[str, np.ndarray]], draws: int = 400) -> np.ndarray:
+    """Per Laplacian, the replicator's mean SD within a cell less its own, and the half-width of the 95%
+    interval from resampling each cell's graphs."""
+    rng, spreads = np.random.default_rng(0), []
+    for cell in cells:
+        scores, count = np.array([cell[f"{operator}_nmi"] for operator in COMPARED]), len(cell["degree"])
+        picks = np.vstack([np.arange(count), rng.integers(0, count, (draws, count))])
+        spreads.append(scores[:, picks].std(axis=2, ddof=1))
+    means = np.mean(spreads, axis=0)
+    gaps = means[2] - means[:2]
+    return np.column_stack([gaps[:, 0], 1.96 * gaps[:, 1:].std(axis=1)])
 
 
 def summarize(mu1: float, mu2: float, cell: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pytest import approx
 import gpuspec
 from gpuspec import lfr, lfr_sampler
 from gpuspec.cli import main
-from gpuspec.experiment import COMPARED, run_cell
+from gpuspec.experiment import COMPARED, run_cell, spread_gaps
 
 GRID = np.linspace(0, 0.5, 11)
 
@@ -81,6 +81,20 @@ def test_beside_the_authors_generator(shared):
         )
     for key in (f"{operator}_nmi" for operator in COMPARED):
         assert np.corrcoef([cell[key].mean() for cell in cells], [row[key] for row in rows])[0, 1] > 0.8
+
+
+def test_the_interval_of_a_difference_in_spread():
+    """For normal scores, a sample SD has the standard error σ / √(2n)."""
+    rng, sigmas = np.random.default_rng(0), np.array([3.0, 2.0, 1.0])
+    cells = [
+        {"degree": np.ones(200)}
+        | {f"{op}_nmi": rng.normal(0, s, 200) for op, s in zip(COMPARED, sigmas, strict=True)}
+        for _ in range(25)
+    ]
+    gaps, widths = spread_gaps(cells).T
+    errors = np.hypot(sigmas[:2], 1) / np.sqrt(2 * 200 * 25)
+    assert widths == approx(1.96 * errors, rel=0.15)
+    assert (abs(gaps - [-2, -1]) < 4 * errors).all()
 
 
 def test_generate(tmp_path, capsys):

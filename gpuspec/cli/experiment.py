@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import reference_backend
 from ..bisection import bisect
 from ..errors import DependencyError, InputError, check_integer, warn
-from ..experiment import COMPARED, half_width, run_grid, summarize
+from ..experiment import COMPARED, half_width, run_grid, spread_gaps, summarize
 from ..gallery import EXAMPLE_CUTS, example_graph
 from ..io.atomic import atomic_write, make_folder
 from ..io.labels import csv_bytes
@@ -110,6 +110,8 @@ def _print_claims(cells: dict[tuple[float, float], dict[str, np.ndarray]]) -> No
             + " "
             + "".join(f"{sd:7.3f}" for sd in scores.std(axis=2, ddof=1).mean(axis=1))
         )
+    for name, (gap, width) in zip(("L", "Ls"), spread_gaps(cells.values()), strict=True):
+        print(f"  over the whole grid, sd R - sd {name} = {gap:+.4f} +- {width:.4f}")
 
 
 def _reproduce(args: argparse.Namespace) -> None:
