@@ -118,51 +118,39 @@ def _checked_weights(backend: Backend, sources: Array, targets: Array, weights: 
     return weights
 
 
-def _run_starts(xp: Any, keys: Array) -> tuple[Array, int]:
-    """Mask the first of each run of equal keys, and count the runs."""
-    first = xp.ones(len(keys), dtype=bool)
-    first[1:] = keys[1:] != keys[:-1]
-    return first, int(xp.count_nonzero(first))
+def _run_starts(xp: Any, indptr: Array, keys: Array) -> tuple[Array, int]:
+    """Mask the first of each run of equal keys within a row, and count the runs."""
+    first = xp.ones(len(keys) + 1, dtype=bool)
+    first[1:-1] = keys[1:] != keys[:-1]
+    first[indptr] = True
+    return first[:-1], int(xp.count_nonzero(first)) - 1
+
+
+def _drop_repeats(xp: Any, indptr: Array, keys: Array, first: Array) -> tuple[Array, Array]:
+    places = xp.flatnonzero(first)
+    return xp.searchsorted(places, indptr).astype(np.int64, copy=False), keys[places]
 
 
 def _merge(
     backend: Backend, n: int, sources: Array, targets: Array, weights: Array | None
 ) -> tuple[Csr, int, bool]:
-    """Return the graph, its number of distinct directed edges, and whether those were symmetric.
-
-    One sort of packed keys does it, at half the cost of building the sparse matrix and its transpose.
-    """
-    xp, m, bits = backend.xp, len(sources), n.bit_length()
-    keys = xp.empty(2 * m, dtype=np.int64)  # row, column, and a bit for the mirrored copy
-    for half, rows, columns in ((keys[:m], sources, targets), (keys[m:], targets, sources)):
-        half[:] = rows
-        half <<= bits
-        half |= columns.astype(np.int32, copy=False)
-    keys <<= 1
-    keys[m:] |= 1
-    if weights is None:
-        keys.sort()
-    else:
-        order = backend.argsort(keys)  # stable, so both copies of a repeated edge add up alike
-        keys, weights = keys[order], xp.concatenate([weights, weights])[order]
-        del order
-
-    first, directed = _run_starts(xp, keys)
+    """Return the graph, its number of distinct directed edges, and whether those were symmetric."""
+    xp = backend.xp
+    indptr, keys, weights = backend.sorted_arcs(n, sources, targets, weights)
+    first, directed = _run_starts(xp, indptr, keys)
     if directed < len(keys):
-        keys = keys[first]
+        indptr, keys = _drop_repeats(xp, indptr, keys, first)
         if weights is not None:
             weights = backend.group_sum(xp.cumsum(first) - 1, weights, directed)
             if not bool(xp.isfinite(weights).all()):
                 raise InputError("the weights of a repeated edge add up to infinity")
     keys >>= 1
-    first, entries = _run_starts(xp, keys)
+    first, entries = _run_starts(xp, indptr, keys)
     symmetric = directed == 2 * entries
     if entries < len(keys):
-        keys = keys[first]
+        indptr, keys = _drop_repeats(xp, indptr, keys, first)
         if weights is not None:
             symmetric = symmetric and bool((weights[0::2] == weights[1::2]).all())
             weights = backend.group_max(xp.cumsum(first) - 1, weights, entries)
-    indptr = xp.searchsorted(keys, xp.arange(n + 1, dtype=np.int64) << bits).astype(np.int64, copy=False)
-    keys &= (1 << bits) - 1
     data = None if weights is None or bool((weights == 1).all()) else weights
-    return Csr(indptr, keys.astype(np.int32), data, n), directed // 2, symmetric
+    return Csr(indptr, keys.view(np.int32), data, n), directed // 2, symmetric

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .backends import holder, is_device_array, is_device_sparse
+from .backends import edge_holder, holder, is_device_array, is_device_sparse
 from .backends.base import Backend
 from .backends.types import Array, Csr
 from .cleaning import MAX_NODES, check_real, clean_edges, clean_matrix
@@ -67,7 +67,9 @@ class Graph:
         expect_symmetric: bool = False,
     ) -> "Graph":
         """A graph from host arrays of ends that are known to index `nodes`."""
-        a = clean_edges(holder(sources, 0), len(nodes), sources, targets, weights, expect_symmetric)
+        a = clean_edges(
+            edge_holder(sources, len(sources)), len(nodes), sources, targets, weights, expect_symmetric
+        )
         return cls._wrap(a, nodes, attributes)
 
     @classmethod
@@ -97,7 +99,7 @@ class Graph:
                 )
             sources, targets = pairs.reshape(-1, 2).T
         sources, targets = _array(sources), _array(targets)
-        backend = holder(sources, 0)  # cleaning edges needs no compiled kernel
+        backend = holder(sources, 0)
         weights = None if weights is None else backend.xp.asarray(weights)
         shapes = [array.shape for array in (sources, targets, weights) if array is not None]
         if sources.ndim != 1 or len(set(shapes)) > 1:
@@ -112,7 +114,8 @@ class Graph:
         if is_device_array(sources) != is_device_array(targets):
             raise InputError("sources and targets must both be CuPy arrays, or neither")
         sources, targets, n, names = _positions(backend, sources, targets, n_nodes, names)
-        return cls._wrap(clean_edges(backend, n, sources, targets, weights), names, attributes)
+        a = clean_edges(edge_holder(sources, len(sources)), n, sources, targets, weights)
+        return cls._wrap(a, names, attributes)
 
     @property
     def csr(self) -> Csr:

@@ -8,11 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
 
 import gpuspec
 from gpuspec.backends import reference_backend, tuned_backend
-from gpuspec.backends.cpu import tiles, tuned
+from gpuspec.backends.cpu import parsing, tiles, tuned
 from gpuspec.backends.types import Csr, Matrix, Scale
 from gpuspec.centrality import perron
 from gpuspec.placed import on_backend
@@ -180,3 +182,59 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
     assert cut.quality == approx(gpuspec.cut_quality(a, cut.labels, cut.measure))
     assert np.count_nonzero(np.diff(cut.labels[cut.order])) == 1
     assert groups.quality == approx(gpuspec.cut_quality(a, groups.labels, groups.measure))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("n", "m"), [(1, 1), (5, 3), (7, 500), (512, 4000), (5000, 30_000), (2**22 + 1, 9000)]
+)
+def test_sorted_arcs_against_lexsort(n, m, weighted, monkeypatch):
+    monkeypatch.setattr(tuned, "TUNED_EDGES", 0)
+    rng = np.random.default_rng(n)
+    sources, targets = n - 1 - (n * rng.random((2, m)) ** 4).astype(np.int64)  # with hubs and repeats
+    weights = rng.random(m)
+    rows, keys = np.concatenate([sources, targets]), np.concatenate([2 * targets, 2 * sources + 1])
+    order = np.lexsort((keys, rows))
+    for backend in (tuned_backend(), reference_backend()):
+        found = backend.sorted_arcs(n, sources, targets, weights if weighted else None)
+        assert (found[0] == np.searchsorted(rows[order], np.arange(n + 1))).all()
+        assert (found[1] == keys[order]).all()
+        assert (found[2] == np.tile(weights, 2)[order]).all() if weighted else found[2] is None
+
+
+ID, WEIGHT, OTHER = r"0|[1-9][0-9]{0,8}", r"[0-9]{1,8}(\.[0-9]{0,7})?|\.[0-9]{1,15}", "[a-z0-9:-]{1,5}"
+ROWS = st.tuples(*(st.from_regex(cell, fullmatch=True) for cell in (WEIGHT, ID, OTHER, ID)))
+
+
+@given(st.lists(ROWS, min_size=1, max_size=30), st.sampled_from(",\t |"), st.sampled_from(["\n", "\n\n"]))
+def test_the_parser_against_int_and_float(rows, delimiter, newline):
+    text = ("top\n" + newline.join(map(delimiter.join, rows))).encode()
+    found = parsing.plain_rows(text, 4, delimiter, 4, (3, 1), 0)
+    assert [*zip(*found, strict=True)] == [(int(u), int(v), float(w)) for w, v, _, u in rows]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "007,2,1",
+        "-1,2,1",
+        "1,2.0,1",
+        "1,,1",
+        "1,2",
+        "1,2,",
+        "1,2,3,4",
+        "1,2,.",
+        "1,2,1e3",
+        "1,2,-1",
+        "1, 2,1",
+        "1,2,1.2.3",
+        "4294967297,2,1",
+        "1,2,0.1234567890123456",
+        '"1",2,1',
+        "é,2,1",
+    ],
+)
+def test_the_parser_declines_what_is_not_plain(line):
+    for before in (0, 7, 20):
+        lines = ["1,2,3"] * before + [line] + ["1,2,3"] * (20 - before)
+        assert parsing.plain_rows("\n".join(lines).encode(), 0, ",", 3, (0, 1), 2) is None

@@ -13,7 +13,9 @@ Result = TypeVar("Result")
 BACKENDS = ("auto", "cpu", "cuda")
 #: Below this many stored entries SciPy finishes before Numba could even load its kernels.
 TUNED_ENTRIES = 50_000
-#: From this many, "auto" prefers a GPU. It is an estimate of where the launches pay off, not a measurement.
+#: From this many edges, sorting them with Numba repays loading it.
+TUNED_EDGES = 500_000
+#: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
 GPU_ENTRIES = 1_000_000
 
 
@@ -46,6 +48,11 @@ def is_device_sparse(value: Any) -> bool:
 def holder(value: Any, entries: int) -> Backend:
     """The backend in whose memory an array or sparse matrix lives."""
     return cuda.cuda_backend() if is_device_array(value) or is_device_sparse(value) else cpu_backend(entries)
+
+
+def edge_holder(ends: Any, edges: int) -> Backend:
+    """The same, for cleaning an array of edges."""
+    return holder(ends, edges if edges >= TUNED_EDGES else 0)
 
 
 def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:

@@ -150,6 +150,31 @@ class Backend(ABC):
         """Stable order of int64 keys."""
         return self.xp.argsort(keys, kind="stable")
 
+    def sorted_arcs(
+        self, n: int, sources: Array, targets: Array, weights: Array | None
+    ) -> tuple[Array, Array, Array | None]:
+        """Each edge in the rows of both its ends: the rows' starts, uint32 keys, and weights.
+
+        A key is twice the column, plus 1 for the mirrored copy. Rows are sorted by key, and equal keys
+        keep the edges' order, so that both copies of a repeated edge add up alike.
+        """
+        xp, m, bits = self.xp, len(sources), n.bit_length()
+        keys = xp.empty(2 * m, dtype=np.int64)
+        for half, rows, columns in ((keys[:m], sources, targets), (keys[m:], targets, sources)):
+            half[:] = rows
+            half <<= bits
+            half |= columns.astype(np.int32, copy=False)
+        keys <<= 1
+        keys[m:] |= 1
+        if weights is None:
+            keys.sort()
+        else:
+            order = self.argsort(keys)
+            keys, weights = keys[order], xp.concatenate([weights, weights])[order]
+        indptr = xp.searchsorted(keys, xp.arange(n + 1, dtype=np.int64) << (bits + 1))
+        keys &= (2 << bits) - 1
+        return indptr.astype(np.int64, copy=False), keys.astype(np.uint32), weights
+
     def ranks(self, order: Array) -> Array:
         rank = self.xp.empty(len(order), dtype=np.int32)
         rank[order] = self.xp.arange(len(order), dtype=np.int32)

@@ -1,7 +1,7 @@
 """Edge lists: CSV, TSV, SNAP, KONECT, NetworkX's, and the LFR generator's network.dat.
 
-Arrow reads a large regular file. A small file, or one at which Arrow balks, goes row by row, which
-is also what finds the line of an error.
+A kernel reads a huge file of plain numbers, and Arrow any other large regular file. A small file, or
+one at which both balk, goes row by row, which is also what finds the line of an error.
 """
 
 import re
@@ -19,6 +19,7 @@ from .source import Source
 from .table import Table, split
 
 ARROW_BYTES = 200_000
+KERNEL_BYTES = 8_000_000
 
 
 def read_edgelist(source: Source, text: bytes) -> Graph:
@@ -30,7 +31,8 @@ def read_edgelist(source: Source, text: bytes) -> Graph:
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
     worthwhile = len(text) >= ARROW_BYTES // (50 if "pyarrow" in sys.modules else 1)  # its import is slow
-    found = _with_arrow(table, layout) if worthwhile else None
+    found = _with_kernel(table, layout) if len(text) >= KERNEL_BYTES else None
+    found = found or (_with_arrow(table, layout) if worthwhile else None)
     (sources, targets, names), weights = found or _row_by_row(table, layout)
 
     _check_declared_count(table, len(sources), konect is not None)
@@ -75,13 +77,29 @@ def _row_by_row(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray |
     return naming.from_codes(np.array(codes), list(index)), weights
 
 
+def _body_start(table: Table, layout: Layout) -> int:
+    start = 0
+    for _ in range(layout.first_line - 1):
+        start = table.text.index(b"\n", start) + 1
+    return start
+
+
+def _with_kernel(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None] | None:
+    """What _row_by_row would return, or None if the rows are not plain numbers."""
+    from ..backends.cpu.parsing import plain_rows
+
+    if layout.weight is not None and (table.delimiter == ";" or table.source.options.decimal == ","):
+        return None
+    start = _body_start(table, layout)
+    found = plain_rows(table.text, start, table.delimiter, layout.width, layout.ends, layout.weight)
+    return found and (naming.from_integers(*found[:2]), found[2])
+
+
 def _with_arrow(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None] | None:
     """What _row_by_row would return, or None if the file is not plainly regular."""
     import pyarrow as pa
 
-    start = 0
-    for _ in range(layout.first_line - 1):
-        start = table.text.index(b"\n", start) + 1
+    start = _body_start(table, layout)
     if not table.delimiter.isascii() or table.source.options.decimal == ",":
         return None
     found = _arrow_pass(table, layout, pa.py_buffer(table.text)[start:])

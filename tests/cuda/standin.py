@@ -42,7 +42,7 @@ FUNCTIONS = dict.fromkeys(UFUNCS, ()) | {
     "searchsorted": ("side",),
     "linalg.eigh": (),
 }
-METHODS = dict.fromkeys(["all", "any", "copy", "mean", "reshape", "round", "sort"], ()) | {
+METHODS = dict.fromkeys(["all", "any", "copy", "mean", "reshape", "round", "sort", "view"], ()) | {
     "astype": ("copy",),
     "max": ("axis",),
     "min": ("axis",),

@@ -11,8 +11,9 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from .. import TUNED_EDGES
 from ..types import Array, Csr, Inspection, Matrix, Scale, SideSums
-from . import algebra, slices, structure, sweep, tiles
+from . import algebra, slices, sorting, structure, sweep, tiles
 from .reference import ReferenceBackend
 from .threads import get_threads
 
@@ -154,6 +155,17 @@ class TunedBackend(ReferenceBackend):
 
     def mix(self, weights: np.ndarray, rows: Array) -> None:
         algebra.mix(_even_parts(rows.shape[1]), np.ascontiguousarray(weights), rows)
+
+    def sorted_arcs(
+        self, n: int, sources: Array, targets: Array, weights: Array | None
+    ) -> tuple[Array, Array, Array | None]:
+        if len(sources) < TUNED_EDGES:
+            return super().sorted_arcs(n, sources, targets, weights)
+        sources, targets = (np.require(ends, np.int32, ["C", "W"]) for ends in (sources, targets))
+        indptr, keys, data = sorting.sorted_arcs(
+            n, sources, targets, np.require(_or_absent(weights), float, ["C", "W"])
+        )
+        return indptr, keys, None if weights is None else data
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         y = np.empty(a.n)
