@@ -13,20 +13,16 @@ from .jit import serial, threaded
 def side_sum_rows(
     first: int, last: int, indptr: Array, indices: Array, data: Array, rank: Array, scale: Array, sums: Array
 ) -> None:
-    weighted, scaled = len(data) > 0, len(scale) > 0
+    weighted, scaled, local = len(data) > 0, len(scale) > 0, np.zeros(3)
     for i in range(first, last):
         own = rank[i]
-        lower = equal = higher = 0.0
         for e in range(uint64(indptr[i]), uint64(indptr[i + 1])):
             j = uint32(indices[e])
-            w = (data[e] if weighted else 1.0) * (scale[j] if scaled else 1.0)
-            # Products, not branches: the side of a neighbour is unpredictable.
-            other = rank[j]
-            lower += w * (other < own)
-            equal += w * (other == own)
-            higher += w * (other > own)
+            side = uint32(int(rank[j] >= own) + int(rank[j] > own))  # a branch would be mispredicted
+            local[side] += (data[e] if weighted else 1.0) * (scale[j] if scaled else 1.0)
         factor = scale[i] if scaled else 1.0
-        sums[0, i], sums[1, i], sums[2, i] = factor * lower, factor * equal, factor * higher
+        for k in range(3):
+            sums[k, i], local[k] = factor * local[k], 0.0
 
 
 @threaded

@@ -26,6 +26,7 @@ _THREADED_VECTOR = 50_000  # a shorter one is done before the threads have start
 _TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
 _LOCAL_SPAN = 16_384
 _COPIED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
+_SLAB_BYTES = 2**23
 _PLAIN_PRODUCTS = 2  # a matrix is sliced once it is used more often than this
 
 
@@ -82,6 +83,13 @@ def _slices(a: Csr) -> slices.Slices | None:
     return a.cache["slices"]
 
 
+def _fresh_vector(a: Csr) -> Array:
+    """A row of a slab. NumPy asks for huge pages for a slab, which spares a basis most of its page faults."""
+    if not a.cache.get("spare"):
+        a.cache["spare"] = list(np.empty((max(1, _SLAB_BYTES // (8 * a.n)), a.n)))
+    return a.cache["spare"].pop()
+
+
 class TunedBackend(ReferenceBackend):
     def __init__(self) -> None:
         self._libraries = ThreadpoolController().select(user_api="blas")
@@ -126,7 +134,7 @@ class TunedBackend(ReferenceBackend):
         if m.outer is not None:
             return super().lanczos_step(m, v, previous, beta, known)
         if sliced := _slices(m.adjacency):
-            w, scratch = np.empty(m.n), _ABSENT if m.scale is None else np.empty(m.n)
+            w, scratch = _fresh_vector(m.adjacency), _ABSENT if m.scale is None else np.empty(m.n)
         else:
             w, scratch = self.product(m.adjacency, v if m.scale is None else m.scale * v), _ABSENT
         matrix = row_parts(m.adjacency), sliced or _NO_SLICES, _or_absent(m.scale), _or_absent(m.diagonal)
