@@ -19,6 +19,7 @@ _TARGETS = {
     **{(name, op): ("amg", 2.0) for name in ("mdual", "grid") for op in ("normalized", "laplacian")},
     ("facebook", "laplacian"): ("fastest", 2.0),
 }
+_ROUNDS = 3  # quick calls take turns, so that a slow spell of the machine does not fall on one side
 _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to build
 
 
@@ -69,7 +70,11 @@ def run(args: Namespace) -> None:
                 else measure(peer, name, operator, which, limit=args.limit)
                 for which in rivals
             }
-            found["fastest"] = min(found.values(), key=lambda run: run.seconds)
+            fastest = min(found, key=found.__getitem__)
+            for _ in range(_ROUNDS - 1 if max(own.seconds, found[fastest].seconds) < 0.5 else 0):
+                own = min(own, measure(ours, name, operator))
+                found[fastest] = min(found[fastest], measure(peer, name, operator, fastest, limit=args.limit))
+            found["fastest"] = found[fastest]
             ratio = min(found["fastest"].seconds, args.limit) / own.seconds
             shown = f"{'> ' * bool(found['fastest'].failure)}{ratio:.1f}"
             row(

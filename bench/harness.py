@@ -28,6 +28,9 @@ class Run:
     value: Any = None
     failure: str = ""
 
+    def __lt__(self, other: "Run") -> bool:
+        return self.seconds < other.seconds
+
     def time(self) -> str:
         return self.failure or (
             f"{self.seconds * 1e3:.3g} ms" if self.seconds < 0.9995 else f"{self.seconds:.3g} s"
