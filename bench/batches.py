@@ -13,7 +13,7 @@ from gpuspec.cli import main
 from gpuspec.experiment import COMPARED, run_cell
 
 from . import graphs, peers
-from .harness import Prepared, heading, measure, row, verdict
+from .harness import Prepared, heading, in_turns, measure, row, verdict
 
 
 def _matrices() -> list[Any]:
@@ -61,7 +61,7 @@ def run(args: Namespace) -> None:
     heading("Batches", "work", "gpuspec", "peer", "peer ÷ gpuspec")
     loop = 0.0
     for operator in COMPARED:
-        own, script = (measure(small_graphs, operator, how, True) for how in ("cpu", "script"))
+        own, script = in_turns(*((small_graphs, operator, how, True) for how in ("cpu", "script")))
         each = [f"{1e6 * run.seconds / run.value:.0f} µs a graph" for run in (own, script)]
         row(
             [

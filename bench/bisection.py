@@ -7,7 +7,7 @@ import gpuspec
 from gpuspec.operators import OPERATORS
 
 from . import graphs, peers
-from .harness import Prepared, Run, heading, measure, row, verdict
+from .harness import Prepared, Run, heading, in_turns, measure, row, verdict
 
 _TARGETS = {
     **{("planted 1e7", operator): ("script", 3.5) for operator in ("replicator", "normalized")},
@@ -19,7 +19,6 @@ _TARGETS = {
     **{(name, op): ("amg", 2.0) for name in ("mdual", "grid") for op in ("normalized", "laplacian")},
     ("facebook", "laplacian"): ("fastest", 2.0),
 }
-_ROUNDS = 3  # quick calls take turns, so that a slow spell of the machine does not fall on one side
 _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to build
 
 
@@ -71,9 +70,8 @@ def run(args: Namespace) -> None:
                 for which in rivals
             }
             fastest = min(found, key=found.__getitem__)
-            for _ in range(_ROUNDS - 1 if max(own.seconds, found[fastest].seconds) < 0.5 else 0):
-                own = min(own, measure(ours, name, operator))
-                found[fastest] = min(found[fastest], measure(peer, name, operator, fastest, limit=args.limit))
+            if max(own.seconds, found[fastest].seconds) < 0.5:
+                own, found[fastest] = in_turns((ours, name, operator), (peer, name, operator, fastest))
             found["fastest"] = found[fastest]
             ratio = min(found["fastest"].seconds, args.limit) / own.seconds
             shown = f"{'> ' * bool(found['fastest'].failure)}{ratio:.1f}"

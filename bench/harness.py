@@ -90,6 +90,12 @@ def measure(job: Callable[..., Prepared], *arguments: Any, limit: int = 600, bud
         process.join()
 
 
+def in_turns(*jobs: tuple[Any, ...], rounds: int = 3) -> list[Run]:
+    """Each job's best over some rounds, so that a slow spell of the machine does not fall on one side."""
+    turns = [[measure(*job) for job in jobs] for _ in range(rounds)]
+    return [min(runs) for runs in zip(*turns, strict=True)]
+
+
 def heading(title: str, *columns: str) -> None:
     print(f"\n### {title}\n")
     row(columns)
