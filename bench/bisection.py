@@ -85,8 +85,11 @@ def run(args: Namespace) -> None:
                 ]
             )
             if target := _TARGETS.get((name, operator)):
-                ratio = min(found[target[0]].seconds, args.limit) / own.seconds
-                verdicts.append([name, operator, target[0], verdict(ratio, target[1])])
+                rival = found[target[0]]
+                ratio = min(rival.seconds, args.limit) / own.seconds
+                verdicts.append(
+                    [name, operator, target[0], "> " * bool(rival.failure) + verdict(ratio, target[1])]
+                )
     heading("Targets", "graph", "operator", "peer", "its time ÷ gpuspec's")
     for line in verdicts:
         row(line)
