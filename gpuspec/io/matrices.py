@@ -1,5 +1,6 @@
 """Stored matrices: Matrix Market through scipy.io, and SciPy's .npz."""
 
+import inspect
 import io
 import math
 import re
@@ -58,9 +59,11 @@ def read_mtx(source: Source, text: bytes) -> Graph:
         raise source.error(f"expected a {field.decode()} entry that is not negative (got {found!r})", line)
     banner = b" ".join([b"%%MatrixMarket matrix", head[1], field, head[3]]).replace(b"integer", b"real")
     size = b" ".join(filter(None, head.group(4, 5, 6)))
+    # New SciPy warns unless it is told which type to return, and old SciPy cannot be told.
+    as_array = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
     try:
         matrix = scipy.sparse.coo_array(
-            mmread(io.BytesIO(banner + b"\n%" * (line - 2) + b"\n" + size + b"\n" + body))
+            mmread(io.BytesIO(banner + b"\n%" * (line - 2) + b"\n" + size + b"\n" + body), **as_array)
         )
     except (ValueError, OverflowError) as error:
         located = re.match(r"Line (\d+): (.*)", str(error))
