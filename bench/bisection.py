@@ -54,6 +54,12 @@ def cell(run: Run, right: Any) -> str:
     )
 
 
+def lead(own: Run, rival: Run, limit: int, target: float | None = None) -> str:
+    """The rival's time over ours, as a lower bound if the rival did not finish."""
+    ratio = min(rival.seconds, limit) / own.seconds
+    return "> " * bool(rival.failure) + (f"{ratio:.1f}" if target is None else verdict(ratio, target))
+
+
 def run(args: Namespace) -> None:
     names = graphs.available(args.graphs or [*graphs.PUBLIC, *graphs.SYNTHETIC])
     sizes = {name: measure(entries, name).value for name in names}
@@ -73,23 +79,18 @@ def run(args: Namespace) -> None:
             if max(own.seconds, found[fastest].seconds) < 0.5:
                 own, found[fastest] = in_turns((ours, name, operator), (peer, name, operator, fastest))
             found["fastest"] = found[fastest]
-            ratio = min(found["fastest"].seconds, args.limit) / own.seconds
-            shown = f"{'> ' * bool(found['fastest'].failure)}{ratio:.1f}"
             row(
                 [
                     name,
                     f"{own.value or 0:.7g}",
                     cell(own, None),
                     *(cell(found[which], own.value) for which in rivals),
-                    shown,
+                    lead(own, found[fastest], args.limit),
                 ]
             )
             if target := _TARGETS.get((name, operator)):
-                rival = found[target[0]]
-                ratio = min(rival.seconds, args.limit) / own.seconds
-                verdicts.append(
-                    [name, operator, target[0], "> " * bool(rival.failure) + verdict(ratio, target[1])]
-                )
+                rival, wanted = target
+                verdicts.append([name, operator, rival, lead(own, found[rival], args.limit, wanted)])
     heading("Targets", "graph", "operator", "peer", "its time ÷ gpuspec's")
     for line in verdicts:
         row(line)
