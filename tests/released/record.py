@@ -1,0 +1,67 @@
+"""Writes stored/. Run it with a release installed, never with the code under test:
+
+    python -m released.record FOLDER    (in tests/)
+
+The files in stored/ were written by commit c4c5e36.
+"""
+
+import json
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import gpuspec
+
+from . import surface
+
+#: A batch folder records absolute paths, so its inputs are first copied to a place that any machine has.
+INPUTS = Path("/tmp/graphs")
+EDGES = [("=A1", "é, x", 4), ("é, x", "007", 3), ("007", "=A1", 5), ("007", "d", 0.5), ("d", "e", 2)]
+
+
+def write_pickles(folder, graph):
+    with_matrix = gpuspec.example_graph()
+    assert with_matrix.adjacency.nnz == 48  # reading it makes the graph keep SciPy's matrix
+    points = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+    objects = {
+        "graph": graph,
+        "graph-with-matrix": with_matrix,
+        "cut": gpuspec.bisect(gpuspec.example_graph()),
+        "clustering": gpuspec.cluster(gpuspec.example_graph(), 2, "normalized"),
+        "sweep": gpuspec.sweep(gpuspec.example_graph(), range(11)),
+        "estimator": gpuspec.SpectralClustering(2, gamma=0.1, random_state=0).fit(points),
+        "benchmark": gpuspec.hierarchical_lfr(seed=7),
+        "threshold": gpuspec.epidemic_threshold([[0, 4], [4, 0]]),
+        "failure": gpuspec.bisect_many([[[0]]], on_error="record")[0],
+    }
+    for name, value in objects.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
+
+
+def write_batch(folder):
+    INPUTS.mkdir()
+    (INPUTS / "path.csv").write_text("source,target\na,b\nb,c\nc,d\n")
+    (INPUTS / "triangles.txt").write_text("1 2\n2 3\n1 3\n3 4\n4 5\n5 6\n4 6\n")
+    gpuspec.batch(INPUTS, folder / "batch", ["replicator", "laplacian"])
+    shutil.move(INPUTS, folder / "inputs")
+
+
+def main(folder):
+    interface = {"names": surface.names(), "commands": surface.commands(), "homes": surface.homes()}
+    lines = (
+        f'"{part}": {{\n'
+        + ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in table.items())
+        + "\n}"
+        for part, table in interface.items()
+    )
+    (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    graph = gpuspec.Graph.from_edges(*zip(*EDGES, strict=True), attributes={"floor": [1, 1, 1, 2, None]})
+    for name in ("labels.csv", "labels.parquet", "labels.part"):
+        gpuspec.write_labels(folder / name, gpuspec.bisect(graph, "normalized"))
+    write_pickles(folder, graph)
+    write_batch(folder)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,67 @@
+"""Every released name, signature and flag is still there. Additions are allowed."""
+
+import importlib
+import json
+from pathlib import Path
+
+import pytest
+
+import gpuspec
+
+from . import surface
+
+RELEASED = json.loads((Path(__file__).parent / "stored" / "interface.json").read_text())
+
+
+def check_parameters(released, now):
+    """Every call that fitted the released signature fits the new one, and means the same."""
+    positional = [p for p in released if p["kind"] == "POSITIONAL_OR_KEYWORD"]
+    assert [(p["name"], p["kind"]) for p in now[: len(positional)]] == [
+        (p["name"], p["kind"]) for p in positional
+    ]
+    current = {p["name"]: p for p in now}
+    for old in released:
+        assert old["name"] in current
+        new = current.pop(old["name"])
+        assert new["kind"] in (old["kind"], "POSITIONAL_OR_KEYWORD")
+        assert "default" not in old or new.get("default") == old["default"]
+    assert all("default" in added or added["kind"].startswith("VAR") for added in current.values())
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names_and_signatures(name):
+    released, now = RELEASED["names"][name], surface.names()[name]
+    if "parameters" in released:
+        check_parameters(released["parameters"], now["parameters"])
+    assert set(released.get("bases", ())) <= set(now.get("bases", ()))
+    for member, parameters in released.get("members", {}).items():
+        assert member in now["members"]
+        if parameters is not None:
+            check_parameters(parameters, now["members"][member])
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_flags(command):
+    released, now = RELEASED["commands"][command], surface.commands()[command]
+    for flag, old in released.items():
+        new = now[flag]
+        assert (new["default"], new["nargs"]) == (old["default"], old["nargs"]), flag
+        assert new["required"] <= old["required"], flag
+        assert new["choices"] is None or set(old["choices"]) <= set(new["choices"]), flag
+    assert not any(now[added]["required"] for added in now.keys() - released.keys())
+
+
+@pytest.mark.parametrize(("name", "module"), RELEASED["homes"].items())
+def test_a_name_can_be_imported_from_its_released_module(name, module):
+    assert getattr(importlib.import_module(module), name) is getattr(gpuspec, name)
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [lambda a, c=1, *, k=2: 0, lambda a, b=3, *, k=2: 0, lambda a, b=1: 0, lambda a, b=1, *, k=2, new: 0],
+)
+def test_a_break_is_noticed_and_an_addition_is_not(changed):
+    released = surface.parameters(lambda a, b=1, *, k=2: 0)
+    check_parameters(released, surface.parameters(lambda a, b=1, more=0, *, k=2, new=0: 0))
+    with pytest.raises(AssertionError):
+        check_parameters(released, surface.parameters(changed))

@@ -1,0 +1,86 @@
+"""What the release wrote still opens, whole."""
+
+import json
+import os
+import pickle
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import gpuspec
+from gpuspec.cli import main
+
+STORED = Path(__file__).parent / "stored"
+
+
+def load(name):
+    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["labels.csv", "labels.parquet", "labels.part"])
+def test_label_files(name, tmp_path, capsys):
+    (edges := tmp_path / "g.tsv").write_text(
+        "source\ttarget\tweight\n=A1\té, x\t4\né, x\t007\t3\n007\t=A1\t5\n007\td\t0.5\nd\te\t2\n", "utf-8"
+    )
+    command = ["bisect", edges, "--operator", "normalized", "--truth", STORED / name, "-o", tmp_path / name]
+    assert main([*map(str, command), "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert (json.loads(out)["nmi"], json.loads(out)["sizes"], err) == (1, [3, 2], "")
+    if not name.endswith("parquet"):  # whose bytes name Arrow's version
+        assert (tmp_path / name).read_bytes() == (STORED / name).read_bytes()
+
+
+def test_a_batch_folder_resumes_with_nothing_redone(tmp_path):
+    inputs, output = (shutil.copytree(STORED / name, tmp_path / name) for name in ("inputs", "batch"))
+    with closing(sqlite3.connect(output / "records.sqlite")) as records, records:
+        for path in inputs.iterdir():  # the records are keyed by absolute path
+            moved = os.fsencode(path), f"/tmp/graphs/{path.name}".encode()
+            records.execute("UPDATE results SET path = ? WHERE path = ?", moved)
+    before = list(gpuspec.BatchReport(output / "summary.csv", 0, 0, 0, 0).rows())
+    report = gpuspec.batch(inputs, output, ["replicator", "laplacian"])
+    assert (report.computed, report.reused, report.failed) == (0, 4, 0)
+    for old, new in zip(before, report.rows(), strict=True):
+        assert old | {"file": ""} == new | {"file": ""}
+        assert (output / new["labels"]).read_bytes() == (STORED / "batch" / old["labels"]).read_bytes()
+
+
+def test_pickled_graphs():
+    graph = load("graph")
+    assert isinstance(graph, gpuspec.Graph) and graph.nodes.tolist() == ["=A1", "é, x", "007", "d", "e"]
+    assert graph.attributes["floor"].tolist() == [1, 1, 1, 2, None]
+    assert gpuspec.bisect(graph, "laplacian").quality == approx(0.5 / 3 + 0.5 / 2)
+    assert graph.adjacency.toarray()[2].tolist() == [5, 3, 0, 0.5, 0]
+    assert gpuspec.bisect(load("graph-with-matrix")).sizes == (5, 6)
+
+
+def test_pickled_results():
+    cut, groups, swept = load("cut"), load("clustering"), load("sweep")
+    assert [type(found) for found in (cut, groups, swept)] == [gpuspec.Cut, gpuspec.Clustering, gpuspec.Sweep]
+    fresh = gpuspec.bisect(gpuspec.example_graph())
+    assert repr(cut) == repr(fresh) and cut.communities == fresh.communities
+    assert cut.summary().keys() == fresh.summary().keys() and cut.profile == approx(fresh.profile)
+    assert (groups.summary()["k"], groups.method, groups.sizes) == (2, "kmeans", (6, 5))
+    assert swept.values == approx(gpuspec.sweep(gpuspec.example_graph(), range(11)).values)
+    assert swept.labels.tolist() == [0] * 6 + [1] * 5
+    assert load("threshold").critical_infection_rate == approx(0.25)
+    assert not load("failure") and isinstance(load("failure").error, gpuspec.InputError)
+
+
+def test_a_pickled_benchmark_is_what_its_seed_still_gives():
+    stored, fresh = load("benchmark"), gpuspec.hierarchical_lfr(seed=7)
+    assert (stored.graph.adjacency != fresh.graph.adjacency).nnz == 0
+    assert (stored.micro == fresh.micro).all() and (stored.mu1, stored.mu2) == (fresh.mu1, fresh.mu2)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_a_pickled_estimator():
+    model = load("estimator")
+    assert isinstance(model, gpuspec.SpectralClustering) and model.get_params()["gamma"] == 0.1
+    assert model.labels_.tolist() == model.result_.labels.tolist() == [0, 0, 0, 1, 1, 1]
+    assert model.affinity_matrix_.shape == (6, 6)
+    assert model.fit_predict(np.array([[0, 0], [9, 9], [0, 1], [9, 8]])).tolist() == [0, 1, 0, 1]
