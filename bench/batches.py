@@ -10,7 +10,7 @@ import numpy as np
 
 import gpuspec
 from gpuspec.cli import main
-from gpuspec.experiment import COMPARED, run_cell
+from gpuspec.paper.experiment import COMPARED, run_cell
 
 from . import graphs, peers
 from .harness import Prepared, heading, in_turns, measure, row, verdict

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import gpuspec
-from gpuspec.operators import OPERATORS
+from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, peers
 from .harness import Prepared, Run, heading, in_turns, measure, row, verdict

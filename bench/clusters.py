@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import gpuspec
 from gpuspec.io.labels import read_truth
-from gpuspec.operators import OPERATORS
+from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, peers
 from .harness import Prepared, heading, measure, row, verdict

@@ -7,7 +7,7 @@ import numpy as np
 
 import gpuspec
 from gpuspec.backends.cuda import cuda_backend
-from gpuspec.operators import OPERATORS
+from gpuspec.spectrum.operators import OPERATORS
 
 from . import batches, bisection, graphs, peers
 from .harness import Prepared, heading, measure, row

@@ -2,26 +2,26 @@
 
 from typing import Any
 
-from . import plot
+from . import _moved, plot  # noqa: F401
 from ._version import __version__
 from .backends.cpu.threads import get_threads, set_threads
-from .bisection import bisect
-from .centrality import eigenvector_centrality, reweight
-from .clustering import cluster
-from .dynamics import diffuse, epidemic_threshold, operator_matrix
-from .embedding import embed
+from .cuts.metrics import average_clustering, average_clustering_many, nmi, nmi_many
+from .cuts.quality import cut_quality
+from .cuts.sweeps import Sweep, sweep
 from .errors import BackendError, ConvergenceError, DependencyError, GpuspecError, GpuspecWarning, InputError
-from .gallery import example_graph
 from .graph import Graph
 from .io import read_graph, read_graphs
 from .io.labels import write_labels
-from .lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
-from .many import bisect_many
-from .metrics import average_clustering, average_clustering_many, nmi, nmi_many
-from .quality import cut_quality
+from .paper.gallery import example_graph
+from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
+from .partition.bisection import bisect
+from .partition.clustering import cluster
+from .partition.many import bisect_many
 from .results import Clustering, Cut, Failure
 from .runs import BatchReport, batch
-from .sweeps import Sweep, sweep
+from .spectrum.centrality import eigenvector_centrality, reweight
+from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
+from .spectrum.embedding import embed
 
 __all__ = [
     "BackendError",
@@ -68,7 +68,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "SpectralClustering":  # imported on first use, since it needs scikit-learn
-        from .estimator import SpectralClustering
+        from .adapters.estimator import SpectralClustering
 
         return SpectralClustering
     raise AttributeError(f"module 'gpuspec' has no attribute {name!r}")

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec import bisection, solvers
-from gpuspec.components import even_split
-from gpuspec.gallery import EXAMPLE_CUTS
+from gpuspec import solvers
+from gpuspec.graph.components import even_split
+from gpuspec.paper.gallery import EXAMPLE_CUTS
+from gpuspec.partition import bisection
 from gpuspec.solvers.problem import Stalled
 
 from . import graphs, oracles

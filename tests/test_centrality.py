@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import gpuspec
-from gpuspec import repair
+from gpuspec.solvers import repair
 
 from . import graphs, oracles
 

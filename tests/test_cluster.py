@@ -7,8 +7,8 @@ from sklearn.datasets import make_blobs, make_moons
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpuspec
-from gpuspec.operators import OPERATORS
 from gpuspec.solvers import block
+from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, oracles
 

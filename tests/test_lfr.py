@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import gpuspec
-from gpuspec import lfr, lfr_sampler
 from gpuspec.cli import main
-from gpuspec.experiment import COMPARED, run_cell, spread_gaps
+from gpuspec.paper import lfr, lfr_sampler
+from gpuspec.paper.experiment import COMPARED, run_cell, spread_gaps
 
 GRID = np.linspace(0, 0.5, 11)
 

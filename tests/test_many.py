@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec import many, packing
+from gpuspec.partition import many, packing
 
 from . import graphs, oracles
 from .conftest import GPU

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.linalg import expm
 
 import gpuspec
-from gpuspec.operators import OPERATORS
+from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, oracles
 

@@ -7,7 +7,7 @@ from pytest import approx
 from sklearn.metrics import normalized_mutual_info_score
 
 import gpuspec
-from gpuspec.measures import MEASURES
+from gpuspec.cuts.measures import MEASURES
 
 from . import graphs, oracles
 

@@ -16,9 +16,9 @@ import gpuspec
 from gpuspec.backends import reference_backend, tuned_backend
 from gpuspec.backends.cpu import parsing, tiles, tuned
 from gpuspec.backends.types import Csr, Matrix, Scale
-from gpuspec.centrality import perron
-from gpuspec.placed import on_backend
+from gpuspec.graph.placed import on_backend
 from gpuspec.solvers import lanczos
+from gpuspec.spectrum.centrality import perron
 
 from . import graphs
 from .test_cli import python

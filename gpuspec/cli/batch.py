@@ -6,8 +6,8 @@ from itertools import islice
 from typing import Any
 
 from ..io.labels import LABEL_FORMATS
-from ..operators import OPERATORS
 from ..runs import batch
+from ..spectrum.operators import OPERATORS
 from . import flags
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from .._version import __version__
 from ..backends import cuda
 from ..backends.cpu.threads import get_threads
-from ..bisection import bisect
 from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
-from ..many import KERNEL_GRAPHS, bisect_many
+from ..partition.bisection import bisect
+from ..partition.many import KERNEL_GRAPHS, bisect_many
 
 
 def register(commands: Any) -> None:

@@ -8,15 +8,15 @@ from typing import IO, Any
 import numpy as np
 
 from ..backends import reference_backend
-from ..bisection import bisect
+from ..cuts.quality import cut_quality
 from ..errors import DependencyError, InputError, check_integer, warn
-from ..experiment import COMPARED, half_width, run_grid, spread_gaps, summarize
-from ..gallery import EXAMPLE_CUTS, example_graph
 from ..io.atomic import atomic_write, make_folder
 from ..io.labels import csv_bytes
-from ..lfr import hierarchical_lfr
+from ..paper.experiment import COMPARED, half_width, run_grid, spread_gaps, summarize
+from ..paper.gallery import EXAMPLE_CUTS, example_graph
+from ..paper.lfr import hierarchical_lfr
+from ..partition.bisection import bisect
 from ..plot import canvas, heatmaps
-from ..quality import cut_quality
 from . import flags
 
 _SHAPE = {

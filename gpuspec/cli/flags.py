@@ -7,11 +7,11 @@ from dataclasses import fields
 from typing import Any
 
 from ..backends import BACKENDS
-from ..bisection import SPLITS
-from ..components import POLICIES
 from ..errors import InputError
+from ..graph.components import POLICIES
 from ..io import FORMATS
 from ..io.source import MAX_BYTES, ReadOptions
+from ..partition.bisection import SPLITS
 from ..solvers import SOLVERS
 
 

@@ -5,15 +5,15 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from ..bisection import bisect
-from ..clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster
+from ..cuts.metrics import nmi
 from ..graph import Graph
 from ..io import read_graph
 from ..io.labels import read_truth, write_labels
-from ..metrics import nmi
-from ..operators import OPERATORS
+from ..partition.bisection import bisect
+from ..partition.clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster
 from ..plot import canvas, plot_summary
 from ..results import Partition
+from ..spectrum.operators import OPERATORS
 from . import flags
 
 

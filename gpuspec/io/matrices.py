@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..cleaning import check_real
 from ..graph import Graph, as_graph
+from ..graph.cleaning import check_real
 from .source import ARCHIVE_ERRORS, Source
 
 _ENTRY = {

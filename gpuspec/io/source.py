@@ -14,8 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any
 
-from ..cleaning import MAX_NODES
 from ..errors import InputError, warn
+from ..graph.cleaning import MAX_NODES
 
 MAX_BYTES = 4 * 2**30
 _BYTES_PER_NODE = 32

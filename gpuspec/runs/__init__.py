@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from ..backends import BACKENDS
-from ..bisection import Options
 from ..errors import InputError, check_choice, check_integer
 from ..io import check_options
 from ..io.labels import LABEL_FORMATS
 from ..io.source import ReadOptions
-from ..operators import get_operator
+from ..partition.bisection import Options
 from ..progress import progress
+from ..spectrum.operators import get_operator
 from . import distributed
 from .folder import open_folder
 from .inputs import find_files

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from .._version import __version__
 from ..backends.types import BATCH_NODES
-from ..bisection import Options, bisect_graph
 from ..errors import BackendError, GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..io import read_graph
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
-from ..many import solve_chunk
-from ..packing import Chunk
+from ..partition.bisection import Options, bisect_graph
+from ..partition.many import solve_chunk
+from ..partition.packing import Chunk
 from ..results import Cut
 from .inputs import digest_of
 

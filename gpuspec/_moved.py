@@ -1,0 +1,59 @@
+"""Released module paths whose contents live elsewhere. Pickles and programs name them, so they resolve."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+#: Each released module, and the modules that hold its names.
+MOVED = {
+    "bisection": ("partition.bisection",),
+    "centrality": ("spectrum.centrality",),
+    "cleaning": ("graph.cleaning",),
+    "clustering": ("partition.clustering",),
+    "components": ("graph.components",),
+    "dynamics": ("spectrum.dynamics",),
+    "embedding": ("spectrum.embedding",),
+    "estimator": ("adapters.estimator",),
+    "experiment": ("paper.experiment",),
+    "gallery": ("paper.gallery",),
+    "lfr": ("paper.lfr",),
+    "many": ("partition.many",),
+    "measures": ("cuts.measures",),
+    "metrics": ("cuts.metrics",),
+    "operators": ("spectrum.operators",),
+    "quality": ("cuts.quality",),
+    "sweeps": ("cuts.sweeps",),
+}
+
+
+def forward(module: str, *homes: str) -> Callable[[str], Any]:
+    """A __getattr__ for `module` that looks a name up in its new homes."""
+
+    def find(name: str) -> Any:
+        for home in () if name.startswith("__") else homes:
+            if hasattr(found := import_module(f"gpuspec.{home}"), name):
+                return getattr(found, name)
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return find
+
+
+class _Finder:
+    """Answers an import of a moved module with one that forwards."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, module = name.partition(".")
+        return ModuleSpec(name, self) if package == "gpuspec" and module in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        homes = MOVED[module.__name__.partition(".")[2]]
+        vars(module)["__getattr__"] = forward(module.__name__, *homes)
+
+
+sys.meta_path.append(_Finder())

@@ -1,0 +1,1 @@
+"""gpuspec behind other libraries' interfaces."""

@@ -1,0 +1,114 @@
+"""Statistics of partitions and graphs, one at a time and in batches."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..backends import holder
+from ..backends.cpu.lazy import LazyKernel
+from ..errors import InputError
+from ..graph import as_graph
+from .quality import encode_labels
+
+
+def _entropies(rows: np.ndarray, codes: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """The entropy of the codes in each row."""
+    width = int(codes.max()) + 1
+    cells, counts = np.unique(rows * width + codes, return_counts=True)
+    shares = counts / totals[cells // width]
+    return np.bincount(cells // width, -shares * np.log(shares), len(totals))
+
+
+def _nmi_by_row(rows: np.ndarray, a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
+    both = (a >= 0) & (b >= 0)
+    rows, a, b = rows[both], a[both].astype(np.int64), b[both]
+    totals = np.bincount(rows, minlength=count)
+    if totals.min() == 0:
+        raise InputError("no node has a label in both partitions")
+    pairs = np.unique(a * (int(b.max()) + 1) + b, return_inverse=True)[1]
+    apart = _entropies(rows, a, totals) + _entropies(rows, b, totals)
+    shared = apart - _entropies(rows, pairs, totals)
+    return np.clip(np.divide(2 * shared, apart, out=np.ones(count), where=apart > 0), 0.0, 1.0)
+
+
+def nmi(a: Any, b: Any) -> float:
+    """Normalized mutual information, 2·I(a, b)/(H(a) + H(b)) (Danon et al.).
+
+    Labels are numbers or names. A node whose label is −1, None or NaN in either is left out.
+
+    >>> nmi([0, 0, 1, 1, -1], ["x", "x", "y", "y", "y"])
+    1.0
+    """
+    first, second = encode_labels(a, "a"), encode_labels(b, "b")
+    if len(first) != len(second):
+        raise InputError(f"the partitions must be equally long (got {len(first)} and {len(second)})")
+    return float(_nmi_by_row(np.zeros(len(first), dtype=np.int64), first, second, 1)[0])
+
+
+def nmi_many(a: Iterable[Any], b: Iterable[Any]) -> np.ndarray:
+    """nmi of each pair of partitions, in one pass. Each argument is a 2-D array, or a list of labels.
+
+    >>> nmi_many([[0, 0, 1, 1], [0, 1, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]).tolist()
+    [1.0, 0.0]
+    """
+    first, second = ([np.asarray(getattr(row, "labels", row)) for row in rows] for rows in (a, b))
+    if [row.shape for row in first] != [row.shape for row in second] or any(row.ndim != 1 for row in first):
+        raise InputError("a and b must hold equally many partitions, one-dimensional and of matching lengths")
+    if not first:
+        return np.empty(0)
+    rows = np.repeat(np.arange(len(first)), [len(row) for row in first])
+    return _nmi_by_row(rows, _encode_all(first), _encode_all(second), len(first))
+
+
+def _encode_all(rows: list[np.ndarray]) -> np.ndarray:
+    mixed = len({row.dtype.kind for row in rows}) > 1  # joined as text, −1 would become a group
+    return encode_labels(np.concatenate(rows, dtype=object if mixed else None))
+
+
+def _mean_clustering(indptr: np.ndarray, indices: np.ndarray) -> float:
+    """Each edge counts its triangles from its end of lower degree, so a hub's list is walked once."""
+    n = len(indptr) - 1
+    marks, closed, total = np.full(n, -1), np.zeros(n), 0.0
+    for i in range(n):
+        own = indices[indptr[i] : indptr[i + 1]]
+        for j in own:
+            marks[j] = i
+        for j in own:
+            other = indices[indptr[j] : indptr[j + 1]]
+            if len(other) < len(own) or (len(other) == len(own) and j < i):
+                common = 0
+                for k in other:
+                    common += marks[k] == i
+                closed[i] += common
+                closed[j] += common
+    for i in range(n):
+        degree = indptr[i + 1] - indptr[i]
+        total += closed[i] / max(1, degree * (degree - 1))
+    return total / n
+
+
+_clustering = LazyKernel(_mean_clustering)
+
+
+def average_clustering(graph: Any) -> float:
+    """The mean over nodes of the share of their neighbours' pairs that are joined (Watts and Strogatz).
+
+    Weights are ignored, and a node with fewer than two neighbours counts 0.
+
+    >>> average_clustering([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    1.0
+    """
+    return float(average_clustering_many([graph])[0])
+
+
+def average_clustering_many(graphs: Iterable[Any]) -> np.ndarray:
+    """average_clustering of each graph of a list, an iterator or a stacked array."""
+    rows, found = (as_graph(graph).csr for graph in graphs), []
+    while chunk := [holder(a.indices, 0).to_host(a) for a in islice(rows, 100)]:
+        if any(a.n == 0 for a in chunk):
+            raise InputError("an empty graph has no clustering coefficient")
+        kernel = _clustering.for_entries(sum(a.nnz for a in chunk))
+        found += [kernel(a.indptr, a.indices) for a in chunk]
+    return np.array(found, dtype=np.float64)

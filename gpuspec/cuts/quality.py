@@ -1,0 +1,82 @@
+"""The quality of a given partition, summed from its labels alone."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import is_device_array
+from ..backends.formulas import side_score
+from ..backends.types import Array, Formula, Scale
+from ..errors import InputError
+from ..graph import as_graph
+from ..graph.placed import Placed, on_backend
+from ..spectrum.centrality import checked_perron, largest_part
+from .measures import get_measure
+
+
+def partition_score(g: Placed, labels: Array, count: int, scale: Scale | None, formula: Formula) -> float:
+    """The score, in the placed graph's unit, of int32 labels in 0..count−1. Nothing is subtracted."""
+    backend, xp = g.backend, g.xp
+    sums = backend.side_sums(g.adjacency, labels, scale)
+    leaving = sums.lower + sums.higher
+    per_node, units = [leaving, leaving + sums.equal], None
+    if sums.exponent is not None:
+        units = xp.maximum(backend.group_max(labels, sums.exponent, count), -(2.0**52))
+        per_node = [values * xp.exp2(sums.exponent - units[labels]) for values in per_node]
+    cut, volume = (backend.download(backend.group_sum(labels, values, count)) for values in per_node)
+    size = backend.download(xp.bincount(labels, minlength=count))
+    terms = side_score(formula, cut, volume, np.maximum(size, 1), float(volume.sum()), g.n)
+    if formula == Formula.RATIO and units is not None:
+        terms = terms * np.exp2(backend.download(units))
+    return float(terms.max() if formula == Formula.CONDUCTANCE else terms.sum())
+
+
+def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
+    """Labels of any kind as int32 codes from 0, with −1 for a missing one: −1, None or NaN."""
+    values = labels.get() if is_device_array(labels) else np.asarray(getattr(labels, "labels", labels))
+    if values.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional (got shape {values.shape})")
+    codes = np.full(len(values), -1, dtype=np.int32)
+    if values.dtype == object:
+        index: dict[Any, int] = {}
+        for i, value in enumerate(values.tolist()):
+            if value is not None and value == value and value != -1:
+                codes[i] = index.setdefault(value, len(index))
+        return codes
+    present = (values == values) & (values != -1) if values.dtype.kind in "if" else slice(None)
+    codes[present] = np.unique(values[present], return_inverse=True)[1]
+    return codes
+
+
+def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, backend: str = "auto") -> float:
+    """Score a partition into two or more groups. Nodes labelled −1 are first removed from the graph.
+
+    With E(S) the weight that leaves group S and ν(S) its volume, the ratio cut is Σ E(S)/|S|, the
+    normalized cut Σ E(S)/ν(S), and conductance max E(S)/ν(S). Their "reweighted_" forms use
+    A_ij θ_i θ_j for a θ of unit norm. "modularity" is Newman's Q.
+
+    >>> cut_quality([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [0, 0, 1], "ratio_cut")
+    1.5
+    """
+    chosen, graph, codes = get_measure(measure), as_graph(graph), encode_labels(labels)
+    if len(codes) != graph.n_nodes:
+        raise InputError(
+            f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
+        )
+    count = int(codes.max(initial=-1)) + 1
+
+    def job(g: Placed) -> float:
+        if count < (1 if chosen.formula == Formula.NEGATIVE_MODULARITY else 2):
+            raise InputError(f"labels must name at least two groups (got {count})")
+        groups, scale = g.xp.asarray(codes), None
+        if codes.min() < 0:
+            g, groups = g.induced(groups >= 0), groups[groups >= 0]
+        if chosen.reweighted:
+            sums = g.backend.side_sums(g.adjacency, groups, None)
+            if not bool((sums.lower > 0).any()):
+                return 0.0  # no edge is cut, whatever the centrality
+            g, members = largest_part(g)
+            groups, scale = groups if members is None else groups[members], checked_perron(g).scale
+        return partition_score(g, groups, count, scale, chosen.formula) * chosen.in_true_units(g.unit)
+
+    return on_backend(graph, backend, job)

@@ -1,0 +1,114 @@
+"""The sweep: all N−1 cuts of an order of the nodes, scored in O(N+E)."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ..backends import is_device_array
+from ..backends.types import TIE, UNSURE, Array, Formula, Scale
+from ..errors import InputError, check_integer
+from ..graph import as_graph
+from ..graph.components import find_components
+from ..graph.placed import Placed, on_backend
+from ..spectrum.centrality import checked_perron
+from .exact_sweep import log_scores
+from .measures import get_measure
+
+
+@dataclass(eq=False)
+class Sweep:
+    """`values[i]` scores the cut between `order[:i + 1]` and the rest; `best` is the best cut's i."""
+
+    order: np.ndarray
+    values: np.ndarray
+    best: int
+    measure: str
+
+    @property
+    def quality(self) -> float:
+        return float(self.values[self.best])
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The best cut, for a sweep over every node. The first node gets 0."""
+        labels = np.zeros(len(self.order), dtype=np.int32)
+        labels[self.order[self.best + 1 :]] = 1
+        return labels ^ labels[0]
+
+    def __repr__(self) -> str:
+        return f"Sweep({len(self.values):,} cuts, best={self.best}, {self.measure}={self.quality:.6g})"
+
+
+def smallest_side(min_size: float, n: int) -> int:
+    """`min_size` as a number of nodes: an integer is one already, and a fraction is a share of n."""
+    if isinstance(min_size, float | np.floating):
+        if not 0 < min_size <= 0.5:
+            raise InputError(f"min_size must be a number of nodes, or a share in (0, 0.5] (got {min_size})")
+        return min(ceil(min_size * n), n // 2)
+    count = check_integer("min_size", min_size, 1)
+    if 2 * count > n:
+        raise InputError(f"min_size={count} cannot be met by both sides of {n:,} nodes")
+    return count
+
+
+def score_cuts(
+    g: Placed, order: Array, scale: Scale | None, formula: Formula, margin: int
+) -> tuple[Array, int]:
+    """Every cut's score in the placed graph's unit, and the best that leaves `margin` nodes a side."""
+    backend, xp = g.backend, g.xp
+    values, best = backend.sweep(g.adjacency, order, scale, formula, margin)
+    unsure = xp.flatnonzero(values == UNSURE)
+    if len(unsure) == 0:
+        return values, best
+    logs = xp.log(xp.maximum(values, np.finfo(float).tiny))
+    logs[unsure] = log_scores(backend, g.adjacency, order, scale, formula, unsure)
+    values[unsure] = xp.exp(logs[unsure])
+    allowed = logs[margin - 1 : g.n - margin]  # logarithms still differ where the scores underflow
+    return values, margin - 1 + int(xp.argmax(allowed <= float(allowed.min()) + TIE))
+
+
+def node_values(g: Placed, name: str, values: Any) -> Array:
+    """One real number per node, on the backend."""
+    if is_device_array(values):
+        values = values if g.backend.name == "cuda" else values.get()
+    else:
+        values = np.asarray(values)
+    if values.shape != (g.n,) or values.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be {g.n} real numbers (got {values.dtype}, shape {values.shape})")
+    values = g.xp.asarray(values)
+    if bool((values != values).any()):
+        raise InputError(f"{name} must not hold NaN")
+    return values
+
+
+def sweep(
+    graph: Any, scores: Any, measure: str = "normalized_cut", *, min_size: float = 1, backend: str = "auto"
+) -> Sweep:
+    """Order the nodes by rising score, and score the cut after each node but the last.
+
+    Equal scores keep node order. Of cuts that tie to 1e-10, the first is best.
+
+    >>> path = [[0, 3, 0, 0], [3, 0, 1, 0], [0, 1, 0, 3], [0, 0, 3, 0]]
+    >>> result = sweep(path, [0.1, 0.2, 0.3, 0.4], "ratio_cut")
+    >>> result.values.tolist(), result.best
+    ([4.0, 1.0, 4.0], 1)
+    """
+    chosen = get_measure(measure)
+
+    def job(g: Placed) -> Sweep:
+        order = g.xp.argsort(node_values(g, "scores", scores), kind="stable")
+        margin, scale = smallest_side(min_size, g.n), None
+        if chosen.reweighted:
+            if (count := len(find_components(g.backend, g.adjacency).sizes)) > 1:
+                raise InputError(
+                    f"{measure} needs a connected graph (got {count:,} components); "
+                    "sweep Graph.largest_component()"
+                )
+            scale = checked_perron(g).scale
+        values, best = score_cuts(g, order, scale, chosen.formula, margin)
+        values = g.backend.download(values) * chosen.in_true_units(g.unit)
+        return Sweep(g.backend.download(order), values, best, measure)
+
+    return on_backend(as_graph(graph), backend, job)

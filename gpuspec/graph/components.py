@@ -1,0 +1,89 @@
+"""Connected components, and what `components=` does with a graph that has several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..backends.types import Array, Csr
+from ..errors import InputError, warn
+
+POLICIES = ("auto", "largest", "split", "error")
+
+
+@dataclass
+class Components:
+    backend: Backend
+    root: Array  # per node, the first node of its component
+    firsts: np.ndarray  # per component, largest first, its first node
+    sizes: np.ndarray
+
+    def largest(self) -> Array:
+        return self.root == int(self.firsts[0])
+
+    def spread(self, values: np.ndarray) -> Array:
+        """One integer per node from one per component."""
+        xp = self.backend.xp
+        table = xp.zeros(len(self.root), dtype=np.int32)
+        table[xp.asarray(self.firsts)] = xp.asarray(values.astype(np.int32))
+        return table[self.root]
+
+    def is_dominated(self) -> bool:
+        """Whether every other component has under a tenth of the largest's nodes."""
+        return bool((10 * self.sizes[1:2] < self.sizes[0]).all())
+
+    def decide(self, policy: str, notes: list[str], otherwise: str = "split") -> str:
+        """Return "whole" or the policy. "auto" becomes "largest" if that dominates, and else `otherwise`."""
+        if len(self.sizes) == 1:
+            return "whole"
+        found = (
+            f"the graph has {len(self.sizes):,} components; the two largest have "
+            f"{self.sizes[0]:,} and {self.sizes[1]:,} nodes"
+        )
+        if policy == "error":
+            raise InputError(f"{found}. Choose another value of components")
+        if policy == "auto":
+            policy = "largest" if self.is_dominated() else otherwise
+            action = {
+                "largest": f"Using the largest, and leaving out {self.sizes[1:].sum():,} nodes",
+                "split": "Cutting between components",
+                "all": "Dividing the large ones separately",
+            }[policy]
+            notes.append(f"{found}. {action} (components='{policy}')")
+            warn(notes[-1])
+        if policy == "largest" and self.sizes[0] < 2:
+            raise InputError("the graph has no edges, so its largest component has one node")
+        return policy
+
+
+def find_components(backend: Backend, a: Csr) -> Components:
+    root = backend.components(a)
+    if int(root.max()) == 0:
+        return Components(backend, root, np.zeros(1, dtype=np.int64), np.array([a.n]))
+    counts = backend.xp.bincount(root)
+    present = backend.xp.flatnonzero(counts)
+    firsts, sizes = backend.download(present), backend.download(counts[present])
+    order = np.argsort(-sizes, kind="stable")
+    return Components(backend, root, firsts[order], sizes[order])
+
+
+def even_split(sizes: np.ndarray) -> np.ndarray:
+    """Put each component on side 0 or 1 so that the sides differ least: subset sum, solved exactly.
+
+    Components of one size are taken in bundles of 1, 2, 4, ..., which leaves O(√N log N) items.
+    """
+    order = np.argsort(sizes, kind="stable")
+    bundles = []
+    for same in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
+        bundles += np.split(same, [2**b - 1 for b in range(1, len(same).bit_length())])
+    weights = [int(sizes[bundle].sum()) for bundle in bundles]
+    up_to_half = (2 << int(sizes.sum()) // 2) - 1
+    reachable = [1]  # bit s: some of the bundles so far have s nodes together
+    for weight in weights:
+        reachable.append((reachable[-1] | reachable[-1] << weight) & up_to_half)
+    target = reachable.pop().bit_length() - 1
+    sides = np.zeros(len(sizes), dtype=np.int32)
+    for bundle, weight in zip(bundles[::-1], weights[::-1], strict=True):
+        if not reachable.pop() >> target & 1:
+            sides[bundle], target = 1, target - weight
+    return sides

@@ -1,0 +1,88 @@
+"""A graph placed in a backend's memory, which is what every method works on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backends import Result, holder, is_device_array, run_on
+from ..backends.base import Backend
+from ..backends.types import Array, Csr
+from ..errors import InputError
+from .graph import Graph
+
+
+@dataclass(eq=False)
+class Placed:
+    """The true weights are `unit` times those of `adjacency`, which are safe to square and sum."""
+
+    backend: Backend
+    adjacency: Csr
+    unit: float = 1.0
+    #: If the nodes were renumbered for speed: the number here of each of the caller's nodes.
+    places: Array | None = None
+
+    @property
+    def n(self) -> int:
+        return self.adjacency.n
+
+    @property
+    def xp(self) -> Any:
+        return self.backend.xp
+
+    @cached_property
+    def degrees(self) -> Array:
+        a = self.adjacency
+        if a.data is None:
+            return (a.indptr[1:] - a.indptr[:-1]).astype(np.float64)
+        return self.backend.product(a, self.xp.ones(a.n))
+
+    @cached_property
+    def lightest(self) -> float:
+        data = self.adjacency.data
+        return 1.0 if data is None or len(data) == 0 else float(data.min())
+
+    def renumbered(self) -> "Placed":
+        """This connected graph, in whichever numbering the backend multiplies fastest."""
+        found = self.backend.renumbered(self.adjacency)
+        return (
+            self if found is None else Placed(self.backend, found[0], self.unit, self.backend.ranks(found[1]))
+        )
+
+    def restore(self, values: Array) -> Array:
+        """One value per node, back in the caller's numbering."""
+        return values if self.places is None else values[self.places]
+
+    def induced(self, members: Array) -> "Placed":
+        return _with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
+
+
+def _with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
+    if a.data is None or a.nnz == 0 or 1e-6 < (heaviest := float(a.data.max())) < 1e6:
+        return Placed(backend, a, unit)
+    step = math.ldexp(1.0, math.frexp(heaviest)[1] - 1)  # a power of two, so no weight is rounded
+    scaled = Placed(backend, replace(a, data=a.data / step, cache={}), unit * step)
+    if scaled.lightest == 0:
+        raise InputError(
+            f"the weights span more than float64 can hold (from {float(a.data.min())} to {heaviest})"
+        )
+    return scaled
+
+
+def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_nodes: int = 2) -> Result:
+    """Place a graph on the backend that `backend` names, and run a job on it."""
+    if graph.n_nodes < min_nodes:
+        found = "the graph is empty" if graph.n_nodes == 0 else "the graph has one node"
+        raise InputError(f"{found}; this needs at least {min_nodes}")
+    a = graph.csr
+    on_device = is_device_array(a.indices)
+
+    def place(chosen: Backend) -> Result:
+        local = holder(a.indices, 0).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
+        local = replace(local, cache={})  # what a backend derives must not outlive the call
+        return job(_with_safe_weights(chosen, local, 1.0))
+
+    return run_on(backend, a.nnz, on_device, place)

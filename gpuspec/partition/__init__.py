@@ -1,0 +1,1 @@
+"""The whole path from a graph to a result: bisect, bisect_many and cluster."""

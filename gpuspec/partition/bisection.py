@@ -1,0 +1,220 @@
+"""bisect: graph → operator → eigenvectors → order → sweep → checked result."""
+
+from dataclasses import dataclass
+from math import isclose
+from math import log as ln
+from typing import Any
+
+import numpy as np
+
+from ..backends.types import Array, Formula, Scale
+from ..cuts.measures import MEASURES
+from ..cuts.quality import partition_score
+from ..cuts.refinement import refine_cut
+from ..cuts.sweeps import score_cuts, smallest_side
+from ..errors import ConvergenceError, InputError, check_choice, check_integer, warn
+from ..graph import Graph, as_graph
+from ..graph.components import POLICIES, Components, even_split, find_components
+from ..graph.placed import Placed, on_backend
+from ..results import Cut
+from ..solvers import SOLVERS
+from ..solvers.dense import DENSE_LIMIT
+from ..spectrum.centrality import CARRYING, perron
+from ..spectrum.operators import Posed, get_operator
+from ..spectrum.ordering import Ordering, order_nodes
+
+SPLITS = ("sweep", "zero", "median", "gap", *MEASURES)
+#: How far the quality summed from the labels may lie from the sweep's, and below the lower bound.
+AGREEMENT = 1e-7
+
+
+@dataclass(frozen=True)
+class Options:
+    """bisect's arguments, checked."""
+
+    operator: str = "replicator"
+    split: str = "sweep"
+    components: str = "auto"
+    solver: str = "auto"
+    seed: int = 0
+    min_size: float = 1
+    refine: bool = False
+
+    def __post_init__(self) -> None:
+        get_operator(self.operator)
+        check_choice("split", self.split, SPLITS)
+        check_choice("components", self.components, POLICIES)
+        check_choice("solver", self.solver, SOLVERS)
+        object.__setattr__(self, "seed", check_integer("seed", self.seed))
+        smallest_side(self.min_size, 2**62)
+
+    @property
+    def measure(self) -> str:
+        return get_operator(self.operator).measure
+
+
+def bisect(
+    graph: Any,
+    operator: str = "replicator",
+    split: str = "sweep",
+    components: str = "auto",
+    solver: str = "auto",
+    backend: str = "auto",
+    seed: int = 0,
+    *,
+    min_size: float = 1,
+    refine: bool = False,
+) -> Cut:
+    """Cut a graph in two (Smith, Lerman, Garcia-Cardona, Percus and Ghosh).
+
+    Orders the nodes by ψ/θ, the ratio of the operator's first two eigenvectors, scores all N−1 cuts
+    of that order, and keeps the best. docs/api.md describes the arguments.
+
+    >>> from gpuspec import example_graph
+    >>> bisect(example_graph())
+    Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
+    """
+    return bisect_graph(
+        as_graph(graph), Options(operator, split, components, solver, seed, min_size, refine), backend
+    )
+
+
+def bisect_graph(graph: Graph, options: Options, backend: str) -> Cut:
+    cut = on_backend(graph, backend, lambda g: bisect_placed(g, options))
+    cut._nodes = graph._nodes
+    return cut
+
+
+def bisect_placed(g: Placed, options: Options) -> Cut:
+    notes: list[str] = []
+    components = find_components(g.backend, g.adjacency)
+    action = components.decide(options.components, notes)
+    if action == "whole":
+        return _bisect_connected(g, options)
+    if action == "split":
+        cut = _between_components(g, components, options)
+    else:
+        members = components.largest()
+        cut = _bisect_connected(g.induced(members), options)
+        places = np.flatnonzero(g.backend.download(members))
+        cut.labels, inner = np.full(g.n, -1, dtype=np.int32), cut.labels
+        cut.labels[places], cut.order = inner, places[cut.order]
+    cut.notes = (*notes, *cut.notes)
+    return cut
+
+
+def _between_components(g: Placed, components: Components, options: Options) -> Cut:
+    sides = even_split(components.sizes)
+    if (smaller := int(components.sizes[sides == 1].sum())) < smallest_side(options.min_size, g.n):
+        raise InputError(
+            f"the most even cut between components leaves {smaller:,} nodes on one side, which misses "
+            f"min_size={options.min_size}; use components='largest'"
+        )
+    labels = components.spread(sides)
+    quality = partition_score(g, labels, 2, None, MEASURES[options.measure].formula)
+    labels = g.backend.download(labels)
+    return Cut(
+        labels=labels ^ labels[0],
+        operator=options.operator,
+        measure=options.measure,
+        quality=quality,
+        backend=g.backend.name,
+        notes=(),
+        _nodes=None,
+        lower_bound=0.0 if quality >= 0 else -0.5,  # two groups have a modularity of at most 1/2
+        eigenvalues=np.zeros(2),
+        residual=0.0,
+        solver="components",
+    )
+
+
+def _bisect_connected(g: Placed, options: Options) -> Cut:
+    g, margin = g.renumbered(), smallest_side(options.min_size, g.n)
+    try:
+        return _attempt(g, options, margin, options.solver, options.seed, 1e-9)
+    except ConvergenceError:
+        stronger = "dense" if g.n <= DENSE_LIMIT else "lanczos"
+        return _attempt(g, options, margin, stronger, options.seed + 1, 1e-12)
+
+
+def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, accuracy: float) -> Cut:
+    backend = g.backend
+    posed = get_operator(options.operator).pose(g, solver)
+    ordering = order_nodes(g, posed, solver, seed, accuracy)
+    own = MEASURES[options.measure]
+    theta = posed.centrality if own.reweighted else None
+
+    def scale_for(measure: str) -> Scale | None:
+        return (theta or perron(g, solver)).scale if MEASURES[measure].reweighted else None
+
+    swept = options.split if options.split in MEASURES else options.measure
+    scale, formula = scale_for(swept), MEASURES[swept].formula
+    values, position = score_cuts(g, ordering.order, scale, formula, margin)
+    if options.split in ("zero", "median", "gap"):
+        position = _threshold(g, ordering, options.split, margin)
+    labels = g.xp.zeros(g.n, dtype=np.int32)
+    labels[ordering.order[position + 1 :]] = 1
+
+    score, claimed = partition_score(g, labels, 2, scale, formula), float(values[position])
+    slack = 1e-12 if formula == Formula.NEGATIVE_MODULARITY else 1e-300  # modularity is a difference
+    if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
+        raise ConvergenceError(f"the sweep scored its cut {claimed}, but the labels score {score}")
+    if options.refine:
+        labels = refine_cut(g, labels, scale_for(options.measure), own.formula, margin, seed)
+    if options.refine or swept != options.measure:
+        score = partition_score(g, labels, 2, scale_for(options.measure), own.formula)
+    quality = score * own.in_true_units(g.unit)
+    pair = ordering.pair
+    bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
+    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
+        raise ConvergenceError(
+            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
+        )
+
+    labels = backend.download(g.restore(labels))
+    notes, localized = caveats(g, posed, pair.value)
+    return Cut(
+        labels=labels ^ labels[0],
+        operator=options.operator,
+        measure=options.measure,
+        quality=quality,
+        backend=backend.name,
+        notes=notes,
+        _nodes=None,
+        lower_bound=min(bound, quality),
+        eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
+        residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
+        solver=pair.solver,
+        order=backend.download(ordering.callers_order),
+        profile=backend.download(values) * MEASURES[swept].in_true_units(g.unit),
+        profile_measure=swept,
+        lambda_max=theta.pair.value * g.unit if theta else None,
+        localized=localized,
+    )
+
+
+def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
+    """The cut of the order at zero, at the median or at the widest gap of ψ/θ."""
+    if split == "gap":
+        ratio: Array = ordering.ratio.sign * g.xp.exp(ordering.ratio.log - float(ordering.ratio.log.max()))
+        return g.backend.first_best(-g.xp.diff(ratio[ordering.order]), margin)
+    below = g.n // 2 if split == "median" else ordering.negatives
+    return min(max(below, margin), g.n - margin) - 1
+
+
+def caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
+    """The notes on a result, and whether its centrality is localised."""
+    theta, notes = posed.centrality, []
+    doubt = theta.undetermined(second) if theta else None
+    if theta is None and abs(posed.top - second) < 1e-13 * posed.matrix.size(second) and posed.laplacian:
+        doubt = "the second eigenvalue is 0 to rounding: of several near-cuts, this may not be the lightest"
+    if doubt:
+        warn(doubt)
+        notes.append(doubt)
+    carriers = int((theta.log >= float(theta.log.max()) + ln(CARRYING)).sum()) if theta else g.n
+    if localized := 3 * carriers < g.n:
+        notes.append(
+            f"centrality is localised on {carriers:,} of {g.n:,} nodes, so this cut says little about "
+            "the rest of the graph; operator='normalized' weighs all of it"
+        )
+    return tuple(notes), localized

@@ -1,0 +1,176 @@
+"""Eigenvector centrality θ, with A θ = λmax θ, and the graph reweighted by it."""
+
+from dataclasses import dataclass, replace
+from math import log as ln
+from typing import Any
+
+import numpy as np
+
+from ..backends import is_device_array, reference_backend
+from ..backends.noise import random_vector
+from ..backends.types import Array, Csr, Matrix, Scale
+from ..errors import ConvergenceError, InputError, check_choice, warn
+from ..graph import as_graph
+from ..graph.components import find_components
+from ..graph.placed import Placed, on_backend
+from ..solvers import SOLVERS, solve
+from ..solvers.lanczos import top_value
+from ..solvers.problem import Eigenpair, Problem
+from ..solvers.repair import LogVector, noisy_entries, rebuild
+
+#: A node counts as carrying centrality down to this share of the largest θ.
+CARRYING = 1e-3
+
+
+@dataclass
+class Centrality:
+    """θ of a connected graph. `matrix` is A, and `pair.value` is λmax, in the placed graph's unit."""
+
+    matrix: Matrix
+    pair: Eigenpair
+    log: Array
+    scale: Scale
+    problem: Problem
+
+    def undetermined(self, second: float) -> str | None:
+        """Say so if λ2 is too close to λmax for float64 to tell how two peaks share the centrality."""
+        gap = 1 - second / self.pair.value
+        if gap > (1e-7 if float(self.log.max() - self.log.min()) > ln(1e7) else 1e-12):
+            return None
+        return (
+            f"the two largest eigenvalues differ by only {max(gap, 0):.0e} of their size, so "
+            "rounding decides how centrality is shared between the graph's dense parts"
+        )
+
+
+def as_scale(placed: Placed, log: Array) -> Scale:
+    """exp(log), with an exponent per node if a product A_ij θ_i θ_j could underflow."""
+    xp = placed.xp
+    if 2 * float(log.min()) + ln(placed.lightest) > -600:
+        return Scale(xp.exp(log))
+    exponent = xp.floor(log / ln(2))
+    return Scale(xp.exp(log - exponent * ln(2)), exponent.astype(np.int64))
+
+
+def _perron_problem(placed: Placed, matrix: Matrix | None = None) -> Problem:
+    matrix = matrix or Matrix(placed.adjacency, ceiling=float(placed.degrees.max()))
+    # A constant start has the graph's symmetries, so equal peaks get equal shares.
+    return Problem(placed.backend, matrix, placed.xp.ones(placed.n), None, accuracy=1e-11)
+
+
+def spectral_radius(placed: Placed) -> float:
+    """λmax of any graph, in the placed graph's unit."""
+    return solve(_perron_problem(placed), "auto").value if placed.adjacency.nnz else 0.0
+
+
+def perron(placed: Placed, solver: str = "auto", matrix: Matrix | None = None) -> Centrality:
+    """θ of a connected graph with an edge, accurate at every node. `matrix` may be a scaled form of A."""
+    backend, xp = placed.backend, placed.xp
+    problem = _perron_problem(placed, matrix)
+    matrix, pair = problem.matrix, solve(problem, solver)
+    if float(pair.vector.sum()) < 0:
+        pair = replace(pair, vector=-pair.vector)
+    theta = LogVector.of(backend, pair.vector)
+    noisy = noisy_entries(
+        backend, pair.defect, pair.size, pair.vector, 1e-11 if pair.solver == "dense" else 1e-9
+    )
+    if noisy is not None:
+        theta.sign[noisy] = 1.0
+        rebuild(backend, matrix, pair, theta, noisy)
+        if not bool(((theta.sign > 0) & xp.isfinite(theta.log)).all()):
+            raise ConvergenceError("the centrality of some nodes did not come out positive")
+        pair = replace(pair, vector=xp.exp(theta.log))
+        norm = backend.norm(pair.vector)
+        theta.log -= ln(norm)
+        pair.vector /= norm
+    matrix = replace(matrix, radius=pair.value)
+    return Centrality(matrix, pair, theta.log, as_scale(placed, theta.log), problem)
+
+
+def checked_perron(placed: Placed, solver: str = "auto") -> Centrality:
+    """θ for callers that do not go on to find ψ, and so would not see a second peak of equal height."""
+    found = perron(placed, solver)
+    spread = 2 * float(found.log.max() - found.log.min()) - ln(placed.lightest / found.pair.value)
+    if spread > ln(1e8):  # else no edge of the reweighted graph is light enough to hide one
+        start = random_vector(placed.xp, placed.n, 0)
+        probe = Problem(placed.backend, found.matrix, start, found.pair.vector, accuracy=0.0)
+        if note := found.undetermined(top_value(probe, max(60, 2 * found.problem.steps))):
+            warn(note)
+    return found
+
+
+def largest_part(placed: Placed) -> tuple[Placed, Array | None]:
+    """The component on which centrality is defined, and its mask if it is not the whole graph."""
+    if placed.adjacency.nnz == 0:
+        raise InputError("the graph has no edges, so it has no eigenvector centrality")
+    components = find_components(placed.backend, placed.adjacency)
+    if len(components.sizes) == 1:
+        return placed, None
+    warn(
+        f"the graph has {len(components.sizes):,} components. Centrality is that of the largest, "
+        f"and 0 on the other {components.sizes[1:].sum():,} nodes"
+    )
+    members = components.largest()
+    return placed.induced(members), members
+
+
+def _log_centrality(placed: Placed, solver: str) -> Array:
+    check_choice("solver", solver, SOLVERS)
+    part, members = largest_part(placed)
+    part = part.renumbered()
+    found = part.restore(checked_perron(part, solver).log)
+    if members is None:
+        return found
+    log = placed.xp.full(placed.n, -np.inf)
+    log[members] = found
+    return log
+
+
+def eigenvector_centrality(
+    graph: Any, log: bool = False, *, solver: str = "auto", backend: str = "auto"
+) -> np.ndarray:
+    """θ with A θ = λmax θ (Bonacich): positive, of unit 2-norm, and accurate at every node.
+
+    Along chains and meshes θ falls below 1e-308; `log=True` returns its natural logarithm, which
+    does not underflow. Outside the largest component θ is 0, with a warning.
+
+    >>> eigenvector_centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4).tolist()
+    [0.5, 0.7071, 0.5]
+    """
+    logs = on_backend(as_graph(graph), backend, lambda g: g.backend.download(_log_centrality(g, solver)))
+    if log:
+        return logs
+    theta = np.exp(logs)
+    if lost := int(((theta < np.finfo(float).tiny) & (logs > -np.inf)).sum()):
+        warn(f"the centrality of {lost:,} nodes underflows float64; use log=True")
+    return theta
+
+
+def reweight(graph: Any, *, solver: str = "auto", backend: str = "auto") -> Any:
+    """Ã_ij = A_ij θ_i θ_j as a CSR array: the graph whose normalized Laplacian is R/λmax.
+
+    It is CuPy's array if the graph and the work were both on the GPU, and else SciPy's.
+
+    >>> reweight([[0, 1], [1, 0]]).toarray().round(3).tolist()
+    [[0.0, 0.5], [0.5, 0.0]]
+    """
+    graph = as_graph(graph)
+
+    def job(placed: Placed) -> Any:
+        xp, a = placed.xp, placed.adjacency
+        log = _log_centrality(placed, solver)
+        logs = log[placed.backend.row_of_entries(a)] + log[a.indices]
+        data = xp.exp(logs + ln(placed.unit) + (0.0 if a.data is None else xp.log(a.data)))
+        if lost := int(((data == 0) & (logs > -np.inf)).sum()) // 2:
+            warn(f"the new weights of {lost:,} edges underflow to 0; bisect and cut_quality do not lose them")
+        return export(placed, Csr(a.indptr, a.indices, data, a.n), is_device_array(graph.csr.indices))
+
+    return on_backend(graph, backend, job)
+
+
+def export(placed: Placed, a: Csr, keep_on_device: bool) -> Any:
+    """A sparse array for the caller, which shares nothing with the graph."""
+    backend = placed.backend
+    if backend.name == "cuda" and not keep_on_device:
+        a, backend = backend.to_host(a), reference_backend()
+    return backend.to_sparse(a).copy()

@@ -1,0 +1,132 @@
+"""The operators as matrices, the epidemic threshold, and diffusion under an operator."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends import is_device_array
+from ..backends.types import Array, Csr
+from ..cuts.sweeps import node_values
+from ..errors import InputError
+from ..graph import as_graph
+from ..graph.placed import Placed, on_backend
+from ..progress import progress
+from .centrality import export, spectral_radius
+from .operators import get_operator
+
+
+class EpidemicThreshold(NamedTuple):
+    #: The largest eigenvalue of A, which the paper calls the epidemic threshold.
+    lambda_max: float
+    #: 1/λmax: an epidemic dies out if its infection rate over its recovery rate is below this.
+    critical_infection_rate: float
+
+
+def epidemic_threshold(graph: Any, *, backend: str = "auto") -> EpidemicThreshold:
+    """Both numbers that go by this name, over the whole graph.
+
+    >>> round(epidemic_threshold([[0, 4], [4, 0]]).critical_infection_rate, 12)
+    0.25
+    """
+    top = on_backend(as_graph(graph), backend, lambda g: spectral_radius(g) * g.unit, min_nodes=1)
+    return EpidemicThreshold(top, 1 / top if top else np.inf)
+
+
+def operator_matrix(graph: Any, operator: str = "replicator", *, backend: str = "auto") -> Any:
+    """R, Ls, Lrw, L or the regularized Laplacian as a CSR array. An isolated node's row of Ls and Lrw is 0.
+
+    The modularity matrix A − ddᵀ/2m is dense, so it comes as a SciPy LinearOperator.
+
+    >>> operator_matrix([[0, 2], [2, 0]], "laplacian").toarray().tolist()
+    [[2.0, -2.0], [-2.0, 2.0]]
+    """
+    graph, terms_of = as_graph(graph), get_operator(operator).terms
+    if terms_of is None:
+        return on_backend(graph, "cpu", _modularity_operator)
+
+    def job(g: Placed) -> Any:
+        backend, xp, a, terms = g.backend, g.xp, g.adjacency, terms_of(g)
+        data = (
+            terms.left[backend.row_of_entries(a)]
+            * terms.right[a.indices]
+            * (1.0 if a.data is None else a.data)
+        )
+        diagonal = Csr(
+            xp.arange(g.n + 1, dtype=np.int64),
+            xp.arange(g.n, dtype=np.int32),
+            terms.diagonal * terms.unit,
+            g.n,
+        )
+        matrix = backend.to_sparse(diagonal) - backend.to_sparse(
+            Csr(a.indptr, a.indices, data * terms.unit, g.n)
+        )
+        return export(g, backend.from_sparse(matrix), is_device_array(graph.csr.indices))
+
+    return on_backend(graph, backend, job)
+
+
+def _modularity_operator(g: Placed) -> Any:
+    from scipy.sparse.linalg import aslinearoperator
+
+    column = aslinearoperator((g.degrees / np.sqrt(g.degrees.sum() or 1.0))[:, None])
+    return (aslinearoperator(g.backend.to_sparse(g.adjacency).copy()) - column @ column.T) * g.unit
+
+
+def _exponential(reflect: Callable[[Array], Array], u: Array, z: float) -> Array:
+    """exp(z(X − 1)) u for an X with eigenvalues in [−1, 1], by its Chebyshev series: about 9√z products."""
+    from scipy.special import ive
+
+    weights = ive(np.arange(int(10 * z**0.5) + 30), z)
+    before, term = u, reflect(u)
+    total = float(weights[0]) * u + 2 * float(weights[1]) * term
+    for weight in weights[2:][weights[2:] > 1e-18].tolist():
+        before, term = term, 2 * reflect(term) - before
+        total += 2 * weight * term
+    return total
+
+
+def diffuse(
+    graph: Any, u0: Any, times: Any, operator: str = "replicator", *, backend: str = "auto"
+) -> np.ndarray:
+    """Solve du/dt = −R u (the paper's equation 3), or the same for another Laplacian, from u(0) = u0.
+
+    Returns one row for each time, or one vector for a single time. The error is about 1e-13 of the
+    largest entry of u0, so entries far below that are noise.
+
+    >>> diffuse([[0, 1], [1, 0]], [1, 0], [0, 50], "laplacian").round(6).tolist()
+    [[1.0, 0.0], [0.5, 0.5]]
+    """
+    terms_of, when = get_operator(operator).terms, np.asarray(times)
+    if terms_of is None:
+        raise InputError("the modularity matrix is no Laplacian, so nothing diffuses under it")
+    if when.ndim > 1 or when.dtype.kind not in "iuf" or not ((when >= 0) & (when < np.inf)).all():
+        raise InputError(
+            f"times must be a number or a list of numbers, finite and not negative (got {times!r})"
+        )
+
+    def job(g: Placed) -> np.ndarray:
+        backend, terms = g.backend, terms_of(g)
+        u = node_values(g, "u0", u0).astype(np.float64)
+        if (height := float(g.xp.abs(u).max()) or 1.0) == np.inf:
+            raise InputError("u0 must be finite")
+        half = float(terms.diagonal.max()) or 1.0  # the eigenvalues lie in [0, 2·half]
+        stay, left = 1 - terms.diagonal / half, terms.left / half
+
+        def reflect(x: Array) -> Array:
+            return backend.product(g.adjacency, terms.right * x, left, stay * x)
+
+        u, rows, reached, stride = u / height, np.empty((when.size, g.n)), 0.0, 256.0
+        with progress("diffusion", "times", when.size) as advance:
+            for row in np.argsort(when.ravel()):
+                goal = float(when.ravel()[row]) * half * terms.unit
+                # Strides of growing length notice the steady state, so that a huge time costs no more.
+                while reached < goal and backend.norm(reflect(u) - u) > 1e-15:
+                    step = min(goal - reached, stride)
+                    u, reached = _exponential(reflect, u, step), goal if step < stride else reached + step
+                    stride = min(stride + 3 * step, 1e8)
+                rows[row] = backend.download(u) * height
+                advance(1)
+        return rows if when.ndim else rows[0]
+
+    return on_backend(as_graph(graph), backend, job, min_nodes=1)

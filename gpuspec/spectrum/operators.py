@@ -1,0 +1,165 @@
+"""The table of operators. Each is posed as a symmetric matrix M whose top eigenvectors are wanted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.types import Array, Kind, Matrix
+from ..errors import check_choice
+from ..graph.placed import Placed
+from .centrality import Centrality, perron, spectral_radius
+
+
+@dataclass
+class Posed:
+    """An operator on one connected graph. Its eigenvalues are (top − μ)·unit, for M's eigenvalues μ."""
+
+    matrix: Matrix
+    first: Array  # the unit eigenvector that says nothing about groups
+    first_value: float
+    top: float
+    unit: float
+    #: Nodes are ordered by the second eigenvector over exp(log_divisor).
+    log_divisor: Array
+    #: The lower bound on the operator's measure, given an upper bound on the second μ.
+    bound: Callable[[float], float]
+    #: Where the divisor may be so small that noise in the second eigenvector would decide the order.
+    fragile: Array | None = None
+    centrality: Centrality | None = None  # if the first eigenvector had to be solved for
+    #: Whether the operator is a graph Laplacian, with no negative eigenvalue.
+    laplacian: bool = True
+
+    def eigenvalues(self, values: np.ndarray) -> np.ndarray:
+        """The operator's eigenvalues from M's."""
+        shifted = (self.top - values) * self.unit
+        return np.maximum(shifted, 0.0) if self.laplacian else shifted
+
+    def rise(self, value: float) -> float:
+        """How far an eigenvalue of M lies from the first, in a unit that components of one graph share."""
+        return (self.first_value - value) * (1 / self.first_value if self.centrality else abs(self.unit))
+
+
+class Terms(NamedTuple):
+    """An operator on any graph, as unit·(diag(diagonal) − diag(left) A diag(right))."""
+
+    diagonal: Array
+    left: Array
+    right: Array
+    unit: float
+
+
+@dataclass(frozen=True)
+class Operator:
+    pose: Callable[[Placed, str], Posed]
+    measure: str
+    terms: Callable[[Placed], Terms] | None  # None if it is not sparse
+    #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
+    points: str
+    kind: Kind | None = None  # its number in the batch kernels, if they know it
+
+
+def _replicator(g: Placed, solver: str) -> Posed:
+    """R = λmax·I − A, with M = A."""
+    theta = perron(g, solver)
+    top = theta.pair.value
+    return Posed(
+        theta.matrix,
+        theta.pair.vector,
+        top,
+        top,
+        g.unit,
+        theta.log,
+        lambda second: max(0.0, 1 - second / top),
+        fragile=g.xp.ones(g.n, dtype=bool),
+        centrality=theta,
+    )
+
+
+def _normalized(g: Placed, solver: str) -> Posed:
+    """Ls = I − D^-½ A D^-½. Lrw = I − D⁻¹A is similar to it, with eigenvectors D^-½ times those of Ls."""
+    root = g.xp.sqrt(g.degrees)
+    first = root / g.backend.norm(root)
+    fragile = first < 1e-4 * float(first.max())
+    return Posed(
+        Matrix(g.adjacency, ceiling=1.0, radius=1.0, scale=1 / root),
+        first,
+        1.0,
+        1.0,
+        1.0,
+        g.xp.log(first),
+        lambda second: max(0.0, 1 - second),
+        fragile=fragile if bool(fragile.any()) else None,
+    )
+
+
+def _laplacian(g: Placed, solver: str) -> Posed:
+    """L = D − A, with M = −L."""
+    matrix = Matrix(g.adjacency, ceiling=0.0, radius=2 * float(g.degrees.max()), diagonal=-g.degrees)
+    first = g.xp.full(g.n, g.n**-0.5)
+    return Posed(matrix, first, 0.0, 0.0, g.unit, g.xp.log(first), lambda second: max(0.0, -second) * g.unit)
+
+
+def _regularized(g: Placed, solver: str) -> Posed:
+    """I − Dτ^-½ A Dτ^-½ with Dτ = D + (mean degree)·I (Qin and Rohe). Its first eigenvector is not known."""
+    padded = g.degrees + float(g.degrees.mean())
+    matrix = Matrix(g.adjacency, ceiling=float((g.degrees / padded).max()), scale=1 / g.xp.sqrt(padded))
+    first = perron(g, solver, matrix)
+    top = first.pair.value
+    # Adding τ/N to every pair is a rank-one change, so that graph's second eigenvalue is at most `top`.
+    bound = 1 - top - first.pair.residual
+    fragile = g.xp.ones(g.n, dtype=bool)
+    return Posed(
+        first.matrix, first.pair.vector, top, 1.0, 1.0, first.log, lambda second: bound, fragile, first
+    )
+
+
+def _modularity(g: Placed, solver: str) -> Posed:
+    """Newman's B = A − ddᵀ/2m, held as A and one vector. B·1 = 0, and a cut s has Q = sᵀBs/4m."""
+    total = float(g.degrees.sum())
+    radius = float(g.backend.product(g.adjacency, g.degrees).max()) ** 0.5  # at least λmax(A)
+    matrix = Matrix(g.adjacency, ceiling=radius, radius=radius, outer=g.degrees / total**0.5)
+    first = g.xp.full(g.n, g.n**-0.5)
+
+    def bound(second: float) -> float:
+        return max(-0.5, -g.n * max(second, 0.0) / (2 * total))
+
+    return Posed(matrix, first, 0.0, 0.0, -g.unit, g.xp.log(first), bound, laplacian=False)
+
+
+def _replicator_terms(g: Placed) -> Terms:
+    return Terms(g.xp.full(g.n, spectral_radius(g)), g.xp.ones(g.n), g.xp.ones(g.n), g.unit)
+
+
+def _laplacian_terms(g: Placed) -> Terms:
+    return Terms(g.degrees, g.xp.ones(g.n), g.xp.ones(g.n), g.unit)
+
+
+def _normalized_terms(g: Placed, left: float = 0.5, padding: float = 0.0) -> Terms:
+    degrees = g.degrees + padding * float(g.degrees.mean())
+    linked = (degrees > 0).astype(np.float64)
+    degrees = degrees + (1 - linked)
+    return Terms(linked, degrees**-left, degrees ** (left - 1), 1.0)
+
+
+OPERATORS = {
+    "replicator": Operator(
+        _replicator, "reweighted_normalized_cut", _replicator_terms, "direction", Kind.REPLICATOR
+    ),
+    "normalized": Operator(_normalized, "normalized_cut", _normalized_terms, "direction", Kind.NORMALIZED),
+    "random_walk": Operator(
+        _normalized, "normalized_cut", partial(_normalized_terms, left=1.0), "ratio", Kind.NORMALIZED
+    ),
+    "laplacian": Operator(_laplacian, "ratio_cut", _laplacian_terms, "plain", Kind.LAPLACIAN),
+    "regularized": Operator(
+        _regularized, "regularized_cut", partial(_normalized_terms, padding=1.0), "direction"
+    ),
+    "modularity": Operator(_modularity, "negative_modularity", None, "direction"),
+}
+
+
+def get_operator(name: str) -> Operator:
+    check_choice("operator", name, OPERATORS)
+    return OPERATORS[name]
