@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import gpuspec.backends
 from gpuspec.backends import cuda
 
-from .cuda import emulator, standin
+from .backends.cuda import emulator, standin
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

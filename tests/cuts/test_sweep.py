@@ -9,7 +9,7 @@ from sklearn.metrics import normalized_mutual_info_score
 import gpuspec
 from gpuspec.cuts.measures import MEASURES
 
-from . import graphs, oracles
+from .. import graphs, oracles
 
 
 @pytest.mark.parametrize("measure", MEASURES)

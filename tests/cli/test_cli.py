@@ -6,7 +6,7 @@ import pytest
 
 from gpuspec.cli import main
 
-from .conftest import ROOT
+from ..conftest import ROOT
 
 EXAMPLE = str(ROOT / "examples" / "paper.csv")
 

@@ -8,9 +8,9 @@ import gpuspec
 from gpuspec import plot
 from gpuspec.cli import main
 
-from . import graphs
-from .conftest import ROOT
-from .test_cli import EXAMPLE
+from .. import graphs
+from ..cli.test_cli import EXAMPLE
+from ..conftest import ROOT
 
 
 def test_a_large_graph_gives_small_pictures():

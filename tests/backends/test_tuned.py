@@ -20,8 +20,9 @@ from gpuspec.graph.placed import on_backend
 from gpuspec.solvers import lanczos
 from gpuspec.spectrum.centrality import perron
 
-from . import graphs
-from .test_cli import python
+from .. import graphs
+from ..cli.test_cli import python
+from ..conftest import ROOT
 
 
 @pytest.mark.parametrize("decades", [0, 1])
@@ -102,7 +103,7 @@ def test_a_forked_child_can_go_on():
         "first = gpuspec.bisect(a).quality\n"
         "if os.fork() == 0: os._exit(gpuspec.bisect(a).quality != first)\n"
         "assert os.wait()[1] == 0",
-        cwd=os.path.dirname(os.path.dirname(__file__)),
+        cwd=ROOT,
     )
     assert done.returncode == 0, done.stderr
 

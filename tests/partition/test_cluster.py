@@ -10,7 +10,7 @@ import gpuspec
 from gpuspec.solvers import block
 from gpuspec.spectrum.operators import OPERATORS
 
-from . import graphs, oracles
+from .. import graphs, oracles
 
 
 @pytest.mark.parametrize("operator", OPERATORS)

@@ -9,7 +9,7 @@ import pytest
 
 from gpuspec.backends.cuda import launch
 
-from ..conftest import ROOT, missing_tool
+from ...conftest import ROOT, missing_tool
 from . import standin
 
 

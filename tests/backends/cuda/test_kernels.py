@@ -14,7 +14,7 @@ from gpuspec.backends.cuda import launch
 from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import Csr, Formula, Scale
 
-from .. import graphs
+from ... import graphs
 from . import emulator, standin
 
 

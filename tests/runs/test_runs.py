@@ -15,7 +15,7 @@ import gpuspec
 from gpuspec.cli import main
 from gpuspec.runs import folder
 
-from . import graphs
+from .. import graphs
 
 TWO = ["replicator", "laplacian"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")

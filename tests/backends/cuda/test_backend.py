@@ -10,7 +10,7 @@ import gpuspec
 from gpuspec.backends import cuda
 from gpuspec.cli import main
 
-from .. import graphs
+from ... import graphs
 from . import standin
 from .test_kernels import without
 

@@ -8,7 +8,7 @@ from pytest import approx
 import gpuspec
 from gpuspec.solvers import repair
 
-from . import graphs, oracles
+from .. import graphs, oracles
 
 LOCALISED = {
     "two cliques": (lambda: graphs.barbell(30, 300, 20), 1400),

@@ -10,8 +10,8 @@ from pytest import approx
 import gpuspec
 from gpuspec.partition import many, packing
 
-from . import graphs, oracles
-from .conftest import GPU
+from .. import graphs, oracles
+from ..conftest import GPU
 
 THREE = ["laplacian", "normalized", "replicator"]
 on_kernels = pytest.mark.parametrize("backend", ["tuned", "emulated", GPU], indirect=True)

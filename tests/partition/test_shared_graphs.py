@@ -7,7 +7,7 @@ from pytest import approx
 
 import gpuspec
 
-from .conftest import GPU
+from ..conftest import GPU
 
 SMALL = [
     "karate.gml",

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import gpuspec
 from gpuspec.spectrum.operators import OPERATORS
 
-from . import graphs, oracles
+from .. import graphs, oracles
 
 LAPLACIANS = [*oracles.OPERATORS, "regularized"]
 

@@ -13,7 +13,7 @@ from gpuspec.paper.gallery import EXAMPLE_CUTS
 from gpuspec.partition import bisection
 from gpuspec.solvers.problem import Stalled
 
-from . import graphs, oracles
+from .. import graphs, oracles
 
 
 def test_the_papers_table(backend):

@@ -19,7 +19,7 @@ import gpuspec
 from gpuspec.io.atomic import atomic_write
 from gpuspec.io.labels import read_truth
 
-from . import graphs
+from .. import graphs
 from .test_edge_lists import as_edges, edges_of, read
 
 

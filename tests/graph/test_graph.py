@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gpuspec
 from gpuspec import Graph
 
-from . import graphs
+from .. import graphs
 
 EDGES = st.lists(
     st.tuples(st.integers(0, 5), st.integers(0, 5), st.sampled_from([0, 0.5, 1, 3])), max_size=20
