@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..graph.components import POLICIES
 from ..io import FORMATS
 from ..io.source import MAX_BYTES, ReadOptions
-from ..partition.bisection import SPLITS
+from ..partition.options import SPLITS
 from ..solvers import SOLVERS
 
 

@@ -1,8 +1,6 @@
 """bisect: graph → operator → eigenvectors → order → sweep → checked result."""
 
-from dataclasses import dataclass
 from math import isclose
-from math import log as ln
 from typing import Any
 
 import numpy as np
@@ -12,45 +10,18 @@ from ..cuts.measures import MEASURES
 from ..cuts.quality import partition_score
 from ..cuts.refinement import refine_cut
 from ..cuts.sweeps import score_cuts, smallest_side
-from ..errors import ConvergenceError, InputError, check_choice, check_integer, warn
+from ..errors import ConvergenceError, InputError
 from ..graph import Graph, as_graph
-from ..graph.components import POLICIES, Components, even_split, find_components
+from ..graph.components import Components, even_split, find_components
 from ..graph.placed import Placed, on_backend
 from ..results import Cut
-from ..solvers import SOLVERS
 from ..solvers.dense import DENSE_LIMIT
-from ..spectrum.centrality import CARRYING, perron
+from ..solvers.problem import Eigenpair
+from ..spectrum.centrality import perron
 from ..spectrum.operators import Posed, get_operator
 from ..spectrum.ordering import Ordering, order_nodes
-
-SPLITS = ("sweep", "zero", "median", "gap", *MEASURES)
-#: How far the quality summed from the labels may lie from the sweep's, and below the lower bound.
-AGREEMENT = 1e-7
-
-
-@dataclass(frozen=True)
-class Options:
-    """bisect's arguments, checked."""
-
-    operator: str = "replicator"
-    split: str = "sweep"
-    components: str = "auto"
-    solver: str = "auto"
-    seed: int = 0
-    min_size: float = 1
-    refine: bool = False
-
-    def __post_init__(self) -> None:
-        get_operator(self.operator)
-        check_choice("split", self.split, SPLITS)
-        check_choice("components", self.components, POLICIES)
-        check_choice("solver", self.solver, SOLVERS)
-        object.__setattr__(self, "seed", check_integer("seed", self.seed))
-        smallest_side(self.min_size, 2**62)
-
-    @property
-    def measure(self) -> str:
-        return get_operator(self.operator).measure
+from .notes import caveats
+from .options import AGREEMENT, Options
 
 
 def bisect(
@@ -141,35 +112,19 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     backend = g.backend
     posed = get_operator(options.operator).pose(g, solver)
     ordering = order_nodes(g, posed, solver, seed, accuracy)
-    own = MEASURES[options.measure]
+    own, pair = MEASURES[options.measure], ordering.pair
     theta = posed.centrality if own.reweighted else None
-
-    def scale_for(measure: str) -> Scale | None:
-        return (theta or perron(g, solver)).scale if MEASURES[measure].reweighted else None
+    own_scale = theta.scale if theta else None
 
     swept = options.split if options.split in MEASURES else options.measure
-    scale, formula = scale_for(swept), MEASURES[swept].formula
-    values, position = score_cuts(g, ordering.order, scale, formula, margin)
-    if options.split in ("zero", "median", "gap"):
-        position = _threshold(g, ordering, options.split, margin)
-    labels = g.xp.zeros(g.n, dtype=np.int32)
-    labels[ordering.order[position + 1 :]] = 1
-
-    score, claimed = partition_score(g, labels, 2, scale, formula), float(values[position])
-    slack = 1e-12 if formula == Formula.NEGATIVE_MODULARITY else 1e-300  # modularity is a difference
-    if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
-        raise ConvergenceError(f"the sweep scored its cut {claimed}, but the labels score {score}")
+    scale = (own_scale or perron(g, solver).scale) if MEASURES[swept].reweighted else None
+    values, labels, score = _cut_order(g, ordering, options.split, scale, MEASURES[swept].formula, margin)
     if options.refine:
-        labels = refine_cut(g, labels, scale_for(options.measure), own.formula, margin, seed)
+        labels = refine_cut(g, labels, own_scale, own.formula, margin, seed)
     if options.refine or swept != options.measure:
-        score = partition_score(g, labels, 2, scale_for(options.measure), own.formula)
+        score = partition_score(g, labels, 2, own_scale, own.formula)
     quality = score * own.in_true_units(g.unit)
-    pair = ordering.pair
-    bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
-    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
-        raise ConvergenceError(
-            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
-        )
+    bound = _checked_bound(posed, pair, quality)
 
     labels = backend.download(g.restore(labels))
     notes, localized = caveats(g, posed, pair.value)
@@ -181,7 +136,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
         backend=backend.name,
         notes=notes,
         _nodes=None,
-        lower_bound=min(bound, quality),
+        lower_bound=bound,
         eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
         residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
         solver=pair.solver,
@@ -193,6 +148,32 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     )
 
 
+def _cut_order(
+    g: Placed, ordering: Ordering, split: str, scale: Scale | None, formula: Formula, margin: int
+) -> tuple[Array, Array, float]:
+    """Every cut's score, the labels of the chosen cut, and their score, summed again from the labels."""
+    values, position = score_cuts(g, ordering.order, scale, formula, margin)
+    if split in ("zero", "median", "gap"):
+        position = _threshold(g, ordering, split, margin)
+    labels = g.xp.zeros(g.n, dtype=np.int32)
+    labels[ordering.order[position + 1 :]] = 1
+    score, claimed = partition_score(g, labels, 2, scale, formula), float(values[position])
+    slack = 1e-12 if formula == Formula.NEGATIVE_MODULARITY else 1e-300  # modularity is a difference
+    if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
+        raise ConvergenceError(f"the sweep scored its cut {claimed}, but the labels score {score}")
+    return values, labels, score
+
+
+def _checked_bound(posed: Posed, pair: Eigenpair, quality: float) -> float:
+    """The lower bound, with the residual taken off. No cut can score below it."""
+    bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
+    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
+        raise ConvergenceError(
+            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
+        )
+    return min(bound, quality)
+
+
 def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
     """The cut of the order at zero, at the median or at the widest gap of ψ/θ."""
     if split == "gap":
@@ -200,21 +181,3 @@ def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
         return g.backend.first_best(-g.xp.diff(ratio[ordering.order]), margin)
     below = g.n // 2 if split == "median" else ordering.negatives
     return min(max(below, margin), g.n - margin) - 1
-
-
-def caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
-    """The notes on a result, and whether its centrality is localised."""
-    theta, notes = posed.centrality, []
-    doubt = theta.undetermined(second) if theta else None
-    if theta is None and abs(posed.top - second) < 1e-13 * posed.matrix.size(second) and posed.laplacian:
-        doubt = "the second eigenvalue is 0 to rounding: of several near-cuts, this may not be the lightest"
-    if doubt:
-        warn(doubt)
-        notes.append(doubt)
-    carriers = int((theta.log >= float(theta.log.max()) + ln(CARRYING)).sum()) if theta else g.n
-    if localized := 3 * carriers < g.n:
-        notes.append(
-            f"centrality is localised on {carriers:,} of {g.n:,} nodes, so this cut says little about "
-            "the rest of the graph; operator='normalized' weighs all of it"
-        )
-    return tuple(notes), localized

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.types import Array, Scale
-from ..cuts.measures import MEASURES
+from ..cuts.measures import MEASURES, Measure
 from ..cuts.quality import partition_score
 from ..errors import InputError, check_choice, check_integer
 from ..graph import as_graph
@@ -17,8 +17,10 @@ from ..results import Clustering
 from ..spectrum.centrality import as_scale, perron
 from ..spectrum.embedding import Spectrum, check_k, find_spectrum
 from ..spectrum.operators import get_operator
-from .bisection import Options, bisect_placed, caveats
+from .bisection import Options, bisect_placed
 from .kmeans import kmeans
+from .notes import caveats
+from .sharing import main_components, pack, share_out
 
 METHODS = ("kmeans", "recursive")
 CLUSTER_POLICIES = (*POLICIES, "all")
@@ -82,106 +84,104 @@ def cluster(
     return result
 
 
-def _main_components(found: Components, action: str, k: int | None) -> int:
-    """How many components, largest first, get groups of their own."""
-    sizes = found.sizes
-    if action in ("whole", "largest"):
-        return 1
-    if action == "split" and k is not None and len(sizes) >= k:
-        return len(sizes)
-    main = int((10 * sizes >= sizes[0]).sum())
-    if k is not None and len(sizes) <= k:
-        main = max(main, int(((100 * sizes >= sizes[0]) & (sizes > 2)).sum()))
-    return max(main, int(np.searchsorted(np.cumsum(sizes), k or 0)) + 1)
+@dataclass
+class _Part:
+    """A component that gets groups of its own."""
+
+    members: Array
+    g: Placed
+    spectrum: Spectrum | None
+    groups: int = 1
 
 
 def _cluster(g: Placed, request: _Request) -> Clustering:
-    backend, xp, k = g.backend, g.xp, request.k
     notes: list[str] = []
-    found = find_components(backend, g.adjacency)
+    found = find_components(g.backend, g.adjacency)
     action = found.decide(request.components, notes, "all")
-    check_k(
-        k or 1,
-        *((int(found.sizes[0]), "the largest component") if action == "largest" else (g.n, "the graph")),
-    )
-    main = _main_components(found, action, k)
-    labels, loads, spectra = xp.full(g.n, -1, dtype=np.int32), [0] * (k or 0), []
-    if k is None and main >= request.max_k:
-        k, loads = request.max_k, [0] * request.max_k
-    if k is not None and main >= k and action != "largest":
-        main = 0  # whole components are shared out below
+    if action == "largest":
+        check_k(request.k or 1, int(found.sizes[0]), "the largest component")
     else:
-        masks = [found.root == int(first) for first in found.firsts[:main]]
-        parts = [(g if action == "whole" else g.induced(mask)).renumbered() for mask in masks]
-        wanted = request.max_k + 2 - main if k is None else k + 1 - main  # one more than max_k shows its gap
-        lone = k is not None and main == 1 and request.method == "recursive"
-        spectra = [
-            None
-            if lone or part.n == 1
-            else find_spectrum(part, request.operator, min(wanted, part.n), request.seed, _ACCURACY)
-            for part in parts
-        ]
-        shares = [k] if k is not None and main == 1 else _share_out(spectra, k)
-        loads = []
-        for mask, part, spectrum, share in zip(masks, parts, spectra, shares, strict=True):
-            inner = _divide(part, spectrum, share, request)
-            labels[mask] = part.restore(inner) + len(loads)
-            loads += backend.download(xp.bincount(inner)).tolist()
-            if spectrum is not None and share > 1:
-                # A near-cut is in doubt only if there are more of them than groups to take them.
-                deciding = 1 if spectrum.posed.centrality else share
-                if deciding < len(spectrum.values):
-                    notes += caveats(part, spectrum.posed, float(spectrum.values[deciding]))[0]
-    if action != "largest" and main < len(found.sizes):
-        labels = xp.where(labels >= 0, labels, found.spread(_pack(found.sizes, main, loads)))
+        check_k(request.k or 1, g.n)
 
-    # The quality is that of cut_quality on these labels.
-    name = get_operator(request.operator).measure
-    members = labels >= 0 if action == "largest" or not MEASURES[name].reweighted else found.largest()
-    scored, scale = g if bool(members.all()) else g.induced(members), None
-    if MEASURES[name].reweighted and scored.n > 1:
-        scale = _centrality(scored, spectra[0] if spectra else None)
-    quality = partition_score(scored, labels[members], len(loads), scale, MEASURES[name].formula)
-    quality *= MEASURES[name].in_true_units(scored.unit)
-    eigenvalues = spectra[0].posed.eigenvalues(spectra[0].values) if spectra and spectra[0] else np.empty(0)
-    host = _by_first_node(backend.download(labels))
+    parts = _parts(g, found, action, request)
+    labels, loads = _label_parts(g, parts, request)
+    if action != "largest" and len(parts) < len(found.sizes):
+        loads = loads or [0] * (request.k or request.max_k)
+        labels = g.xp.where(labels >= 0, labels, found.spread(pack(found.sizes, len(parts), loads)))
+    for part in parts:
+        notes += _notes_on(part)
+
+    measure, spectrum = get_operator(request.operator).measure, parts[0].spectrum if parts else None
+    scored = found.largest() if MEASURES[measure].reweighted else labels >= 0
     return Clustering(
-        host, request.operator, name, quality, backend.name, tuple(notes), None, request.method, eigenvalues
+        labels=_by_first_node(g.backend.download(labels)),
+        operator=request.operator,
+        measure=measure,
+        quality=_quality(g, scored, labels, len(loads), MEASURES[measure], spectrum),
+        backend=g.backend.name,
+        notes=tuple(notes),
+        _nodes=None,
+        method=request.method,
+        eigenvalues=spectrum.posed.eigenvalues(spectrum.values) if spectrum else np.empty(0),
     )
+
+
+def _parts(g: Placed, found: Components, action: str, request: _Request) -> list[_Part]:
+    """The components to divide, largest first. There are none if whole components fill every group."""
+    k, count = request.k, main_components(found, action, request.k)
+    if action != "largest" and count >= (k or request.max_k):
+        return []
+    wanted = request.max_k + 2 - count if k is None else k + 1 - count  # one more than max_k shows its gap
+    alone = k is not None and count == 1
+    parts = []
+    for first in found.firsts[:count].tolist():
+        members = found.root == first
+        part = _Part(members, (g if action == "whole" else g.induced(members)).renumbered(), None)
+        if part.g.n > 1 and not (alone and request.method == "recursive"):
+            size = min(wanted, part.g.n)
+            part.spectrum = find_spectrum(part.g, request.operator, size, request.seed, _ACCURACY)
+        parts.append(part)
+    shares = [k] if k is not None and alone else share_out([part.spectrum for part in parts], k)
+    for part, share in zip(parts, shares, strict=True):
+        part.groups = share
+    return parts
+
+
+def _label_parts(g: Placed, parts: list[_Part], request: _Request) -> tuple[Array, list[int]]:
+    """Divide each part. Returns the labels, with −1 outside the parts, and the size of each group."""
+    labels, loads = g.xp.full(g.n, -1, dtype=np.int32), list[int]()
+    for part in parts:
+        inner = _divide(part.g, part.spectrum, part.groups, request)
+        labels[part.members] = part.g.restore(inner) + len(loads)
+        loads += g.backend.download(g.xp.bincount(inner)).tolist()
+    return labels, loads
+
+
+def _notes_on(part: _Part) -> tuple[str, ...]:
+    spectrum = part.spectrum
+    if spectrum is None or part.groups == 1:
+        return ()
+    # A near-cut is in doubt only if there are more of them than groups to take them.
+    deciding = 1 if spectrum.posed.centrality else part.groups
+    if deciding >= len(spectrum.values):
+        return ()
+    return caveats(part.g, spectrum.posed, float(spectrum.values[deciding]))[0]
+
+
+def _quality(
+    g: Placed, members: Array, labels: Array, count: int, measure: Measure, spectrum: Spectrum | None
+) -> float:
+    """What cut_quality gives for these labels on the nodes in a mask."""
+    scored = g if bool(members.all()) else g.induced(members)
+    scale = _centrality(scored, spectrum) if measure.reweighted and scored.n > 1 else None
+    score = partition_score(scored, labels[members], count, scale, measure.formula)
+    return score * measure.in_true_units(scored.unit)
 
 
 def _centrality(g: Placed, spectrum: Spectrum | None) -> Scale:
     if spectrum is None or spectrum.posed.centrality is None:
         return perron(g).scale
     return as_scale(g, spectrum.g.restore(spectrum.posed.centrality.log))
-
-
-def _share_out(spectra: list[Spectrum | None], k: int | None) -> list[int]:
-    """Groups per component: one each, and then one for each of the lowest further eigenvalues."""
-    pooled = sorted(
-        (spectrum.posed.rise(value), owner)
-        for owner, spectrum in enumerate(spectra)
-        if spectrum is not None
-        for value in spectrum.values[1:].tolist()
-    )
-    if k is None:
-        further = [rise for rise, _ in pooled[: max(len(s.values) if s else 0 for s in spectra) - 1]]
-        lowest = min([0.0, *further])  # modularity's rises are negative
-        gaps = np.diff([lowest, *further])  # gaps[i] follows i further groups
-        skip = int(len(spectra) == 1)
-        k = len(spectra) + skip + (int(np.argmax(gaps[skip:])) if len(gaps) > skip else 0)
-    owners = [owner for _, owner in pooled[: k - len(spectra)]]
-    return [1 + owners.count(owner) for owner in range(len(spectra))]
-
-
-def _pack(sizes: np.ndarray, first: int, loads: list[int]) -> np.ndarray:
-    """Give each component from `first` on to the group that is then smallest."""
-    heap = sorted((load, group) for group, load in enumerate(loads))
-    groups = np.zeros(len(sizes), dtype=np.int32)
-    for component, size in enumerate(sizes[first:].tolist(), first):
-        load, groups[component] = heap[0]
-        heapq.heapreplace(heap, (load + size, heap[0][1]))
-    return groups
 
 
 def _by_first_node(labels: np.ndarray) -> np.ndarray:
