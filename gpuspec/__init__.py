@@ -7,17 +7,17 @@ from ._version import __version__
 from .backends.cpu.threads import get_threads, set_threads
 from .cuts.metrics import average_clustering, average_clustering_many, nmi, nmi_many
 from .cuts.quality import cut_quality
-from .cuts.sweeps import Sweep, sweep
+from .cuts.sweeps import sweep
 from .errors import BackendError, ConvergenceError, DependencyError, GpuspecError, GpuspecWarning, InputError
 from .graph import Graph
-from .io import read_graph, read_graphs
+from .graph.reading import read_graph, read_graphs
 from .io.labels import write_labels
 from .paper.gallery import example_graph
 from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
 from .partition.bisection import bisect
 from .partition.clustering import cluster
 from .partition.many import bisect_many
-from .results import Clustering, Cut, Failure
+from .results import Clustering, Cut, Failure, Sweep
 from .runs import BatchReport, batch
 from .spectrum.centrality import eigenvector_centrality, reweight
 from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix

@@ -9,7 +9,7 @@ from typing import Any
 
 #: Each released module, and the modules that hold its names.
 MOVED = {
-    "bisection": ("partition.bisection",),
+    "bisection": ("partition.bisection", "partition.options"),
     "centrality": ("spectrum.centrality",),
     "cleaning": ("graph.cleaning",),
     "clustering": ("partition.clustering",),
@@ -29,11 +29,12 @@ MOVED = {
 }
 
 
-def forward(module: str, *homes: str) -> Callable[[str], Any]:
-    """A __getattr__ for `module` that looks a name up in its new homes."""
+def forward(module: str, *homes: str, names: tuple[str, ...] | None = None) -> Callable[[str], Any]:
+    """A __getattr__ for `module` that looks up `names`, or any name, in their new homes."""
 
     def find(name: str) -> Any:
-        for home in () if name.startswith("__") else homes:
+        moved = not name.startswith("__") if names is None else name in names
+        for home in homes if moved else ():
             if hasattr(found := import_module(f"gpuspec.{home}"), name):
                 return getattr(found, name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")

@@ -93,3 +93,8 @@ def check_integer(name: str, value: Any, minimum: int = 0) -> int:
     if number < minimum or isinstance(value, bool):
         raise InputError(f"{name} must be an integer of at least {minimum} (got {value!r})")
     return number
+
+
+def check_real(dtype: Any) -> None:
+    if dtype.kind not in "biuf":
+        raise InputError(f"weights must be real numbers (got dtype {dtype})")

@@ -1,4 +1,4 @@
-"""What bisect and cluster return."""
+"""What bisect, cluster and sweep return."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -101,6 +101,30 @@ class Clustering(Partition):
 
     def __repr__(self) -> str:
         return self._describe(f", k={self.k}")
+
+
+@dataclass(eq=False)
+class Sweep:
+    """`values[i]` scores the cut between `order[:i + 1]` and the rest; `best` is the best cut's i."""
+
+    order: np.ndarray
+    values: np.ndarray
+    best: int
+    measure: str
+
+    @property
+    def quality(self) -> float:
+        return float(self.values[self.best])
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The best cut, for a sweep over every node. The first node gets 0."""
+        labels = np.zeros(len(self.order), dtype=np.int32)
+        labels[self.order[self.best + 1 :]] = 1
+        return labels ^ labels[0]
+
+    def __repr__(self) -> str:
+        return f"Sweep({len(self.values):,} cuts, best={self.best}, {self.measure}={self.quality:.6g})"
 
 
 @dataclass(repr=False)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 Array = Any  # numpy.ndarray or cupy.ndarray
 
+MAX_NODES = 2**31 - 1
 #: A prefix sum knows a cut to about 1e-16 of its side's volume, so a cut below this share of it
 #: is reported as UNSURE and summed again without subtraction.
 UNSURE_SHARE = 1e-6

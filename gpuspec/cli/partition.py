@@ -7,7 +7,7 @@ from typing import Any
 
 from ..cuts.metrics import nmi
 from ..graph import Graph
-from ..io import read_graph
+from ..graph.reading import read_graph
 from ..io.labels import read_truth, write_labels
 from ..partition.bisection import bisect
 from ..partition.clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster

@@ -1,44 +1,19 @@
 """The sweep: all N−1 cuts of an order of the nodes, scored in O(N+E)."""
 
-from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from ..backends import is_device_array
 from ..backends.types import TIE, UNSURE, Array, Formula, Scale
 from ..errors import InputError, check_integer
 from ..graph import as_graph
 from ..graph.components import find_components
-from ..graph.placed import Placed, on_backend
+from ..graph.placed import Placed, node_values, on_backend
+from ..results import Sweep
 from ..spectrum.centrality import checked_perron
 from .exact_sweep import log_scores
 from .measures import get_measure
-
-
-@dataclass(eq=False)
-class Sweep:
-    """`values[i]` scores the cut between `order[:i + 1]` and the rest; `best` is the best cut's i."""
-
-    order: np.ndarray
-    values: np.ndarray
-    best: int
-    measure: str
-
-    @property
-    def quality(self) -> float:
-        return float(self.values[self.best])
-
-    @property
-    def labels(self) -> np.ndarray:
-        """The best cut, for a sweep over every node. The first node gets 0."""
-        labels = np.zeros(len(self.order), dtype=np.int32)
-        labels[self.order[self.best + 1 :]] = 1
-        return labels ^ labels[0]
-
-    def __repr__(self) -> str:
-        return f"Sweep({len(self.values):,} cuts, best={self.best}, {self.measure}={self.quality:.6g})"
 
 
 def smallest_side(min_size: float, n: int) -> int:
@@ -67,20 +42,6 @@ def score_cuts(
     values[unsure] = xp.exp(logs[unsure])
     allowed = logs[margin - 1 : g.n - margin]  # logarithms still differ where the scores underflow
     return values, margin - 1 + int(xp.argmax(allowed <= float(allowed.min()) + TIE))
-
-
-def node_values(g: Placed, name: str, values: Any) -> Array:
-    """One real number per node, on the backend."""
-    if is_device_array(values):
-        values = values if g.backend.name == "cuda" else values.get()
-    else:
-        values = np.asarray(values)
-    if values.shape != (g.n,) or values.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be {g.n} real numbers (got {values.dtype}, shape {values.shape})")
-    values = g.xp.asarray(values)
-    if bool((values != values).any()):
-        raise InputError(f"{name} must not hold NaN")
-    return values
 
 
 def sweep(

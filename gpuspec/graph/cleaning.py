@@ -6,20 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.types import Array, Csr
-from ..errors import InputError, warn
-
-MAX_NODES = 2**31 - 1
+from ..backends.types import MAX_NODES, Array, Csr
+from ..errors import InputError, check_real, warn
 
 
 def check_size(n: int) -> None:
     if n > MAX_NODES:
         raise InputError(f"a graph can have at most {MAX_NODES:,} nodes (got {n:,})")
-
-
-def check_real(dtype: Any) -> None:
-    if dtype.kind not in "biuf":
-        raise InputError(f"weights must be real numbers (got dtype {dtype})")
 
 
 def clean_matrix(backend: Backend, matrix: Any) -> Csr:

@@ -86,3 +86,17 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
         return job(_with_safe_weights(chosen, local, 1.0))
 
     return run_on(backend, a.nnz, on_device, place)
+
+
+def node_values(g: Placed, name: str, values: Any) -> Array:
+    """One real number per node, on the backend."""
+    if is_device_array(values):
+        values = values if g.backend.name == "cuda" else values.get()
+    else:
+        values = np.asarray(values)
+    if values.shape != (g.n,) or values.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be {g.n} real numbers (got {values.dtype}, shape {values.shape})")
+    values = g.xp.asarray(values)
+    if bool((values != values).any()):
+        raise InputError(f"{name} must not hold NaN")
+    return values

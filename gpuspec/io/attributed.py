@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Graph
+from .records import Edges
 from .source import Source
 
 
@@ -43,10 +43,10 @@ def build(
     pairs: list[tuple[int, int]],
     edges: list[dict[str, Any]],
     lines: list[int] | None = None,
-) -> Graph:
+) -> Edges:
     """`pairs` are positions. An undirected pair comes lower end first, so that parallel weights add."""
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
-    return Graph._from_positions(ends[:, 0], ends[:, 1], _weights(source, edges, lines), names, attributes)
+    return Edges(ends[:, 0], ends[:, 1], _weights(source, edges, lines), names, attributes)
 
 
 def columns_of(nodes: list[dict[str, Any]]) -> dict[str, list[Any]]:

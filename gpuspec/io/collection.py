@@ -1,14 +1,15 @@
 """Many graphs in one JSON object, which maps each graph's name to its list of [source, target] pairs."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import InputError
-from ..graph import Graph
+from .records import Pairs
 from .source import Source
 
 
-def edge_lists(source: Source, text: bytes) -> dict[str, Any]:
+def _edge_lists(source: Source, text: bytes) -> dict[str, Any]:
     try:
         found = json.loads(text)
     except json.JSONDecodeError as error:
@@ -20,22 +21,27 @@ def edge_lists(source: Source, text: bytes) -> dict[str, Any]:
     return found
 
 
-def member_graph(source: Source, name: str, edges: Any) -> Graph:
+def _member(source: Source, name: str, edges: Any) -> Pairs:
+    if not all(isinstance(edge, list) and all(type(end) in (int, str) for end in edge) for edge in edges):
+        raise source.error(f"graph {name!r}: an edge must be a pair of integers or strings")
     try:
-        if not all(isinstance(edge, list) and all(type(end) in (int, str) for end in edge) for edge in edges):
-            raise InputError("an edge must be a pair of integers or strings")
         source.check_nodes(max((end + 1 for edge in edges for end in edge if type(end) is int), default=0))
-        return Graph.from_edges(edges)
     except InputError as error:
         raise source.error(f"graph {name!r}: {str(error).removeprefix(source.name + ': ')}") from None
+    return Pairs(name, edges)
 
 
-def read_member(source: Source, text: bytes) -> Graph:
-    graphs = edge_lists(source, text)
+def read_members(source: Source) -> Iterator[Pairs]:
+    for name, edges in _edge_lists(source, source.text()).items():
+        yield _member(source, name, edges)
+
+
+def read_member(source: Source, text: bytes) -> Pairs:
+    graphs = _edge_lists(source, text)
     name = source.options.member or (next(iter(graphs)) if len(graphs) == 1 else None)
     if name not in graphs:
         raise source.error(
             f"the file holds {len(graphs):,} graphs, such as {list(graphs)[:3]}; choose one with member= "
             "(--member), or read them all with read_graphs"
         )
-    return member_graph(source, str(name), graphs[str(name)])
+    return _member(source, str(name), graphs[str(name)])

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Graph
 from . import names as naming
 from .layout import Layout, find_layout, looks_like_times
 from .matrix_text import as_matrix
+from .records import Edges
 from .source import Source
 from .table import Table, split
 
@@ -22,10 +22,10 @@ ARROW_BYTES = 200_000
 KERNEL_BYTES = 8_000_000
 
 
-def read_edgelist(source: Source, text: bytes) -> Graph:
+def read_edgelist(source: Source, text: bytes) -> Edges:
     table = Table(source, text)
-    if source.options.format != "edgelist" and (graph := as_matrix(table)) is not None:
-        return graph
+    if source.options.format != "edgelist" and (matrix := as_matrix(table)) is not None:
+        return matrix
     layout = find_layout(table)
     konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
@@ -47,7 +47,7 @@ def read_edgelist(source: Source, text: bytes) -> Graph:
     if names.dtype == object and not konect:
         _doubt_names(source, names)
         _doubt_comments(table, layout)
-    return Graph._from_positions(sources, targets, weights, names)
+    return Edges(sources, targets, weights, names)
 
 
 def _row_by_row(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None]:

@@ -4,9 +4,9 @@ import re
 from html import unescape
 from typing import Any
 
-from ..graph import Graph
 from .attributed import build, columns_of
 from .names import distinct_or
+from .records import Edges
 from .source import Source
 
 _ITEM = re.compile(r'\s*(?:#.*|(\])|([A-Za-z_][\w.]*)(?:\s*(\[)|\s*"([^"]*)"|\s+([^\s\[\]"]+))|(\S+))')
@@ -48,7 +48,7 @@ def _records(source: Source, text: str) -> dict[str, list[Record]]:
     return found
 
 
-def read_gml(source: Source, text: bytes) -> Graph:
+def read_gml(source: Source, text: bytes) -> Edges:
     found = _records(source, text.decode())
     if len(found["graph"]) != 1:
         raise source.error(f"a GML file holds one 'graph [ ... ]' (got {len(found['graph'])})", 1)

@@ -5,18 +5,26 @@ import io
 import os
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..errors import InputError, check_choice
-from ..graph import Graph
 from .atomic import atomic_write
 from .source import ReadOptions, open_source
 from .table import Table
 
 LABEL_FORMATS = {"csv": ".csv", "parquet": ".parquet", "metis": ".part"}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+class Named(Protocol):
+    """Whatever has nodes with names and attributes."""
+
+    attributes: dict[str, np.ndarray]
+
+    @property
+    def nodes(self) -> np.ndarray: ...
 
 
 def spreadsheet_safe(value: Any) -> Any:
@@ -65,7 +73,7 @@ def write_labels(path: str | os.PathLike[str], result: Any, format: str = "auto"
         file.write(encode_label_file(result.nodes, result.labels, format))
 
 
-def read_truth(graph: Graph, attribute_or_path: str) -> np.ndarray:
+def read_truth(graph: Named, attribute_or_path: str) -> np.ndarray:
     """Known groups, None where unknown: a node attribute, or a file of "node group" or "group" rows."""
     if attribute_or_path in graph.attributes:
         return graph.attributes[attribute_or_path]
@@ -73,25 +81,23 @@ def read_truth(graph: Graph, attribute_or_path: str) -> np.ndarray:
         raise InputError(
             f"{attribute_or_path!r} is neither a file nor one of the node attributes {list(graph.attributes)}"
         )
-    source = open_source(attribute_or_path, ReadOptions())
+    source, n = open_source(attribute_or_path, ReadOptions()), len(graph.nodes)
     if source.data.startswith(b"PAR1"):
         rows = _parquet_rows(source.data)
     else:
         table = Table(source, source.text())
         rows = list(table.rows())
         if table.width == 1:
-            if len(rows) - graph.n_nodes not in (0, 1):
-                raise source.error(
-                    f"expected one group for each of {graph.n_nodes:,} nodes (got {len(rows):,})"
-                )
+            if len(rows) - n not in (0, 1):
+                raise source.error(f"expected one group for each of {n:,} nodes (got {len(rows):,})")
             rows = [
                 (line, [str(node), *cells])
-                for node, (line, cells) in zip(graph.nodes.tolist(), rows[-graph.n_nodes :], strict=True)
+                for node, (line, cells) in zip(graph.nodes.tolist(), rows[-n:], strict=True)
             ]
     position = {str(name): i for i, name in enumerate(graph.nodes.tolist())}
     if source.data.startswith(b"node,label\n"):  # written by write_labels
         position |= {spreadsheet_safe(name): i for name, i in position.items()}
-    groups, matched = np.full(graph.n_nodes, None, dtype=object), set()
+    groups, matched = np.full(n, None, dtype=object), set()
     for line, (name, *rest) in rows:
         if name in position and rest:
             group = None if rest[0] == "-1" else rest[0]
@@ -101,8 +107,8 @@ def read_truth(graph: Graph, attribute_or_path: str) -> np.ndarray:
             groups[position[name]] = group
     if not matched:
         raise source.error(f"its first column names no node of the graph, such as {graph.nodes[:3].tolist()}")
-    if len(matched) < graph.n_nodes:
-        source.warn(f"no group is given for {graph.n_nodes - len(matched):,} of {graph.n_nodes:,} nodes")
+    if len(matched) < n:
+        source.warn(f"no group is given for {n - len(matched):,} of {n:,} nodes")
     return groups
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..graph import Graph, as_graph
-from ..graph.cleaning import check_real
+from ..errors import check_real
+from .records import Edges, StoredMatrix
 from .source import ARCHIVE_ERRORS, Source
 
 _ENTRY = {
@@ -28,7 +28,7 @@ def _check_square(source: Source, shape: Any, line: int | None = None) -> int:
     return int(shape[0])
 
 
-def read_mtx(source: Source, text: bytes) -> Graph:
+def read_mtx(source: Source, text: bytes) -> Edges:
     from scipy.io import mmread
 
     head = re.match(
@@ -71,10 +71,10 @@ def read_mtx(source: Source, text: bytes) -> Graph:
     stored = matrix.data != 0
     weights = None if ignored or field == b"pattern" else matrix.data[stored]
     ends = matrix.row[stored], matrix.col[stored]
-    return Graph._from_positions(*ends, weights, np.arange(1, n + 1), expect_symmetric=True)
+    return Edges(*ends, weights, np.arange(1, n + 1), symmetric=True)
 
 
-def read_npz(source: Source) -> Graph:
+def read_npz(source: Source) -> StoredMatrix:
     try:
         with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
             source.check_bytes(
@@ -94,7 +94,7 @@ def read_npz(source: Source) -> Graph:
             raise
         raise source.error(f"cannot read this .npz: {error}") from None
     check_real(matrix.dtype)
-    return as_graph(matrix.astype(bool) if source.options.weight is None else matrix)
+    return StoredMatrix(matrix.astype(bool) if source.options.weight is None else matrix)
 
 
 def _claimed_bytes(archive: zipfile.ZipFile, name: str) -> int:

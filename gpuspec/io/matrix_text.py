@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..graph import Graph
 from .names import from_codes
+from .records import Edges
 from .table import SAMPLE_ROWS, Row, Table, is_number
 
 
@@ -45,7 +45,7 @@ def _has_matrix_margins(rows: list[Row]) -> bool:
     return header[0] == "" and len(rows) <= len(names) + 3 and len(names.intersection(below)) >= 2
 
 
-def as_matrix(table: Table) -> Graph | None:
+def as_matrix(table: Table) -> Edges | None:
     """Read the table as a matrix if it is one. None means that it is an edge list."""
     source, options = table.source, table.source.options
     forced = options.format == "matrix"
@@ -91,6 +91,4 @@ def as_matrix(table: Table) -> Graph | None:
         if len(nodes) < n:
             raise source.error("two rows of the adjacency matrix have the same name", block[0][0])
     kept = None if options.weight is None else weights
-    return Graph._from_positions(
-        position[stored // n], position[stored % n], kept, nodes, expect_symmetric=True
-    )
+    return Edges(position[stored // n], position[stored % n], kept, nodes, symmetric=True)

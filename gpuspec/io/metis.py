@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from ..graph import Graph
+from .records import Edges
 from .source import Source
 
 _TOKEN = re.compile(rb"\d+\.?\d*([eE][-+]?\d+)?")
 
 
-def read_metis(source: Source, text: bytes) -> Graph:
+def read_metis(source: Source, text: bytes) -> Edges:
     lines = text.split(b"\n")
     numbers = [i for i, line in enumerate(lines, 1) if not line.lstrip().startswith(b"%")]
     top = next((i for i, number in enumerate(numbers) if lines[number - 1].strip()), None)
@@ -70,4 +70,4 @@ def read_metis(source: Source, text: bytes) -> Graph:
     attributes = {key: values[starts + i] for i, key in enumerate(keys)}
     weights = entries[:, 1] if has_edge_weights and source.options.weight is not None else None
     ends = rows, columns.astype(np.int32) - 1
-    return Graph._from_positions(*ends, weights, np.arange(1, n + 1), attributes, expect_symmetric=True)
+    return Edges(*ends, weights, np.arange(1, n + 1), attributes, symmetric=True)

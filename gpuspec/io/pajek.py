@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Graph
 from .attributed import build
 from .names import distinct_or
+from .records import Edges
 from .source import Source
 
 _SECTIONS = ("*network", "*vertices", "*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 
 
-def read_pajek(source: Source, text: bytes) -> Graph:
+def read_pajek(source: Source, text: bytes) -> Edges:
     n, section, row, line = None, "", 0, 1
     labels: dict[int, str] = {}
     pairs: list[tuple[int, int]] = []

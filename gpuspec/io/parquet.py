@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..graph import Graph
 from . import names as naming
 from .layout import choose_columns
+from .records import Edges
 from .source import Source
 
 
-def read_parquet(source: Source) -> Graph:
+def read_parquet(source: Source) -> Edges:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -39,4 +39,4 @@ def read_parquet(source: Source) -> Graph:
         raise source.error(
             f"row {bad[0] + 1}: a weight must be finite and not negative (got {weights[bad[0]]})"
         )
-    return Graph._from_positions(found[0], found[1], weights, found[2])
+    return Edges(found[0], found[1], weights, found[2])

@@ -10,12 +10,13 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
 
+from ..backends.types import MAX_NODES
 from ..errors import InputError, warn
-from ..graph.cleaning import MAX_NODES
 
 MAX_BYTES = 4 * 2**30
 _BYTES_PER_NODE = 32
@@ -64,6 +65,16 @@ class Source:
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
+
+    @contextmanager
+    def blamed(self, place: str = "") -> Iterator[None]:
+        """Make every InputError of a block name this file."""
+        try:
+            yield
+        except FileError:
+            raise
+        except InputError as error:
+            raise self.error(f"{place}{error}") from None
 
     def warn(self, message: str) -> None:
         warn(f"{self.name}: {message}")

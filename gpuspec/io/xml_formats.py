@@ -4,13 +4,21 @@ import io
 import re
 from xml.etree.ElementTree import ParseError
 
-from ..graph import Graph
 from .attributed import build, columns_of
 from .names import distinct_or
+from .records import Edges
 from .source import Source
 
 
-def read_xml(source: Source, text: bytes, kind: str) -> Graph:
+def read_graphml(source: Source, text: bytes) -> Edges:
+    return _read(source, text, "graphml")
+
+
+def read_gexf(source: Source, text: bytes) -> Edges:
+    return _read(source, text, "gexf")
+
+
+def _read(source: Source, text: bytes, kind: str) -> Edges:
     import networkx as nx
 
     if b"<!ENTITY" in text:

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..backends import holder, reference_backend
 from ..backends.types import Csr
-from ..cuts.sweeps import Sweep
 from ..errors import InputError
 from ..graph import as_graph
-from ..results import Cut, Partition
+from ..results import Cut, Partition, Sweep
 from .canvas import new_figure
 from .cells import cell_graph
 

@@ -8,7 +8,7 @@ from .._version import __version__
 from ..backends.types import BATCH_NODES
 from ..errors import BackendError, GpuspecError, InputError, collected_warnings
 from ..graph import Graph
-from ..io import read_graph
+from ..graph.reading import read_graph
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
 from ..partition.bisection import Options, bisect_graph

@@ -1,4 +1,4 @@
-"""Choosing an eigensolver, checking its answer, and moving on to the next when it fails."""
+"""Eigensolvers, and the repair of small entries. `solve` picks one, checks it, and moves on if it fails."""
 
 from collections.abc import Callable
 from dataclasses import replace

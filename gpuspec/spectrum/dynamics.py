@@ -7,10 +7,9 @@ import numpy as np
 
 from ..backends import is_device_array
 from ..backends.types import Array, Csr
-from ..cuts.sweeps import node_values
 from ..errors import InputError
 from ..graph import as_graph
-from ..graph.placed import Placed, on_backend
+from ..graph.placed import Placed, node_values, on_backend
 from ..progress import progress
 from .centrality import export, spectral_radius
 from .operators import get_operator

@@ -1,0 +1,25 @@
+"""From the records that gpuspec.io reads out of a file."""
+
+from typing import Any
+
+from ..io import read_record
+from ..io.records import Pairs, Record, StoredMatrix
+from ..io.source import ReadOptions, Source, open_source
+from .edges import from_edges
+from .matrices import from_matrix
+from .parts import Parts, from_record
+
+
+def from_file(path: Any, options: ReadOptions) -> Parts:
+    source = open_source(path, options)
+    with source.blamed():
+        return build(source, read_record(source))
+
+
+def build(source: Source, record: Record) -> Parts:
+    if isinstance(record, StoredMatrix):
+        return Parts(from_matrix(record.matrix))
+    if isinstance(record, Pairs):
+        with source.blamed(f"graph {record.name!r}: "):
+            return from_edges(record.pairs)
+    return from_record(record)

@@ -1,0 +1,45 @@
+"""From an adjacency matrix: sparse or dense, on the host or on a device."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..backends import holder, is_device_array, is_device_sparse
+from ..backends.types import Csr
+from ..errors import InputError, check_real
+from .cleaning import clean_edges, clean_matrix
+
+
+def from_matrix(data: Any) -> Csr:
+    """The result may share the matrix's arrays."""
+    sparse = _is_host_sparse(data) or is_device_sparse(data)
+    matrix: Any = data if sparse or is_device_array(data) else _dense(data)
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
+        )
+    if sparse:
+        return clean_matrix(holder(matrix, matrix.nnz), matrix)
+    check_real(matrix.dtype)
+    backend = holder(matrix, 0)
+    rows, columns = backend.xp.nonzero(matrix)
+    return clean_edges(backend, len(matrix), rows, columns, matrix[rows, columns], expect_symmetric=True)
+
+
+def _is_host_sparse(data: Any) -> bool:
+    """Whoever holds a SciPy matrix has imported SciPy, which is slow to load."""
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
+
+
+def _dense(data: Any) -> np.ndarray:
+    try:
+        matrix = np.asarray(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the graph is not a matrix: {error}") from None
+    if matrix.ndim == 0:
+        raise InputError(
+            "a graph must be a Graph, a path, a sparse or dense matrix, or a NetworkX or igraph graph "
+            f"(got {type(data).__name__})"
+        )
+    return matrix
