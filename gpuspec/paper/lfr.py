@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.cpu.lfr_sampler import fillable, power_law, sample
 from ..backends.types import Csr
 from ..errors import InputError, check_integer, warn
 from ..graph import Graph
 from ..graph.cleaning import check_size
-from .lfr_sampler import fillable, power_law, sample
 
 
 @dataclass(eq=False, repr=False)

@@ -6,8 +6,9 @@ import pytest
 from pytest import approx
 
 import gpuspec
+from gpuspec.backends.cpu import lfr_sampler
 from gpuspec.cli import main
-from gpuspec.paper import lfr, lfr_sampler
+from gpuspec.paper import lfr
 from gpuspec.paper.experiment import COMPARED, run_cell, spread_gaps
 
 GRID = np.linspace(0, 0.5, 11)

@@ -21,7 +21,7 @@ def source() -> str:
     folder = (
         package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
     )  # a checkout
-    return "".join(f'#line 1 "{name}"\n' + (folder / name).read_text("ascii") for name in FILES)
+    return "".join(f'#line 1 "{name}"\n' + (folder / "cuda" / name).read_text("ascii") for name in FILES)
 
 
 @cache

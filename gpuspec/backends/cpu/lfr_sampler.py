@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.cpu.lazy import LazyKernel
+from .lazy import LazyKernel
 
 Array = np.ndarray
 INNER, MIDDLE, OUTER = 0, 1, 2
