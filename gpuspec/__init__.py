@@ -1,28 +1,75 @@
 """Spectral graph partitioning with epidemic diffusion, on GPUs and CPUs."""
 
-from typing import Any
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-from . import _moved, plot  # noqa: F401
+from . import _moved  # noqa: F401
 from ._version import __version__
-from .backends.cpu.threads import get_threads, set_threads
-from .cuts.metrics import average_clustering, average_clustering_many, nmi, nmi_many
-from .cuts.quality import cut_quality
-from .cuts.sweeps import sweep
-from .errors import BackendError, ConvergenceError, DependencyError, GpuspecError, GpuspecWarning, InputError
-from .graph import Graph
-from .graph.reading import read_graph, read_graphs
-from .io.labels import write_labels
-from .paper.gallery import example_graph
-from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
-from .partition.bisection import bisect
-from .partition.clustering import cluster
-from .partition.many import bisect_many
-from .results import Clustering, Cut, Failure, Sweep
-from .runs import BatchReport, batch
-from .spectrum.centrality import eigenvector_centrality, reweight
-from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
-from .spectrum.embedding import embed
 
+if TYPE_CHECKING:
+    from . import plot
+    from .adapters.estimator import SpectralClustering as SpectralClustering
+    from .backends.cpu.threads import get_threads, set_threads
+    from .cuts.metrics import nmi, nmi_many
+    from .cuts.quality import cut_quality
+    from .cuts.sweeps import sweep
+    from .errors import (
+        BackendError,
+        ConvergenceError,
+        DependencyError,
+        GpuspecError,
+        GpuspecWarning,
+        InputError,
+    )
+    from .graph import Graph
+    from .graph.reading import read_graph, read_graphs
+    from .graph.statistics import average_clustering, average_clustering_many
+    from .io.labels import write_labels
+    from .paper.gallery import example_graph
+    from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
+    from .partition.bisection import bisect
+    from .partition.clustering import cluster
+    from .partition.many import bisect_many
+    from .results import Clustering, Cut, Failure, Sweep
+    from .runs import BatchReport, batch
+    from .spectrum.centrality import eigenvector_centrality, reweight
+    from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
+    from .spectrum.embedding import embed
+
+#: A name's module is imported when the name is first used, so a program loads only what it calls.
+_HOMES = {
+    "adapters.estimator": ("SpectralClustering",),
+    "backends.cpu.threads": ("get_threads", "set_threads"),
+    "cuts.metrics": ("nmi", "nmi_many"),
+    "cuts.quality": ("cut_quality",),
+    "cuts.sweeps": ("sweep",),
+    "errors": (
+        "BackendError",
+        "ConvergenceError",
+        "DependencyError",
+        "GpuspecError",
+        "GpuspecWarning",
+        "InputError",
+    ),
+    "graph": ("Graph",),
+    "graph.reading": ("read_graph", "read_graphs"),
+    "graph.statistics": ("average_clustering", "average_clustering_many"),
+    "io.labels": ("write_labels",),
+    "paper.gallery": ("example_graph",),
+    "paper.lfr": ("LFRGraph", "hierarchical_lfr", "hierarchical_lfr_many"),
+    "partition.bisection": ("bisect",),
+    "partition.clustering": ("cluster",),
+    "partition.many": ("bisect_many",),
+    "results": ("Clustering", "Cut", "Failure", "Sweep"),
+    "runs": ("BatchReport", "batch"),
+    "spectrum.centrality": ("eigenvector_centrality", "reweight"),
+    "spectrum.dynamics": ("diffuse", "epidemic_threshold", "operator_matrix"),
+    "spectrum.embedding": ("embed",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+# The estimator is left out, so that `import *` does not need scikit-learn.
 __all__ = [
     "BackendError",
     "BatchReport",
@@ -67,8 +114,13 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "SpectralClustering":  # imported on first use, since it needs scikit-learn
-        from .adapters.estimator import SpectralClustering
-
-        return SpectralClustering
+    if name in _HOME_OF:
+        globals()[name] = getattr(import_module(f".{_HOME_OF[name]}", __name__), name)
+        return globals()[name]
+    if name.isidentifier() and not name.startswith("__") and find_spec(f"{__name__}.{name}"):
+        return import_module(f".{name}", __name__)
     raise AttributeError(f"module 'gpuspec' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -22,7 +22,7 @@ MOVED = {
     "lfr": ("paper.lfr",),
     "many": ("partition.many",),
     "measures": ("cuts.measures",),
-    "metrics": ("cuts.metrics",),
+    "metrics": ("cuts.metrics", "graph.statistics"),
     "operators": ("spectrum.operators",),
     "quality": ("cuts.quality",),
     "sweeps": ("cuts.sweeps",),

@@ -7,6 +7,9 @@ from threadpoolctl import threadpool_limits
 
 import gpuspec.backends
 from gpuspec.backends import cuda
+from gpuspec.backends.cpu import compiled
+from gpuspec.backends.cpu.core import CoreBackend
+from gpuspec.backends.cuda.backend import CudaBackend
 
 from .backends.cuda import emulator, standin
 
@@ -36,7 +39,7 @@ def shared():
 
 
 def missing_tool(reason):
-    """Skip on a user's machine, but never in .ci/run."""
+    """Skip on a user's machine, but never in the main run of .ci/run."""
     (pytest.fail if os.environ.get("GPUSPEC_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
@@ -69,11 +72,51 @@ def cupy(request):
     return request.getfixturevalue(request.param)
 
 
-@pytest.fixture(params=["reference", "tuned", "emulated", GPU])
-def backend(request, monkeypatch):
+@pytest.fixture
+def core():
+    if not compiled.available():
+        missing_tool(f"needs the compiled core, and {compiled.why_missing}")
+    return gpuspec.backends.core_backend()
+
+
+@pytest.fixture
+def reference(monkeypatch):
+    """As an install without a compiler."""
+    monkeypatch.setattr(compiled, "module", None)
+    return gpuspec.backends.reference_backend()
+
+
+@pytest.fixture
+def in_steps(monkeypatch):
+    """Small graphs take the path of large ones."""
+    for kind in (CoreBackend, CudaBackend):
+        monkeypatch.setattr(kind, "small_nodes", 0)
+
+
+@pytest.fixture(params=["reference", "core", "emulated", GPU])
+def backend(request):
     """The conformance suite: a test that takes this runs on every implementation of the protocol."""
-    if request.param in ("emulated", "gpu"):
-        request.getfixturevalue(request.param)
-        return "cuda"
-    monkeypatch.setattr(gpuspec.backends, "TUNED_ENTRIES", 1 if request.param == "tuned" else 2**62)
-    return "cpu"
+    request.getfixturevalue(request.param)
+    return "cuda" if request.param in ("emulated", "gpu") else "cpu"
+
+
+GPU_IN_STEPS = pytest.param("gpu in_steps", marks=pytest.mark.gpu)
+
+
+@pytest.fixture(
+    params=["reference", "core", "core in_steps", "emulated", "emulated in_steps", GPU, GPU_IN_STEPS]
+)
+def route(request):
+    """As `backend`, for a test of bisect, which has a path for small graphs and one for large ones."""
+    for name in request.param.split():
+        request.getfixturevalue(name)
+    return "cuda" if request.param.startswith(("emulated", "gpu")) else "cpu"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        chosen = getattr(item, "callspec", None) and item.callspec.params.values()
+        by_parameter = any(isinstance(value, str) and value.startswith("core") for value in chosen or ())
+        if by_parameter or "core" in getattr(item, "fixturenames", ()):
+            item.add_marker("core")

@@ -1,4 +1,4 @@
-"""Choosing a backend. Only this package imports Numba or CuPy, and only when a job needs them."""
+"""Where the arithmetic runs: one protocol, on the CPU or CUDA. Only here are CuPy and the core imported."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,34 +7,29 @@ from typing import Any, TypeVar
 from ..errors import BackendError, check_choice, warn
 from . import cuda
 from .base import Backend
+from .cpu import compiled
+from .cpu.core import CoreBackend
+from .cpu.reference import ReferenceBackend
 
 Result = TypeVar("Result")
 
 BACKENDS = ("auto", "cpu", "cuda")
-#: Below this many stored entries SciPy finishes before Numba could even load its kernels.
-TUNED_ENTRIES = 50_000
-#: From this many edges, sorting them with Numba repays loading it.
-TUNED_EDGES = 500_000
 #: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
 GPU_ENTRIES = 1_000_000
+#: From this many entries, the lack of the compiled core is worth a warning.
+_NOTICEABLE_ENTRIES = 200_000
+
+reference_backend = cache(ReferenceBackend)
+core_backend = cache(CoreBackend)
+
+
+def cpu_backend() -> ReferenceBackend:
+    return core_backend() if compiled.available() else reference_backend()
 
 
 @cache
-def reference_backend() -> Backend:
-    from .cpu.reference import ReferenceBackend
-
-    return ReferenceBackend()
-
-
-@cache
-def tuned_backend() -> Backend:
-    from .cpu.tuned import TunedBackend
-
-    return TunedBackend()
-
-
-def cpu_backend(entries: int) -> Backend:
-    return tuned_backend() if entries >= TUNED_ENTRIES else reference_backend()
+def _warn_of_missing_core() -> None:
+    warn(f"without the compiled core ({compiled.why_missing}) this is slow: {compiled.REMEDY}")
 
 
 def is_device_array(value: Any) -> bool:
@@ -45,14 +40,9 @@ def is_device_sparse(value: Any) -> bool:
     return type(value).__module__.startswith("cupyx.scipy.sparse")
 
 
-def holder(value: Any, entries: int) -> Backend:
+def holder(value: Any) -> Backend:
     """The backend in whose memory an array or sparse matrix lives."""
-    return cuda.cuda_backend() if is_device_array(value) or is_device_sparse(value) else cpu_backend(entries)
-
-
-def edge_holder(ends: Any, edges: int) -> Backend:
-    """The same, for cleaning an array of edges."""
-    return holder(ends, edges if edges >= TUNED_EDGES else 0)
+    return cuda.cuda_backend() if is_device_array(value) or is_device_sparse(value) else cpu_backend()
 
 
 def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:
@@ -70,6 +60,6 @@ def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Re
         if name == "cuda":
             raise BackendError(failure)
         warn(f"using the CPU, because {failure}")
-    backend = cpu_backend(entries)
-    with backend.session():
-        return job(backend)
+    if entries >= _NOTICEABLE_ENTRIES and not compiled.available():
+        _warn_of_missing_core()
+    return job(cpu_backend())

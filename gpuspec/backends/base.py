@@ -12,16 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from .noise import random_vector
-from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Packed, PackedCuts, Scale, SideSums
+from .loops import coarsening, conjugate, moves
+from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Scale, SideSums, SmallCuts, SmallGraph
 
 
 class Backend(ABC):
     name: str
     xp: Any
-    sparse: Any
     #: The Krylov solver that solver="auto" starts with.
     krylov = "lanczos"
+    #: The largest graph that bisect_small takes.
+    small_nodes = small_entries = 0
+
+    @property
+    @abstractmethod
+    def sparse(self) -> Any:
+        """The sparse library."""
 
     @abstractmethod
     def download(self, array: Array) -> np.ndarray:
@@ -59,9 +65,9 @@ class Backend(ABC):
         The caller checks them. ConvergenceError stands for any failure that the library reports.
         """
 
-    @abstractmethod
-    def bisect_packed(self, packed: Packed, kind: Kind, start: np.ndarray) -> PackedCuts:
-        """Take each graph of a batch on the host from matrix to cut. The caller judges the facts."""
+    def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
+        """Take each graph through the pipeline of kernels/portable. The caller judges the facts."""
+        raise NotImplementedError("this backend has no small-graph pipeline")
 
     def session(self) -> AbstractContextManager[Any]:
         """A context that holds whatever the backend needs during one public call."""
@@ -82,18 +88,18 @@ class Backend(ABC):
         arrays = (data, a.indices.astype(index, copy=False), a.indptr.astype(index, copy=False))
         return self.sparse.csr_array(arrays, shape=(a.n, a.n_columns))
 
+    def contiguous(self, array: Array, dtype: Any) -> Array:
+        """The array as a kernel can read it, copied only if need be."""
+        return self.xp.ascontiguousarray(array, dtype=dtype)
+
     def from_sparse(self, matrix: Any) -> Csr:
-        matrix, pack = matrix.tocsr(), self.xp.ascontiguousarray
+        matrix, pack = matrix.tocsr(), self.contiguous
         return Csr(
             pack(matrix.indptr, dtype=np.int64),
             pack(matrix.indices, dtype=np.int32),
             pack(matrix.data, dtype=np.float64),
             matrix.shape[1],
         )
-
-    def matmul(self, left: Any, right: Any) -> Any:
-        """The product of two of the sparse library's CSR matrices."""
-        return left @ right
 
     def row_of_entries(self, a: Csr) -> Array:
         entries = self.xp.arange(a.nnz, dtype=np.int64)
@@ -241,21 +247,33 @@ class Backend(ABC):
                 nearness = self.xp.maximum(nearness, self.neighbor_max(a, nearness) - 1)
         return -nearness
 
-    def aggregate(self, a: Csr) -> tuple[Array, int]:
-        """Group each node with a root at most two edges away. Returns the groups and their number.
+    def solve_stage(self, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None) -> Array:
+        """Solve (value − M) y = b, to a residual that is small beside each node's own terms."""
+        return conjugate.conjugate_gradients(self, m, value, b, reach, rim)
 
-        The roots lie at least three edges apart, and are picked in Luby's parallel rounds.
+    def move_nodes(self, band: moves.Band, rules: moves.MoveRules, seed: int) -> Array:
+        """The band's sides in the best state that rounds of node moves reach."""
+        return moves.move_nodes(self, band, rules, seed)
+
+    def aggregate(self, a: Csr, strong: float) -> tuple[Array, int]:
+        """Group each node with a root at most two strong edges away. Returns the groups and their number.
+
+        An edge is strong if it has the share `strong` of the heaviest weight at one of its ends.
         """
-        xp = self.xp
-        priority = random_vector(xp, a.n, 0)
-        is_root, undecided = xp.zeros(a.n, dtype=bool), xp.ones(a.n, dtype=bool)
-        while bool(undecided.any()):
-            best = bid = xp.where(is_root, 2.0, xp.where(undecided, priority, -2.0))
-            for _ in range(2):
-                best = xp.maximum(best, self.neighbor_max(a, best))
-            is_root |= undecided & (best == bid)
-            undecided &= ~is_root & (best < 2)
-        groups = xp.where(is_root, xp.cumsum(is_root) - 1.0, -np.inf)
-        for _ in range(2):
-            groups = xp.where(groups >= 0, groups, self.neighbor_max(a, groups))
-        return groups.astype(np.int32), int(is_root.sum())
+        return coarsening.aggregate(self, a, strong)
+
+    def absolute_sums(self, a: Csr) -> Array:
+        """Each row's sum of magnitudes."""
+        absolute = a if a.data is None else Csr(a.indptr, a.indices, self.xp.abs(a.data), a.n_columns)
+        return self.product(absolute, self.xp.ones(a.n_columns))
+
+    def prolongator(self, a: Csr, diagonal: Array, step: Array, groups: Array, count: int) -> Csr:
+        """(I − diag(step)·L) times the groups' indicator vectors, for L = diag(diagonal) − A."""
+        return coarsening.prolongator(self, a, diagonal, step, groups, count)
+
+    def transposed(self, a: Csr) -> Csr:
+        return self.from_sparse(self.to_sparse(a).T)
+
+    def coarse_matrix(self, a: Csr, diagonal: Array, prolong: Csr, restrict: Csr) -> tuple[Csr, Array]:
+        """restrict·L·prolong, as minus its off-diagonal part, and its diagonal."""
+        return coarsening.coarse_matrix(self, a, diagonal, prolong, restrict)

@@ -16,10 +16,6 @@ UNSURE = float("-inf")
 TIE = 1e-10
 #: Steps per unit of the sort key, asinh(score / mean |score|). Scores in one step tie.
 KEY_STEPS = 2.0**32
-#: The batch kernels' limits: nodes per graph, Lanczos steps, and the relative residual to reach.
-BATCH_NODES = 1024
-BATCH_STEPS = 256
-BATCH_TOLERANCE = 1e-13
 
 
 @dataclass(eq=False)
@@ -30,7 +26,11 @@ class Csr:
     indices: Array
     data: Array | None
     n_columns: int
-    cache: dict[str, Any] = field(default_factory=dict, repr=False)
+    #: What a backend has derived from the arrays. It is never copied, by `replace` or by pickle.
+    cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"cache": {}}
 
     @property
     def n(self) -> int:
@@ -93,45 +93,53 @@ class Inspection(NamedTuple):
     all_ones: bool
 
 
-@dataclass(eq=False)
-class Packed:
-    """Many graphs in one CSR. Graph g has rows offsets[g]:offsets[g + 1]; its columns count from 0."""
-
-    offsets: Array
-    rows: Csr
-    margins: Array  # per graph, the fewest nodes on a side
-
-
-class PackedCuts(NamedTuple):
-    """A batch's results on the host: a row of Facts and the best position per graph, the rest per node."""
-
-    facts: Array
-    best: Array
-    order: Array
-    values: Array
-    labels: Array
+#: A graph's indptr, indices and float64 weights or None, all unchecked, and the fewest nodes on a side.
+SmallGraph = tuple[Array, Array, Array | None, int]
 
 
 class Kind(IntEnum):
-    """The operators that the batch kernels know. kernels/batch.cu uses these numbers, and Fact's."""
+    """The operators that kernels/portable/pipeline.hpp knows. It uses these numbers, and those below."""
 
     REPLICATOR = 0
     NORMALIZED = 1
     LAPLACIAN = 2
 
 
-class Fact(IntEnum):
-    SOLVED = 0  # 1 if the graph was clean and the rest is filled in
-    FIRST_VALUE = 1  # of M
-    SECOND_VALUE = 2
-    RESIDUAL = 3
-    SIZE = 4  # the norm of M
-    SPREAD = 5  # the first eigenvector's least entry over its largest
-    QUALITY = 6  # summed from the labels
+class Status(IntEnum):
+    NOT_ADMITTED = 0  # it needs cleaning, or is not connected
+    SOLVED = 1
+    TOO_HARD = 2
+
+
+class Facts(NamedTuple):
+    """What the pipeline found out about one graph."""
+
+    status: float
+    first_value: float  # of M
+    second_value: float
+    residual: float
+    size: float  # the norm of M
+    carriers: float  # the nodes that carry centrality
+    claimed: float  # the cut's score by the sweep
+    quality: float  # and from the labels
+
+
+class SmallCuts(NamedTuple):
+    """The pipeline's results: a row of Facts per graph, and the rest per node, graph after graph."""
+
+    facts: Array
+    order: Array
+    values: Array
+    labels: Array
+
+    @classmethod
+    def empty(cls, xp: Any, graphs: int, nodes: int) -> "SmallCuts":
+        per_node = (xp.empty(nodes, dtype=dtype) for dtype in ("int64", "float64", "int32"))
+        return cls(xp.empty((graphs, len(Facts._fields)), dtype="float64"), *per_node)
 
 
 class Formula(IntEnum):
-    """How a cut's weight, volumes and sizes become a score. kernels/sweep.cu uses these numbers."""
+    """How a cut's weight, volumes and sizes become a score. kernels/portable/moves.hpp uses these numbers."""
 
     RATIO = 0
     NORMALIZED = 1

@@ -5,20 +5,31 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from .._version import __version__
 from ..backends.cpu.threads import set_threads
 from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
-from . import batch, doctor, experiment, partition
+
+#: Each command's module, which is imported only if that command is run.
+_COMMANDS = {
+    "bisect": "partition",
+    "cluster": "partition",
+    "batch": "batch",
+    "generate": "experiment",
+    "reproduce": "experiment",
+    "doctor": "doctor",
+}
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(command: str = "") -> argparse.ArgumentParser:
+    """A parser that knows `command`, or every command if that is none of them."""
     parser = argparse.ArgumentParser(prog="gpuspec", description="Spectral graph partitioning.")
     parser.add_argument("--version", action="version", version=f"gpuspec {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (partition, batch, experiment, doctor):
-        module.register(commands)
+    for module in [_COMMANDS[command]] if command in _COMMANDS else dict.fromkeys(_COMMANDS.values()):
+        import_module(f".{module}", __name__).register(commands)
     return parser
 
 
@@ -33,7 +44,8 @@ def _fail(message: object, status: int) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 on success, 2 for bad input, 1 if the work failed, and 130 after Ctrl-C."""
-    args = build_parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    args = build_parser(*arguments[:1]).parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("always", GpuspecWarning)
         warnings.showwarning = _show_warning

@@ -6,7 +6,6 @@ from itertools import islice
 from typing import Any
 
 from ..io.labels import LABEL_FORMATS
-from ..runs import batch
 from ..spectrum.operators import OPERATORS
 from . import flags
 
@@ -39,6 +38,8 @@ def register(commands: Any) -> None:
 
 
 def _batch(args: argparse.Namespace) -> int:
+    from ..runs import batch
+
     operators = ",".join(args.operator or ["replicator"]).split(",")
     keys = ("backend", "label_format", "memory", "overwrite", "scheduler")
     options = {key: getattr(args, key) for key in keys} | flags.bisecting(args) | flags.reading(args)

@@ -2,7 +2,6 @@
 
 import argparse
 import platform
-from importlib import metadata
 from math import isclose
 from time import perf_counter
 from typing import Any
@@ -11,11 +10,12 @@ import numpy as np
 
 from .._version import __version__
 from ..backends import cuda
+from ..backends.cpu import compiled
 from ..backends.cpu.threads import get_threads
 from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
 from ..partition.bisection import bisect
-from ..partition.many import KERNEL_GRAPHS, bisect_many
+from ..partition.many import bisect_many
 
 
 def register(commands: Any) -> None:
@@ -34,6 +34,14 @@ def _two_groups(n: int, seed: int) -> Graph:
         )
 
 
+def _describe_cpu() -> str:
+    if not compiled.available():
+        return (
+            f"NumPy and SciPy only. The compiled core is missing ({compiled.why_missing}): {compiled.REMEDY}"
+        )
+    return f"compiled core, {compiled.core().instructions} instructions, {get_threads()} threads"
+
+
 def _describe_device(cupy: Any) -> str:
     runtime = cupy.cuda.runtime
     found = runtime.getDeviceProperties(runtime.getDevice())
@@ -45,12 +53,12 @@ def _describe_device(cupy: Any) -> str:
 
 
 def _doctor(args: argparse.Namespace) -> int:
+    from importlib import metadata
+
     n = check_integer("nodes", args.nodes, 20)
     print(f"gpuspec {__version__}, Python {platform.python_version()}, {platform.platform()}")
-    print(
-        "packages  " + ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba"))
-    )
-    print(f"cpu       {get_threads()} threads")
+    print("packages  " + ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")))
+    print(f"cpu       {_describe_cpu()}")
     try:
         print(f"gpu       {_describe_device(cuda.cuda_backend().xp)}")
         backends = ["cpu", "cuda"]
@@ -64,7 +72,7 @@ def _doctor(args: argparse.Namespace) -> int:
         for name in ("replicator", "normalized", "laplacian")
     }
     if "cuda" in backends:
-        small = [_two_groups(40, seed) for seed in range(max(KERNEL_GRAPHS, n // 200))]
+        small = [_two_groups(40, seed) for seed in range(max(16, n // 200))]
         jobs[f"batch of {len(small)}"] = lambda backend: bisect_many(small, backend=backend)
     print(f"\n{graph}; time of the second run, and quality")
     status = 0

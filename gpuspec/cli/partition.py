@@ -11,7 +11,6 @@ from ..graph.reading import read_graph
 from ..io.labels import read_truth, write_labels
 from ..partition.bisection import bisect
 from ..partition.clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster
-from ..plot import canvas, plot_summary
 from ..results import Partition
 from ..spectrum.operators import OPERATORS
 from . import flags
@@ -59,6 +58,8 @@ def _bisect(args: argparse.Namespace) -> None:
 def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None:
     flags.check_output(args.output, args.file, args.truth)
     if args.plot:
+        from ..plot import canvas, plot_summary
+
         flags.check_output(args.plot, args.file, args.truth)
         canvas.picture_format(args.plot)
         canvas.new_figure(1, 1)  # a missing matplotlib should show before the work

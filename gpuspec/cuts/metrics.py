@@ -1,15 +1,11 @@
-"""Statistics of partitions and graphs, one at a time and in batches."""
+"""Comparing partitions, one pair at a time and in batches."""
 
 from collections.abc import Iterable
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from ..backends import holder
-from ..backends.cpu.lazy import LazyKernel
 from ..errors import InputError
-from ..graph import as_graph
 from .quality import encode_labels
 
 
@@ -65,50 +61,3 @@ def nmi_many(a: Iterable[Any], b: Iterable[Any]) -> np.ndarray:
 def _encode_all(rows: list[np.ndarray]) -> np.ndarray:
     mixed = len({row.dtype.kind for row in rows}) > 1  # joined as text, −1 would become a group
     return encode_labels(np.concatenate(rows, dtype=object if mixed else None))
-
-
-def _mean_clustering(indptr: np.ndarray, indices: np.ndarray) -> float:
-    """Each edge counts its triangles from its end of lower degree, so a hub's list is walked once."""
-    n = len(indptr) - 1
-    marks, closed, total = np.full(n, -1), np.zeros(n), 0.0
-    for i in range(n):
-        own = indices[indptr[i] : indptr[i + 1]]
-        for j in own:
-            marks[j] = i
-        for j in own:
-            other = indices[indptr[j] : indptr[j + 1]]
-            if len(other) < len(own) or (len(other) == len(own) and j < i):
-                common = 0
-                for k in other:
-                    common += marks[k] == i
-                closed[i] += common
-                closed[j] += common
-    for i in range(n):
-        degree = indptr[i + 1] - indptr[i]
-        total += closed[i] / max(1, degree * (degree - 1))
-    return total / n
-
-
-_clustering = LazyKernel(_mean_clustering)
-
-
-def average_clustering(graph: Any) -> float:
-    """The mean over nodes of the share of their neighbours' pairs that are joined (Watts and Strogatz).
-
-    Weights are ignored, and a node with fewer than two neighbours counts 0.
-
-    >>> average_clustering([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
-    1.0
-    """
-    return float(average_clustering_many([graph])[0])
-
-
-def average_clustering_many(graphs: Iterable[Any]) -> np.ndarray:
-    """average_clustering of each graph of a list, an iterator or a stacked array."""
-    rows, found = (as_graph(graph).csr for graph in graphs), []
-    while chunk := [holder(a.indices, 0).to_host(a) for a in islice(rows, 100)]:
-        if any(a.n == 0 for a in chunk):
-            raise InputError("an empty graph has no clustering coefficient")
-        kernel = _clustering.for_entries(sum(a.nnz for a in chunk))
-        found += [kernel(a.indptr, a.indices) for a in chunk]
-    return np.array(found, dtype=np.float64)

@@ -24,8 +24,7 @@ def clean_matrix(backend: Backend, matrix: Any) -> Csr:
         a = _compressed(backend, matrix.T if matrix.format == "csc" else matrix)
         found = backend.inspect(a)
         if not found.clean and a.nnz:
-            if int(a.indices.min()) < 0 or int(a.indices.max()) >= n:
-                raise InputError(f"the sparse matrix is corrupt: an index lies outside 0..{n - 1}")
+            _check_indices(a.indices, n)
             if not matrix.has_sorted_indices:
                 a = backend.from_sparse(backend.to_sparse(a).sorted_indices())
                 found = backend.inspect(a)
@@ -33,19 +32,37 @@ def clean_matrix(backend: Backend, matrix: Any) -> Csr:
             return replace(a, data=None) if found.all_ones else a
         rows, columns, weights = backend.row_of_entries(a), a.indices, a.weights
     else:
-        matrix = matrix.tocoo()
-        rows, columns, weights = matrix.row, matrix.col, matrix.data
+        rows, columns, weights = _coordinates(matrix)
     stored = xp.flatnonzero(weights != 0)  # a stored zero is no edge, and no change to the graph
     weights = None if matrix.dtype.kind == "b" else weights[stored]
     return clean_edges(backend, n, rows[stored], columns[stored], weights, expect_symmetric=True)
 
 
+def _check_indices(indices: Array, n: int) -> None:
+    if len(indices) and (int(indices.min()) < 0 or int(indices.max()) >= n):
+        raise InputError(f"the sparse matrix is corrupt: an index lies outside 0..{n - 1}")
+
+
+def _coordinates(matrix: Any) -> tuple[Array, Array, Array]:
+    try:
+        entries = matrix.tocoo()
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is corrupt: {error}") from None
+    for indices in (entries.row, entries.col):
+        if indices.shape != entries.data.shape:
+            raise InputError("the sparse matrix is corrupt: its arrays differ in length")
+        _check_indices(indices, matrix.shape[0])
+    return entries.row, entries.col, entries.data
+
+
 def _compressed(backend: Backend, matrix: Any) -> Csr:
     """The CSR arrays, once it is safe for a kernel to walk their rows."""
     indptr, indices = matrix.indptr, matrix.indices
-    used = int(indptr[-1])
+    shaped = indptr.ndim == indices.ndim == matrix.data.ndim == 1 and len(indptr) == matrix.shape[0] + 1
+    used = int(indptr[-1]) if shaped else 0
     if (
-        len(indptr) != matrix.shape[0] + 1
+        not shaped
+        or not {indptr.dtype.kind, indices.dtype.kind} <= set("iu")
         or int(indptr[0]) != 0
         or used > min(len(indices), len(matrix.data))
         or bool((indptr[1:] < indptr[:-1]).any())

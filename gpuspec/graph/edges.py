@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import edge_holder, holder, is_device_array
+from ..backends import holder, is_device_array
 from ..backends.base import Backend
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_integer
@@ -29,8 +29,8 @@ def from_edges(
         n_nodes = len(names)
     if names is not None:
         check_distinct(names)
-    sources, targets, n, names = _positions(holder(sources, 0), sources, targets, n_nodes, names)
-    return Parts(clean_edges(edge_holder(sources, len(sources)), n, sources, targets, weights), names)
+    sources, targets, n, names = _positions(holder(sources), sources, targets, n_nodes, names)
+    return Parts(clean_edges(holder(sources), n, sources, targets, weights), names)
 
 
 def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array, Array | None]:
@@ -41,7 +41,7 @@ def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array
             raise InputError(f"edges must be two arrays, or one of shape (m, 2) (got shape {pairs.shape})")
         sources, targets = pairs.reshape(-1, 2).T
     sources, targets = _array(sources), _array(targets)
-    weights = None if weights is None else holder(sources, 0).xp.asarray(weights)
+    weights = None if weights is None else holder(sources).xp.asarray(weights)
     shapes = [array.shape for array in (sources, targets, weights) if array is not None]
     if sources.ndim != 1 or len(set(shapes)) > 1:
         raise InputError(f"edge arrays must be one-dimensional and equally long (got shapes {shapes})")

@@ -87,14 +87,14 @@ class Graph:
     def csr(self) -> Csr:
         """The arrays that the backends read."""
         if self._adjacency is not None:  # whoever holds the matrix may have edited it
-            return clean_matrix(holder(self._csr.indices, self._csr.nnz), self._adjacency)
+            return clean_matrix(holder(self._csr.indices), self._adjacency)
         return self._csr
 
     @property
     def adjacency(self) -> Any:
         """The symmetric CSR array: CuPy's if the graph was made from CuPy data, else SciPy's."""
         if self._adjacency is None:
-            self._adjacency = holder(self._csr.indices, 0).to_sparse(self._csr)
+            self._adjacency = holder(self._csr.indices).to_sparse(self._csr)
         return self._adjacency
 
     @property
@@ -121,7 +121,7 @@ class Graph:
             raise InputError(
                 f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})"
             )
-        backend = holder(self._csr.indices, self._csr.nnz)
+        backend = holder(self._csr.indices)
         attributes = {key: values[mask] for key, values in self.attributes.items()}
         return Graph._wrap(backend.induced(self.csr, backend.xp.asarray(mask)), self.nodes[mask], attributes)
 
@@ -129,7 +129,7 @@ class Graph:
         """The component with the most nodes; of several, the one with the earliest node."""
         if self.n_nodes == 0:
             return self
-        backend = holder(self._csr.indices, self._csr.nnz)
+        backend = holder(self._csr.indices)
         return self.subgraph(backend.download(find_components(backend, self.csr).largest()))
 
     def __repr__(self) -> str:

@@ -13,21 +13,21 @@ from .cleaning import clean_edges, clean_matrix
 
 def from_matrix(data: Any) -> Csr:
     """The result may share the matrix's arrays."""
-    sparse = _is_host_sparse(data) or is_device_sparse(data)
+    sparse = is_host_sparse(data) or is_device_sparse(data)
     matrix: Any = data if sparse or is_device_array(data) else _dense(data)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
         )
     if sparse:
-        return clean_matrix(holder(matrix, matrix.nnz), matrix)
+        return clean_matrix(holder(matrix), matrix)
     check_real(matrix.dtype)
-    backend = holder(matrix, 0)
+    backend = holder(matrix)
     rows, columns = backend.xp.nonzero(matrix)
     return clean_edges(backend, len(matrix), rows, columns, matrix[rows, columns], expect_symmetric=True)
 
 
-def _is_host_sparse(data: Any) -> bool:
+def is_host_sparse(data: Any) -> bool:
     """Whoever holds a SciPy matrix has imported SciPy, which is slow to load."""
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
 

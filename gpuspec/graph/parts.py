@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import edge_holder
+from ..backends import holder
 from ..backends.types import Csr
 from ..errors import InputError
 from ..io.records import Edges
@@ -19,7 +19,7 @@ class Parts(NamedTuple):
 
 
 def from_record(edges: Edges) -> Parts:
-    backend = edge_holder(edges.sources, len(edges.sources))
+    backend = holder(edges.sources)
     a = clean_edges(backend, len(edges.names), edges.sources, edges.targets, edges.weights, edges.symmetric)
     return Parts(a, edges.names, edges.attributes)
 

@@ -64,7 +64,7 @@ def _with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
     if a.data is None or a.nnz == 0 or 1e-6 < (heaviest := float(a.data.max())) < 1e6:
         return Placed(backend, a, unit)
     step = math.ldexp(1.0, math.frexp(heaviest)[1] - 1)  # a power of two, so no weight is rounded
-    scaled = Placed(backend, replace(a, data=a.data / step, cache={}), unit * step)
+    scaled = Placed(backend, replace(a, data=a.data / step), unit * step)
     if scaled.lightest == 0:
         raise InputError(
             f"the weights span more than float64 can hold (from {float(a.data.min())} to {heaviest})"
@@ -81,9 +81,10 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
     on_device = is_device_array(a.indices)
 
     def place(chosen: Backend) -> Result:
-        local = holder(a.indices, 0).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
-        local = replace(local, cache={})  # what a backend derives must not outlive the call
-        return job(_with_safe_weights(chosen, local, 1.0))
+        local = holder(a.indices).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
+        local = replace(local)  # what a backend derives must not outlive the call
+        with chosen.session():
+            return job(_with_safe_weights(chosen, local, 1.0))
 
     return run_on(backend, a.nnz, on_device, place)
 

@@ -1,7 +1,6 @@
 """Writing a file so that it is either whole or untouched."""
 
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,7 +22,7 @@ def atomic_write(path: str | os.PathLike[str], durable: bool = True) -> Iterator
     `durable=False` skips the wait for the disk, for callers that can detect a lost file.
     """
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    partial = target.with_name(f".{os.urandom(16).hex()}{PARTIAL_SUFFIX}")
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
             with open(path, "wb") as file:

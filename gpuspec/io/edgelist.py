@@ -1,16 +1,16 @@
 """Edge lists: CSV, TSV, SNAP, KONECT, NetworkX's, and the LFR generator's network.dat.
 
-A kernel reads a huge file of plain numbers, and Arrow any other large regular file. A small file, or
-one at which both balk, goes row by row, which is also what finds the line of an error.
+The core reads a file of plain numbers, and Arrow any other large regular file. What is left goes row
+by row, which is also what finds the line of an error.
 """
 
 import re
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from ..backends.cpu.parsing import plain_rows
 from . import names as naming
 from .layout import Layout, find_layout, looks_like_times
 from .matrix_text import as_matrix
@@ -19,7 +19,6 @@ from .source import Source
 from .table import Table, split
 
 ARROW_BYTES = 200_000
-KERNEL_BYTES = 8_000_000
 
 
 def read_edgelist(source: Source, text: bytes) -> Edges:
@@ -31,8 +30,7 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
     worthwhile = len(text) >= ARROW_BYTES // (50 if "pyarrow" in sys.modules else 1)  # its import is slow
-    found = _with_kernel(table, layout) if len(text) >= KERNEL_BYTES else None
-    found = found or (_with_arrow(table, layout) if worthwhile else None)
+    found = _with_core(table, layout) or (_with_arrow(table, layout) if worthwhile else None)
     (sources, targets, names), weights = found or _row_by_row(table, layout)
 
     _check_declared_count(table, len(sources), konect is not None)
@@ -84,10 +82,8 @@ def _body_start(table: Table, layout: Layout) -> int:
     return start
 
 
-def _with_kernel(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None] | None:
+def _with_core(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray | None] | None:
     """What _row_by_row would return, or None if the rows are not plain numbers."""
-    from ..backends.cpu.parsing import plain_rows
-
     if layout.weight is not None and (table.delimiter == ";" or table.source.options.decimal == ","):
         return None
     start = _body_start(table, layout)
@@ -112,6 +108,8 @@ def _with_arrow(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray |
 
 
 def _arrow_pass(table: Table, layout: Layout, body: Any) -> tuple[naming.Ends, np.ndarray | None] | None:
+    from concurrent.futures import ThreadPoolExecutor
+
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import csv

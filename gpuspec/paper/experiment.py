@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..cuts.metrics import average_clustering_many, nmi_many
+from ..cuts.metrics import nmi_many
+from ..graph.statistics import average_clustering_many
 from ..partition.many import bisect_many
 from ..progress import progress
 from .lfr import hierarchical_lfr_many

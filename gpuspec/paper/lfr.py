@@ -130,9 +130,8 @@ def hierarchical_lfr_many(
     law = _least_degree(float(mean_degree), most, float(degree_exponent)), float(most), float(degree_exponent)
 
     rng, graphs = np.random.default_rng(seed), []
-    draw = sample.for_entries(int(count * n * mean_degree))
     for _ in range(count):
-        indptr, indices, macros, micros, *realised = draw(
+        indptr, indices, macros, micros, *realised = sample(
             rng, n, float(mu1), float(mu2), law, macro, micro, float(size_exponent)
         )
         graph = Graph._wrap(Csr(indptr, indices, None, n), None, {"macro": macros, "micro": micros})

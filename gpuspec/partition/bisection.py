@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.types import Array, Formula, Scale
+from ..backends.types import Array, Formula, Scale, Status
 from ..cuts.measures import MEASURES
 from ..cuts.quality import partition_score
 from ..cuts.refinement import refine_cut
@@ -22,6 +22,7 @@ from ..spectrum.operators import Posed, get_operator
 from ..spectrum.ordering import Ordering, order_nodes
 from .notes import caveats
 from .options import AGREEMENT, Options
+from .small import Candidate, cut_small, cut_small_on
 
 
 def bisect(
@@ -45,28 +46,36 @@ def bisect(
     >>> bisect(example_graph())
     Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
     """
-    return bisect_graph(
-        as_graph(graph), Options(operator, split, components, solver, seed, min_size, refine), backend
-    )
+    return bisect_graph(graph, Options(operator, split, components, solver, seed, min_size, refine), backend)
 
 
-def bisect_graph(graph: Graph, options: Options, backend: str) -> Cut:
-    cut = on_backend(graph, backend, lambda g: bisect_placed(g, options))
+def bisect_graph(graph: Any, options: Options, backend: str) -> Cut:
+    """A small graph takes the path that it would take in a batch, so its answer is the same."""
+    if (candidate := Candidate.of(graph)) is None:
+        graph = as_graph(graph)
+        candidate = Candidate.of_csr(graph.csr, graph._nodes)
+    (found,) = cut_small([candidate], options, backend)
+    return found if isinstance(found, Cut) else bisect_in_steps(as_graph(graph), options, backend, found)
+
+
+def bisect_in_steps(graph: Graph, options: Options, backend: str, status: Status) -> Cut:
+    """For a graph that the small-graph pipeline has left with this status."""
+    cut = on_backend(graph, backend, lambda g: bisect_placed(g, options, status))
     cut._nodes = graph._nodes
     return cut
 
 
-def bisect_placed(g: Placed, options: Options) -> Cut:
+def bisect_placed(g: Placed, options: Options, status: Status = Status.NOT_ADMITTED) -> Cut:
     notes: list[str] = []
     components = find_components(g.backend, g.adjacency)
     action = components.decide(options.components, notes)
     if action == "whole":
-        return _bisect_connected(g, options)
+        return _bisect_connected(g, options, status)
     if action == "split":
         cut = _between_components(g, components, options)
     else:
         members = components.largest()
-        cut = _bisect_connected(g.induced(members), options)
+        cut = _bisect_connected(g.induced(members), options, status)
         places = np.flatnonzero(g.backend.download(members))
         cut.labels, inner = np.full(g.n, -1, dtype=np.int32), cut.labels
         cut.labels[places], cut.order = inner, places[cut.order]
@@ -99,13 +108,30 @@ def _between_components(g: Placed, components: Components, options: Options) -> 
     )
 
 
-def _bisect_connected(g: Placed, options: Options) -> Cut:
-    g, margin = g.renumbered(), smallest_side(options.min_size, g.n)
+def _bisect_connected(g: Placed, options: Options, status: Status) -> Cut:
+    margin = smallest_side(options.min_size, g.n)
+    if status != Status.TOO_HARD or g.unit != 1:  # it may have been cleaned or rescaled since
+        (found,) = cut_small_on(g.backend, [Candidate.of_csr(g.adjacency)], options, g.unit)
+        if isinstance(found, Cut):
+            return _refined(g, found, options, margin) if options.refine else found
+    g = g.renumbered()
     try:
         return _attempt(g, options, margin, options.solver, options.seed, 1e-9)
     except ConvergenceError:
         stronger = "dense" if g.n <= DENSE_LIMIT else "lanczos"
         return _attempt(g, options, margin, stronger, options.seed + 1, 1e-12)
+
+
+def _refined(g: Placed, cut: Cut, options: Options, margin: int) -> Cut:
+    """A cut from the pipeline, which keeps no θ, after node moves."""
+    own, labels = MEASURES[options.measure], g.xp.asarray(cut.labels)
+    scale = perron(g).scale if own.reweighted else None
+    better = refine_cut(g, labels, scale, own.formula, margin, options.seed)
+    if better is not labels:
+        cut.quality = partition_score(g, better, 2, scale, own.formula) * own.in_true_units(g.unit)
+        cut.lower_bound, better = min(cut.lower_bound, cut.quality), g.backend.download(better)
+        cut.labels = better ^ better[0]
+    return cut
 
 
 def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, accuracy: float) -> Cut:

@@ -17,7 +17,7 @@ def _distances(points: Array, squares: Array, centres: Array) -> Array:
     return found
 
 
-def _seeds(backend: Backend, points: Array, squares: Array, k: int, rng: np.random.Generator) -> Array:
+def _seeds(backend: Backend, points: Array, squares: Array, k: int, rng: "np.random.Generator") -> Array:
     xp, n, trials = backend.xp, len(points), 2 + int(np.log(k))
     chosen = [int(rng.integers(n))]
     nearest = _distances(points, squares, points[chosen[0]][None, :])[:, 0]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..backends.types import Kind
 from ..cuts.measures import MEASURES
 from ..cuts.sweeps import smallest_side
 from ..errors import check_choice, check_integer
@@ -12,6 +13,8 @@ from ..spectrum.operators import get_operator
 SPLITS = ("sweep", "zero", "median", "gap", *MEASURES)
 #: How far the quality summed from the labels may lie from the sweep's, and below the lower bound.
 AGREEMENT = 1e-7
+#: What a result calls the small-graph pipeline. As an argument it means "auto".
+SMALL_SOLVER = "batch"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Options:
         get_operator(self.operator)
         check_choice("split", self.split, SPLITS)
         check_choice("components", self.components, POLICIES)
+        if self.solver == SMALL_SOLVER:
+            object.__setattr__(self, "solver", "auto")
         check_choice("solver", self.solver, SOLVERS)
         object.__setattr__(self, "seed", check_integer("seed", self.seed))
         smallest_side(self.min_size, 2**62)
@@ -37,3 +42,8 @@ class Options:
     @property
     def measure(self) -> str:
         return get_operator(self.operator).measure
+
+    @property
+    def kind(self) -> Kind | None:
+        """The operator's number in the small-graph pipeline, if that can do what is asked."""
+        return get_operator(self.operator).kind if (self.split, self.solver) == ("sweep", "auto") else None

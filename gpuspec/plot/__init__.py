@@ -32,7 +32,7 @@ def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
         raise InputError(
             f"the labels must be {a.n} integers, not all -1 (got {labels.dtype}, shape {labels.shape})"
         )
-    return holder(a.indices, 0).to_host(a), labels.astype(np.int64)
+    return holder(a.indices).to_host(a), labels.astype(np.int64)
 
 
 def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..backends import cpu_backend
 from ..backends.types import Csr
@@ -14,7 +13,9 @@ _LINKS = 5  # drawn per cell
 
 def cell_graph(a: Csr, labels: np.ndarray, seed: int) -> tuple[Any, np.ndarray, np.ndarray]:
     """Grow cells from random nodes, each inside one group. Returns their links, groups and sizes."""
-    backend, rng = cpu_backend(a.nnz), np.random.default_rng(seed)
+    import scipy.sparse
+
+    backend, rng = cpu_backend(), np.random.default_rng(seed)
     rows = backend.row_of_entries(a)
     within = backend.keep_entries(a, labels[rows] == labels[a.indices])
     cell = np.full(a.n, -np.inf)

@@ -5,19 +5,19 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._version import __version__
-from ..backends.types import BATCH_NODES
 from ..errors import BackendError, GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..graph.reading import read_graph
+from ..io.edgelist import ARROW_BYTES
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
 from ..partition.bisection import Options, bisect_graph
-from ..partition.many import solve_chunk
-from ..partition.packing import Chunk
+from ..partition.small import Candidate, cut_small
 from ..results import Cut
 from .inputs import digest_of
 
 SMALL_BYTES = 2**19
+_SMALL_NODES = 1024  # a task holds all its graphs of up to this size at once
 #: Peak memory per unpacked byte while reading; then per node, per edge and in all while cutting.
 _READING = 10
 _PER_NODE, _PER_EDGE, _BASIS = 300, 80, 200 * 2**20
@@ -80,17 +80,18 @@ def _read(item: Item, reading: ReadOptions, memory: int) -> Graph:
         if limited != reading and "max_bytes" in str(error):
             raise InputError(f"{error}. This limit comes from memory= (--memory)") from None
         raise
-    if graph.n_nodes > BATCH_NODES:
+    if graph.n_nodes > _SMALL_NODES:
         _check_memory(_PER_NODE * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory)
     return graph
 
 
 def _finish(
-    item: Item, digest: str, graph: Graph, said: list[str], operator: str, cut: Cut | None, settings: Settings
+    item: Item, digest: str, graph: Graph, said: list[str], operator: str, cut: object, settings: Settings
 ) -> Outcome:
     with collected_warnings() as more:
         try:
-            cut = cut or bisect_graph(graph, replace(settings.options, operator=operator), settings.backend)
+            if not isinstance(cut, Cut):
+                cut = bisect_graph(graph, replace(settings.options, operator=operator), settings.backend)
         except Exception as error:
             return failed(item, _reason(error), (operator,))[0]
     row = {
@@ -113,10 +114,11 @@ def _finish(
 
 
 def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
-    """A small graph always meets the batch kernel, so its result does not depend on its company."""
+    """A graph's result does not depend on its company."""
     import psutil
-    import pyarrow  # noqa: F401  (once it is loaded, small edge lists use it too)
 
+    if sum(item.size for item in items) >= ARROW_BYTES:
+        import pyarrow  # noqa: F401  (once it is loaded, small edge lists use it too)
     if settings.version != __version__:
         raise BackendError(f"a worker has gpuspec {__version__}, and the client has {settings.version}")
     memory = settings.memory or psutil.virtual_memory().available
@@ -130,7 +132,7 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
                 except Exception as error:
                     outcomes += failed(item, _reason(error))
                     continue
-            if graph.n_nodes <= BATCH_NODES:
+            if graph.n_nodes <= _SMALL_NODES:
                 small.append((item, digest, graph, said))
             else:
                 outcomes += [
@@ -138,9 +140,10 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
                 ]
             del graph
     for operator in dict.fromkeys(name for item in items for name in item.operators):
-        chunk, wanted = Chunk(), [entry for entry in small if operator in entry[0].operators]
-        for entry in wanted:
-            chunk.add(entry[2])
-        cuts = solve_chunk(chunk, replace(settings.options, operator=operator), settings.backend)
-        outcomes += [_finish(*entry, operator, cuts.get(slot), settings) for slot, entry in enumerate(wanted)]
+        wanted = [entry for entry in small if operator in entry[0].operators]
+        candidates = [Candidate.of_csr(graph.csr, graph._nodes) for _, _, graph, _ in wanted]
+        cuts = cut_small(candidates, replace(settings.options, operator=operator), settings.backend)
+        outcomes += [
+            _finish(*entry, operator, cut, settings) for entry, cut in zip(wanted, cuts, strict=True)
+        ]
     return outcomes

@@ -10,8 +10,6 @@ from itertools import islice
 from math import log
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
-from scipy.linalg.lapack import dstev
 
 from ..backends.types import Array
 from .problem import ROUNDING, Problem, Stalled
@@ -34,9 +32,11 @@ def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarr
     j = len(alphas)
     if j == 1:
         return np.array(alphas), np.ones((1, 1))
-    if j <= 32:  # the whole problem costs less than the wrapper that selects a part
-        values, vectors, _ = dstev(alphas, betas[:-1])
+    if j <= 64:  # the whole problem costs little, and a short run then never waits for SciPy to load
+        values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
     else:
+        from scipy.linalg import eigh_tridiagonal
+
         values, vectors = eigh_tridiagonal(
             alphas, betas[:-1], select="i", select_range=(j - count, j - 1), check_finite=False
         )

@@ -4,11 +4,12 @@ With M = S A S + diag(c) that matrix is S (diag(d) − A) S for d = (ceiling −
 plus a non-negative diagonal. The cycle is made of products alone, so the same code runs on a GPU.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.loops.coarsening import indicators
 from ..backends.types import Array, Csr, Matrix
 from .dense import to_dense
 from .problem import Stalled
@@ -82,41 +83,18 @@ class Multigrid:
 
 def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Array]:
     """Return one level, and the next level's adjacency and diagonal."""
-    xp, sparse = backend.xp, backend.to_sparse
-    groups, count = backend.aggregate(_strong_edges(backend, a))
+    xp = backend.xp
+    groups, count = backend.aggregate(a, _STRONG)
     if count > 0.9 * a.n:
         raise Stalled("the graph does not coarsen")
-    absolute = a if a.data is None else replace(a, data=xp.abs(a.data), cache={})
-    relax = _DAMPING / xp.maximum(diagonal, (diagonal + backend.product(absolute, xp.ones(a.n))) / 2)
-    one_per_row, nodes = xp.arange(a.n + 1, dtype=np.int64), xp.arange(a.n, dtype=np.int32)
-    laplacian = sparse(Csr(one_per_row, nodes, diagonal, a.n)) - sparse(a)
-    constant = sparse(Csr(one_per_row, groups, None, count))
-    smoother = backend.from_sparse(laplacian)
-    rows = backend.row_of_entries(smoother)
-    jacobi = (rows == smoother.indices) - (relax * (2 / 3 / _DAMPING))[rows] * smoother.weights
-    prolong = backend.matmul(sparse(replace(smoother, data=jacobi)), constant)
+    relax = _DAMPING / xp.maximum(diagonal, (diagonal + backend.absolute_sums(a)) / 2)
+    prolong = backend.prolongator(a, diagonal, relax * (2 / 3 / _DAMPING), groups, count)
     # Where a node touches many aggregates, as in a social graph, smoothing would fill the coarse matrix.
     touched = xp.diff(prolong.indptr).astype(np.float64)
     if backend.dot(touched, touched) > 25 * a.n:
-        prolong = constant
-    restrict = prolong.T.tocsr()
-    coarse = backend.from_sparse(backend.matmul(restrict, backend.matmul(laplacian, prolong)))
-    rows = backend.row_of_entries(coarse)
-    inner = xp.flatnonzero(rows == coarse.indices)
-    coarse_diagonal = xp.zeros(count)
-    coarse_diagonal[rows[inner]] = coarse.weights[inner]
+        prolong = indicators(backend, groups, count)
+    restrict = backend.transposed(prolong)
+    coarse, coarse_diagonal = backend.coarse_matrix(a, diagonal, prolong, restrict)
     # An aggregate that is nearly cut off has a diagonal of pure rounding error.
-    coarse_diagonal = xp.maximum(coarse_diagonal, 1e-13 * backend.group_max(groups, diagonal, count))
-    coarse = backend.keep_entries(replace(coarse, data=-coarse.weights), rows != coarse.indices)
-    transfers = backend.from_sparse(prolong), backend.from_sparse(restrict)
-    return _Level(a, diagonal, relax, 1 - relax * diagonal, *transfers), coarse, coarse_diagonal
-
-
-def _strong_edges(backend: Backend, a: Csr) -> Csr:
-    if a.data is None:
-        return a
-    rows = backend.row_of_entries(a)
-    heaviest = backend.group_max(rows, a.data, a.n)
-    return backend.keep_entries(
-        a, a.data >= _STRONG * backend.xp.minimum(heaviest[rows], heaviest[a.indices])
-    )
+    coarse_diagonal = xp.maximum(coarse_diagonal, 1e-13 * backend.neighbor_max(restrict, diagonal))
+    return _Level(a, diagonal, relax, 1 - relax * diagonal, prolong, restrict), coarse, coarse_diagonal

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.loops.conjugate import STAGE_FLOOR
 from ..backends.types import Array, Matrix
 from ..errors import ConvergenceError
 from ..progress import progress
@@ -22,7 +23,6 @@ from .problem import Eigenpair
 
 _STAGE_TOLERANCE = 1e-9  # of a node's own residual
 _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of the stage
-_STAGE_FLOOR = 1e-130  # CG squares its residual, which must not underflow
 _BAND_HOPS = 64
 _BAND_NODES = 4096
 _WHOLE_NODES = 30_000  # with more to solve for, the first stage is worth a band too
@@ -112,13 +112,13 @@ def _stage(
         return False
     b, reach, inner = b / unit, reach / unit, _restrict(backend, m, pending)
     rim = None if rim is None else rim[pending]
-    y = _conjugate_gradients(backend, inner, pair.value, b, reach, rim)
+    y = backend.solve_stage(inner, pair.value, b, reach, rim)
 
     local = reach + backend.apply(inner, xp.abs(y))
     error = xp.abs(b + backend.apply(inner, y) - pair.value * y)
     worst = float(xp.where(error > _STAGE_TOLERANCE * local, error, 0.0).max())
     at_rim = 0.0 if rim is None else float(xp.where(rim, local, 0.0).max())
-    floor = min(1e-3, max(_STAGE_FLOOR, 1e-290 / unit))
+    floor = min(1e-3, max(STAGE_FLOOR, 1e-290 / unit))
     settled = local > max(_STAGE_MARGIN * max(worst, at_rim), floor)
     if not bool(settled.any()):
         if rim is not None:
@@ -129,31 +129,3 @@ def _stage(
     places, found = xp.flatnonzero(pending)[settled], LogVector.of(backend, y[settled])
     x.sign[places], x.log[places], pending[places] = found.sign, found.log + (level + np.log(unit)), False
     return at_rim == 0 and not bool(settled.all())
-
-
-def _conjugate_gradients(
-    backend: Backend, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None
-) -> Array:
-    """Solve (value − M) y = b until the residual is small beside the smallest entry that can be settled."""
-    y, r, p = backend.xp.zeros(m.n), b.copy(), b.copy()
-    squared, target = backend.dot(r, r), 1e-11
-    for _ in range(1000 + 20 * m.n):
-        if squared <= target**2:
-            local = reach + backend.apply(m, backend.xp.abs(y))
-            at_rim = 0.0 if rim is None else float(backend.xp.where(rim, local, 0.0).max())
-            enough = max(1e-11 * float(local.min()), 1e-3 * at_rim, 1e-14 * _STAGE_FLOOR)
-            if squared <= enough**2:
-                break
-            target = max(0.1 * enough, 1e-8 * target)
-        q = backend.apply(m, p)
-        backend.subtract(q, value, p)
-        curvature = -backend.dot(p, q)
-        if curvature == 0 or not np.isfinite(curvature):
-            break
-        step = squared / curvature
-        backend.subtract(y, -step, p)
-        backend.subtract(r, -step, q)
-        squared, before = backend.dot(r, r), squared
-        p *= squared / before
-        p += r
-    return y

@@ -58,7 +58,7 @@ class Operator:
     terms: Callable[[Placed], Terms] | None  # None if it is not sparse
     #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
     points: str
-    kind: Kind | None = None  # its number in the batch kernels, if they know it
+    kind: Kind | None = None  # its number in the small-graph pipeline, if that knows it
 
 
 def _replicator(g: Placed, solver: str) -> Posed:

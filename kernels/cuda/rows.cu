@@ -1,24 +1,22 @@
 // Kernels that fold the rows of a CSR matrix. A null `data` means unit weights.
 // Launch each with n * lanes threads; fold_rows gives the invariant.
+#include "common.cuh"
 
 // y = add + scale * (A x). `scale` and `add` may be null.
-extern "C" __global__ void product(const i64* indptr, const int* indices, const double* data, i64 n, int lanes,
-                                   const double* x, const double* scale, const double* add, double* y) {
+extern "C" __global__ void product(const i64* indptr, const int* indices, const double* data, i64 n,
+                                   int lanes, const double* x, const double* scale, const double* add,
+                                   double* y) {
     fold_rows<Sum>(
         indptr, n, lanes,
         [=](Sum& sum, i64, i64 e) { sum.value += data ? data[e] * x[indices[e]] : x[indices[e]]; },
-        [=](const Sum& sum, i64 row) { y[row] = (scale ? scale[row] : 1.0) * sum.value + (add ? add[row] : 0.0); });
+        [=](const Sum& sum, i64 row) {
+            y[row] = (scale ? scale[row] : 1.0) * sum.value + (add ? add[row] : 0.0);
+        });
 }
 
-struct Largest {
-    double value = -infinity();
-    __device__ static double of(double a, double b) { return fmax(a, b); }
-    __device__ void absorb_lane(int step) { value = fmax(value, __shfl_down_sync(WHOLE_WARP, value, step)); }
-};
-
 // y = the largest x among a row's columns, or -infinity for an empty row.
-extern "C" __global__ void neighbor_max(const i64* indptr, const int* indices, i64 n, int lanes, const double* x,
-                                        double* y) {
+extern "C" __global__ void neighbor_max(const i64* indptr, const int* indices, i64 n, int lanes,
+                                        const double* x, double* y) {
     fold_rows<Largest>(
         indptr, n, lanes, [=](Largest& top, i64, i64 e) { top.value = fmax(top.value, x[indices[e]]); },
         [=](const Largest& top, i64 row) { y[row] = top.value; });
@@ -31,12 +29,13 @@ struct Faults {
 
 // Sets bit 0 of *found if the matrix needs cleaning, and bit 1 if a weight is not 1.
 // Only `indptr` is trusted: a column is checked before it is followed.
-extern "C" __global__ void inspect(const i64* indptr, const int* indices, const double* data, i64 n, int lanes,
-                                   int* found) {
+extern "C" __global__ void inspect(const i64* indptr, const int* indices, const double* data, i64 n,
+                                   int lanes, int* found) {
     fold_rows<Faults>(
         indptr, n, lanes,
         [=](Faults& faults, i64 row, i64 e) {
-            faults.bits |= (is_clean(indptr, indices, data, n, row, e) ? 0 : 1) | (data && data[e] != 1 ? 2 : 0);
+            faults.bits |=
+                (is_clean(indptr, indices, data, n, row, e) ? 0 : 1) | (data && data[e] != 1 ? 2 : 0);
         },
         [=](const Faults& faults, i64) {
             if (faults.bits) atomicOr(found, faults.bits);

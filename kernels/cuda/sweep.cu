@@ -9,9 +9,12 @@
 // A batch is one block-diagonal matrix: `segment` gives each position's graph, and `offsets` each
 // graph's first position. A single graph has a null `segment`.
 
-constexpr double NO_UNIT = -1e18;  // the unit of an empty sum, below every other
+#include "common.cuh"
+// The portable headers need the definitions above.
+#include "../portable/moves.hpp"
+#include "../portable/wide.hpp"
 
-struct Sides {
+struct RowSides {
     double lower = 0, equal = 0, higher = 0, unit = NO_UNIT;
 
     __device__ void add(double to_lower, double to_equal, double to_higher, double their_unit) {
@@ -32,12 +35,12 @@ struct Sides {
 // sums[0..2][i] * 2^units[i] = the sum of A_ij s_i s_j over neighbours of lower, equal and higher rank,
 // for s = mantissa * 2^exponent. Either factor may be null; `units` is null when `exponent` is.
 // Launch with n * lanes threads. Invariant: nothing is subtracted.
-extern "C" __global__ void side_sums(const i64* indptr, const int* indices, const double* data, i64 n, int lanes,
-                                     const int* rank, const double* mantissa, const i64* exponent, double* sums,
-                                     i64* units) {
-    fold_rows<Sides>(
+extern "C" __global__ void side_sums(const i64* indptr, const int* indices, const double* data, i64 n,
+                                     int lanes, const int* rank, const double* mantissa, const i64* exponent,
+                                     double* sums, i64* units) {
+    fold_rows<RowSides>(
         indptr, n, lanes,
-        [=](Sides& sides, i64 row, i64 e) {
+        [=](RowSides& sides, i64 row, i64 e) {
             const int j = indices[e], own = rank[row], other = rank[j];
             double w = data ? data[e] : 1.0, unit = 0;
             if (exponent) {
@@ -48,7 +51,7 @@ extern "C" __global__ void side_sums(const i64* indptr, const int* indices, cons
             if (mantissa) w *= mantissa[j];
             sides.add(other < own ? w : 0.0, other == own ? w : 0.0, other > own ? w : 0.0, unit);
         },
-        [=](const Sides& sides, i64 row) {
+        [=](const RowSides& sides, i64 row) {
             const double factor = mantissa ? mantissa[row] : 1.0;
             sums[row] = factor * sides.lower;
             sums[n + row] = factor * sides.equal;
@@ -129,17 +132,6 @@ extern "C" __global__ void add_carries(i64 count, double* prefixes, const double
     ((Prefix*)prefixes)[p] = join(((const Prefix*)totals)[blockIdx.x - 1], ((Prefix*)prefixes)[p]);
 }
 
-enum Formula { RATIO, NORMALIZED, CONDUCTANCE, REGULARIZED, NEGATIVE_MODULARITY };
-
-// One side's term, as in gpuspec/backends/formulas.py.
-__device__ inline double side_score(int formula, double cut, double volume, double size, double total, double n) {
-    if (formula == RATIO) return cut / size;
-    if (formula <= CONDUCTANCE) return cut / (volume == 0 ? 1.0 : volume);
-    if (total == 0) total = 1;
-    if (formula == REGULARIZED) return (cut + total / n * size * (1 - size / n)) / (volume + total / n * size);
-    return cut / total - volume / total * (1 - volume / total);
-}
-
 // An integer that sorts as the double does, so that an integer atomic finds the minimum.
 __device__ inline u64 sortable(double value) {
     const u64 bits = (u64)__double_as_longlong(value);
@@ -156,8 +148,8 @@ __device__ inline double from_sortable(u64 key) {
 // Launch with n threads and lowest filled with ones.
 // Invariant: a cut comes from the scan over its lighter side, so the heavy side's rounding never enters.
 extern "C" __global__ void score_cuts(i64 n, const double* prefixes, const int* segment, const i64* offsets,
-                                      const i64* margins, int formula, double unsure_share, double unsure_value,
-                                      double* values, u64* lowest) {
+                                      const i64* margins, int formula, double unsure_share,
+                                      double unsure_value, double* values, u64* lowest) {
     const i64 p = thread_number();
     const int graph = segment ? segment[p < n ? p : n - 1] : 0;
     const i64 size = p + 1 - offsets[graph], rest = offsets[graph + 1] - p - 1;
@@ -166,8 +158,10 @@ extern "C" __global__ void score_cuts(i64 n, const double* prefixes, const int* 
         const Prefix left = ((const Prefix*)prefixes)[p], right = ((const Prefix*)prefixes)[2 * n - 2 - p];
         const bool from_left = left.volume <= shifted(right.volume, right.unit - left.unit);
         const double cut = from_left ? left.cut : right.cut, unit = from_left ? left.unit : right.unit;
-        const double before = shifted(left.volume, left.unit - unit), after = shifted(right.volume, right.unit - unit);
-        const double a = side_score(formula, cut, before, (double)size, before + after, (double)(size + rest));
+        const double before = shifted(left.volume, left.unit - unit),
+                     after = shifted(right.volume, right.unit - unit);
+        const double a =
+            side_score(formula, cut, before, (double)size, before + after, (double)(size + rest));
         const double b = side_score(formula, cut, after, (double)rest, before + after, (double)(size + rest));
         double value = formula == CONDUCTANCE ? fmax(a, b) : a + b;
         if (formula == RATIO) value = shifted(value, unit);
@@ -200,6 +194,7 @@ extern "C" __global__ void first_ties(i64 n, const double* values, const int* se
     const int graph = segment ? segment[p] : 0;
     const i64 size = p + 1 - offsets[graph], rest = offsets[graph + 1] - p - 1;
     const double least = from_sortable(lowest[graph]);
-    if (size >= margins[graph] && rest >= margins[graph] && values[p] <= least * (least > 0 ? 1 + tie : 1 - tie))
+    if (size >= margins[graph] && rest >= margins[graph] &&
+        values[p] <= least * (least > 0 ? 1 + tie : 1 - tie))
         atomicMin(&best[graph], (int)(size - 1));
 }

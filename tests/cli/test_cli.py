@@ -49,12 +49,25 @@ def test_bad_input_exits_2_with_one_message(capsys, arguments, message):
     assert out == "" and message in err and err.count("\n") == 1
 
 
-def test_standard_input_and_a_small_graph_loads_nothing_heavy():
+def test_standard_input_and_a_small_graph_loads_nothing_heavy(core):
     done = python(
         "import sys; from gpuspec.cli import main; main(['bisect', '-', '--json']);"
-        "assert not {'numba', 'cupy', 'pyarrow', 'networkx', 'sklearn', 'matplotlib'} & set(sys.modules)",
+        "assert not {'scipy', 'cupy', 'pyarrow', 'networkx', 'sklearn', 'matplotlib'} & set(sys.modules)",
         input="a b\nb c\nc c\nc d\n",
     )
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["sizes"] == [2, 2]
     assert done.stderr == "gpuspec: warning: cleaned the graph: dropped 1 self-loop\n"
+
+
+def test_importing_the_package_loads_nothing():
+    done = python("import sys, gpuspec; assert 'numpy' not in sys.modules and 'bisect' in dir(gpuspec)")
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_tiny_batch_loads_nothing_heavy(core, tmp_path):
+    done = python(
+        f"import sys, gpuspec; assert gpuspec.batch({EXAMPLE!r}, {str(tmp_path)!r}).failed == 0;"
+        "assert not {'scipy', 'pyarrow', 'networkx'} & set(sys.modules)"
+    )
+    assert done.returncode == 0, done.stderr

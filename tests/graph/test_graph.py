@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import igraph
@@ -103,6 +104,19 @@ def test_a_corrupt_matrix_is_refused(backend, array, value):
     getattr(a, array)[2] = value
     with pytest.raises(gpuspec.InputError, match="corrupt"):
         Graph(a)
+
+
+@pytest.mark.parametrize("value", [99, -1])
+def test_corrupt_coordinates_are_refused(backend, value):
+    a = graphs.grid(3, 3).tocoo()
+    a.row[2] = value
+    with pytest.raises(gpuspec.InputError, match="corrupt"):
+        Graph(a)
+
+
+def test_a_graph_that_has_been_used_can_be_pickled():
+    graph = Graph(graphs.grid(3, 3))
+    assert graph.largest_component().n_nodes == pickle.loads(pickle.dumps(graph)).n_nodes == 9
 
 
 def test_a_graph_owns_its_arrays_and_sees_edits_to_them():

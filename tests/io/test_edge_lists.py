@@ -23,10 +23,10 @@ def as_edges(rows):
     return {frozenset(row[:2]): row[2] if len(row) > 2 else 1 for row in rows}
 
 
-@pytest.fixture(autouse=True, params=["row by row", "arrow", "kernel"])
+@pytest.fixture(autouse=True, params=["row by row", "arrow", "core"])
 def every_path(request, monkeypatch):
     monkeypatch.setattr(edgelist, "ARROW_BYTES", 0 if request.param == "arrow" else 2**62)
-    monkeypatch.setattr(edgelist, "KERNEL_BYTES", 0 if request.param == "kernel" else 2**62)
+    request.getfixturevalue("core" if request.param == "core" else "reference")
 
 
 WEIGHTED = [(1, 2, 0.5), (2, 3, 2), (3, 4, 1.25), (4, 1, 3)]

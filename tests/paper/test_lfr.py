@@ -6,9 +6,7 @@ import pytest
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends.cpu import lfr_sampler
 from gpuspec.cli import main
-from gpuspec.paper import lfr
 from gpuspec.paper.experiment import COMPARED, run_cell, spread_gaps
 
 GRID = np.linspace(0, 0.5, 11)
@@ -46,10 +44,22 @@ def test_power_laws():
     assert np.divide(*np.histogram(sizes, [25, 50, 101])[0]) == approx(1, rel=0.25)
 
 
-def test_a_seed_gives_one_graph_compiled_or_not(monkeypatch):
-    compiled = gpuspec.hierarchical_lfr_many(60, seed=7)
-    monkeypatch.setattr(lfr.sample, "for_entries", lambda entries: lfr_sampler._sample)
-    assert (gpuspec.hierarchical_lfr(seed=7).graph.adjacency != compiled[0].graph.adjacency).nnz == 0
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {},
+        {"mu1": 0, "mu2": 0},
+        {"mu1": 0.5, "mu2": 0.5},
+        {"mu1": 0.05, "mu2": 0.45, "size_exponent": 2.5, "degree_exponent": 1},
+        {"n": 700, "mean_degree": 8, "macro_size": (60, 300), "micro_size": (7, 30)},
+    ],
+)
+def test_a_seed_gives_one_graph_compiled_or_not(core, shape, request):
+    compiled = gpuspec.hierarchical_lfr_many(6, seed=7, **shape)
+    request.getfixturevalue("reference")
+    for fast, plain in zip(compiled, gpuspec.hierarchical_lfr_many(6, seed=7, **shape), strict=True):
+        assert (fast.graph.adjacency != plain.graph.adjacency).nnz == 0
+        assert (fast.micro == plain.micro).all() and (fast.mu1, fast.mu2) == (plain.mu1, plain.mu2)
     assert (compiled[1].graph.adjacency != compiled[0].graph.adjacency).nnz > 0
 
 

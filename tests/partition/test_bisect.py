@@ -16,7 +16,7 @@ from gpuspec.solvers.problem import Stalled
 from .. import graphs, oracles
 
 
-def test_the_papers_table(backend):
+def test_the_papers_table(route):
     graph = gpuspec.example_graph()
     table = {
         "ratio_cut": (1.83, 1.83),
@@ -26,17 +26,17 @@ def test_the_papers_table(backend):
     }
     cuts = [~np.isin(graph.nodes, side) for side in EXAMPLE_CUTS.values()]
     for measure, printed in table.items():
-        found = [gpuspec.cut_quality(graph, labels, measure, backend=backend) for labels in cuts]
+        found = [gpuspec.cut_quality(graph, labels, measure, backend=route) for labels in cuts]
         # To the last printed digit. The paper's 0.528 is 48/91 = 0.52747 rounded twice.
         assert found == approx(printed, abs=0.005 if measure == "ratio_cut" else 0.00055)
-    assert gpuspec.cut_quality(graph, cuts[0], backend=backend) == approx(48 / 91, rel=1e-14)
-    assert (gpuspec.bisect(graph, backend=backend).labels == cuts[0]).all()
-    assert (gpuspec.bisect(graph, "normalized", backend=backend).labels == cuts[1]).all()
+    assert gpuspec.cut_quality(graph, cuts[0], backend=route) == approx(48 / 91, rel=1e-14)
+    assert (gpuspec.bisect(graph, backend=route).labels == cuts[0]).all()
+    assert (gpuspec.bisect(graph, "normalized", backend=route).labels == cuts[1]).all()
 
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
 @pytest.mark.parametrize("solver", solvers.SOLVERS)
-def test_agrees_with_dense_eigh(backend, operator, solver):
+def test_agrees_with_dense_eigh(backend, in_steps, operator, solver):
     a = graphs.random_connected(140, 900, seed=1, decades=1) * 7
     values, ratio = oracles.spectrum(a, operator)
     cut = gpuspec.bisect(a, operator, solver=solver, backend=backend)
@@ -50,17 +50,17 @@ def test_agrees_with_dense_eigh(backend, operator, solver):
 
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
-def test_no_cut_beats_the_lower_bound(backend, operator):
+def test_no_cut_beats_the_lower_bound(route, operator):
     for seed in range(4):
         a = graphs.random_connected(8, 8, seed, decades=seed)
-        cut = gpuspec.bisect(a, operator, backend=backend)
+        cut = gpuspec.bisect(a, operator, backend=route)
         every = [(0, *rest) for rest in itertools.product((0, 1), repeat=7) if any(rest)]
         assert 0 < cut.lower_bound <= min(oracles.quality(a, labels, cut.measure) for labels in every)
 
 
 @pytest.mark.parametrize("name", graphs.AWKWARD)
 @pytest.mark.parametrize("solver", ["auto", "eigsh"])
-def test_awkward_graphs(backend, name, solver):
+def test_awkward_graphs(backend, in_steps, name, solver):
     a = graphs.AWKWARD[name]()
     for operator in ("replicator", "normalized", "laplacian"):
         cut = gpuspec.bisect(a, operator, solver=solver, backend=backend)
@@ -79,9 +79,9 @@ def test_awkward_graphs(backend, name, solver):
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
 @pytest.mark.parametrize("factor", [1e-100, 1e100, 1e-300, 1e300])
-def test_the_unit_of_weight_does_not_matter(backend, operator, factor):
+def test_the_unit_of_weight_does_not_matter(route, operator, factor):
     a = graphs.random_connected(30, 60, seed=2, decades=1)
-    plain, scaled = (gpuspec.bisect(m, operator, backend=backend) for m in (a, a * factor))
+    plain, scaled = (gpuspec.bisect(m, operator, backend=route) for m in (a, a * factor))
     assert (plain.labels == scaled.labels).all()
     assert scaled.quality == approx(
         plain.quality * (factor if operator == "laplacian" else 1), rel=1e-12, abs=0
@@ -92,23 +92,21 @@ def parts(*sizes):
     return graphs.csr(nx.disjoint_union_all(map(nx.path_graph, sizes)))
 
 
-def test_components(backend):
+def test_components(route):
     with pytest.warns(gpuspec.GpuspecWarning, match="components='largest'"):
-        cut = gpuspec.bisect(parts(1, 22, 2), backend=backend)
+        cut = gpuspec.bisect(parts(1, 22, 2), backend=route)
     assert cut.labels.tolist() == [-1] + [0] * 11 + [1] * 11 + [-1] * 2
-    assert gpuspec.cut_quality(parts(1, 22, 2), cut.labels, cut.measure, backend=backend) == approx(
-        cut.quality
-    )
+    assert gpuspec.cut_quality(parts(1, 22, 2), cut.labels, cut.measure, backend=route) == approx(cut.quality)
     with pytest.warns(gpuspec.GpuspecWarning, match="components='split'"):
-        cut = gpuspec.bisect(parts(20, 2), backend=backend)
+        cut = gpuspec.bisect(parts(20, 2), backend=route)
     assert (cut.sizes, cut.quality, cut.lower_bound) == ((20, 2), 0, 0)
-    assert gpuspec.bisect(parts(3, 3, 2, 2, 2), components="split", backend=backend).sizes == (6, 6)
-    assert gpuspec.bisect(parts(4, 6), components="largest", backend=backend).sizes == (3, 3)
-    assert sorted(gpuspec.bisect(np.zeros((5, 5)), backend=backend).sizes) == [2, 3]
+    assert gpuspec.bisect(parts(3, 3, 2, 2, 2), components="split", backend=route).sizes == (6, 6)
+    assert gpuspec.bisect(parts(4, 6), components="largest", backend=route).sizes == (3, 3)
+    assert sorted(gpuspec.bisect(np.zeros((5, 5)), backend=route).sizes) == [2, 3]
     with pytest.raises(gpuspec.InputError, match="2 components"):
-        gpuspec.bisect(parts(4, 6), components="error", backend=backend)
+        gpuspec.bisect(parts(4, 6), components="error", backend=route)
     with pytest.raises(gpuspec.InputError, match="no edges"):
-        gpuspec.bisect(np.zeros((5, 5)), components="largest", backend=backend)
+        gpuspec.bisect(np.zeros((5, 5)), components="largest", backend=route)
 
 
 def test_the_split_between_components_is_the_most_even():
@@ -119,8 +117,8 @@ def test_the_split_between_components_is_the_most_even():
         assert abs(sizes @ (2 * even_split(sizes) - 1)) == best
 
 
-def test_the_same_seed_gives_the_same_bits(backend):
-    first, second = (gpuspec.bisect(graphs.grid(12, 12), seed=5, backend=backend) for _ in range(2))
+def test_the_same_seed_gives_the_same_bits(route):
+    first, second = (gpuspec.bisect(graphs.grid(12, 12), seed=5, backend=route) for _ in range(2))
     assert (first.labels == second.labels).all() and (first.profile == second.profile).all()
 
 
@@ -154,7 +152,7 @@ def test_bad_input(graph, arguments, message):
     assert isinstance(caught.value, gpuspec.GpuspecError)
 
 
-def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(monkeypatch):
+def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(in_steps, monkeypatch):
     a = graphs.random_connected(200, 900, seed=3)
     right = gpuspec.bisect(a)
     monkeypatch.setitem(solvers.METHODS, "lanczos", lambda problem: problem.start)
@@ -170,7 +168,7 @@ def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(monkeypatch):
         gpuspec.bisect(a)
 
 
-def test_a_missed_eigenvalue_is_caught_by_the_bound(monkeypatch):
+def test_a_missed_eigenvalue_is_caught_by_the_bound(in_steps, monkeypatch):
     a = graphs.barbell(6, 2, 5)
     last = np.linalg.eigh(oracles.operator_matrix(a, "laplacian"))[1][:, -1]
     monkeypatch.setitem(solvers.METHODS, "dense", lambda problem: last)
@@ -178,7 +176,7 @@ def test_a_missed_eigenvalue_is_caught_by_the_bound(monkeypatch):
         gpuspec.bisect(a, "laplacian")
 
 
-def test_a_wrong_sweep_is_caught_by_the_labels(monkeypatch):
+def test_a_wrong_sweep_is_caught_by_the_labels(in_steps, monkeypatch):
     monkeypatch.setattr(bisection, "score_cuts", lambda g, *rest: (np.full(g.n - 1, 0.9), 3))
     with pytest.raises(gpuspec.ConvergenceError, match="the labels score"):
         gpuspec.bisect(gpuspec.example_graph())

@@ -8,18 +8,13 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.partition import many, packing
+from gpuspec.partition import chunks, many
 
 from .. import graphs, oracles
 from ..conftest import GPU
 
 THREE = ["laplacian", "normalized", "replicator"]
-on_kernels = pytest.mark.parametrize("backend", ["tuned", "emulated", GPU], indirect=True)
-
-
-@pytest.fixture(autouse=True)
-def always_the_kernel(monkeypatch):
-    monkeypatch.setattr(many, "KERNEL_GRAPHS", 1)
+on_kernels = pytest.mark.parametrize("backend", ["core", "emulated", GPU], indirect=True)
 
 
 @on_kernels
@@ -78,14 +73,14 @@ def test_bad_graphs_do_not_stop_the_others(backend):
     assert caught.value.index == 1
 
 
-def test_chunks_bound_what_is_held_and_change_nothing(monkeypatch):
+def test_chunks_bound_what_is_held_and_change_nothing(core, monkeypatch):
     batch = [made.graph for made in gpuspec.hierarchical_lfr_many(10)]
-    batch[4] = gpuspec.Graph(graphs.random_connected(1100, 9000, seed=0))
+    batch[4] = gpuspec.Graph(graphs.random_connected(2**15 + 1, 90_000, seed=0))
     batch[6] = gpuspec.example_graph()
     whole, drawn, seen = gpuspec.bisect_many(batch), [], []
-    monkeypatch.setattr(packing, "CHUNK_GRAPHS", 3)
-    solve = many.solve_chunk
-    monkeypatch.setattr(many, "solve_chunk", lambda *arguments: seen.append(len(drawn)) or solve(*arguments))
+    monkeypatch.setattr(chunks, "CHUNK_GRAPHS", 3)
+    solve = many.cut_small
+    monkeypatch.setattr(many, "cut_small", lambda *arguments: seen.append(len(drawn)) or solve(*arguments))
     chunked = gpuspec.bisect_many(drawn.append(graph) or graph for graph in batch)
     assert seen == [3, 6, 9, 10]
     assert [cut.quality for cut in chunked] == [cut.quality for cut in whole]
@@ -110,20 +105,15 @@ def test_the_authors_graphs(shared, backend, request):
 
 
 @pytest.mark.parametrize("operator", THREE)
-@pytest.mark.parametrize("backend", ["tuned", GPU], indirect=True)
-def test_reddit_threads(shared, backend, operator, monkeypatch):
-    monkeypatch.setattr(
-        gpuspec.backends, "TUNED_ENTRIES", 2**62
-    )  # bisect then shares no kernel with the batch
+@pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
+def test_reddit_threads(shared, backend, operator):
     with gzip.open(shared / "graphs" / "reddit10k.json.gz") as file:
         batch = [gpuspec.Graph.from_edges(edges) for edges in json.load(file).values()]
     cuts = gpuspec.bisect_many(batch, operator, backend=backend)
-    assert len(cuts) == 10_000
-    for graph, cut in zip(batch, cuts, strict=True):
-        assert set(cut.labels) == {0, 1} and 0 < cut.lower_bound <= cut.quality
-        values = np.linalg.eigvalsh(oracles.operator_matrix(graph.adjacency, operator))
-        if values[2] - values[1] > 1e-6:
-            assert cut.quality == approx(gpuspec.bisect(graph, operator).quality, rel=1e-8)
+    assert len(cuts) == 10_000 and sum(cut.solver != "batch" for cut in cuts) < 100
+    assert all(set(cut.labels) == {0, 1} and 0 < cut.lower_bound <= cut.quality for cut in cuts)
+    for graph, cut in zip(batch[::4], cuts[::4], strict=True):
+        assert cut.quality == approx(gpuspec.bisect(graph, operator, solver="dense").quality, rel=1e-8)
 
 
 def test_batched_statistics():

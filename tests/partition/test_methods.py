@@ -69,12 +69,12 @@ def test_regularizing_ignores_a_whisker(backend):
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
-def test_refining_never_worsens(backend, operator):
+def test_refining_never_worsens(route, operator):
     gains = []
     for seed in range(2):
         a = graphs.random_connected(50, 200, seed, decades=seed)
         plain, refined = (
-            gpuspec.bisect(a, operator, "median", min_size=20, refine=on, backend=backend)
+            gpuspec.bisect(a, operator, "median", min_size=20, refine=on, backend=route)
             for on in (False, True)
         )
         assert refined.quality == approx(oracles.quality(a, refined.labels, refined.measure))

@@ -49,12 +49,12 @@ def test_every_entry_is_covered(shared):
 
 
 @pytest.mark.parametrize("name", SMALL)
-def test_small_graphs(shared, backend, name):
-    check(shared, name, backend)
+def test_small_graphs(shared, route, name):
+    check(shared, name, route)
 
 
 @pytest.mark.parametrize("name", LARGE)
-@pytest.mark.parametrize("backend", ["tuned", GPU], indirect=True)
+@pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
 def test_large_graphs(shared, name, backend):
     check(shared, name, backend)
 

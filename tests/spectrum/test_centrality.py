@@ -25,14 +25,12 @@ def exact(name):
 
 
 @pytest.mark.parametrize("name", LOCALISED)
-def test_against_mpmath(backend, name):
+def test_against_mpmath(route, name):
     a, log_theta, quality, smaller = exact(name)
-    assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)
-    cut = gpuspec.bisect(a, backend=backend)
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=route) == approx(log_theta, abs=1e-8, rel=0)
+    cut = gpuspec.bisect(a, backend=route)
     assert cut.quality == approx(quality, rel=1e-8, abs=0)
-    assert gpuspec.cut_quality(a, cut.labels, cut.measure, backend=backend) == approx(
-        quality, rel=1e-8, abs=0
-    )
+    assert gpuspec.cut_quality(a, cut.labels, cut.measure, backend=route) == approx(quality, rel=1e-8, abs=0)
     assert cut.localized and "operator='normalized'" in cut.notes[-1]
     if name == "two cliques":
         assert (min(cut.sizes), smaller) == (19, 19)
@@ -40,14 +38,14 @@ def test_against_mpmath(backend, name):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_random_weighted_trees_against_mpmath(backend, seed):
+def test_random_weighted_trees_against_mpmath(route, seed):
     a = graphs.random_connected(30, seed % 3, seed, decades=3 * seed + 1)
     log_theta, quality, _ = oracles.exact_replicator(a, 400)
-    assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)
-    assert gpuspec.bisect(a, backend=backend).quality == approx(quality, rel=1e-8, abs=0)
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=route) == approx(log_theta, abs=1e-8, rel=0)
+    assert gpuspec.bisect(a, backend=route).quality == approx(quality, rel=1e-8, abs=0)
 
 
-def test_narrow_bands_give_the_same_answer(backend, monkeypatch):
+def test_narrow_bands_give_the_same_answer(backend, in_steps, monkeypatch):
     for name, value in (("_BAND_HOPS", 4), ("_BAND_NODES", 1), ("_WHOLE_NODES", 0)):
         monkeypatch.setattr(repair, name, value)
     a, log_theta, quality, _ = exact("two cliques")
@@ -71,9 +69,9 @@ def test_underflow_is_never_silent():
 
 
 @pytest.mark.parametrize("function", [gpuspec.bisect, gpuspec.eigenvector_centrality])
-def test_equal_peaks_are_reported(backend, function):
+def test_equal_peaks_are_reported(route, function):
     with pytest.warns(gpuspec.GpuspecWarning, match="rounding decides"):
-        function(graphs.barbell(20, 50, 20), backend=backend)
+        function(graphs.barbell(20, 50, 20), backend=route)
 
 
 def test_centrality_and_reweighting(backend):

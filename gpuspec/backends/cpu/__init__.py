@@ -1,1 +1,1 @@
-"""The CPU backend: a plain NumPy and SciPy reference, and threaded Numba kernels for large jobs."""
+"""The CPU backend: a plain NumPy and SciPy reference, and the compiled core that speeds it up."""

@@ -1,4 +1,4 @@
-"""Drawing one two-level benchmark graph. Plain loops, compiled when there is enough work.
+"""Drawing one two-level benchmark graph. kernels/cpu/lfr.cpp makes the same draws, faster.
 
 Until the final shuffle the nodes are numbered so that each community is a range. A node's edges fall
 in three layers: inside its micro community, elsewhere in its macro community, and outside that. Each
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .lazy import LazyKernel
+from . import compiled
 
 Array = np.ndarray
 INNER, MIDDLE, OUTER = 0, 1, 2
@@ -33,18 +33,11 @@ def fillable(total: int, low: int, high: int) -> bool:
 
 def _falling(tally: Array) -> Array:
     """Each value as often as it was tallied, largest first."""
-    values, filled = np.empty(_total(tally), dtype=np.int64), 0
+    values, filled = np.empty(tally.sum(), dtype=np.int64), 0
     for value in range(len(tally) - 1, -1, -1):
         for _ in range(tally[value]):
             values[filled], filled = value, filled + 1
     return values
-
-
-def _total(counts: Array) -> int:
-    total = 0
-    for count in counts:
-        total += count
-    return total
 
 
 def _sizes(rng: Any, total: int, low: int, high: int, exponent: float) -> Array:
@@ -129,7 +122,7 @@ def _balance(rng: Any, stubs: Array, room: Array, layer: int, group: Array, lo: 
         totals[group[i] - group[lo]] += stubs[layer, i]
         if totals[group[i] - group[lo]] > totals[largest - group[lo]]:
             largest = group[i]
-    surplus = 2 * totals[largest - group[lo]] - _total(totals)
+    surplus = 2 * totals[largest - group[lo]] - totals.sum()
     fewer, more = surplus // 2, surplus - surplus // 2
     for _ in range(20 * max(0, surplus)):
         i = lo + int(rng.random() * (hi - lo))
@@ -256,6 +249,8 @@ def _sample(
     return indptr, indices, macro[old], micro[old], realised1 / n, realised2 / n
 
 
-sample = LazyKernel(
-    _sample, (power_law, fillable, _falling, _total, _sizes, _micro_sizes, _seat, _balance, _wire, _find)
-)
+def sample(rng: "np.random.Generator", *shape: Any) -> tuple[Array, Array, Array, Array, float, float]:
+    """As _sample, in the compiled core if there is one."""
+    if not compiled.available():
+        return _sample(rng, *shape)
+    return compiled.core().sample_lfr(rng.bit_generator.ctypes.bit_generator.value, *shape)

@@ -1,10 +1,9 @@
-"""The CPU backend in plain NumPy and SciPy. Small graphs run here, so they never wait for a compile."""
+"""The CPU backend in plain NumPy and SciPy. It runs everything where the core was not built."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ...errors import ConvergenceError
 from ..base import Backend
@@ -17,9 +16,6 @@ from ..types import (
     Csr,
     Formula,
     Inspection,
-    Kind,
-    Packed,
-    PackedCuts,
     Scale,
     SideSums,
 )
@@ -28,13 +24,21 @@ from ..types import (
 class ReferenceBackend(Backend):
     name = "cpu"
     xp = np
-    sparse = scipy.sparse
+
+    @property
+    def sparse(self) -> Any:
+        import scipy.sparse  # which takes longer to load than most graphs take to cut
+
+        return scipy.sparse
 
     def download(self, array: Array) -> np.ndarray:
         return np.asarray(array)
 
     def upload(self, a: Csr) -> Csr:
         return a
+
+    def contiguous(self, array: Array, dtype: Any) -> Array:
+        return np.require(array, dtype, ["C", "A", "E"])
 
     def _scipy(self, a: Csr) -> Any:
         if "scipy" not in a.cache:
@@ -120,11 +124,6 @@ class ReferenceBackend(Backend):
         except ArpackError as error:
             raise ConvergenceError(str(error)) from None
 
-    def bisect_packed(self, packed: Packed, kind: Kind, start: np.ndarray) -> PackedCuts:
-        from .batch import bisect_packed
-
-        return bisect_packed(packed, kind, start)
-
     def argsort(self, keys: Array) -> Array:
         if len(keys) < 1000:
             return np.argsort(keys, kind="stable")
@@ -154,3 +153,13 @@ class ReferenceBackend(Backend):
         from scipy.sparse.csgraph import dijkstra
 
         return dijkstra(self.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)
+
+    def mean_clustering(self, a: Csr) -> float:
+        """The mean over nodes of the share of their neighbours' pairs that are joined."""
+        links, degrees = self.to_sparse(Csr(a.indptr, a.indices, None, a.n)), np.diff(a.indptr)
+        # Each triangle is found once, from its corner of least degree, so that no hub is squared.
+        rank = self.ranks(np.argsort(degrees, kind="stable"))
+        rising = self.to_sparse(self.keep_entries(a, rank[self.row_of_entries(a)] < rank[a.indices])).sign()
+        outer, far = (rising @ rising) * rising, (rising.T @ rising) * links
+        triangles = outer.sum(axis=1) + far.sum(axis=1)
+        return float(np.mean(2 * triangles / np.maximum(1, degrees * (degrees - 1))))

@@ -7,28 +7,22 @@ import numpy as np
 
 from ...errors import ConvergenceError
 from ..base import Backend
-from ..formulas import side_score
 from ..types import (
-    BATCH_STEPS,
-    BATCH_TOLERANCE,
-    KEY_STEPS,
     TIE,
     UNSURE_SHARE,
     UNSURE_VALUE,
     Array,
     Csr,
-    Fact,
     Formula,
     Inspection,
     Kind,
-    Packed,
-    PackedCuts,
     Scale,
     SideSums,
+    SmallCuts,
+    SmallGraph,
 )
-from .launch import BLOCK, Launcher, blocks_for
-
-_BATCH_SCRATCH_BYTES = 256 * 2**20
+from . import small
+from .launch import Launcher, blocks_for
 
 
 def _rows(a: Csr) -> tuple[int, Array, Array, Array | None, int, int]:
@@ -40,13 +34,18 @@ def _rows(a: Csr) -> tuple[int, Array, Array, Array | None, int, int]:
 class CudaBackend(Backend):
     name = "cuda"
     krylov = "eigsh"
+    small_nodes, small_entries = small.TEAMS[-1].nodes, 2**17
 
     def __init__(self, cupy: Any) -> None:
         import cupyx.scipy.sparse
         import cupyx.scipy.sparse.linalg
 
-        self.xp, self.sparse = cupy, cupyx.scipy.sparse
+        self.xp, self._sparse = cupy, cupyx.scipy.sparse
         self.launch = Launcher(cupy)
+
+    @property
+    def sparse(self) -> Any:
+        return self._sparse
 
     def download(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
@@ -135,49 +134,5 @@ class CudaBackend(Backend):
             raise ConvergenceError("CuPy's Lanczos broke down")
         return rows
 
-    def bisect_packed(self, packed: Packed, kind: Kind, start: np.ndarray) -> PackedCuts:
-        xp, a, count = self.xp, self.upload(packed.rows), len(packed.margins)
-        offsets, margins, widest = xp.asarray(packed.offsets), xp.asarray(packed.margins), len(start)
-        per_block = (BATCH_STEPS + 4) * widest
-        blocks = max(1, min(count, _BATCH_SCRATCH_BYTES // (8 * per_block)))
-        facts, firsts = xp.zeros((count, len(Fact))), xp.empty(a.n, dtype=np.float64)
-        keys, columns = xp.empty(a.n, dtype=np.int64), xp.empty(a.nnz, dtype=np.int32)
-        self.launch(
-            "solve_small_graphs",
-            blocks * BLOCK,
-            count,
-            offsets,
-            a.indptr,
-            a.indices,
-            a.data,
-            kind,
-            xp.asarray(start),
-            BATCH_TOLERANCE,
-            KEY_STEPS,
-            widest,
-            xp.empty(blocks * per_block, dtype=np.float64),
-            facts,
-            keys,
-            firsts,
-            columns,
-        )
-
-        whole = Csr(a.indptr, columns, a.data, a.n)
-        segment = self.row_of_entries(Csr(offsets, keys, None, 0))
-        graph_of = segment.astype(np.int64)
-        order = self.argsort((graph_of << 40) + keys)  # a key is under 2^38 in magnitude
-        scale = Scale(firsts) if kind == Kind.REPLICATOR else None
-        formula = Formula.RATIO if kind == Kind.LAPLACIAN else Formula.NORMALIZED
-        values, best = self.sweep_segments(whole, order, scale, formula, segment, offsets, margins)
-
-        first_node = offsets[segment]
-        labels = (self.ranks(order) - first_node > best[segment]).astype(np.int32)
-        labels = labels ^ labels[first_node]
-        sums = self.side_sums(whole, labels, scale)
-        leaving, sides = sums.lower + sums.higher, 2 * graph_of + labels
-        cut, volume, size = (
-            self.group_sum(sides, term, 2 * count) for term in (leaving, leaving + sums.equal, xp.ones(a.n))
-        )
-        terms = side_score(formula, cut, volume, xp.maximum(size, 1.0), 0.0, 0)
-        facts[:, int(Fact.QUALITY)] = terms[0::2] + terms[1::2]
-        return PackedCuts(*map(self.download, (facts, best, order - first_node, values, labels)))
+    def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
+        return small.bisect_small(self.xp, self.launch, graphs, kind, seed)

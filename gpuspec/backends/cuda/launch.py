@@ -3,25 +3,43 @@
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import BackendError
 
-BLOCK = 256  # as in kernels/common.cuh
+BLOCK = 256  # as in kernels/cuda/common.cuh
 OPTIONS = ("--std=c++17",)
-FILES = ("common.cuh", "rows.cu", "sweep.cu", "batch.cu")
 _TYPES = {"int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64}
+
+
+class Shape(NamedTuple):
+    blocks: int
+    threads: int = BLOCK
+    shared_bytes: int = 0
+
+
+def _with_includes(path: Path, seen: set[Path]) -> str:
+    """A file with each of our headers pasted in once, since the compiler is handed one string."""
+    if path in seen:
+        return ""
+    seen.add(path)
+    lines = [f'#line 1 "{path.name}"']
+    for number, line in enumerate(path.read_text("ascii").splitlines(), 1):
+        if included := re.match(r'#include "(.*)"', line):
+            header = _with_includes((path.parent / included[1]).resolve(), seen)
+            line = f'{header}#line {number + 1} "{path.name}"'
+        lines.append("" if line == "#pragma once" else line)
+    return "\n".join(lines) + "\n"
 
 
 @cache
 def source() -> str:
-    package = Path(__file__).resolve().parents[2]
-    folder = (
-        package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
-    )  # a checkout
-    return "".join(f'#line 1 "{name}"\n' + (folder / "cuda" / name).read_text("ascii") for name in FILES)
+    package, seen = Path(__file__).resolve().parents[2], set[Path]()
+    installed, checkout = package / "kernels" / "cuda", package.parent / "kernels" / "cuda"
+    folder = installed if installed.is_dir() else checkout
+    return "".join(_with_includes(path, seen) for path in sorted(folder.glob("*.cu")))
 
 
 @cache
@@ -49,7 +67,7 @@ class Launcher:
         self._kernels = {name: module.get_function(name) for name in signatures()}
         self._cupy, self._device = cupy, cupy.cuda.runtime.getDevice()
 
-    def __call__(self, name: str, threads: int, *arguments: Any) -> None:
+    def __call__(self, name: str, threads: int | Shape, *arguments: Any) -> None:
         """CuPy checks neither types nor strides, and a mismatch reads garbage, so both are checked here."""
         typed: list[Any] = []
         for value, (kind, pointer) in zip(arguments, signatures()[name], strict=True):
@@ -67,5 +85,8 @@ class Launcher:
                     f"call gpuspec inside 'with cupy.cuda.Device({value.device.id}):'"
                 )
             typed.append(value)
-        if threads > 0:
-            self._kernels[name]((blocks_for(threads),), (BLOCK,), tuple(typed))
+        shape = threads if isinstance(threads, Shape) else Shape(blocks_for(threads))
+        if shape.blocks > 0:
+            self._kernels[name](
+                (shape.blocks,), (shape.threads,), tuple(typed), shared_mem=shape.shared_bytes
+            )

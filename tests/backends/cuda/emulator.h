@@ -15,11 +15,12 @@
 
 #define __global__
 #define __device__
+#define __noinline__
 #define __launch_bounds__(...)
 #define __shared__ static __attribute__((section("block_memory")))
 #define UNCHECKED __attribute__((no_sanitize("kernel-address", "bounds")))
 
-static struct { unsigned x; } threadIdx, blockIdx, gridDim;
+static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 extern char __start_block_memory[] __attribute__((visibility("hidden")));
 extern char __stop_block_memory[] __attribute__((visibility("hidden")));
 extern char __ehdr_start[] __attribute__((visibility("hidden")));
@@ -37,6 +38,7 @@ static void** arguments;
 static char** ranges;
 static int range_count;
 static const char* fault;
+static char* dynamic_shared;  // the first of the ranges
 
 UNCHECKED static void pause(State state, int site) {
     auto& self = fibers[threadIdx.x];
@@ -105,13 +107,15 @@ UNCHECKED static void run_warp(int first) {
 
 UNCHECKED static void run_block() {
     memset(__start_block_memory, 0xff, __stop_block_memory - __start_block_memory);
+    memset(dynamic_shared = ranges[0], 0xff, ranges[1] - ranges[0]);
+    const int threads = blockDim.x, warps = threads / 32;
     for (auto& fiber : fibers) fiber.turn = 0;
     for (;;) {
-        for (auto& fiber : fibers) fiber.state = READY;
-        const int flip = draw() % (THREADS / 32);
-        for (int warp = 0; warp < THREADS / 32 && !fault; ++warp) run_warp(32 * (warp ^ flip));
-        for (auto& fiber : fibers)
-            if (!fault && (fiber.state != fibers[0].state || fiber.site != fibers[0].site))
+        for (int i = 0; i < threads; ++i) fibers[i].state = READY;
+        const int flip = draw() % warps;
+        for (int warp = 0; warp < warps && !fault; ++warp) run_warp(32 * (warp ^ flip));
+        for (int i = 0; i < threads; ++i)
+            if (!fault && (fibers[i].state != fibers[0].state || fibers[i].site != fibers[0].site))
                 fault = "a barrier was not reached by the whole block";
         if (fault || fibers[0].state == DONE) return;
     }
@@ -160,12 +164,12 @@ UNCHECKED void call(void (*kernel)(A...), void** values, std::index_sequence<I..
 template <class... A>
 UNCHECKED void call(void (*kernel)(A...), void** values) { call(kernel, values, std::index_sequence_for<A...>()); }
 
-UNCHECKED static const char* launch(void (*kernel)(void**), unsigned blocks, const unsigned* order, void** values,
+UNCHECKED static const char* launch(void (*kernel)(void**), unsigned blocks, unsigned threads, const unsigned* order, void** values,
                                     char** bounds, int count, unsigned long long shuffle_seed) {
     if (!body || fault)
         for (int thread = 0; thread < THREADS; ++thread) create(thread);
     body = kernel, arguments = values, ranges = bounds, range_count = count, seed = shuffle_seed, fault = nullptr;
-    gridDim.x = blocks;
+    gridDim.x = blocks, blockDim.x = threads;
     for (unsigned i = 0; i < blocks && !fault; ++i) {
         blockIdx.x = order[i];
         run_block();
@@ -177,9 +181,9 @@ UNCHECKED static const char* launch(void (*kernel)(void**), unsigned blocks, con
 #define EXPORT(kernel)                                                                                         \
     UNCHECKED static void body_##kernel(void** values) { emulator::call(kernel, values); }                     \
     extern "C" UNCHECKED const char* signature_##kernel() { return emulator::signature(kernel); }              \
-    extern "C" UNCHECKED const char* launch_##kernel(unsigned blocks, const unsigned* order, void** values,    \
+    extern "C" UNCHECKED const char* launch_##kernel(unsigned blocks, unsigned threads, const unsigned* order, void** values,    \
                                                      char** bounds, int count, unsigned long long seed) {      \
-        return emulator::launch(body_##kernel, blocks, order, values, bounds, count, seed);                    \
+        return emulator::launch(body_##kernel, blocks, threads, order, values, bounds, count, seed);                    \
     }
 
 #define HOOK extern "C" __attribute__((visibility("hidden"))) UNCHECKED void
@@ -199,10 +203,12 @@ HOOK __ubsan_handle_out_of_bounds(void*, void*) { emulator::fail("index out of b
 #define __shfl_up_sync(mask, value, step) emulator::shuffle(mask, value, (int)(threadIdx.x % 32) - (step), __LINE__)
 #define __shfl_down_sync(mask, value, step) emulator::shuffle(mask, value, (int)(threadIdx.x % 32) + (step), __LINE__)
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
+#define DYNAMIC_SHARED(name) double* name = (double*)emulator::dynamic_shared
 #define __ffs __builtin_ffs
 
 // Integer atomics only: a kernel that used a floating-point one would not compile here.
 static void atomicOr(int* at, int value) { *at |= value; }
+static int atomicCAS(int* at, int old, int value) { const int found = *at; if (found == old) *at = value; return found; }
 static void atomicMin(int* at, int value) { if (value < *at) *at = value; }
 static void atomicMin(unsigned long long* at, unsigned long long value) { if (value < *at) *at = value; }
 static double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }

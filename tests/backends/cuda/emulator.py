@@ -48,9 +48,14 @@ class Kernel:
         describe.restype = self.launch.restype = ctypes.c_char_p
         self.signature = describe().decode().split()
 
-    def __call__(self, grid, block, arguments):
-        assert block == (256,) and len(grid) == 1 and 0 < grid[0] < 2**31, (grid, block)
-        values, bounds = [], []
+    def __call__(self, grid, block, arguments, shared_mem=0):
+        assert block in [(32,), (64,), (128,), (256,)] and len(grid) == 1 and 0 < grid[0] < 2**31, (
+            grid,
+            block,
+        )
+        assert shared_mem <= 48 * 2**10 - 64, "a kernel must ask for more shared memory than this"
+        shared = np.empty(shared_mem // 8)
+        values, bounds = [], [shared.ctypes.data, shared.ctypes.data + shared.nbytes]
         for place, (value, code) in enumerate(zip(arguments, self.signature, strict=True)):
             where = f"{self.name}, argument {place}: expected {code}, got {type(value)}"
             if code[0] != "*":
@@ -68,6 +73,8 @@ class Kernel:
             np.array(bounds, dtype=np.uint64),
         ]
         pointers = [ctypes.c_void_p(table.ctypes.data) for table in tables]
-        fault = self.launch(grid[0], *pointers, len(bounds) // 2, ctypes.c_uint64(int(rng.integers(2**63))))
+        fault = self.launch(
+            grid[0], block[0], *pointers, len(bounds) // 2, ctypes.c_uint64(int(rng.integers(2**63)))
+        )
         if fault:
             raise KernelFault(f"{self.name}: {fault.decode()}")

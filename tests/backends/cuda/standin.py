@@ -248,9 +248,9 @@ class RawModule:
     def get_function(self, name):
         kernel = emulator.Kernel(self.code, name)
 
-        def launch(grid, block, arguments):
+        def launch(grid, block, arguments, *, shared_mem=0):
             traffic["launches"] += 1
-            kernel(grid, block, inside(arguments))
+            kernel(grid, block, inside(arguments), shared_mem)
 
         return launch
 

@@ -49,7 +49,7 @@ def test_every_kind_of_device_input(cupy):
 
 
 @pytest.mark.parametrize("operator", ["replicator", "normalized"])
-def test_one_upload_and_only_results_come_back(emulated, operator):
+def test_one_upload_and_only_results_come_back(emulated, in_steps, operator):
     a = graphs.spotted_grid(100, 3, 12)  # whose small entries need repair
     cuda.cuda_backend()
     results = 3 * 300 - 1  # labels, order and profile
@@ -73,7 +73,7 @@ def test_the_stand_in_is_strict(emulated):
             mix()
 
 
-def test_the_default_solver_is_cupys(cupy):
+def test_the_default_solver_is_cupys(cupy, in_steps):
     assert gpuspec.bisect(A, backend="cuda").solver == "eigsh"
 
 

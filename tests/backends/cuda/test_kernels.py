@@ -54,10 +54,10 @@ def check_sweep(device, n, degree=4):
 
 
 def check_batch(monkeypatch):
-    monkeypatch.setattr("gpuspec.backends.cuda.backend._BATCH_SCRATCH_BYTES", 1)  # one block takes both
-    batch = [graphs.random_connected(n, 30 * n, seed=n) for n in (70, 290)]
+    monkeypatch.setattr("gpuspec.backends.cuda.small._SCRATCH_BYTES", 1)  # one block takes graph after graph
+    batch = [graphs.random_connected(n, 3 * n, seed=n) for n in (20, 70, 90, 390)]
     cuts = gpuspec.bisect_many(batch, backend="cuda")
-    assert [cut.solver for cut in cuts] == ["batch", "batch"]
+    assert [cut.solver for cut in cuts] == ["batch"] * 4
     assert_allclose([cut.quality for cut in cuts], [gpuspec.bisect(a).quality for a in batch], rtol=1e-10)
 
 

@@ -1,0 +1,29 @@
+# The compiled core. pip runs this through scikit-build-core.
+cmake_minimum_required(VERSION 3.18...4.1)
+project(gpuspec LANGUAGES CXX)
+
+option(GPUSPEC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS kernels/cpu/*.cpp)
+nanobind_add_module(_core NOMINSIZE ${sources})
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+if(MSVC)
+    target_compile_options(_core PRIVATE /utf-8)
+else()
+    # No -march=native, since a wheel must run on other processors. No -ffast-math, which would undo the sums
+    # that avoid cancellation. No fused multiply-add, so that every instruction set gives the same bits.
+    target_compile_options(_core PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+endif()
+if(GPUSPEC_SANITIZE)
+    target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_link_options(_core PRIVATE -fsanitize=address,undefined)
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION gpuspec/backends/cpu)

@@ -1,0 +1,62 @@
+"""A matrix as the core holds it, and the choice of the layout that multiplies it fastest."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..types import Array, Csr
+from .compiled import core
+
+#: The core takes an empty array for an absent one.
+ABSENT = np.empty(0)
+TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
+LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
+BUFFERED_NODES = 3_000_000  # kernels/cpu/tiles.hpp explains the buffer
+_COPIED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
+_PLAIN_PRODUCTS = 2  # a matrix is regrouped once it is used more often than this
+
+
+def or_absent(array: Array | None) -> Array:
+    return ABSENT if array is None else array
+
+
+def rows_of(a: Csr) -> Any:
+    """The core's Rows, which it checks once so that no kernel can leave the arrays."""
+    if "rows" not in a.cache:
+        try:
+            a.cache["rows"] = core().Rows(a.indptr, a.indices, or_absent(a.data), a.n_columns)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    return a.cache["rows"]
+
+
+def is_scattered(a: Csr) -> bool:
+    """Whether a large matrix's rows reach far apart in x. In a grid they do not."""
+    if a.n < TILED_NODES or a.nnz == 0:
+        return False
+    rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
+    rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
+    spans = np.abs(a.indices[a.indptr[rows + 1] - 1] - a.indices[a.indptr[rows]])
+    return bool(len(rows) and np.median(spans) > LOCAL_SPAN)
+
+
+def for_products(a: Csr, count: float = np.inf) -> Any:
+    """The Rows, in the layout that suits `count` more products."""
+    rows = rows_of(a)
+    if "layout" not in a.cache:
+        a.cache["products"] = a.cache.get("products", 0) + count
+        if a.cache["products"] > _PLAIN_PRODUCTS:
+            a.cache["layout"] = _regroup(a, rows)
+    return rows
+
+
+def _regroup(a: Csr, rows: Any) -> str:
+    if a.data is not None and a.nnz > _COPIED_WEIGHTS:
+        return "rows"
+    if not is_scattered(a):
+        rows.slice()
+        return "slices"
+    buffered = a.n >= BUFFERED_NODES and a.data is None
+    rows.tile(buffered)
+    return "buffered tiles" if buffered else "tiles"

@@ -1,0 +1,65 @@
+"""Packing small graphs on the device, and launching their pipeline with a team that suits each size."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..noise import noise_stream
+from ..types import Array, Kind, SmallCuts, SmallGraph
+from .launch import Launcher, Shape
+
+# As in kernels/portable/workspace.hpp.
+_COEFFICIENTS, NEAR_VECTORS = 4 * 2048, 15
+_ROOM = 128  # Lanczos vectors that are kept
+_SCRATCH_BYTES = 256 * 2**20
+_SHARED_BYTES = 47 * 2**10  # what every device gives a block without being asked
+
+
+class Team(NamedTuple):
+    nodes: int  # the most that it takes
+    threads: int
+
+    @property
+    def in_shared_memory(self) -> bool:
+        return 8 * NEAR_VECTORS * self.nodes <= _SHARED_BYTES
+
+
+#: A graph's team depends on its own size alone, so its sums do not depend on its company.
+TEAMS = (Team(32, 32), Team(64, 32), Team(128, 64), Team(384, 128), Team(4096, 256))
+
+
+def _joined(xp: Any, arrays: list[Array], dtype: Any) -> Array:
+    """One device array. Host arrays are joined first, so that they go up in one transfer."""
+    module = np if all(isinstance(array, np.ndarray) for array in arrays) else xp
+    whole = module.concatenate([module.asarray(array) for array in arrays]) if len(arrays) > 1 else arrays[0]
+    if dtype == np.int32 and whole.dtype != np.int32:  # an index that is out of range must stay so
+        whole = module.minimum(module.maximum(whole.astype(np.int64), -1), 2**30)
+    return xp.asarray(module.ascontiguousarray(whole, dtype=dtype))
+
+
+def _pack(xp: Any, graphs: list[SmallGraph]) -> tuple[Array, Array, Array | None]:
+    data = None
+    if any(weights is not None for _, _, weights, _ in graphs):
+        weighted = next(weights for _, _, weights, _ in graphs if weights is not None)
+        ones = (np if isinstance(weighted, np.ndarray) else xp).ones(max(len(graph[1]) for graph in graphs))
+        data = _joined(xp, [ones[: len(ends)] if w is None else w for _, ends, w, _ in graphs], np.float64)
+    return _joined(xp, [g[0] for g in graphs], np.int64), _joined(xp, [g[1] for g in graphs], np.int32), data
+
+
+def bisect_small(xp: Any, launch: Launcher, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
+    sizes, entries, margins = np.array([(len(g[0]) - 1, len(g[1]), g[3]) for g in graphs], dtype=np.int64).T
+    offsets, entry_offsets = (np.concatenate([[0], np.cumsum(counts)]) for counts in (sizes, entries))
+    batch = *map(xp.asarray, (offsets, entry_offsets, margins.copy())), *_pack(xp, graphs)
+    out = SmallCuts.empty(xp, len(graphs), int(offsets[-1]))
+    team_of = np.searchsorted([team.nodes for team in TEAMS], sizes)
+    for number in np.unique(team_of).tolist():
+        team, chosen = TEAMS[number], np.flatnonzero(team_of == number)
+        stride = int(sizes[chosen].max())
+        far, near = _COEFFICIENTS + _ROOM * stride, NEAR_VECTORS * stride
+        per_block = far if team.in_shared_memory else far + near
+        blocks = max(1, min(len(chosen), _SCRATCH_BYTES // (8 * per_block)))
+        space = stride, _ROOM, 0 if team.in_shared_memory else far, per_block, xp.empty(blocks * per_block)
+        shape = Shape(blocks, team.threads, 8 * near if team.in_shared_memory else 0)
+        task = kind, noise_stream(seed)
+        launch("solve_small_graphs", shape, len(chosen), xp.asarray(chosen), *batch, *task, *space, *out)
+    return SmallCuts(*map(xp.asnumpy, out))

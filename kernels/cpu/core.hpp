@@ -1,0 +1,80 @@
+// What the core offers to Python. gpuspec/backends/base.py says what each function computes, and
+// gpuspec/backends/cpu/reference.py says it again in NumPy.
+#pragma once
+
+#include <tuple>
+
+#include "rows.hpp"
+
+using NewCsr = std::tuple<Buffer<i64>, Buffer<int>, Buffer<double>>;  // no weights make the last empty
+
+// algebra.cpp
+void product(const Rows& a, Doubles x, Doubles scale, Doubles add, Span<double> y);
+std::tuple<double, double> next_lanczos_vector(const Rows& a, Doubles scale, Doubles diagonal,
+                                               Doubles previous, double beta, Doubles v, Doubles known,
+                                               Span<double> staged, Span<double> w);
+void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles reach, Doubles rim,
+                 Span<double> y);
+double inner(Doubles x, Doubles y);
+void add_multiple(Span<double> y, double factor, Doubles x);
+void gram(Doubles rows, Doubles others, i64 n, Span<double> out);
+void mix(Doubles weights, Span<double> rows, i64 n);
+
+// structure.cpp
+std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, Doubles data);
+void find_roots(const Csr& a, int* root);
+Buffer<int> components(const Rows& a);
+NewCsr induced(const Rows& a, Span<const bool> members);
+Buffer<double> neighbor_max(const Rows& a, Doubles x);
+Buffer<double> hops(const Rows& a, Span<const bool> sources);
+Buffer<int> breadth_first(const Rows& a, i64 widest);
+NewCsr renumbered(const Rows& a, Span<const int> order);
+double mean_clustering(const Rows& a);
+
+// sweep.cpp
+void side_sums(const Rows& a, Span<const int> rank, Doubles scale, Span<double> sums);
+Buffer<i64> wide_side_sums(const Rows& a, Span<const int> rank, Doubles mantissa, Span<const i64> exponent,
+                           Span<double> sums);
+Buffer<i64> scan(Doubles lower, Doubles higher, Span<const i64> exponent, Span<const i64> order,
+                 Span<double> out);
+
+// sorting.cpp
+std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n, Span<const int> sources,
+                                                                           Span<const int> targets,
+                                                                           Doubles weights);
+
+// parsing.cpp
+std::tuple<Buffer<int>, Buffer<int>, Buffer<double>> parse_plain(Span<const std::uint8_t> text,
+                                                                 Span<const int> roles, int delimiter);
+
+// coarsening.cpp
+std::tuple<Buffer<int>, int> aggregate(const Rows& a, double strong);
+Buffer<double> absolute_sums(const Rows& a);
+NewCsr prolongator(const Rows& a, Doubles diagonal, Doubles step, Span<const int> groups, int count);
+NewCsr transposed(const Rows& a);
+NewCsr coarse_matrix(const Rows& a, Doubles diagonal, const Rows& prolong, const Rows& restrict,
+                     Span<double> coarse_diagonal);
+
+// moves.cpp. `fixed` has the two volumes and the nodes on side 1 outside the band.
+void move_nodes(const Rows& a, Doubles factor, Doubles mass, Span<const bool> movable, Doubles fixed,
+                int formula, i64 n, double total, i64 margin, double daring, Span<const u64> streams,
+                Span<int> side);
+
+// lfr.cpp. `generator` is the address of a NumPy bit generator's bitgen_t.
+std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> sample_lfr(
+    std::uintptr_t generator, int n, double mu1, double mu2, std::tuple<double, double, double> degree_law,
+    std::tuple<i64, i64> macro_range, std::tuple<i64, i64> micro_range, double size_exponent);
+
+// small.cpp. The arrays are the caller's and unchecked; each index array comes in one of two widths.
+struct SmallGraph {
+    Span<const int> indptr, indices;
+    Span<const i64> long_indptr, long_indices;
+    Doubles data;
+    i64 margin;
+
+    i64 nodes() const { return indptr.size + long_indptr.size - 1; }
+    i64 entries() const { return indices.size + long_indices.size; }
+};
+
+void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, Span<double> facts,
+                   Span<i64> order, Span<double> values, Span<int> labels);

@@ -1,0 +1,88 @@
+// The bindings of gpuspec.backends.cpu._core. Every function runs without the GIL.
+#include <nanobind/stl/tuple.h>
+
+#include "casters.hpp"
+#include "core.hpp"
+#include "simd.hpp"
+
+namespace nb = nanobind;
+
+namespace {
+
+void raise_signal() {
+    nb::gil_scoped_acquire held;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+void make_rows(Rows* self, Span<const i64> indptr, Span<const int> indices, Doubles data, i64 columns) {
+    nb::gil_scoped_release released;
+    Rows rows(checked_offsets(indptr, indices, data), columns);
+    rows.check_columns();
+    new (self) Rows(std::move(rows));
+}
+
+// Each graph is (indptr, indices, data or None, margin). One whose arrays have other types is not admitted.
+void bisect_list(nb::list graphs, int kind, u64 stream, Span<double> facts, Span<i64> order,
+                 Span<double> values, Span<int> labels) {
+    std::vector<Borrowed> buffers(3 * graphs.size());
+    std::vector<SmallGraph> borrowed(graphs.size());
+    for (size_t number = 0; number < borrowed.size(); ++number) {
+        const auto fields = nb::cast<nb::tuple>(graphs[number]);
+        SmallGraph& g = borrowed[number];
+        Borrowed* own = &buffers[3 * number];
+        const bool weighted = !fields[2].is_none();
+        for (int k = 0; k < 2 + weighted; ++k) own[k].open(nb::object(fields[k]).ptr(), false);
+        const bool offsets = own[0].as(g.indptr) || own[0].as(g.long_indptr);
+        const bool columns = own[1].as(g.indices) || own[1].as(g.long_indices);
+        const bool weights = !weighted || (own[2].as(g.data) && g.data.holds(g.entries()));
+        g.margin = offsets && columns && weights ? nb::cast<i64>(fields[3]) : 0;
+        if (!offsets) g.indptr.size = nb::len(nb::object(fields[0]));  // it keeps its place in the results
+    }
+    nb::gil_scoped_release released;
+    bisect_graphs(borrowed, kind, stream, facts, order, values, labels);
+}
+
+}  // namespace
+
+NB_MODULE(_core, module) {
+    const nb::call_guard<nb::gil_scoped_release> unlocked;
+    raise_pending_signal = raise_signal;
+    nb::set_leak_warnings(false);  // a daemon thread may hold rows when the interpreter ends
+    module.attr("instructions") = USE_AVX2 ? "AVX2" : "portable";
+    module.def("use_threads", use_threads);
+    module.def("bisect_graphs", bisect_list);
+
+    nb::class_<Rows>(module, "Rows")
+        .def("__init__", make_rows, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
+        .def("slice", &Rows::slice, unlocked)
+        .def("tile", &Rows::tile, unlocked);
+
+#define BIND(function) module.def(#function, function, unlocked)
+    BIND(product);
+    BIND(next_lanczos_vector);
+    BIND(solve_stage);
+    BIND(inner);
+    BIND(add_multiple);
+    BIND(gram);
+    BIND(mix);
+    BIND(inspect);
+    BIND(components);
+    BIND(induced);
+    BIND(neighbor_max);
+    BIND(hops);
+    BIND(breadth_first);
+    BIND(renumbered);
+    BIND(mean_clustering);
+    BIND(side_sums);
+    BIND(wide_side_sums);
+    BIND(scan);
+    BIND(sorted_arcs);
+    BIND(parse_plain);
+    BIND(aggregate);
+    BIND(absolute_sums);
+    BIND(prolongator);
+    BIND(transposed);
+    BIND(coarse_matrix);
+    BIND(move_nodes);
+    BIND(sample_lfr);
+}

@@ -1,0 +1,232 @@
+"""Each kernel of the compiled core beside the reference backend, or beside SciPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import gpuspec
+from gpuspec.backends import core_backend, reference_backend
+from gpuspec.backends.cpu import layout
+from gpuspec.backends.loops.moves import Band, MoveRules
+from gpuspec.backends.types import Csr, Formula, Matrix, Scale
+
+from ... import graphs
+
+pytestmark = pytest.mark.usefixtures("core")
+BOTH = core_backend(), reference_backend()
+
+
+def sample(n=3000, decades=1):
+    return gpuspec.Graph(graphs.random_connected(n, 3 * n, seed=0, decades=decades)).csr
+
+
+def assert_same_matrix(found, expected):
+    found, expected = (reference_backend().to_sparse(a) for a in (found, expected))
+    assert found.shape == expected.shape and abs(found - expected).max() <= 1e-13 * abs(expected).max()
+
+
+@pytest.mark.parametrize("decades", [0, 1])
+@pytest.mark.parametrize("n", [1, 3, 4, 7, 513, 3001, 70_000])
+def test_slices_against_scipy(n, decades):
+    rng = np.random.default_rng(n)
+    lengths = rng.choice([0, 1, 2, 5, 6, 254, 255, 256, 300, 700], n, p=[0.18] * 5 + [0.02] * 5)
+    indptr = np.concatenate([[0], np.cumsum(lengths)])
+    indices, weights = (
+        rng.integers(0, n, indptr[-1], dtype=np.int32),
+        10 ** (decades * rng.random(indptr[-1])),
+    )
+    a, (x, scale, add) = Csr(indptr, indices, weights if decades else None, n), rng.random((3, n))
+    expected = add + scale * np.bincount(np.repeat(np.arange(n), lengths), weights * x[indices], n)
+    for _ in range(4):
+        assert_allclose(core_backend().product(a, x, scale, add), expected, rtol=1e-13)
+    assert a.cache["layout"] == "slices"
+
+
+@pytest.mark.parametrize("n", [5000, 140_000])
+@pytest.mark.parametrize("full", [False, True])
+def test_the_fused_lanczos_step_against_the_plain_one(n, full):
+    a = gpuspec.Graph(graphs.random_connected(n, 6 * n, seed=0)).csr
+    v, previous, known, scale, diagonal = np.random.default_rng(0).random((5, n)) / n**0.5
+    m = Matrix(a, 1.0, scale=scale * n**0.5, diagonal=diagonal) if full else Matrix(a, 1.0)
+    found, expected = (
+        backend.lanczos_step(m, v, previous, 0.5, known if full else None)
+        for backend in (core_backend(), reference_backend())
+    )
+    assert_allclose(found[0], expected[0], rtol=0, atol=1e-13)
+    assert found[1:] == approx(expected[1:], rel=1e-12)
+
+
+@pytest.mark.parametrize(("decades", "buffered"), [(0, False), (1, False), (0, True)])
+def test_tiles_against_scipy(decades, buffered, monkeypatch):
+    if buffered:
+        monkeypatch.setattr(layout, "BUFFERED_NODES", 1)
+    n, rng = 140_000, np.random.default_rng(0)
+    matrix = graphs.random_connected(n, 2 * n, seed=0, decades=decades)
+    a, (x, scale, add) = gpuspec.Graph(matrix).csr, rng.random((3, n))
+    for _ in range(3):
+        assert_allclose(core_backend().product(a, x, scale, add), add + scale * (matrix @ x), rtol=1e-13)
+    assert a.cache["layout"] == "buffered " * buffered + "tiles"
+    rank, entries = rng.integers(0, 3, n).astype(np.int32), matrix.tocoo()
+    for side, found in zip((-1, 0, 1), core_backend().side_sums(a, rank, Scale(x)), strict=False):
+        terms = (
+            entries.data
+            * x[entries.row]
+            * x[entries.col]
+            * (np.sign(rank[entries.col] - rank[entries.row]) == side)
+        )
+        assert_allclose(found, np.bincount(entries.row, terms, n), rtol=1e-13)
+
+
+@pytest.mark.parametrize("largest", [5, 2**40, 2**61])
+def test_the_packed_sort_is_stable(largest):
+    rng = np.random.default_rng(0)
+    keys = rng.choice(rng.integers(-largest, largest, 300), 5000) + rng.integers(0, 3, 5000)
+    assert (core_backend().argsort(keys) == np.argsort(keys, kind="stable")).all()
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized"])
+def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
+    a, shuffle = graphs.spotted_grid(150, 9, 12) * 0.5, np.random.default_rng(0).permutation(1350)
+    a = a[shuffle][:, shuffle]
+
+    def results():
+        cut = gpuspec.bisect(a, operator, "median")
+        return cut, gpuspec.eigenvector_centrality(a, log=True), gpuspec.cluster(a, 3, operator)
+
+    plain = results()
+    monkeypatch.setattr(layout, "TILED_NODES", 1)
+    monkeypatch.setattr(layout, "LOCAL_SPAN", 100)
+    assert core_backend().renumbered(gpuspec.Graph(a).csr) is not None
+    cut, log_theta, groups = results()
+    assert cut.quality == approx(plain[0].quality, rel=1e-6) and log_theta == approx(plain[1], abs=1e-8)
+    assert cut.quality == approx(gpuspec.cut_quality(a, cut.labels, cut.measure))
+    assert np.count_nonzero(np.diff(cut.labels[cut.order])) == 1
+    assert groups.quality == approx(gpuspec.cut_quality(a, groups.labels, groups.measure))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("n", "m"), [(1, 1), (5, 3), (7, 500), (512, 4000), (5000, 300_000), (2**22 + 1, 9000)]
+)
+def test_sorted_arcs_against_lexsort(n, m, weighted):
+    rng = np.random.default_rng(n)
+    sources, targets = n - 1 - (n * rng.random((2, m)) ** 4).astype(np.int64)  # with hubs and repeats
+    weights = rng.random(m)
+    rows, keys = np.concatenate([sources, targets]), np.concatenate([2 * targets, 2 * sources + 1])
+    order = np.lexsort((keys, rows))
+    for backend in (core_backend(), reference_backend()):
+        found = backend.sorted_arcs(n, sources, targets, weights if weighted else None)
+        assert (found[0] == np.searchsorted(rows[order], np.arange(n + 1))).all()
+        assert (found[1] == keys[order]).all()
+        assert (found[2] == np.tile(weights, 2)[order]).all() if weighted else found[2] is None
+
+
+@pytest.mark.parametrize("n", [5, 1000, 100_001])
+def test_vectors(n):
+    rows, weights = np.random.default_rng(n).normal(size=(6, n)), np.array([[1.0, 2, 3], [0, -1, 0.5]])
+    core = core_backend()
+    assert core.dot(rows[0], rows[1]) == approx(rows[0] @ rows[1], abs=1e-14 * n)
+    assert_allclose(core.gram(rows[:3], rows), rows[:3] @ rows.T, atol=1e-14 * n)
+    assert_allclose(core.combine(weights[0], list(rows[:3])), weights[0] @ rows[:3], atol=1e-14)
+    expected = np.vstack([weights @ rows[:3], rows[2:]])
+    core.mix(weights, rows[:3])
+    assert_allclose(rows, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("decades", [0, 1])
+def test_walks(decades):
+    a, rng = sample(decades=decades), np.random.default_rng(0)
+    members, x = rng.random(a.n) < 0.3, rng.normal(size=a.n)
+    part, expected = (backend.induced(a, members) for backend in BOTH)
+    assert_same_matrix(part, expected)
+    for call in (
+        lambda backend: backend.components(part),
+        lambda backend: backend.neighbor_max(part, x[members]),
+        lambda backend: backend.hops(a, x > 2.5),
+        lambda backend: backend.inspect(a),
+    ):
+        assert np.array_equal(*map(call, BOTH))
+    assert len(set(BOTH[0].components(part))) > 10
+
+
+@pytest.mark.parametrize("formula", Formula)
+def test_sweeps(formula):
+    a, rng = sample(), np.random.default_rng(0)
+    order, scale = rng.permutation(a.n), Scale(rng.random(a.n) + 0.1)
+    (found, best), (expected, right) = (backend.sweep(a, order, scale, formula, 3) for backend in BOTH)
+    assert_allclose(found, expected, rtol=1e-9, atol=1e-13)
+    assert best == right
+
+
+def test_side_sums_with_an_exponent_per_node():
+    a, rng = sample(), np.random.default_rng(0)
+    rank, scale = (
+        rng.integers(0, 3, a.n, dtype=np.int32),
+        Scale(1 + rng.random(a.n), rng.integers(-5000, -4960, a.n)),
+    )
+    found, expected = (backend.side_sums(a, rank, scale) for backend in BOTH)
+    assert_allclose(np.ldexp(found[:3], found.exponent - expected.exponent), expected[:3], rtol=1e-13)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_a_stage_of_repair_is_right_entry_by_entry(scaled):
+    a = gpuspec.Graph(graphs.grid(90, 2)).csr
+    m, b = Matrix(a, 9.0, scale=np.linspace(0.5, 1, a.n) if scaled else None), np.eye(a.n)[0]
+    found, expected = (backend.solve_stage(m, 7.0, b, b, None) for backend in BOTH)
+    assert found.min() < 1e-60
+    assert_allclose(found, expected, rtol=1e-9)
+    assert_allclose(7 * found, b + reference_backend().apply(m, found), rtol=1e-9)
+
+
+@pytest.mark.parametrize("decades", [0, 2])
+def test_a_multigrid_level(decades):
+    a = sample(30_000, decades)
+    diagonal = BOTH[1].absolute_sums(a)
+    assert_allclose(BOTH[0].absolute_sums(a), diagonal, rtol=1e-14)
+    groups, count = BOTH[0].aggregate(a, 0.4)
+    assert np.array_equal(np.unique(groups), np.arange(count)) and count < a.n / 2
+    inside = BOTH[1].keep_entries(a, groups[BOTH[1].row_of_entries(a)] == groups[a.indices])
+    assert len(set(BOTH[1].components(inside))) == count  # each group is connected
+    prolong, expected = (backend.prolongator(a, diagonal, 0.6 / diagonal, groups, count) for backend in BOTH)
+    assert_same_matrix(prolong, expected)
+    restrict, expected = (backend.transposed(prolong) for backend in BOTH)
+    assert_same_matrix(restrict, expected)
+    found, expected = (backend.coarse_matrix(a, diagonal, prolong, restrict) for backend in BOTH)
+    assert_same_matrix(found[0], expected[0])
+    assert_allclose(found[1], expected[1], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "formula", [Formula.RATIO, Formula.NORMALIZED, Formula.REGULARIZED, Formula.NEGATIVE_MODULARITY]
+)
+def test_node_moves(formula):
+    """The sums are of integers, so both must make the very same moves."""
+    a, rng = sample(300, 0), np.random.default_rng(0)
+    factor, side = rng.integers(1, 4, a.n).astype(float), rng.integers(0, 2, a.n, dtype=np.int32)
+    mass = factor * BOTH[1].product(a, factor)
+    band = Band(a, factor, mass, side, rng.random(a.n) < 0.9, (40.0, 70.0), 4)
+    rules = MoveRules(formula, a.n + 10, mass.sum() + 110, 100, 0.75)
+    found, expected = (backend.move_nodes(band, rules, 5) for backend in BOTH)
+    assert (found == expected).all() and (found != side).sum() > 30
+
+
+def test_clustering_coefficients():
+    assert BOTH[0].mean_clustering(sample(200)) == approx(BOTH[1].mean_clustering(sample(200)), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("indptr", "indices"),
+    [([0, 2, 1], [1]), ([1, 1, 2], [1, 0]), ([0, 1, 3], [1, 0]), ([0, 1, 2], [2, 0]), ([0, 1, 2], [1, -1])],
+)
+def test_no_kernel_walks_a_malformed_matrix(indptr, indices):
+    with pytest.raises(gpuspec.InputError, match="corrupt"):
+        core_backend().product(Csr(np.array(indptr), np.array(indices, dtype=np.int32), None, 2), np.ones(2))
+
+
+def test_an_array_of_the_wrong_size_or_type_is_refused():
+    with pytest.raises(ValueError, match="wrong sizes"):
+        core_backend().product(sample(), np.ones(5))
+    for wrong in (np.ones(4, dtype=np.float32), np.ones(8)[::2], np.ones(4, dtype=">f8")):
+        with pytest.raises(TypeError):
+            core_backend().subtract(wrong, 1.0, np.ones(4))

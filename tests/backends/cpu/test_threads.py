@@ -1,0 +1,140 @@
+"""The core beside threads, forks and signals."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import gpuspec
+from gpuspec.backends.cpu import threads
+
+from ... import graphs
+from ...cli.test_cli import python
+from ...conftest import ROOT
+
+pytestmark = pytest.mark.usefixtures("core")
+
+#: A large graph, a mesh, a refined cut, one small graph that needs repair, and a batch.
+JOBS = """
+import hashlib, gpuspec
+from tests import graphs
+large = gpuspec.hierarchical_lfr(120_000, 0.02, 0.5, mean_degree=8, max_degree=16).graph
+mesh, spotted = graphs.grid(300, 120), graphs.spotted_grid(200, 9, 12)
+batch = [graphs.random_connected(40 + n, 30, seed=n) for n in range(60)]
+
+def digest(_=None):
+    cuts = [gpuspec.bisect(large, backend="cpu"), gpuspec.bisect(mesh, "normalized", refine=True)]
+    cuts += [gpuspec.bisect(spotted), *gpuspec.bisect_many(batch)]
+    return hashlib.sha256(b"".join(cut.profile.tobytes() + cut.labels.tobytes() for cut in cuts)).hexdigest()
+"""
+
+
+def test_threads_and_instructions_change_no_bit(monkeypatch):
+    exec(JOBS, jobs := {})
+    found = set()
+    for count in (1, 2, 5):  # more than the cores, which set_threads would not allow
+        monkeypatch.setattr(threads, "_setting", lambda count=count: count)
+        found.add(jobs["digest"]())
+    with ThreadPoolExecutor(3) as pool:
+        found.update(pool.map(jobs["digest"], range(3)))
+    portable = python(
+        JOBS + "print(gpuspec.backends.cpu.compiled.core().instructions, digest())",
+        cwd=ROOT,
+        env=os.environ | {"GPUSPEC_PORTABLE": "1"},
+    )
+    assert portable.stdout.split() == ["portable", *found], portable.stderr
+
+
+def test_set_threads():
+    try:
+        gpuspec.set_threads(1)
+        assert gpuspec.get_threads() == 1
+    finally:
+        gpuspec.set_threads(None)
+
+
+def test_other_python_threads_run_meanwhile(core):
+    """With no forced switches, this thread gets a turn before the call ends only if it lets go of the GIL."""
+    graph, state = gpuspec.Graph(graphs.random_connected(30_000, 200_000, 0)).csr, []
+    batch = [(graph.indptr, graph.indices, None, 1)] * 8
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    try:
+        worker = threading.Thread(target=lambda: state.append(core.bisect_small(batch, 0, 0)))
+        worker.start()
+        assert not state
+        worker.join()
+    finally:
+        sys.setswitchinterval(interval)
+    assert len(state) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_idle_workers_sleep():
+    done = python(
+        "import gpuspec, glob, time; from gpuspec.backends.cpu import threads; threads._setting = lambda: 4\n"
+        "batch, tasks = [gpuspec.example_graph()] * 99, lambda: set(glob.glob('/proc/self/task/*/stat'))\n"
+        "before = tasks(); gpuspec.bisect_many(batch); time.sleep(1)\n"
+        "print(*(open(task).read().rpartition(')')[2].split()[0] for task in tasks() - before))"
+    )
+    assert done.stdout.split() == ["S"] * 3, done.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_in_the_middle_of_a_job_can_go_on():
+    done = python(
+        "import gpuspec, os, threading; from tests import graphs\n"
+        "gpuspec.set_threads(2); a = graphs.random_connected(5000, 90_000, 0)\n"
+        "first, busy = gpuspec.bisect(a).quality, True\n"
+        "def work():\n"
+        "    while busy: gpuspec.bisect_many([a] * 4)\n"
+        "threading.Thread(target=work).start()\n"
+        "for _ in range(5):\n"
+        "    if os.fork() == 0: os._exit(gpuspec.bisect(a).quality != first)\n"
+        "    print(os.wait()[1], flush=True)\n"
+        "busy = False",
+        cwd=ROOT,
+    )
+    assert done.stdout.split() == ["0"] * 5, done.stderr
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
+def test_a_signal_stops_the_core_within_one_call():
+    """Left alone, the call would run for hours."""
+    done = python(
+        "import gpuspec, signal, numpy as np\n"
+        "from gpuspec.backends.types import Matrix\n"
+        "path = gpuspec.Graph.from_edges(np.arange(10**6), np.arange(1, 10**6 + 1)).csr\n"
+        "b = np.zeros(path.n); b[0] = 1\n"
+        "signal.signal(signal.SIGALRM, signal.default_int_handler)\n"
+        "signal.setitimer(signal.ITIMER_REAL, 0.5)\n"
+        "try: gpuspec.backends.core_backend().solve_stage(Matrix(path, 2.0), 2.0, b, b, None)\n"
+        "except KeyboardInterrupt: print(gpuspec.bisect(gpuspec.example_graph()).sizes)",
+        cwd=ROOT,
+    )
+    assert done.stdout == "(5, 6)\n", done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")
+def test_a_long_solve_shows_progress_and_stops_on_ctrl_c(tmp_path):
+    import pty
+    import termios
+
+    (path := tmp_path / "path.txt").write_text("".join(f"{i} {i + 1}\n" for i in range(300_000)))
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [sys.executable, "-m", "gpuspec", "bisect", path, "--solver", "lanczos"]
+    with subprocess.Popen(
+        command, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+    ) as run:
+        os.close(terminal)
+        shown = b""
+        while shown.count(b"eigenvector (lanczos)") < 3:
+            shown += os.read(screen, 1000)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(timeout=60) == 130
+    os.close(screen)
