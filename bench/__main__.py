@@ -4,38 +4,58 @@ import argparse
 import os
 import platform
 import tempfile
+from importlib import import_module
 
 import gpuspec
 
-from . import batches, bisection, clusters, files, gpu, graphs, scaling
+from . import report
 
+#: Each suite's module and function.
 SUITES = {
-    "bisect": bisection.run,
-    "context": bisection.context,
-    "scaling": scaling.run,
-    "batches": batches.run,
-    "clusters": clusters.run,
-    "files": files.run,
+    "startup": "startup.run",
+    "bisect": "bisection.run",
+    "context": "bisection.context",
+    "scaling": "scaling.run",
+    "batches": "batches.run",
+    "paper": "batches.paper",
+    "clusters": "clusters.run",
+    "files": "files.run",
 }
-ON_REQUEST = {"generator": batches.reference, "gpu": gpu.run}
+ON_REQUEST = {"generator": "batches.reference", "gpu": "gpu.run"}
 
 
-def main() -> None:
+def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument(
         "suites", nargs="*", help=f"of {', '.join(SUITES)} (the default), {' and '.join(ON_REQUEST)}"
     )
-    parser.add_argument("--graphs", nargs="+", choices=[*graphs.PUBLIC, *graphs.SYNTHETIC], metavar="NAME")
+    parser.add_argument("--data", metavar="FOLDER", help="the public graphs, laid out as the page says")
+    parser.add_argument("--graphs", nargs="+", metavar="NAME", help="only these rows")
     parser.add_argument("--operators", nargs="+", default=["replicator", "normalized", "laplacian"])
-    parser.add_argument("--limit", type=int, default=20, help="seconds for one call of a peer (default 20)")
+    parser.add_argument("--limit", type=int, default=60, help="seconds for one call of a peer (default 60)")
+    parser.add_argument("--write", action="store_true", help="also put the tables in docs/benchmarks.md")
     args = parser.parse_args()
     if unknown := set(args.suites) - {*SUITES, *ON_REQUEST}:
         parser.error(f"no such suite: {', '.join(unknown)}")
+    if args.data and not os.path.isdir(args.data):
+        parser.error(f"no such folder: {args.data}")
+    return args
+
+
+def main() -> None:
+    args = _arguments()
+    if args.data:
+        os.environ["GPUSPEC_BENCH_DATA"] = os.path.abspath(args.data)  # each job has a process of its own
     print(f"gpuspec {gpuspec.__version__}, {platform.machine()}, {gpuspec.get_threads()} threads")
     with tempfile.TemporaryDirectory() as folder:
         os.environ.setdefault("GPUSPEC_BENCH_FOLDER", folder)  # set it to keep the graphs between runs
         for name in args.suites or SUITES:
-            (SUITES | ON_REQUEST)[name](args)
+            module, function = (SUITES | ON_REQUEST)[name].split(".")
+            report.lines.clear()
+            getattr(import_module(f"bench.{module}"), function)(args)
+            if args.write:
+                report.keep(name)
+    print("", *report.verdicts, sep="\n")
 
 
 if __name__ == "__main__":

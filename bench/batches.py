@@ -4,6 +4,7 @@ import csv
 import io
 from argparse import Namespace
 from contextlib import redirect_stdout
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,25 @@ from gpuspec.cli import main
 from gpuspec.paper.experiment import COMPARED, run_cell
 
 from . import graphs, peers
-from .harness import Prepared, heading, in_turns, measure, row, verdict
+from .harness import Prepared, Run, in_turns, lead, measure, show_lead
+from .report import heading, row, target
+
+_TARGETS = {"LFR 100": 30, "LFR 2000": 5, "reddit10k": 20, "trees": 10, "geometric": 10, "hubs": 10}
+_LOOPED = 500  # the most graphs that the script is timed on
 
 
-def _matrices() -> list[Any]:
-    """Ten graphs from each cell of the paper's grid."""
-    values = np.linspace(0, 0.5, 11)
-    cells = (gpuspec.hierarchical_lfr_many(100, mu1=mu1, mu2=mu2)[:10] for mu1 in values for mu2 in values)
-    return [made.graph.adjacency for cell in cells for made in cell]
-
-
-def small_graphs(operator: str, how: str, connected: bool) -> Prepared:
-    batch = _matrices()[110 * connected :]  # the first 110 have μ1 = 0
+def small_graphs(name: str, operator: str, how: str) -> Prepared:
+    batch = graphs.collection(name)
     if how == "script":
-        return lambda: [peers.script(a, operator) for a in batch], len
-    gpuspec.bisect_many(batch, operator, backend=how)
-    return lambda: gpuspec.bisect_many(batch, operator, backend=how), len
+        sample = batch[:: -(-len(batch) // _LOOPED)]
+        return lambda: [peers.script(a, operator) for a in sample], lambda cuts: (len(cuts), 0)
+    return lambda: gpuspec.bisect_many(batch, operator, backend=how), lambda cuts: (
+        len(cuts),
+        sum(cut.solver != "batch" for cut in cuts),
+    )
 
 
 def reproduction() -> Prepared:
-    run_cell(0.1, 0.1, 100, 0, "cpu")
-
     def call() -> int:
         with redirect_stdout(io.StringIO()):
             return main(["reproduce", "--backend", "cpu", "-o", str(graphs.scratch() / "reproduction")])
@@ -43,7 +42,6 @@ def reproduction() -> Prepared:
 
 def generator(how: str) -> Prepared:
     if how == "gpuspec":
-        gpuspec.hierarchical_lfr(10**4)
         return lambda: gpuspec.hierarchical_lfr(10**6, 0.1, 0.2), lambda made: made.graph.n_edges
     import networkit
 
@@ -57,45 +55,38 @@ def generator(how: str) -> Prepared:
     return call, lambda graph: graph.numberOfEdges()
 
 
+def _each(run: Run) -> Run:
+    return run if run.failure else replace(run, seconds=run.seconds / run.value[0])
+
+
 def run(args: Namespace) -> None:
-    heading("Batches", "work", "gpuspec", "peer", "peer ÷ gpuspec")
-    loop = 0.0
-    for operator in COMPARED:
-        own, script = in_turns(*((small_graphs, operator, how, True) for how in ("cpu", "script")))
-        each = [f"{1e6 * run.seconds / run.value:.0f} µs a graph" for run in (own, script)]
-        row(
-            [
-                f"100-node graphs, {operator}",
-                each[0],
-                f"script, {each[1]}",
-                verdict(script.seconds / own.seconds, 15),
-            ]
-        )
-        whole_grid = measure(small_graphs, operator, "script", False)
-        loop += whole_grid.seconds * 12_100 / whole_grid.value
-    own = measure(reproduction)
-    row(
-        [
-            "`gpuspec reproduce`",
-            own.time(),
-            f"script on 36,300 cuts, {loop:.0f} s (from a tenth of them)",
-            verdict(loop / own.seconds, 4),
-        ]
+    heading(
+        "Time for each graph", "collection", "operator", "`bisect_many`", "script", "lead", "cut one by one"
     )
-    own, peer = measure(generator, "gpuspec"), measure(generator, "NetworKit")
+    rows = [(name, "replicator") for name in graphs.collections(_TARGETS)]
+    for name, operator in [*rows, ("LFR 100", "normalized"), ("LFR 100", "laplacian")]:
+        jobs = ((small_graphs, name, operator, how) for how in ("cpu", "script"))
+        own, script = map(_each, in_turns(*jobs, rounds=2, budget=1))
+        count, singly = own.value
+        row([name, operator, own.time(), script.time(), show_lead(own, script), f"{singly} of {count:,}"])
+        if operator == "replicator":
+            target(f"bisect_many on {name}", lead(own, script), _TARGETS[name])
+            target(f"share of {name} cut one by one", singly / count, 0.01, at_most=True)
+
+
+def paper(args: Namespace) -> None:
+    heading("The paper's experiment", "work", "gpuspec", "peer")
     row(
-        [
-            "generating 1M nodes, 10M edges",
-            own.time(),
-            f"NetworKit, {peer.time()}",
-            verdict(peer.seconds / own.seconds, 1),
-        ]
+        ["`gpuspec reproduce`: 12,100 graphs, 36,300 cuts and the pictures", measure(reproduction).time(), ""]
     )
+    own, peer = measure(generator, "gpuspec"), measure(generator, "NetworKit", limit=args.limit)
+    row(["generating 1M nodes, 10M edges", own.time(), f"NetworKit, {peer.time()}"])
+    target("the generator", lead(own, peer), 1)
 
 
 def reference(args: Namespace) -> None:
     """Our generator beside the authors', at the mixing that theirs realised."""
-    with open(graphs.SHARED.parent / "lfr" / "reference.csv") as file:
+    with open(graphs.DATA / "lfr" / "reference.csv") as file:
         rows = [{key: float(value) for key, value in line.items()} for line in csv.DictReader(file)]
     cells = [run_cell(line["realised_mu1"], line["realised_mu2"], 100, 0, "cpu") for line in rows]
     made = gpuspec.hierarchical_lfr_many(1000, mu1=0.25, mu2=0.2)

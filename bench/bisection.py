@@ -1,24 +1,18 @@
 """One graph at a time, from a CSR matrix to labels, beside the peers."""
 
 from argparse import Namespace
+from math import ceil
 from typing import Any
+
+import numpy as np
 
 import gpuspec
 from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, peers
-from .harness import Prepared, Run, heading, in_turns, measure, row, verdict
+from .harness import Prepared, Run, in_turns, lead, measure, show_lead
+from .report import heading, row, target
 
-_TARGETS = {
-    **{("planted 1e7", operator): ("script", 3.5) for operator in ("replicator", "normalized")},
-    **{
-        (name, op): ("fastest", 2.0)
-        for name in ("facebook", "wiki-Vote")
-        for op in ("replicator", "normalized")
-    },
-    **{(name, op): ("amg", 2.0) for name in ("mdual", "grid") for op in ("normalized", "laplacian")},
-    ("facebook", "laplacian"): ("fastest", 2.0),
-}
 _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to build
 
 
@@ -54,46 +48,40 @@ def cell(run: Run, right: Any) -> str:
     )
 
 
-def lead(own: Run, rival: Run, limit: int, target: float | None = None) -> str:
-    """The rival's time over ours, as a lower bound if the rival did not finish."""
-    ratio = min(rival.seconds, limit) / own.seconds
-    return "> " * bool(rival.failure) + (f"{ratio:.1f}" if target is None else verdict(ratio, target))
+def _rivals(name: str, operator: str, own: Run, limit: int) -> dict[str, Run]:
+    """Where there are several, each gets four times our time, since only the fastest matters."""
+    if operator == "replicator":
+        return {"script": measure(peer, name, operator, "script", limit=limit)}
+    limit, large = min(limit, max(2, ceil(4 * own.seconds))), measure(entries, name).value > _NETWORKX_ENTRIES
+    return {
+        which: Run(failure="not run")
+        if which == "NetworkX" and large
+        else measure(peer, name, operator, which, limit=limit, budget=1)
+        for which in peers.SPECTRAL
+    }
 
 
 def run(args: Namespace) -> None:
     names = graphs.available(args.graphs or [*graphs.PUBLIC, *graphs.SYNTHETIC])
-    sizes = {name: measure(entries, name).value for name in names}
-    verdicts = []
     for operator in args.operators:
-        rivals = ["script"] if operator == "replicator" else list(peers.SPECTRAL)
-        heading(operator, "graph", "quality", "gpuspec", *rivals, "fastest peer ÷ gpuspec")
+        columns, leads = ["script"] if operator == "replicator" else peers.SPECTRAL, []
+        heading(f"`{operator}`", "graph", "quality", "gpuspec", *columns, "lead")
         for name in names:
-            own = measure(ours, name, operator, budget=12)
-            found = {
-                which: Run(failure="not run")
-                if which == "NetworkX" and sizes[name] > _NETWORKX_ENTRIES
-                else measure(peer, name, operator, which, limit=args.limit)
-                for which in rivals
-            }
+            own = measure(ours, name, operator)
+            found = _rivals(name, operator, own, args.limit)
             fastest = min(found, key=found.__getitem__)
             if max(own.seconds, found[fastest].seconds) < 0.5:
                 own, found[fastest] = in_turns((ours, name, operator), (peer, name, operator, fastest))
-            found["fastest"] = found[fastest]
-            row(
-                [
-                    name,
-                    f"{own.value or 0:.7g}",
-                    cell(own, None),
-                    *(cell(found[which], own.value) for which in rivals),
-                    lead(own, found[fastest], args.limit),
-                ]
-            )
-            if target := _TARGETS.get((name, operator)):
-                rival, wanted = target
-                verdicts.append([name, operator, rival, lead(own, found[rival], args.limit, wanted)])
-    heading("Targets", "graph", "operator", "peer", "its time ÷ gpuspec's")
-    for line in verdicts:
-        row(line)
+            cells = (cell(run, own.value) for run in found.values())
+            row([name, f"{own.value or 0:.7g}", cell(own, None), *cells, show_lead(own, found[fastest])])
+            leads.append(lead(own, found[fastest]))
+            target(f"bisect, {operator}, {name}", leads[-1], 2)
+            if name in ("mdual", "grid", "geometric") and "amg" in found and not found["amg"].failure:
+                target(
+                    f"memory beside amg, {operator}, {name}", own.megabytes / found["amg"].megabytes, 1, True
+                )
+        if operator == "replicator":
+            target("bisect, replicator, geometric mean", float(np.exp(np.log(leads).mean())), 5)
 
 
 def context(args: Namespace) -> None:

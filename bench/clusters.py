@@ -12,7 +12,8 @@ from gpuspec.io.labels import read_truth
 from gpuspec.spectrum.operators import OPERATORS
 
 from . import graphs, peers
-from .harness import Prepared, heading, measure, row, verdict
+from .harness import Prepared, measure, show_lead
+from .report import heading, row
 
 _LABELLED = ("karate", "dolphins", "football", "polbooks", "polblogs", "citeseer", "facebook")
 
@@ -42,7 +43,9 @@ def run(args: Namespace) -> None:
     table = []
     for name in graphs.available(_LABELLED):
         graph = gpuspec.read_graph(graphs.PUBLIC[name], weight=None).largest_component()
-        truth = read_truth(graph, str(graphs.SHARED / "facebook-labels.csv") if name == "facebook" else "gt")
+        truth = read_truth(
+            graph, str(graphs.DATA / "graphs" / "facebook-labels.csv") if name == "facebook" else "gt"
+        )
         a, k, solver = graph.adjacency, len(set(truth) - {None}), "lobpcg" if name == "facebook" else None
         found = [
             [gpuspec.cluster(graph, k, operator, backend="cpu", seed=s) for s in range(3)]
@@ -55,14 +58,11 @@ def run(args: Namespace) -> None:
     if table:
         means = np.mean(table, axis=0)
         row(["mean", "", *(f"{value:.3f}" for value in means)])
-        lead = means[list(OPERATORS).index("regularized")] - means[-2]
-        print(f"\nThe default leads scikit-learn by {verdict(lead, 0.08)}.")
 
     solvers = ("arpack", "lobpcg", "amg")
     heading("Time for k groups, and the normalized cut", "graph", "gpuspec", *solvers, "fastest ÷ gpuspec")
     for name in graphs.available(["16 groups", "mdual"]):
         k, operator = (16, "regularized") if name == "16 groups" else (8, "normalized")
         runs = [measure(timed, name, k, how, limit=max(30, args.limit)) for how in (operator, *solvers)]
-        ratio = min(run.seconds for run in runs[1:]) / runs[0].seconds
         cells = (run.failure or f"{run.time()}, {run.value:.4g}" for run in runs)
-        row([f"{name}, k = {k}, {operator}", *cells, verdict(ratio, 2) if k == 16 else f"{ratio:.2f}"])
+        row([f"{name}, k = {k}, {operator}", *cells, show_lead(runs[0], min(runs[1:]))])

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 import gpuspec
 
 from . import graphs
-from .harness import Prepared, heading, measure, row, verdict
+from .harness import Prepared, lead, measure, show_lead
+from .report import heading, row, target
 
 
 def _write(path: Path, a: Any, weighted: bool = False) -> None:
@@ -64,14 +65,13 @@ def batch_run(count: int, large: int) -> Prepared:
 
 
 def run(args: Namespace) -> None:
-    heading("Loading 10M edges", "file", "gpuspec", "pandas and SciPy", "ratio")
+    heading("Loading 10M edges", "file", "gpuspec", "pandas and SciPy", "lead")
     for weighted in (False, True):
         own, peer = (measure(loading, how, weighted, budget=15) for how in ("gpuspec", "pandas"))
         assert peer.failure or np.allclose(own.value, peer.value), (own, peer)
         cells = (run.failure or f"{run.time()}, {run.megabytes:.0f} MB" for run in (own, peer))
-        row(
-            ["three columns" if weighted else "two columns", *cells, verdict(peer.seconds / own.seconds, 1.5)]
-        )
+        row(["three columns" if weighted else "two columns", *cells, show_lead(own, peer)])
+        target("loading 10M edges", lead(own, peer), 1.5)
     heading("A batch run", "100-node files", "files of 1M edges", "time", "peak memory", "failed")
     for count, large in ((1000, 3), (10_000, 3)):
         found = measure(batch_run, count, large, budget=0)

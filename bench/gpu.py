@@ -10,7 +10,8 @@ from gpuspec.backends.cuda import cuda_backend
 from gpuspec.spectrum.operators import OPERATORS
 
 from . import batches, bisection, graphs, peers
-from .harness import Prepared, heading, measure, row
+from .harness import Prepared, measure
+from .report import heading, row
 
 
 def _cupy_script(a: Any, operator: str) -> peers.Call:
@@ -77,7 +78,7 @@ def run(args: Namespace) -> None:
                     f"{runs[1].seconds / runs[0].seconds:.1f}",
                 ]
             )
-        runs = [measure(batches.small_graphs, operator, backend, True) for backend in ("cuda", "cpu")]
+        runs = [measure(batches.small_graphs, "LFR 100", operator, backend) for backend in ("cuda", "cpu")]
         row(
             [
                 "1,100 small graphs",

@@ -1,6 +1,7 @@
 """The benchmark graphs, as CSR arrays. Each is built once and kept in a temporary folder."""
 
 import os
+import pickle
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +12,9 @@ import scipy.sparse as sp
 
 import gpuspec
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "graphs"
+DATA = Path(os.environ.get("GPUSPEC_BENCH_DATA") or Path(__file__).resolve().parents[2] / "shared")
 PUBLIC = {
-    name.partition(".")[0]: SHARED / name
+    name.partition(".")[0]: DATA / "graphs" / name
     for name in (
         "karate.gml",
         "dolphins.gml",
@@ -86,4 +87,44 @@ def load(name: str) -> Any:
 
 
 def available(names: Any) -> list[str]:
+    if unknown := set(names) - {*PUBLIC, *SYNTHETIC, *_OTHERS}:
+        raise SystemExit(f"no such graph: {', '.join(unknown)}")
     return [name for name in names if name not in PUBLIC or PUBLIC[name].exists()]
+
+
+def _small_graph(kind: str, seed: int) -> Any:
+    import networkx as nx
+
+    if kind == "trees":
+        made = nx.random_labeled_tree(60, seed=seed)
+    elif kind == "hubs":
+        made = nx.barabasi_albert_graph(500, 2, seed=seed)
+    else:
+        made = nx.random_geometric_graph(150, 0.13, seed=seed)
+    return gpuspec.Graph(made).largest_component()
+
+
+def _collection(name: str) -> list[gpuspec.Graph]:
+    if name == "reddit10k":
+        return list(gpuspec.read_graphs(DATA / "graphs" / "reddit10k.json.gz").values())
+    if name == "LFR 2000":
+        return [gpuspec.hierarchical_lfr(2000, seed=seed).graph for seed in range(50)]
+    if (
+        name == "LFR 100"
+    ):  # ten from each cell of the paper's grid but those with μ1 = 0, which are in two pieces
+        values = np.linspace(0, 0.5, 11)
+        cells = (gpuspec.hierarchical_lfr_many(10, mu1=mu1, mu2=mu2) for mu1 in values[1:] for mu2 in values)
+        return [made.graph for cell in cells for made in cell]
+    return [_small_graph(name, seed) for seed in range(300)]
+
+
+def collection(name: str) -> list[Any]:
+    """Many small graphs."""
+    path = scratch() / f"{name}.pickle"
+    if not path.exists():
+        path.write_bytes(pickle.dumps([graph.adjacency for graph in _collection(name)]))
+    return pickle.loads(path.read_bytes())
+
+
+def collections(names: Any) -> list[str]:
+    return [name for name in names if name != "reddit10k" or (DATA / "graphs" / "reddit10k.json.gz").exists()]

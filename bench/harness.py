@@ -1,4 +1,4 @@
-"""Timing a job in a process of its own, under a time limit, and printing tables."""
+"""Timing a job in a process of its own, under a time limit."""
 
 import ctypes
 import multiprocessing
@@ -6,9 +6,10 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf, isnan
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -17,7 +18,7 @@ from typing import Any
 Prepared = tuple[Callable[[], Any], Callable[[Any], Any]]
 
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["gpuspec", "sklearn.cluster", "networkx", "scipy.sparse.linalg", "numba"])
+_context.set_forkserver_preload(["gpuspec", "sklearn.cluster", "networkx", "scipy.sparse.linalg"])
 
 
 @dataclass
@@ -27,14 +28,17 @@ class Run:
     total_megabytes: float = float("nan")
     value: Any = None
     failure: str = ""
+    timed_out: float = 0  # the limit that it reached
 
     def __lt__(self, other: "Run") -> bool:
-        return self.seconds < other.seconds
+        """A finished run comes first, then a time-out, and last a run that crashed or is missing."""
+        return (self.seconds, self.timed_out or inf) < (other.seconds, other.timed_out or inf)
 
     def time(self) -> str:
-        return self.failure or (
-            f"{self.seconds * 1e3:.3g} ms" if self.seconds < 0.9995 else f"{self.seconds:.3g} s"
+        factor, unit = (
+            (1, "s") if self.seconds >= 0.9995 else (1e3, "ms") if self.seconds >= 0.9995e-3 else (1e6, "µs")
         )
+        return self.failure or f"{self.seconds * factor:.3g} {unit}"
 
 
 def _megabytes(key: str) -> float:
@@ -66,12 +70,14 @@ def _child(
             seconds, peak = perf_counter() - start, _megabytes("VmHWM")
             if seconds < run.seconds:
                 run = Run(seconds, peak - before, peak)
-            if (spent := spent + seconds) > max(0.5, min(budget, 4 * seconds)):
+            if (spent := spent + seconds) > max(0.25, min(budget, 4 * seconds)):
                 break
         run.value = judge(result)
     except Exception as error:
         print(f"{job.__name__}{arguments}: {error!r}", file=sys.stderr)
-        run = Run(failure="not installed" if isinstance(error, ImportError) else "failed")
+        run = Run(
+            failure="not installed" if isinstance(error, ImportError) else f"raised {type(error).__name__}"
+        )
     pipe.send(run)
 
 
@@ -85,27 +91,26 @@ def measure(job: Callable[..., Prepared], *arguments: Any, limit: int = 600, bud
         return receiver.recv()
     except EOFError:
         process.join()
-        return Run(failure=f"> {limit} s" if process.exitcode == -signal.SIGALRM else "died")
+        if process.exitcode == -signal.SIGALRM:
+            return Run(failure=f"> {limit} s", timed_out=limit)
+        return Run(failure="crashed")
     finally:
         process.join()
 
 
-def in_turns(*jobs: tuple[Any, ...], rounds: int = 3) -> list[Run]:
+def in_turns(*jobs: tuple[Any, ...], rounds: int = 3, budget: float = 6) -> list[Run]:
     """Each job's best over some rounds, so that a slow spell of the machine does not fall on one side."""
-    turns = [[measure(*job) for job in jobs] for _ in range(rounds)]
+    turns = [[measure(*job, budget=budget) for job in jobs] for _ in range(rounds)]
     return [min(runs) for runs in zip(*turns, strict=True)]
 
 
-def heading(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    row(columns)
-    row("---" for _ in columns)
+def lead(own: Run, rival: Run) -> float:
+    """The rival's time over ours. It is a lower bound after a time-out, and NaN if either gave no time."""
+    if own.failure or (rival.failure and not rival.timed_out):
+        return float("nan")
+    return (rival.timed_out or rival.seconds) / own.seconds
 
 
-def row(cells: Iterable[Any]) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def verdict(ratio: float, target: float, at_most: bool = False) -> str:
-    met = ratio <= target if at_most else ratio >= target
-    return f"{ratio:.2f} ({'at most' if at_most else 'target'} {target:g}: {'met' if met else '**missed**'})"
+def show_lead(own: Run, rival: Run) -> str:
+    ratio = lead(own, rival)
+    return "none" if isnan(ratio) else "> " * bool(rival.timed_out) + f"{ratio:.{0 if ratio >= 20 else 1}f}"

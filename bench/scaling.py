@@ -1,80 +1,34 @@
-"""One product against a bare loop, and time and memory at 10M and 100M edges."""
+"""One product beside SciPy's, and time and memory at 10M and 100M edges."""
 
 from argparse import Namespace
-from typing import Any
 
 import numpy as np
 
-from gpuspec.backends import tuned_backend
+from gpuspec.backends import cpu_backend
 from gpuspec.graph import as_graph
 
 from . import bisection, graphs
-from .harness import Prepared, heading, measure, row, verdict
+from .harness import Prepared, measure
+from .report import heading, row, target
 
 
-def product(name: str) -> Prepared:
-    a, backend = as_graph(graphs.load(name)).csr, tuned_backend()
-    x = np.random.default_rng(0).random(a.n)
-    backend.product(a, x)
-    return lambda: backend.product(a, x), lambda _: a.nnz
-
-
-def bare_loop(name: str) -> Prepared:
-    import numba
-
-    @numba.njit(parallel=True)
-    def gather(indices: Any, x: Any) -> float:
-        even = odd = 0.0
-        for e in numba.prange(len(indices) // 2):
-            even += x[np.uint32(indices[2 * e])]
-            odd += x[np.uint32(indices[2 * e + 1])]
-        return even + odd
-
-    a = graphs.load(name)
-    x = np.random.default_rng(0).random(a.shape[0])
-    gather(a.indices, x)
-    return lambda: gather(
-        a.indices, x
-    ), lambda _: (a.data.nbytes + a.indices.nbytes + a.indptr.nbytes) / 2**20
+def product(name: str, how: str) -> Prepared:
+    matrix = graphs.load(name)
+    a, backend, x = as_graph(matrix).csr, cpu_backend(), np.random.default_rng(0).random(matrix.shape[0])
+    megabytes = (matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes) / 2**20
+    for _ in range(3):  # by then the matrix has been regrouped
+        backend.product(a, x)
+    return lambda: matrix @ x if how == "scipy" else backend.product(a, x), lambda _: (a.nnz // 2, megabytes)
 
 
 def run(args: Namespace) -> None:
-    heading("Scaling", "what", "measured", "beside", "ratio")
-    bare, small = measure(bare_loop, "planted 1e7"), measure(product, "planted 1e7")
-    row(
-        [
-            "one product, 10M edges",
-            small.time(),
-            f"a bare loop over the same indices, {bare.time()}",
-            verdict(bare.seconds / small.seconds, 0.7),
-        ]
-    )
-    for operator in ("replicator", "normalized"):
-        cut = measure(bisection.ours, "planted 1e7", operator)
-        row(
-            [
-                f"extra memory, 10M edges, {operator}",
-                f"{cut.megabytes:.0f} MB",
-                f"the input, {bare.value:.0f} MB",
-                verdict(cut.megabytes / bare.value, 2, at_most=True),
-            ]
-        )
-    large = measure(product, "planted 1e8")
-    each = [1e9 * run.seconds / (run.value / 2) for run in (large, small)]
-    row(
-        [
-            "one product, 100M edges",
-            f"{each[0]:.2f} ns an edge",
-            f"at 10M, {each[1]:.2f} ns",
-            verdict(each[0] / each[1], 2, at_most=True),
-        ]
-    )
-    cut = measure(bisection.ours, "planted 1e8", "replicator")
-    row(
-        [
-            "replicator, 100M edges",
-            f"{cut.time()}, {cut.total_megabytes / 1024:.1f} GB with its input",
-            "12 GB",
-            verdict(cut.total_megabytes / 1024 / 12, 1, at_most=True),
-        ]
-    )
+    heading("Scaling", "graph", "a product, per edge", "SciPy's", "`bisect`", "its extra memory", "the input")
+    costs = []
+    for name in ("planted 1e7", "planted 1e8"):
+        own, plain = (measure(product, name, how, budget=2) for how in ("core", "scipy"))
+        (edges, megabytes), cut = own.value, measure(bisection.ours, name, "replicator")
+        each = [f"{1e9 * run.seconds / edges:.1f} ns" for run in (own, plain)]
+        row([name, *each, cut.time(), f"{cut.megabytes:.0f} MB", f"{megabytes:.0f} MB"])
+        target(f"extra memory over the input's, {name}", cut.megabytes / megabytes, 2, at_most=True)
+        costs.append(own.seconds / edges)
+    target("cost of an edge at 100M over that at 10M", costs[1] / costs[0], 2, at_most=True)
