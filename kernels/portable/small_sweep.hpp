@@ -27,10 +27,15 @@ PORTABLE double key_level(double ratio, double power) {
 template <class Team>
 PORTABLE bool order_nodes(Team& team, int n, const WideVector theta, const WideVector psi, double* keys,
                           i64* order) {
-    const double mean = team.sum(n, [=](int i) { return theta.plain(i) * fabs(psi.plain(i)); });
+    Wide mean = {team.sum(n, [=](int i) { return theta.plain(i) * fabs(psi.plain(i)); }), 0};
+    if (mean.value < 1e-30)  // the two vectors live so far apart that their products may underflow
+        mean = total(team, n, [=](int i) {
+            return widen(theta.value[i], theta.power[i]) * widen(fabs(psi.value[i]), psi.power[i]);
+        });
     const double leader = smallest(team, n, [=](int i) {
-        const double ratio = psi.value[i] / theta.value[i] / mean;
-        keys[i] = copysign(rint(key_level(ratio, psi.power[i] - theta.power[i]) * KEY_STEPS), ratio);
+        const double ratio = psi.value[i] / theta.value[i] / mean.value;
+        const double power = psi.power[i] - theta.power[i] - mean.power;
+        keys[i] = copysign(rint(key_level(ratio, power) * KEY_STEPS), ratio);
         return keys[i] != 0 ? (double)i : infinity();
     });
     if (!(leader < n) || team.sum(n, [=](int i) { return fabs(keys[i]) < 0x1p47 ? 0.0 : 1.0; }) > 0)
