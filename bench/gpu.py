@@ -1,6 +1,8 @@
 """The CUDA backend beside the CPU backend, a plain CuPy script, cuGraph and cuML."""
 
+import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,8 @@ from gpuspec.backends.cuda import cuda_backend
 from gpuspec.spectrum.operators import OPERATORS
 
 from . import batches, bisection, graphs, peers
-from .harness import Prepared, measure
-from .report import heading, row
+from .harness import Prepared, measure, show_lead
+from .report import heading, row, say
 
 
 def _cupy_script(a: Any, operator: str) -> peers.Call:
@@ -29,7 +31,10 @@ def _cugraph(a: Any, operator: str) -> peers.Call:
     entries, graph = a.tocoo(), cugraph.Graph()
     edges = cudf.DataFrame({"source": entries.row, "destination": entries.col, "weight": entries.data})
     graph.from_cudf_edgelist(edges, edge_attr="weight")
-    return lambda: cugraph.spectralBalancedCutClustering(graph, 2).sort_values("vertex")["cluster"].to_numpy()
+    # The balanced cut is deprecated, and only old versions lack its successor.
+    cluster = getattr(cugraph, "spectralModularityMaximizationClustering", None)
+    cluster = cluster or cugraph.spectralBalancedCutClustering
+    return lambda: cluster(graph, 2).sort_values("vertex")["cluster"].to_numpy()
 
 
 def _cuml(a: Any, operator: str) -> peers.Call:
@@ -58,32 +63,32 @@ def peer(name: str, operator: str, which: str) -> Prepared:
     )
 
 
+def _rows(args: Namespace, operator: str) -> Iterator[list[str]]:
+    rivals = ["CuPy script"] if operator == "replicator" else list(_PEERS)
+    for name in graphs.available(args.graphs or ["facebook", "mdual", *graphs.SYNTHETIC]):
+        cuda, cpu = (measure(bisection.ours, name, operator, where, budget=30) for where in ("cuda", "cpu"))
+        found = {which: measure(peer, name, operator, which, limit=args.limit, budget=30) for which in rivals}
+        theirs = (bisection.cell(found[which], cpu.value) if which in found else "" for which in _PEERS)
+        ours = (bisection.cell(run, cpu.value) for run in (cuda, cpu))
+        yield [name, operator, *ours, *theirs, show_lead(cuda, cpu)]
+    cuda, cpu = (measure(batches.small_graphs, "LFR 100", operator, where) for where in ("cuda", "cpu"))
+    yield ["1,100 small graphs", operator, cuda.time(), cpu.time(), *[""] * len(_PEERS), show_lead(cuda, cpu)]
+
+
 def run(args: Namespace) -> None:
     try:
-        cuda_backend()
+        cupy = cuda_backend().xp
     except gpuspec.BackendError as error:
         raise SystemExit(f"the gpu suite needs a GPU: {error}") from None
+    rows = []
     for operator in args.operators:
-        rivals = list(_PEERS)[: 1 if operator == "replicator" else None]
-        heading(f"GPU, {operator} (memory is the host's)", "graph", "cuda", "cpu", *rivals, "cpu ÷ cuda")
-        for name in graphs.available(args.graphs or ["facebook", "mdual", *graphs.SYNTHETIC]):
-            runs = [
-                measure(bisection.ours, name, operator, backend, budget=30) for backend in ("cuda", "cpu")
-            ]
-            runs += [measure(peer, name, operator, which, limit=args.limit, budget=30) for which in rivals]
-            row(
-                [
-                    name,
-                    *(bisection.cell(run, runs[1].value) for run in runs),
-                    f"{runs[1].seconds / runs[0].seconds:.1f}",
-                ]
-            )
-        runs = [measure(batches.small_graphs, "LFR 100", operator, backend) for backend in ("cuda", "cpu")]
-        row(
-            [
-                "1,100 small graphs",
-                *(run.time() for run in runs),
-                *[""] * len(rivals),
-                f"{runs[1].seconds / runs[0].seconds:.1f}",
-            ]
-        )
+        for cells in _rows(args, operator):
+            print("measured", *cells[:2], file=sys.stderr)  # the table comes last, in one piece
+            rows.append(cells)
+    runtime = cupy.cuda.runtime
+    device = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
+    title = f"{device}, driver {runtime.driverGetVersion()}, CuPy {cupy.__version__}"
+    heading(title, "graph", "operator", "cuda", "cpu", *_PEERS, "cpu ÷ cuda")
+    for cells in rows:
+        row(cells)
+    say(f"\ngpuspec {gpuspec.__version__}, {gpuspec.get_threads()} CPU threads. Memory is the host's.")
