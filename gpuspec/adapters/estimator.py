@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from ..backends.memory import on_host
 from ..errors import DependencyError, InputError, check_choice, check_integer
 from ..partition.clustering import DEFAULT_OPERATOR, cluster
 
@@ -70,7 +71,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> "SpectralClustering":
         check_choice("affinity", self.affinity, ("rbf", "nearest_neighbors", "precomputed"))
-        samples = validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
+        samples = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
         self.affinity_matrix_ = self._affinities(samples)
         # A sample's affinity to itself, and a kernel's asymmetry from rounding, deserve no warning.
         graph = scipy.sparse.csr_array(self.affinity_matrix_)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from ..errors import BackendError, check_choice, warn
 from . import cuda
@@ -10,8 +10,7 @@ from .base import Backend
 from .cpu import compiled
 from .cpu.core import CoreBackend
 from .cpu.reference import ReferenceBackend
-
-Result = TypeVar("Result")
+from .memory import Result, is_on_device
 
 BACKENDS = ("auto", "cpu", "cuda")
 #: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
@@ -32,17 +31,9 @@ def _warn_of_missing_core() -> None:
     warn(f"without the compiled core ({compiled.why_missing}) this is slow: {compiled.REMEDY}")
 
 
-def is_device_array(value: Any) -> bool:
-    return type(value).__module__.partition(".")[0] == "cupy"
-
-
-def is_device_sparse(value: Any) -> bool:
-    return type(value).__module__.startswith("cupyx.scipy.sparse")
-
-
 def holder(value: Any) -> Backend:
-    """The backend in whose memory an array or sparse matrix lives."""
-    return cuda.cuda_backend() if is_device_array(value) or is_device_sparse(value) else cpu_backend()
+    """The backend in whose memory an array, a sparse matrix or a Csr lives."""
+    return cuda.cuda_backend() if is_on_device(value) else cpu_backend()
 
 
 def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:

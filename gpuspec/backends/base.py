@@ -6,7 +6,7 @@ adds floating-point numbers in an order that could differ between runs.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -19,8 +19,8 @@ from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Scale, Si
 class Backend(ABC):
     name: str
     xp: Any
-    #: The Krylov solver that solver="auto" starts with.
-    krylov = "lanczos"
+    #: Beyond a fixed allowance, Lanczos may keep this many bytes of its basis for each entry of the matrix.
+    basis_bytes_per_entry = 12
     #: The largest graph that bisect_small takes.
     small_nodes = small_entries = 0
 
@@ -44,6 +44,10 @@ class Backend(ABC):
     @abstractmethod
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         """Return the largest float x_j in each row, or −inf for an empty row."""
+
+    @abstractmethod
+    def group_max(self, groups: Array, values: Array, count: int) -> Array:
+        """Return each group's largest value as a float, or −inf for an empty group."""
 
     @abstractmethod
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
@@ -152,6 +156,22 @@ class Backend(ABC):
             w *= 1 / beta
         return w, alpha, beta
 
+    def lanczos_steps(
+        self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
+    ) -> Iterator[tuple[Array, float, float]]:
+        """Step after step, without end. A run taken up again from any step repeats exactly."""
+        while True:
+            following, alpha, beta = self.lanczos_step(m, v, previous, beta, known)
+            previous, v = v, following
+            yield v, alpha, beta
+
+    def descend(self, m: Matrix, value: float, at: conjugate.Descent, target: float) -> float | None:
+        """Take steps of conjugate gradients on value − M until the residual's norm is at most `target`.
+
+        Returns its square; or None if every node's own equation holds, or no further step can be taken.
+        """
+        return conjugate.descend(self, m, value, at, target)
+
     def argsort(self, keys: Array) -> Array:
         """Stable order of int64 keys."""
         return self.xp.argsort(keys, kind="stable")
@@ -201,11 +221,6 @@ class Backend(ABC):
         order = self.argsort(groups.astype(np.int64))
         starts = xp.searchsorted(groups[order], xp.arange(count + 1, dtype=groups.dtype))
         return self.product(Csr(starts.astype(np.int64), order.astype(np.int32), None, len(values)), values)
-
-    def group_max(self, groups: Array, values: Array, count: int) -> Array:
-        largest = self.xp.full(count, -np.inf)
-        self.xp.maximum.at(largest, groups, values.astype(np.float64, copy=False))
-        return largest
 
     def keep_entries(self, a: Csr, kept: Array) -> Csr:
         """The matrix with only the entries in a mask."""

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import holder, is_device_array
+from ..backends import holder
 from ..backends.base import Backend
+from ..backends.memory import is_device_array, on_host
 from ..backends.types import MAX_NODES, Array
-from ..errors import InputError, check_integer
+from ..errors import InputError, check_integer, check_real
 from .cleaning import clean_edges
 from .parts import Parts, check_distinct, per_node
 
@@ -30,6 +31,8 @@ def from_edges(
     if names is not None:
         check_distinct(names)
     sources, targets, n, names = _positions(holder(sources), sources, targets, n_nodes, names)
+    if not is_device_array(sources):  # names are numbered on the host
+        weights = on_host(weights)
     return Parts(clean_edges(holder(sources), n, sources, targets, weights), names)
 
 
@@ -41,12 +44,16 @@ def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array
             raise InputError(f"edges must be two arrays, or one of shape (m, 2) (got shape {pairs.shape})")
         sources, targets = pairs.reshape(-1, 2).T
     sources, targets = _array(sources), _array(targets)
-    weights = None if weights is None else holder(sources).xp.asarray(weights)
+    if not (is_device_array(sources) and is_device_array(targets)):
+        sources, targets, weights = map(on_host, (sources, targets, weights))
+    if weights is not None and not is_device_array(weights):
+        weights = np.asarray(weights)
+        if is_device_array(sources):
+            check_real(weights.dtype)  # a device holds no text
+            weights = holder(sources).xp.asarray(weights)
     shapes = [array.shape for array in (sources, targets, weights) if array is not None]
     if sources.ndim != 1 or len(set(shapes)) > 1:
         raise InputError(f"edge arrays must be one-dimensional and equally long (got shapes {shapes})")
-    if is_device_array(sources) != is_device_array(targets):
-        raise InputError("sources and targets must both be CuPy arrays, or neither")
     return sources, targets, weights
 
 
@@ -81,10 +88,10 @@ def _positions(
                 n or high + 1,
                 names,
             )
-        if backend.name == "cuda" or (n is not None and names is None):
-            raise InputError(f"node positions must lie in 0..{(n or MAX_NODES) - 1} (got {low}..{high})")
+        if n is not None and names is None:
+            raise InputError(f"node positions must lie in 0..{n - 1} (got {low}..{high})")
     index = {} if names is None else {name: i for i, name in enumerate(names.tolist())}
-    pairs = zip(sources.tolist(), targets.tolist(), strict=True)
+    pairs = zip(on_host(sources).tolist(), on_host(targets).tolist(), strict=True)
     flat = np.array([index.setdefault(end, len(index)) for pair in pairs for end in pair], dtype=np.int32)
     if names is not None and len(index) > len(names):
         raise InputError(f"an edge ends at {list(index)[len(names)]!r}, which is not among the nodes")

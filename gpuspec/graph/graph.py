@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..backends import holder
+from ..backends.memory import on_host, where_held
 from ..backends.types import Csr
 from ..errors import InputError
 from ..io.source import ReadOptions
-from .cleaning import clean_matrix
 from .components import find_components
 from .edges import from_edges
 from .files import from_file
@@ -39,8 +39,7 @@ class Graph:
         self, data: Any, nodes: Iterable[Any] | None = None, attributes: Mapping[str, Any] | None = None
     ) -> None:
         source = as_graph(data)
-        a = source.csr
-        copy = Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), a.n)
+        copy = where_held(_copied, source.csr)
         self._fill(
             copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {})
         )
@@ -80,14 +79,14 @@ class Graph:
         >>> Graph.from_edges(["a", "b"], ["b", "c"]).nodes.tolist()
         ['a', 'b', 'c']
         """
-        a, names, _ = from_edges(sources, targets, weights, n_nodes, nodes)
+        a, names, _ = where_held(from_edges, sources, targets, weights, n_nodes, nodes)
         return cls._wrap(a, names, attributes)
 
     @property
     def csr(self) -> Csr:
         """The arrays that the backends read."""
         if self._adjacency is not None:  # whoever holds the matrix may have edited it
-            return clean_matrix(holder(self._csr.indices), self._adjacency)
+            return where_held(from_matrix, self._adjacency)
         return self._csr
 
     @property
@@ -116,24 +115,31 @@ class Graph:
 
     def subgraph(self, members: Any) -> "Graph":
         """The graph on the nodes in a boolean mask."""
-        mask = np.asarray(members)
+        mask = np.asarray(on_host(members))
         if mask.dtype != bool or mask.shape != (self.n_nodes,):
             raise InputError(
                 f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})"
             )
-        backend = holder(self._csr.indices)
         attributes = {key: values[mask] for key, values in self.attributes.items()}
-        return Graph._wrap(backend.induced(self.csr, backend.xp.asarray(mask)), self.nodes[mask], attributes)
+        return Graph._wrap(where_held(_induced, self.csr, mask), self.nodes[mask], attributes)
 
     def largest_component(self) -> "Graph":
         """The component with the most nodes; of several, the one with the earliest node."""
         if self.n_nodes == 0:
             return self
-        backend = holder(self._csr.indices)
-        return self.subgraph(backend.download(find_components(backend, self.csr).largest()))
+        return self.subgraph(where_held(lambda a: find_components(holder(a), a).largest(), self.csr))
 
     def __repr__(self) -> str:
         return f"Graph({self.n_nodes:,} nodes, {self.n_edges:,} edges{', weighted' * self.weighted})"
+
+
+def _copied(a: Csr) -> Csr:
+    return Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), a.n)
+
+
+def _induced(a: Csr, mask: np.ndarray) -> Csr:
+    backend = holder(a)
+    return backend.induced(a, backend.xp.asarray(mask))
 
 
 def as_graph(data: Any) -> Graph:
@@ -147,4 +153,4 @@ def as_graph(data: Any) -> Graph:
         return Graph._wrap(*from_networkx(data))
     if "igraph" in libraries:
         return Graph._wrap(*from_igraph(data))
-    return Graph._wrap(from_matrix(data), data.index if "pandas" in libraries else None)
+    return Graph._wrap(where_held(from_matrix, data), data.index if "pandas" in libraries else None)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import holder, is_device_array, is_device_sparse
+from ..backends import holder
+from ..backends.memory import is_device_array, is_device_sparse
 from ..backends.types import Csr
 from ..errors import InputError, check_real
 from .cleaning import clean_edges, clean_matrix

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import holder
+from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..errors import InputError
 from ..io.records import Edges
@@ -25,6 +26,7 @@ def from_record(edges: Edges) -> Parts:
 
 
 def per_node(what: str, values: Iterable[Any], n: int | None) -> np.ndarray:
+    values = on_host(values)
     if not isinstance(values, np.ndarray):
         items = list(values)
         integers = all(type(item) is int and abs(item) < 2**63 for item in items)

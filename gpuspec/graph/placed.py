@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Result, holder, is_device_array, run_on
+from ..backends import run_on
 from ..backends.base import Backend
+from ..backends.memory import Result, is_device_array, on_host
 from ..backends.types import Array, Csr
 from ..errors import InputError
 from .graph import Graph
@@ -81,7 +82,7 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
     on_device = is_device_array(a.indices)
 
     def place(chosen: Backend) -> Result:
-        local = holder(a.indices).to_host(a) if on_device and chosen.name == "cpu" else chosen.upload(a)
+        local = on_host(a) if chosen.name == "cpu" else chosen.upload(a)
         local = replace(local)  # what a backend derives must not outlive the call
         with chosen.session():
             return job(_with_safe_weights(chosen, local, 1.0))
@@ -91,10 +92,8 @@ def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_
 
 def node_values(g: Placed, name: str, values: Any) -> Array:
     """One real number per node, on the backend."""
-    if is_device_array(values):
-        values = values if g.backend.name == "cuda" else values.get()
-    else:
-        values = np.asarray(values)
+    if g.backend.name == "cpu" or not is_device_array(values):
+        values = np.asarray(on_host(values))
     if values.shape != (g.n,) or values.dtype.kind not in "biuf":
         raise InputError(f"{name} must be {g.n} real numbers (got {values.dtype}, shape {values.shape})")
     values = g.xp.asarray(values)

@@ -7,6 +7,7 @@ from ..backends import BACKENDS
 from ..backends.types import Status
 from ..errors import BackendError, GpuspecError, check_choice, warning_prefix
 from ..graph import as_graph
+from ..graph.blocks import diagonal_blocks
 from ..results import Cut, Failure
 from .bisection import bisect_in_steps
 from .chunks import chunks_of
@@ -26,10 +27,13 @@ def bisect_many(
     min_size: float = 1,
     refine: bool = False,
     on_error: str = "raise",
+    offsets: Any = None,
 ) -> list[Any]:
     """Return bisect's Cut for each graph of a list, an iterator or a (graphs, n, n) array, in order.
 
     An error names its graph's index. With on_error="record" a Failure takes that graph's place.
+    With `offsets`, `graphs` is one block-diagonal matrix, and graph i has the nodes from offsets[i] up to
+    offsets[i + 1]. The matrix is cleaned as a whole.
 
     >>> results = bisect_many([[[0, 1], [1, 0]], [[0]]], on_error="record")
     >>> results[0].sizes, results[1]
@@ -39,7 +43,7 @@ def bisect_many(
     check_choice("backend", backend, BACKENDS)
     check_choice("on_error", on_error, ("raise", "record"))
     results: list[Any] = []
-    for chunk in chunks_of(graphs):
+    for chunk in chunks_of(graphs if offsets is None else diagonal_blocks(as_graph(graphs), offsets)):
         tried = cut_small(list(chunk.candidates.values()), options, backend)
         found = dict(zip(chunk.candidates, tried, strict=True))
         for place, item in enumerate(chunk.items):

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import is_device_array, run_on
+from ..backends import run_on
 from ..backends.base import Backend
+from ..backends.memory import is_device_sparse
 from ..backends.types import Array, Csr, Facts, Kind, SmallGraph, Status
 from ..cuts.sweeps import smallest_side
 from ..graph import Graph
@@ -42,7 +43,8 @@ class Candidate(NamedTuple):
 
 def _of_matrix(matrix: Any, nodes: np.ndarray | None) -> Candidate | None:
     sparse = sys.modules.get("scipy.sparse")
-    if sparse is None or type(matrix) not in (sparse.csr_array, sparse.csr_matrix):
+    from_scipy = sparse is not None and type(matrix) in (sparse.csr_array, sparse.csr_matrix)
+    if not (from_scipy or (is_device_sparse(matrix) and matrix.format == "csr")):
         return None
     indptr, indices, data = matrix.indptr, matrix.indices, matrix.data
     square = matrix.shape == (indptr.size - 1,) * 2 and indptr.ndim == indices.ndim == data.ndim == 1
@@ -55,7 +57,7 @@ def cut_small(candidates: Sequence[Candidate], options: Options, backend: str) -
     if options.kind is None or options.refine or not candidates:
         return [Status.NOT_ADMITTED] * len(candidates)
     entries = sum(len(candidate.indices) for candidate in candidates)
-    on_device = is_device_array(candidates[0].indices)
+    on_device = any(not isinstance(candidate.indices, np.ndarray) for candidate in candidates)
     return run_on(backend, entries, on_device, lambda chosen: cut_small_on(chosen, candidates, options))
 
 

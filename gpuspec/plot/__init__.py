@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import holder, reference_backend
+from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..errors import InputError
 from ..graph import as_graph
@@ -27,7 +28,7 @@ def _axes(ax: Any) -> Any:
 
 
 def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
-    a, labels = as_graph(graph).csr, np.asarray(getattr(result, "labels", result))
+    a, labels = as_graph(graph).csr, np.asarray(on_host(getattr(result, "labels", result)))
     if labels.shape != (a.n,) or labels.dtype.kind not in "iub" or labels.max(initial=-1) < 0:
         raise InputError(
             f"the labels must be {a.n} integers, not all -1 (got {labels.dtype}, shape {labels.shape})"

@@ -38,9 +38,10 @@ def _plan(problem: Problem, solver: str) -> list[tuple[str, int | None]]:
     a = m.adjacency
     hubs = int((a.indptr[1:] - a.indptr[:-1]).max()) > _HUB * a.nnz / a.n
     uneven = m.diagonal is not None and float(m.diagonal.min()) < 5 * float(m.diagonal.max())
-    first = "lobpcg" if uneven else problem.backend.krylov
+    first = "lobpcg" if uneven else "lanczos"
     patience = 16 if m.n >= _MULTIGRID_NODES and (uneven or not hubs) else 100 if uneven else 600
-    return [(first, patience), ("multigrid", None), fallbacks[0], fallbacks[2]]
+    later = ("multigrid", "lanczos", "eigsh", "dense")  # a first try that handed over may still be the best
+    return [(first, patience), *((name, None) for name in later)]
 
 
 def solve(problem: Problem, solver: str) -> Eigenpair:
@@ -55,8 +56,8 @@ def solve(problem: Problem, solver: str) -> Eigenpair:
             pass
         except (Stalled, np.linalg.LinAlgError) as reason:
             failures.append(f"{name}: {reason}")
-            if patience is not None:  # a breakdown, not a small gap: Lanczos is the better second
-                plan.sort(key=lambda entry: entry[0] != "lanczos")
+            if patience is not None:  # a breakdown, not a small gap: a Lanczos is the better second
+                plan.sort(key=lambda entry: entry[0] not in ("lanczos", "eigsh"))
     raise ConvergenceError("no eigensolver converged (" + "; ".join(failures) + ")")
 
 

@@ -15,16 +15,10 @@ from ..backends.types import Array
 from .problem import ROUNDING, Problem, Stalled
 
 _BASIS_BYTES = 192 * 2**20
-_BASIS_BYTES_PER_ENTRY = 12
 
 
 def _steps(problem: Problem, v: Array, previous: Array, beta: float) -> Iterator[tuple[Array, float, float]]:
-    while True:
-        following, alpha, beta = problem.backend.lanczos_step(
-            problem.matrix, v, previous, beta, problem.known
-        )
-        previous, v = v, following
-        yield v, alpha, beta
+    return problem.backend.lanczos_steps(problem.matrix, v, previous, beta, problem.known)
 
 
 def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +52,7 @@ def top_value(problem: Problem, steps: int) -> float:
 
 def lanczos(problem: Problem) -> Array:
     m, backend = problem.matrix, problem.backend
-    room = max(4, max(_BASIS_BYTES, _BASIS_BYTES_PER_ENTRY * m.adjacency.nnz) // (8 * m.n))
+    room = max(4, max(_BASIS_BYTES, backend.basis_bytes_per_entry * m.adjacency.nnz) // (8 * m.n))
     limit = min(2000 + 20 * m.n, 2_000_000)
     basis = [problem.unit(problem.start)]
     alphas: list[float] = []

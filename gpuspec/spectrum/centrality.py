@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import is_device_array, reference_backend
+from ..backends import reference_backend
+from ..backends.memory import is_device_array
 from ..backends.noise import random_vector
 from ..backends.types import Array, Csr, Matrix, Scale
 from ..errors import ConvergenceError, InputError, check_choice, warn

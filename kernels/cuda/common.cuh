@@ -26,6 +26,16 @@ constexpr int HUB = 16;  // a row is a hub when each of its lanes would have mor
 __device__ inline double infinity() { return __longlong_as_double(0x7ff0000000000000LL); }
 __device__ inline i64 thread_number() { return (i64)blockIdx.x * BLOCK + threadIdx.x; }
 
+// An integer that sorts as the double does, so that an integer atomic finds the minimum.
+__device__ inline u64 sortable(double value) {
+    const u64 bits = (u64)__double_as_longlong(value);
+    return bits >> 63 ? ~bits : bits | 1ULL << 63;
+}
+
+__device__ inline double from_sortable(u64 key) {
+    return __longlong_as_double((i64)(key >> 63 ? key & ~(1ULL << 63) : ~key));
+}
+
 struct Sum {
     double value = 0;
     __device__ static double of(double a, double b) { return a + b; }

@@ -2,15 +2,23 @@
 // Launch each with n * lanes threads; fold_rows gives the invariant.
 #include "common.cuh"
 
-// y = add + scale * (A x). `scale` and `add` may be null.
+// y = scale * (A (x_scale * x)) + diagonal * own + factor * times[0] * other. Only x and y must be given.
 extern "C" __global__ void product(const i64* indptr, const int* indices, const double* data, i64 n,
-                                   int lanes, const double* x, const double* scale, const double* add,
-                                   double* y) {
+                                   int lanes, const double* x, const double* x_scale, const double* scale,
+                                   const double* diagonal, const double* own, const double* other,
+                                   double factor, const double* times, double* y) {
     fold_rows<Sum>(
         indptr, n, lanes,
-        [=](Sum& sum, i64, i64 e) { sum.value += data ? data[e] * x[indices[e]] : x[indices[e]]; },
+        [=](Sum& sum, i64, i64 e) {
+            const int j = indices[e];
+            const double entry = x_scale ? x_scale[j] * x[j] : x[j];
+            sum.value += data ? data[e] * entry : entry;
+        },
         [=](const Sum& sum, i64 row) {
-            y[row] = (scale ? scale[row] : 1.0) * sum.value + (add ? add[row] : 0.0);
+            double value = scale ? scale[row] * sum.value : sum.value;
+            if (diagonal) value += diagonal[row] * own[row];
+            if (other) value += (times ? factor * times[0] : factor) * other[row];
+            y[row] = value;
         });
 }
 

@@ -132,16 +132,6 @@ extern "C" __global__ void add_carries(i64 count, double* prefixes, const double
     ((Prefix*)prefixes)[p] = join(((const Prefix*)totals)[blockIdx.x - 1], ((Prefix*)prefixes)[p]);
 }
 
-// An integer that sorts as the double does, so that an integer atomic finds the minimum.
-__device__ inline u64 sortable(double value) {
-    const u64 bits = (u64)__double_as_longlong(value);
-    return bits >> 63 ? ~bits : bits | 1ULL << 63;
-}
-
-__device__ inline double from_sortable(u64 key) {
-    return __longlong_as_double((i64)(key >> 63 ? key & ~(1ULL << 63) : ~key));
-}
-
 // values[p] = the score of the cut after position p; lowest[graph] = the least sortable(score) among
 // cuts with margins[graph] nodes on each side. A score is -infinity where rounding may have spoilt it:
 // a cut under unsure_share of its side, or a score under unsure_value. Zeros turn that test off.

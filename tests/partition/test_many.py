@@ -124,3 +124,18 @@ def test_batched_statistics():
     assert gpuspec.nmi_many(a, b) == approx([gpuspec.nmi(*pair) for pair in zip(a, b, strict=True)])
     with pytest.raises(gpuspec.InputError, match="matching"):
         gpuspec.nmi_many(a, b[::-1])
+
+
+def test_one_block_diagonal_matrix(backend):
+    batch = [graphs.random_connected(n, 2 * n, seed=n, decades=1) for n in (9, 2, 30)]
+    whole = gpuspec.Graph(sp.block_diag([*batch, [[0]]], "csr"), nodes=range(100, 142))
+    *cuts, lone = gpuspec.bisect_many(whole, offsets=[0, 9, 11, 41, 42], backend=backend, on_error="record")
+    for cut, a in zip(cuts, batch, strict=True):
+        assert cut.labels.tolist() == gpuspec.bisect(a, backend=backend).labels.tolist()
+    assert cuts[1].nodes.tolist() == [109, 110] and "one node" in str(lone.error)
+
+
+@pytest.mark.parametrize("offsets", [[], [0, 3], [1, 4], [0, 3, 2, 4], [0.0, 4.0], [[0, 4]], [0, 1, 4]])
+def test_offsets_that_do_not_fit(offsets):
+    with pytest.raises(gpuspec.InputError, match="offsets"):
+        gpuspec.bisect_many(np.kron(np.eye(2), 1 - np.eye(2)), offsets=offsets)

@@ -70,6 +70,11 @@ class ReferenceBackend(Backend):
             y += add
         return y
 
+    def group_max(self, groups: Array, values: Array, count: int) -> Array:
+        largest = np.full(count, -np.inf)
+        np.maximum.at(largest, groups, values.astype(np.float64, copy=False))
+        return largest
+
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         return self.group_max(self.row_of_entries(a), x[a.indices], a.n)
 

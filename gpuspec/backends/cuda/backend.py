@@ -1,12 +1,14 @@
 """The backend protocol on a GPU: CuPy's arrays, sparse matrices and Lanczos, and the kernels in kernels/."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
 from ...errors import ConvergenceError
 from ..base import Backend
+from ..loops.conjugate import Descent
 from ..types import (
     TIE,
     UNSURE_SHARE,
@@ -16,24 +18,22 @@ from ..types import (
     Formula,
     Inspection,
     Kind,
+    Matrix,
     Scale,
     SideSums,
     SmallCuts,
     SmallGraph,
 )
-from . import small
-from .launch import Launcher, blocks_for
+from . import krylov, small
+from .launch import Launcher, blocks_for, row_arguments
+from .products import Terms, multiply
 
-
-def _rows(a: Csr) -> tuple[int, Array, Array, Array | None, int, int]:
-    """The threads for a row kernel, then its first arguments. A thread gets about four entries."""
-    lanes = min(32, 1 << max(0, (a.nnz // max(1, 4 * a.n)).bit_length() - 1))
-    return a.n * lanes, a.indptr, a.indices, a.data, a.n, lanes
+_INDEX_LIMIT = 2**31  # CuPy's eigsh indexes its basis with 32-bit integers
 
 
 class CudaBackend(Backend):
     name = "cuda"
-    krylov = "eigsh"
+    basis_bytes_per_entry = 0  # a device's memory is what limits the graph
     small_nodes, small_entries = small.TEAMS[-1].nodes, 2**17
 
     def __init__(self, cupy: Any) -> None:
@@ -52,26 +52,63 @@ class CudaBackend(Backend):
 
     def inspect(self, a: Csr) -> Inspection:
         found = self.xp.zeros(1, dtype=np.int32)
-        self.launch("inspect", *_rows(a), found)
+        self.launch("inspect", *row_arguments(a), found)
         bits = int(found[0])
         return Inspection(not bits & 1, not bits & 2)
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = self.xp.empty(a.n, dtype=np.float64)
-        self.launch("product", *_rows(a), self.xp.ascontiguousarray(x), scale, add, y)
+        multiply(self.launch, a, self.contiguous(x, np.float64), None, Terms(scale, other=add), y)
         return y
+
+    def apply(self, m: Matrix, x: Array) -> Array:
+        if m.outer is not None:
+            return super().apply(m, x)
+        x, y = self.contiguous(x, np.float64), self.xp.empty(m.n, dtype=np.float64)
+        multiply(self.launch, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), y)
+        return y
+
+    def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
+        total, terms = self.xp.zeros(len(vectors[0])), list(zip(weights, vectors, strict=True))
+        for first in range(0, len(terms), 4):
+            self._add_vectors(total, terms[first : first + 4])
+        return total
+
+    def subtract(self, y: Array, factor: float, x: Array) -> None:
+        self._add_vectors(y, [(-factor, x)])
+
+    def _add_vectors(self, y: Array, terms: list[tuple[float, Array]]) -> None:
+        packed = [part for weight, x in terms for part in (weight, self.contiguous(x, np.float64))]
+        self.launch("add_vectors", y.size, y.size, y, *packed, *(0.0, None) * (4 - len(terms)))
+
+    def lanczos_steps(
+        self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
+    ) -> Iterator[tuple[Array, float, float]]:
+        if m.outer is not None:
+            return super().lanczos_steps(m, v, previous, beta, known)
+        return krylov.lanczos_steps(self.launch, m, v, previous, beta, known)
+
+    def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
+        return krylov.descend(self.launch, m, value, at, target)
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         y = self.xp.empty(a.n, dtype=np.float64)
-        threads, indptr, indices, _, n, lanes = _rows(a)
+        threads, indptr, indices, _, n, lanes = row_arguments(a)
         self.launch("neighbor_max", threads, indptr, indices, n, lanes, x, y)
         return y
+
+    def group_max(self, groups: Array, values: Array, count: int) -> Array:
+        keys, largest = self.xp.zeros(count, dtype=np.uint64), self.xp.empty(count, dtype=np.float64)
+        groups, values = self.contiguous(groups, np.int64), self.contiguous(values, np.float64)
+        self.launch("raise_keys", len(groups), len(groups), groups, values, keys)
+        self.launch("read_keys", count, count, keys, largest)
+        return largest
 
     def _side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> tuple[Array, Array | None]:
         mantissa, exponent = (None, None) if scale is None else scale
         sums = self.xp.empty((3, a.n), dtype=np.float64)
         units = None if exponent is None else self.xp.empty(a.n, dtype=np.int64)
-        self.launch("side_sums", *_rows(a), rank, mantissa, exponent, sums, units)
+        self.launch("side_sums", *row_arguments(a), rank, mantissa, exponent, sums, units)
         return sums, units
 
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
@@ -118,14 +155,31 @@ class CudaBackend(Backend):
         values, best = self.sweep_segments(a, order, scale, formula, None, offsets, margins)
         return values[:-1], int(best[0])
 
+    def _zeroed_from(self, large: int) -> AbstractContextManager[Any]:
+        """A context in which this thread's new arrays of `large` bytes or more start as zeros."""
+        allocate = self.xp.cuda.get_allocator()
+
+        def allocate_zeros(size: int) -> Any:
+            memory = allocate(size)
+            if size >= large:
+                memory.memset_async(0, size)
+            return memory
+
+        return self.xp.cuda.using_allocator(allocate_zeros)
+
     def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
         n = len(start)
+        basis = min(n - 1, 2 * k + 30, (_INDEX_LIMIT - 1) // n)
+        if basis < k + 2:
+            raise ConvergenceError("CuPy's Lanczos cannot index a basis this large")
         # Our product, unlike cuSPARSE's, adds in a fixed order and reads no weights that are all 1.
         operator = self.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.float64)
         try:
-            values, vectors = self.sparse.linalg.eigsh(
-                operator, k, which="LA", v0=start.copy(), ncv=min(n - 1, 2 * k + 30), maxiter=steps, tol=tol
-            )  # it overwrites v0
+            # It overwrites v0, and its first step reads the last row of a basis that it has not filled.
+            with self._zeroed_from(8 * basis * n):
+                values, vectors = self.sparse.linalg.eigsh(
+                    operator, k, which="LA", v0=start.copy(), ncv=basis, maxiter=steps, tol=tol
+                )
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"CuPy's Lanczos broke down ({error})") from None
         # After a breakdown its basis is no longer orthonormal, and it returns NaN or nonsense unannounced.

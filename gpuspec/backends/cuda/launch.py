@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import BackendError
+from ..types import Array, Csr
 
 BLOCK = 256  # as in kernels/cuda/common.cuh
 OPTIONS = ("--std=c++17",)
@@ -61,11 +62,21 @@ def blocks_for(threads: int) -> int:
     return -(-threads // BLOCK)
 
 
+def lanes_for(a: Csr) -> int:
+    """The threads that share an ordinary row, so that each gets about four entries."""
+    return min(32, 1 << max(0, (a.nnz // max(1, 4 * a.n)).bit_length() - 1))
+
+
+def row_arguments(a: Csr) -> tuple[int, Array, Array, Array | None, int, int]:
+    """The threads for a row kernel, then its first arguments."""
+    return a.n * lanes_for(a), a.indptr, a.indices, a.data, a.n, lanes_for(a)
+
+
 class Launcher:
     def __init__(self, cupy: Any) -> None:
         module = cupy.RawModule(code=source(), options=OPTIONS)
         self._kernels = {name: module.get_function(name) for name in signatures()}
-        self._cupy, self._device = cupy, cupy.cuda.runtime.getDevice()
+        self.xp, self._device = cupy, cupy.cuda.runtime.getDevice()
 
     def __call__(self, name: str, threads: int | Shape, *arguments: Any) -> None:
         """CuPy checks neither types nor strides, and a mismatch reads garbage, so both are checked here."""
@@ -76,7 +87,7 @@ class Launcher:
             elif value is None:
                 value = np.uint64(0)
             elif not (
-                isinstance(value, self._cupy.ndarray) and value.dtype == kind and value.flags.c_contiguous
+                isinstance(value, self.xp.ndarray) and value.dtype == kind and value.flags.c_contiguous
             ):
                 raise TypeError(f"{name}: argument {len(typed)} must be a contiguous device array of {kind}")
             elif value.size and value.device.id != self._device:

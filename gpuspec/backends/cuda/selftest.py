@@ -1,38 +1,167 @@
-"""A known-answer test of the kernels and the CUDA libraries, run on first use of a device."""
+"""On first use of a device, each method of the backend protocol is compared with the reference backend.
 
+The weights and vectors are values that float32 cannot hold, so a library call that rounds them shows too.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ...errors import BackendError
+from ...errors import BackendError, ConvergenceError
 from .. import reference_backend
 from ..base import Backend
-from ..types import Formula
+from ..loops.conjugate import Descent
+from ..loops.moves import Band, MoveRules
+from ..types import Array, Csr, Facts, Formula, Kind, Matrix, Scale, Status
+
+_NODES = 140  # a sweep scans twice as many, which spans two tiles
 
 
-def self_test(backend: Backend) -> None:
-    """A fan, node 0 joined to every node of a path: it has a hub, spans tiles, and has closed forms."""
-    xp, n = backend.xp, 300
-    upper = scipy.sparse.eye_array(n, k=1).tolil()
-    upper[0, 1:] = 1.0
-    a = backend.upload(reference_backend().from_sparse(scipy.sparse.csr_array((upper + upper.T).toarray())))
-    nodes, sizes = xp.arange(n, dtype=np.int64), np.arange(1.0, n)
-    values, best = backend.sweep(a, nodes, None, Formula.RATIO, 1)
-    square = xp.eye(2) + 1.0
-    checks: dict[str, Any] = {
-        "inspect": (backend.inspect(a), (True, True)),
-        "product": (backend.download(backend.product(a, xp.ones(n))), [n - 1, 2, *[3] * (n - 3), 2]),
-        "neighbor_max": (
-            backend.download(backend.neighbor_max(a, nodes.astype(np.float64))),
-            [n - 1, *range(2, n), n - 2],
-        ),
-        "sweep": (backend.download(values), (n - sizes + (sizes > 1)) * n / (sizes * (n - sizes))),
-        "argmin": (best, int(np.argmin((n - sizes + (sizes > 1)) / (sizes * (n - sizes))))),
-        "cuBLAS and cuSOLVER": (backend.download(xp.linalg.eigh(square @ square)[0]), [1, 9]),
-    }
-    for name, (found, right) in checks.items():
-        if not np.allclose(found, right, rtol=1e-12, atol=0):
+class _Sample:
+    """A fan, node 0 joined to every node of a path, and some vectors, in one backend's memory."""
+
+    def __init__(self, backend: Backend) -> None:
+        n, rng, up = _NODES, np.random.default_rng(0), backend.xp.asarray
+        upper = np.eye(n, k=1)
+        upper[0, 1:] = 1.0
+        upper *= 1 + rng.random((n, n))
+        self.dense = upper + upper.T
+        self.a = backend.upload(reference_backend().from_sparse(scipy.sparse.csr_array(self.dense)))
+        self.m = Matrix(self.a, float(n))
+        self.x, self.y = map(up, rng.random((2, n)))
+        self.rows, self.degrees = up(rng.random((3, n))), up(self.dense.sum(axis=1))
+        self.order = up(rng.permutation(n))
+        self.groups = up((np.arange(n) // 10).astype(np.int32))
+        self.mask, self.kept = up(np.arange(n) % 3 > 0), up(np.arange(self.a.nnz) % 3 > 0)
+        self.wide = Scale(self.x + 1.0, up(rng.integers(-5, 5, n) - 600))
+        self.keys = up(2**60 + rng.integers(0, 20, n))  # with ties, and too large for a double
+        self.ends = [up(ends.astype(np.int32)) for ends in rng.integers(0, 12, (2, n))]
+
+
+def _in_place(method: Callable[[Array], None], array: Array) -> Array:
+    method(changed := array.copy())
+    return changed
+
+
+def _side_sums(b: Backend, s: _Sample) -> list[Array]:
+    """In one unit, since each backend chooses its own."""
+    *sums, exponent = b.side_sums(s.a, s.groups, s.wide)
+    return [np.ldexp(b.download(values), b.download(exponent) + 1200) for values in sums]
+
+
+def _eigsh(b: Backend, s: _Sample) -> Array:
+    """One eigenvalue stands far from the others, so that one round of the library finds its vector."""
+    diagonal = 1 + 0.1 * s.x
+    diagonal[:1] = 2.5
+    return np.abs(b.download(b.eigsh(lambda v: diagonal * v, s.y, 1, 1e-14, 64))) + 1
+
+
+def _descend(b: Backend, s: _Sample) -> Any:
+    at = Descent(b.xp.zeros(_NODES), s.x.copy(), s.x.copy(), b.dot(s.x, s.x))
+    return b.descend(s.m, 40.1, at, 1.0), at
+
+
+def _prolongator(b: Backend, s: _Sample) -> Csr:
+    return b.prolongator(s.a, s.degrees, 0.5 / s.degrees, s.groups, _NODES // 10)
+
+
+def _coarse_matrix(b: Backend, s: _Sample) -> Any:
+    prolong = _prolongator(b, s)
+    return b.coarse_matrix(s.a, s.degrees, prolong, b.transposed(prolong))
+
+
+def _move_nodes(b: Backend, s: _Sample) -> Array:
+    """Two triangles joined by a light edge, with one node on the wrong side."""
+    dense, up = np.kron(np.eye(2), 1.1 - 1.1 * np.eye(3)), b.xp.asarray
+    dense[2, 3] = dense[3, 2] = 0.1
+    a = b.upload(reference_backend().from_sparse(scipy.sparse.csr_array(dense)))
+    side, movable = np.array([0, 0, 1, 1, 1, 1], dtype=np.int32), np.ones(6, dtype=bool)
+    band = Band(a, b.xp.ones(6), up(dense.sum(axis=1)), up(side), up(movable), (0.0, 0.0), 0)
+    return b.move_nodes(band, MoveRules(Formula.NORMALIZED, 6, float(dense.sum()), 1, 0.0), 0)
+
+
+def _bisect_small(b: Backend, s: _Sample) -> Any:
+    """The reference has no pipeline, so it stands in with dense eigenvalues."""
+    dense = s.dense[:12, :12]
+    if not b.small_nodes:
+        return Status.SOLVED, *np.linalg.eigvalsh(dense)[:-3:-1], 1.0
+    a = reference_backend().from_sparse(scipy.sparse.csr_array(dense))
+    facts = Facts(*b.bisect_small([(a.indptr, a.indices, a.data, 1)], Kind.REPLICATOR, 0).facts[0])
+    return facts.status, facts.first_value, facts.second_value, facts.claimed / facts.quality
+
+
+#: Each method comes after those that it calls, so that a failure names the cause.
+CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
+    "inspect": lambda b, s: b.inspect(s.a),
+    "product": lambda b, s: b.product(s.a, s.x, s.y, s.degrees),
+    "row_of_entries": lambda b, s: b.row_of_entries(s.a),
+    "group_max": lambda b, s: [b.group_max(s.groups, x, 15) for x in (s.x, 1e-50 * s.x, s.order - 2**40)],
+    "neighbor_max": lambda b, s: b.neighbor_max(s.a, s.x),
+    "argsort": lambda b, s: b.argsort(s.keys),
+    "ranks": lambda b, s: b.ranks(s.order),
+    "side_sums": _side_sums,
+    "sweep": lambda b, s: b.sweep(s.a, s.order, Scale(s.x), Formula.NORMALIZED, 3),
+    "first_best": lambda b, s: b.first_best(1 + 1e-8 * s.x, 3),
+    "dot": lambda b, s: b.dot(s.x, s.y),
+    "norm": lambda b, s: b.norm(s.x),
+    "combine": lambda b, s: b.combine(np.array([0.1, 0.7]), [s.x, s.y]),
+    "subtract": lambda b, s: _in_place(lambda y: b.subtract(y, -0.1, s.x), s.y),
+    "gram": lambda b, s: b.gram(s.rows, s.rows),
+    "mix": lambda b, s: _in_place(lambda rows: b.mix(np.full((2, 3), 0.1), rows), s.rows),
+    "apply": lambda b, s: b.apply(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.x),
+    "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, 0.1 * s.rows[0]),
+    "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, 0.1 * s.rows[0]), 2)],
+    "descend": _descend,
+    "eigsh": _eigsh,
+    "sorted_arcs": lambda b, s: b.sorted_arcs(12, s.ends[0], s.ends[1], s.x),
+    "group_sum": lambda b, s: [b.group_sum(s.groups % count, s.x, count) for count in (2, 14)],
+    "keep_entries": lambda b, s: b.keep_entries(s.a, s.kept),
+    "induced": lambda b, s: b.induced(s.a, s.mask),
+    "components": lambda b, s: b.components(b.induced(s.a, s.mask)),
+    "hops": lambda b, s: b.hops(s.a, s.groups == 3),
+    "solve_stage": lambda b, s: b.solve_stage(s.m, 1000.1, s.x, s.x, None),
+    "move_nodes": _move_nodes,
+    "absolute_sums": lambda b, s: b.absolute_sums(s.a),
+    "aggregate": lambda b, s: b.aggregate(s.a, 0.9),
+    "from_sparse": lambda b, s: b.from_sparse(b.to_sparse(s.a)),
+    "transposed": lambda b, s: b.transposed(b.keep_entries(s.a, s.kept)),
+    "prolongator": _prolongator,
+    "coarse_matrix": _coarse_matrix,
+    "bisect_small": _bisect_small,
+    "cuSOLVER": lambda b, s: b.xp.linalg.eigh(s.rows @ s.rows.T)[0],
+}
+
+
+def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
+    """A result's parts, on the host. A matrix is made dense, since its entries may come in any order."""
+    if isinstance(result, Csr):
+        yield reference_backend().to_sparse(backend.to_host(result)).toarray()
+    elif isinstance(result, tuple | list):
+        for part in result:
+            yield from _arrays(backend, part)
+    else:
+        yield backend.download(result) if isinstance(result, backend.xp.ndarray) else np.asarray(result)
+
+
+def _agree(found: np.ndarray, right: np.ndarray) -> bool:
+    if found.shape != right.shape or right.dtype.kind != "f":
+        return np.array_equal(found, right)
+    largest = np.abs(right[np.isfinite(right)]).max(initial=0.0)
+    return np.allclose(found, right, rtol=1e-13, atol=1e-12 * largest)
+
+
+def self_test(device: Backend) -> None:
+    samples = [(backend, _Sample(backend)) for backend in (device, reference_backend())]
+    for name, check in CHECKS.items():
+        try:
+            found, right = ([*_arrays(backend, check(backend, sample))] for backend, sample in samples)
+            passed = len(found) == len(right) and all(map(_agree, found, right))
+        except ConvergenceError:
+            passed = False
+        if not passed:
             raise BackendError(
                 f"this GPU failed gpuspec's self-test ({name}). Use backend='cpu', and report the output of "
                 "'gpuspec doctor'"

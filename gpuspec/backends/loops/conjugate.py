@@ -1,35 +1,37 @@
 """One stage of the repair of small entries. gpuspec/solvers/repair.py explains the method."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..types import Array, Matrix
 
 STAGE_FLOOR = 1e-130  # the residual is squared, and must not underflow
+NODE_TOLERANCE = 1e-11  # of a node's residual beside its own entry
+
+
+class Descent(NamedTuple):
+    """The solution so far, its residual and the search direction, which steps change in place."""
+
+    y: Array
+    r: Array
+    p: Array
+    squared: float  # r·r, before those steps
+
+    @property
+    def step_limit(self) -> int:
+        return 1000 + 20 * len(self.y)
 
 
 def _every_node_holds(xp: Any, value: float, y: Array, r: Array) -> bool:
-    return bool((xp.abs(r) <= 1e-11 * abs(value) * xp.abs(y)).all())
+    return bool((xp.abs(r) <= NODE_TOLERANCE * abs(value) * xp.abs(y)).all())
 
 
-def conjugate_gradients(
-    backend: Any, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None
-) -> Array:
-    """Solve (value − M) y = b until each node's residual is small beside its own entry, or the whole
-    residual is small beside the least entry that can be settled."""
-    y, r, p = backend.xp.zeros(m.n), b.copy(), b.copy()
-    squared, target = backend.dot(r, r), 1e-11
-    for count in range(1000 + 20 * m.n):
-        if count % 4 == 0 and squared <= 1e-22 and _every_node_holds(backend.xp, value, y, r):
-            break
+def descend(backend: Any, m: Matrix, value: float, at: Descent, target: float) -> float | None:
+    y, r, p, squared = at
+    for _ in range(at.step_limit):
         if squared <= target**2:
-            local = reach + backend.apply(m, backend.xp.abs(y))
-            at_rim = 0.0 if rim is None else float(backend.xp.where(rim, local, 0.0).max())
-            enough = max(1e-11 * float(local.min()), 1e-3 * at_rim, 1e-14 * STAGE_FLOOR)
-            if squared <= enough**2:
-                break
-            target = max(0.1 * enough, 1e-8 * target)
+            return squared
         q = backend.apply(m, p)
         backend.subtract(q, value, p)
         curvature = -backend.dot(p, q)
@@ -41,4 +43,23 @@ def conjugate_gradients(
         squared, before = backend.dot(r, r), squared
         p *= squared / before
         p += r
-    return y
+        if squared <= NODE_TOLERANCE**2 and _every_node_holds(backend.xp, value, y, r):
+            break
+    return None
+
+
+def conjugate_gradients(
+    backend: Any, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None
+) -> Array:
+    """Solve (value − M) y = b until each node's residual is small beside its own entry, or the whole
+    residual is small beside the least entry that can be settled."""
+    xp, target = backend.xp, NODE_TOLERANCE
+    at = Descent(xp.zeros(m.n), b.copy(), b.copy(), backend.dot(b, b))
+    while (squared := backend.descend(m, value, at, target)) is not None:
+        local = reach + backend.apply(m, xp.abs(at.y))
+        at_rim = 0.0 if rim is None else float(xp.where(rim, local, 0.0).max())
+        enough = max(NODE_TOLERANCE * float(local.min()), 1e-3 * at_rim, 1e-14 * STAGE_FLOOR)
+        if not squared > enough**2:
+            break
+        at, target = at._replace(squared=squared), max(0.1 * enough, 1e-8 * target)
+    return at.y

@@ -211,5 +211,6 @@ static void atomicOr(int* at, int value) { *at |= value; }
 static int atomicCAS(int* at, int old, int value) { const int found = *at; if (found == old) *at = value; return found; }
 static void atomicMin(int* at, int value) { if (value < *at) *at = value; }
 static void atomicMin(unsigned long long* at, unsigned long long value) { if (value < *at) *at = value; }
+static void atomicMax(unsigned long long* at, unsigned long long value) { if (value > *at) *at = value; }
 static double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
 static long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }

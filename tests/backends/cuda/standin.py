@@ -7,6 +7,7 @@ arrays refuse to mix with NumPy's, `empty` is full of junk, and `traffic` counts
 import operator
 import sys
 from collections import Counter
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 
@@ -64,8 +65,12 @@ SPARSE_FIELDS = [
 ]
 CREATORS = {"arange", "empty", "eye", "full", "ones", "zeros"}
 
-traffic = Counter()  # elements "up" and "down", the "largest down", "scalars" and "launches"
-faults = {}  # set by tests: "memory" (bytes that an array may have), "eigsh", "source", "driver"
+#: Elements "up" and "down", and the "largest down"; "launches", and the "products" among them; "operations",
+#: which are launches and array operations that are no view; and "waits" for the device.
+traffic = Counter()
+WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
+# Set by tests: "memory" (bytes that a new array may have), "eigsh", "index limit", "source", "driver".
+faults = {}
 
 
 class OutOfMemoryError(MemoryError):
@@ -105,11 +110,25 @@ def on_device(function, keywords=(), name=""):
         if name in FUNCTIONS and name not in CREATORS:
             # With no array among them, CuPy's choice of type for Python scalars is not NumPy's.
             assert any(arrays[name == "where" :]), f"{name} needs a device array"
-            assert name != "bincount" or values[0].size, "CuPy's bincount fails on an empty array"
         with np.errstate(all="ignore"):
-            return outside(function(*values, **options))
+            result = function(*values, **options)
+        count(name, values, result, getattr(function, "__self__", None))
+        return outside(result)
 
     return call
+
+
+def count(name, values, result, owner):
+    arrays = [value for value in (*values, owner) if isinstance(value, np.ndarray)]
+    if name == "getitem":
+        keys = values[1] if isinstance(values[1], tuple) else values[1:]
+        is_view = not any(isinstance(key, np.ndarray) for key in keys)
+    else:
+        converts = name in ("ascontiguousarray", "ndarray.astype", "ndarray.reshape", "ndarray.view")
+        is_view = converts and np.may_share_memory(result, arrays[0])
+    masked = name in ("getitem", "setitem") and getattr(values[1], "dtype", None) == np.dtype(bool)
+    traffic["operations"] += not is_view
+    traffic["waits"] += WAITING.get(name, 0) + masked
 
 
 class ndarray:
@@ -141,6 +160,7 @@ class ndarray:
         return (self[i] for i in range(len(self)))
 
     def get(self):
+        traffic["waits"] += 1
         traffic["down"] += self.size
         traffic["largest down"] = max(traffic["largest down"], self.size)
         return self._value.copy()
@@ -149,7 +169,7 @@ class ndarray:
 def scalar(kind):
     def convert(self):
         assert self.ndim == 0
-        traffic["scalars"] += 1
+        traffic["waits"] += 1
         return kind(self._value)
 
     return convert
@@ -158,7 +178,7 @@ def scalar(kind):
 for kind in (bool, int, float):
     setattr(ndarray, f"__{kind.__name__}__", scalar(kind))
 for name in ["eq", "ne", "lt", "le", "gt", "ge", "neg", "invert", "getitem", "setitem"]:
-    setattr(ndarray, f"__{name}__", on_device(getattr(operator, name)))
+    setattr(ndarray, f"__{name}__", on_device(getattr(operator, name), name=name))
 for name in [
     "add",
     "sub",
@@ -189,13 +209,13 @@ class Sparse:
         if name not in SPARSE_METHODS + SPARSE_FIELDS:
             raise AttributeError(name)
         value = getattr(self._value, name)
-        return (
-            on_device(value)
-            if name in SPARSE_METHODS
-            else outside(value)
-            if name != "has_sorted_indices"
-            else value
-        )
+        if isinstance(value, np.ndarray):  # held already, so it needs no memory
+            return ndarray(value)
+        return on_device(value) if name in SPARSE_METHODS else outside(value)
+
+    def get(self):
+        traffic["down"] += 2 * self.nnz
+        return self._value.copy()
 
     __sub__, __matmul__ = on_device(operator.sub), on_device(operator.matmul)
 
@@ -211,6 +231,33 @@ def empty(shape, dtype=float):
     return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 2**30 + 7, dtype=dtype)
 
 
+def maximum_at(array, places, values):
+    """CuPy's atomic compares in float32, whatever the array holds."""
+    np.maximum.at(array, places, values.astype(np.float32))
+
+
+class Memory:
+    """Fresh device memory, which holds whatever the pool last kept there."""
+
+    def __init__(self, size):
+        self.bytes = np.full(size, 0xFF, dtype=np.uint8)
+
+    def memset_async(self, value, size):
+        self.bytes[:size] = value
+
+
+allocators = [Memory]
+
+
+@contextmanager
+def using_allocator(allocator):
+    allocators.append(allocator)
+    try:
+        yield
+    finally:
+        allocators.pop()
+
+
 class LinearOperator:
     def __init__(self, shape, matvec, dtype):
         self.shape, self.matvec = shape, matvec
@@ -218,15 +265,19 @@ class LinearOperator:
 
 def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
     """Thick-restart Lanczos with CuPy's quirks: an absolute tol, a maxiter that counts steps, a v0 that is
-    overwritten, no guard against breakdown, and no word when it has not converged."""
+    overwritten, a 32-bit index, a read of unset memory, and no word of breakdown or of not converging."""
     n, u = a.shape[0], inside(v0)
     assert which == "LA" and k + 1 < ncv < n
-    basis, projected, kept, steps = np.empty((ncv, n)), np.zeros((ncv, ncv)), 0, 0
+    assert ncv * n < faults.get("index limit", 2**31), "the basis's index overflows"
+    basis = allocators[-1](8 * ncv * n).bytes.view(float).reshape(ncv, n)
+    projected, kept, steps = np.zeros((ncv, ncv)), 0, 0
     with np.errstate(all="ignore"):
         while True:
             for j in range(kept, ncv):
                 basis[j] = u / np.linalg.norm(u)
                 u[:] = inside(a.matvec(ndarray(basis[j].copy())))
+                if steps == j == 0:
+                    u -= 0.0 * basis[-1]
                 for _ in range(2):
                     along = basis[: j + 1] @ u
                     u -= along @ basis[: j + 1]
@@ -249,7 +300,7 @@ class RawModule:
         kernel = emulator.Kernel(self.code, name)
 
         def launch(grid, block, arguments, *, shared_mem=0):
-            traffic["launches"] += 1
+            traffic.update(launches=1, operations=1, products=int(name == "product"))
             kernel(grid, block, inside(arguments), shared_mem)
 
         return launch
@@ -284,7 +335,8 @@ def install(monkeypatch):
     for name, keywords in FUNCTIONS.items():
         function = on_device(empty if name == "empty" else operator.attrgetter(name)(np), keywords, name)
         setattr(cupy.linalg if "." in name else cupy, name.rpartition(".")[2], function)
-    cupy.maximum.at = on_device(np.maximum.at)
+    cupy.maximum.at = on_device(maximum_at)
+    cupy.cuda.get_allocator, cupy.cuda.using_allocator = lambda: allocators[-1], using_allocator
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])

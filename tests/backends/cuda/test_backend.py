@@ -2,12 +2,17 @@
 
 import sys
 
+import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
 from gpuspec.backends import cuda
+from gpuspec.backends.base import Backend
+from gpuspec.backends.cuda import selftest
+from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.cli import main
 
 from ... import graphs
@@ -56,8 +61,96 @@ def test_one_upload_and_only_results_come_back(emulated, in_steps, operator):
     for graph, uploaded in ((a, a.nnz + 301), (to_device(emulated, a), 0)):
         standin.traffic.clear()
         gpuspec.bisect(graph, operator, backend="cuda")
-        assert standin.traffic["up"] == uploaded
-        assert standin.traffic["largest down"] == 300 and results <= standin.traffic["down"] < results + 30
+        scalars = 30 + 2 * standin.traffic["products"]  # each Lanczos step has two
+        assert uploaded <= standin.traffic["up"] < uploaded + 30
+        assert (
+            standin.traffic["largest down"] == 300 and results <= standin.traffic["down"] < results + scalars
+        )
+
+
+def test_cleaning_keeps_every_bit_of_a_weight(cupy):
+    ends = [cupy.asarray(array) for array in ([0, 1, 1, 2], [1, 0, 2, 1], [0.1, 0.05, 1e-50, 1e-51])]
+    assert gpuspec.Graph.from_edges(*ends).adjacency.data.get().tolist() == [0.1, 0.1, 1e-50, 1e-50]
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized"])
+def test_cliques_joined_by_a_light_edge(cupy, operator):
+    a = np.kron(np.eye(2), 1 - np.eye(6))
+    a[5, 6] = a[6, 5] = 1e-7
+    cut = gpuspec.bisect(cupy.asarray(a), operator)
+    assert (cut.backend, cut.labels.tolist()) == ("cuda", [0] * 6 + [1] * 6)
+    assert cut.quality == approx(gpuspec.bisect(a, operator, backend="cpu").quality, rel=1e-7)
+
+
+def test_every_array_argument_takes_either_kind(cupy):
+    up, a = cupy.asarray, graphs.random_connected(12, 20, seed=1, decades=1)
+    entries, names, mask, labels = a.tocoo(), np.arange(12) + 50, np.arange(12) < 9, np.arange(12) % 2
+    for graph in (a, to_device(cupy, a)):
+        named = gpuspec.Graph(graph, nodes=up(names), attributes={"side": up(labels)}).subgraph(up(mask))
+        assert named.nodes.tolist() == names[:9].tolist() and named.attributes["side"].sum() == 4
+        assert named.n_edges == a[:9, :9].nnz // 2
+        found = gpuspec.diffuse(graph, up(labels), up([0.5, 1.0]), "laplacian")
+        assert found == approx(gpuspec.diffuse(a, labels, [0.5, 1.0], "laplacian"))
+        assert gpuspec.cut_quality(graph, up(labels)) == approx(gpuspec.cut_quality(a, labels))
+    for kinds in np.ndindex(2, 2, 2):
+        arrays = [up(x) if kind else x for kind, x in zip(kinds, sp.find(a), strict=True)]
+        graph = gpuspec.Graph.from_edges(*arrays, nodes=up(names))
+        assert gpuspec.cut_quality(graph, labels) == approx(gpuspec.cut_quality(a, labels))
+    huge = gpuspec.Graph.from_edges(up(entries.row - np.int64(2**40)), up(entries.col - np.int64(2**40)))
+    assert (huge.n_nodes, huge.n_edges, huge.nodes[0]) == (12, a.nnz // 2, -(2**40))
+    assert gpuspec.nmi(up(labels), 1 - labels) == 1
+    assert gpuspec.nmi_many(up(labels[None]), [up(labels)]).tolist() == [1]
+
+
+def test_cleaning_goes_on_with_the_host_when_the_gpu_is_full(emulated):
+    entries, right = sp.triu(A).tocoo(), gpuspec.bisect(A).quality
+    ends = [emulated.asarray(array) for array in (entries.row, entries.col, entries.data)]
+    inputs = [to_device(emulated, entries.tocsr()), emulated.asarray(entries.toarray())]
+    held = gpuspec.Graph(to_device(emulated, A))
+    standin.faults["memory"] = 2000
+    makers = [lambda: gpuspec.Graph.from_edges(*ends), held.largest_component, lambda: gpuspec.Graph(held)]
+    for make in [*makers, *(lambda data=data: data for data in inputs)]:
+        with pytest.warns(gpuspec.GpuspecWarning, match="to the host.*out of memory"):
+            cut = gpuspec.bisect(make())
+        assert (cut.backend, cut.quality) == ("cpu", approx(right))
+
+
+def test_a_batch_of_device_graphs_is_packed_on_the_device(emulated):
+    batch = [graphs.random_connected(n, 3 * n, seed=n) for n in (20, 25, 30)]
+    right, whole = [cut.labels.tolist() for cut in gpuspec.bisect_many(batch)], sp.block_diag(batch, "csr")
+    held = [to_device(emulated, a) for a in batch]
+    cuda.cuda_backend()
+    standin.traffic.clear()
+    cuts = gpuspec.bisect_many(held)
+    assert standin.traffic["launches"] == 1 and standin.traffic["up"] < 20
+    blocks = gpuspec.bisect_many(to_device(emulated, whole), offsets=emulated.asarray([0, 20, 45, 75]))
+    for found in (cuts, blocks, gpuspec.bisect_many([batch[0], *held[1:]])):
+        assert [cut.labels.tolist() for cut in found] == right and {cut.backend for cut in found} == {"cuda"}
+
+
+def test_the_self_test_covers_the_protocol():
+    # These only move or hold data, and every check goes through them; renumbering is the core's alone.
+    plumbing = {"session", "upload", "download", "to_host", "to_sparse", "contiguous", "renumbered"}
+    methods = {name for name, value in vars(Backend).items() if callable(value) and name[0] != "_"}
+    assert methods - plumbing <= set(selftest.CHECKS)
+
+
+@pytest.mark.parametrize("method", ["group_max", "neighbor_max", "combine", "group_sum", "solve_stage"])
+def test_the_self_test_notices_float32(emulated, monkeypatch, method):
+    exact = getattr(CudaBackend, method)
+    monkeypatch.setattr(CudaBackend, method, lambda *given: exact(*given).astype(np.float32).astype(float))
+    monkeypatch.setattr(selftest, "CHECKS", {method: selftest.CHECKS[method]})
+    with pytest.raises(gpuspec.BackendError, match=method):
+        selftest.self_test(CudaBackend(emulated))
+
+
+@pytest.mark.parametrize(("vectors", "solver"), [(20, "eigsh"), (3, "lanczos")])
+def test_eigsh_keeps_its_basis_within_its_index(emulated, monkeypatch, vectors, solver):
+    cuda.cuda_backend()
+    standin.faults["index limit"] = vectors * 300
+    monkeypatch.setattr("gpuspec.backends.cuda.backend._INDEX_LIMIT", vectors * 300)
+    cut = gpuspec.bisect(A, solver="eigsh", backend="cuda")
+    assert (cut.solver, cut.quality) == (solver, approx(gpuspec.bisect(A).quality))
 
 
 def test_the_stand_in_is_strict(emulated):
@@ -73,8 +166,23 @@ def test_the_stand_in_is_strict(emulated):
             mix()
 
 
-def test_the_default_solver_is_cupys(cupy, in_steps):
-    assert gpuspec.bisect(A, backend="cuda").solver == "eigsh"
+def test_cupys_lanczos_takes_over_from_ours(cupy, in_steps, monkeypatch):
+    right = gpuspec.bisect(A, backend="cuda")
+    monkeypatch.setattr(CudaBackend, "lanczos_steps", lambda *_: iter([(None, np.nan, np.nan)]))
+    cut = gpuspec.bisect(A, backend="cuda")
+    assert (right.solver, cut.solver, cut.quality) == ("lanczos", "eigsh", approx(right.quality))
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized"])
+def test_krylov_steps_do_not_wait_one_by_one(emulated, in_steps, operator):
+    cuda.cuda_backend()
+    standin.traffic.clear()
+    gpuspec.bisect(graphs.csr(nx.path_graph(200)), operator, backend="cuda")
+    products = standin.traffic["products"]
+    assert products >= 199
+    assert (
+        standin.traffic["operations"] <= 5 * products + 300 and standin.traffic["waits"] <= products / 8 + 80
+    )
 
 
 QUIRKS = {
@@ -86,6 +194,7 @@ QUIRKS = {
 
 @pytest.mark.parametrize("quirk", QUIRKS)
 def test_recovery_from_eigsh(emulated, quirk):
+    cuda.cuda_backend()  # the self-test would notice
     standin.faults["eigsh"] = QUIRKS[quirk]
     cut = gpuspec.bisect(A, solver="eigsh", backend="cuda")
     assert (cut.solver, cut.backend) == ("lanczos", "cuda") and cut.quality == approx(

@@ -2,6 +2,7 @@
 
 import mmap
 import re
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,9 +11,9 @@ from numpy.testing import assert_allclose
 
 import gpuspec
 from gpuspec.backends import cuda, reference_backend
-from gpuspec.backends.cuda import launch
+from gpuspec.backends.cuda import krylov, launch, products
 from gpuspec.backends.cuda.backend import CudaBackend
-from gpuspec.backends.types import Csr, Formula, Scale
+from gpuspec.backends.types import Csr, Formula, Matrix, Scale
 
 from ... import graphs
 from . import emulator, standin
@@ -41,6 +42,32 @@ def check_rows(device, n, degree):
     assert device.inspect(a) == (False, False)
 
 
+def check_groups(device, n):
+    rng = np.random.default_rng(3)
+    groups, values = rng.integers(0, n // 2 + 1, n), rng.normal(size=n) * 10.0 ** rng.integers(-300, 300, n)
+    values[0] = -np.inf
+    right = [max(values[groups == group], default=-np.inf) for group in range(n + 1)]
+    found = device.group_max(device.xp.asarray(groups), device.xp.asarray(values), n + 1)
+    assert device.download(found).tolist() == right
+
+
+def check_krylov(device, n, steps=11):
+    """Against the reference: Lanczos, taken up again midway, and a solve with 1 - M."""
+    matrix, rng = ragged(n, 4), np.random.default_rng(4)
+    scale, diagonal = 1 / np.sqrt(4 * matrix.sum(axis=1) + 1), 0.1 * rng.random(n)
+    start, known = (x / np.linalg.norm(x) for x in rng.normal(size=(2, n)))
+    results = []
+    for backend in (reference_backend(), device):
+        s, d, v, k = map(backend.xp.asarray, (scale, diagonal, start, known))
+        m = Matrix(backend.upload(reference_backend().from_sparse(matrix)), 1.0, 1.0, s, d)
+        vectors, *coefficients = zip(*islice(backend.lanczos_steps(m, v, v, 0.0, k), steps), strict=True)
+        again = next(backend.lanczos_steps(m, vectors[-2], vectors[-3], coefficients[1][-2], k))
+        assert (backend.download(again[0]) == backend.download(vectors[-1])).all()
+        arrays = backend.combine(np.arange(1.0, steps + 1), vectors), backend.solve_stage(m, 1.0, v, s, None)
+        results.append(np.concatenate([*coefficients, *map(backend.download, arrays)]))
+    assert_allclose(results[1], results[0], atol=1e-9)
+
+
 def check_sweep(device, n, degree=4):
     matrix, order = ragged(n, degree), np.random.default_rng(2).permutation(n)
     entries, rank = matrix.tocoo(), np.argsort(order)
@@ -65,6 +92,45 @@ def check_batch(monkeypatch):
 @pytest.mark.parametrize("degree", [1, 12, 40, 400])
 def test_row_kernels(cupy, n, degree):
     check_rows(cuda.cuda_backend(), n, degree)
+
+
+@pytest.mark.parametrize("n", [1, 32, 255, 256, 257, 700])
+def test_group_maxima_keep_every_bit(cupy, n):
+    check_groups(cuda.cuda_backend(), n)
+
+
+@pytest.mark.parametrize(("n", "degree"), [(2049, 0), (2500, 0), (2500, 20), (160_000, 0)])
+def test_no_warp_walks_a_long_row(cupy, monkeypatch, n, degree):
+    device, matrix, walked = cuda.cuda_backend(), ragged(n, degree), []
+    a, (x, scale) = (
+        device.upload(reference_backend().from_sparse(matrix)),
+        np.arange(2.0 * n).reshape(2, n) % 9,
+    )
+
+    def noted(a):
+        walked.append(np.diff(device.download(a.indptr)).max())
+        return launch.row_arguments(a)
+
+    monkeypatch.setattr(products, "row_arguments", noted)
+    found = device.apply(Matrix(a, 1.0, None, cupy.asarray(scale), cupy.asarray(x)), cupy.asarray(x))
+    assert (device.download(found) == scale * (matrix @ (scale * x)) + x * x).all()
+    assert max(walked) <= products.LONG_ROW
+
+
+# A block takes up to 1,024 entries of a vector.
+@pytest.mark.parametrize("n", [33, 256, 257, 1024, 1025, 2500])
+def test_krylov_kernels(cupy, n):
+    check_krylov(cuda.cuda_backend(), n)
+
+
+def test_a_sum_over_more_entries_than_the_blocks_have_threads(cupy):
+    n, device = 270_000, cuda.cuda_backend()
+    pieces, w, beta = krylov._pieces(cupy, n), cupy.asarray(np.arange(n) % 7.0), cupy.empty(1)
+    device.launch("start_dots", *pieces, w, cupy.zeros(n), None)
+    device.launch("orthogonalize", *pieces, w, cupy.zeros(n), None, cupy.empty(1))
+    device.launch("normalize", *pieces, w, beta)
+    assert float(beta[0]) == np.sqrt(((np.arange(n) % 7) ** 2).sum())
+    assert_allclose(device.download(w) * float(beta[0]), np.arange(n) % 7)
 
 
 # The two directions are scanned as one array of 2n, so the scan's levels start at half the powers of 256.
@@ -133,6 +199,9 @@ MUTANTS = {
         for i in range(launch.source().count("__syncthreads();"))
     },
     "bound on rows": without("row < n;", 0, "true;"),
+    "bound on values": without("if (i >= n) return;", 0),
+    "bound on groups": without("if (group < count) ", 0),
+    "bound on added vectors": without("if (at < n)", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
     "bound on the scan's load": without("if (p < count) own", 0, "own"),
     "bound on the scan's store": without("if (p < count) ((Prefix", 0, "((Prefix"),
@@ -149,7 +218,9 @@ def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
     monkeypatch.setattr(cuda, "_devices", {0: device})
     with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
         check_rows(device, 33, 1)
+        check_groups(device, 33)
         check_sweep(device, 700)
+        check_krylov(device, 33)
         check_batch(monkeypatch)
 
 

@@ -78,7 +78,7 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(real):
     uses = [*uses_in_source(), *standin.FUNCTIONS.items()]
     uses += [(f"ndarray.{name}", keywords) for name, keywords in standin.METHODS.items()]
     uses += [(f"sparse.csr_array.{name}", ()) for name in standin.SPARSE_METHODS]
-    assert {"sparse.linalg.eigsh", "RawModule", "maximum.at", "cuda.runtime.memGetInfo"} <= {
+    assert {"sparse.linalg.eigsh", "RawModule", "cuda.using_allocator", "cuda.runtime.memGetInfo"} <= {
         name for name, _ in uses
     }
     for name, keywords in uses:
