@@ -16,10 +16,10 @@ from ..graph.components import Components, even_split, find_components
 from ..graph.placed import Placed, on_backend
 from ..results import Cut
 from ..solvers.dense import DENSE_LIMIT
-from ..solvers.problem import Eigenpair
 from ..spectrum.centrality import perron
-from ..spectrum.operators import Posed, get_operator
+from ..spectrum.operators import get_operator
 from ..spectrum.ordering import Ordering, order_nodes
+from .bounds import checked_bound
 from .notes import caveats
 from .options import AGREEMENT, Options
 from .small import Candidate, cut_small, cut_small_on
@@ -119,7 +119,7 @@ def _bisect_connected(g: Placed, options: Options, status: Status) -> Cut:
         return _attempt(g, options, margin, options.solver, options.seed, 1e-9)
     except ConvergenceError:
         stronger = "dense" if g.n <= DENSE_LIMIT else "lanczos"
-        return _attempt(g, options, margin, stronger, options.seed + 1, 1e-12)
+        return _attempt(g, options, margin, stronger, options.seed + 1, 1e-12, last_try=True)
 
 
 def _refined(g: Placed, cut: Cut, options: Options, margin: int) -> Cut:
@@ -134,10 +134,12 @@ def _refined(g: Placed, cut: Cut, options: Options, margin: int) -> Cut:
     return cut
 
 
-def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, accuracy: float) -> Cut:
+def _attempt(
+    g: Placed, options: Options, margin: int, solver: str, seed: int, accuracy: float, last_try: bool = False
+) -> Cut:
     backend = g.backend
     posed = get_operator(options.operator).pose(g, solver)
-    ordering = order_nodes(g, posed, solver, seed, accuracy)
+    ordering = order_nodes(g, posed, solver, seed, accuracy, last_try)
     own, pair = MEASURES[options.measure], ordering.pair
     theta = posed.centrality if own.reweighted else None
     own_scale = theta.scale if theta else None
@@ -150,7 +152,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
     if options.refine or swept != options.measure:
         score = partition_score(g, labels, 2, own_scale, own.formula)
     quality = score * own.in_true_units(g.unit)
-    bound = _checked_bound(posed, pair, quality)
+    bound, on_bound = checked_bound(g, posed, pair, quality)
 
     labels = backend.download(g.restore(labels))
     notes, localized = caveats(g, posed, pair.value)
@@ -160,7 +162,7 @@ def _attempt(g: Placed, options: Options, margin: int, solver: str, seed: int, a
         measure=options.measure,
         quality=quality,
         backend=backend.name,
-        notes=notes,
+        notes=(*notes, *on_bound, *ordering.notes),
         _nodes=None,
         lower_bound=bound,
         eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
@@ -188,16 +190,6 @@ def _cut_order(
     if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
         raise ConvergenceError(f"the sweep scored its cut {claimed}, but the labels score {score}")
     return values, labels, score
-
-
-def _checked_bound(posed: Posed, pair: Eigenpair, quality: float) -> float:
-    """The lower bound, with the residual taken off. No cut can score below it."""
-    bound = posed.bound(pair.value + pair.residual + 4e-16 * pair.size)
-    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
-        raise ConvergenceError(
-            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
-        )
-    return min(bound, quality)
 
 
 def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.noise import random_vector
 from ..backends.types import KEY_STEPS, Array, Matrix
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, warn
 from ..graph.placed import Placed
 from ..solvers import solve
 from ..solvers.problem import Eigenpair, Problem
@@ -16,6 +16,10 @@ from ..solvers.repair import LogVector, noisy_entries, rebuild
 from .operators import Posed
 
 _WARM_START_NODES = 2000
+_UNREPAIRED = (
+    "float64 cannot determine the smallest entries of the second eigenvector, so rounding decides the order "
+    "of those nodes. The quality and the bound hold, but another cut may be better"
+)
 
 
 @dataclass
@@ -25,6 +29,7 @@ class Ordering:
     negatives: int
     order: Array
     callers_order: Array  # the same, in the numbering from before Placed.renumbered
+    notes: tuple[str, ...]
 
 
 def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
@@ -61,11 +66,20 @@ def accurate_entries(g: Placed, posed: Posed, pair: Eigenpair) -> LogVector:
     return LogVector.of(backend, pair.vector)
 
 
-def order_nodes(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Ordering:
+def order_nodes(
+    g: Placed, posed: Posed, solver: str, seed: int, accuracy: float, last_try: bool = False
+) -> Ordering:
     """Sort by ψ/θ. Ties keep node order, and ψ's sign puts the first node with ψ ≠ 0 below zero."""
     xp = g.xp
     pair = second_pair(g, posed, solver, seed, accuracy)
-    psi = accurate_entries(g, posed, pair)
+    notes: tuple[str, ...] = ()
+    try:
+        psi = accurate_entries(g, posed, pair)
+    except ConvergenceError:
+        if not last_try:
+            raise
+        psi, notes = LogVector.of(g.backend, pair.vector), (_UNREPAIRED,)
+        warn(_UNREPAIRED)
     weighted = psi.log + posed.log_divisor
     peak = float(weighted.max())
     log = psi.log - posed.log_divisor - (peak + ln(float(xp.exp(weighted - peak).sum())))
@@ -77,4 +91,4 @@ def order_nodes(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float
         keys, psi.sign = -keys, -psi.sign
     order = g.backend.argsort(keys)
     local = order if g.places is None else g.places[order].astype(np.int64)
-    return Ordering(pair, LogVector(psi.sign, log), int((keys < 0).sum()), local, order)
+    return Ordering(pair, LogVector(psi.sign, log), int((keys < 0).sum()), local, order, notes)

@@ -1,0 +1,37 @@
+"""A lower bound that is true. A small residual shows only that some eigenvalue is near, not the second."""
+
+from ..errors import ConvergenceError
+from ..graph.placed import Placed
+from ..solvers.dense import DENSE_NODES, deflated
+from ..solvers.problem import Eigenpair
+from ..spectrum.operators import Posed
+from .options import AGREEMENT
+
+_ROUNDING = 4e-16  # of a computed eigenvalue, as a share of the matrix's norm
+_DENSE_ROUNDING = 1e-14
+#: A vector at distance d from the first eigenvalue, with residual r, holds at most r/d of an eigenvector
+#: close to the first. A random start holds more than 1/_CLEAR of it, so such a vector has missed none.
+_CLEAR = 1e4
+
+
+def _second_value_at_most(g: Placed, posed: Posed, pair: Eigenpair) -> float:
+    if g.n <= DENSE_NODES:
+        # By interlacing this holds whatever vector is deflated, so the first need not be exact.
+        values = g.xp.linalg.eigh(deflated(g.backend, posed.matrix, posed.first))[0]
+        return float(values[-1]) + _DENSE_ROUNDING * pair.size
+    error = pair.residual + _ROUNDING * pair.size
+    if posed.laplacian and posed.first_value - pair.value < _CLEAR * error:
+        return posed.first_value
+    return pair.value + error
+
+
+def checked_bound(g: Placed, posed: Posed, pair: Eigenpair, quality: float) -> tuple[float, tuple[str, ...]]:
+    """No cut scores below this bound. It comes with a note if float64 can show no more than 0."""
+    bound = posed.bound(_second_value_at_most(g, posed, pair))
+    if not bound <= quality + AGREEMENT * abs(quality) + 1e-12 * (not posed.laplacian):
+        raise ConvergenceError(
+            f"a cut scores {quality}, below the bound {bound}, so an eigenvalue was missed"
+        )
+    if posed.laplacian and bound == 0:
+        return 0.0, ("float64 cannot certify the second eigenvalue, so the lower bound is only 0",)
+    return min(bound, quality), ()
