@@ -1,6 +1,5 @@
 """The operators as matrices, the epidemic threshold, and diffusion under an operator."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..errors import InputError
 from ..graph import as_graph
 from ..graph.placed import Placed, node_values, on_backend
 from ..progress import progress
+from ..solvers.exponential import Flow
 from .centrality import export, spectral_radius
 from .operators import get_operator
 
@@ -72,26 +72,14 @@ def _modularity_operator(g: Placed) -> Any:
     return (aslinearoperator(g.backend.to_sparse(g.adjacency).copy()) - column @ column.T) * g.unit
 
 
-def _exponential(reflect: Callable[[Array], Array], u: Array, z: float) -> Array:
-    """exp(z(X − 1)) u for an X with eigenvalues in [−1, 1], by its Chebyshev series: about 9√z products."""
-    from scipy.special import ive
-
-    weights = ive(np.arange(int(10 * z**0.5) + 30), z)
-    before, term = u, reflect(u)
-    total = float(weights[0]) * u + 2 * float(weights[1]) * term
-    for weight in weights[2:][weights[2:] > 1e-18].tolist():
-        before, term = term, 2 * reflect(term) - before
-        total += 2 * weight * term
-    return total
-
-
 def diffuse(
     graph: Any, u0: Any, times: Any, operator: str = "replicator", *, backend: str = "auto"
 ) -> np.ndarray:
     """Solve du/dt = −R u (the paper's equation 3), or the same for another Laplacian, from u(0) = u0.
 
     Returns one row for each time, or one vector for a single time. The error is about 1e-13 of the
-    largest entry of u0, so entries far below that are noise.
+    largest entry of u0, so entries far below that are noise. A rate of decay is known to about 1e-16 of the
+    operator's norm, and one under 1e-14 of it counts as 0.
 
     >>> diffuse([[0, 1], [1, 0]], [1, 0], [0, 50], "laplacian").round(6).tolist()
     [[1.0, 0.0], [0.5, 0.5]]
@@ -115,16 +103,10 @@ def diffuse(
         def reflect(x: Array) -> Array:
             return backend.product(g.adjacency, terms.right * x, left, stay * x)
 
-        u, rows, reached, stride = u / height, np.empty((when.size, g.n)), 0.0, 256.0
+        flow, rows = Flow(backend, reflect, terms.right / terms.left, u / height), np.empty((when.size, g.n))
         with progress("diffusion", "times", when.size) as advance:
             for row in np.argsort(when.ravel()):
-                goal = float(when.ravel()[row]) * half * terms.unit
-                # Strides of growing length notice the steady state, so that a huge time costs no more.
-                while reached < goal and backend.norm(reflect(u) - u) > 1e-15:
-                    step = min(goal - reached, stride)
-                    u, reached = _exponential(reflect, u, step), goal if step < stride else reached + step
-                    stride = min(stride + 3 * step, 1e8)
-                rows[row] = backend.download(u) * height
+                rows[row] = backend.download(flow.at(float(when.ravel()[row]) * half * terms.unit)) * height
                 advance(1)
         return rows if when.ndim else rows[0]
 
