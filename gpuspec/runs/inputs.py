@@ -14,7 +14,8 @@ def _walk(folder: str, output: Path) -> Iterator[str]:
                 if entry.name.startswith("."):
                     continue
                 if not entry.is_dir(follow_symlinks=False):
-                    if entry.is_file() or not os.path.exists(entry):  # a broken link is worth a record
+                    # Unlike the entry's own methods, these do not raise. A broken link is worth a record.
+                    if os.path.isfile(entry) or not os.path.exists(entry):
                         yield entry.path
                 elif Path(entry.path).resolve() != output:
                     yield from _walk(entry.path, output)
@@ -29,7 +30,7 @@ def find_files(inputs: Iterable[str | os.PathLike[str]], output: Path) -> Iterat
         pattern, matched = os.path.expanduser(item), False
         for path in [pattern] if os.path.lexists(pattern) else glob.iglob(pattern, recursive=True):
             matched = True
-            if Path(path).resolve().is_relative_to(output):
+            if Path(os.path.realpath(path)).is_relative_to(output):  # resolve() raises on a loop of links
                 continue
             yield from map(os.path.abspath, _walk(path, output) if os.path.isdir(path) else [path])
         if not matched:

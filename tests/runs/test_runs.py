@@ -232,3 +232,13 @@ def test_dask_with_a_worker_killed_midway(corpus, tmp_path):
         cluster.scale(1)
         gpuspec.batch(inputs, tmp_path / "one", TWO, client=client)
     assert contents(tmp_path / "one") == undisturbed
+
+
+@pytest.mark.parametrize("pattern", ["", "*"])
+def test_a_link_to_itself_is_one_failed_row(tmp_path, pattern):
+    (folder := tmp_path / "graphs").mkdir()
+    for name in "abcd":
+        (folder / f"{name}.csv").write_text("source,target\n0,1\n1,2\n2,3\n")
+        (folder / f"{name}-loop").symlink_to(f"{name}-loop")
+    report = gpuspec.batch([folder / pattern], tmp_path / "out")
+    assert (report.files, report.failed) == (8, 4)
