@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import GpuspecError
+from .errors import DependencyError, GpuspecError
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -39,6 +39,18 @@ class Partition:
         kept = np.flatnonzero(self.labels >= 0)
         names = self.nodes[kept[np.argsort(self.labels[kept], kind="stable")]]
         return [set(part.tolist()) for part in np.split(names, np.cumsum(self.sizes)[:-1])]
+
+    def to_dict(self) -> dict[Any, int]:
+        """Each node's label, by its name."""
+        return dict(zip(self.nodes.tolist(), self.labels.tolist(), strict=True))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the columns `node` and `label`."""
+        try:
+            import pandas
+        except ImportError:
+            raise DependencyError("to_frame needs pandas: pip install pandas") from None
+        return pandas.DataFrame({"node": self.nodes, "label": self.labels})
 
     def _describe(self, more: str) -> str:
         sizes = ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)

@@ -1,12 +1,14 @@
 """Comparing partitions, one pair at a time and in batches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..backends.memory import on_host
 from ..errors import InputError
+from ..graph.keyed import in_node_order, named_nodes
+from ..graph.parts import per_node
 from .quality import encode_labels
 
 
@@ -30,14 +32,36 @@ def _nmi_by_row(rows: np.ndarray, a: np.ndarray, b: np.ndarray, count: int) -> n
     return np.clip(np.divide(2 * shared, apart, out=np.ones(count), where=apart > 0), 0.0, 1.0)
 
 
+def _common_nodes(a: Any, b: Any) -> np.ndarray:
+    """The order in which to compare two partitions, of which at least one names its nodes."""
+    first, second = named_nodes(a), named_nodes(b)
+    if first is not None and second is not None:
+        positions = list(range(len(first)))  # a default index claims nothing
+        if len(first) == len(second) and positions in (first, second):
+            names = second if first == positions else first
+        elif first == second or set(first).isdisjoint(second):
+            names = first
+        else:
+            names = list(dict.fromkeys(first + second))
+    else:
+        keyed, plain = (a, b) if second is None else (b, a)
+        unordered = isinstance(keyed, Mapping | list | tuple)  # its names must then be positions
+        names = list(range(len(plain))) if unordered else first or second or []
+    return per_node("nodes", names, None)
+
+
 def nmi(a: Any, b: Any) -> float:
     """Normalized mutual information, 2·I(a, b)/(H(a) + H(b)) (Danon et al.).
 
     Labels are numbers or names. A node whose label is −1, None or NaN in either is left out.
+    Partitions that name their nodes (a dict, a Series, a list of sets or a result) are matched by name.
 
     >>> nmi([0, 0, 1, 1, -1], ["x", "x", "y", "y", "y"])
     1.0
     """
+    if named_nodes(a) is not None or named_nodes(b) is not None:
+        nodes = _common_nodes(a, b)
+        a, b = in_node_order(a, nodes, "a", missing=None), in_node_order(b, nodes, "b", missing=None)
     first, second = encode_labels(a, "a"), encode_labels(b, "b")
     if len(first) != len(second):
         raise InputError(f"the partitions must be equally long (got {len(first)} and {len(second)})")

@@ -9,6 +9,7 @@ from ..backends.memory import on_host
 from ..backends.types import Array, Formula, Scale
 from ..errors import InputError
 from ..graph import as_graph
+from ..graph.keyed import in_node_order
 from ..graph.placed import Placed, on_backend
 from ..spectrum.centrality import checked_perron, largest_part
 from .measures import get_measure
@@ -51,6 +52,7 @@ def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
 def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, backend: str = "auto") -> float:
     """Score a partition into two or more groups. Nodes labelled −1 are first removed from the graph.
 
+    `labels` are in node order, or name their nodes: a dict, a pandas Series, a list of sets or a result.
     With E(S) the weight that leaves group S and ν(S) its volume, the ratio cut is Σ E(S)/|S|, the
     normalized cut Σ E(S)/ν(S), and conductance max E(S)/ν(S). Their "reweighted_" forms use
     A_ij θ_i θ_j for a θ of unit norm. "modularity" is Newman's Q.
@@ -58,7 +60,8 @@ def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, bac
     >>> cut_quality([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [0, 0, 1], "ratio_cut")
     1.5
     """
-    chosen, graph, codes = get_measure(measure), as_graph(graph), encode_labels(labels)
+    chosen, graph = get_measure(measure), as_graph(graph)
+    codes = encode_labels(in_node_order(labels, graph.nodes, "labels", missing=None))
     if len(codes) != graph.n_nodes:
         raise InputError(
             f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"

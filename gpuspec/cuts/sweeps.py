@@ -9,6 +9,7 @@ from ..backends.types import TIE, UNSURE, Array, Formula, Scale
 from ..errors import InputError, check_integer
 from ..graph import as_graph
 from ..graph.components import find_components
+from ..graph.keyed import in_node_order
 from ..graph.placed import Placed, node_values, on_backend
 from ..results import Sweep
 from ..spectrum.centrality import checked_perron
@@ -56,7 +57,8 @@ def sweep(
     >>> result.values.tolist(), result.best
     ([4.0, 1.0, 4.0], 1)
     """
-    chosen = get_measure(measure)
+    chosen, graph = get_measure(measure), as_graph(graph)
+    scores = in_node_order(scores, graph.nodes, "scores")
 
     def job(g: Placed) -> Sweep:
         order = g.xp.argsort(node_values(g, "scores", scores), kind="stable")
@@ -72,4 +74,4 @@ def sweep(
         values = g.backend.download(values) * chosen.in_true_units(g.unit)
         return Sweep(g.backend.download(order), values, best, measure)
 
-    return on_backend(as_graph(graph), backend, job)
+    return on_backend(graph, backend, job)

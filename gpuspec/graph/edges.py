@@ -67,6 +67,11 @@ def _array(values: Any) -> Array:
     return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array  # 1 is not "1"
 
 
+def _is_missing(name: Any) -> bool:
+    """None, NaN, NaT, or pandas' NA, which is not even unequal to itself."""
+    return name is None or type(name).__name__ == "NAType" or name != name
+
+
 def _positions(
     backend: Backend, sources: Array, targets: Array, n: int | None, names: np.ndarray | None
 ) -> tuple[Array, Array, int, np.ndarray | None]:
@@ -93,6 +98,9 @@ def _positions(
     index = {} if names is None else {name: i for i, name in enumerate(names.tolist())}
     pairs = zip(on_host(sources).tolist(), on_host(targets).tolist(), strict=True)
     flat = np.array([index.setdefault(end, len(index)) for pair in pairs for end in pair], dtype=np.int32)
+    if blanks := [place for name, place in index.items() if _is_missing(name)]:
+        edge = int(np.argmax(flat == blanks[0])) // 2
+        raise InputError(f"edge {edge} has a missing end (None or NaN); drop such rows first")
     if names is not None and len(index) > len(names):
         raise InputError(f"an edge ends at {list(index)[len(names)]!r}, which is not among the nodes")
     return flat[0::2], flat[1::2], len(index), per_node("nodes", index, n)

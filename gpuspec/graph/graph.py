@@ -14,7 +14,7 @@ from ..io.source import ReadOptions
 from .components import find_components
 from .edges import from_edges
 from .files import from_file
-from .libraries import from_igraph, from_networkx
+from .libraries import from_igraph, from_networkx, from_pandas
 from .matrices import from_matrix
 from .parts import check_distinct, per_node
 
@@ -153,4 +153,6 @@ def as_graph(data: Any) -> Graph:
         return Graph._wrap(*from_networkx(data))
     if "igraph" in libraries:
         return Graph._wrap(*from_igraph(data))
-    return Graph._wrap(where_held(from_matrix, data), data.index if "pandas" in libraries else None)
+    if "pandas" in libraries:
+        return Graph._wrap(*from_pandas(data))
+    return Graph._wrap(where_held(from_matrix, data))

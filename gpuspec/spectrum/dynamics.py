@@ -8,6 +8,7 @@ from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr
 from ..errors import InputError
 from ..graph import as_graph
+from ..graph.keyed import in_node_order
 from ..graph.placed import Placed, node_values, on_backend
 from ..progress import progress
 from ..solvers.exponential import Flow
@@ -91,6 +92,8 @@ def diffuse(
         raise InputError(
             f"times must be a number or a list of numbers, finite and not negative (got {times!r})"
         )
+    graph = as_graph(graph)
+    u0 = in_node_order(u0, graph.nodes, "u0")
 
     def job(g: Placed) -> np.ndarray:
         backend, terms = g.backend, terms_of(g)
@@ -110,4 +113,4 @@ def diffuse(
                 advance(1)
         return rows if when.ndim else rows[0]
 
-    return on_backend(as_graph(graph), backend, job, min_nodes=1)
+    return on_backend(graph, backend, job, min_nodes=1)

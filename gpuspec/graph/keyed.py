@@ -1,0 +1,77 @@
+"""Values that name their nodes: a dict, a pandas Series, a list of sets, or a result."""
+
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..results import Partition
+
+_REQUIRED: Any = object()
+
+
+def _is_series(values: Any) -> bool:
+    return any(kind.__name__ == "Series" and "pandas" in kind.__module__ for kind in type(values).__mro__)
+
+
+def _is_communities(values: Any) -> bool:
+    return isinstance(values, list | tuple) and len(values) > 0 and all(isinstance(v, Set) for v in values)
+
+
+def _group_of_node(communities: Any, name: str) -> dict[Any, int]:
+    groups: dict[Any, int] = {}
+    for group, members in enumerate(communities):
+        for node in members:
+            if groups.setdefault(node, group) != group:
+                raise InputError(f"{name}: node {node!r} is in two groups")
+    return groups
+
+
+def named_nodes(values: Any) -> list[Any] | None:
+    """The nodes that the values name, or None if they go by position."""
+    if isinstance(values, Mapping):
+        return list(values)
+    if _is_communities(values):
+        return list(dict.fromkeys(node for members in values for node in members))
+    if isinstance(values, Partition):
+        return values.nodes.tolist()
+    return values.index.tolist() if _is_series(values) else None
+
+
+def in_node_order(values: Any, nodes: np.ndarray, name: str, missing: Any = _REQUIRED) -> Any:
+    """One value per node, matched by name where the values name their nodes. Others pass as they are."""
+    if (keys := named_nodes(values)) is None:
+        return values
+    names = nodes.tolist()
+    if _is_communities(values):
+        values = _group_of_node(values, name)
+    known = set(names)
+    strangers = [key for key in keys if key not in known]
+    if not isinstance(values, Mapping):  # it has an order of its own too
+        column = values.labels if isinstance(values, Partition) else _column(values, missing)
+        if keys == names:
+            return column
+        repeats = len(set(keys)) < len(keys)
+        if len(keys) == len(names) and (strangers or repeats):
+            if keys != list(range(len(keys))):  # a default index claims nothing
+                warn(f"{name} is indexed by other names than the nodes', so it is read by position")
+            return column
+        if repeats:
+            raise InputError(f"{name} names a node twice")
+        values = dict(zip(keys, column.tolist(), strict=True))
+    if strangers:
+        raise InputError(f"{name} names {strangers[0]!r}, which is not among the nodes, such as {names[:3]}")
+    if absent := [node for node in names if node not in values]:
+        lack = f"{name} has no value for {len(absent):,} of {len(names):,} nodes, such as {absent[0]!r}"
+        if missing is _REQUIRED:
+            raise InputError(lack)
+        warn(f"{lack}; they are left out")
+    found = [values.get(node, missing) for node in names]
+    return found if missing is _REQUIRED else np.fromiter(found, dtype=object, count=len(found))
+
+
+def _column(series: Any, missing: Any) -> np.ndarray:
+    if missing is _REQUIRED or not series.hasnans:
+        return series.to_numpy()
+    return series.to_numpy(dtype=object, na_value=missing)
