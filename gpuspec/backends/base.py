@@ -50,6 +50,10 @@ class Backend(ABC):
         """Return each group's largest value as a float, or −inf for an empty group."""
 
     @abstractmethod
+    def components(self, a: Csr) -> Array:
+        """Label each node of a symmetric matrix with the first node of its component, as int64."""
+
+    @abstractmethod
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         """Split each node's scaled degree by the int32 rank of its neighbours."""
 
@@ -239,20 +243,6 @@ class Backend(ABC):
     def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
         """If it would speed up products: a connected graph renumbered, and each new node's old number."""
         return None
-
-    def components(self, a: Csr) -> Array:
-        """Label each node with the first node of its component."""
-        xp = self.xp
-        root = xp.arange(a.n, dtype=np.int64)
-        while True:
-            # Hook each tree under the lowest root next to it, then flatten the trees.
-            own = -root.astype(np.float64)
-            lowest = xp.maximum(self.neighbor_max(a, own), own)
-            if bool((lowest == own).all()):
-                return root
-            root = (-self.group_max(root, lowest, a.n)[root]).astype(np.int64)
-            while not bool((root[root] == root).all()):
-                root = root[root]
 
     def hops(self, a: Csr, sources: Array) -> Array:
         """The number of edges from each node of a connected graph to the nearest node in a mask."""

@@ -104,6 +104,12 @@ class CudaBackend(Backend):
         self.launch("read_keys", count, count, keys, largest)
         return largest
 
+    def components(self, a: Csr) -> Array:
+        parent, roots = self.xp.arange(a.n, dtype=np.int32), self.xp.empty(a.n, dtype=np.int64)
+        self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, parent)
+        self.launch("read_roots", a.n, a.n, parent, roots)
+        return roots
+
     def _side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> tuple[Array, Array | None]:
         mantissa, exponent = (None, None) if scale is None else scale
         sums = self.xp.empty((3, a.n), dtype=np.float64)

@@ -51,6 +51,12 @@ def check_groups(device, n):
     assert device.download(found).tolist() == right
 
 
+def check_components(device, n):
+    ends = np.random.default_rng(n).integers(0, n, (2, 2 * n // 3))
+    a = gpuspec.Graph.from_edges(*ends, n_nodes=n).csr
+    assert (device.download(device.components(device.upload(a))) == reference_backend().components(a)).all()
+
+
 def check_krylov(device, n, steps=11):
     """Against the reference: Lanczos, taken up again midway, and a solve with 1 - M."""
     matrix, rng = ragged(n, 4), np.random.default_rng(4)
@@ -115,6 +121,11 @@ def test_no_warp_walks_a_long_row(cupy, monkeypatch, n, degree):
     found = device.apply(Matrix(a, 1.0, None, cupy.asarray(scale), cupy.asarray(x)), cupy.asarray(x))
     assert (device.download(found) == scale * (matrix @ (scale * x)) + x * x).all()
     assert max(walked) <= products.LONG_ROW
+
+
+@pytest.mark.parametrize("n", [1, 2, 33, 256, 257, 5000])
+def test_components(cupy, n):
+    check_components(cuda.cuda_backend(), n)
 
 
 # A block takes up to 1,024 entries of a vector.
@@ -202,6 +213,8 @@ MUTANTS = {
     "bound on values": without("if (i >= n) return;", 0),
     "bound on groups": without("if (group < count) ", 0),
     "bound on added vectors": without("if (at < n)", 0),
+    "bound on entries": without("if (entry >= indptr[n]) return;", 0),
+    "bound on roots": without("if (node < n)", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
     "bound on the scan's load": without("if (p < count) own", 0, "own"),
     "bound on the scan's store": without("if (p < count) ((Prefix", 0, "((Prefix"),
@@ -219,6 +232,7 @@ def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
     with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
         check_rows(device, 33, 1)
         check_groups(device, 33)
+        check_components(device, 33)
         check_sweep(device, 700)
         check_krylov(device, 33)
         check_batch(monkeypatch)
