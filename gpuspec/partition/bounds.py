@@ -9,6 +9,7 @@ from .options import AGREEMENT
 
 _ROUNDING = 4e-16  # of a computed eigenvalue, as a share of the matrix's norm
 _DENSE_ROUNDING = 1e-14
+_MISSED = 1e-12  # closer eigenvalues count as one that is repeated
 #: A vector at distance d from the first eigenvalue, with residual r, holds at most r/d of an eigenvector
 #: close to the first. A random start holds more than 1/_CLEAR of it, so such a vector has missed none.
 _CLEAR = 1e4
@@ -17,8 +18,10 @@ _CLEAR = 1e4
 def _second_value_at_most(g: Placed, posed: Posed, pair: Eigenpair) -> float:
     if g.n <= DENSE_NODES:
         # By interlacing this holds whatever vector is deflated, so the first need not be exact.
-        values = g.xp.linalg.eigh(deflated(g.backend, posed.matrix, posed.first))[0]
-        return float(values[-1]) + _DENSE_ROUNDING * pair.size
+        second = float(g.xp.linalg.eigh(deflated(g.backend, posed.matrix, posed.first))[0][-1])
+        if second > pair.value + pair.residual + _MISSED * pair.size:
+            raise ConvergenceError(f"an eigenvalue was missed: the solver found {pair.value}, not {second}")
+        return second + _DENSE_ROUNDING * pair.size
     error = pair.residual + _ROUNDING * pair.size
     if posed.laplacian and posed.first_value - pair.value < _CLEAR * error:
         return posed.first_value

@@ -42,7 +42,7 @@ __device__ inline bool admit(Block& team, const Csr a, i64 entries, int* parent)
 // Launch with any number of blocks of whole warps. Each has `per_block` doubles of scratch, and
 // NEAR_VECTORS * stride doubles of shared memory unless `near` is the place of those in its scratch.
 // Invariant: every branch is on a result of the team, so the whole block takes it.
-extern "C" __global__ void __launch_bounds__(BLOCK, 2)
+extern "C" __global__ void __launch_bounds__(BLOCK, 1)
     solve_small_graphs(i64 count, const i64* chosen, const i64* offsets, const i64* entry_offsets,
                        const i64* margins, const i64* indptr, const int* indices, const double* data,
                        int kind, u64 stream, int stride, int room, i64 near, i64 per_block, double* scratch,

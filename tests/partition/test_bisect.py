@@ -162,7 +162,7 @@ def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(in_steps, monk
     def stall(problem):
         raise Stalled("on purpose")
 
-    for name in ("multigrid", "dense"):
+    for name in ("eigsh", "multigrid", "dense"):
         monkeypatch.setitem(solvers.METHODS, name, stall)
     with pytest.raises(gpuspec.ConvergenceError, match="relative residual.*on purpose"):
         gpuspec.bisect(a)

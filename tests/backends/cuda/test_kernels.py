@@ -227,6 +227,10 @@ MUTANTS = {
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
     standin.faults["source"] = MUTANTS[name]
+    if name.startswith("bound"):  # none is in the small-graph pipeline, which takes long to compile
+        standin.faults["source"] = lambda source: re.sub(
+            r"bisect_small\(team[^;]*", "", MUTANTS[name](source)
+        )
     device = CudaBackend(emulated)
     monkeypatch.setattr(cuda, "_devices", {0: device})
     with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
