@@ -85,10 +85,6 @@ class Backend(ABC):
         data = None if a.data is None else self.xp.asarray(a.data)
         return Csr(self.xp.asarray(a.indptr), self.xp.asarray(a.indices), data, a.n_columns)
 
-    def to_host(self, a: Csr) -> Csr:
-        data = None if a.data is None else self.download(a.data)
-        return Csr(self.download(a.indptr), self.download(a.indices), data, a.n_columns)
-
     def to_sparse(self, a: Csr) -> Any:
         """The sparse library's matrix, which shares a's arrays where it can."""
         index = np.int32 if a.nnz < 2**31 else np.int64

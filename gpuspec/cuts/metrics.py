@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends.memory import on_host
 from ..errors import InputError
-from ..graph.keyed import in_node_order, named_nodes
+from ..graph.keyed import in_node_order, label_array, named_nodes
 from ..graph.parts import per_node
 from .quality import encode_labels
 
@@ -74,17 +74,13 @@ def nmi_many(a: Iterable[Any], b: Iterable[Any]) -> np.ndarray:
     >>> nmi_many([[0, 0, 1, 1], [0, 1, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]).tolist()
     [1.0, 0.0]
     """
-    first, second = ([_labels(row) for row in on_host(rows)] for rows in (a, b))
+    first, second = ([label_array(row) for row in on_host(rows)] for rows in (a, b))
     if [row.shape for row in first] != [row.shape for row in second] or any(row.ndim != 1 for row in first):
         raise InputError("a and b must hold equally many partitions, one-dimensional and of matching lengths")
     if not first:
         return np.empty(0)
     rows = np.repeat(np.arange(len(first)), [len(row) for row in first])
     return _nmi_by_row(rows, _encode_all(first), _encode_all(second), len(first))
-
-
-def _labels(row: Any) -> np.ndarray:
-    return np.asarray(on_host(getattr(row, "labels", row)))
 
 
 def _encode_all(rows: list[np.ndarray]) -> np.ndarray:

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..backends.formulas import side_score
-from ..backends.memory import on_host
 from ..backends.types import Array, Formula, Scale
 from ..errors import InputError
 from ..graph import as_graph
-from ..graph.keyed import in_node_order
+from ..graph.keyed import in_node_order, label_array
 from ..graph.placed import Placed, on_backend
 from ..spectrum.centrality import checked_perron, largest_part
 from .measures import get_measure
@@ -34,7 +33,7 @@ def partition_score(g: Placed, labels: Array, count: int, scale: Scale | None, f
 
 def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
     """Labels of any kind as int32 codes from 0, with −1 for a missing one: −1, None or NaN."""
-    values = np.asarray(on_host(getattr(labels, "labels", labels)))
+    values = label_array(labels)
     if values.ndim != 1:
         raise InputError(f"{name} must be one-dimensional (got shape {values.shape})")
     codes = np.full(len(values), -1, dtype=np.int32)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.memory import on_host
 from ..errors import InputError, warn
 from ..results import Partition
 
@@ -28,6 +29,11 @@ def _group_of_node(communities: Any, name: str) -> dict[Any, int]:
     return groups
 
 
+def label_array(labels: Any) -> np.ndarray:
+    """A result's labels, or the labels themselves, on the host."""
+    return np.asarray(on_host(getattr(labels, "labels", labels)))
+
+
 def named_nodes(values: Any) -> list[Any] | None:
     """The nodes that the values name, or None if they go by position."""
     if isinstance(values, Mapping):
@@ -46,12 +52,13 @@ def in_node_order(values: Any, nodes: np.ndarray, name: str, missing: Any = _REQ
     names = nodes.tolist()
     if _is_communities(values):
         values = _group_of_node(values, name)
+    ordered = not isinstance(values, Mapping)  # it has an order of its own too
+    if ordered and keys == names:
+        return _column(values, missing)
     known = set(names)
     strangers = [key for key in keys if key not in known]
-    if not isinstance(values, Mapping):  # it has an order of its own too
-        column = values.labels if isinstance(values, Partition) else _column(values, missing)
-        if keys == names:
-            return column
+    if ordered:
+        column = _column(values, missing)
         repeats = len(set(keys)) < len(keys)
         if len(keys) == len(names) and (strangers or repeats):
             if keys != list(range(len(keys))):  # a default index claims nothing
@@ -71,7 +78,10 @@ def in_node_order(values: Any, nodes: np.ndarray, name: str, missing: Any = _REQ
     return found if missing is _REQUIRED else np.fromiter(found, dtype=object, count=len(found))
 
 
-def _column(series: Any, missing: Any) -> np.ndarray:
-    if missing is _REQUIRED or not series.hasnans:
-        return series.to_numpy()
-    return series.to_numpy(dtype=object, na_value=missing)
+def _column(values: Any, missing: Any) -> np.ndarray:
+    """A result's or a Series' values, in its own order."""
+    if isinstance(values, Partition):
+        return values.labels
+    if missing is _REQUIRED or not values.hasnans:
+        return values.to_numpy()
+    return values.to_numpy(dtype=object, na_value=missing)

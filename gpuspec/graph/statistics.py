@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import cpu_backend, holder
+from ..backends import cpu_backend
+from ..backends.memory import on_host
 from ..errors import InputError
 from .graph import as_graph
 
@@ -21,7 +22,7 @@ def average_clustering(graph: Any) -> float:
     a = as_graph(graph).csr
     if a.n == 0:
         raise InputError("an empty graph has no clustering coefficient")
-    return cpu_backend().mean_clustering(holder(a.indices).to_host(a))
+    return cpu_backend().mean_clustering(on_host(a))
 
 
 def average_clustering_many(graphs: Iterable[Any]) -> np.ndarray:

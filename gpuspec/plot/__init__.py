@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import holder, reference_backend
+from ..backends import reference_backend
 from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..errors import InputError
 from ..graph import as_graph
+from ..graph.keyed import label_array
 from ..results import Cut, Partition, Sweep
 from .canvas import new_figure
 from .cells import cell_graph
@@ -28,12 +29,12 @@ def _axes(ax: Any) -> Any:
 
 
 def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
-    a, labels = as_graph(graph).csr, np.asarray(on_host(getattr(result, "labels", result)))
+    a, labels = as_graph(graph).csr, label_array(result)
     if labels.shape != (a.n,) or labels.dtype.kind not in "iub" or labels.max(initial=-1) < 0:
         raise InputError(
             f"the labels must be {a.n} integers, not all -1 (got {labels.dtype}, shape {labels.shape})"
         )
-    return holder(a.indices).to_host(a), labels.astype(np.int64)
+    return on_host(a), labels.astype(np.int64)
 
 
 def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:

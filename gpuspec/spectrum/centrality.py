@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import reference_backend
-from ..backends.memory import is_device_array
+from ..backends.memory import is_device_array, on_host
 from ..backends.noise import random_vector
 from ..backends.types import Array, Csr, Matrix, Scale
 from ..errors import ConvergenceError, InputError, check_choice, warn
@@ -173,5 +173,5 @@ def export(placed: Placed, a: Csr, keep_on_device: bool) -> Any:
     """A sparse array for the caller, which shares nothing with the graph."""
     backend = placed.backend
     if backend.name == "cuda" and not keep_on_device:
-        a, backend = backend.to_host(a), reference_backend()
+        a, backend = on_host(a), reference_backend()
     return backend.to_sparse(a).copy()

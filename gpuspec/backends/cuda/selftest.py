@@ -15,6 +15,7 @@ from .. import reference_backend
 from ..base import Backend
 from ..loops.conjugate import Descent
 from ..loops.moves import Band, MoveRules
+from ..memory import on_host
 from ..types import Array, Csr, Facts, Formula, Kind, Matrix, Scale, Status
 
 _NODES = 140  # a sweep scans twice as many, which spans two tiles
@@ -138,7 +139,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
 def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
     """A result's parts, on the host. A matrix is made dense, since its entries may come in any order."""
     if isinstance(result, Csr):
-        yield reference_backend().to_sparse(backend.to_host(result)).toarray()
+        yield reference_backend().to_sparse(on_host(result)).toarray()
     elif isinstance(result, tuple | list):
         for part in result:
             yield from _arrays(backend, part)
