@@ -12,8 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from .loops import coarsening, conjugate, moves
-from .types import TIE, Array, Csr, Formula, Inspection, Kind, Matrix, Scale, SideSums, SmallCuts, SmallGraph
+from .loops import coarsening, conjugate, moves, substitution
+from .noise import random_vector
+from .types import (
+    TIE,
+    Array,
+    Assignment,
+    BlockTerms,
+    Csr,
+    Factor,
+    Formula,
+    Inspection,
+    Kind,
+    Matrix,
+    Scale,
+    SideSums,
+    SmallCuts,
+    SmallGraph,
+)
+
+
+def _number(xp: Any, numbers: Array, nodes: Array) -> None:
+    numbers[nodes] = xp.arange(nodes.size)
+
+
+def _row_ends(xp: Any, indptr: Array, starts: Array, nodes: Array) -> None:
+    indptr[xp.arange(nodes.size) + 1] = starts[nodes + 1]
 
 
 class Backend(ABC):
@@ -42,6 +66,14 @@ class Backend(ABC):
         """Return add + scale·(A x)."""
 
     @abstractmethod
+    def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
+        """The same for many vectors. `out` may be `own`, `other`, or rows of x that `a` does not read."""
+
+    @abstractmethod
+    def assign_points(self, points: Array, centres: Array) -> Assignment:
+        """Give each row of `points` the nearest of each run's centres, a (runs, k, dimensions) array."""
+
+    @abstractmethod
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         """Return the largest float x_j in each row, or −inf for an empty row."""
 
@@ -52,6 +84,14 @@ class Backend(ABC):
     @abstractmethod
     def components(self, a: Csr) -> Array:
         """Label each node of a symmetric matrix with the first node of its component, as int64."""
+
+    @abstractmethod
+    def row_of_entries(self, a: Csr) -> Array:
+        """Return each entry's row, as int32."""
+
+    @abstractmethod
+    def hops(self, a: Csr, sources: Array) -> Array:
+        """The number of edges from each node of a connected graph to the nearest node in a mask."""
 
     @abstractmethod
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
@@ -81,6 +121,34 @@ class Backend(ABC):
         """A context that holds whatever the backend needs during one public call."""
         return nullcontext()
 
+    def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        """Return formula(xp, *arguments): a vector, a float, or a tuple of those. A GPU fuses its steps.
+
+        The arguments are contiguous vectors, numbers and None. The formula may use arithmetic, comparisons,
+        the functions in cuda/tracing.py, sum, min, max, astype and arange(x.size), on vectors of one length
+        whose integers fit a double. It may index an argument of any length, and end by assigning to
+        entries of one. It cannot branch on a value, or use a name from an enclosing function.
+        """
+        with np.errstate(all="ignore"):
+            found = formula(self.xp, *arguments)
+        if isinstance(found, tuple):
+            return tuple(part if np.ndim(part) else float(part) for part in found)
+        return found if found is None or np.ndim(found) else float(found)
+
+    def take(self, values: Array, places: Array) -> Array:
+        return self.evaluate(lambda xp, values, places: values[places], values, places)
+
+    def noise(self, n: int, seed: int) -> Array:
+        """Uniform on (−1, 1), and the same on every backend."""
+        return random_vector(n, seed)
+
+    def longest_row(self, a: Csr) -> int:
+        if "longest" not in a.cache:
+            a.cache["longest"] = int(
+                self.evaluate(lambda xp, low, high: (high - low).max(), a.indptr[:-1], a.indptr[1:])
+            )
+        return a.cache["longest"]
+
     def upload(self, a: Csr) -> Csr:
         data = None if a.data is None else self.xp.asarray(a.data)
         return Csr(self.xp.asarray(a.indptr), self.xp.asarray(a.indices), data, a.n_columns)
@@ -104,10 +172,6 @@ class Backend(ABC):
             pack(matrix.data, dtype=np.float64),
             matrix.shape[1],
         )
-
-    def row_of_entries(self, a: Csr) -> Array:
-        entries = self.xp.arange(a.nnz, dtype=np.int64)
-        return (self.xp.searchsorted(a.indptr, entries, side="right") - 1).astype(np.int32)
 
     def dot(self, x: Array, y: Array) -> float:
         return float(self.xp.dot(x, y))
@@ -140,6 +204,32 @@ class Backend(ABC):
         if m.outer is not None:
             y -= self.dot(m.outer, x) * m.outer
         return y
+
+    def apply_block(self, m: Matrix, x: Array, minus: Array | None = None) -> Array:
+        """Return M x for vectors as columns; or M x − minus, in the memory of `minus`."""
+        y = self.block_product(
+            m.adjacency, x, BlockTerms(m.scale, m.scale, m.diagonal, x, minus, -1.0), minus
+        )
+        if m.outer is not None:
+            y -= m.outer[:, None] * (m.outer @ x)
+        return y
+
+    def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
+        """On the host: the products of every column of some blocks with every column of others."""
+        rows = [self.xp.concatenate([x.T @ y for y in others], axis=1) for x in blocks]
+        return self.download(self.xp.concatenate(rows))
+
+    def block_mix(
+        self, blocks: Sequence[Array], weights: Sequence[np.ndarray], onto: Array | None = None
+    ) -> Array:
+        """The sum of each block times its small matrix. It is added to `onto` in place, if that is given."""
+        for block, weight in zip(blocks, weights, strict=True):
+            term = block @ self.xp.asarray(np.ascontiguousarray(weight))
+            if onto is None:
+                onto = term
+            else:
+                onto += term
+        return onto
 
     def lanczos_step(
         self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
@@ -203,7 +293,7 @@ class Backend(ABC):
 
     def ranks(self, order: Array) -> Array:
         rank = self.xp.empty(len(order), dtype=np.int32)
-        rank[order] = self.xp.arange(len(order), dtype=np.int32)
+        self.evaluate(_number, rank, order)
         return rank
 
     def first_best(self, values: Array, margin: int) -> int:
@@ -225,32 +315,32 @@ class Backend(ABC):
     def keep_entries(self, a: Csr, kept: Array) -> Csr:
         """The matrix with only the entries in a mask."""
         places = self.xp.flatnonzero(kept)
-        indptr = self.xp.searchsorted(places, a.indptr).astype(np.int64)
-        return Csr(indptr, a.indices[places], None if a.data is None else a.data[places], a.n_columns)
+        indptr = self.xp.searchsorted(places, a.indptr).astype(np.int64, copy=False)
+        data = None if a.data is None else self.take(a.data, places)
+        return Csr(indptr, self.take(a.indices, places), data, a.n_columns)
 
-    def induced(self, a: Csr, members: Array) -> Csr:
-        """The subgraph on the nodes in a mask, which keep their order."""
+    def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
+        """The subgraph on the nodes in a mask, which keep their order. `nodes` may list them already."""
         xp = self.xp
-        inner = self.keep_entries(a, members[a.indices] & members[self.row_of_entries(a)])
-        renumber = (xp.cumsum(members) - 1).astype(np.int32)
-        indptr = xp.concatenate([inner.indptr[:-1][members], inner.indptr[-1:]])
-        return Csr(indptr, renumber[inner.indices], inner.data, len(indptr) - 1)
+        nodes = xp.flatnonzero(members) if nodes is None else nodes
+        ends = self.row_of_entries(a), a.indices
+        inner = self.keep_entries(a, self.evaluate(lambda xp, kept, i, j: kept[i] & kept[j], members, *ends))
+        numbers, indptr = xp.empty(a.n, dtype=np.int32), xp.zeros(len(nodes) + 1, dtype=np.int64)
+        self.evaluate(_number, numbers, nodes)
+        self.evaluate(_row_ends, indptr, inner.indptr, nodes)
+        return Csr(indptr, self.take(numbers, inner.indices), inner.data, len(nodes))
 
     def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
         """If it would speed up products: a connected graph renumbered, and each new node's old number."""
         return None
 
-    def hops(self, a: Csr, sources: Array) -> Array:
-        """The number of edges from each node of a connected graph to the nearest node in a mask."""
-        nearness = self.xp.where(sources, self.xp.zeros(a.n), -np.inf)
-        while not bool(self.xp.isfinite(nearness).all()):
-            for _ in range(16):
-                nearness = self.xp.maximum(nearness, self.neighbor_max(a, nearness) - 1)
-        return -nearness
-
     def solve_stage(self, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None) -> Array:
         """Solve (value − M) y = b, to a residual that is small beside each node's own terms."""
         return conjugate.conjugate_gradients(self, m, value, b, reach, rim)
+
+    def substitute(self, factor: Factor, lower: Csr, x: Array) -> None:
+        """Multiply a block of columns by the factor's inverse, in place. `lower` is Uᵀ, on the host too."""
+        substitution.substitute(self, factor, lower, x)
 
     def move_nodes(self, band: moves.Band, rules: moves.MoveRules, seed: int) -> Array:
         """The band's sides in the best state that rounds of node moves reach."""

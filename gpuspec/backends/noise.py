@@ -1,7 +1,5 @@
 """Random numbers that are the same on every backend."""
 
-from typing import Any
-
 import numpy as np
 
 from .types import Array
@@ -12,9 +10,9 @@ def noise_stream(seed: int) -> int:
     return (seed + 1) * 0xD1B54A32D192ED03 % 2**64
 
 
-def random_vector(xp: Any, n: int, seed: int) -> Array:
+def random_vector(n: int, seed: int) -> Array:
     """Uniform on (−1, 1). Entry i is a hash of (seed, i), so every backend draws the same numbers."""
-    h = xp.arange(n, dtype=np.uint64)
+    h = np.arange(n, dtype=np.uint64)
     h += np.uint64(noise_stream(seed))
     for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         h *= np.uint64(multiplier)

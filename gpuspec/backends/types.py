@@ -70,6 +70,43 @@ class Matrix:
         return abs(top_value) if self.radius is None else self.radius
 
 
+class BlockTerms(NamedTuple):
+    """For a block x of vectors as columns: scale·A (x_scale·x) + diagonal·own + factor·other.
+
+    The scales and the diagonal have one number to a row. An absent array is None. With `differences`,
+    each row's own entry of x_scale·x is first taken from its neighbours', which makes A minus its Laplacian.
+    """
+
+    x_scale: Array | None = None
+    scale: Array | None = None
+    diagonal: Array | None = None
+    own: Array | None = None
+    other: Array | None = None
+    factor: float = 1.0
+    differences: bool = False
+
+
+class Assignment(NamedTuple):
+    """One step of several runs of k-means. A distance is squared, and leaves out the point's own length."""
+
+    labels: Array  # per point and run
+    nearest: Array
+    sums: Array  # per run and group: the sum of its points, and their number
+    counts: Array
+
+
+class Factor(NamedTuple):
+    """On the host: L ≈ (I − U)ᵀ diag(pivots) (I − U), with the nodes in `order`.
+
+    U is strictly upper triangular, and joins no two nodes of one level. `starts` bounds the levels.
+    """
+
+    order: Array
+    starts: Array
+    pivots: Array
+    upper: Csr
+
+
 class Scale(NamedTuple):
     """A factor per node, mantissa·2^exponent. `exponent` (int64) is None where doubles suffice."""
 

@@ -60,7 +60,11 @@ def _doctor(args: argparse.Namespace) -> int:
     print("packages  " + ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")))
     print(f"cpu       {_describe_cpu()}")
     try:
-        print(f"gpu       {_describe_device(cuda.cuda_backend().xp)}")
+        device = cuda.cuda_backend()
+        from ..backends.cuda.selftest import self_test
+
+        self_test(device)
+        print(f"gpu       {_describe_device(device.xp)}")
         backends = ["cpu", "cuda"]
     except BackendError as error:
         print(f"gpu       not available: {error}")

@@ -14,17 +14,38 @@ from ..spectrum.centrality import checked_perron, largest_part
 from .measures import get_measure
 
 
+def _cut_and_volume(
+    xp: Any, lower: Array, equal: Array, higher: Array, exponent: Array | None, labels: Array, units: Array
+) -> tuple[Array, Array]:
+    """Each node's share of both, in its group's unit."""
+    leaving = lower + higher
+    if exponent is None:
+        return leaving, leaving + equal
+    factor = xp.exp2(exponent - units[labels])
+    return leaving * factor, (leaving + equal) * factor
+
+
+def _by_side(xp: Any, side: Array, first: Array, second: Array) -> tuple[float, ...]:
+    masks = side == 0, side == 1
+    return *((mask * values).sum() for values in (first, second) for mask in masks), masks[1].sum()
+
+
+def group_totals(g: Placed, labels: Array, count: int, first: Array, second: Array) -> np.ndarray:
+    """On the host: each group's sum of two finite values per node, and its size."""
+    if count == 2:
+        *sums, ones = g.backend.evaluate(_by_side, labels, first, second)
+        return np.reshape([*sums, g.n - ones, ones], (3, 2))
+    sums = [g.backend.group_sum(labels, values, count) for values in (first, second, g.xp.ones(g.n))]
+    return g.backend.download(g.xp.stack(sums))
+
+
 def partition_score(g: Placed, labels: Array, count: int, scale: Scale | None, formula: Formula) -> float:
     """The score, in the placed graph's unit, of int32 labels in 0..count−1. Nothing is subtracted."""
-    backend, xp = g.backend, g.xp
+    backend = g.backend
     sums = backend.side_sums(g.adjacency, labels, scale)
-    leaving = sums.lower + sums.higher
-    per_node, units = [leaving, leaving + sums.equal], None
-    if sums.exponent is not None:
-        units = xp.maximum(backend.group_max(labels, sums.exponent, count), -(2.0**52))
-        per_node = [values * xp.exp2(sums.exponent - units[labels]) for values in per_node]
-    cut, volume = (backend.download(backend.group_sum(labels, values, count)) for values in per_node)
-    size = backend.download(xp.bincount(labels, minlength=count))
+    units = None if sums.exponent is None else backend.group_max(labels, sums.exponent, count)
+    per_node = backend.evaluate(_cut_and_volume, *sums, labels, units)
+    cut, volume, size = group_totals(g, labels, count, *per_node)
     terms = side_score(formula, cut, volume, np.maximum(size, 1), float(volume.sum()), g.n)
     if formula == Formula.RATIO and units is not None:
         terms = terms * np.exp2(backend.download(units))

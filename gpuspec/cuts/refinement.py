@@ -1,6 +1,7 @@
 """Improving a cut by moving nodes, in passes that each work in a band around it."""
 
 from math import log as ln
+from typing import Any
 
 import numpy as np
 
@@ -40,30 +41,36 @@ def _plain(g: Placed, labels: Array, scale: Scale | None) -> Array | None:
     return g.xp.exp(g.xp.maximum(g.xp.minimum(log - unit, 100.0), -300.0))
 
 
+def _mass_and_border(xp: Any, lower: Array, equal: Array, higher: Array) -> tuple[Array, Array]:
+    return lower + equal + higher, (lower + higher > 0).astype(np.float64)
+
+
+def _outside_band(xp: Any, near: Array, inner: Array, mass: Array, labels: Array) -> tuple[Any, ...]:
+    """The band and its movable nodes; the whole volume; and outside it, both volumes and side 1's nodes."""
+    zeros, ones = (near == 0) & (labels == 0), (near == 0) & (labels == 1)
+    return near > 0, inner > 0, mass.sum(), (mass * zeros).sum(), (mass * ones).sum(), ones.sum()
+
+
 def _one_pass(
     g: Placed, labels: Array, factor: Array | None, formula: Formula, margin: int, daring: float, seed: int
 ) -> Array:
-    backend, xp = g.backend, g.xp
+    backend, xp, run = g.backend, g.xp, g.backend.evaluate
     sums = backend.side_sums(g.adjacency, labels, None if factor is None else Scale(factor))
-    mass = sums.lower + sums.equal + sums.higher
-    inner = near = (sums.lower + sums.higher > 0).astype(np.float64)
+    mass, near = run(_mass_and_border, *sums[:3])
     for _ in range(_REACH):
-        inner, near = near, xp.maximum(near, backend.neighbor_max(g.adjacency, near))
-    members = near > 0
-    if not bool(members.any()):
+        inner, near = (
+            near,
+            run(lambda xp, own, other: xp.maximum(own, other), near, backend.neighbor_max(g.adjacency, near)),
+        )
+    members, movable, total, volume0, volume1, ones = run(_outside_band, near, inner, mass, labels)
+    if len(nodes := xp.flatnonzero(members)) == 0:
         return labels
-    volume0, volume1 = backend.download(backend.group_sum(labels, xp.where(members, 0.0, mass), 2)).tolist()
-    a = backend.induced(g.adjacency, members)
-    band = Band(
-        adjacency=a,
-        factor=xp.ones(a.n) if factor is None else factor[members],
-        mass=mass[members],
-        side=labels[members],
-        movable=inner[members] > 0,
-        fixed_volumes=(volume0, volume1),
-        fixed_ones=int(labels[~members].sum()),
+    per_node = (
+        backend.take(x, nodes) for x in (xp.ones(g.n) if factor is None else factor, mass, labels, movable)
     )
-    rules = MoveRules(formula, g.n, float(mass.sum()), margin, daring)
+    band = Band._make(
+        [backend.induced(g.adjacency, members, nodes), *per_node, (volume0, volume1), int(ones)]
+    )
     refined = labels.copy()
-    refined[members] = backend.move_nodes(band, rules, seed * 10_000)
+    refined[nodes] = backend.move_nodes(band, MoveRules(formula, g.n, total, margin, daring), seed * 10_000)
     return refined

@@ -35,9 +35,9 @@ def score_cuts(
     """Every cut's score in the placed graph's unit, and the best that leaves `margin` nodes a side."""
     backend, xp = g.backend, g.xp
     values, best = backend.sweep(g.adjacency, order, scale, formula, margin)
-    unsure = xp.flatnonzero(values == UNSURE)
-    if len(unsure) == 0:
+    if backend.evaluate(lambda xp, values: values.min(), values) > UNSURE:
         return values, best
+    unsure = xp.flatnonzero(values == UNSURE)
     logs = xp.log(xp.maximum(values, np.finfo(float).tiny))
     logs[unsure] = log_scores(backend, g.adjacency, order, scale, formula, unsure)
     values[unsure] = xp.exp(logs[unsure])

@@ -19,7 +19,12 @@ class Components:
     sizes: np.ndarray
 
     def largest(self) -> Array:
-        return self.root == int(self.firsts[0])
+        return self.members(0)
+
+    def members(self, number: int) -> Array:
+        return self.backend.evaluate(
+            lambda xp, root, first: root == first, self.root, int(self.firsts[number])
+        )
 
     def spread(self, values: np.ndarray) -> Array:
         """One integer per node from one per component."""
@@ -57,9 +62,12 @@ class Components:
 
 
 def find_components(backend: Backend, a: Csr) -> Components:
-    root = backend.components(a)
-    if int(root.max()) == 0:
-        return Components(backend, root, np.zeros(1, dtype=np.int64), np.array([a.n]))
+    return from_roots(backend, backend.components(a))
+
+
+def from_roots(backend: Backend, root: Array) -> Components:
+    if backend.evaluate(lambda xp, root: root.max(), root) == 0:
+        return Components(backend, root, np.zeros(1, dtype=np.int64), np.array([len(root)]))
     counts = backend.xp.bincount(root)
     present = backend.xp.flatnonzero(counts)
     firsts, sizes = backend.download(present), backend.download(counts[present])

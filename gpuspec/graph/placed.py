@@ -38,13 +38,27 @@ class Placed:
     def degrees(self) -> Array:
         a = self.adjacency
         if a.data is None:
-            return (a.indptr[1:] - a.indptr[:-1]).astype(np.float64)
+            return self.backend.evaluate(
+                lambda xp, low, high: (high - low).astype(np.float64), a.indptr[:-1], a.indptr[1:]
+            )
         return self.backend.product(a, self.xp.ones(a.n))
 
     @cached_property
-    def lightest(self) -> float:
+    def largest_degree(self) -> float:
+        if self.adjacency.data is None:
+            return float(self.backend.longest_row(self.adjacency))
+        return self.backend.evaluate(lambda xp, degrees: degrees.max(), self.degrees)
+
+    @cached_property
+    def weight_range(self) -> tuple[float, float]:
         data = self.adjacency.data
-        return 1.0 if data is None or len(data) == 0 else float(data.min())
+        if data is None or len(data) == 0:
+            return 1.0, 1.0
+        return self.backend.evaluate(lambda xp, data: (data.min(), data.max()), data)
+
+    @property
+    def lightest(self) -> float:
+        return self.weight_range[0]
 
     def renumbered(self) -> "Placed":
         """This connected graph, in whichever numbering the backend multiplies fastest."""
@@ -62,13 +76,14 @@ class Placed:
 
 
 def _with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
-    if a.data is None or a.nnz == 0 or 1e-6 < (heaviest := float(a.data.max())) < 1e6:
-        return Placed(backend, a, unit)
+    placed = Placed(backend, a, unit)
+    if 1e-6 < (heaviest := placed.weight_range[1]) < 1e6:
+        return placed
     step = math.ldexp(1.0, math.frexp(heaviest)[1] - 1)  # a power of two, so no weight is rounded
-    scaled = Placed(backend, replace(a, data=a.data / step), unit * step)
+    scaled = Placed(backend, replace(a, data=a.weights / step), unit * step)
     if scaled.lightest == 0:
         raise InputError(
-            f"the weights span more than float64 can hold (from {float(a.data.min())} to {heaviest})"
+            f"the weights span more than float64 can hold (from {placed.lightest} to {heaviest})"
         )
     return scaled
 

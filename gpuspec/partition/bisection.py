@@ -10,9 +10,10 @@ from ..cuts.measures import MEASURES
 from ..cuts.quality import partition_score
 from ..cuts.refinement import refine_cut
 from ..cuts.sweeps import score_cuts, smallest_side
-from ..errors import ConvergenceError, InputError
+from ..errors import ConvergenceError, InputError, warn
 from ..graph import Graph, as_graph
 from ..graph.components import Components, even_split, find_components
+from ..graph.pieces import around_largest, describe, find_pieces
 from ..graph.placed import Placed, on_backend
 from ..results import Cut
 from ..solvers.dense import DENSE_LIMIT
@@ -90,8 +91,27 @@ def _between_components(g: Placed, components: Components, options: Options) -> 
             f"the most even cut between components leaves {smaller:,} nodes on one side, which misses "
             f"min_size={options.min_size}; use components='largest'"
         )
-    labels = components.spread(sides)
-    quality = partition_score(g, labels, 2, None, MEASURES[options.measure].formula)
+    return _unsolved(g, components.spread(sides), options, "components")
+
+
+def _between_pieces(g: Placed, options: Options, margin: int) -> Cut | None:
+    """For a Laplacian of a graph that is disconnected to rounding, a cut between its largest pieces."""
+    if options.measure not in ("normalized_cut", "ratio_cut") or (pieces := find_pieces(g)) is None:
+        return None
+    cut = _unsolved(g, around_largest(g, pieces, 2), options, "pieces")
+    if min(cut.sizes) < margin or cut.quality > 1e-9 * (
+        g.unit * g.largest_degree if options.measure == "ratio_cut" else 1
+    ):
+        return None
+    cut.notes = (describe(pieces),)
+    warn(cut.notes[0])
+    return cut
+
+
+def _unsolved(g: Placed, labels: Array, options: Options, how: str) -> Cut:
+    """A cut that needed no eigenvector."""
+    own = MEASURES[options.measure]
+    quality = partition_score(g, labels, 2, None, own.formula) * own.in_true_units(g.unit)
     labels = g.backend.download(labels)
     return Cut(
         labels=labels ^ labels[0],
@@ -104,7 +124,7 @@ def _between_components(g: Placed, components: Components, options: Options) -> 
         lower_bound=0.0 if quality >= 0 else -0.5,  # two groups have a modularity of at most 1/2
         eigenvalues=np.zeros(2),
         residual=0.0,
-        solver="components",
+        solver=how,
     )
 
 
@@ -114,6 +134,8 @@ def _bisect_connected(g: Placed, options: Options, status: Status) -> Cut:
         (found,) = cut_small_on(g.backend, [Candidate.of_csr(g.adjacency)], options, g.unit)
         if isinstance(found, Cut):
             return _refined(g, found, options, margin) if options.refine else found
+    if between := _between_pieces(g, options, margin):
+        return between
     g = g.renumbered()
     try:
         return _attempt(g, options, margin, options.solver, options.seed, 1e-9)
@@ -169,7 +191,7 @@ def _attempt(
         residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
         solver=pair.solver,
         order=backend.download(ordering.callers_order),
-        profile=backend.download(values) * MEASURES[swept].in_true_units(g.unit),
+        profile=values * MEASURES[swept].in_true_units(g.unit),
         profile_measure=swept,
         lambda_max=theta.pair.value * g.unit if theta else None,
         localized=localized,
@@ -178,13 +200,13 @@ def _attempt(
 
 def _cut_order(
     g: Placed, ordering: Ordering, split: str, scale: Scale | None, formula: Formula, margin: int
-) -> tuple[Array, Array, float]:
+) -> tuple[np.ndarray, Array, float]:
     """Every cut's score, the labels of the chosen cut, and their score, summed again from the labels."""
     values, position = score_cuts(g, ordering.order, scale, formula, margin)
     if split in ("zero", "median", "gap"):
         position = _threshold(g, ordering, split, margin)
-    labels = g.xp.zeros(g.n, dtype=np.int32)
-    labels[ordering.order[position + 1 :]] = 1
+    ranks, values = g.backend.ranks(ordering.order), g.backend.download(values)
+    labels = g.backend.evaluate(lambda xp, ranks, last: (ranks > last).astype(np.int32), ranks, position)
     score, claimed = partition_score(g, labels, 2, scale, formula), float(values[position])
     slack = 1e-12 if formula == Formula.NEGATIVE_MODULARITY else 1e-300  # modularity is a difference
     if not isclose(score, claimed, rel_tol=AGREEMENT, abs_tol=slack):
@@ -197,5 +219,5 @@ def _threshold(g: Placed, ordering: Ordering, split: str, margin: int) -> int:
     if split == "gap":
         ratio: Array = ordering.ratio.sign * g.xp.exp(ordering.ratio.log - float(ordering.ratio.log.max()))
         return g.backend.first_best(-g.xp.diff(ratio[ordering.order]), margin)
-    below = g.n // 2 if split == "median" else ordering.negatives
+    below = g.n // 2 if split == "median" else int((ordering.keys < 0).sum())
     return min(max(below, margin), g.n - margin) - 1

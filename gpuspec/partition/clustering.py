@@ -14,7 +14,7 @@ from ..graph import as_graph
 from ..graph.components import POLICIES, Components, find_components
 from ..graph.placed import Placed, on_backend
 from ..results import Clustering
-from ..spectrum.centrality import as_scale, perron
+from ..spectrum.centrality import perron
 from ..spectrum.embedding import Spectrum, check_k, find_spectrum
 from ..spectrum.operators import get_operator
 from .bisection import Options, bisect_placed
@@ -181,7 +181,8 @@ def _quality(
 def _centrality(g: Placed, spectrum: Spectrum | None) -> Scale:
     if spectrum is None or spectrum.posed.centrality is None:
         return perron(g).scale
-    return as_scale(g, spectrum.g.restore(spectrum.posed.centrality.log))
+    mantissa, exponent = spectrum.posed.centrality.scale
+    return Scale(spectrum.g.restore(mantissa), None if exponent is None else spectrum.g.restore(exponent))
 
 
 def _by_first_node(labels: np.ndarray) -> np.ndarray:

@@ -1,10 +1,7 @@
 """What a result tells its reader about the limits of its answer."""
 
-from math import log as ln
-
 from ..errors import warn
 from ..graph.placed import Placed
-from ..spectrum.centrality import CARRYING
 from ..spectrum.operators import Posed
 
 
@@ -29,7 +26,7 @@ def _doubt(posed: Posed, second: float) -> str | None:
 def caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
     """The notes on a result, and whether its centrality is localised."""
     theta = posed.centrality
-    carriers = int((theta.log >= float(theta.log.max()) + ln(CARRYING)).sum()) if theta else g.n
+    carriers = theta.carriers if theta else g.n
     localized = localisation(carriers, g.n)
     if doubt := _doubt(posed, second):
         warn(doubt)

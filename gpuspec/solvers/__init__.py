@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,21 +10,31 @@ from ..backends.types import Array
 from ..errors import ConvergenceError
 from ..progress import progress
 from . import lanczos, lobpcg
+from .block import second_by_block
 from .dense import DENSE_NODES, dense
 from .library import eigsh
-from .multigrid import crowds_ceiling, smooth_width
+from .multigrid import crowds_ceiling, has_uneven_weights, smooth_width
 from .problem import Eigenpair, Problem, Stalled
+
+
+def _multigrid(problem: Problem) -> Array:
+    """Uneven weights give clusters of tiny eigenvalues, which a block tells apart soonest."""
+    if problem.known is not None and has_uneven_weights(problem.backend, problem.matrix):
+        return second_by_block(problem)
+    return lobpcg.multigrid(problem)
+
 
 METHODS: dict[str, Callable[[Problem], Array]] = {
     "dense": dense,
     "lanczos": lanczos.lanczos,
     "eigsh": eigsh,
     "lobpcg": lobpcg.jacobi,
-    "multigrid": lobpcg.multigrid,
+    "multigrid": _multigrid,
 }
 SOLVERS = ("auto", *METHODS)
 
 _MULTIGRID_NODES = 3000  # below this its set-up costs more than it saves
+_STALL_STEPS = 2000  # after which a solver that was asked for by name hands uneven weights on
 _HUB = 8  # times the mean degree
 
 
@@ -32,11 +43,15 @@ def _plan(problem: Problem, solver: str) -> list[tuple[str, int | None]]:
     m = problem.matrix
     fallbacks = [(name, None) for name in ("lanczos", "multigrid", "dense")]
     if solver != "auto":
-        return [(solver, None), *(entry for entry in fallbacks if entry[0] != solver)]
+        stalls = solver != "multigrid" and has_uneven_weights(problem.backend, m)
+        return [
+            (solver, _STALL_STEPS if stalls else None),
+            *(entry for entry in fallbacks if entry[0] != solver),
+        ]
     if m.n <= DENSE_NODES:
         return [("dense", None), *fallbacks[:1]]
     a = m.adjacency
-    hubs = int((a.indptr[1:] - a.indptr[:-1]).max()) > _HUB * a.nnz / a.n
+    hubs = problem.backend.longest_row(a) > _HUB * a.nnz / a.n
     uneven = m.diagonal is not None and float(m.diagonal.min()) < 5 * float(m.diagonal.max())
     first = "lobpcg" if uneven else "lanczos"
     patience = 16 if m.n >= _MULTIGRID_NODES and (uneven or not hubs) else 100 if uneven else 600
@@ -53,7 +68,7 @@ def solve(problem: Problem, solver: str) -> Eigenpair:
         try:
             return _attempt(problem, name, patience)
         except _SmallGap:
-            pass
+            plan.sort(key=lambda entry: entry[0] != "multigrid")
         except (Stalled, np.linalg.LinAlgError) as reason:
             failures.append(f"{name}: {reason}")
             if patience is not None:  # a breakdown, not a small gap: a Lanczos is the better second
@@ -79,14 +94,19 @@ def _attempt(problem: Problem, name: str, patience: int | None) -> Eigenpair:
 
         run = replace(problem, report=report)
         x = problem.unit(METHODS[name](run))
-    defect = backend.apply(m, x)
-    value = backend.dot(x, defect)
-    defect -= value * x
-    residual, size = backend.norm(defect), m.size(value)
+    value, defect, residual = backend.evaluate(_rayleigh, x, backend.apply(m, x))
+    size = m.size(value)
     if not residual <= 100 * problem.accuracy * size:
         raise Stalled(f"relative residual {residual / size:.1e}")
     problem.runner_up, problem.steps = run.runner_up, run.steps
     return Eigenpair(value, x, defect, residual, size, name)
+
+
+def _rayleigh(xp: Any, x: Array, image: Array) -> tuple[float, Array, float]:
+    """The unit vector's eigenvalue, what its equation leaves over, and the norm of that."""
+    value = (x * image).sum()
+    defect = image - value * x
+    return value, defect, xp.sqrt((defect * defect).sum())
 
 
 def _crawling(problem: Problem, steps: int, value: float, residual: float) -> bool:

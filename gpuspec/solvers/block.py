@@ -4,101 +4,212 @@ New directions come from a Chebyshev filter, which spends the time on products r
 algebra, or from multigrid where the wanted eigenvalues crowd under the ceiling.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from math import acosh
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.noise import random_vector
-from ..backends.types import Array, Matrix
+from ..backends.types import Array, BlockTerms, Matrix
 from ..errors import ConvergenceError
 from ..progress import progress
 from .dense import DENSE_LIMIT, deflated
+from .lanczos import top_value
 from .lobpcg import ritz_weights
-from .multigrid import Multigrid, crowds_ceiling
-from .problem import ROUNDING, Stalled
+from .multigrid import crowds_ceiling, preconditioner
+from .problem import ROUNDING, Problem, Stalled
 
-_DENSE_NODES = 400
+_DENSE_NODES = 300
+_ROUNDS = 1000
+_PATIENCE = 40  # rounds without progress, beyond as many as came before them
+_PROBE_STEPS = 24  # of Lanczos, which show whether the eigenvalues crowd under the ceiling
+_PLAIN_ROUNDS = 4  # in which the filtered vectors replace the old ones, which takes the least dense algebra
 
 
 def solve_block(
     backend: Backend, m: Matrix, known: Array, known_value: float, count: int, seed: int, accuracy: float
 ) -> tuple[np.ndarray, Array]:
-    """The top `count` eigenvalues, falling, and their vectors as rows, all orthogonal to `known`."""
+    """The top `count` eigenvalues, falling, and their vectors as columns, all orthogonal to `known`.
+
+    Each residual is at most `accuracy` times the spread of those eigenvalues, or at the level of rounding.
+    """
     if m.n > _DENSE_NODES and (10 * count < m.n or m.n > DENSE_LIMIT):
         try:
-            return _iterate(backend, m, known, known_value, count, seed, accuracy)
+            return _Search(backend, m, known.reshape(-1, 1), known_value).run(
+                count, seed, accuracy, 20 * ROUNDING
+            )
         except (Stalled, np.linalg.LinAlgError) as reason:
             if m.n > DENSE_LIMIT:
                 raise ConvergenceError(f"the block eigensolver did not converge ({reason})") from None
     values, vectors = backend.xp.linalg.eigh(deflated(backend, m, known))
-    return backend.download(values[m.n - count :])[::-1], vectors.T[::-1][:count].copy()
+    return backend.download(values[m.n - count :])[::-1], backend.contiguous(
+        vectors[:, ::-1][:, :count], np.float64
+    )
 
 
-def _filter(backend: Backend, m: Matrix, x: Array, cutoff: float, top: float) -> Array:
-    """A Chebyshev polynomial of M, times x: small on the spectrum below the cutoff, and growing above."""
-    floor = -m.size(top)
-    half = max((cutoff - floor) / 2, 1e-3 * m.size(top))
-    centre = floor + half
-    # The degree keeps the top eigenvector from swamping the rest of the block.
-    degree = int(np.clip(12 / acosh(max((top - centre) / half, 1.001)), 2, 24))
-    before = x
-    for step in range(degree):
-        following = backend.apply(m, x)
-        backend.subtract(following, centre, x)
-        following *= (2 if step else 1) / half
-        if step:
-            following -= before
-        before, x = x, following
-    return x
+def second_by_block(problem: Problem) -> Array:
+    """The problem's eigenvector, from a narrow block with an approximate inverse."""
+    backend, m, known = problem.backend, problem.matrix, problem.known
+    search = _Search(backend, m, known.reshape(-1, 1), backend.dot(known, backend.apply(m, known)))
+    search.prepare_inverse()
+    return search.run(1, 0, 80 * problem.accuracy, ROUNDING)[1].reshape(-1)
 
 
-def _iterate(
-    backend: Backend, m: Matrix, known: Array, known_value: float, count: int, seed: int, accuracy: float
-) -> tuple[np.ndarray, Array]:
-    xp, size = backend.xp, m.size(known_value)
-    width = min(count + 2 + count // 8, m.n - 1)  # spare vectors move the gap that governs convergence
-    # Rows: the known vector, the current ones, then the new directions. `image` is M times each.
-    basis, image = xp.zeros((1 + 3 * width, m.n)), xp.zeros((1 + 3 * width, m.n))
-    basis[0], used = known, 1
-    new = random_vector(xp, m.n * width, seed).reshape(width, m.n)
-    cycle, tried = None, False
-    with progress("eigenvectors", "rounds") as advance:
-        for step in range(1000):
-            for _ in range(2):
-                new -= (new @ basis[:used].T) @ basis[:used]
-            for j in range(len(new)):
-                basis[used + j], image[used + j] = new[j], backend.apply(m, new[j])
-            span, mapped = basis[1 : used + len(new)], image[1 : used + len(new)]
-            overlap, stiffness = backend.gram(span, span), backend.gram(span, mapped)
-            values, weights = ritz_weights(overlap, (stiffness + stiffness.T) / 2)
-            if len(values) < width:
-                raise Stalled("the block lost its rank")
-            values, weights = values[::-1][:width].copy(), xp.asarray(weights.T[::-1][:width].copy())
-            # The last step is worth its dense algebra only where progress is slow.
-            last = weights[:, width:] @ span[width:] if step >= 3 else None
-            span[:width], mapped[:width], used = weights @ span, weights @ mapped, 1 + width
+class _Ritz(NamedTuple):
+    values: np.ndarray  # less the search's origin
+    vectors: Array
+    step: Array | None  # the part of them that came from outside the earlier vectors
 
-            defects = mapped[:width] - xp.asarray(values)[:, None] * span[:width]
-            residuals = np.array([backend.norm(defects[j]) for j in range(width)])
-            spread = max(m.ceiling if cycle else known_value, values[0]) - values[-1]
-            active = np.flatnonzero(residuals > max(accuracy * spread, 20 * ROUNDING * size)).tolist()
-            if not active or active[0] >= count:
-                return values[:count], span[:count].copy()
-            advance(1)
-            if (
-                not tried
-                and step >= 1
-                and (crowds_ceiling(m, values[0]) or (m.diagonal is not None and step >= 6))
-            ):
-                tried = True
-                with suppress(Stalled):
-                    cycle = Multigrid(backend, m)
-            top = max(known_value, float(values[0]))
-            rows = [
-                cycle(defects[j]) if cycle else _filter(backend, m, span[j], float(values[-1]), top)
-                for j in active
-            ]
-            new = xp.stack(rows + ([] if last is None else [last[j] for j in active]))
-    raise Stalled(f"residual {residuals[:count].max():.1e} after {step + 1} rounds")
+
+@dataclass
+class _Search:
+    backend: Backend
+    m: Matrix
+    known: Array  # one column
+    known_value: float
+    invert: Callable[[Array], Array] | None = None
+    #: With an inverse, the search is on M − ceiling, as a Laplacian and this diagonal.
+    origin: float = 0.0
+    leak: Array | None = None
+
+    def run(self, count: int, seed: int, accuracy: float, rounding: float) -> tuple[np.ndarray, Array]:
+        backend, m, floor = self.backend, self.m, rounding * self.m.size(self.known_value)
+        # Spare vectors move the gap that governs convergence. The core takes columns four at a time.
+        width = min(-(-(count + 1 + count // 8) // 4) * 4, m.n - 1)
+        best, record, record_round = self._start(width, seed), np.inf, 0
+        with progress("eigenvectors", "rounds") as advance:
+            for number in range(_ROUNDS):
+                defects = self._apply(best.vectors, best.vectors * backend.xp.asarray(best.values))
+                residuals = np.sqrt(np.diag(backend.block_gram([defects], [defects])))
+                spread = max(self.known_value - self.origin, best.values[0]) - best.values[count - 1]
+                active = np.flatnonzero(~(residuals <= max(accuracy * spread, floor)))
+                if len(active) == 0 or active[0] >= count:
+                    return best.values[:count] + self.origin, self._columns(best.vectors, np.arange(count))
+                if (worst := residuals[:count].max()) < 0.7 * record:
+                    record, record_round = worst, number
+                elif number > record_round + _PATIENCE + record_round:
+                    break
+                advance(1)
+                if number == _PLAIN_ROUNDS and (m.diagonal is not None or crowds_ceiling(m, best.values[-1])):
+                    self.prepare_inverse()
+                best = self._improved(best, defects, active, number)
+        raise Stalled(f"residual {worst:.1e} after {number + 1} rounds")
+
+    def prepare_inverse(self) -> None:
+        backend, m = self.backend, self.m
+        if self.invert is None:
+            with suppress(Stalled):
+                self.invert, self.origin = preconditioner(backend, m), m.ceiling
+                terms = backend.absolute_sums(m.adjacency), m.scale, m.diagonal
+                self.leak = backend.evaluate(_leak, *terms, m.ceiling)
+
+    def _apply(self, x: Array, minus: Array | None = None) -> Array:
+        """(M − origin) x − minus.
+
+        An inverse magnifies whatever a residual holds along a nearly cut-off piece of the graph. Summed from
+        the differences across edges, its rounding errors cancel over any such piece.
+        """
+        m = self.m
+        if self.invert is None:
+            return self.backend.apply_block(m, x, minus)
+        terms = BlockTerms(m.scale, m.scale, self.leak, x, minus, -1.0, differences=True)
+        y = self.backend.block_product(m.adjacency, x, terms, minus)
+        return y if m.outer is None else y - m.outer[:, None] * (m.outer @ x)
+
+    def _start(self, width: int, seed: int) -> _Ritz:
+        backend, m = self.backend, self.m
+        probe = Problem(backend, m, backend.noise(m.n, seed), self.known.reshape(-1), 0.0)
+        if self.invert is None and crowds_ceiling(m, top_value(probe, _PROBE_STEPS)):
+            self.prepare_inverse()
+        start = self._without([self.known], backend.noise(m.n * width, seed).reshape(m.n, width))
+        if (found := self._best_in([start], width)) is None:
+            raise Stalled("the start lost its rank")
+        return found
+
+    def _columns(self, x: Array, chosen: np.ndarray) -> Array:
+        if len(chosen) == x.shape[1]:
+            return x
+        return self.backend.contiguous(x[:, self.backend.xp.asarray(chosen)], np.float64)
+
+    def _without(self, basis: list[Array], x: Array) -> Array:
+        """x, less its part along some orthonormal blocks, in place."""
+        along = -self.backend.block_gram(basis, [x])
+        return self.backend.block_mix(basis, _split(along, basis), x)
+
+    def _improved(self, best: _Ritz, defects: Array, active: np.ndarray, number: int) -> _Ritz:
+        width = len(best.values)
+        if self.invert:
+            new = self.invert(self._columns(defects, active))
+        elif number < _PLAIN_ROUNDS:
+            new = self._without([self.known], self._filtered(best.vectors, best.values, 7))
+            if found := self._best_in([new], width):
+                return found
+        else:
+            new = self._filtered(self._columns(best.vectors, active), best.values, 12)
+        for _ in range(1 if self.invert else 2):  # a filtered vector lies almost wholly among the old ones
+            new = self._without([self.known, best.vectors], new)
+        blocks = [best.vectors, new] + ([] if best.step is None else [self._columns(best.step, active)])
+        if (found := self._best_in(blocks, width)) is None:
+            raise Stalled("the block lost its rank")
+        return found
+
+    def _best_in(self, blocks: list[Array], width: int) -> _Ritz | None:
+        """The top Ritz pairs in the span of some blocks, if it has that many dimensions."""
+        backend = self.backend
+        total = sum(block.shape[1] for block in blocks)
+        overlap, stiffness, end = np.zeros((total, total)), np.zeros((total, total)), 0
+        for number, block in enumerate(blocks):  # both are symmetric, so a triangle of blocks will do
+            first, end = end, end + block.shape[1]
+            found = backend.block_gram(blocks[: number + 1], [block, self._apply(block)])
+            for matrix, part in zip((overlap, stiffness), np.hsplit(found, 2), strict=True):
+                matrix[:end, first:end], matrix[first:end, :end] = part, part.T
+        if not np.isfinite(stiffness).all():
+            raise Stalled("a product is not finite")
+        values, weights = ritz_weights(overlap, (stiffness + stiffness.T) / 2)
+        if len(values) < width:
+            return None
+        values, parts = values[::-1][:width].copy(), _split(weights[:, ::-1][:, :width].copy(), blocks)
+        step = backend.block_mix(blocks[1:], parts[1:]) if len(blocks) > 1 else None
+        return _Ritz(
+            values, backend.block_mix(blocks[:1], parts[:1], None if step is None else step.copy()), step
+        )
+
+    def _filtered(self, x: Array, values: np.ndarray, growth: float) -> Array:
+        """A Chebyshev polynomial of M, times x: small on the spectrum below the values, and growing above.
+
+        The top eigenvector gains at most e^growth, so that it cannot swamp the rest of the block.
+        """
+        m, xp, top = self.m, self.backend.xp, max(self.known_value, float(values[0]))
+        floor = -m.size(top)
+        half = max((float(values[-1]) - floor) / 2, 1e-3 * m.size(top))
+        centre, root = floor + half, (2 / half) ** 0.5
+        degree = int(np.clip(growth / acosh(max((top - centre) / half, 1.001)), 2, 24))
+        doubled = Matrix(  # 2 (M − centre)/half
+            m.adjacency,
+            np.inf,
+            scale=xp.full(m.n, root) if m.scale is None else root * m.scale,
+            diagonal=xp.full(m.n, -2 * centre / half)
+            if m.diagonal is None
+            else (m.diagonal - centre) * (2 / half),
+            outer=None if m.outer is None else root * m.outer,
+        )
+        before, x = x.copy(), self.backend.apply_block(doubled, x)
+        x *= 0.5
+        for _ in range(degree - 1):
+            before, x = x, self.backend.apply_block(doubled, x, before)
+        return x
+
+
+def _leak(xp: Any, degrees: Array, scale: Array | None, diagonal: Array | None, ceiling: float) -> Array:
+    """The diagonal of M − ceiling beyond that of a Laplacian. Where it cancels, it is exactly 0."""
+    outflow = degrees if scale is None else scale * degrees * scale
+    leak = outflow - ceiling + (0.0 if diagonal is None else diagonal)
+    return xp.where(xp.abs(leak) > 1e-14 * outflow, leak, 0.0)
+
+
+def _split(rows: np.ndarray, blocks: list[Array]) -> list[np.ndarray]:
+    """The rows of a small matrix that go with each block's columns."""
+    return np.split(rows, np.cumsum([block.shape[1] for block in blocks[:-1]], dtype=int))

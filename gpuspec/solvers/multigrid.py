@@ -4,19 +4,22 @@ With M = S A S + diag(c) that matrix is S (diag(d) − A) S for d = (ceiling −
 plus a non-negative diagonal. The cycle is made of products alone, so the same code runs on a GPU.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..backends.loops.coarsening import indicators
-from ..backends.types import Array, Csr, Matrix
+from ..backends.types import Array, BlockTerms, Csr, Matrix
 from .dense import to_dense
+from .factored import Factored
 from .problem import Stalled
 
 _COARSEST = 300
 _DAMPING = 0.8
 _BOOST = 1.3  # a coarse correction falls short, since interpolation stiffens it
+_UNEVEN = 30
 _STRONG = 0.4  # of the heaviest edge at either end
 
 
@@ -61,24 +64,53 @@ class Multigrid:
         self.inverse = (vectors / xp.maximum(values, 1e-9)) @ vectors.T
 
     def __call__(self, r: Array) -> Array:
-        return self._cycle(0, r) if self.unscale is None else self.unscale * self._cycle(0, self.unscale * r)
+        """For one vector, or several as columns."""
+        if self.unscale is None:
+            return self._cycle(0, r)
+        return _times(self.unscale, self._cycle(0, _times(self.unscale, r)))
+
+    def _product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
+        if x.ndim == 1:
+            return self.backend.product(a, x, scale, add)
+        return self.backend.block_product(a, x, BlockTerms(scale=scale, other=add), add)
 
     def _cycle(self, depth: int, b: Array) -> Array:
         if depth == len(self.levels):
             return self.inverse @ b
-        level, product = self.levels[depth], self.backend.product
-        first = x = level.relax * b
-        residual = product(level.adjacency, x, add=level.leftover * b)
+        level, product = self.levels[depth], self._product
+        x = _times(level.relax, b)
+        residual = product(level.adjacency, x, add=_times(level.leftover, b))
         for visit in range(level.visits):
             if visit:
-                residual = product(level.adjacency, x, add=b - level.diagonal * x)
+                residual = product(level.adjacency, x, add=b - _times(level.diagonal, x))
             x = product(
                 level.prolong, _BOOST * self._cycle(depth + 1, product(level.restrict, residual)), add=x
             )
-            rest = level.leftover * x
-            rest += first
-            x = product(level.adjacency, x, level.relax, rest)
+            x = self._smoothed(level, x, b)
         return x
+
+    def _smoothed(self, level: _Level, x: Array, b: Array) -> Array:
+        rest = _times(level.relax, b)
+        if x.ndim == 2:
+            terms = BlockTerms(None, level.relax, level.leftover, x, rest)
+            return self.backend.block_product(level.adjacency, x, terms, rest)
+        rest += level.leftover * x
+        return self.backend.product(level.adjacency, x, level.relax, rest)
+
+
+def _times(factors: Array, x: Array) -> Array:
+    return factors * x if x.ndim == 1 else factors[:, None] * x
+
+
+def has_uneven_weights(backend: Backend, m: Matrix) -> bool:
+    if (weights := m.adjacency.data) is None:
+        return False
+    return backend.evaluate(lambda xp, weights: weights.max() / weights.min(), weights) > _UNEVEN
+
+
+def preconditioner(backend: Backend, m: Matrix) -> Callable[[Array], Array]:
+    """An approximate inverse of ceiling·I − M. Aggregates are faster, but cannot follow uneven weights."""
+    return Factored(backend, m) if has_uneven_weights(backend, m) else Multigrid(backend, m)
 
 
 def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Array]:

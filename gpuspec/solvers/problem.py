@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +39,14 @@ class Problem:
         return x
 
     def unit(self, x: Array) -> Array:
-        x = self.project(x.copy())
-        norm = self.backend.norm(x)
-        if not 0 < norm < np.inf:
-            raise Stalled("the vector vanished or is not finite")
-        x *= 1 / norm
-        return x
+        """x without the known eigenvector, at unit length. If nothing is left, it is NaN."""
+        return self.backend.evaluate(_unit, self.backend.contiguous(x, np.float64), self.known)
+
+
+def _unit(xp: Any, x: Array, known: Array | None) -> Array:
+    if known is not None:
+        x = x - (x * known).sum() * known
+    return x / xp.sqrt((x * x).sum())
 
 
 @dataclass

@@ -11,6 +11,7 @@ eigenvalue when S holds θ's peak; a damped iteration diverges there, and a Kryl
 """
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,98 +35,188 @@ class LogVector:
 
     sign: Array
     log: Array
+    signed: bool = True  # else no entry is negative
 
     @classmethod
     def of(cls, backend: Backend, x: Array) -> "LogVector":
-        with np.errstate(divide="ignore"):
-            return cls(backend.xp.sign(x), backend.xp.log(backend.xp.abs(x)))
+        return cls(*backend.evaluate(lambda xp, x: (xp.sign(x), xp.log(xp.abs(x))), x))
+
+
+class Pending(NamedTuple):
+    """The entries that are still to be solved for. A stage clears the mask in place."""
+
+    mask: Array
+    nodes: Array
+
+    @classmethod
+    def of(cls, backend: Backend, mask: Array) -> "Pending":
+        return cls(mask, backend.xp.flatnonzero(mask))
+
+
+def _noisy(xp: Any, defect: Array, factor: float, magnitude: Array, fragile: Array | None) -> Array:
+    error = xp.abs(defect if fragile is None else xp.where(fragile, defect, 0.0)) * factor
+    worst = xp.where(error >= magnitude, error, -np.inf).max()
+    noisy = magnitude <= xp.minimum(worst, 0.1 * magnitude.max())
+    return noisy if fragile is None else noisy & fragile
 
 
 def noisy_entries(
-    backend: Backend, defect: Array, size: float, magnitude: Array, tolerance: float
-) -> Array | None:
-    """Mask the entries that cannot be trusted to `tolerance` times their `magnitude`; None if all can.
+    backend: Backend,
+    defect: Array,
+    size: float,
+    magnitude: Array,
+    tolerance: float,
+    fragile: Array | None = None,
+) -> Pending | None:
+    """The entries, among the `fragile`, that cannot be trusted to `tolerance` times their `magnitude`.
 
     A node that fails its own equation spoils others by about its residual, so every entry must stand
     clear of the worst such residual.
     """
-    error = backend.xp.abs(defect) * (1 / (size * tolerance))
-    failing = error >= magnitude
-    if not bool(failing.any()):
-        return None
-    return magnitude <= min(float(error[failing].max()), 0.1 * float(magnitude.max()))
+    found = Pending.of(backend, backend.evaluate(_noisy, defect, 1 / (size * tolerance), magnitude, fragile))
+    return found if len(found.nodes) else None
 
 
-def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, pending: Array) -> None:
-    """Recompute the entries of x in the mask `pending` from the others, in place."""
-    xp, depth, hops = backend.xp, None, _BAND_HOPS
-    pending = pending.copy()
-    left = int(pending.sum())
+def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: Pending) -> None:
+    """Recompute the noisy entries of x from the others, in place."""
+    pending, left, depth, hops = noisy.mask.copy(), len(noisy.nodes), None, _BAND_HOPS
     with progress("small entries", "nodes", left) as advance:
-        if 0 < left <= _WHOLE_NODES:
-            _stage(backend, m, pair, x, pending, None)
-        while (now := int(pending.sum())) > 0:
-            advance(left - now)
-            left = now
+        if left <= _WHOLE_NODES:
+            left -= _stage(backend, m, pair, x, Pending(pending, noisy.nodes), None)[0]
+        while left > 0:
             # A stage reaches only so many edges past the known entries, so it need not see the rest.
             if depth is None:
-                depth = backend.hops(m.adjacency, ~pending)
-                last = float(depth.max())
+                depth = backend.hops(m.adjacency, backend.evaluate(lambda xp, mask: ~mask, pending))
+                last = backend.evaluate(lambda xp, depth: depth.max(), depth)
                 hops = max(hops, int(last * _BAND_NODES / left))
-            outer = float(depth[~pending].max()) + hops
-            band = (depth >= float(depth[pending].min()) - 1) & (depth <= outer)
-            rim = depth[band] == outer if outer < last else None
-            part, open_part = LogVector(x.sign[band], x.log[band]), pending[band]
-            inner = _restrict(backend, m, band)
-            while _stage(backend, inner, pair, part, open_part, rim):
-                pass
-            if rim is not None and not bool(xp.isfinite(part.log[rim]).any()) and not bool(open_part.any()):
-                x.sign[pending], x.log[pending], pending[:] = 0.0, -np.inf, False  # zero from here on
-            x.sign[band], x.log[band], pending[band] = part.sign, part.log, open_part
-            if int(pending.sum()) == left:
-                hops *= 2
+            now = _settle_band(backend, m, pair, x, pending, depth, hops, last)
+            advance(left - now)
+            left, hops = now, 2 * hops if now == left else hops
 
 
-def _restrict(backend: Backend, m: Matrix, members: Array) -> Matrix:
+def _band(xp: Any, depth: Array, pending: Array, hops: int) -> tuple[Array, float]:
+    outer = xp.where(pending, 0.0, depth).max() + hops
+    return (depth >= xp.where(pending, depth, np.inf).min() - 1) & (depth <= outer), outer
+
+
+def _put(xp: Any, whole: Array, nodes: Array, part: Array) -> None:
+    whole[nodes] = part
+
+
+def _clear(xp: Any, sign: Array, log: Array, pending: Array) -> None:
+    sign[:], log[:], pending[:] = xp.where(pending, 0.0, sign), xp.where(pending, -np.inf, log), False
+
+
+def _settle_band(
+    backend: Backend,
+    m: Matrix,
+    pair: Eigenpair,
+    x: LogVector,
+    pending: Array,
+    depth: Array,
+    hops: int,
+    last: float,
+) -> int:
+    """Run stages on the nodes within some hops of the known entries. Return how many are then pending."""
+    run = backend.evaluate
+    mask, outer = run(_band, depth, pending, hops)
+    band = Pending.of(backend, mask)
+    sign, log, open_part, level = (
+        backend.take(whole, band.nodes) for whole in (x.sign, x.log, pending, depth)
+    )
+    rim = run(lambda xp, level, outer: level == outer, level, outer) if outer < last else None
+    inner, part = _restrict(backend, m, band), LogVector(sign, log, x.signed)
+    while _stage(backend, inner, pair, part, Pending.of(backend, open_part), rim)[1]:
+        pass
+    if rim is not None and not run(
+        lambda xp, rim, log, mask: (mask | rim & (log > -np.inf)).max(), rim, log, open_part
+    ):
+        run(_clear, x.sign, x.log, pending)  # zero from here on
+    for whole, settled in ((x.sign, sign), (x.log, log), (pending, open_part)):
+        run(_put, whole, band.nodes, settled)
+    return int(run(lambda xp, mask: mask.sum(), pending))
+
+
+def _restrict(backend: Backend, m: Matrix, members: Pending) -> Matrix:
     """M on some nodes. Only operators with no diagonal and no rank-one term are ever repaired."""
-    scale = None if m.scale is None else m.scale[members]
-    return replace(m, adjacency=backend.induced(m.adjacency, members), scale=scale)
+    scale = None if m.scale is None else backend.take(m.scale, members.nodes)
+    return replace(m, adjacency=backend.induced(m.adjacency, *members), scale=scale)
+
+
+def _border_logs(xp: Any, pending: Array, near: Array, log: Array) -> Array:
+    return xp.where(~pending & (near > 0), log, -np.inf)
+
+
+def _border(xp: Any, pending: Array, near: Array, log: Array) -> Array:
+    """The magnitudes of the known entries next to a pending one, over the largest of them."""
+    logs = _border_logs(xp, pending, near, log)
+    return xp.where(logs > -np.inf, xp.exp(logs - logs.max()), 0.0)
+
+
+def _units(xp: Any, pending: Array, near: Array, log: Array, reach: Array) -> tuple[float, float]:
+    return _border_logs(xp, pending, near, log).max(), xp.where(pending, reach, 0.0).max()
+
+
+def _right_side(xp: Any, nodes: Array, b: Array, reach: Array, unit: float) -> tuple[Array, Array]:
+    b, reach = b[nodes], reach[nodes]
+    # What cancels by symmetry is zero, not noise.
+    return xp.where(xp.abs(b) > 1e-12 * reach, b, 0.0) / unit, reach / unit
+
+
+def _settled(
+    xp: Any, y: Array, image: Array, b: Array, local: Array, rim: Array | None, value: float, floor: float
+) -> tuple[Array, float, float, float, float]:
+    """The entries that stand clear of every error, their number, and the worst error, rim entry and entry."""
+    error = xp.abs(b + image - value * y)
+    worst = xp.where(error > _STAGE_TOLERANCE * local, error, 0.0).max()
+    at_rim = 0.0 if rim is None else xp.where(rim, local, 0.0).max()
+    settled = local > xp.maximum(_STAGE_MARGIN * xp.maximum(worst, at_rim), floor)
+    return settled, settled.sum(), worst, at_rim, local.max()
+
+
+def _accept(
+    xp: Any, nodes: Array, settled: Array, y: Array, level: float, sign: Array, log: Array, pending: Array
+) -> None:
+    sign[nodes], log[nodes], pending[nodes] = (
+        xp.where(settled, xp.sign(y), sign[nodes]),
+        xp.where(settled, xp.log(xp.abs(y)) + level, log[nodes]),
+        ~settled,
+    )
 
 
 def _stage(
-    backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, pending: Array, rim: Array | None
-) -> bool:
-    """Settle the largest pending entries. Return whether another stage in this band is worthwhile."""
-    xp = backend.xp
-    border = ~pending & (backend.neighbor_max(m.adjacency, pending.astype(np.float64)) > 0)
-    logs = xp.where(border, x.log, -np.inf)
-    level = float(logs.max())
-    known = xp.exp(logs - level) if level > -np.inf else xp.zeros(m.n)
-    reach = backend.apply(m, known)[pending]
-    b = backend.apply(m, known * x.sign)[pending] if float(x.sign.min()) < 0 else reach
-    b = xp.where(xp.abs(b) > 1e-12 * reach, b, 0.0)  # what cancels by symmetry is zero, not noise
-    unit = float(reach.max())
+    backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, pending: Pending, rim: Array | None
+) -> tuple[int, bool]:
+    """Settle the largest pending entries. Return their number, and whether another stage is worthwhile."""
+    run, (mask, nodes) = backend.evaluate, pending
+    near = backend.neighbor_max(m.adjacency, run(lambda xp, mask: mask.astype(np.float64), mask))
+    known = run(_border, mask, near, x.log)
+    b = reach = backend.apply(m, known)
+    if x.signed:
+        b = backend.apply(m, run(lambda xp, known, sign: known * sign, known, x.sign))
+    level, unit = run(_units, mask, near, x.log, reach)
     if unit == 0:
-        if level > -np.inf and float(x.sign.min()) > 0:
+        if level > -np.inf and not x.signed:
             raise ConvergenceError("an edge is too light for float64 to carry centrality across it")
-        x.sign[pending], x.log[pending], pending[:] = 0.0, -np.inf, False
-        return False
-    b, reach, inner = b / unit, reach / unit, _restrict(backend, m, pending)
-    rim = None if rim is None else rim[pending]
+        run(_clear, x.sign, x.log, mask)
+        return len(nodes), False
+    (b, reach), inner = run(_right_side, nodes, b, reach, unit), _restrict(backend, m, pending)
+    rim = None if rim is None else backend.take(rim, nodes)
     y = backend.solve_stage(inner, pair.value, b, reach, rim)
 
-    local = reach + backend.apply(inner, xp.abs(y))
-    error = xp.abs(b + backend.apply(inner, y) - pair.value * y)
-    worst = float(xp.where(error > _STAGE_TOLERANCE * local, error, 0.0).max())
-    at_rim = 0.0 if rim is None else float(xp.where(rim, local, 0.0).max())
+    local = backend.apply(inner, run(lambda xp, y: xp.abs(y), y))
+    backend.subtract(local, -1.0, reach)
     floor = min(1e-3, max(STAGE_FLOOR, 1e-290 / unit))
-    settled = local > max(_STAGE_MARGIN * max(worst, at_rim), floor)
-    if not bool(settled.any()):
+    settled, count, worst, at_rim, top = run(
+        _settled, y, backend.apply(inner, y), b, local, rim, pair.value, floor
+    )
+    if count == 0:
         if rim is not None:
-            return False
-        if not worst <= 1e-8 * float(local.max()):
+            return 0, False
+        if not worst <= 1e-8 * top:
             raise ConvergenceError("the small entries of an eigenvector did not converge")
-        settled = local >= 0.1 * float(local.max())
-    places, found = xp.flatnonzero(pending)[settled], LogVector.of(backend, y[settled])
-    x.sign[places], x.log[places], pending[places] = found.sign, found.log + (level + np.log(unit)), False
-    return at_rim == 0 and not bool(settled.all())
+        settled, count = run(
+            lambda xp, local, least: (local >= least, (local >= least).sum()), local, 0.1 * top
+        )
+    run(_accept, nodes, settled, y, level + np.log(unit), x.sign, x.log, mask)
+    return int(count), at_rim == 0 and count < len(nodes)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..backends import reference_backend
 from ..backends.memory import is_device_array, on_host
-from ..backends.noise import random_vector
 from ..backends.types import Array, Csr, Matrix, Scale
 from ..errors import ConvergenceError, InputError, check_choice, warn
 from ..graph import as_graph
@@ -32,11 +31,13 @@ class Centrality:
     log: Array
     scale: Scale
     problem: Problem
+    spread: float  # ln of the largest θ over the smallest
+    carriers: int
 
     def undetermined(self, second: float) -> str | None:
         """Say so if λ2 is too close to λmax for float64 to tell how two peaks share the centrality."""
         gap = 1 - second / self.pair.value
-        if gap > (1e-7 if float(self.log.max() - self.log.min()) > ln(1e7) else 1e-12):
+        if gap > (1e-7 if self.spread > ln(1e7) else 1e-12):
             return None
         return (
             f"the two largest eigenvalues differ by only {max(gap, 0):.0e} of their size, so "
@@ -44,17 +45,27 @@ class Centrality:
         )
 
 
-def as_scale(placed: Placed, log: Array) -> Scale:
-    """exp(log), with an exponent per node if a product A_ij θ_i θ_j could underflow."""
-    xp = placed.xp
-    if 2 * float(log.min()) + ln(placed.lightest) > -600:
-        return Scale(xp.exp(log))
+def _split_powers(xp: Any, log: Array) -> tuple[Array, Array]:
     exponent = xp.floor(log / ln(2))
-    return Scale(xp.exp(log - exponent * ln(2)), exponent.astype(np.int64))
+    return xp.exp(log - exponent * ln(2)), exponent.astype(np.int64)
+
+
+def _as_scale(placed: Placed, log: Array, theta: Array, least: float) -> Scale:
+    """θ, with an exponent per node if a product A_ij θ_i θ_j could underflow."""
+    if 2 * least + ln(placed.lightest) > -600:
+        return Scale(theta)
+    return Scale(*placed.backend.evaluate(_split_powers, log))
+
+
+def _at_unit_norm(xp: Any, sign: Array, log: Array) -> tuple[Array, Array, float, float, float]:
+    """ln θ and θ; the least ln θ, or −inf if an entry is not positive; the largest; and the carriers."""
+    shift = 0.5 * xp.log(xp.exp(2 * log).sum())
+    least, most = xp.where(sign > 0, log, -np.inf).min(), log.max()
+    return log - shift, xp.exp(log - shift), least - shift, most - shift, (log >= most + ln(CARRYING)).sum()
 
 
 def _perron_problem(placed: Placed, matrix: Matrix | None = None) -> Problem:
-    matrix = matrix or Matrix(placed.adjacency, ceiling=float(placed.degrees.max()))
+    matrix = matrix or Matrix(placed.adjacency, ceiling=placed.largest_degree)
     # A constant start has the graph's symmetries, so equal peaks get equal shares.
     return Problem(placed.backend, matrix, placed.xp.ones(placed.n), None, accuracy=1e-11)
 
@@ -66,34 +77,28 @@ def spectral_radius(placed: Placed) -> float:
 
 def perron(placed: Placed, solver: str = "auto", matrix: Matrix | None = None) -> Centrality:
     """θ of a connected graph with an edge, accurate at every node. `matrix` may be a scaled form of A."""
-    backend, xp = placed.backend, placed.xp
+    backend = placed.backend
     problem = _perron_problem(placed, matrix)
     matrix, pair = problem.matrix, solve(problem, solver)
-    if float(pair.vector.sum()) < 0:
-        pair = replace(pair, vector=-pair.vector)
-    theta = LogVector.of(backend, pair.vector)
-    noisy = noisy_entries(
-        backend, pair.defect, pair.size, pair.vector, 1e-11 if pair.solver == "dense" else 1e-9
-    )
-    if noisy is not None:
-        theta.sign[noisy] = 1.0
+    vector = backend.evaluate(lambda xp, x: x * xp.where(x.sum() < 0, -1.0, 1.0), pair.vector)
+    theta = replace(LogVector.of(backend, vector), signed=False)
+    if noisy := noisy_entries(
+        backend, pair.defect, pair.size, vector, 1e-11 if pair.solver == "dense" else 1e-9
+    ):
         rebuild(backend, matrix, pair, theta, noisy)
-        if not bool(((theta.sign > 0) & xp.isfinite(theta.log)).all()):
-            raise ConvergenceError("the centrality of some nodes did not come out positive")
-        pair = replace(pair, vector=xp.exp(theta.log))
-        norm = backend.norm(pair.vector)
-        theta.log -= ln(norm)
-        pair.vector /= norm
-    matrix = replace(matrix, radius=pair.value)
-    return Centrality(matrix, pair, theta.log, as_scale(placed, theta.log), problem)
+    log, vector, least, most, carriers = backend.evaluate(_at_unit_norm, theta.sign, theta.log)
+    if not least > -np.inf:
+        raise ConvergenceError("the centrality of some nodes did not come out positive")
+    matrix, scale = replace(matrix, radius=pair.value), _as_scale(placed, log, vector, least)
+    return Centrality(matrix, replace(pair, vector=vector), log, scale, problem, most - least, int(carriers))
 
 
 def checked_perron(placed: Placed, solver: str = "auto") -> Centrality:
     """θ for callers that do not go on to find ψ, and so would not see a second peak of equal height."""
     found = perron(placed, solver)
-    spread = 2 * float(found.log.max() - found.log.min()) - ln(placed.lightest / found.pair.value)
+    spread = 2 * found.spread - ln(placed.lightest / found.pair.value)
     if spread > ln(1e8):  # else no edge of the reweighted graph is light enough to hide one
-        start = random_vector(placed.xp, placed.n, 0)
+        start = placed.backend.noise(placed.n, 0)
         probe = Problem(placed.backend, found.matrix, start, found.pair.vector, accuracy=0.0)
         if note := found.undetermined(top_value(probe, max(60, 2 * found.problem.steps))):
             warn(note)

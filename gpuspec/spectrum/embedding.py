@@ -24,25 +24,22 @@ class Spectrum:
     g: Placed
     posed: Posed
     values: np.ndarray
-    vectors: Array  # as rows
+    vectors: Array  # as columns
 
     def columns(self, k: int) -> tuple[Array, Array | None]:
         """The first k vectors as rows·exp(level), where each row is accurate however small its level."""
         backend, xp, posed = self.g.backend, self.g.xp, self.posed
-        x = self.vectors[:k]
-        if posed.fragile is None or k == 1:
-            return x.T.copy(), None
-        defects = xp.stack(
-            [backend.apply(posed.matrix, x[j]) - float(self.values[j]) * x[j] for j in range(1, k)]
-        )
-        worst = xp.where(posed.fragile, xp.abs(defects).max(axis=0), 0.0)
-        size = posed.matrix.size(posed.first_value)
-        noisy = noisy_entries(backend, worst, size, xp.abs(x).max(axis=0), 1e-4)
-        if noisy is None or not bool((noisy := noisy & posed.fragile).any()):
-            return x.T.copy(), None
+        x = self.vectors[:, :k].copy()
+        if not posed.repairs or k == 1:
+            return x, None
+        defects = backend.apply_block(posed.matrix, x, x * xp.asarray(self.values[:k]))
+        worst, size = xp.abs(defects[:, 1:]).max(axis=1), posed.matrix.size(posed.first_value)
+        noisy = noisy_entries(backend, worst, size, xp.abs(x).max(axis=1), 1e-4, posed.fragile)
+        if noisy is None:
+            return x, None
         parts = [LogVector(xp.ones(self.g.n), posed.log_divisor)]
         for j in range(1, k):
-            pair = Eigenpair(float(self.values[j]), x[j], defects[j - 1], 0.0, size, "block")
+            pair = Eigenpair(float(self.values[j]), x[:, j].copy(), defects[:, j], 0.0, size, "block")
             parts.append(repaired(backend, posed.matrix, pair, noisy))
         logs = xp.stack([part.log for part in parts], axis=1)
         level = logs.max(axis=1)
@@ -51,12 +48,12 @@ class Spectrum:
 
 def find_spectrum(g: Placed, operator: str, k: int, seed: int, accuracy: float) -> Spectrum:
     posed = get_operator(operator).pose(g, "auto")
-    values, vectors = np.array([posed.first_value]), posed.first[None, :]
+    values, vectors = np.array([posed.first_value]), posed.first[:, None]
     if k > 1:
-        more, rows = solve_block(
+        more, columns = solve_block(
             g.backend, posed.matrix, posed.first, posed.first_value, k - 1, seed, accuracy
         )
-        values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, rows])
+        values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
     return Spectrum(g, posed, values, vectors)
 
 

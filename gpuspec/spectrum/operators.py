@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,9 @@ class Posed:
     log_divisor: Array
     #: The lower bound on the operator's measure, given an upper bound on the second μ.
     bound: Callable[[float], float]
-    #: Where the divisor may be so small that noise in the second eigenvector would decide the order.
+    #: Whether the divisor may be so small that noise in the second eigenvector would decide the order.
+    repairs: bool = False
+    #: Where it may, if not everywhere.
     fragile: Array | None = None
     centrality: Centrality | None = None  # if the first eigenvector had to be solved for
     #: Whether the operator is a graph Laplacian, with no negative eigenvalue.
@@ -73,31 +75,29 @@ def _replicator(g: Placed, solver: str) -> Posed:
         g.unit,
         theta.log,
         lambda second: max(0.0, 1 - second / top),
-        fragile=g.xp.ones(g.n, dtype=bool),
+        repairs=True,
         centrality=theta,
     )
 
 
+def _roots(xp: Any, degrees: Array) -> tuple[Array, Array, Array, Array, float]:
+    root = xp.sqrt(degrees)
+    first, fragile = root / xp.sqrt(degrees.sum()), degrees < 1e-8 * degrees.max()
+    return 1 / root, first, xp.log(first), fragile, fragile.max()
+
+
 def _normalized(g: Placed, solver: str) -> Posed:
     """Ls = I − D^-½ A D^-½. Lrw = I − D⁻¹A is similar to it, with eigenvectors D^-½ times those of Ls."""
-    root = g.xp.sqrt(g.degrees)
-    first = root / g.backend.norm(root)
-    fragile = first < 1e-4 * float(first.max())
+    scale, first, log, fragile, any_fragile = g.backend.evaluate(_roots, g.degrees)
+    matrix = Matrix(g.adjacency, ceiling=1.0, radius=1.0, scale=scale)
     return Posed(
-        Matrix(g.adjacency, ceiling=1.0, radius=1.0, scale=1 / root),
-        first,
-        1.0,
-        1.0,
-        1.0,
-        g.xp.log(first),
-        lambda second: max(0.0, 1 - second),
-        fragile=fragile if bool(fragile.any()) else None,
+        matrix, first, 1.0, 1.0, 1.0, log, lambda second: max(0.0, 1 - second), bool(any_fragile), fragile
     )
 
 
 def _laplacian(g: Placed, solver: str) -> Posed:
     """L = D − A, with M = −L."""
-    matrix = Matrix(g.adjacency, ceiling=0.0, radius=2 * float(g.degrees.max()), diagonal=-g.degrees)
+    matrix = Matrix(g.adjacency, ceiling=0.0, radius=2 * g.largest_degree, diagonal=-g.degrees)
     first = g.xp.full(g.n, g.n**-0.5)
     return Posed(matrix, first, 0.0, 0.0, g.unit, g.xp.log(first), lambda second: max(0.0, -second) * g.unit)
 
@@ -110,9 +110,8 @@ def _regularized(g: Placed, solver: str) -> Posed:
     top = first.pair.value
     # Adding τ/N to every pair is a rank-one change, so that graph's second eigenvalue is at most `top`.
     bound = 1 - top - first.pair.residual
-    fragile = g.xp.ones(g.n, dtype=bool)
     return Posed(
-        first.matrix, first.pair.vector, top, 1.0, 1.0, first.log, lambda second: bound, fragile, first
+        first.matrix, first.pair.vector, top, 1.0, 1.0, first.log, lambda second: bound, True, None, first
     )
 
 

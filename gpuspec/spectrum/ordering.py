@@ -1,18 +1,17 @@
 """The paper's order of the nodes: by ψ/θ, the ratio of an operator's first two eigenvectors."""
 
 from dataclasses import dataclass
-from math import log as ln
+from typing import Any
 
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.noise import random_vector
 from ..backends.types import KEY_STEPS, Array, Matrix
 from ..errors import ConvergenceError, warn
 from ..graph.placed import Placed
 from ..solvers import solve
 from ..solvers.problem import Eigenpair, Problem
-from ..solvers.repair import LogVector, noisy_entries, rebuild
+from ..solvers.repair import LogVector, Pending, noisy_entries, rebuild
 from .operators import Posed
 
 _WARM_START_NODES = 2000
@@ -26,7 +25,7 @@ _UNREPAIRED = (
 class Ordering:
     pair: Eigenpair
     ratio: LogVector  # ψ/θ, over its mean magnitude
-    negatives: int
+    keys: Array  # by which it is sorted, with the ratio's sign
     order: Array
     callers_order: Array  # the same, in the numbering from before Placed.renumbered
     notes: tuple[str, ...]
@@ -34,34 +33,63 @@ class Ordering:
 
 def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
     """The second eigenpair, found with the first deflated, so that a repeated eigenvalue is not missed."""
-    start = random_vector(g.xp, g.n, seed)
+    start = g.backend.noise(g.n, seed)
     guess = posed.centrality.problem.runner_up if posed.centrality and g.n >= _WARM_START_NODES else None
     if guess is not None:
         # The search for θ is blind to eigenvectors without the graph's symmetry; the noise finds them.
-        start = guess + start * (1e6 * accuracy / g.backend.norm(start))
+        start = g.backend.evaluate(
+            lambda xp, guess, noise, share: guess + noise * (share / xp.sqrt((noise * noise).sum())),
+            guess,
+            start,
+            1e6 * accuracy,
+        )
     return solve(Problem(g.backend, posed.matrix, start, posed.first, accuracy), solver)
 
 
-def repaired(backend: Backend, m: Matrix, pair: Eigenpair, noisy: Array) -> LogVector:
+def repaired(backend: Backend, m: Matrix, pair: Eigenpair, noisy: Pending) -> LogVector:
     """An eigenvector with the entries in a mask rebuilt, and its equation checked again."""
     psi = LogVector.of(backend, pair.vector)
     rebuild(backend, m, pair, psi, noisy)
-    rebuilt = psi.sign * backend.xp.exp(backend.xp.minimum(psi.log, 1.0))
-    if not backend.norm(backend.apply(m, rebuilt) - pair.value * rebuilt) <= 1e-5 * pair.size:
+    rebuilt = backend.evaluate(lambda xp, sign, log: sign * xp.exp(xp.minimum(log, 1.0)), psi.sign, psi.log)
+    defect = backend.apply(m, rebuilt)
+    backend.subtract(defect, pair.value, rebuilt)
+    if not backend.norm(defect) <= 1e-5 * pair.size:
         raise ConvergenceError("a repaired eigenvector fails its equation")
     return psi
 
 
+def _needed_size(xp: Any, psi: Array, theta: Array) -> Array:
+    """Near a sign change it is enough that ψ/θ is known to a share of its mean magnitude."""
+    size = xp.abs(psi)
+    return xp.maximum(size, (size * theta).sum() * theta)
+
+
+def _ratio_keys(xp: Any, sign: Array, log: Array, log_divisor: Array) -> tuple[Array, Array]:
+    """ln |ψ/θ| over its mean magnitude, and the whole number by which ψ/θ is sorted."""
+    weighted = log + log_divisor
+    peak = weighted.max()
+    ratio = log - log_divisor - (peak + xp.log(xp.exp(weighted - peak).sum()))
+    # asinh is linear near 0 and logarithmic far out, so it resolves ratios of any size.
+    level = xp.arcsinh(xp.exp(xp.minimum(ratio, 30.0))) + xp.maximum(ratio - 30.0, 0.0)
+    return ratio, sign * xp.rint(level * KEY_STEPS)
+
+
+def _first_below_zero(xp: Any, keys: Array, sign: Array) -> tuple[Array, Array]:
+    places = xp.arange(keys.size)
+    first = xp.where(keys != 0, places, np.inf).min()
+    flip = xp.where(((places == first) & (keys > 0)).max(), -1.0, 1.0)
+    return (flip * keys).astype(np.int64), flip * sign
+
+
 def accurate_entries(g: Placed, posed: Posed, pair: Eigenpair) -> LogVector:
     """An eigenvector, repaired wherever dividing by the first would magnify its noise."""
-    backend, xp = g.backend, g.xp
-    if posed.fragile is not None:
-        # Near a sign change it is enough that ψ/θ is known to a share of its mean magnitude.
-        size = xp.abs(pair.vector)
-        size = xp.maximum(size, backend.dot(size, posed.first) * posed.first)
-        defect = xp.where(posed.fragile, pair.defect, 0.0)
-        noisy = noisy_entries(backend, defect, pair.size, size, 1e-11 if pair.solver == "dense" else 1e-6)
-        if noisy is not None and bool((noisy := noisy & posed.fragile).any()):
+    backend = g.backend
+    if posed.repairs:
+        size, tolerance = (
+            backend.evaluate(_needed_size, pair.vector, posed.first),
+            1e-11 if pair.solver == "dense" else 1e-6,
+        )
+        if noisy := noisy_entries(backend, pair.defect, pair.size, size, tolerance, posed.fragile):
             return repaired(backend, posed.matrix, pair, noisy)
     return LogVector.of(backend, pair.vector)
 
@@ -70,7 +98,6 @@ def order_nodes(
     g: Placed, posed: Posed, solver: str, seed: int, accuracy: float, last_try: bool = False
 ) -> Ordering:
     """Sort by ψ/θ. Ties keep node order, and ψ's sign puts the first node with ψ ≠ 0 below zero."""
-    xp = g.xp
     pair = second_pair(g, posed, solver, seed, accuracy)
     notes: tuple[str, ...] = ()
     try:
@@ -80,15 +107,8 @@ def order_nodes(
             raise
         psi, notes = LogVector.of(g.backend, pair.vector), (_UNREPAIRED,)
         warn(_UNREPAIRED)
-    weighted = psi.log + posed.log_divisor
-    peak = float(weighted.max())
-    log = psi.log - posed.log_divisor - (peak + ln(float(xp.exp(weighted - peak).sum())))
-    # asinh is linear near 0 and logarithmic far out, so it resolves ratios of any size.
-    level = xp.arcsinh(xp.exp(xp.minimum(log, 30.0))) + xp.maximum(log - 30.0, 0.0)
-    keys = (psi.sign * xp.rint(level * KEY_STEPS)).astype(np.int64)
-    keys = g.restore(keys)
-    if int(keys[int(xp.argmax(keys != 0))]) > 0:
-        keys, psi.sign = -keys, -psi.sign
+    log, keys = g.backend.evaluate(_ratio_keys, psi.sign, psi.log, posed.log_divisor)
+    keys, sign = g.backend.evaluate(_first_below_zero, g.restore(keys), psi.sign)
     order = g.backend.argsort(keys)
     local = order if g.places is None else g.places[order].astype(np.int64)
-    return Ordering(pair, LogVector(psi.sign, log), int((keys < 0).sum()), local, order, notes)
+    return Ordering(pair, LogVector(sign, log), keys, local, order, notes)

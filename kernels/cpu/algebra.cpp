@@ -54,6 +54,10 @@ void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles 
     conjugate_gradients(team, as_matrix(a, scale, {}, work(3)), stage, work(4));
 }
 
+void fill_noise(u64 stream, Span<double> values) {
+    for (i64 i = 0; i < values.size; ++i) values[i] = noise(stream, i);
+}
+
 double inner(Doubles x, Doubles y) {
     require(x.holds(y.size) && x.size <= INT32_MAX);
     Crew team;

@@ -15,10 +15,23 @@ std::tuple<double, double> next_lanczos_vector(const Rows& a, Doubles scale, Dou
                                                Span<double> staged, Span<double> w);
 void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles reach, Doubles rim,
                  Span<double> y);
+void fill_noise(u64 stream, Span<double> values);
 double inner(Doubles x, Doubles y);
 void add_multiple(Span<double> y, double factor, Doubles x);
 void gram(Doubles rows, Doubles others, i64 n, Span<double> out);
 void mix(Doubles weights, Span<double> rows, i64 n);
+
+// blocks.cpp. `totals` gets each group's sum of points, and then their number.
+void block_product(const Rows& a, i64 width, Doubles x, Doubles x_scale, Doubles scale, Doubles diagonal,
+                   Doubles own, Doubles other, double factor, bool differences, Span<double> y);
+void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Doubles inverse_pivots,
+                i64 width, Span<double> x);
+void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
+                   Span<int> labels, Span<double> nearest, Span<double> totals);
+
+// sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the shares.
+std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(const Rows& a, Doubles excess,
+                                                                            u64 stream);
 
 // structure.cpp
 std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, Doubles data);
@@ -29,6 +42,7 @@ Buffer<double> neighbor_max(const Rows& a, Doubles x);
 Buffer<double> hops(const Rows& a, Span<const bool> sources);
 Buffer<int> breadth_first(const Rows& a, i64 widest);
 NewCsr renumbered(const Rows& a, Span<const int> order);
+Buffer<int> linked(const Rows& a, Doubles mass, double share, Span<const bool> seeded);
 double mean_clustering(const Rows& a);
 
 // sweep.cpp

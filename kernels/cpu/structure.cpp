@@ -212,3 +212,37 @@ double mean_clustering(const Rows& rows) {
     for (int i = 0; i < a.n; ++i) total += (double)closed[i] / std::max<i64>(1, degree(i) * (degree(i) - 1));
     return total / a.n;
 }
+
+Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool> seeded) {
+    const Csr a = rows.csr;
+    require(rows.columns == a.n && mass.holds(a.n) && seeded.holds(a.n));
+    struct Edge {
+        double weight;
+        int i, j;
+    };
+    std::vector<Edge> edges;
+    for (int i = 0; i < a.n; ++i)
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+            if (i < a.indices[e]) edges.push_back({a.weight(e), i, a.indices[e]});
+    std::stable_sort(edges.begin(), edges.end(),
+                     [](const Edge& x, const Edge& y) { return x.weight > y.weight; });
+
+    Buffer<int> parent(a.n);
+    std::vector<double> masses(mass.data, mass.data + a.n);
+    std::vector<char> marks(seeded.data, seeded.data + a.n);
+    const auto root = [&](int node) {
+        while (parent[node] != node) node = parent[node] = parent[parent[node]];
+        return node;
+    };
+    for (int i = 0; i < a.n; ++i) parent[i] = i;
+    for (const Edge& edge : edges) {
+        const auto [i, j] = std::minmax({root(edge.i), root(edge.j)});
+        if (i == j || edge.weight < share * std::min(masses[i], masses[j]) || (marks[i] && marks[j]))
+            continue;
+        parent[j] = i;
+        masses[i] += masses[j];
+        marks[i] |= marks[j];
+    }
+    for (int i = 0; i < a.n; ++i) parent[i] = parent[parent[i]];
+    return parent;
+}

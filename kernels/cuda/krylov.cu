@@ -1,61 +1,24 @@
 // The steps of Lanczos and of conjugate gradients. Their scalars stay on the device, so the host can queue
 // several steps and wait once.
-//
-// A sum over a vector spans two kernels. In the first, each block adds up its own piece. In the second,
-// every block adds up those parts, in the same order, and so gets the same bits. Launch the kernels that take
-// `parts` with at most BLOCK blocks, the same number for each. `parts` holds rows of BLOCK doubles.
-#include "block.cuh"
+#include "pieces.cuh"
 
-struct Pieces {
-    Block team;
-    i64 n;
-    double* parts;
+enum Row { SQUARES, FAILING };
+enum Dot { ALONG, ALONG_KNOWN, OVERLAP };
 
-    // update(i) for this block's entries, then row `row` of the parts gets the sum of their term(i).
-    template <class Update, class Term>
-    __device__ void start_sum(int row, Update update, Term term) const {
-        const i64 first = n * blockIdx.x / gridDim.x, end = n * (blockIdx.x + 1) / gridDim.x;
-        const double sum = team.sum_after((int)(end - first), [=](int k) { update(first + k); },
-                                          [=](int k) { return term(first + k); });
-        if (threadIdx.x == 0) parts[row * BLOCK + blockIdx.x] = sum;
-    }
-
-    template <class Term>
-    __device__ void start_sum(int row, Term term) const {
-        start_sum(row, [](i64) {}, term);
-    }
-
-    // The sum that an earlier kernel started.
-    __device__ double sum(int row) const {
-        return team.sum(gridDim.x, [part = parts + row * BLOCK](int block) { return part[block]; });
-    }
-
-    template <class Update>
-    __device__ void each(Update update) const {
-        for (i64 i = thread_number(); i < n; i += (i64)gridDim.x * BLOCK) update(i);
-    }
-};
-
-enum Row { ALONG, ALONG_KNOWN, OVERLAP, SQUARES, FAILING };
-
-// Starts w.v and, if `known` is given, w.known and v.known.
-extern "C" __global__ void start_dots(i64 n, double* parts, const double* w, const double* v,
-                                      const double* known) {
-    __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
-    pieces.start_sum(ALONG, [=](i64 i) { return w[i] * v[i]; });
-    if (!known) return;
-    pieces.start_sum(ALONG_KNOWN, [=](i64 i) { return w[i] * known[i]; });
-    pieces.start_sum(OVERLAP, [=](i64 i) { return v[i] * known[i]; });
+// A dot product that the `count` blocks of a product started.
+__device__ inline double finished(const Pieces& pieces, const double* dots, int count, Dot which) {
+    return pieces.team.sum(count, [part = dots + (i64)which * count](int block) { return part[block]; });
 }
 
 // Takes v and `known` out of w, stores alpha, and starts w.w.
-extern "C" __global__ void orthogonalize(i64 n, double* parts, double* w, const double* v,
-                                         const double* known, double* alpha_at) {
+extern "C" __global__ void orthogonalize(i64 n, double* parts, const double* dots, int count, double* w,
+                                         const double* v, const double* known, double* alpha_at) {
     __shared__ double of_warp[BLOCK / WARP];
     const Pieces pieces = {{of_warp}, n, parts};
-    const double alpha = pieces.sum(ALONG);
-    const double gamma = known ? pieces.sum(ALONG_KNOWN) - alpha * pieces.sum(OVERLAP) : 0.0;
+    const double alpha = finished(pieces, dots, count, ALONG);
+    const double gamma =
+        known ? finished(pieces, dots, count, ALONG_KNOWN) - alpha * finished(pieces, dots, count, OVERLAP)
+              : 0.0;
     pieces.start_sum(
         SQUARES, [=](i64 i) { w[i] = w[i] - alpha * v[i] - (known ? gamma * known[i] : 0.0); },
         [=](i64 i) { return w[i] * w[i]; });
@@ -84,11 +47,12 @@ extern "C" __global__ void add_vectors(i64 n, double* y, double a, const double*
 __device__ inline bool is_usable(double curvature) { return curvature != 0 && fabs(curvature) < infinity(); }
 
 // With q = (M - value) p and p.q started: moves y and r, starts r.r, and counts the nodes that do not hold.
-extern "C" __global__ void descend(i64 n, double* parts, const double* state, double goal, double tolerance,
-                                   const double* p, const double* q, double* y, double* r) {
+extern "C" __global__ void descend(i64 n, double* parts, const double* dots, int count, const double* state,
+                                   double goal, double tolerance, const double* p, const double* q, double* y,
+                                   double* r) {
     __shared__ double of_warp[BLOCK / WARP];
     const Pieces pieces = {{of_warp}, n, parts};
-    const double curvature = -pieces.sum(ALONG), length = state[0] / curvature;
+    const double curvature = -finished(pieces, dots, count, ALONG), length = state[0] / curvature;
     if (!(state[0] > goal) || !is_usable(curvature)) return;
     const auto update = [=](i64 i) {
         y[i] += length * p[i];
@@ -100,12 +64,12 @@ extern "C" __global__ void descend(i64 n, double* parts, const double* state, do
 
 // Turns p toward the new residual, and writes the next state. The run finishes once r.r is at most `small`
 // and every node holds, or if it breaks down.
-extern "C" __global__ void turn(i64 n, double* parts, const double* state, double goal, double small,
-                                const double* r, double* p, double* next_state) {
+extern "C" __global__ void turn(i64 n, double* parts, const double* dots, int count, const double* state,
+                                double goal, double small, const double* r, double* p, double* next_state) {
     __shared__ double of_warp[BLOCK / WARP];
     const Pieces pieces = {{of_warp}, n, parts};
     double next = state[0] <= goal ? state[0] : -1.0;
-    if (state[0] > goal && is_usable(pieces.sum(ALONG))) {
+    if (state[0] > goal && is_usable(finished(pieces, dots, count, ALONG))) {
         const double squared = pieces.sum(SQUARES), share = squared / state[0];
         pieces.each([=](i64 i) { p[i] = r[i] + share * p[i]; });
         next = squared <= small && pieces.sum(FAILING) == 0 ? -1.0 : squared;

@@ -1,12 +1,17 @@
 // Kernels that fold the rows of a CSR matrix. A null `data` means unit weights.
 // Launch each with n * lanes threads; fold_rows gives the invariant.
-#include "common.cuh"
+#include "block.cuh"
 
 // y = scale * (A (x_scale * x)) + diagonal * own + factor * times[0] * other. Only x and y must be given.
+// With `dots`, each block also writes its part of y.own, y.known and own.known to a column of those three
+// rows.
 extern "C" __global__ void product(const i64* indptr, const int* indices, const double* data, i64 n,
                                    int lanes, const double* x, const double* x_scale, const double* scale,
                                    const double* diagonal, const double* own, const double* other,
-                                   double factor, const double* times, double* y) {
+                                   double factor, const double* times, double* y, const double* known,
+                                   double* dots) {
+    __shared__ double of_warp[BLOCK / WARP];
+    Sum along, along_known, overlap;
     fold_rows<Sum>(
         indptr, n, lanes,
         [=](Sum& sum, i64, i64 e) {
@@ -14,12 +19,44 @@ extern "C" __global__ void product(const i64* indptr, const int* indices, const 
             const double entry = x_scale ? x_scale[j] * x[j] : x[j];
             sum.value += data ? data[e] * entry : entry;
         },
-        [=](const Sum& sum, i64 row) {
+        [&](const Sum& sum, i64 row) {
             double value = scale ? scale[row] * sum.value : sum.value;
             if (diagonal) value += diagonal[row] * own[row];
             if (other) value += (times ? factor * times[0] : factor) * other[row];
             y[row] = value;
+            if (dots) along.value += value * own[row];
+            if (known) along_known.value += value * known[row], overlap.value += own[row] * known[row];
         });
+    const auto write_part = [&](int row, Sum part) {
+        const double total = Block::fold(part, of_warp);
+        if (threadIdx.x == 0) dots[(i64)row * gridDim.x + blockIdx.x] = total;
+    };
+    if (dots) write_part(0, along);
+    if (known) write_part(1, along_known), write_part(2, overlap);
+}
+
+// The same for a block of `width` vectors, side by side in each row:
+// y = scale * (A (x_scale * x)) + diagonal * own + factor * other. y may be `own` or `other`.
+// With `differences`, the entry of the row's node is first taken from each neighbour's. If the rows are
+// pieces, `nodes` has their nodes. Launch with n * width threads. Neighbouring threads read neighbouring
+// doubles.
+extern "C" __global__ void block_product(const i64* indptr, const int* indices, const double* data, i64 n,
+                                         const int* nodes, int width, const double* x, const double* x_scale,
+                                         const double* scale, const double* diagonal, const double* own,
+                                         const double* other, double factor, int differences, double* y) {
+    const i64 cell = thread_number(), row = cell / width, column = cell % width;
+    if (row >= n) return;
+    // Fused with the subtraction, the product would give the two ends of an edge different differences.
+    const auto entry = [=](i64 j) {
+        return x_scale ? __dmul_rn(x_scale[j], x[j * width + column]) : x[j * width + column];
+    };
+    const double base = differences ? entry(nodes ? nodes[row] : row) : 0.0;
+    double sum = 0;
+    for (i64 e = indptr[row]; e < indptr[row + 1]; ++e)
+        sum += (data ? data[e] : 1.0) * (entry(indices[e]) - base);
+    if (scale) sum *= scale[row];
+    if (diagonal) sum += diagonal[row] * own[cell];
+    y[cell] = other ? sum + factor * other[cell] : sum;
 }
 
 // y = the largest x among a row's columns, or -infinity for an empty row.

@@ -69,13 +69,17 @@ struct Record {
     }
 };
 
+// What entry e of node i's row saves it, over twice its factor, if that neighbour's proposal is the better.
+PORTABLE double weight_ahead(const Csr& a, const double* factor, const int* side, const double* cost, int i,
+                             i64 e) {
+    const int j = a.indices[e];
+    if (!(cost[j] < cost[i] || (cost[j] == cost[i] && j < i))) return 0;
+    return a.weight(e) * (side[j] == side[i] ? factor[j] : -factor[j]);
+}
+
 // Whether node i would still gain if every better proposal had been carried out.
 PORTABLE bool still_gains(const Csr& a, const double* factor, const int* side, const double* cost, int i) {
     double ahead = 0;
-    for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
-        const int j = a.indices[e];
-        if (cost[j] < cost[i] || (cost[j] == cost[i] && j < i))
-            ahead += a.weight(e) * (side[j] == side[i] ? factor[j] : -factor[j]);
-    }
+    for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) ahead += weight_ahead(a, factor, side, cost, i, e);
     return cost[i] - 2 * factor[i] * ahead < 0;
 }

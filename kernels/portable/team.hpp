@@ -59,7 +59,7 @@ OUT_OF_LINE double shifted_far(double value, double power) {
 PORTABLE double shifted(double value, double power) { return power == 0 ? value : shifted_far(value, power); }
 
 // Entry i of random_vector in gpuspec/backends/noise.py, where `stream` is noise_stream(seed).
-PORTABLE double noise(u64 stream, int i) {
+PORTABLE double noise(u64 stream, i64 i) {
     u64 h = (stream + (u64)i) * 0x9E3779B97F4A7C15ULL;
     h = (h ^ h >> 31) * 0xBF58476D1CE4E5B9ULL;
     h = (h ^ h >> 31) * 0x94D049BB133111EBULL;

@@ -8,12 +8,26 @@ import numpy as np
 
 from ..loops.moves import ROUNDS, Band, MoveRules
 from ..noise import noise_stream
-from ..types import Array, Csr, Inspection, Kind, Matrix, Scale, SideSums, SmallCuts, SmallGraph
+from ..types import (
+    Array,
+    Assignment,
+    BlockTerms,
+    Csr,
+    Factor,
+    Inspection,
+    Kind,
+    Matrix,
+    Scale,
+    SideSums,
+    SmallCuts,
+    SmallGraph,
+)
 from . import layout
 from .blas import one_blas_thread
 from .compiled import core
 from .layout import ABSENT, for_products, or_absent, rows_of
 from .reference import ReferenceBackend
+from .tall import over_rows
 
 _SLAB_BYTES = 2**23
 
@@ -45,6 +59,56 @@ class CoreBackend(ReferenceBackend):
         y = np.empty(a.n)
         core().product(for_products(a, 1), np.ascontiguousarray(x), or_absent(scale), or_absent(add), y)
         return y
+
+    def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
+        y = np.empty((a.n, x.shape[1])) if out is None else out
+        core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:5]), *terms[5:], y)
+        return y
+
+    def substitute(self, factor: Factor, lower: Csr, x: Array) -> None:
+        core().substitute(
+            rows_of(lower), rows_of(factor.upper), factor.starts, 1 / factor.pivots, x.shape[1], x
+        )
+
+    def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
+        def part(rows: slice) -> np.ndarray:
+            return np.vstack([np.hstack([x[rows].T @ y[rows] for y in others]) for x in blocks])
+
+        return np.sum(over_rows(len(blocks[0]), blocks[0].shape[1], part), axis=0)
+
+    def block_mix(
+        self, blocks: Sequence[Array], weights: Sequence[np.ndarray], onto: Array | None = None
+    ) -> Array:
+        out = np.zeros((len(blocks[0]), weights[0].shape[1])) if onto is None else onto
+
+        def part(rows: slice) -> None:
+            for block, weight in zip(blocks, weights, strict=True):
+                out[rows] += block[rows] @ weight
+
+        over_rows(len(blocks[0]), blocks[0].shape[1], part)
+        return out
+
+    def assign_points(self, points: Array, centres: Array) -> Assignment:
+        (runs, k, dimensions), n = centres.shape, len(points)
+        labels, nearest = np.empty((n, runs), dtype=np.int32), np.empty((n, runs))
+        flat, squares, assign = (
+            centres.reshape(-1, dimensions).T,
+            (centres * centres).sum(axis=2),
+            core().assign_points,
+        )
+
+        def part(rows: slice) -> np.ndarray:
+            totals, own = np.zeros((runs, k, dimensions + 1)), np.ascontiguousarray(points[rows])
+            assign(runs, k, dimensions, own, own @ flat, squares, labels[rows], nearest[rows], totals)
+            return totals
+
+        totals = np.sum(over_rows(n, runs * k, part), axis=0)
+        return Assignment(labels, nearest, totals[:, :, :-1], totals[:, :, -1])
+
+    def noise(self, n: int, seed: int) -> Array:
+        values = np.empty(n)
+        core().fill_noise(noise_stream(seed), values)
+        return values
 
     def dot(self, x: Array, y: Array) -> float:
         return core().inner(np.ascontiguousarray(x), np.ascontiguousarray(y))
@@ -96,7 +160,7 @@ class CoreBackend(ReferenceBackend):
     def components(self, a: Csr) -> Array:
         return core().components(rows_of(a))
 
-    def induced(self, a: Csr, members: Array) -> Csr:
+    def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
         return _as_csr(core().induced(rows_of(a), np.ascontiguousarray(members)))
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
@@ -111,6 +175,13 @@ class CoreBackend(ReferenceBackend):
         # A mesh has a narrow breadth-first front, which serves as its numbering. A social graph has none.
         order = core().breadth_first(rows_of(a), layout.LOCAL_SPAN)
         return (_as_csr(core().renumbered(rows_of(a), order)), order) if len(order) == a.n else None
+
+    def sampled_factor(self, a: Csr, excess: Array) -> Factor:
+        order, starts, pivots, upper = core().sampled_factor(rows_of(a), excess, noise_stream(0))
+        return Factor(order, starts, pivots, Csr(upper[0], upper[1], upper[2], a.n))
+
+    def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
+        return core().linked(rows_of(a), mass, share, seeded)
 
     def mean_clustering(self, a: Csr) -> float:
         return core().mean_clustering(rows_of(a))

@@ -13,12 +13,16 @@ from ..types import (
     UNSURE_SHARE,
     UNSURE_VALUE,
     Array,
+    Assignment,
+    BlockTerms,
     Csr,
+    Factor,
     Formula,
     Inspection,
     Scale,
     SideSums,
 )
+from .sampled_factor import sampled_factor
 
 
 class ReferenceBackend(Backend):
@@ -69,6 +73,33 @@ class ReferenceBackend(Backend):
         if add is not None:
             y += add
         return y
+
+    def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
+        x = x if terms.x_scale is None else terms.x_scale[:, None] * x
+        if terms.differences:
+            by_entry = Csr(a.indptr, np.arange(a.nnz), a.data, a.nnz)
+            y = self.to_sparse(by_entry) @ (x[a.indices] - x[self.row_of_entries(a)])
+        else:
+            y = self._scipy(a) @ x
+        if terms.scale is not None:
+            y *= terms.scale[:, None]
+        if terms.diagonal is not None:
+            y += terms.diagonal[:, None] * terms.own
+        if terms.other is not None:
+            y += terms.factor * terms.other
+        if out is None:
+            return y
+        out[:] = y
+        return out
+
+    def assign_points(self, points: Array, centres: Array) -> Assignment:
+        runs, k, dimensions = centres.shape
+        scores = (points @ centres.reshape(-1, dimensions).T).reshape(-1, runs, k)
+        distances = (centres * centres).sum(axis=2) - 2 * scores
+        labels = distances.argmin(axis=2).astype(np.int32)
+        chosen = (labels[:, :, None] == np.arange(k)).reshape(-1, runs * k).astype(np.float64)
+        sums, counts = (chosen.T @ points).reshape(centres.shape), chosen.sum(axis=0).reshape(runs, k)
+        return Assignment(labels, distances.min(axis=2), sums, counts)
 
     def group_max(self, groups: Array, values: Array, count: int) -> Array:
         largest = np.full(count, -np.inf)
@@ -158,6 +189,31 @@ class ReferenceBackend(Backend):
         from scipy.sparse.csgraph import dijkstra
 
         return dijkstra(self.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)
+
+    def sampled_factor(self, a: Csr, excess: Array) -> Factor:
+        """An approximate factor of the graph's Laplacian plus diag(excess). Only the host can make it."""
+        return sampled_factor(a, excess)
+
+    def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
+        """Join the ends of each edge, heaviest first. Label each node with its set's first node.
+
+        Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded node.
+        """
+        rows = self.row_of_entries(a)
+        edges = np.flatnonzero(rows < a.indices)
+        edges = edges[np.argsort(-a.weights[edges], kind="stable")]
+        parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
+
+        def root(node: int) -> int:
+            while parent[node] != node:
+                parent[node] = node = parent[parent[node]]
+            return node
+
+        for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, a.weights)), strict=True):
+            i, j = sorted((root(i), root(j)))
+            if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
+                parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
+        return np.array([root(node) for node in range(a.n)])
 
     def mean_clustering(self, a: Csr) -> float:
         """The mean over nodes of the share of their neighbours' pairs that are joined."""

@@ -56,7 +56,7 @@ def _start(cupy: Any) -> Backend | str:
 
     try:
         backend = CudaBackend(cupy)
-        self_test(backend)
+        self_test(backend, lazily=True)
     except BackendError as error:
         return str(error)
     except MemoryError as error:  # may pass, so it is not remembered

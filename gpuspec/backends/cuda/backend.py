@@ -9,11 +9,15 @@ import numpy as np
 from ...errors import ConvergenceError
 from ..base import Backend
 from ..loops.conjugate import Descent
+from ..loops.moves import Band, MoveRules
+from ..noise import noise_stream
 from ..types import (
     TIE,
     UNSURE_SHARE,
     UNSURE_VALUE,
     Array,
+    Assignment,
+    BlockTerms,
     Csr,
     Formula,
     Inspection,
@@ -24,9 +28,10 @@ from ..types import (
     SmallCuts,
     SmallGraph,
 )
-from . import krylov, small
-from .launch import Launcher, blocks_for, row_arguments
-from .products import Terms, multiply
+from . import krylov, moves, small
+from .evaluation import Evaluator
+from .launch import BLOCK, Launcher, blocks_for, lanes_for, row_arguments
+from .products import Terms, inherit_pieces, multiply, multiply_block
 
 _INDEX_LIMIT = 2**31  # CuPy's eigsh indexes its basis with 32-bit integers
 
@@ -42,6 +47,7 @@ class CudaBackend(Backend):
 
         self.xp, self._sparse = cupy, cupyx.scipy.sparse
         self.launch = Launcher(cupy)
+        self._evaluator = Evaluator(self.launch)
 
     @property
     def sparse(self) -> Any:
@@ -49,6 +55,37 @@ class CudaBackend(Backend):
 
     def download(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
+
+    def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        return self._evaluator(formula, arguments)
+
+    def noise(self, n: int, seed: int) -> Array:
+        values = self.xp.empty(n)
+        self.launch("fill_noise", n, n, noise_stream(seed), values)
+        return values
+
+    def dot(self, x: Array, y: Array) -> float:
+        return self.evaluate(
+            lambda xp, x, y: (x * y).sum(), *(self.contiguous(v, np.float64) for v in (x, y))
+        )
+
+    def row_of_entries(self, a: Csr) -> Array:
+        rows = self.xp.empty(a.nnz, dtype=np.int32)
+        self.launch("entry_rows", a.nnz, a.indptr, a.n, rows)
+        return rows
+
+    def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
+        return inherit_pieces(super().induced(a, members, nodes), a)
+
+    def hops(self, a: Csr, sources: Array) -> Array:
+        depth = self.evaluate(lambda xp, sources: xp.where(sources, 0, -1).astype(np.int32), sources)
+        queue = self.xp.empty(a.n, dtype=np.int32)
+        self.launch("find_hops", BLOCK, a.indptr, a.indices, a.n, lanes_for(a), depth, queue)
+        return self.evaluate(lambda xp, depth: xp.where(depth < 0, np.inf, depth), depth)
+
+    def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
+        movable = self.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
+        return moves.move_nodes(self.launch, band, movable, rules, seed)
 
     def inspect(self, a: Csr) -> Inspection:
         found = self.xp.zeros(1, dtype=np.int32)
@@ -58,15 +95,29 @@ class CudaBackend(Backend):
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = self.xp.empty(a.n, dtype=np.float64)
-        multiply(self.launch, a, self.contiguous(x, np.float64), None, Terms(scale, other=add), y)
+        multiply(self, a, self.contiguous(x, np.float64), None, Terms(scale, other=add), y)
         return y
 
     def apply(self, m: Matrix, x: Array) -> Array:
         if m.outer is not None:
             return super().apply(m, x)
         x, y = self.contiguous(x, np.float64), self.xp.empty(m.n, dtype=np.float64)
-        multiply(self.launch, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), y)
+        multiply(self, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), y)
         return y
+
+    def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
+        y = self.xp.empty((a.n, x.shape[1])) if out is None else out
+        multiply_block(self, a, x, terms, y)
+        return y
+
+    def assign_points(self, points: Array, centres: Array) -> Assignment:
+        xp, (runs, k, dimensions), n = self.xp, centres.shape, len(points)
+        chosen = self.contiguous(points @ centres.reshape(-1, dimensions).T, np.float64)
+        labels, nearest = xp.empty((n, runs), dtype=np.int32), xp.empty((n, runs))
+        squares = self.contiguous((centres * centres).sum(axis=2), np.float64)
+        self.launch("assign_points", n * runs, n * runs, runs, k, squares, chosen, labels, nearest)
+        sums, counts = (chosen.T @ points).reshape(centres.shape), chosen.sum(axis=0).reshape(runs, k)
+        return Assignment(labels, nearest, sums, counts)
 
     def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
         total, terms = self.xp.zeros(len(vectors[0])), list(zip(weights, vectors, strict=True))
@@ -86,10 +137,10 @@ class CudaBackend(Backend):
     ) -> Iterator[tuple[Array, float, float]]:
         if m.outer is not None:
             return super().lanczos_steps(m, v, previous, beta, known)
-        return krylov.lanczos_steps(self.launch, m, v, previous, beta, known)
+        return krylov.lanczos_steps(self, m, v, previous, beta, known)
 
     def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
-        return krylov.descend(self.launch, m, value, at, target)
+        return krylov.descend(self, m, value, at, target)
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         y = self.xp.empty(a.n, dtype=np.float64)
@@ -105,7 +156,8 @@ class CudaBackend(Backend):
         return largest
 
     def components(self, a: Csr) -> Array:
-        parent, roots = self.xp.arange(a.n, dtype=np.int32), self.xp.empty(a.n, dtype=np.int64)
+        roots = self.xp.empty(a.n, dtype=np.int64)
+        parent = self.evaluate(lambda xp, like: xp.arange(like.size).astype(np.int32), roots)
         self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, parent)
         self.launch("read_roots", a.n, a.n, parent, roots)
         return roots
@@ -147,7 +199,9 @@ class CudaBackend(Backend):
         )
         self._scan(prefixes)
         rounded = formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None)
-        lowest, best = ~xp.zeros(count, dtype=np.uint64), xp.full(count, 2**31 - 1, dtype=np.int32)
+        lowest, best = (
+            xp.asarray(np.full(count, np.iinfo(kind).max, kind)) for kind in (np.uint64, np.int32)
+        )
         segments = segment, offsets, margins
         unsure = UNSURE_SHARE * rounded, UNSURE_VALUE
         self.launch("score_cuts", n, n, prefixes, *segments, formula, *unsure, values, lowest)
@@ -157,7 +211,7 @@ class CudaBackend(Backend):
     def sweep(
         self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
     ) -> tuple[Array, int]:
-        offsets, margins = self.xp.arange(2, dtype=np.int64) * a.n, self.xp.full(1, margin, dtype=np.int64)
+        offsets, margins = (self.xp.asarray(np.array(row, np.int64)) for row in ([0, a.n], [margin]))
         values, best = self.sweep_segments(a, order, scale, formula, None, offsets, margins)
         return values[:-1], int(best[0])
 

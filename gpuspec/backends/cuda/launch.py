@@ -11,8 +11,9 @@ from ...errors import BackendError
 from ..types import Array, Csr
 
 BLOCK = 256  # as in kernels/cuda/common.cuh
+_PART_ROWS = 5
 OPTIONS = ("--std=c++17",)
-_TYPES = {"int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64}
+_TYPES = {"int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64, "void": np.void}
 
 
 class Shape(NamedTuple):
@@ -62,6 +63,16 @@ def blocks_for(threads: int) -> int:
     return -(-threads // BLOCK)
 
 
+def summing_shape(n: int) -> Shape:
+    """For a kernel whose blocks each add up a part of n entries."""
+    return Shape(min(BLOCK, max(1, blocks_for(-(-n // 4)))))
+
+
+def summing_arguments(xp: Any, n: int) -> tuple[Shape, int, Array]:
+    """The shape of a kernel that uses kernels/cuda/pieces.cuh, then its first arguments."""
+    return summing_shape(n), n, xp.empty(_PART_ROWS * BLOCK)
+
+
 def lanes_for(a: Csr) -> int:
     """The threads that share an ordinary row, so that each gets about four entries."""
     return min(32, 1 << max(0, (a.nnz // max(1, 4 * a.n)).bit_length() - 1))
@@ -87,7 +98,9 @@ class Launcher:
             elif value is None:
                 value = np.uint64(0)
             elif not (
-                isinstance(value, self.xp.ndarray) and value.dtype == kind and value.flags.c_contiguous
+                isinstance(value, self.xp.ndarray)
+                and kind in (np.void, value.dtype)
+                and value.flags.c_contiguous
             ):
                 raise TypeError(f"{name}: argument {len(typed)} must be a contiguous device array of {kind}")
             elif value.size and value.device.id != self._device:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..types import Array, Csr
-from .launch import Launcher, lanes_for, row_arguments
+from ..types import Array, BlockTerms, Csr
+from .launch import blocks_for, lanes_for, row_arguments
 
 LONG_ROW = 2048  # the most entries that one warp is left to walk
 _PIECE = 64  # entries to each lane of a piece, which gives a warp LONG_ROW of them
@@ -22,28 +22,79 @@ class Terms(NamedTuple):
     times: Array | None = None  # one number on the device, which multiplies the factor
 
 
-def _in_pieces(xp: Any, a: Csr) -> tuple[Csr, Csr] | None:
+def _piece_counts(xp: Any, low: Array, high: Array, span: int) -> Array:
+    return xp.floor((high - low + (span - 1)) / span).astype(np.int64)
+
+
+def _piece_ends(xp: Any, rows: Array, indptr: Array, starts: Array, span: int, ends: Array) -> Array:
+    pieces = xp.arange(rows.size)
+    ends[pieces + 1] = xp.minimum(indptr[rows] + (pieces + 1 - starts[rows]) * span, indptr[rows + 1])
+    return pieces.astype(np.int32)
+
+
+def _in_pieces(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
     """If `a` has a long row: its rows cut into pieces, and the matrix that adds up each row's pieces."""
-    if a.nnz <= LONG_ROW or int((lengths := a.indptr[1:] - a.indptr[:-1]).max()) <= LONG_ROW:
+    if a.nnz <= LONG_ROW or backend.longest_row(a) <= LONG_ROW:
         return None
-    span = _PIECE * lanes_for(a)
-    starts = xp.concatenate([xp.zeros(1, dtype=np.int64), xp.cumsum((lengths + (span - 1)) // span)])
-    pieces = xp.arange(int(starts[-1]), dtype=np.int64)
-    rows = xp.searchsorted(starts, pieces, side="right") - 1
-    indptr = xp.concatenate([a.indptr[rows] + (pieces - starts[rows]) * span, a.indptr[-1:]])
-    return Csr(indptr, a.indices, a.data, a.n_columns), Csr(
-        starts, pieces.astype(np.int32), None, len(pieces)
-    )
+    xp, span = backend.xp, _PIECE * lanes_for(a)
+    starts = xp.zeros(a.n + 1, dtype=np.int64)
+    starts[1:] = xp.cumsum(backend.evaluate(_piece_counts, a.indptr[:-1], a.indptr[1:], span))
+    count = int(starts[-1])
+    rows = backend.row_of_entries(Csr(starts, xp.empty(count, dtype=np.int32), None, count))
+    ends = xp.zeros(count + 1, dtype=np.int64)
+    pieces = backend.evaluate(_piece_ends, rows, a.indptr, starts, span, ends)
+    cut = Csr(ends, a.indices, a.data, a.n_columns)
+    cut.cache["nodes"] = rows
+    return cut, Csr(starts, pieces, None, count)
 
 
-def multiply(launch: Launcher, a: Csr, x: Array, x_scale: Array | None, terms: Terms, y: Array) -> None:
-    """y = the terms, applied to A (x_scale·x). Sums are in an order that the matrix alone fixes."""
+def inherit_pieces(part: Csr, whole: Csr) -> Csr:
+    """A part of a matrix that has no long row has none either, so nobody need look."""
+    if whole.cache.get("pieces", ()) is None:
+        part.cache["pieces"] = None
+    return part
+
+
+def _pieces(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
     if "pieces" not in a.cache:
-        a.cache["pieces"] = _in_pieces(launch.xp, a)
-    if a.cache["pieces"] is None:
-        launch("product", *row_arguments(a), x, x_scale, *terms, y)
-        return
-    pieces, joiner = a.cache["pieces"]
-    sums = launch.xp.empty(pieces.n)
-    launch("product", *row_arguments(pieces), x, x_scale, *Terms(), sums)
-    multiply(launch, joiner, sums, None, terms, y)
+        a.cache["pieces"] = _in_pieces(backend, a)
+    return a.cache["pieces"]
+
+
+def room_for_dots(xp: Any, n: int) -> Array:
+    return xp.empty(3 * blocks_for(32 * n))
+
+
+def multiply(
+    backend: Any,
+    a: Csr,
+    x: Array,
+    x_scale: Array | None,
+    terms: Terms,
+    y: Array,
+    known: Array | None = None,
+    dots: Array | None = None,
+) -> int:
+    """y = the terms, applied to A (x_scale·x). Sums are in an order that the matrix alone fixes.
+
+    With `dots`, it also starts y·own, y·known and own·known. It returns the number of their parts.
+    """
+    if found := _pieces(backend, a):
+        sums = backend.xp.empty(found[0].n)
+        backend.launch("product", *row_arguments(found[0]), x, x_scale, *Terms(), sums, None, None)
+        return multiply(backend, found[1], sums, None, terms, y, known, dots)
+    threads, *rows = row_arguments(a)
+    backend.launch("product", threads, *rows, x, x_scale, *terms, y, known, dots)
+    return blocks_for(threads)
+
+
+def multiply_block(backend: Any, a: Csr, x: Array, terms: BlockTerms, y: Array) -> None:
+    def launch(rows: Csr, terms: BlockTerms, out: Array) -> None:
+        matrix = rows.indptr, rows.indices, rows.data, rows.n, rows.cache.get("nodes")
+        backend.launch("block_product", out.size, *matrix, x.shape[1], x, *terms, out)
+
+    if not (found := _pieces(backend, a)):
+        return launch(a, terms, y)
+    sums = backend.xp.empty((found[0].n, x.shape[1]))
+    launch(found[0], BlockTerms(terms.x_scale, differences=terms.differences), sums)
+    multiply_block(backend, found[1], sums, terms._replace(x_scale=None, differences=False), y)

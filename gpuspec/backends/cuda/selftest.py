@@ -1,8 +1,9 @@
-"""On first use of a device, each method of the backend protocol is compared with the reference backend.
+"""Before a method of the backend protocol first runs on a device, it is compared with the reference backend.
 
 The weights and vectors are values that float32 cannot hold, so a library call that rounds them shows too.
 """
 
+import threading
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -16,7 +17,7 @@ from ..base import Backend
 from ..loops.conjugate import Descent
 from ..loops.moves import Band, MoveRules
 from ..memory import on_host
-from ..types import Array, Csr, Facts, Formula, Kind, Matrix, Scale, Status
+from ..types import Array, BlockTerms, Csr, Facts, Formula, Kind, Matrix, Scale, Status
 
 _NODES = 140  # a sweep scans twice as many, which spans two tiles
 
@@ -34,10 +35,13 @@ class _Sample:
         self.m = Matrix(self.a, float(n))
         self.x, self.y = map(up, rng.random((2, n)))
         self.rows, self.degrees = up(rng.random((3, n))), up(self.dense.sum(axis=1))
+        self.block, self.centres = up(rng.random((n, 3))), up(rng.random((2, 4, 3)))
+        self.small = up(0.1 * rng.random(n))
         self.order = up(rng.permutation(n))
         self.groups = up((np.arange(n) // 10).astype(np.int32))
         self.mask, self.kept = up(np.arange(n) % 3 > 0), up(np.arange(self.a.nnz) % 3 > 0)
-        self.wide = Scale(self.x + 1.0, up(rng.integers(-5, 5, n) - 600))
+        self.wide = Scale(up(rng.random(n) + 1), up(rng.integers(-5, 5, n) - 600))
+        self.tiny, self.huge = up(1e-50 * rng.random(n)), up(rng.permutation(n) - 2.0**40)
         self.keys = up(2**60 + rng.integers(0, 20, n))  # with ties, and too large for a double
         self.ends = [up(ends.astype(np.int32)) for ends in rng.integers(0, 12, (2, n))]
 
@@ -45,6 +49,13 @@ class _Sample:
 def _in_place(method: Callable[[Array], None], array: Array) -> Array:
     method(changed := array.copy())
     return changed
+
+
+def _every_operation(xp: Any, x: Array, order: Array, groups: Array, mask: Array, number: float) -> Any:
+    smooth = xp.sqrt(xp.abs(x - x.sum())) * xp.exp(x[order]) / xp.exp2(x) + xp.log(x) * xp.arcsinh(x * number)
+    steps = xp.floor(9 * x) + xp.rint(7 * x) * xp.sign(x - number) + xp.minimum(xp.arange(x.size), groups)
+    chosen = (mask & (x < 0.7)) | ((groups == 3) & (x >= x.max()))
+    return xp.where(chosen, smooth, x), steps.astype(np.int64), chosen, smooth.min()
 
 
 def _side_sums(b: Backend, s: _Sample) -> list[Array]:
@@ -63,6 +74,12 @@ def _eigsh(b: Backend, s: _Sample) -> Array:
 def _descend(b: Backend, s: _Sample) -> Any:
     at = Descent(b.xp.zeros(_NODES), s.x.copy(), s.x.copy(), b.dot(s.x, s.x))
     return b.descend(s.m, 40.1, at, 1.0), at
+
+
+def _substitute(b: Backend, s: _Sample) -> Array:
+    host = reference_backend()
+    factor = host.sampled_factor(on_host(s.a), np.full(_NODES, 0.1))
+    return _in_place(lambda x: b.substitute(factor, host.transposed(factor.upper), x), s.block)
 
 
 def _prolongator(b: Backend, s: _Sample) -> Csr:
@@ -96,10 +113,14 @@ def _bisect_small(b: Backend, s: _Sample) -> Any:
 
 #: Each method comes after those that it calls, so that a failure names the cause.
 CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
+    "evaluate": lambda b, s: b.evaluate(_every_operation, s.x, s.order, s.groups, s.mask, 0.1),
+    "take": lambda b, s: b.take(s.x, s.order),
+    "noise": lambda b, s: b.noise(_NODES, 3),
+    "longest_row": lambda b, s: b.longest_row(s.a),
     "inspect": lambda b, s: b.inspect(s.a),
     "product": lambda b, s: b.product(s.a, s.x, s.y, s.degrees),
     "row_of_entries": lambda b, s: b.row_of_entries(s.a),
-    "group_max": lambda b, s: [b.group_max(s.groups, x, 15) for x in (s.x, 1e-50 * s.x, s.order - 2**40)],
+    "group_max": lambda b, s: [b.group_max(s.groups, x, 15) for x in (s.x, s.tiny, s.huge)],
     "neighbor_max": lambda b, s: b.neighbor_max(s.a, s.x),
     "argsort": lambda b, s: b.argsort(s.keys),
     "ranks": lambda b, s: b.ranks(s.order),
@@ -112,9 +133,19 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "subtract": lambda b, s: _in_place(lambda y: b.subtract(y, -0.1, s.x), s.y),
     "gram": lambda b, s: b.gram(s.rows, s.rows),
     "mix": lambda b, s: _in_place(lambda rows: b.mix(np.full((2, 3), 0.1), rows), s.rows),
-    "apply": lambda b, s: b.apply(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.x),
-    "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, 0.1 * s.rows[0]),
-    "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, 0.1 * s.rows[0]), 2)],
+    "apply": lambda b, s: [
+        b.apply(Matrix(s.a, 1.0, None, s.x, s.degrees, outer), s.x) for outer in (None, s.small)
+    ],
+    "block_product": lambda b, s: b.block_product(
+        s.a, s.block, BlockTerms(s.x, s.y, s.degrees, s.block, s.block, 0.1, True)
+    ),
+    "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.block),
+    "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
+    "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
+    "assign_points": lambda b, s: b.assign_points(s.block, s.centres),
+    "substitute": _substitute,
+    "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, s.small),
+    "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, s.small), 2)],
     "descend": _descend,
     "eigsh": _eigsh,
     "sorted_arcs": lambda b, s: b.sorted_arcs(12, s.ends[0], s.ends[1], s.x),
@@ -122,7 +153,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "keep_entries": lambda b, s: b.keep_entries(s.a, s.kept),
     "induced": lambda b, s: b.induced(s.a, s.mask),
     "components": lambda b, s: b.components(b.induced(s.a, s.mask)),
-    "hops": lambda b, s: b.hops(s.a, s.groups == 3),
+    "hops": lambda b, s: b.hops(s.a, s.mask),
     "solve_stage": lambda b, s: b.solve_stage(s.m, 1000.1, s.x, s.x, None),
     "move_nodes": _move_nodes,
     "absolute_sums": lambda b, s: b.absolute_sums(s.a),
@@ -134,6 +165,15 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "bisect_small": _bisect_small,
     "cuSOLVER": lambda b, s: b.xp.linalg.eigh(s.rows @ s.rows.T)[0],
 }
+
+
+#: These make CuPy compile kernels of its own, which a call that does not use them should not wait for.
+_ON_FIRST_CALL = {
+    *("first_best", "gram", "mix", "lanczos_step", "eigsh", "sorted_arcs", "group_sum"),
+    *("apply_block", "block_gram", "block_mix", "assign_points", "substitute"),
+    *("absolute_sums", "aggregate", "transposed", "prolongator", "coarse_matrix"),
+}
+_checking, _under_test = threading.RLock(), set[str]()
 
 
 def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
@@ -154,16 +194,39 @@ def _agree(found: np.ndarray, right: np.ndarray) -> bool:
     return np.allclose(found, right, rtol=1e-13, atol=1e-12 * largest)
 
 
-def self_test(device: Backend) -> None:
+def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
+    try:
+        found, right = ([*_arrays(backend, CHECKS[name](backend, sample))] for backend, sample in samples)
+        passed = len(found) == len(right) and all(map(_agree, found, right))
+    except ConvergenceError:
+        passed = False
+    if not passed:
+        raise BackendError(
+            f"this GPU failed gpuspec's self-test ({name}). Use backend='cpu', and report the output of "
+            "'gpuspec doctor'"
+        )
+
+
+def _check_on_first_call(device: Backend, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
+    def guard(*arguments: Any, **options: Any) -> Any:
+        with _checking:
+            if name not in _under_test and vars(device).get(name) is guard:
+                _under_test.add(name)
+                try:
+                    _check(name, samples)  # a failure leaves the guard in place
+                finally:
+                    _under_test.discard(name)
+                delattr(device, name)
+        return getattr(type(device), name)(device, *arguments, **options)
+
+    setattr(device, name, guard)
+
+
+def self_test(device: Backend, lazily: bool = False) -> None:
+    """Raise BackendError for a method that differs. `lazily`, some are checked when they are first called."""
     samples = [(backend, _Sample(backend)) for backend in (device, reference_backend())]
-    for name, check in CHECKS.items():
-        try:
-            found, right = ([*_arrays(backend, check(backend, sample))] for backend, sample in samples)
-            passed = len(found) == len(right) and all(map(_agree, found, right))
-        except ConvergenceError:
-            passed = False
-        if not passed:
-            raise BackendError(
-                f"this GPU failed gpuspec's self-test ({name}). Use backend='cpu', and report the output of "
-                "'gpuspec doctor'"
-            )
+    for name in CHECKS:
+        if lazily and name in _ON_FIRST_CALL:
+            _check_on_first_call(device, name, samples)
+        else:
+            _check(name, samples)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..noise import random_vector
 from ..types import Array, Csr
 
 
@@ -21,7 +20,7 @@ def aggregate(backend: Any, a: Csr, strong: float) -> tuple[Array, int]:
     """The roots lie at least three edges apart, and are picked in Luby's parallel rounds."""
     a = _strong_edges(backend, a, strong)
     xp = backend.xp
-    priority = random_vector(xp, a.n, 0)
+    priority = backend.noise(a.n, 0)
     is_root, undecided = xp.zeros(a.n, dtype=bool), xp.ones(a.n, dtype=bool)
     while bool(undecided.any()):
         best = bid = xp.where(is_root, 2.0, xp.where(undecided, priority, -2.0))

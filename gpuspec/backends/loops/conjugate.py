@@ -48,6 +48,12 @@ def descend(backend: Any, m: Matrix, value: float, at: Descent, target: float) -
     return None
 
 
+def _least_terms(xp: Any, reach: Array, inflow: Array, rim: Array | None) -> tuple[float, float]:
+    """The least that any node's terms add up to, and the most on the rim."""
+    local = reach + inflow
+    return local.min(), 0.0 if rim is None else xp.where(rim, local, 0.0).max()
+
+
 def conjugate_gradients(
     backend: Any, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None
 ) -> Array:
@@ -56,9 +62,9 @@ def conjugate_gradients(
     xp, target = backend.xp, NODE_TOLERANCE
     at = Descent(xp.zeros(m.n), b.copy(), b.copy(), backend.dot(b, b))
     while (squared := backend.descend(m, value, at, target)) is not None:
-        local = reach + backend.apply(m, xp.abs(at.y))
-        at_rim = 0.0 if rim is None else float(xp.where(rim, local, 0.0).max())
-        enough = max(NODE_TOLERANCE * float(local.min()), 1e-3 * at_rim, 1e-14 * STAGE_FLOOR)
+        inflow = backend.apply(m, backend.evaluate(lambda xp, y: xp.abs(y), at.y))
+        least, at_rim = backend.evaluate(_least_terms, reach, inflow, rim)
+        enough = max(NODE_TOLERANCE * least, 1e-3 * at_rim, 1e-14 * STAGE_FLOOR)
         if not squared > enough**2:
             break
         at, target = at._replace(squared=squared), max(0.1 * enough, 1e-8 * target)

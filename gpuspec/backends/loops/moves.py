@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..formulas import side_score
-from ..noise import random_vector
 from ..types import Array, Csr, Formula, Scale
 
 # kernels/portable/moves.hpp repeats these.
@@ -82,7 +81,7 @@ def move_nodes(backend: Any, band: Band, rules: MoveRules, seed: int) -> Array:
 
         across = sums.lower + sums.higher
         cost = _costs(xp, band, rules, state, side, sums.equal - across)
-        cost += _JITTER * band.mass * random_vector(xp, a.n, seed + step)
+        cost += _JITTER * band.mass * backend.noise(a.n, seed + step)
         room = xp.where(side == 1, xp.full(a.n, ones), rules.n - ones) > rules.margin
         proposed = ~resting & room & (across > 0) & (cost < rules.daring * sums.equal)
         rank = backend.ranks(xp.argsort(xp.where(proposed, cost, np.inf), kind="stable"))

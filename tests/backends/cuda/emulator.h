@@ -5,7 +5,6 @@
 // g++'s address instrumentation calls check() before each access, which must fall in an argument array
 // or in the emulator's own memory.
 #include <math.h>
-#include <setjmp.h>
 #include <stdio.h>
 #include <string.h>
 #include <ucontext.h>
@@ -29,10 +28,11 @@ extern char _end[] __attribute__((visibility("hidden")));
 namespace emulator {
 constexpr int THREADS = 256;
 enum State { READY, AT_SHUFFLE, AT_BARRIER, DONE };
-static struct { jmp_buf context; State state; int site, turn; } fibers[THREADS];
-static char stacks[THREADS][1 << 15];
+using Context = void* [5];  // the compiler's own setjmp saves far less than the library's
+static struct { Context context; State state; int site, turn; } fibers[THREADS];
+static char stacks[THREADS][(1 << 15) + 192];  // not a power of two, or they would share cache sets
 static unsigned long long posted[2][THREADS], seed;  // shuffles alternate, so a slow lane can still read
-static jmp_buf scheduler;
+static Context scheduler;
 static void (*body)(void**);
 static void** arguments;
 static char** ranges;
@@ -40,16 +40,18 @@ static int range_count;
 static const char* fault;
 static char* dynamic_shared;  // the first of the ranges
 
-UNCHECKED static void pause(State state, int site) {
+UNCHECKED __attribute__((noipa)) static void jump(void** context) { __builtin_longjmp(context, 1); }
+
+UNCHECKED __attribute__((noipa)) static void pause(State state, int site) {
     auto& self = fibers[threadIdx.x];
     self.state = state;
     self.site = site;
-    if (!_setjmp(self.context)) _longjmp(scheduler, 1);
+    if (!__builtin_setjmp(self.context)) jump(scheduler);
 }
 
 UNCHECKED static void fail(const char* why) {
     fault = why;
-    _longjmp(scheduler, 1);
+    jump(scheduler);
 }
 
 UNCHECKED static inline void check(char* address, size_t size) {
@@ -66,19 +68,19 @@ UNCHECKED static void fiber_main() {
     }
 }
 
-UNCHECKED __attribute__((noinline)) static void resume(int thread) {
+UNCHECKED __attribute__((noipa)) static void resume(int thread) {
     threadIdx.x = thread;
-    if (!_setjmp(scheduler)) _longjmp(fibers[thread].context, 1);
+    if (!__builtin_setjmp(scheduler)) jump(fibers[thread].context);
 }
 
-UNCHECKED __attribute__((noinline)) static void create(int thread) {
+UNCHECKED __attribute__((noipa)) static void create(int thread) {
     static ucontext_t context;
     getcontext(&context);
     context.uc_stack.ss_sp = stacks[thread];
     context.uc_stack.ss_size = sizeof stacks[thread];
     makecontext(&context, fiber_main, 0);
     threadIdx.x = thread;
-    if (!_setjmp(scheduler)) setcontext(&context);
+    if (!__builtin_setjmp(scheduler)) setcontext(&context);
 }
 
 UNCHECKED static unsigned draw() {
@@ -146,6 +148,7 @@ UNCHECKED static unsigned ballot(unsigned mask, bool vote, int site) {
 
 // The compiler's own view of a kernel's parameters: NumPy's type code, after "*" for a pointer.
 template <class T> constexpr char code = 0;
+template <> constexpr char code<void> = 'V';
 template <> constexpr char code<int> = 'i';
 template <> constexpr char code<long long> = 'l';
 template <> constexpr char code<unsigned long long> = 'L';
@@ -204,10 +207,12 @@ HOOK __ubsan_handle_out_of_bounds(void*, void*) { emulator::fail("index out of b
 #define __shfl_down_sync(mask, value, step) emulator::shuffle(mask, value, (int)(threadIdx.x % 32) + (step), __LINE__)
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
 #define DYNAMIC_SHARED(name) double* name = (double*)emulator::dynamic_shared
+#define __dmul_rn(a, b) ((a) * (b))
 #define __ffs __builtin_ffs
 
 // Integer atomics only: a kernel that used a floating-point one would not compile here.
 static void atomicOr(int* at, int value) { *at |= value; }
+static int atomicAdd(int* at, int value) { return (*at += value) - value; }
 static int atomicCAS(int* at, int old, int value) { const int found = *at; if (found == old) *at = value; return found; }
 static void atomicMin(int* at, int value) { if (value < *at) *at = value; }
 static void atomicMin(unsigned long long* at, unsigned long long value) { if (value < *at) *at = value; }

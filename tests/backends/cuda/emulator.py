@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 FLAGS = (
-    "-std=c++17 -O2 -shared -fPIC -fno-gnu-unique -Wl,-Bsymbolic -U_FORTIFY_SOURCE -fcf-protection=none "
+    "-std=c++17 -shared -fPIC -fno-gnu-unique -Wl,-Bsymbolic -U_FORTIFY_SOURCE -fcf-protection=none "
     "-fsanitize=kernel-address,bounds --param=asan-instrumentation-with-call-threshold=0 "
     "--param=asan-stack=0 --param=asan-globals=0 -fno-strict-aliasing"
 )
+#: A source that ends with this is compiled quickly, and runs slowly.
+USED_BRIEFLY = "// used briefly\n"
 AVAILABLE = sys.platform == "linux" and shutil.which("g++") is not None
 rng = np.random.default_rng(0)  # a new order of blocks, warps and lanes for each launch
 
@@ -27,6 +29,7 @@ class KernelFault(AssertionError):
 @cache
 def compiled(source):
     names = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(", source)
+    level = "-O0" if source.endswith(USED_BRIEFLY) else "-O2"
     with tempfile.TemporaryDirectory() as folder:
         text = (
             Path(__file__).with_name("emulator.h").read_text()
@@ -35,7 +38,10 @@ def compiled(source):
         )
         Path(folder, "module.cpp").write_text(text)
         # Linked without the sanitizer flags: emulator.h supplies their hooks.
-        for command in (f"g++ -c {FLAGS} module.cpp", "g++ -shared -Wl,-Bsymbolic module.o -o module.so"):
+        for command in (
+            f"g++ -c {FLAGS} {level} module.cpp",
+            "g++ -shared -Wl,-Bsymbolic module.o -o module.so",
+        ):
             done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
         return ctypes.CDLL(f"{folder}/module.so")
@@ -61,7 +67,9 @@ class Kernel:
             if code[0] != "*":
                 assert isinstance(value, np.generic) and value.dtype == code, where
             elif isinstance(value, np.ndarray):
-                assert value.dtype == code[1] and value.flags.c_contiguous, f"{where} of {value.dtype}"
+                assert (code == "*V" or value.dtype == code[1]) and value.flags.c_contiguous, (
+                    f"{where} of {value.dtype}"
+                )
                 bounds += [value.ctypes.data, value.ctypes.data + value.nbytes]
                 value = np.uint64(value.ctypes.data if value.size else 0)  # as CuPy's empty arrays
             else:

@@ -68,6 +68,8 @@ CREATORS = {"arange", "empty", "eye", "full", "ones", "zeros"}
 #: Elements "up" and "down", and the "largest down"; "launches", and the "products" among them; "operations",
 #: which are launches and array operations that are no view; and "waits" for the device.
 traffic = Counter()
+#: Each array operation with its dtypes. CuPy compiles most of them on first use.
+pairings = set()
 WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
 # Set by tests: "memory" (bytes that a new array may have), "eigsh", "index limit", "source", "driver".
 faults = {}
@@ -128,6 +130,8 @@ def count(name, values, result, owner):
         is_view = converts and np.may_share_memory(result, arrays[0])
     masked = name in ("getitem", "setitem") and getattr(values[1], "dtype", None) == np.dtype(bool)
     traffic["operations"] += not is_view
+    if not is_view and name not in ("empty", "zeros", "ndarray.copy"):  # which need no kernel of their own
+        pairings.add((name, *(getattr(value, "dtype", None) for value in (*arrays, result))))
     traffic["waits"] += WAITING.get(name, 0) + masked
 
 
@@ -177,7 +181,7 @@ def scalar(kind):
 
 for kind in (bool, int, float):
     setattr(ndarray, f"__{kind.__name__}__", scalar(kind))
-for name in ["eq", "ne", "lt", "le", "gt", "ge", "neg", "invert", "getitem", "setitem"]:
+for name in ["eq", "ne", "lt", "le", "gt", "ge", "neg", "invert", "getitem"]:
     setattr(ndarray, f"__{name}__", on_device(getattr(operator, name), name=name))
 for name in [
     "add",
@@ -195,7 +199,9 @@ for name in [
     "rshift",
 ]:
     for prefix in ("", "r", "i"):
-        setattr(ndarray, f"__{prefix}{name}__", on_device(getattr(np.ndarray, f"__{prefix}{name}__")))
+        setattr(
+            ndarray, f"__{prefix}{name}__", on_device(getattr(np.ndarray, f"__{prefix}{name}__"), name=name)
+        )
 
 
 class Sparse:
@@ -228,12 +234,36 @@ def asarray(value):
 
 
 def empty(shape, dtype=float):
-    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 2**30 + 7, dtype=dtype)
+    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 2**30 + 7).astype(dtype)
 
 
 def maximum_at(array, places, values):
     """CuPy's atomic compares in float32, whatever the array holds."""
     np.maximum.at(array, places, values.astype(np.float32))
+
+
+def eigh(a):
+    """cuSOLVER's status is not read, so a failure raises nothing. The vectors are in column-major order."""
+    if not np.isfinite(a).all():
+        return np.full(len(a), np.nan), np.full(a.shape, np.nan, order="F")
+    values, vectors = np.linalg.eigh(a)
+    return values, np.asfortranarray(vectors)
+
+
+def argsort(a, kind=None):
+    assert kind in (None, "stable"), "CuPy has no other kind"
+    return np.argsort(a, kind="stable")
+
+
+def setitem(array, key, value):
+    """Where an index is repeated, any of its values may win. Here it is the first; in NumPy, the last."""
+    if isinstance(key, np.ndarray) and key.dtype != bool and key.ndim == 1 and np.ndim(value) == array.ndim:
+        key, value = key[::-1], value[::-1]
+    array[key] = value
+
+
+DIFFERENT = {"empty": empty, "linalg.eigh": eigh, "argsort": argsort}
+ndarray.__setitem__ = on_device(setitem, name="setitem")
 
 
 class Memory:
@@ -300,7 +330,7 @@ class RawModule:
         kernel = emulator.Kernel(self.code, name)
 
         def launch(grid, block, arguments, *, shared_mem=0):
-            traffic.update(launches=1, operations=1, products=int(name == "product"))
+            traffic.update(launches=1, operations=1, products=int(name.endswith("product")))
             kernel(grid, block, inside(arguments), shared_mem)
 
         return launch
@@ -333,7 +363,7 @@ def install(monkeypatch):
     cupy, _, _, sparse, linalg = (sys.modules[name] for name in names)
     cupy.linalg, cupy.cuda = SimpleNamespace(), SimpleNamespace(runtime=SimpleNamespace(**RUNTIME))
     for name, keywords in FUNCTIONS.items():
-        function = on_device(empty if name == "empty" else operator.attrgetter(name)(np), keywords, name)
+        function = on_device(DIFFERENT.get(name, operator.attrgetter(name)(np)), keywords, name)
         setattr(cupy.linalg if "." in name else cupy, name.rpartition(".")[2], function)
     cupy.maximum.at = on_device(maximum_at)
     cupy.cuda.get_allocator, cupy.cuda.using_allocator = lambda: allocators[-1], using_allocator
@@ -342,5 +372,6 @@ def install(monkeypatch):
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
     linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     traffic.clear()
+    pairings.clear()
     faults.clear()
     return cupy

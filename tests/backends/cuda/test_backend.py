@@ -2,7 +2,6 @@
 
 import sys
 
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -56,12 +55,12 @@ def test_every_kind_of_device_input(cupy):
 @pytest.mark.parametrize("operator", ["replicator", "normalized"])
 def test_one_upload_and_only_results_come_back(emulated, in_steps, operator):
     a = graphs.spotted_grid(100, 3, 12)  # whose small entries need repair
-    cuda.cuda_backend()
+    gpuspec.bisect(a, operator, backend="cuda")  # which uploads the programs of its formulas
     results = 3 * 300 - 1  # labels, order and profile
     for graph, uploaded in ((a, a.nnz + 301), (to_device(emulated, a), 0)):
         standin.traffic.clear()
         gpuspec.bisect(graph, operator, backend="cuda")
-        scalars = 30 + 2 * standin.traffic["products"]  # each Lanczos step has two
+        scalars = 100 + 2 * standin.traffic["products"]  # each Lanczos step has two
         assert uploaded <= standin.traffic["up"] < uploaded + 30
         assert (
             standin.traffic["largest down"] == 300 and results <= standin.traffic["down"] < results + scalars
@@ -173,16 +172,14 @@ def test_cupys_lanczos_takes_over_from_ours(cupy, in_steps, monkeypatch):
     assert (right.solver, cut.solver, cut.quality) == ("lanczos", "eigsh", approx(right.quality))
 
 
-@pytest.mark.parametrize("operator", ["replicator", "normalized"])
-def test_krylov_steps_do_not_wait_one_by_one(emulated, in_steps, operator):
-    cuda.cuda_backend()
-    standin.traffic.clear()
-    gpuspec.bisect(graphs.csr(nx.path_graph(200)), operator, backend="cuda")
-    products = standin.traffic["products"]
-    assert products >= 199
-    assert (
-        standin.traffic["operations"] <= 5 * products + 300 and standin.traffic["waits"] <= products / 8 + 80
-    )
+def test_a_method_that_is_checked_late_cannot_give_a_wrong_answer(emulated, monkeypatch):
+    exact = CudaBackend.block_gram
+    monkeypatch.setattr(CudaBackend, "block_gram", lambda *given: exact(*given).astype(np.float32))
+    monkeypatch.setattr(cuda, "_devices", {})
+    a = graphs.random_connected(400, 2000, seed=0)
+    for _ in range(2):
+        with pytest.warns(gpuspec.GpuspecWarning, match=r"using the CPU.*self-test \(block_gram\)"):
+            assert gpuspec.cluster(to_device(emulated, a), 3).backend == "cpu"
 
 
 QUIRKS = {

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 
 import gpuspec
 from gpuspec.backends import cuda, reference_backend
-from gpuspec.backends.cuda import krylov, launch, products
+from gpuspec.backends.cuda import launch, products
 from gpuspec.backends.cuda.backend import CudaBackend
-from gpuspec.backends.types import Csr, Formula, Matrix, Scale
+from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
 
 from ... import graphs
 from . import emulator, standin
@@ -74,6 +74,35 @@ def check_krylov(device, n, steps=11):
     assert_allclose(results[1], results[0], atol=1e-9)
 
 
+def check_blocks(device, n, width):
+    matrix, rng, up = ragged(n, 4), np.random.default_rng(5), device.xp.asarray
+    (x, other), (right, left, diagonal) = rng.random((2, n, width)), rng.random((3, n, 1))
+    a = device.upload(reference_backend().from_sparse(matrix))
+    terms = BlockTerms(*(up(v.ravel()) for v in (right, left, diagonal)), up(x), up(other.copy()), -0.3)
+    found = device.download(device.block_product(a, up(x), terms, terms.other))
+    assert_allclose(found, left * (matrix @ (right * x)) + diagonal * x - 0.3 * other, atol=1e-12)
+
+    centres = rng.random((2, 5, width))
+    labels, nearest, sums, counts = map(device.download, device.assign_points(up(x), up(centres)))
+    distances = ((x[:, None, None] - centres) ** 2).sum(axis=3)
+    assert (labels == distances.argmin(axis=2)).all() and (
+        counts[1] == np.bincount(labels[:, 1], minlength=5)
+    ).all()
+    assert_allclose(nearest + (x * x).sum(axis=1)[:, None], distances.min(axis=2), atol=1e-12)
+    assert_allclose(sums[1, 2], x[labels[:, 1] == 2].sum(axis=0))
+    assert (device.download(device.noise(n, 7)) == reference_backend().noise(n, 7)).all()
+    assert (device.download(device.row_of_entries(a)) == matrix.tocoo().row).all()
+
+
+def check_hops(device, n):
+    a, sources = (
+        reference_backend().from_sparse(graphs.random_connected(n, n // 9, seed=n)),
+        np.arange(n) % 300 == 1,
+    )
+    found = device.hops(device.upload(a), device.xp.asarray(sources))
+    assert (device.download(found) == reference_backend().hops(a, sources)).all()
+
+
 def check_sweep(device, n, degree=4):
     matrix, order = ragged(n, degree), np.random.default_rng(2).permutation(n)
     entries, rank = matrix.tocoo(), np.argsort(order)
@@ -128,6 +157,50 @@ def test_components(cupy, n):
     check_components(cuda.cuda_backend(), n)
 
 
+@pytest.mark.parametrize(("n", "width"), [(2, 1), (32, 8), (257, 3), (100, 37), (2500, 2)])
+def test_blocks_of_vectors(backend, n, width):
+    check_blocks(cuda.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width)
+
+
+@pytest.mark.parametrize("n", [2, 33, 257, 3000])
+def test_hops(cupy, n):
+    check_hops(cuda.cuda_backend(), n)
+
+
+def spread(xp, x, places, mask, out, shift):
+    """Three passes, a gather, a scatter, and scalars that are finished on the host."""
+    centred = xp.where(mask, x - x.sum(), x[places] * shift)
+    scaled = centred / (1 + xp.abs(centred).max())
+    out[places] = xp.arange(x.size)
+    return scaled, scaled > 0, scaled.min() - shift, (~mask).sum()
+
+
+@pytest.mark.parametrize("n", [1, 33, 256, 1025, 2500])
+@pytest.mark.parametrize("odd", [0.1, np.inf, np.nan])
+def test_formulas_agree_with_numpy(cupy, n, odd):
+    rng, results = np.random.default_rng(n), []
+    arrays = (
+        np.r_[odd, rng.normal(size=n - 1)],
+        rng.permutation(n),
+        rng.random(n) < 0.5,
+        np.zeros(n, np.int32),
+    )
+    for backend in (reference_backend(), cuda.cuda_backend()):
+        given = [backend.xp.asarray(array.copy()) for array in arrays]
+        scaled, signs, *scalars = backend.evaluate(spread, *given, 0.3)
+        assert signs.dtype == bool
+        results.append(np.concatenate([*map(backend.download, (scaled, signs, given[-1])), scalars]))
+    assert_allclose(*results, rtol=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_agree_with_the_reference(cupy, seed):
+    a = graphs.random_connected(120, 200, seed=seed, decades=1)
+    plain, right = (gpuspec.bisect(a, "normalized", "median", refine=refine) for refine in (False, True))
+    found = gpuspec.bisect(a, "normalized", "median", refine=True, backend="cuda")
+    assert right.quality < plain.quality and (found.labels == right.labels).all()
+
+
 # A block takes up to 1,024 entries of a vector.
 @pytest.mark.parametrize("n", [33, 256, 257, 1024, 1025, 2500])
 def test_krylov_kernels(cupy, n):
@@ -136,9 +209,8 @@ def test_krylov_kernels(cupy, n):
 
 def test_a_sum_over_more_entries_than_the_blocks_have_threads(cupy):
     n, device = 270_000, cuda.cuda_backend()
-    pieces, w, beta = krylov._pieces(cupy, n), cupy.asarray(np.arange(n) % 7.0), cupy.empty(1)
-    device.launch("start_dots", *pieces, w, cupy.zeros(n), None)
-    device.launch("orthogonalize", *pieces, w, cupy.zeros(n), None, cupy.empty(1))
+    pieces, w, beta = launch.summing_arguments(cupy, n), cupy.asarray(np.arange(n) % 7.0), cupy.empty(1)
+    device.launch("orthogonalize", *pieces, cupy.zeros(3), 1, w, cupy.zeros(n), None, cupy.empty(1))
     device.launch("normalize", *pieces, w, beta)
     assert float(beta[0]) == np.sqrt(((np.arange(n) % 7) ** 2).sum())
     assert_allclose(device.download(w) * float(beta[0]), np.arange(n) % 7)
@@ -199,7 +271,7 @@ def test_entries_past_2_to_the_31(emulated):
 def without(text, occurrence, replacement=""):
     def mutate(source):
         start = [match.start() for match in re.finditer(re.escape(text), source)][occurrence]
-        return source[:start] + replacement + source[start + len(text) :]
+        return source[:start] + replacement + source[start + len(text) :] + emulator.USED_BRIEFLY
 
     return mutate
 
@@ -215,6 +287,10 @@ MUTANTS = {
     "bound on added vectors": without("if (at < n)", 0),
     "bound on entries": without("if (entry >= indptr[n]) return;", 0),
     "bound on roots": without("if (node < n)", 0),
+    "bound on blocks": without("if (row >= n) return;", 0),
+    "bound on points": without("if (pairing >= count) return;", 0),
+    "bound on noise": without("if (thread_number() < n) ", 0),
+    "bound on the entries' rows": without("if (thread_number() < indptr[n]) ", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
     "bound on the scan's load": without("if (p < count) own", 0, "own"),
     "bound on the scan's store": without("if (p < count) ((Prefix", 0, "((Prefix"),
@@ -227,7 +303,7 @@ MUTANTS = {
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
     standin.faults["source"] = MUTANTS[name]
-    if name.startswith("bound"):  # none is in the small-graph pipeline, which takes long to compile
+    if name != "barrier 0":  # only that one is the small-graph pipeline's alone, which takes long to compile
         standin.faults["source"] = lambda source: re.sub(
             r"bisect_small\(team[^;]*", "", MUTANTS[name](source)
         )
@@ -238,7 +314,9 @@ def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
         check_groups(device, 33)
         check_components(device, 33)
         check_sweep(device, 700)
-        check_krylov(device, 33)
+        check_blocks(device, 33, 3)
+        check_hops(device, 700)
+        check_krylov(device, 300, 3)
         check_batch(monkeypatch)
 
 

@@ -1,0 +1,75 @@
+"""Operations and waits, counted on the stand-in. `pytest -s` on this file prints the table of docs/gpu.md."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from pytest import approx
+
+import gpuspec
+from gpuspec.backends import cuda
+
+from ... import graphs
+from . import standin
+
+
+def counted(name, call):
+    cuda.cuda_backend()
+    standin.traffic.clear()
+    standin.pairings.clear()
+    result, traffic = call(), standin.traffic
+    counts = traffic["operations"], traffic["waits"], traffic["products"]
+    print(f"| {name} |", " | ".join(f"{count:,}" for count in (*counts, len(standin.pairings))), "|")
+    return result, *counts
+
+
+def check_bisect(name, graph):
+    cut, operations, waits, products = counted(name, lambda: gpuspec.bisect(graph, backend="cuda"))
+    assert cut.quality == approx(gpuspec.bisect(graph, backend="cpu").quality, rel=1e-8)
+    assert operations <= 4 * products + 200 and waits <= products / 8 + 30 and len(standin.pairings) <= 20
+
+
+def public(shared, name):
+    return gpuspec.read_graph(shared / "graphs" / name).largest_component()
+
+
+@pytest.mark.parametrize("name", ["facebook.csv", "power.graph", "polblogs.gml"])
+def test_bisect_on_public_graphs(emulated, in_steps, shared, name):
+    check_bisect(name, public(shared, name))
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(200), nx.barabasi_albert_graph(500, 2, seed=0)], ids=str)
+def test_bisect(emulated, in_steps, graph):
+    check_bisect(graph, graphs.csr(graph))
+
+
+def test_a_first_bisect_compiles_little(emulated, in_steps, monkeypatch):
+    monkeypatch.setattr(cuda, "_devices", {})  # so that the self-test counts too
+    gpuspec.bisect(graphs.spotted_grid(100, 3, 12), backend="cuda")
+    assert 0 < len(standin.pairings) <= 20
+
+
+def test_refinement_and_cluster(emulated, shared):
+    graph = public(shared, "polblogs.gml")
+    _, operations, waits, _ = counted("refine", lambda: gpuspec.bisect(graph, refine=True, backend="cuda"))
+    assert operations <= 3062 and waits <= 135
+    gpuspec.cluster(graph, 2, backend="cuda")  # which finishes the self-test
+    _, operations, waits, _ = counted("cluster", lambda: gpuspec.cluster(graph, 8, backend="cuda"))
+    assert operations <= 1744 and waits <= 160
+
+
+@pytest.mark.parametrize("name", ["facebook.csv", "power.graph", "polblogs.gml"])
+def test_the_scripts_solver(emulated, shared, name):
+    """CuPy's eigsh takes about a dozen operations for each step, and waits about once for each restart."""
+    graph, steps = public(shared, name), []
+    a = graph.adjacency
+
+    def multiply(x):
+        steps.append(1)
+        return standin.ndarray(a @ standin.inside(x))
+
+    start = emulated.asarray(np.random.default_rng(0).random(graph.n_nodes))
+    operator = standin.LinearOperator(a.shape, multiply, float)
+    with cuda.cuda_backend()._zeroed_from(0):
+        values, _ = standin.eigsh(operator, 2, which="LA", v0=start, ncv=34, maxiter=10**4, tol=1e-8)
+    print(f"| {name}, the script | {12 * len(steps)} | {len(steps) // 32} | {len(steps)} |")
+    assert values.get()[1] == approx(gpuspec.bisect(graph, backend="cpu").lambda_max)
