@@ -19,6 +19,11 @@ SUITES = {
     "batches": "batches.run",
     "paper": "batches.paper",
     "clusters": "clusters.run",
+    "labelled": "labelled.run",
+    "replicator": "labelled.pairs",
+    "refine": "clusters.refined",
+    "weights": "weights.run",
+    "embeddings": "embeddings.run",
     "files": "files.run",
 }
 ON_REQUEST = {"generator": "batches.reference", "gpu": "gpu.run"}

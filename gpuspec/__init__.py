@@ -10,7 +10,11 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import plot
     from .adapters.estimator import SpectralClustering as SpectralClustering
+    from .adapters.estimator import spectral_clustering as spectral_clustering
+    from .adapters.manifold import SpectralEmbedding as SpectralEmbedding
+    from .adapters.manifold import spectral_embedding as spectral_embedding
     from .backends.cpu.threads import get_threads, set_threads
+    from .choices import GraphLike
     from .cuts.metrics import nmi, nmi_many
     from .cuts.quality import cut_quality
     from .cuts.sweeps import sweep
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
     from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
     from .partition.bisection import bisect
     from .partition.clustering import cluster
+    from .partition.embeddings import embed_many
     from .partition.many import bisect_many
     from .results import Clustering, Cut, Failure, Sweep
     from .runs import BatchReport, batch
@@ -39,7 +44,9 @@ if TYPE_CHECKING:
 
 #: A name's module is imported when the name is first used, so a program loads only what it calls.
 _HOMES = {
-    "adapters.estimator": ("SpectralClustering",),
+    "adapters.estimator": ("SpectralClustering", "spectral_clustering"),
+    "adapters.manifold": ("SpectralEmbedding", "spectral_embedding"),
+    "choices": ("GraphLike",),
     "backends.cpu.threads": ("get_threads", "set_threads"),
     "cuts.metrics": ("nmi", "nmi_many"),
     "cuts.quality": ("cut_quality",),
@@ -60,6 +67,7 @@ _HOMES = {
     "paper.lfr": ("LFRGraph", "hierarchical_lfr", "hierarchical_lfr_many"),
     "partition.bisection": ("bisect",),
     "partition.clustering": ("cluster",),
+    "partition.embeddings": ("embed_many",),
     "partition.many": ("bisect_many",),
     "results": ("Clustering", "Cut", "Failure", "Sweep"),
     "runs": ("BatchReport", "batch"),
@@ -69,7 +77,7 @@ _HOMES = {
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
-# The estimator is left out, so that `import *` does not need scikit-learn.
+# The estimators are left out, so that `import *` does not need scikit-learn.
 __all__ = [
     "BackendError",
     "BatchReport",
@@ -81,6 +89,7 @@ __all__ = [
     "GpuspecError",
     "GpuspecWarning",
     "Graph",
+    "GraphLike",
     "InputError",
     "LFRGraph",
     "Sweep",
@@ -95,6 +104,7 @@ __all__ = [
     "diffuse",
     "eigenvector_centrality",
     "embed",
+    "embed_many",
     "epidemic_threshold",
     "example_graph",
     "get_threads",
@@ -123,4 +133,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*__all__, *_HOME_OF})

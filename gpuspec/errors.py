@@ -4,10 +4,10 @@ import operator
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, get_args
 
 
 class GpuspecError(Exception):
@@ -15,6 +15,12 @@ class GpuspecError(Exception):
 
     #: In a batch, the position of the graph that caused it.
     index: int | None = None
+
+    def at(self, index: int) -> "GpuspecError":
+        """The same error, naming its graph's position in a batch."""
+        named = type(self)(f"graph {index}: {self}")
+        named.index = index
+        return named
 
 
 class InputError(GpuspecError, ValueError):
@@ -80,7 +86,9 @@ def warn(message: str) -> None:
     warnings.warn(_prefix.get() + message, GpuspecWarning, stacklevel=level)
 
 
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+def check_choice(name: str, value: Any, choices: Any) -> None:
+    """`choices` is a collection of names, or a Literal type."""
+    choices = get_args(choices) or choices
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))} (got {value!r})")
 

@@ -1,6 +1,6 @@
 """What bisect, cluster and sweep return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -102,13 +102,24 @@ class Clustering(Partition):
     method: str
     #: The eigenvalues that were computed, for the largest component.
     eigenvalues: np.ndarray
+    #: With k="auto", the score of each k that was tried: its modularity, or for the other methods its eigengap.
+    scores: dict[int, float] = field(default_factory=dict)
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in ({"scores": {}} | state[1]).items():  # an older pickle has no scores
+            setattr(self, name, value)
 
     @property
     def k(self) -> int:
         return int(self.labels.max()) + 1
 
     def summary(self) -> dict[str, Any]:
-        more = {"k": self.k, "method": self.method, "eigenvalues": self.eigenvalues.tolist()}
+        more = {
+            "k": self.k,
+            "method": self.method,
+            "scores": self.scores,
+            "eigenvalues": self.eigenvalues.tolist(),
+        }
         return Partition.summary(self) | more
 
     def __repr__(self) -> str:

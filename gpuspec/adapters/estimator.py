@@ -1,50 +1,95 @@
-"""gpuspec.SpectralClustering, a scikit-learn estimator."""
+"""SpectralClustering and spectral_clustering, with the arguments of scikit-learn's."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse
 
+from ..backends import cpu_backend
 from ..backends.memory import on_host
-from ..errors import DependencyError, InputError, check_choice, check_integer
-from ..partition.clustering import DEFAULT_OPERATOR, cluster
+from ..choices import BackendName, MethodName, OperatorName
+from ..cuts.quality import cut_quality
+from ..errors import InputError, check_choice, check_integer
+from ..partition.clustering import DEFAULT_OPERATOR, by_first_node, cluster_graph
+from ..partition.dividing import Request
+from ..partition.kmeans import kmeans
+from ..results import Clustering
+from ..spectrum.eigenpairs import check_k
+from .affinities import PRECOMPUTED, affinity_graph, check_solver, neighbor_affinity, seed_from
+from .assignment import by_discretizing, by_pivoted_qr
+from .manifold import EigenSolver, laplacian_map
 
-try:
-    from sklearn.base import BaseEstimator, ClusterMixin
-    from sklearn.metrics.pairwise import rbf_kernel
-    from sklearn.neighbors import kneighbors_graph
-    from sklearn.utils import check_random_state
-    from sklearn.utils.validation import check_non_negative, validate_data
-except ImportError:
-    raise DependencyError.for_extra("scikit-learn 1.6 or later", "sklearn") from None
+# isort: split
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
+from sklearn.utils.validation import validate_data
+
+Assignment = Literal["kmeans", "discretize", "cluster_qr"]
 
 
 class SpectralClustering(ClusterMixin, BaseEstimator):
-    """Spectral clustering of samples, with the main arguments of its namesake in scikit-learn.
+    """Spectral clustering of samples, as in `sklearn.cluster`. Every sample gets a cluster.
 
-    `affinity` is "rbf" (with `gamma`), "nearest_neighbors" (with `n_neighbors`) or "precomputed".
-    operator="auto" is gpuspec.cluster's default for a precomputed graph, and "normalized" for points,
-    whose graphs have no whiskers. Every sample gets a cluster. After `fit` there are `labels_`,
-    `affinity_matrix_`, and `result_`, which is what gpuspec.cluster returned.
+    By default it runs `gpuspec.cluster`. With `n_components`, or another `assign_labels`, it follows
+    scikit-learn's recipe: so many eigenvectors of the normalized Laplacian, and then that assignment.
 
-    >>> points = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
-    >>> SpectralClustering(2, gamma=0.1, random_state=0).fit_predict(points).tolist()
-    [0, 0, 0, 1, 1, 1]
+    Args:
+        n_clusters: The number of groups, or "auto".
+        affinity: "nearest_neighbors", "precomputed", "precomputed_nearest_neighbors", the name of one of
+            scikit-learn's kernels, or a function of two samples.
+        gamma: Of the kernel.
+        n_neighbors: For the neighbour affinities.
+        n_init: The starts of k-means.
+        random_state: A seed or a RandomState.
+        n_jobs: For the search for neighbours.
+        operator: As in `cluster`. "auto" is its default for a precomputed graph, and "normalized" for samples.
+        method: As in `cluster`.
+        backend: "cpu", "cuda" or "auto".
+        eigen_solver: Checked, but gpuspec picks its own solver.
+        n_components: The number of eigenvectors.
+        eigen_tol: The eigenvectors' residual, as a share of their eigenvalues' spread. "auto" suits the method.
+        assign_labels: How rows of eigenvectors become labels.
+        degree: Of the polynomial kernel.
+        coef0: Of the polynomial and sigmoid kernels.
+        kernel_params: Keyword arguments for the kernel.
+        verbose: Print each stage.
+
+    Attributes:
+        labels_: One per sample, after `fit`.
+        affinity_matrix_: The graph, after `fit`.
+        result_: The `Clustering`, with its quality and notes.
+
+    Raises:
+        InputError: From `fit`, if the samples or an argument are not valid.
+
+    Examples:
+        >>> points = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+        >>> SpectralClustering(2, gamma=0.1, random_state=0).fit_predict(points).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
 
     def __init__(
         self,
-        n_clusters: int | str = 8,
+        n_clusters: int | Literal["auto"] = 8,
         *,
-        affinity: str = "rbf",
+        affinity: str | Callable[..., float] = "rbf",
         gamma: float = 1.0,
         n_neighbors: int = 10,
         n_init: int = 10,
         random_state: Any = None,
         n_jobs: int | None = None,
-        operator: str = "auto",
-        method: str = "kmeans",
-        backend: str = "auto",
+        operator: OperatorName | Literal["auto"] = "auto",
+        method: MethodName = "tapered",
+        backend: BackendName = "auto",
+        eigen_solver: EigenSolver = None,
+        n_components: int | None = None,
+        eigen_tol: float | Literal["auto"] = "auto",
+        assign_labels: Assignment = "kmeans",
+        degree: float = 3,
+        coef0: float = 1,
+        kernel_params: dict[str, Any] | None = None,
+        verbose: bool | int = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -56,46 +101,144 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.operator = operator
         self.method = method
         self.backend = backend
+        self.eigen_solver = eigen_solver
+        self.n_components = n_components
+        self.eigen_tol = eigen_tol
+        self.assign_labels = assign_labels
+        self.degree = degree
+        self.coef0 = coef0
+        self.kernel_params = kernel_params
+        self.verbose = verbose
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
 
     def _affinities(self, samples: Any) -> Any:
-        if self.affinity == "rbf":
-            return rbf_kernel(samples, gamma=self.gamma)
-        if self.affinity == "nearest_neighbors":
-            count = check_integer("n_neighbors", self.n_neighbors, 1)
-            nearest = kneighbors_graph(samples, count, include_self=True, n_jobs=self.n_jobs)
-            return (nearest + nearest.T) / 2
-        check_non_negative(samples, "SpectralClustering")
-        if samples.shape[0] != samples.shape[1]:
-            raise InputError(f"a precomputed affinity must be square (got shape {samples.shape})")
-        return samples
+        if callable(self.affinity):
+            return pairwise_kernels(samples, metric=self.affinity, **(self.kernel_params or {}))
+        check_choice("affinity", self.affinity, ("nearest_neighbors", *PRECOMPUTED, *kernel_metrics()))
+        if self.affinity == "precomputed":
+            return samples
+        if self.affinity.endswith("nearest_neighbors"):
+            return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors, self.n_jobs)
+        given = (self.kernel_params or {}) | {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+        return pairwise_kernels(samples, metric=self.affinity, filter_params=True, **given)
+
+    def _by_recipe(self, graph: Any, request: Request) -> Clustering:
+        if (
+            request.k is None
+            or self.operator not in ("auto", "normalized", "random_walk")
+            or self.method == "recursive"
+        ):
+            raise InputError(
+                "n_components and assign_labels need a number of clusters, and no other operator or method"
+            )
+        check_k(request.k, graph.shape[0])
+        count = (
+            request.k if self.n_components is None else check_integer("n_components", self.n_components, 1)
+        )
+        points = laplacian_map(graph, count, True, False, request.seed, self.backend)
+        if self.assign_labels == "kmeans":
+            labels = kmeans(
+                cpu_backend(), points / np.abs(points).max(), request.k, request.seed, request.n_init
+            )
+        else:
+            labels = (
+                by_pivoted_qr(points)
+                if self.assign_labels == "cluster_qr"
+                else by_discretizing(points, request.seed)
+            )
+        labels = by_first_node(labels)
+        quality = cut_quality(graph, labels, backend="cpu") if labels.any() else 0.0
+        return Clustering(
+            labels, "normalized", "normalized_cut", quality, "cpu", (), None, self.assign_labels, np.empty(0)
+        )
 
     def fit(self, X: Any, y: Any = None) -> "SpectralClustering":
-        check_choice("affinity", self.affinity, ("rbf", "nearest_neighbors", "precomputed"))
+        """Cluster the rows of X. `y` is ignored."""
+        check_choice("assign_labels", self.assign_labels, Assignment)
+        default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
+        operator = default if self.operator == "auto" else self.operator
+        request = Request.of(
+            self.n_clusters,
+            operator,
+            self.method,
+            "all",
+            seed_from(self.random_state),
+            20,
+            self.n_init,
+            False,
+        )
+        if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
+            request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         samples = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
         self.affinity_matrix_ = self._affinities(samples)
-        # A sample's affinity to itself, and a kernel's asymmetry from rounding, deserve no warning.
-        graph = scipy.sparse.csr_array(self.affinity_matrix_)
-        graph = graph - scipy.sparse.diags_array(graph.diagonal())
-        graph.data[graph.data < 1e-200 * graph.max()] = 0
-        graph.eliminate_zeros()
-        if abs(graph - graph.T).max() <= 1e-8 * graph.max():
-            graph = graph.maximum(graph.T)
-        default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
-        self.result_ = cluster(
-            graph,
-            self.n_clusters,
-            default if self.operator == "auto" else self.operator,
-            self.method,
-            components="all",
-            backend=self.backend,
-            seed=int(check_random_state(self.random_state).randint(2**31 - 1)),
-            n_init=self.n_init,
-        )
+        graph = affinity_graph(self.affinity_matrix_)
+        if self.verbose:
+            print(f"Clustering a graph of {graph.shape[0]:,} nodes and {graph.nnz // 2:,} edges")
+        if self.n_components is None and self.assign_labels == "kmeans":
+            self.result_ = cluster_graph(graph, request, self.backend)
+        else:
+            self.result_ = self._by_recipe(graph, request)
+        if self.verbose:
+            print(self.result_)
         self.labels_ = self.result_.labels
         return self
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity in PRECOMPUTED
         return tags
+
+
+def spectral_clustering(
+    affinity: Any,
+    *,
+    n_clusters: int | Literal["auto"] = 8,
+    n_components: int | None = None,
+    eigen_solver: EigenSolver = None,
+    random_state: Any = None,
+    n_init: int = 10,
+    eigen_tol: float | Literal["auto"] = "auto",
+    assign_labels: Assignment = "kmeans",
+    verbose: bool | int = False,
+    backend: BackendName = "auto",
+) -> np.ndarray:
+    """Labels for an affinity matrix, as in `sklearn.cluster`.
+
+    Args:
+        affinity: A square, non-negative matrix, dense or sparse. Its diagonal is ignored.
+        n_clusters: The number of groups, or "auto".
+        n_components: The number of eigenvectors, for scikit-learn's recipe.
+        eigen_solver: Checked, but gpuspec picks its own solver.
+        random_state: A seed or a RandomState.
+        n_init: The starts of k-means.
+        eigen_tol: As in `SpectralClustering`.
+        assign_labels: How rows of eigenvectors become labels.
+        verbose: Print each stage.
+        backend: "cpu", "cuda" or "auto".
+
+    Returns:
+        One label per node, from 0.
+
+    Raises:
+        InputError: The matrix or an argument is not valid.
+
+    Examples:
+        >>> spectral_clustering([[0, 5, 0, 0], [5, 0, 1, 0], [0, 1, 0, 5], [0, 0, 5, 0]], n_clusters=2).tolist()
+        [0, 0, 1, 1]
+    """
+    model = SpectralClustering(
+        n_clusters,
+        affinity="precomputed",
+        n_components=n_components,
+        eigen_solver=eigen_solver,
+        random_state=random_state,
+        n_init=n_init,
+        eigen_tol=eigen_tol,
+        assign_labels=assign_labels,
+        verbose=verbose,
+        backend=backend,
+    )
+    return model.fit(affinity).labels_

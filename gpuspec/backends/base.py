@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .loops import coarsening, conjugate, moves, substitution
+from .loops import coarsening, conjugate, moves, stacked, substitution
 from .noise import random_vector
 from .types import (
     TIE,
@@ -116,6 +116,13 @@ class Backend(ABC):
     def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
         """Take each graph through the pipeline of kernels/portable. The caller judges the facts."""
         raise NotImplementedError("this backend has no small-graph pipeline")
+
+    def top_eigenpairs(self, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """On the host, for each diagonal block of M: its top k values, and its rows of their vectors.
+
+        A block of under k nodes is padded with zeros. One that was not solved has NaN as its first value.
+        """
+        return stacked.top_eigenpairs(self, m, offsets, k)
 
     def session(self) -> AbstractContextManager[Any]:
         """A context that holds whatever the backend needs during one public call."""

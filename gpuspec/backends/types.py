@@ -107,6 +107,14 @@ class Factor(NamedTuple):
     upper: Csr
 
 
+class Weighted(NamedTuple):
+    """On the host: a graph whose nodes may each stand for several. Edges inside a node count in its mass."""
+
+    adjacency: Csr
+    mass: Array  # each node's volume
+    size: Array  # the nodes that it stands for, as a float
+
+
 class Scale(NamedTuple):
     """A factor per node, mantissa·2^exponent. `exponent` (int64) is None where doubles suffice."""
 

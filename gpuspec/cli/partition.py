@@ -3,14 +3,15 @@
 import argparse
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
+from ..choices import ClusterPolicy, MethodName
 from ..cuts.metrics import nmi
 from ..graph import Graph
 from ..graph.reading import read_graph
 from ..io.labels import read_truth, write_labels
 from ..partition.bisection import bisect
-from ..partition.clustering import CLUSTER_POLICIES, DEFAULT_OPERATOR, METHODS, cluster
+from ..partition.clustering import DEFAULT_OPERATOR, cluster
 from ..results import Partition
 from ..spectrum.operators import OPERATORS
 from . import flags
@@ -40,8 +41,8 @@ def register(commands: Any) -> None:
         "-k", type=flags.number_or_name, default="auto", help="the number of groups (default: auto)"
     )
     parser.add_argument("--max-k", type=int, default=20, help="the most groups that -k auto considers")
-    parser.add_argument("--method", choices=METHODS, default="kmeans")
-    parser.add_argument("--components", choices=CLUSTER_POLICIES, default="auto")
+    parser.add_argument("--method", choices=get_args(MethodName), default="tapered")
+    parser.add_argument("--components", choices=get_args(ClusterPolicy), default="auto")
     flags.add_refining(parser)
     parser.set_defaults(run=_cluster)
 

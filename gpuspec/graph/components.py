@@ -33,11 +33,11 @@ class Components:
         table[xp.asarray(self.firsts)] = xp.asarray(values.astype(np.int32))
         return table[self.root]
 
-    def is_dominated(self) -> bool:
-        """Whether every other component has under a tenth of the largest's nodes."""
-        return bool((10 * self.sizes[1:2] < self.sizes[0]).all())
+    def count_large(self, enough: float = np.inf) -> int:
+        """How many components have a tenth of the largest's nodes, or else `enough`."""
+        return int((self.sizes >= min(self.sizes[0] / 10, enough)).sum())
 
-    def decide(self, policy: str, notes: list[str], otherwise: str = "split") -> str:
+    def decide(self, policy: str, notes: list[str], otherwise: str = "split", enough: float = np.inf) -> str:
         """Return "whole" or the policy. "auto" becomes "largest" if that dominates, and else `otherwise`."""
         if len(self.sizes) == 1:
             return "whole"
@@ -48,7 +48,7 @@ class Components:
         if policy == "error":
             raise InputError(f"{found}. Choose another value of components")
         if policy == "auto":
-            policy = "largest" if self.is_dominated() else otherwise
+            policy = "largest" if self.count_large(enough) == 1 else otherwise
             action = {
                 "largest": f"Using the largest, and leaving out {self.sizes[1:].sum():,} nodes",
                 "split": "Cutting between components",

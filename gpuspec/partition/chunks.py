@@ -23,9 +23,9 @@ class Chunk:
     candidates: dict[int, Candidate] = field(default_factory=dict)  # by their place among the items
     entries: int = 0
 
-    def add(self, item: Any) -> None:
+    def add(self, item: Any, checked: bool = False) -> None:
         """A CSR matrix goes in unchecked, since the pipeline checks it. Anything else becomes a Graph."""
-        if (candidate := Candidate.of(item)) is None:
+        if checked or (candidate := Candidate.of(item)) is None:
             try:
                 with warning_prefix(f"graph {self.first + len(self.items)}"):
                     item = as_graph(item)
@@ -36,6 +36,16 @@ class Chunk:
         self.candidates[len(self.items)] = candidate
         self.items.append(item)
         self.entries += len(candidate.indices) + len(candidate.indptr)
+
+    def cleaned(self) -> "Chunk":
+        """The same inputs, each as a Graph or as the error that it gives."""
+        chunk = Chunk(self.first)
+        for item in self.items:
+            if isinstance(item, GpuspecError):
+                chunk.items.append(item)
+            else:
+                chunk.add(item, checked=True)
+        return chunk
 
     def is_full(self) -> bool:
         return self.entries >= CHUNK_ENTRIES or len(self.items) >= CHUNK_GRAPHS

@@ -1,83 +1,82 @@
-"""cluster: k groups, by k-means on the embedding or by recursive bisection."""
+"""cluster: k groups, shared among a graph's components, and refined if that is asked for."""
 
-import heapq
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from ..backends.types import Array, Scale
-from ..cuts.measures import MEASURES, Measure
+from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
+from ..cuts.multilevel import Multilevel, weighted_graph
 from ..cuts.quality import partition_score
-from ..errors import InputError, check_choice, check_integer
+from ..errors import warn
 from ..graph import as_graph
-from ..graph.components import POLICIES, Components, find_components
+from ..graph.components import Components, find_components
+from ..graph.pieces import attached, describe, find_pieces
 from ..graph.placed import Placed, on_backend
 from ..results import Clustering
 from ..spectrum.centrality import perron
-from ..spectrum.embedding import Spectrum, check_k, find_spectrum
+from ..spectrum.eigenpairs import check_k
 from ..spectrum.operators import get_operator
-from .bisection import Options, bisect_placed
-from .kmeans import kmeans
-from .notes import caveats
-from .sharing import main_components, pack, share_out
+from .choosing import choose_k, rate
+from .dividing import Part, Request
+from .sharing import eigengaps, main_components, pack, share_out
 
-METHODS = ("kmeans", "recursive")
-CLUSTER_POLICIES = (*POLICIES, "all")
-DEFAULT_OPERATOR = "regularized"
-_ACCURACY = 1e-6  # k-means cannot tell finer
-
-
-@dataclass(frozen=True)
-class _Request:
-    k: int | None
-    operator: str
-    method: str
-    components: str
-    seed: int
-    max_k: int
-    n_init: int
-    refine: bool
+DEFAULT_OPERATOR: OperatorName = "regularized"
+_TRIAL_RESTARTS = 3  # of k-means, for each k that is tried
 
 
 def cluster(
-    graph: Any,
-    k: int | str = "auto",
-    operator: str = DEFAULT_OPERATOR,
-    method: str = "kmeans",
+    graph: GraphLike,
+    k: int | Literal["auto"] = "auto",
+    operator: OperatorName = DEFAULT_OPERATOR,
+    method: MethodName = "tapered",
     *,
-    components: str = "auto",
-    backend: str = "auto",
+    components: ClusterPolicy = "auto",
+    backend: BackendName = "auto",
     seed: int = 0,
     max_k: int = 20,
     n_init: int = 10,
     refine: bool = False,
 ) -> Clustering:
-    """Divide a graph into k groups. docs/api.md describes the arguments.
+    """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
 
-    "kmeans" clusters the rows of the operator's first k eigenvectors (Ng, Jordan and Weiss).
-    "recursive" bisects, again and again, the group whose own cut scores best. k="auto" takes the k
-    from 2 to `max_k` after which the operator's eigenvalues jump most.
+    Args:
+        graph: Anything that `Graph` takes.
+        k: The number of groups, or "auto" to try each up to `max_k`. The result's `scores` shows them.
+        operator: Whose eigenvectors place the nodes, and whose measure `quality` is.
+        method: "tapered" runs k-means on about 3k eigenvectors, whose weights fall to nothing. "kmeans" runs
+            it on exactly k (Ng, Jordan and Weiss). "recursive" bisects, again and again, the group whose own
+            cut scores best.
+        components: For a disconnected graph. "largest" labels the rest −1. "all" shares the groups among the
+            large components, and adds each small one to the smallest group. "split" only groups whole
+            components, if there are k. "error" refuses. "auto" warns, and is "largest" if no other
+            component is large, and else "all".
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        seed: Of every random choice.
+        max_k: The most groups that k="auto" tries.
+        n_init: The starts of k-means.
+        refine: Then lower the operator's measure by moving nodes among the groups. No group is emptied.
 
-    >>> import networkx as nx
-    >>> cluster(nx.ring_of_cliques(4, 6)).sizes
-    (6, 6, 6, 6)
+    Returns:
+        A `Clustering`.
+
+    Raises:
+        InputError: The graph or an argument is not valid, or k is more than the nodes.
+        ConvergenceError: No solver passed its checks.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> import networkx as nx
+        >>> cluster(nx.ring_of_cliques(4, 6)).sizes
+        (6, 6, 6, 6)
     """
-    get_operator(operator)
-    check_choice("method", method, METHODS)
-    check_choice("components", components, CLUSTER_POLICIES)
-    if refine and method != "recursive":
-        raise InputError("refine=True improves bisections, so it needs method='recursive'")
-    request = _Request(
-        None if isinstance(k, str) and k == "auto" else check_integer("k (or 'auto')", k, 1),
-        operator,
-        method,
-        components,
-        check_integer("seed", seed),
-        check_integer("max_k", max_k, 2),
-        check_integer("n_init", n_init, 1),
-        refine,
+    return cluster_graph(
+        graph, Request.of(k, operator, method, components, seed, max_k, n_init, refine), backend
     )
+
+
+def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clustering:
     graph = as_graph(graph)
     result = on_backend(graph, backend, lambda g: _cluster(g, request))
     result._nodes = graph._nodes
@@ -85,149 +84,143 @@ def cluster(
 
 
 @dataclass
-class _Part:
-    """A component that gets groups of its own."""
+class _Plan:
+    """The parts that get groups of their own, largest first, and what becomes of the other nodes."""
 
-    members: Array
     g: Placed
-    spectrum: Spectrum | None
-    groups: int = 1
+    request: Request
+    components: Components
+    keeps_all: bool  # else only the largest component is labelled
+    in_pieces: bool = False
+    parts: list[Part] = field(default_factory=list)
+
+    def shares(self, k: int) -> list[int]:
+        if k == len(self.parts) or not self.parts:
+            return [1] * len(self.parts)
+        return [k] if len(self.parts) == 1 else share_out([part.spectrum for part in self.parts], k)
+
+    def labels(self, k: int, restarts: int) -> Array:
+        g, first = self.g, 0
+        labels = g.xp.full(g.n, -1, dtype=np.int32)
+        for part, share in zip(self.parts, self.shares(k), strict=True):
+            if part.g.n == g.n:
+                return part.labels(k, restarts)
+            labels[part.members] = part.labels(share, restarts) + first
+            first += share
+        if self.in_pieces:
+            labels = attached(g, labels)
+        if not self.keeps_all:
+            return labels
+        found, held = self.components, g.backend.download(labels)
+        loose = held[found.firsts] < 0
+        groups = np.zeros(len(loose), dtype=np.int32)
+        groups[loose] = pack(found.sizes[loose], np.bincount(held[held >= 0], minlength=k).tolist())
+        return g.xp.where(labels >= 0, labels, found.spread(groups))
 
 
-def _cluster(g: Placed, request: _Request) -> Clustering:
-    notes: list[str] = []
+def _plan(g: Placed, request: Request, notes: list[str]) -> _Plan:
+    k, most = request.k, request.k or request.max_k
+    # A component with a tenth of a group's mean size is a group, however large the largest may be.
+    enough = max(3.0, g.n / (10 * max(k or 0, 3))) if request.method == "tapered" else np.inf
     found = find_components(g.backend, g.adjacency)
-    action = found.decide(request.components, notes, "all")
+    action = found.decide(request.components, notes, "all", enough)
     if action == "largest":
-        check_k(request.k or 1, int(found.sizes[0]), "the largest component")
-    else:
-        check_k(request.k or 1, g.n)
+        check_k(k or 1, int(found.sizes[0]), "the largest component")
+    check_k(k or 1, g.n)
 
-    parts = _parts(g, found, action, request)
-    labels, loads = _label_parts(g, parts, request)
-    if action != "largest" and len(parts) < len(found.sizes):
-        loads = loads or [0] * (request.k or request.max_k)
-        labels = g.xp.where(labels >= 0, labels, found.spread(pack(found.sizes, len(parts), loads)))
-    for part in parts:
-        notes += _notes_on(part)
+    plan = _Plan(g, request, found, action != "largest")
+    within = None if plan.keeps_all else found.largest()
+    if request.method != "recursive" and (pieces := find_pieces(g, found, within)):
+        notes.append(describe(pieces))
+        warn(notes[-1])
+        found, action, plan.in_pieces = pieces, "all", True
+    count = main_components(found, action, k, enough)
+    if count < most or plan.in_pieces or not plan.keeps_all:  # else whole components fill every group
+        count = min(count, most)
+        for members in map(found.members, range(count)):
+            part = g if action == "whole" else g.induced(members)
+            plan.parts.append(Part(members, part.renumbered(), request, most + 1 - count))
+    return plan
 
-    measure, spectrum = get_operator(request.operator).measure, parts[0].spectrum if parts else None
-    scored = found.largest() if MEASURES[measure].reweighted else labels >= 0
+
+def _scored_k(plan: _Plan) -> tuple[int, dict[int, float]]:
+    """The number of groups for k="auto", and the score of each that was tried."""
+    request, least = plan.request, len(plan.parts)
+    if least in (0, request.max_k):
+        return request.max_k, {}
+    spectra = [part.spectrum for part in plan.parts]
+    most = min(request.max_k, sum(part.g.n for part in plan.parts))
+    if request.method != "tapered":
+        gaps = eigengaps(spectra)
+        return max(gaps, key=gaps.__getitem__, default=max(least, 2)), gaps
+    ratings = {k: rate(plan.g, plan.labels(k, _TRIAL_RESTARTS), k) for k in range(max(least, 2), most + 1)}
+    return choose_k(ratings), {k: rating.modularity for k, rating in ratings.items()}
+
+
+def _cluster(g: Placed, request: Request) -> Clustering:
+    notes: list[str] = []
+    plan = _plan(g, request, notes)
+    k, scores = _scored_k(plan) if request.k is None else (request.k, {})
+    labels = plan.labels(k, request.n_init)
+    for part, share in zip(plan.parts, plan.shares(k), strict=True):
+        notes += part.notes(share)
+
+    judge, spectrum = _Judge(plan, labels, k), plan.parts[0].solved if plan.parts else None
+    if request.refine and k > 1:
+        if request.method == "recursive":  # better bisections may still lead to a worse end
+            plain = [replace(part, request=replace(request, refine=False)) for part in plan.parts]
+            labels = min(labels, replace(plan, parts=plain).labels(k, 1), key=judge.quality)
+        labels = min(labels, judge.refined(labels), key=judge.quality)
     return Clustering(
-        labels=_by_first_node(g.backend.download(labels)),
+        labels=by_first_node(g.backend.download(labels)),
         operator=request.operator,
-        measure=measure,
-        quality=_quality(g, scored, labels, len(loads), MEASURES[measure], spectrum),
+        measure=get_operator(request.operator).measure,
+        quality=judge.quality(labels),
         backend=g.backend.name,
         notes=tuple(notes),
         _nodes=None,
         method=request.method,
         eigenvalues=spectrum.posed.eigenvalues(spectrum.values) if spectrum else np.empty(0),
+        scores=scores,
     )
 
 
-def _parts(g: Placed, found: Components, action: str, request: _Request) -> list[_Part]:
-    """The components to divide, largest first. There are none if whole components fill every group."""
-    k, count = request.k, main_components(found, action, request.k)
-    if action != "largest" and count >= (k or request.max_k):
-        return []
-    wanted = request.max_k + 2 - count if k is None else k + 1 - count  # one more than max_k shows its gap
-    alone = k is not None and count == 1
-    parts = []
-    for first in found.firsts[:count].tolist():
-        members = found.root == first
-        part = _Part(members, (g if action == "whole" else g.induced(members)).renumbered(), None)
-        if part.g.n > 1 and not (alone and request.method == "recursive"):
-            size = min(wanted, part.g.n)
-            part.spectrum = find_spectrum(part.g, request.operator, size, request.seed, _ACCURACY)
-        parts.append(part)
-    shares = [k] if k is not None and alone else share_out([part.spectrum for part in parts], k)
-    for part, share in zip(parts, shares, strict=True):
-        part.groups = share
-    return parts
+class _Judge:
+    """The operator's measure, on the nodes on which cut_quality would take it."""
 
+    def __init__(self, plan: _Plan, labels: Array, k: int) -> None:
+        g, self.k, self.request = plan.g, k, plan.request
+        self.members = plan.components.largest() if self.request.measure.reweighted else labels >= 0
+        self.whole = bool(self.members.all())
+        self.g = g if self.whole else g.induced(self.members)
+        self.scale = self._centrality(plan) if self.request.measure.reweighted and self.g.n > 1 else None
 
-def _label_parts(g: Placed, parts: list[_Part], request: _Request) -> tuple[Array, list[int]]:
-    """Divide each part. Returns the labels, with −1 outside the parts, and the size of each group."""
-    labels, loads = g.xp.full(g.n, -1, dtype=np.int32), list[int]()
-    for part in parts:
-        inner = _divide(part.g, part.spectrum, part.groups, request)
-        labels[part.members] = part.g.restore(inner) + len(loads)
-        loads += g.backend.download(g.xp.bincount(inner)).tolist()
-    return labels, loads
+    def _centrality(self, plan: _Plan) -> Scale:
+        spectrum = plan.parts[0].solved if plan.parts and not plan.in_pieces else None
+        if spectrum is None or spectrum.posed.centrality is None:
+            return perron(self.g).scale
+        mantissa, exponent = spectrum.posed.centrality.scale
+        return Scale(spectrum.g.restore(mantissa), None if exponent is None else spectrum.g.restore(exponent))
 
-
-def _notes_on(part: _Part) -> tuple[str, ...]:
-    spectrum = part.spectrum
-    if spectrum is None or part.groups == 1:
-        return ()
-    # A near-cut is in doubt only if there are more of them than groups to take them.
-    deciding = 1 if spectrum.posed.centrality else part.groups
-    if deciding >= len(spectrum.values):
-        return ()
-    return caveats(part.g, spectrum.posed, float(spectrum.values[deciding]))[0]
-
-
-def _quality(
-    g: Placed, members: Array, labels: Array, count: int, measure: Measure, spectrum: Spectrum | None
-) -> float:
-    """What cut_quality gives for these labels on the nodes in a mask."""
-    scored = g if bool(members.all()) else g.induced(members)
-    scale = _centrality(scored, spectrum) if measure.reweighted and scored.n > 1 else None
-    score = partition_score(scored, labels[members], count, scale, measure.formula)
-    return score * measure.in_true_units(scored.unit)
-
-
-def _centrality(g: Placed, spectrum: Spectrum | None) -> Scale:
-    if spectrum is None or spectrum.posed.centrality is None:
-        return perron(g).scale
-    mantissa, exponent = spectrum.posed.centrality.scale
-    return Scale(spectrum.g.restore(mantissa), None if exponent is None else spectrum.g.restore(exponent))
-
-
-def _by_first_node(labels: np.ndarray) -> np.ndarray:
-    groups, firsts = np.unique(labels[labels >= 0], return_index=True)
-    renumber = np.full(len(groups) + 1, -1, dtype=np.int32)
-    renumber[groups[np.argsort(firsts)]] = np.arange(len(groups))
-    return renumber[labels]
-
-
-def _divide(g: Placed, spectrum: Spectrum | None, k: int, request: _Request) -> Array:
-    """Labels 0..k−1 for a connected graph."""
-    if k == 1:
-        return g.xp.zeros(g.n, dtype=np.int32)
-    if request.method == "recursive" or spectrum is None:
-        return _recursive(g, k, request)
-    points, how = spectrum.columns(k)[0], get_operator(request.operator).points
-    if how == "direction":
-        points = points / g.xp.abs(points).max(axis=1)[:, None]  # so that the squares cannot underflow
-        points = points / g.xp.sqrt((points * points).sum(axis=1))[:, None]
-    elif how == "ratio":
-        points = points / points[:, :1]
-    return kmeans(g.backend, points, k, request.seed, request.n_init)
-
-
-def _recursive(g: Placed, k: int, request: _Request) -> Array:
-    labels = g.xp.zeros(g.n, dtype=np.int32)
-    queue: list[tuple[float, int, np.ndarray]] = []
-
-    def propose(group: int) -> None:
-        part = g.induced(labels == group)
-        if part.n < 2:
-            return
-        found = find_components(g.backend, part.adjacency)
-        policy = "largest" if found.is_dominated() else "split"
-        cut = bisect_placed(
-            part, Options(request.operator, components=policy, seed=request.seed, refine=request.refine)
+    def quality(self, labels: Array) -> float:
+        measure, inner = self.request.measure, labels if self.whole else labels[self.members]
+        return partition_score(self.g, inner, self.k, self.scale, measure.formula) * measure.in_true_units(
+            self.g.unit
         )
-        # Crumbs that an earlier cut broke off stay with the larger side.
-        heapq.heappush(queue, (cut.quality, group, cut.labels == int(np.argmin(cut.sizes))))
 
-    propose(0)
-    for new in range(1, k):
-        _, group, leaving = heapq.heappop(queue)
-        labels[g.xp.flatnonzero(labels == group)[g.xp.asarray(leaving)]] = new
-        if new < k - 1:
-            propose(group)
-            propose(new)
-    return labels
+    def refined(self, labels: Array) -> Array:
+        method, start = (
+            Multilevel(self.k, self.request.measure.formula),
+            self.g.backend.download(labels[self.members]),
+        )
+        found = labels.copy()
+        found[self.members] = self.g.xp.asarray(
+            method.improved(weighted_graph(self.g, self.scale), start, self.request.seed)
+        )
+        return found
+
+
+def by_first_node(labels: np.ndarray) -> np.ndarray:
+    firsts = np.full(labels.max() + 2, len(labels))  # the last is for −1
+    np.minimum.at(firsts, labels, np.arange(len(labels)))
+    return np.append(np.argsort(np.argsort(firsts[:-1])), -1).astype(np.int32)[labels]

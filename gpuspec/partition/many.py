@@ -63,8 +63,6 @@ def _one_graph(item: Any, index: int, options: Options, backend: str, status: St
         with warning_prefix(f"graph {index}"):
             return bisect_in_steps(as_graph(item), options, backend, status)
     except GpuspecError as error:
-        named = type(error)(f"graph {index}: {error}")
-        named.index = index
         if isinstance(error, BackendError):  # not this graph's fault
-            raise named from None
-        return Failure(index, named)
+            raise error.at(index) from None
+        return Failure(index, error.at(index))

@@ -16,13 +16,16 @@ from ..backends.base import Backend
 from ..backends.types import Array, BlockTerms, Matrix
 from ..errors import ConvergenceError
 from ..progress import progress
+from .cascade import rough_modes
 from .dense import DENSE_LIMIT, deflated
 from .lanczos import top_value
 from .lobpcg import ritz_weights
-from .multigrid import crowds_ceiling, preconditioner
+from .multigrid import crowds_ceiling, has_uneven_weights, preconditioner
 from .problem import ROUNDING, Problem, Stalled
 
 _DENSE_NODES = 300
+_ROUGH = 0.02  # of the eigenvalues' spread
+_CASCADE_NODES = 2000
 _ROUNDS = 1000
 _PATIENCE = 40  # rounds without progress, beyond as many as came before them
 _PROBE_STEPS = 24  # of Lanczos, which show whether the eigenvalues crowd under the ceiling
@@ -30,11 +33,18 @@ _PLAIN_ROUNDS = 4  # in which the filtered vectors replace the old ones, which t
 
 
 def solve_block(
-    backend: Backend, m: Matrix, known: Array, known_value: float, count: int, seed: int, accuracy: float
+    backend: Backend,
+    m: Matrix,
+    known: Array,
+    known_value: float,
+    count: int,
+    seed: int,
+    accuracy: float | None,
 ) -> tuple[np.ndarray, Array]:
     """The top `count` eigenvalues, falling, and their vectors as columns, all orthogonal to `known`.
 
     Each residual is at most `accuracy` times the spread of those eigenvalues, or at the level of rounding.
+    With None the vectors are rough, and the rougher the nearer their value is to the last.
     """
     if m.n > _DENSE_NODES and (10 * count < m.n or m.n > DENSE_LIMIT):
         try:
@@ -75,17 +85,24 @@ class _Search:
     origin: float = 0.0
     leak: Array | None = None
 
-    def run(self, count: int, seed: int, accuracy: float, rounding: float) -> tuple[np.ndarray, Array]:
+    def run(self, count: int, seed: int, accuracy: float | None, rounding: float) -> tuple[np.ndarray, Array]:
         backend, m, floor = self.backend, self.m, rounding * self.m.size(self.known_value)
         # Spare vectors move the gap that governs convergence. The core takes columns four at a time.
-        width = min(-(-(count + 1 + count // 8) // 4) * 4, m.n - 1)
-        best, record, record_round = self._start(width, seed), np.inf, 0
+        width = min(-(-(count if accuracy is None else count + 1 + count // 8) // 4) * 4, m.n - 1)
+        best, is_near = self._start(width, seed, accuracy is None)
+        if is_near and accuracy is None:
+            return best.values[:count], self._columns(best.vectors, np.arange(count))
+        record, record_round, earlier = np.inf, 0, np.full(width, -np.inf)
         with progress("eigenvectors", "rounds") as advance:
             for number in range(_ROUNDS):
                 defects = self._apply(best.vectors, best.vectors * backend.xp.asarray(best.values))
                 residuals = np.sqrt(np.diag(backend.block_gram([defects], [defects])))
                 spread = max(self.known_value - self.origin, best.values[0]) - best.values[count - 1]
-                active = np.flatnonzero(~(residuals <= max(accuracy * spread, floor)))
+                errors = residuals if accuracy else self._rough_errors(best.values, earlier, residuals, count)
+                active, earlier = (
+                    np.flatnonzero(~(errors <= max((accuracy or _ROUGH) * spread, floor))),
+                    best.values,
+                )
                 if len(active) == 0 or active[0] >= count:
                     return best.values[:count] + self.origin, self._columns(best.vectors, np.arange(count))
                 if (worst := residuals[:count].max()) < 0.7 * record:
@@ -97,6 +114,13 @@ class _Search:
                     self.prepare_inverse()
                 best = self._improved(best, defects, active, number)
         raise Stalled(f"residual {worst:.1e} after {number + 1} rounds")
+
+    def _rough_errors(
+        self, values: np.ndarray, earlier: np.ndarray, residuals: np.ndarray, count: int
+    ) -> np.ndarray:
+        """What a vector adds to a tapered embedding's error. After an inverse, its residual is mere roughness."""
+        weights = np.maximum(values - values[count - 1], 0.0) / max(values[0] - values[count - 1], 1e-300)
+        return np.minimum(residuals, 3 * np.abs(values - earlier)) if self.invert else residuals * weights
 
     def prepare_inverse(self) -> None:
         backend, m = self.backend, self.m
@@ -119,15 +143,19 @@ class _Search:
         y = self.backend.block_product(m.adjacency, x, terms, minus)
         return y if m.outer is None else y - m.outer[:, None] * (m.outer @ x)
 
-    def _start(self, width: int, seed: int) -> _Ritz:
-        backend, m = self.backend, self.m
+    def _start(self, width: int, seed: int, rough: bool) -> tuple[_Ritz, bool]:
+        """The first vectors, and whether they are near the wanted ones already."""
+        backend, m, near = self.backend, self.m, None
         probe = Problem(backend, m, backend.noise(m.n, seed), self.known.reshape(-1), 0.0)
         if self.invert is None and crowds_ceiling(m, top_value(probe, _PROBE_STEPS)):
-            self.prepare_inverse()
-        start = self._without([self.known], backend.noise(m.n * width, seed).reshape(m.n, width))
-        if (found := self._best_in([start], width)) is None:
+            if m.n > _CASCADE_NODES and self.known_value == m.ceiling and not has_uneven_weights(backend, m):
+                near = rough_modes(backend, m, width, seed)
+            if near is None or not rough:
+                self.prepare_inverse()
+        start = backend.noise(m.n * width, seed).reshape(m.n, width) if near is None else near
+        if (found := self._best_in([self._without([self.known], start)], width)) is None:
             raise Stalled("the start lost its rank")
-        return found
+        return found, near is not None
 
     def _columns(self, x: Array, chosen: np.ndarray) -> Array:
         if len(chosen) == x.shape[1]:

@@ -19,7 +19,7 @@ from .problem import Stalled
 _COARSEST = 300
 _DAMPING = 0.8
 _BOOST = 1.3  # a coarse correction falls short, since interpolation stiffens it
-_UNEVEN = 30
+_UNEVEN = 10  # the heaviest weight over the lightest
 _STRONG = 0.4  # of the heaviest edge at either end
 
 

@@ -10,7 +10,12 @@ import numpy as np
 from ..backends.types import Array, Kind, Matrix
 from ..errors import check_choice
 from ..graph.placed import Placed
+from ..solvers import solve
+from ..solvers.problem import Problem
 from .centrality import Centrality, perron, spectral_radius
+
+_UNEVEN_DEGREES = 1.25  # the mean square over the squared mean: a deviation of half the mean
+_KERNEL_RANGE = 1e8  # of the weights. Counts and strengths of ties span far less
 
 
 @dataclass
@@ -61,6 +66,7 @@ class Operator:
     #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
     points: str
     kind: Kind | None = None  # its number in the small-graph pipeline, if that knows it
+    pose_for_taper: Callable[[Placed, str], Posed] | None = None  # if it differs
 
 
 def _replicator(g: Placed, solver: str) -> Posed:
@@ -115,6 +121,29 @@ def _regularized(g: Placed, solver: str) -> Posed:
     )
 
 
+def has_whiskers(g: Placed) -> bool:
+    """Whether this is a network, whose nodes differ widely in their number of neighbours.
+
+    A mesh, a neighbour graph or a kernel is not. There any regularization would outweigh the tiny
+    eigenvalues, and pin the eigenvectors to chance spots of high degree.
+    """
+    a, (lightest, heaviest) = g.adjacency, g.weight_range
+    squares = g.backend.evaluate(
+        lambda xp, low, high: ((high - low) * (high - low)).sum(), a.indptr[:-1], a.indptr[1:]
+    )
+    return squares * g.n > _UNEVEN_DEGREES * a.nnz**2 and heaviest < _KERNEL_RANGE * lightest
+
+
+def _lightly_regularized(g: Placed, solver: str) -> Posed:
+    """The same with τ a tenth of the mean degree, or with none where there are no whiskers to hold down."""
+    if not has_whiskers(g):
+        return _normalized(g, solver)
+    padded = g.degrees + 0.1 * float(g.degrees.mean())
+    matrix = Matrix(g.adjacency, float((g.degrees / padded).max()), 1.0, 1 / g.xp.sqrt(padded))
+    first = solve(Problem(g.backend, matrix, g.xp.sqrt(padded), None, accuracy=1e-6), solver)
+    return Posed(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0)
+
+
 def _modularity(g: Placed, solver: str) -> Posed:
     """Newman's B = A − ddᵀ/2m, held as A and one vector. B·1 = 0, and a cut s has Q = sᵀBs/4m."""
     total = float(g.degrees.sum())
@@ -153,7 +182,12 @@ OPERATORS = {
     ),
     "laplacian": Operator(_laplacian, "ratio_cut", _laplacian_terms, "plain", Kind.LAPLACIAN),
     "regularized": Operator(
-        _regularized, "regularized_cut", partial(_normalized_terms, padding=1.0), "direction"
+        _regularized,
+        "regularized_cut",
+        partial(_normalized_terms, padding=1.0),
+        "direction",
+        None,
+        _lightly_regularized,
     ),
     "modularity": Operator(_modularity, "negative_modularity", None, "direction"),
 }

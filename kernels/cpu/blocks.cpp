@@ -4,6 +4,22 @@
 
 namespace {
 
+template <class Lane>
+struct Unaligned {
+    typedef Lane Type;
+};
+
+// Left to itself, the compiler does not keep the sums in vector registers.
+#ifdef __GNUC__
+typedef double Lanes __attribute__((vector_size(32)));
+template <>
+struct Unaligned<Lanes> {
+    typedef double Type __attribute__((vector_size(32), aligned(8), may_alias));
+};
+#else
+typedef double Lanes;
+#endif
+
 struct BlockProduct {
     Csr a;
     i64 width;
@@ -14,46 +30,35 @@ struct BlockProduct {
 
     double scale_of(i64 j) const { return x_scale ? x_scale[j] : 1.0; }
 
-    template <int SPAN>
-    void add_entries(i64 row, i64 first, double* sums) const {
-        for (i64 e = a.indptr[row]; e < a.indptr[row + 1]; ++e) {
-            const i64 j = a.indices[e];
-            const double weight = a.weight(e) * scale_of(j), *from = x + j * width + first;
-            for (int c = 0; c < SPAN; ++c) sums[c] += weight * from[c];
-        }
-    }
-
-    template <int SPAN>
-    void add_differences(i64 row, i64 first, double* sums) const {
-        double base[SPAN];
-        for (int c = 0; c < SPAN; ++c) base[c] = scale_of(row) * x[row * width + first + c];
-        for (i64 e = a.indptr[row]; e < a.indptr[row + 1]; ++e) {
-            const i64 j = a.indices[e];
-            const double weight = a.weight(e), by = scale_of(j), *from = x + j * width + first;
-            for (int c = 0; c < SPAN; ++c) sums[c] += weight * (by * from[c] - base[c]);
-        }
-    }
-
-    // The columns of one row from `first` on, SPAN at a time, so that their sums stay in registers.
-    template <int SPAN>
+    // The columns of one row from `first` on, COUNT lanes at a time, so that their sums stay in registers.
+    template <class Lane, int COUNT, bool DIFFERENCES>
     void columns(i64 row, i64 first) const {
+        constexpr int SPAN = COUNT * sizeof(Lane) / sizeof(double);
+        using Cell = typename Unaligned<Lane>::Type;
+        const auto at = [](const double* from) { return (const Cell*)from; };
         for (; first + SPAN <= width; first += SPAN) {
-            double sums[SPAN] = {};
-            if (differences)
-                add_differences<SPAN>(row, first, sums);
-            else
-                add_entries<SPAN>(row, first, sums);
             const i64 cell = row * width + first;
-            if (scale)
-                for (int c = 0; c < SPAN; ++c) sums[c] *= scale[row];
-            if (diagonal)
-                for (int c = 0; c < SPAN; ++c) sums[c] += diagonal[row] * own[cell + c];
-            if (other)
-                for (int c = 0; c < SPAN; ++c) sums[c] += factor * other[cell + c];
-            for (int c = 0; c < SPAN; ++c) y[cell + c] = sums[c];
+            Lane sums[COUNT] = {}, base[COUNT] = {};
+            if (DIFFERENCES)
+                for (int c = 0; c < COUNT; ++c) base[c] = scale_of(row) * at(x + cell)[c];
+            for (i64 e = a.indptr[row]; e < a.indptr[row + 1]; ++e) {
+                const i64 j = a.indices[e];
+                const double weight = a.weight(e), by = scale_of(j);
+                const Cell* from = at(x + j * width + first);
+                for (int c = 0; c < COUNT; ++c)
+                    sums[c] += DIFFERENCES ? weight * (by * from[c] - base[c]) : weight * by * from[c];
+            }
+            for (int c = 0; c < COUNT; ++c) {
+                Lane sum = scale ? scale[row] * sums[c] : sums[c];
+                if (diagonal) sum += diagonal[row] * at(own + cell)[c];
+                ((Cell*)(y + cell))[c] = other ? sum + factor * at(other + cell)[c] : sum;
+            }
         }
-        if constexpr (SPAN > 1)
-            if (first < width) columns<SPAN / 2>(row, first);
+        if (first == width) return;
+        if constexpr (COUNT > 1)
+            columns<Lane, COUNT / 2, DIFFERENCES>(row, first);
+        else if constexpr (SPAN > 1)
+            columns<double, 2, DIFFERENCES>(row, first);
     }
 
     void rows(i64 first, i64 end) const {
@@ -61,7 +66,10 @@ struct BlockProduct {
         for_parts(parts, [&](i64 part) {
             vectorized([job = *this, lo = first + (end - first) * part / parts,
                         hi = first + (end - first) * (part + 1) / parts] {
-                for (i64 row = lo; row < hi; ++row) job.columns<16>(row, 0);
+                for (i64 row = lo; row < hi; ++row) {
+                    job.differences ? job.columns<Lanes, 4, true>(row, 0)
+                                    : job.columns<Lanes, 4, false>(row, 0);
+                }
             });
         });
     }

@@ -74,6 +74,17 @@ void move_nodes(const Rows& a, Doubles factor, Doubles mass, Span<const bool> mo
                 int formula, i64 n, double total, i64 margin, double daring, Span<const u64> streams,
                 Span<int> side);
 
+// eigenpairs.cpp
+void top_eigenpairs(const Rows& a, Doubles scale, Doubles diagonal, Span<const i64> offsets, int k,
+                    Span<double> values, Span<double> vectors);
+
+// regrouping.cpp
+std::tuple<Buffer<int>, int> matched(const Rows& a, Doubles mass, Span<const int> labels, double heaviest,
+                                     u64 stream);
+NewCsr contracted(const Rows& a, Span<const int> groups, int count);
+double move_among(const Rows& a, Doubles mass, Doubles size, int k, int formula, int passes, u64 stream,
+                  Span<int> labels);
+
 // lfr.cpp. `generator` is the address of a NumPy bit generator's bitgen_t.
 std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> sample_lfr(
     std::uintptr_t generator, int n, double mu1, double mu2, std::tuple<double, double, double> degree_law,

@@ -74,6 +74,10 @@ NB_MODULE(_core, module) {
     BIND(induced);
     BIND(neighbor_max);
     BIND(hops);
+    BIND(top_eigenpairs);
+    BIND(matched);
+    BIND(contracted);
+    BIND(move_among);
     BIND(substitute);
     BIND(linked);
     BIND(breadth_first);

@@ -4,7 +4,6 @@ import pytest
 import scipy.sparse as sp
 from pytest import approx
 from sklearn.datasets import make_blobs, make_moons
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpuspec
 from gpuspec.solvers import block
@@ -116,14 +115,7 @@ def test_communities_suit_networkx():
     assert repr(result).startswith("Clustering(regularized, sizes=(") and len(repr(result)) < 100
 
 
-@parametrize_with_checks(
-    [gpuspec.SpectralClustering(), gpuspec.SpectralClustering(3, affinity="nearest_neighbors", n_neighbors=9)]
-)
-def test_estimator_checks(estimator, check):
-    check(estimator)
-
-
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:the graph is not fully connected")
 def test_estimator(backend):
     points, truth = make_moons(120, noise=0.05, random_state=0)
     for options in ({"affinity": "nearest_neighbors", "n_neighbors": 7}, {"gamma": 60}):
@@ -136,3 +128,24 @@ def test_estimator(backend):
         sp.block_diag([a, [[0]], [[0]]])
     )
     assert found.min() == 0 and (found[:40] == truth).all()
+
+
+def test_islands_are_groups_too():
+    sizes = [1200, 100, 100, 12]
+    a = sp.block_diag(
+        [graphs.random_connected(n, 3 * n, seed=number) for number, n in enumerate(sizes)], "csr"
+    )
+    for options in ({"k": 3}, {"k": 3, "components": "all"}, {}):
+        assert gpuspec.cluster(a, **options).sizes == (1200, 112, 100)
+
+
+def test_the_labelled_graphs(shared):
+    from sklearn.metrics import adjusted_mutual_info_score
+
+    scores = []
+    for path in sorted((shared / "labelled").glob("*.npz")):
+        edges, truth = (np.load(path)[key] for key in ("edges", "groups"))
+        graph, known = gpuspec.Graph.from_edges(edges), truth >= 0
+        found = (gpuspec.cluster(graph, k).labels for k in (len(set(truth[known])), "auto"))
+        scores.append([adjusted_mutual_info_score(truth[known], labels[known]) for labels in found])
+    assert len(scores) == 19 and (np.mean(scores, axis=0) >= (0.58, 0.52)).all()

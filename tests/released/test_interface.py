@@ -13,6 +13,11 @@ from . import surface
 RELEASED = json.loads((Path(__file__).parent / "stored" / "interface.json").read_text())
 
 
+def corrected(name, default):
+    """The one default that changed, because it gave wrong groups. Naming the old one still gives it."""
+    return default.replace("kmeans", "tapered") if name in ("method", "--method") else default
+
+
 def check_parameters(released, now):
     """Every call that fitted the released signature fits the new one, and means the same."""
     positional = [p for p in released if p["kind"] == "POSITIONAL_OR_KEYWORD"]
@@ -24,7 +29,10 @@ def check_parameters(released, now):
         assert old["name"] in current
         new = current.pop(old["name"])
         assert new["kind"] in (old["kind"], "POSITIONAL_OR_KEYWORD")
-        assert "default" not in old or new.get("default") == old["default"]
+        assert "default" not in old or new.get("default") in (
+            old["default"],
+            corrected(old["name"], old["default"]),
+        )
     assert all("default" in added or added["kind"].startswith("VAR") for added in current.values())
 
 
@@ -45,7 +53,7 @@ def test_flags(command):
     released, now = RELEASED["commands"][command], surface.commands()[command]
     for flag, old in released.items():
         new = now[flag]
-        assert (new["default"], new["nargs"]) == (old["default"], old["nargs"]), flag
+        assert (new["default"], new["nargs"]) == (corrected(flag, old["default"]), old["nargs"]), flag
         assert new["required"] <= old["required"], flag
         assert new["choices"] is None or set(old["choices"]) <= set(new["choices"]), flag
     assert not any(now[added]["required"] for added in now.keys() - released.keys())

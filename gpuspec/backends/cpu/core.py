@@ -14,6 +14,7 @@ from ..types import (
     BlockTerms,
     Csr,
     Factor,
+    Formula,
     Inspection,
     Kind,
     Matrix,
@@ -21,6 +22,7 @@ from ..types import (
     SideSums,
     SmallCuts,
     SmallGraph,
+    Weighted,
 )
 from . import layout
 from .blas import one_blas_thread
@@ -54,6 +56,13 @@ class CoreBackend(ReferenceBackend):
         out = SmallCuts.empty(np, len(graphs), sum(len(graph[0]) - 1 for graph in graphs))
         core().bisect_graphs(graphs, int(kind), noise_stream(seed), *out)
         return out
+
+    def top_eigenpairs(self, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        found = np.zeros((len(offsets) - 1, k)), np.zeros((m.n, k))
+        core().top_eigenpairs(
+            rows_of(m.adjacency), or_absent(m.scale), or_absent(m.diagonal), offsets, k, *found
+        )
+        return found
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = np.empty(a.n)
@@ -182,6 +191,18 @@ class CoreBackend(ReferenceBackend):
 
     def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
         return core().linked(rows_of(a), mass, share, seeded)
+
+    def matched(self, graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
+        return core().matched(rows_of(graph.adjacency), graph.mass, labels, heaviest, noise_stream(seed))
+
+    def contracted(self, a: Csr, groups: Array, count: int) -> Csr:
+        return _as_csr(core().contracted(rows_of(a), groups, count))
+
+    def move_among(
+        self, graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int
+    ) -> float:
+        rows, stream = rows_of(graph.adjacency), noise_stream(seed)
+        return core().move_among(rows, graph.mass, graph.size, k, int(formula), passes, stream, labels)
 
     def mean_clustering(self, a: Csr) -> float:
         return core().mean_clustering(rows_of(a))

@@ -21,7 +21,9 @@ from ..types import (
     Inspection,
     Scale,
     SideSums,
+    Weighted,
 )
+from . import regrouping
 from .sampled_factor import sampled_factor
 
 
@@ -195,7 +197,7 @@ class ReferenceBackend(Backend):
         return sampled_factor(a, excess)
 
     def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
-        """Join the ends of each edge, heaviest first. Label each node with its set's first node.
+        """Join the ends of each edge, heaviest first. Label each node with its set's first.
 
         Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded node.
         """
@@ -214,6 +216,21 @@ class ReferenceBackend(Backend):
             if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
                 parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
         return np.array([root(node) for node in range(a.n)])
+
+    def matched(self, graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
+        return regrouping.matched(graph, labels, heaviest, seed)
+
+    def contracted(self, a: Csr, groups: Array, count: int) -> Csr:
+        """The graph with a node for each group, without the edges inside one."""
+        ends = groups[self.row_of_entries(a)], groups[a.indices]
+        between = ends[0] != ends[1]
+        entries = self._scipy(a).data[between], (ends[0][between], ends[1][between])
+        return self.from_sparse(self.sparse.csr_array(entries, shape=(count, count)))
+
+    def move_among(
+        self, graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int
+    ) -> float:
+        return regrouping.move_among(graph, labels, k, formula, passes)
 
     def mean_clustering(self, a: Csr) -> float:
         """The mean over nodes of the share of their neighbours' pairs that are joined."""

@@ -1,10 +1,11 @@
 """How many threads the CPU backend uses."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import Any
 
 from ...errors import InputError, check_integer
 
@@ -41,3 +42,17 @@ def limited_threads(count: int) -> Iterator[None]:
         yield
     finally:
         _limit.reset(token)
+
+
+def side_by_side(job: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """job(item) for each item, in order. The jobs share the threads, and each keeps to its own."""
+    if (threads := min(get_threads(), len(items))) <= 1:
+        return [job(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    def alone(item: Any) -> Any:
+        with limited_threads(1):
+            return job(item)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(alone, items))

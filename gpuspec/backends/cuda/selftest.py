@@ -162,6 +162,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "transposed": lambda b, s: b.transposed(b.keep_entries(s.a, s.kept)),
     "prolongator": _prolongator,
     "coarse_matrix": _coarse_matrix,
+    "top_eigenpairs": lambda b, s: [*map(np.abs, b.top_eigenpairs(s.m, np.array([0, _NODES]), 1))],
     "bisect_small": _bisect_small,
     "cuSOLVER": lambda b, s: b.xp.linalg.eigh(s.rows @ s.rows.T)[0],
 }
@@ -171,7 +172,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
 _ON_FIRST_CALL = {
     *("first_best", "gram", "mix", "lanczos_step", "eigsh", "sorted_arcs", "group_sum"),
     *("apply_block", "block_gram", "block_mix", "assign_points", "substitute"),
-    *("absolute_sums", "aggregate", "transposed", "prolongator", "coarse_matrix"),
+    *("top_eigenpairs", "absolute_sums", "aggregate", "transposed", "prolongator", "coarse_matrix"),
 }
 _checking, _under_test = threading.RLock(), set[str]()
 

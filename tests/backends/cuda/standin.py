@@ -245,7 +245,7 @@ def maximum_at(array, places, values):
 def eigh(a):
     """cuSOLVER's status is not read, so a failure raises nothing. The vectors are in column-major order."""
     if not np.isfinite(a).all():
-        return np.full(len(a), np.nan), np.full(a.shape, np.nan, order="F")
+        return np.full(a.shape[:-1], np.nan), np.full(a.shape, np.nan, order="F")
     values, vectors = np.linalg.eigh(a)
     return values, np.asfortranarray(vectors)
 

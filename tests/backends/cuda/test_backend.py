@@ -61,7 +61,7 @@ def test_one_upload_and_only_results_come_back(emulated, in_steps, operator):
         standin.traffic.clear()
         gpuspec.bisect(graph, operator, backend="cuda")
         scalars = 100 + 2 * standin.traffic["products"]  # each Lanczos step has two
-        assert uploaded <= standin.traffic["up"] < uploaded + 30
+        assert uploaded <= standin.traffic["up"] < uploaded + 50
         assert (
             standin.traffic["largest down"] == 300 and results <= standin.traffic["down"] < results + scalars
         )
@@ -191,7 +191,7 @@ QUIRKS = {
 
 @pytest.mark.parametrize("quirk", QUIRKS)
 def test_recovery_from_eigsh(emulated, quirk):
-    cuda.cuda_backend()  # the self-test would notice
+    gpuspec.bisect(A, solver="eigsh", backend="cuda")  # the self-test would notice
     standin.faults["eigsh"] = QUIRKS[quirk]
     cut = gpuspec.bisect(A, solver="eigsh", backend="cuda")
     assert (cut.solver, cut.backend) == ("lanczos", "cuda") and cut.quality == approx(

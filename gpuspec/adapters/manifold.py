@@ -1,0 +1,161 @@
+"""SpectralEmbedding and spectral_embedding, with the arguments and results of scikit-learn's."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse
+
+from ..backends.memory import on_host
+from ..choices import BackendName
+from ..errors import check_choice, check_integer, warn
+from ..spectrum.embedding import embed
+from .affinities import PRECOMPUTED, affinity_graph, check_solver, neighbor_affinity, seed_from
+
+# isort: split
+from sklearn.base import BaseEstimator
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.utils.validation import validate_data
+
+EigenSolver = Literal["arpack", "lobpcg", "amg"] | None
+Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]
+
+
+def laplacian_map(
+    graph: Any, k: int, normalized: bool, drop_first: bool, seed: int, backend: BackendName
+) -> np.ndarray:
+    """Eigenvectors over the root of the degree, if normalized. Each one's largest entry is positive."""
+    degrees, x = graph.sum(axis=1), np.zeros((graph.shape[0], k))
+    # To scikit-learn's normalized Laplacian, a node with no edge is not a component.
+    kept = degrees > 0 if normalized and np.count_nonzero(degrees) > k else np.ones(len(x), dtype=bool)
+    inner = graph if kept.all() else graph[kept][:, kept]
+    operator: Any = "normalized" if normalized else "laplacian"
+    x[kept] = embed(inner, k, operator, components="joint", backend=backend, seed=seed, drop_first=drop_first)
+    if normalized:
+        x /= np.sqrt(np.where(degrees > 0, degrees, 1.0))[:, None]
+    return x * np.sign(x[np.abs(x).argmax(axis=0), np.arange(k)])
+
+
+def spectral_embedding(
+    adjacency: Any,
+    *,
+    n_components: int = 8,
+    eigen_solver: EigenSolver = None,
+    random_state: Any = None,
+    eigen_tol: float | Literal["auto"] = "auto",
+    norm_laplacian: bool = True,
+    drop_first: bool = True,
+    backend: BackendName = "auto",
+) -> np.ndarray:
+    """Laplacian eigenmaps of an affinity matrix, as in `sklearn.manifold`.
+
+    Args:
+        adjacency: A square, non-negative matrix, dense or sparse. Its diagonal is ignored.
+        n_components: The number of columns.
+        eigen_solver: Checked, but gpuspec picks its own solver.
+        random_state: A seed or a RandomState, for the solver's start.
+        eigen_tol: Checked, but the vectors are always right to about 1e-10.
+        norm_laplacian: Use the normalized Laplacian, and divide each row by the root of its degree.
+        drop_first: Leave out the constant vector.
+        backend: "cpu", "cuda" or "auto".
+
+    Returns:
+        An (N, n_components) array: float32 for float32 input, and else float64.
+
+    Raises:
+        InputError: The matrix or an argument is not valid.
+
+    Examples:
+        >>> spectral_embedding([[0, 3, 0], [3, 0, 1], [0, 1, 0]], n_components=1).round(2).ravel() + 0.0
+        array([-0.29,  0.  ,  0.87])
+    """
+    check_solver(eigen_solver, eigen_tol)
+    k, graph = check_integer("n_components", n_components, 1), affinity_graph(on_host(adjacency))
+    x = laplacian_map(graph, k, norm_laplacian, drop_first, seed_from(random_state), backend)
+    return x.astype(np.float32) if getattr(adjacency, "dtype", None) == np.float32 else x
+
+
+class SpectralEmbedding(BaseEstimator):
+    """Laplacian eigenmaps of samples, as in `sklearn.manifold`.
+
+    Args:
+        n_components: The number of columns.
+        affinity: How samples become a graph, or a function from the samples to their affinity matrix.
+        gamma: Of the rbf kernel. None means 1 over the number of features.
+        random_state: A seed or a RandomState, for the solver's start.
+        eigen_solver: Checked, but gpuspec picks its own solver.
+        eigen_tol: Checked, but the vectors are always right to about 1e-10.
+        n_neighbors: For the neighbour affinities. None means a tenth of the samples.
+        n_jobs: For the search for neighbours.
+        backend: "cpu", "cuda" or "auto".
+
+    Attributes:
+        embedding_: The coordinates, after `fit`.
+        affinity_matrix_: The graph, after `fit`.
+
+    Raises:
+        InputError: From `fit`, if the samples or an argument are not valid.
+
+    Examples:
+        >>> SpectralEmbedding(1, affinity="rbf").fit_transform([[0.0], [1.0], [3.0]]).shape
+        (3, 1)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        affinity: Affinity | Callable[[Any], Any] = "nearest_neighbors",
+        gamma: float | None = None,
+        random_state: Any = None,
+        eigen_solver: EigenSolver = None,
+        eigen_tol: float | Literal["auto"] = "auto",
+        n_neighbors: int | None = None,
+        n_jobs: int | None = None,
+        backend: BackendName = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.affinity = affinity
+        self.gamma = gamma
+        self.random_state = random_state
+        self.eigen_solver = eigen_solver
+        self.eigen_tol = eigen_tol
+        self.n_neighbors = n_neighbors
+        self.n_jobs = n_jobs
+        self.backend = backend
+
+    def _affinities(self, samples: Any) -> Any:
+        if callable(self.affinity):
+            return self.affinity(samples)
+        check_choice("affinity", self.affinity, Affinity)
+        if self.affinity == "precomputed":
+            return samples
+        if self.affinity == "nearest_neighbors" and scipy.sparse.issparse(samples):
+            warn("sparse samples get the rbf affinity in place of nearest_neighbors, as in scikit-learn")
+        elif self.affinity != "rbf":
+            self.n_neighbors_ = (
+                max(samples.shape[0] // 10, 1) if self.n_neighbors is None else self.n_neighbors
+            )
+            return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors_, self.n_jobs)
+        self.gamma_ = 1 / samples.shape[1] if self.gamma is None else self.gamma
+        return rbf_kernel(samples, gamma=self.gamma_)
+
+    def fit(self, X: Any, y: Any = None) -> "SpectralEmbedding":
+        """Embed the rows of X. `y` is ignored."""
+        samples = validate_data(self, on_host(X), accept_sparse="csr", ensure_min_samples=2)
+        self.affinity_matrix_ = self._affinities(samples)
+        names = "n_components", "eigen_solver", "random_state", "eigen_tol", "backend"
+        self.embedding_ = spectral_embedding(
+            self.affinity_matrix_, **{name: getattr(self, name) for name in names}
+        )
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, and return `embedding_`."""
+        return self.fit(X).embedding_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity in PRECOMPUTED
+        return tags

@@ -1,0 +1,37 @@
+"""The top eigenpairs of the blocks of a block-diagonal matrix, by the library's batched dense solver."""
+
+from typing import Any
+
+import numpy as np
+
+from ..types import Matrix
+
+_MOST_NODES = 512
+_CELLS = 2**24  # of one stack of dense matrices
+
+
+def top_eigenpairs(backend: Any, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    xp, a, sizes = backend.xp, m.adjacency, np.diff(offsets)
+    values, vectors = np.zeros((len(sizes), k)), np.zeros((m.n, k))
+    values[sizes > _MOST_NODES, 0] = np.nan
+    rows = backend.row_of_entries(a)
+    weights = xp.ones(a.nnz) if a.data is None else a.data
+    if m.scale is not None:
+        weights = weights * m.scale[rows] * m.scale[a.indices]
+    position = xp.asarray(np.arange(m.n) - np.repeat(offsets[:-1], sizes))
+    for n in np.unique(sizes[sizes <= _MOST_NODES]).tolist():
+        same, count = np.flatnonzero(sizes == n), min(k, n)
+        for blocks in np.array_split(same, -(-len(same) * n * n // _CELLS)):
+            nodes, row_in_stack = (offsets[blocks, None] + np.arange(n)).ravel(), np.full(m.n, -1)
+            row_in_stack[nodes] = np.arange(len(nodes))
+            places = xp.asarray(row_in_stack)[rows]
+            entries, stack, held = xp.flatnonzero(places >= 0), xp.zeros((len(nodes), n)), xp.asarray(nodes)
+            stack[places[entries], position[a.indices[entries]]] = weights[entries]
+            if m.diagonal is not None:
+                stack[xp.arange(len(nodes)), position[held]] = m.diagonal[held]
+            found = xp.linalg.eigh(stack.reshape(-1, n, n))
+            values[blocks, :count] = backend.download(found[0])[:, ::-1][:, :count]
+            vectors[nodes, :count] = backend.download(found[1][:, :, n - count :])[:, :, ::-1].reshape(
+                -1, count
+            )
+    return values, vectors

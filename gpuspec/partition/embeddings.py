@@ -1,0 +1,154 @@
+"""embed_many: small graphs as the blocks of one matrix, and the rest one by one."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..backends import run_on
+from ..backends.base import Backend
+from ..backends.memory import on_host
+from ..backends.types import Csr, Kind, Matrix
+from ..choices import BackendName, GraphLike, OperatorName
+from ..errors import GpuspecError, check_choice, warning_prefix
+from ..graph import as_graph
+from ..graph.blocks import diagonal_blocks
+from ..graph.placed import Placed, on_backend
+from ..spectrum.embedding import Embedding, EmbedPolicy, Wanted, embed_placed, standardized
+from ..spectrum.operators import get_operator
+from .chunks import Chunk, chunks_of
+from .small import Candidate
+
+_MOST_NODES = 4096
+_WEIGHT_RANGE = 1e-6, 1e6  # beyond it small entries need the care that embed takes
+
+
+def _joined(graphs: list[Candidate]) -> tuple[Csr, np.ndarray] | None:
+    """One block-diagonal matrix and its offsets, if each graph's arrays describe its own rows."""
+    indptrs, indices, data = (
+        [x if type(x) is np.ndarray else on_host(x) for x in part]
+        for part in list(zip(*graphs, strict=True))[:3]
+    )
+    sizes, counts = np.fromiter(map(len, indptrs), np.int64) - 1, np.fromiter(map(len, indices), np.int64)
+    offsets, ends = np.r_[0, np.cumsum(sizes)], np.concatenate(indptrs, dtype=np.int64)
+    heads, columns = offsets[:-1] + np.arange(len(sizes)), np.concatenate(indices, dtype=np.int64)
+    lengths = np.delete(np.diff(ends, prepend=0), heads)
+    fits = (ends[heads] == 0).all() and (ends[heads + sizes] == counts).all() and (lengths >= 0).all()
+    if not fits or ((columns < 0) | (columns >= np.repeat(sizes, counts))).any():
+        return None
+    weights = np.concatenate(
+        [np.ones(count) if w is None else w for w, count in zip(data, counts.tolist(), strict=True)],
+        dtype=np.float64,
+    )
+    columns += np.repeat(offsets[:-1], counts)
+    return Csr(np.r_[0, np.cumsum(lengths)], columns.astype(np.int32), weights, int(offsets[-1])), offsets
+
+
+def _solved(backend: Backend, a: Csr, offsets: np.ndarray, wanted: Wanted) -> list[Embedding | None] | None:
+    """Each block's embedding, or None if it needs embed's own path. None for all if one needs cleaning."""
+    g, kind, starts = Placed(backend, backend.upload(a)), get_operator(wanted.operator).kind, offsets[:-1]
+    if not backend.inspect(g.adjacency).clean:
+        return None
+    degrees = backend.download(g.degrees)
+    ordinary = (degrees > _WEIGHT_RANGE[0]) & (degrees < _WEIGHT_RANGE[1])
+    ordinary &= backend.download(backend.components(g.adjacency)) == np.repeat(starts, np.diff(offsets))
+    scale = backend.xp.asarray(np.where(ordinary, degrees, 1.0) ** -0.5) if kind == Kind.NORMALIZED else None
+    matrix = Matrix(g.adjacency, np.inf, None, scale, -g.degrees if kind == Kind.LAPLACIAN else None)
+    with backend.session(), np.errstate(all="ignore"):
+        values, x = backend.top_eigenpairs(matrix, offsets, wanted.count)
+        x = standardized(x, offsets, get_operator(wanted.operator).points == "ratio")
+    present = np.arange(wanted.count) < np.diff(offsets)[:, None]
+    # Unless the first eigenvalue stands clear, its vector may mix with the second's.
+    clear = (
+        values[:, 0] - values[:, 1] > 1e-7 * np.add.reduceat(degrees, starts) / np.diff(offsets)
+        if wanted.count > 1
+        else True
+    )
+    good = (
+        np.logical_and.reduceat(ordinary, starts)
+        & ~np.isnan(values[:, 0])
+        & clear
+        & (present[:, -1] | wanted.pad)
+    )
+    values, x = ((values[:, :1] - values) * present)[:, wanted.skipped :], x[:, wanted.skipped :].copy()
+    spans = zip(starts.tolist(), offsets[1:].tolist(), values, good.tolist(), strict=True)
+    return [Embedding(x[first:end], row) if is_good else None for first, end, row, is_good in spans]
+
+
+def _together(chunk: Chunk, wanted: Wanted, backend: str) -> dict[int, Embedding | None] | None:
+    small = {place: one for place, one in chunk.candidates.items() if 2 < len(one.indptr) <= _MOST_NODES + 1}
+    if not small or get_operator(wanted.operator).kind is None:
+        return {}
+    if (joined := _joined(list(small.values()))) is None:
+        return None
+    on_device = any(not isinstance(one.indices, np.ndarray) for one in small.values())
+    found = run_on(backend, joined[0].nnz, on_device, lambda chosen: _solved(chosen, *joined, wanted))
+    return None if found is None else dict(zip(small, found, strict=True))
+
+
+def _alone(item: Any, index: int, wanted: Wanted, backend: str) -> Embedding:
+    try:
+        if isinstance(item, GpuspecError):
+            raise item
+        with warning_prefix(f"graph {index}"):
+            return on_backend(as_graph(item), backend, lambda g: embed_placed(g, wanted), 1)
+    except GpuspecError as error:
+        raise error.at(index) from None
+
+
+def embed_many(
+    graphs: Iterable[GraphLike],
+    k: int,
+    operator: OperatorName = "replicator",
+    *,
+    components: EmbedPolicy = "all",
+    backend: BackendName = "auto",
+    seed: int = 0,
+    drop_first: bool = False,
+    pad: bool = True,
+    return_eigenvalues: bool = False,
+    offsets: Any = None,
+) -> Any:
+    """`embed` for each of many graphs, as positional encodings need it.
+
+    Unlike `embed`, it embeds every component and pads by default. The vectors are right to 1e-10 in norm;
+    their tiny entries are not rebuilt.
+
+    Args:
+        graphs: A list or an iterator of graphs, or a (graphs, n, n) array.
+        k: The number of columns.
+        operator: Whose eigenvectors. Positional encodings usually take "normalized".
+        components: As in `embed`.
+        backend: "cpu", "cuda", or "auto" to choose by the batch's size and where it lives.
+        seed: Of the solver's start, for large graphs.
+        drop_first: Leave out the trivial first vector, and return the k after it.
+        pad: Where a graph has too few nodes, fill the missing vectors and eigenvalues with zeros.
+        return_eigenvalues: Return those too.
+        offsets: `graphs` is then one block-diagonal matrix, and graph i has the nodes from `offsets[i]` up to
+            `offsets[i + 1]`.
+
+    Returns:
+        A list with an (N, k) array for each graph; or with `return_eigenvalues`, that list and a (graphs, k) array.
+
+    Raises:
+        InputError: An argument or a graph is not valid. Its `index` says which graph.
+        ConvergenceError: No solver passed its checks.
+
+    Examples:
+        >>> pair, path = [[0, 1], [1, 0]], [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+        >>> vectors, values = embed_many([pair, path], 2, "laplacian", drop_first=True, return_eigenvalues=True)
+        >>> vectors[0].round(2).tolist(), values.round(2).tolist()
+        ([[-0.71, 0.0], [0.71, 0.0]], [[2.0, 0.0], [1.0, 3.0]])
+    """
+    wanted, results = Wanted(k, operator, components, seed, drop_first, pad), list[Embedding]()
+    check_choice("backend", backend, BackendName)
+    for chunk in chunks_of(graphs if offsets is None else diagonal_blocks(as_graph(graphs), offsets)):
+        if (found := _together(chunk, wanted, backend)) is None:
+            chunk = chunk.cleaned()
+            found = _together(chunk, wanted, backend) or {}
+        for place, item in enumerate(chunk.items):
+            results.append(found.get(place) or _alone(item, chunk.first + place, wanted, backend))
+    vectors = [result.vectors for result in results]
+    if not return_eigenvalues:
+        return vectors
+    return vectors, np.array([result.eigenvalues for result in results]).reshape(-1, wanted.k)

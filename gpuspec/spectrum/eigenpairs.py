@@ -1,0 +1,64 @@
+"""The leading eigenpairs of an operator on one connected graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends.types import Array
+from ..errors import ConvergenceError, InputError, warn
+from ..graph.placed import Placed
+from ..solvers.block import solve_block
+from ..solvers.problem import Eigenpair
+from ..solvers.repair import LogVector, noisy_entries
+from .operators import Posed
+from .ordering import repaired
+
+
+@dataclass
+class Spectrum:
+    """The leading eigenpairs of one connected graph's M, with the uninformative one first."""
+
+    g: Placed
+    posed: Posed
+    values: np.ndarray
+    vectors: Array  # as columns
+
+    def columns(self, k: int) -> tuple[Array, Array | None]:
+        """The first k vectors as rows·exp(level), where each row is accurate however small its level."""
+        backend, xp, posed = self.g.backend, self.g.xp, self.posed
+        x = self.vectors[:, :k].copy()
+        if not posed.repairs or k == 1:
+            return x, None
+        defects = backend.apply_block(posed.matrix, x, x * xp.asarray(self.values[:k]))
+        worst, size = xp.abs(defects[:, 1:]).max(axis=1), posed.matrix.size(posed.first_value)
+        noisy = noisy_entries(backend, worst, size, xp.abs(x).max(axis=1), 1e-4, posed.fragile)
+        if noisy is None:
+            return x, None
+        parts = [LogVector(xp.ones(self.g.n), posed.log_divisor)]
+        try:
+            for j in range(1, k):
+                pair = Eigenpair(float(self.values[j]), x[:, j].copy(), defects[:, j], 0.0, size, "block")
+                parts.append(repaired(backend, posed.matrix, pair, noisy))
+        except ConvergenceError:
+            warn(
+                f"the eigenvectors are right in norm, but float64 cannot determine them at {len(noisy.nodes):,} nodes"
+            )
+            return x, None
+        logs = xp.stack([part.log for part in parts], axis=1)
+        level = logs.max(axis=1)
+        return xp.stack([part.sign for part in parts], axis=1) * xp.exp(logs - level[:, None]), level
+
+
+def find_spectrum(g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None) -> Spectrum:
+    values, vectors = np.array([posed.first_value]), posed.first[:, None]
+    if k > 1:
+        more, columns = solve_block(
+            g.backend, posed.matrix, posed.first, posed.first_value, k - 1, seed, accuracy
+        )
+        values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
+    return Spectrum(g, posed, values, vectors)
+
+
+def check_k(k: int, n: int, where: str = "the graph") -> None:
+    if k > n:
+        raise InputError(f"k={k} is larger than {where} allows: it has {n:,} nodes")

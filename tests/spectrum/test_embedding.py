@@ -1,0 +1,101 @@
+"""embed and embed_many against dense eigenvalues. An eigenvalue may repeat, so the spanned space is tested."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from pytest import approx
+
+import gpuspec
+
+from .. import graphs
+
+FAMILY = [
+    nx.star_graph(9),
+    nx.complete_graph(7),
+    nx.path_graph(2),
+    nx.path_graph(4),
+    nx.cycle_graph(30),
+    nx.balanced_tree(3, 3),
+    nx.barabasi_albert_graph(150, 2, seed=0),
+    nx.star_graph(140),
+    nx.hypercube_graph(7),
+]
+MATRICES = [*map(graphs.csr, FAMILY), graphs.random_connected(120, 100, seed=0, decades=1)]
+
+
+def check(a, operator, x, values, first=0):
+    """Orthonormal eigenvectors of the lowest eigenvalues, with the stated signs, and zeros for the rest."""
+    matrix = gpuspec.operator_matrix(a, operator).toarray()
+    right = np.sort(np.linalg.eigvals(matrix).real)[first : first + x.shape[1]]
+    count, size = len(right), np.abs(matrix).sum(axis=1).max()
+    assert (
+        values[:count] == approx(right, abs=1e-9 * size)
+        and not values[count:].any()
+        and not x[:, count:].any()
+    )
+    x = x[:, :count]
+    assert np.abs(matrix @ x - x * right).max() < 1e-8 * size
+    assert np.linalg.norm(x, axis=0) == approx(1) and np.linalg.matrix_rank(x, 1e-3) == count
+    if operator != "random_walk":
+        assert x.T @ x == approx(np.eye(count), abs=1e-8)
+    leaders = [column[np.abs(column) > 1e-6 * np.abs(column).max()][0] for column in x.T]
+    assert (np.sign(leaders) == np.where(np.arange(count) + first == 0, 1, -1)).all()
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized", "random_walk", "laplacian"])
+def test_many(backend, operator):
+    for first in (0, 1):
+        options = {"backend": backend, "drop_first": bool(first), "return_eigenvalues": True}
+        for a, x, values in zip(MATRICES, *gpuspec.embed_many(MATRICES, 5, operator, **options), strict=True):
+            check(a, operator, x, values, first)
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized", "random_walk", "laplacian", "regularized"])
+def test_one(operator):
+    for a in [*MATRICES, graphs.csr(nx.grid_2d_graph(20, 20))]:
+        x, values = gpuspec.embed(a, 5, operator, drop_first=True, pad=True, return_eigenvalues=True)
+        check(a, operator, x, values, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_filter_of_the_core(core, seed):
+    batch = [
+        graphs.csr(nx.barabasi_albert_graph(300, 1 + seed, seed=seed)),
+        graphs.csr(nx.path_graph(200 + seed)),
+    ]
+    for operator in ("replicator", "normalized", "laplacian"):
+        for a, x, values in zip(
+            batch, *gpuspec.embed_many(batch, 8 + 3 * seed, operator, return_eigenvalues=True), strict=True
+        ):
+            check(a, operator, x, values)
+
+
+def test_components(backend):
+    parts = [MATRICES[4], MATRICES[3], sp.csr_array((1, 1)), MATRICES[0]]
+    a, ends = sp.block_diag(parts, "csr"), np.cumsum([part.shape[0] for part in parts])
+    x = gpuspec.embed(a, 5, "laplacian", components="all", backend=backend)
+    for part, rows in zip(parts, np.split(x, ends[:-1]), strict=True):
+        assert rows == approx(gpuspec.embed(part, 5, "laplacian", pad=True, backend=backend))
+    assert gpuspec.embed_many([a], 5, "laplacian", backend=backend)[0] == approx(x)
+    for k in (2, 4, 9):
+        check(
+            a,
+            "laplacian",
+            *gpuspec.embed(a, k, "laplacian", components="joint", backend=backend, return_eigenvalues=True),
+        )
+
+
+def test_a_batch_is_cleaned_and_names_its_faults():
+    looped = MATRICES[3] + sp.eye_array(4, format="csr")
+    with pytest.warns(gpuspec.GpuspecWarning, match="graph 1.*self-loops"):
+        found = gpuspec.embed_many([MATRICES[3], looped, FAMILY[3], [[0]]], 2, "normalized")
+    assert found[0] == approx(found[1]) and found[0] == approx(found[2]) and found[3].tolist() == [[1, 0]]
+    blocks = gpuspec.embed_many(sp.block_diag([MATRICES[3]] * 2), 2, "normalized", offsets=[0, 4, 8])
+    assert blocks[1] == approx(found[0]) and gpuspec.embed_many([], 2) == []
+    stray = MATRICES[3].copy()
+    stray.indices[0] = 5
+    for bad, options in ((-MATRICES[3], {}), (stray, {}), (MATRICES[2], {"pad": False})):
+        with pytest.raises(gpuspec.InputError, match="graph 1") as caught:
+            gpuspec.embed_many([MATRICES[0], bad, MATRICES[0]], 3, **options)
+        assert caught.value.index == 1
