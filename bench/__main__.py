@@ -25,6 +25,7 @@ SUITES = {
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "files": "files.run",
+    "formats": "formats.run",
 }
 ON_REQUEST = {"generator": "batches.reference", "gpu": "gpu.run"}
 

@@ -21,7 +21,7 @@ _TARGETS = {"LFR 100": 30, "LFR 2000": 5, "reddit10k": 20, "trees": 10, "geometr
 _LOOPED = 500  # the most graphs that the script is timed on
 
 
-def small_graphs(name: str, operator: str, how: str) -> Prepared:
+def small_graphs(name: str, operator: Any, how: str) -> Prepared:
     batch = graphs.collection(name)
     if how == "script":
         sample = batch[:: -(-len(batch) // _LOOPED)]

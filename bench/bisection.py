@@ -16,12 +16,12 @@ from .report import heading, row, target
 _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to build
 
 
-def ours(name: str, operator: str, backend: str = "cpu") -> Prepared:
+def ours(name: str, operator: Any, backend: Any = "cpu") -> Prepared:
     a = graphs.load(name)
     return lambda: gpuspec.bisect(a, operator, backend=backend), lambda cut: cut.quality
 
 
-def peer(name: str, operator: str, which: str) -> Prepared:
+def peer(name: str, operator: Any, which: str) -> Prepared:
     a, measured = graphs.load(name), OPERATORS[operator].measure
     call = (peers.SPECTRAL | peers.CONTEXT)[which](a, operator)
     return call, lambda labels: gpuspec.cut_quality(a, labels, measured, backend="cpu")
@@ -48,7 +48,7 @@ def cell(run: Run, right: Any) -> str:
     )
 
 
-def _rivals(name: str, operator: str, own: Run, limit: int) -> dict[str, Run]:
+def _rivals(name: str, operator: Any, own: Run, limit: int) -> dict[str, Run]:
     """Where there are several, each gets four times our time, since only the fastest matters."""
     if operator == "replicator":
         return {"script": measure(peer, name, operator, "script", limit=limit)}

@@ -1,68 +1,113 @@
-"""k groups: NMI against the known groups, and speed beside scikit-learn."""
+"""k groups: speed beside scikit-learn, and refined cuts beside KaMinPar."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 import gpuspec
-from gpuspec.io.labels import read_truth
-from gpuspec.spectrum.operators import OPERATORS
 
-from . import graphs, peers
-from .harness import Prepared, measure, show_lead
-from .report import heading, row
+from . import graphs
+from .harness import Prepared, lead, measure, show_lead
+from .labelled import scikit_learn
+from .report import heading, row, target
 
-_LABELLED = ("karate", "dolphins", "football", "polbooks", "polblogs", "citeseer", "facebook")
+_MESHES = ("power", "4elt", "mdual", "grid")
+_KS = (2, 16, 64)
 
 
-def _scikit_learn(a: Any, k: int, solver: str | None, seed: int = 0) -> Any:
-    from sklearn.cluster import SpectralClustering
+def _kaminpar(name: str, a: Any, k: int) -> Any:
+    import kaminpar
 
-    return SpectralClustering(k, affinity="precomputed", eigen_solver=solver, random_state=seed).fit_predict(
-        sp.csr_matrix(a)
-    )
+    path = graphs.scratch() / f"{name}.metis"
+    if not path.exists():
+        rows = (" ".join(map(str, columns.tolist())) for columns in np.split(a.indices + 1, a.indptr[1:-1]))
+        path.write_text("\n".join([f"{a.shape[0]} {a.nnz // 2}", *rows, ""]))
+    graph = kaminpar.load_graph(str(path), kaminpar.GraphFileFormat.METIS)
+    solver = kaminpar.KaMinPar(gpuspec.get_threads(), kaminpar.strong_context())
+    return lambda: solver.compute_partition(graph, k, 0.3)
 
 
 def timed(name: str, k: int, how: str) -> Prepared:
+    """Each run is judged by its normalized cut and its number of groups."""
     a = graphs.load(name)
+    operator: Any = "regularized" if name == "16 groups" else "normalized"
 
     def call() -> Any:
-        return (
-            gpuspec.cluster(a, k, how, backend="cpu").labels if how in OPERATORS else _scikit_learn(a, k, how)
-        )
+        if how in ("gpuspec", "refined"):
+            return gpuspec.cluster(a, k, operator, backend="cpu", refine=how == "refined").labels
+        return scikit_learn(a, k, how)
 
-    return call, lambda labels: gpuspec.cut_quality(a, labels, backend="cpu")
+    return _kaminpar(name, a, k) if how == "KaMinPar" else call, lambda labels: (
+        gpuspec.cut_quality(a, labels, backend="cpu"),
+        len(set(labels)),
+    )
+
+
+def _cell(run: Any) -> str:
+    return run.failure or f"{run.time()}, {run.value[0]:.4g}"
 
 
 def run(args: Namespace) -> None:
-    warnings.simplefilter("ignore")
-    heading("NMI against the known groups", "graph", "k", *OPERATORS, "scikit-learn", "Leiden")
-    table = []
-    for name in graphs.available(_LABELLED):
-        graph = gpuspec.read_graph(graphs.PUBLIC[name], weight=None).largest_component()
-        truth = read_truth(
-            graph, str(graphs.DATA / "graphs" / "facebook-labels.csv") if name == "facebook" else "gt"
-        )
-        a, k, solver = graph.adjacency, len(set(truth) - {None}), "lobpcg" if name == "facebook" else None
-        found = [
-            [gpuspec.cluster(graph, k, operator, backend="cpu", seed=s) for s in range(3)]
-            for operator in OPERATORS
-        ]
-        leiden = peers.CONTEXT["Leiden"](a, "")
-        found += [[_scikit_learn(a, k, solver, s) for s in range(3)], [leiden() for _ in range(3)]]
-        table.append([np.mean([gpuspec.nmi(labels, truth) for labels in runs]) for runs in found])
-        row([name, k, *(f"{value:.2f}" for value in table[-1])])
-    if table:
-        means = np.mean(table, axis=0)
-        row(["mean", "", *(f"{value:.3f}" for value in means)])
+    heading(
+        "Time for k groups, and the normalized cut",
+        "graph",
+        "k",
+        "gpuspec",
+        "scikit-learn",
+        "its solver",
+        "lead",
+    )
+    for name in graphs.available(args.graphs or ["16 groups", *_MESHES]):
+        for k in (16,) if name == "16 groups" else _KS:
+            solver, own = (
+                "lobpcg" if name == "16 groups" else "amg",
+                measure(timed, name, k, "gpuspec", budget=2),
+            )
+            peer = measure(
+                timed, name, k, solver, limit=max(args.limit, int(2.2 * min(own.seconds, 600)) + 1), budget=2
+            )
+            row([name, k, _cell(own), _cell(peer), f"`{solver}`", show_lead(own, peer)])
+            target(f"{k} groups of {name}", lead(own, peer), 2)
 
-    solvers = ("arpack", "lobpcg", "amg")
-    heading("Time for k groups, and the normalized cut", "graph", "gpuspec", *solvers, "fastest ÷ gpuspec")
-    for name in graphs.available(["16 groups", "mdual"]):
-        k, operator = (16, "regularized") if name == "16 groups" else (8, "normalized")
-        runs = [measure(timed, name, k, how, limit=max(30, args.limit)) for how in (operator, *solvers)]
-        cells = (run.failure or f"{run.time()}, {run.value:.4g}" for run in runs)
-        row([f"{name}, k = {k}, {operator}", *cells, show_lead(runs[0], min(runs[1:]))])
+
+def refined(args: Namespace) -> None:
+    heading(
+        "Refined cuts",
+        "graph",
+        "k",
+        "KaMinPar",
+        "groups that it filled",
+        "gpuspec with as many",
+        "cut ratio",
+        "time ratio",
+        "gpuspec with k",
+    )
+    ratios = []
+    for name in graphs.available(args.graphs or _MESHES):
+        for k in _KS:
+            peer, full = (measure(timed, name, k, how, budget=1) for how in ("KaMinPar", "refined"))
+            if peer.failure or full.failure:
+                row([name, k, _cell(peer), "", "", "", "", _cell(full)])
+                continue
+            own = (
+                full if (filled := peer.value[1]) == k else measure(timed, name, filled, "refined", budget=1)
+            )
+            ratios.append(own.value[0] / peer.value[0])
+            slower = own.seconds / peer.seconds
+            row(
+                [
+                    name,
+                    k,
+                    _cell(peer),
+                    filled,
+                    _cell(own),
+                    f"{ratios[-1]:.2f}",
+                    f"{slower:.1f}",
+                    "the same" if own is full else _cell(full),
+                ]
+            )
+            target(f"cut of {name} in {filled} over KaMinPar's", ratios[-1], 1.03, at_most=True)
+            target(f"time for {name} in {filled} over KaMinPar's", slower, 2, at_most=True)
+    if ratios:
+        target("geometric mean of the cut ratios", float(np.exp(np.mean(np.log(ratios)))), 1, at_most=True)

@@ -16,7 +16,7 @@ from .harness import Prepared, measure, show_lead
 from .report import heading, row, say
 
 
-def _cupy_script(a: Any, operator: str) -> peers.Call:
+def _cupy_script(a: Any, operator: Any) -> peers.Call:
     import cupy
     from cupyx.scipy import sparse
     from cupyx.scipy.sparse.linalg import eigsh
@@ -24,7 +24,7 @@ def _cupy_script(a: Any, operator: str) -> peers.Call:
     return lambda: peers.script(sparse.csr_matrix(a), operator, cupy, sparse, eigsh).get()
 
 
-def _cugraph(a: Any, operator: str) -> peers.Call:
+def _cugraph(a: Any, operator: Any) -> peers.Call:
     import cudf
     import cugraph
 
@@ -37,7 +37,7 @@ def _cugraph(a: Any, operator: str) -> peers.Call:
     return lambda: cluster(graph, 2).sort_values("vertex")["cluster"].to_numpy()
 
 
-def _cuml(a: Any, operator: str) -> peers.Call:
+def _cuml(a: Any, operator: Any) -> peers.Call:
     import cupy
     from cuml.manifold import spectral_embedding
     from cupyx.scipy import sparse
@@ -56,14 +56,14 @@ def _cuml(a: Any, operator: str) -> peers.Call:
 _PEERS = {"CuPy script": _cupy_script, "cuGraph": _cugraph, "cuML": _cuml}
 
 
-def peer(name: str, operator: str, which: str) -> Prepared:
+def peer(name: str, operator: Any, which: str) -> Prepared:
     a = graphs.load(name)
     return _PEERS[which](a, operator), lambda labels: gpuspec.cut_quality(
         a, labels, OPERATORS[operator].measure
     )
 
 
-def _rows(args: Namespace, operator: str) -> Iterator[list[str]]:
+def _rows(args: Namespace, operator: Any) -> Iterator[list[str]]:
     rivals = ["CuPy script"] if operator == "replicator" else list(_PEERS)
     for name in graphs.available(args.graphs or ["facebook", "mdual", *graphs.SYNTHETIC]):
         cuda, cpu = (measure(bisection.ours, name, operator, where, budget=30) for where in ("cuda", "cpu"))

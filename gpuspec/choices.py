@@ -22,6 +22,27 @@ BackendName = Literal["auto", "cpu", "cuda"]
 MethodName = Literal["tapered", "kmeans", "recursive"]
 ComponentPolicy = Literal["auto", "largest", "split", "error"]
 ClusterPolicy = Literal[ComponentPolicy, "all"]
+FormatName = Literal[
+    "auto",
+    "edgelist",
+    "matrix",
+    "adjlist",
+    "sif",
+    "dimacs",
+    "metis",
+    "mtx",
+    "pajek",
+    "gml",
+    "graphml",
+    "gexf",
+    "json",
+    "npz",
+    "npy",
+    "mat",
+    "parquet",
+    "feather",
+    "xlsx",
+]
 OnError = Literal["raise", "record"]
 
 

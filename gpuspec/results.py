@@ -1,6 +1,7 @@
 """What bisect, cluster and sweep return."""
 
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,38 @@ from .errors import DependencyError, GpuspecError
 
 @dataclass(eq=False, repr=False, slots=True)
 class Partition:
-    #: One per node, from 0, with −1 for a node left out. The first labelled node has 0.
+    """What a `Cut` and a `Clustering` share.
+
+    Attributes:
+        labels: One per node, from 0, with −1 for a node left out. The first labelled node has 0.
+        operator: The operator that was used.
+        measure: The name of that operator's measure.
+        quality: Its value for these labels. Lower is better.
+        backend: "cpu" or "cuda".
+        notes: What the reader of this result should know, in sentences.
+    """
+
     labels: np.ndarray
     operator: str
     measure: str
-    #: The value of `measure` for these labels.
     quality: float
     backend: str
-    #: What the reader of this result should know, in sentences.
     notes: tuple[str, ...]
     _nodes: np.ndarray | None
 
     @property
     def nodes(self) -> np.ndarray:
+        """The nodes' names, in the order of `labels`."""
         return np.arange(len(self.labels)) if self._nodes is None else self._nodes
 
     @property
     def sizes(self) -> tuple[int, ...]:
+        """The number of nodes in each group."""
         return tuple(np.bincount(self.labels[self.labels >= 0]).tolist())
 
     @property
     def left_out(self) -> int:
+        """The number of nodes labelled −1."""
         return int((self.labels < 0).sum())
 
     @property
@@ -52,13 +64,31 @@ class Partition:
             raise DependencyError("to_frame needs pandas: pip install pandas") from None
         return pandas.DataFrame({"node": self.nodes, "label": self.labels})
 
+    def _sizes(self) -> str:
+        return ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)
+
     def _describe(self, more: str) -> str:
-        sizes = ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)
         more += f", left_out={self.left_out:_}" * (self.left_out > 0)
         return (
-            f"{type(self).__name__}({self.operator}, sizes=({sizes}), "
+            f"{type(self).__name__}({self.operator}, sizes=({self._sizes()}), "
             f"{self.measure}={self.quality:.6g}{more})"
         )
+
+    def _repr_html_(self) -> str:
+        """A small table, for notebooks."""
+        rows = {
+            "operator": self.operator,
+            "sizes": self._sizes(),
+            self.measure.replace("_", " "): f"{self.quality:.6g}",
+        }
+        rows |= {"lower bound": f"{self.lower_bound:.6g}"} if isinstance(self, Cut) else {}
+        rows |= {"left out": f"{self.left_out:,}"} if self.left_out else {}
+        pairs = [*rows.items(), *(("note", note) for note in self.notes)]
+        cells = "".join(
+            f'<tr><th>{key}</th><td style="text-align: left">{escape(value)}</td></tr>'
+            for key, value in pairs
+        )
+        return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
 
     def summary(self) -> dict[str, Any]:
         """The scalar facts, ready for JSON."""
@@ -68,22 +98,28 @@ class Partition:
 
 @dataclass(eq=False, repr=False, slots=True)
 class Cut(Partition):
-    """A graph in two parts."""
+    """A graph in two parts, as `bisect` returns it.
 
-    #: No cut of the labelled nodes has a lower quality.
+    Attributes:
+        lower_bound: No cut of the labelled nodes has a lower quality.
+        eigenvalues: The operator's first two.
+        residual: The larger of the eigenvectors' residuals, as a share of the operator's norm.
+        solver: What found them. "batch" is the small-graph pipeline; "components" and "pieces" need none.
+        order: The labelled nodes by rising ψ/θ, or None if no eigenvector was needed.
+        profile: The score of the cut after each of those but the last.
+        profile_measure: The name of that score.
+        lambda_max: The largest eigenvalue of A, for the replicator.
+        localized: Whether under a third of the nodes have a centrality above 0.001 of its peak.
+    """
+
     lower_bound: float
-    #: The operator's first two eigenvalues.
     eigenvalues: np.ndarray
-    #: The larger of the eigenvectors' residuals, as a share of the operator's norm.
     residual: float
     solver: str
-    #: The labelled nodes by rising ψ/θ, and the score of the cut after each but the last.
     order: np.ndarray | None = None
     profile: np.ndarray | None = None
     profile_measure: str | None = None
-    #: The largest eigenvalue of A, for the replicator.
     lambda_max: float | None = None
-    #: Whether centrality sits on so few nodes that the cut says little about the rest.
     localized: bool = False
 
     def summary(self) -> dict[str, Any]:
@@ -97,20 +133,26 @@ class Cut(Partition):
 
 @dataclass(eq=False, repr=False, slots=True)
 class Clustering(Partition):
-    """A graph in k parts."""
+    """A graph in k parts, as `cluster` returns it.
+
+    Attributes:
+        method: The method that was used.
+        eigenvalues: Those that were computed, for the largest component. With "tapered" they are rough.
+        scores: With k="auto", each k that was tried and its modularity; for the other methods, its eigengap.
+    """
 
     method: str
-    #: The eigenvalues that were computed, for the largest component.
     eigenvalues: np.ndarray
-    #: With k="auto", the score of each k that was tried: its modularity, or for the other methods its eigengap.
     scores: dict[int, float] = field(default_factory=dict)
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        for name, value in ({"scores": {}} | state[1]).items():  # an older pickle has no scores
+        self.scores = {}  # which an older pickle lacks
+        for name, value in state[1].items():
             setattr(self, name, value)
 
     @property
     def k(self) -> int:
+        """The number of groups."""
         return int(self.labels.max()) + 1
 
     def summary(self) -> dict[str, Any]:

@@ -43,12 +43,14 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         n_init: The starts of k-means.
         random_state: A seed or a RandomState.
         n_jobs: For the search for neighbours.
-        operator: As in `cluster`. "auto" is its default for a precomputed graph, and "normalized" for samples.
+        operator: As in `cluster`. "auto" is its default for a precomputed graph, and "normalized" for
+            samples.
         method: As in `cluster`.
         backend: "cpu", "cuda" or "auto".
         eigen_solver: Checked, but gpuspec picks its own solver.
         n_components: The number of eigenvectors.
-        eigen_tol: The eigenvectors' residual, as a share of their eigenvalues' spread. "auto" suits the method.
+        eigen_tol: The eigenvectors' residual, as a share of their eigenvalues' spread. "auto" suits the
+            method.
         assign_labels: How rows of eigenvectors become labels.
         degree: Of the polynomial kernel.
         coef0: Of the polynomial and sigmoid kernels.

@@ -16,6 +16,7 @@ from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
 _COMMANDS = {
     "bisect": "partition",
     "cluster": "partition",
+    "embed": "embed",
     "batch": "batch",
     "generate": "experiment",
     "reproduce": "experiment",
@@ -25,8 +26,14 @@ _COMMANDS = {
 
 def build_parser(command: str = "") -> argparse.ArgumentParser:
     """A parser that knows `command`, or every command if that is none of them."""
-    parser = argparse.ArgumentParser(prog="gpuspec", description="Spectral graph partitioning.")
-    parser.add_argument("--version", action="version", version=f"gpuspec {__version__}")
+    parser = argparse.ArgumentParser(
+        prog="gpuspec",
+        description="Split a network into groups with few edges between them.",
+        epilog="gpuspec COMMAND --help shows a command's flags and an example.",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"gpuspec {__version__}", help="print the version and exit"
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in [_COMMANDS[command]] if command in _COMMANDS else dict.fromkeys(_COMMANDS.values()):
         import_module(f".{module}", __name__).register(commands)

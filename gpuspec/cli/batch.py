@@ -11,18 +11,20 @@ from . import flags
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("batch", help="bisect many files into one folder; run it again to resume")
+    parser = flags.add_command(
+        commands, "batch", "bisect many files into one folder; run it again to resume", "graphs/ -o results"
+    )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders and globs")
-    add("-o", "--output", required=True, metavar="DIR")
+    add("-o", "--output", required=True, metavar="DIR", help="the folder for the labels and summary.csv")
     add(
         "--operator",
         "--operators",
         action="append",
         metavar="NAMES",
-        help=f"comma-separated: {', '.join(OPERATORS)}",
+        help=f"comma-separated: {', '.join(OPERATORS)} (default: replicator)",
     )
-    add("--label-format", choices=LABEL_FORMATS, default="csv")
+    add("--label-format", choices=LABEL_FORMATS, default="csv", help="of each graph's label file")
     add(
         "--memory",
         type=flags.size,
@@ -30,7 +32,18 @@ def register(commands: Any) -> None:
         help="refuse a graph that needs more (default: what is free)",
     )
     add("--overwrite", action="store_true", help="replace results that were made with other options")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask scheduler's workers (default: on this machine)",
+    )
+    add(
+        "--worker-timeout",
+        type=float,
+        default=300,
+        metavar="SECONDS",
+        help="give up after so long with no Dask worker",
+    )
     flags.add_bisecting(parser)
     flags.add_running(parser)
     flags.add_reading(parser)
@@ -40,8 +53,8 @@ def register(commands: Any) -> None:
 def _batch(args: argparse.Namespace) -> int:
     from ..runs import batch
 
-    operators = ",".join(args.operator or ["replicator"]).split(",")
-    keys = ("backend", "label_format", "memory", "overwrite", "scheduler")
+    operators: Any = ",".join(args.operator or ["replicator"]).split(",")
+    keys = ("backend", "label_format", "memory", "overwrite", "scheduler", "worker_timeout")
     options = {key: getattr(args, key) for key in keys} | flags.bisecting(args) | flags.reading(args)
     report = batch(args.inputs, args.output, operators, **options)
     for row in islice((row for row in report.rows() if row["status"] != "ok"), min(10, report.failed)):

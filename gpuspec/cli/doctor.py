@@ -16,10 +16,13 @@ from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
 from ..partition.bisection import bisect
 from ..partition.many import bisect_many
+from . import flags
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("doctor", help="show what was found, and compare the GPU with the CPU")
+    parser = flags.add_command(
+        commands, "doctor", "show what is installed, and compare the GPU with the CPU", "--nodes 50000"
+    )
     parser.add_argument("--nodes", type=int, default=200_000, help="the size of the test graph")
     parser.set_defaults(run=_doctor)
 

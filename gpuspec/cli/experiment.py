@@ -20,32 +20,43 @@ from ..plot import canvas, heatmaps
 from . import flags
 
 _SHAPE = {
-    "mean_degree": float,
-    "max_degree": int,
-    "degree_exponent": float,
-    "size_exponent": float,
-    "macro_size": int,
-    "micro_size": int,
+    "mean_degree": (float, "edges at a node, on average (default: 20)"),
+    "max_degree": (int, "the most edges at a node (default: 30)"),
+    "degree_exponent": (float, "of the degrees' power law (default: 2)"),
+    "size_exponent": (float, "of the community sizes' power law (default: 1)"),
+    "macro_size": (int, "nodes in a macro community (default: two equal halves)"),
+    "micro_size": (int, "nodes in a micro community (default: 10 40)"),
 }
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("generate", help="write a two-level benchmark graph and its groups")
+    parser = flags.add_command(
+        commands,
+        "generate",
+        "write a two-level benchmark graph and its groups",
+        "-n 1000 --mu1 0.2 -o lfr.csv",
+    )
     add = parser.add_argument
     add("-o", "--output", default="lfr.csv", metavar="FILE", help="an edge list (default: %(default)s)")
     add("--groups", metavar="FILE", help="node, macro and micro (default: FILE with -groups added)")
-    add("-n", "--n", "--nodes", type=int, default=100)
+    add("-n", "--n", "--nodes", type=int, default=100, help="the number of nodes")
     add("--mu1", type=float, default=0.1, help="share of a node's edges that leave its macro community")
     add("--mu2", type=float, default=0.2, help="share that go to other micro communities inside it")
-    add("--seed", type=int, default=0)
-    for name, kind in _SHAPE.items():
+    add("--seed", type=int, default=0, help="of every random choice")
+    for name, (kind, text) in _SHAPE.items():
         pair: dict[str, Any] = {"nargs": 2, "metavar": ("MIN", "MAX")} if name.endswith("_size") else {}
-        add("--" + name.replace("_", "-"), type=kind, **pair)
+        add("--" + name.replace("_", "-"), type=kind, help=text, **pair)
     parser.set_defaults(run=_generate)
 
-    parser = commands.add_parser("reproduce", help="run the paper's example and experiment")
+    parser = flags.add_command(commands, "reproduce", "run the paper's example and experiment", "--quick")
     add = parser.add_argument
-    add("-o", "--output", default="reproduction", metavar="DIR", help="default: %(default)s")
+    add(
+        "-o",
+        "--output",
+        default="reproduction",
+        metavar="DIR",
+        help="the folder for the table and the heat maps",
+    )
     add("--quick", action="store_true", help="a 4 x 4 grid of 12 graphs a cell, not 11 x 11 of 100")
     flags.add_running(parser)
     parser.set_defaults(run=_reproduce)
@@ -79,7 +90,7 @@ def _generate(args: argparse.Namespace) -> None:
     print(f"{made}\nwrote {args.output} and {groups}")
 
 
-def _print_example(backend: str) -> None:
+def _print_example(backend: Any) -> None:
     graph = example_graph()
     cuts = {name: ~np.isin(graph.nodes, side) for name, side in EXAMPLE_CUTS.items()}
     print(f"The example graph\n{'':<34}cut A   cut B")
@@ -94,11 +105,15 @@ def _print_example(backend: str) -> None:
         print(f"  {operator} picks {picked}", flush=True)
 
 
+def _doubt(difference: float, width: float) -> str:
+    return "?" if abs(difference) <= width > 0 else " "
+
+
 def _print_claims(cells: dict[tuple[float, float], dict[str, np.ndarray]]) -> None:
     print(
         "\nMean NMI over all mu2, the replicator's paired lead (95% interval), and the mean SD within a cell"
     )
-    print(f"  mu1 {'L':>7}{'Ls':>7}{'R':>7}{'R - L':>19}{'R - Ls':>19}{'sd L':>8}{'sd Ls':>7}{'sd R':>7}")
+    print(f"  mu1 {'L':>7}{'Ls':>7}{'R':>7}{'R - L':>19} {'R - Ls':>19} {'sd L':>8}{'sd Ls':>7}{'sd R':>7}")
     for mu1 in dict.fromkeys(key[0] for key in cells):
         column = [cell for key, cell in cells.items() if key[0] == mu1]
         scores = np.array([[cell[f"{operator}_nmi"] for cell in column] for operator in COMPARED])
@@ -106,12 +121,16 @@ def _print_claims(cells: dict[tuple[float, float], dict[str, np.ndarray]]) -> No
         print(
             f"  {mu1:.2f}"
             + "".join(f"{mean:7.3f}" for mean in scores.mean(axis=(1, 2)))
-            + "".join(f"{lead.mean():+10.3f} +- {half_width(lead):.3f}" for lead in leads)
+            + "".join(
+                f"{lead.mean():+10.3f} +- {half_width(lead):.3f}{_doubt(lead.mean(), half_width(lead))}"
+                for lead in leads
+            )
             + " "
             + "".join(f"{sd:7.3f}" for sd in scores.std(axis=2, ddof=1).mean(axis=1))
         )
     for name, (gap, width) in zip(("L", "Ls"), spread_gaps(cells.values()), strict=True):
-        print(f"  over the whole grid, sd R - sd {name} = {gap:+.4f} +- {width:.4f}")
+        print(f"  over the whole grid, sd R - sd {name} = {gap:+.4f} +- {width:.4f}{_doubt(gap, width)}")
+    print("  ? This run cannot resolve that difference: its interval holds 0, so its sign may be noise.")
 
 
 def _reproduce(args: argparse.Namespace) -> None:
@@ -124,6 +143,12 @@ def _reproduce(args: argparse.Namespace) -> None:
     with atomic_write(folder / "results.csv") as file:
         file.write(csv_bytes([rows[0], *([f"{value:.6g}" for value in row.values()] for row in rows)]))
     _print_claims(cells)
+    if args.quick:
+        print(
+            "  --quick tries only four values of each mu, so even a resolved difference holds for "
+            "those alone. It\n"
+            "  cannot resolve where the replicator starts or stops leading, or which operator varies least."
+        )
     written = ["results.csv"]
     try:
         for name in ("clustering", "nmi", "difference"):

@@ -13,6 +13,9 @@ from ..io import FORMATS
 from ..io.source import MAX_BYTES, ReadOptions
 from ..partition.options import SPLITS
 from ..solvers import SOLVERS
+from ..spectrum.operators import OPERATORS
+
+_FOUND = "(default: found from the file)"
 
 
 def number_or_name(text: str) -> str | int:
@@ -38,28 +41,64 @@ def count_or_share(text: str) -> float:
     return int(text) if text.isdecimal() else float(text)
 
 
+class _Help(argparse.RawDescriptionHelpFormatter):
+    def _get_help_string(self, action: argparse.Action) -> str:
+        """A flag whose default is no value says in its own words what happens without it."""
+        text = action.help or ""
+        if not action.option_strings or action.default == argparse.SUPPRESS or "default" in text:
+            return text
+        shown = (
+            "required"
+            if action.required
+            else "default: " + {"None": "none", "False": "off"}.get(str(action.default), "%(default)s")
+        )
+        return f"{text} ({shown})"
+
+
+def add_command(commands: Any, name: str, purpose: str, example: str) -> argparse.ArgumentParser:
+    return commands.add_parser(
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        epilog=f"example:\n  gpuspec {name} {example}".rstrip(),
+        formatter_class=_Help,
+    )
+
+
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading files (all found automatically by default)").add_argument
-    add("--format", choices=FORMATS, default="auto")
+    add = parser.add_argument_group("reading files").add_argument
+    add("--format", choices=FORMATS, default="auto", metavar="NAME", help=f"one of {', '.join(FORMATS)}")
     add(
         "--weight",
         type=weight,
         default="auto",
         help="an attribute, a column's name or number from 0, or 'none'",
     )
-    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
-    add("--delimiter", help="one character, 'tab' or 'space'")
-    add("--columns", type=columns, metavar="A,B", help="the columns of the two ends")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help=f"whether the first row names the columns {_FOUND}",
+    )
+    add("--delimiter", help=f"one character, 'tab' or 'space' {_FOUND}")
+    add(
+        "--columns",
+        type=columns,
+        metavar="A,B",
+        help=f"the two ends' columns, by name or number from 0 {_FOUND}",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help=f"the decimal mark, '.' or ',' {_FOUND}")
     add("--comments", default="#%", metavar="CHARS", help="characters that start a comment line")
-    add("--encoding")
-    add("--member", help="the file in a zip archive, or the graph in a JSON collection")
+    add("--encoding", help=f"of the text, such as latin-1 {_FOUND}")
+    add(
+        "--member",
+        help="the file in an archive, sheet in a workbook, or graph in a collection (default: the only one)",
+    )
     add(
         "--max-bytes",
         type=size,
         default=MAX_BYTES,
         metavar="SIZE",
-        help="limit on unpacked data (default 4G)",
+        help="limit on unpacked data; more raises every limit (default: 4G)",
     )
 
 
@@ -68,9 +107,26 @@ def reading(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_running(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--backend", choices=BACKENDS, default="auto")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--threads", type=int, help="CPU threads (default: every core)")
+    add = parser.add_argument
+    add(
+        "--backend",
+        choices=BACKENDS,
+        default="auto",
+        help="where to compute; auto takes a GPU for large work",
+    )
+    add("--seed", type=int, default=0, help="of every random choice")
+    add("--threads", type=int, help="CPU threads (default: every core)")
+
+
+def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
+    parser.add_argument("file", help="a graph file, or - for standard input")
+    parser.add_argument(
+        "--operator",
+        choices=OPERATORS,
+        default=operator,
+        metavar="NAME",
+        help=f"whose eigenvectors to use: {', '.join(OPERATORS)}",
+    )
 
 
 def add_bisecting(parser: argparse.ArgumentParser) -> None:
@@ -80,22 +136,27 @@ def add_bisecting(parser: argparse.ArgumentParser) -> None:
         choices=SPLITS,
         default="sweep",
         metavar="RULE",
-        help="sweep, zero, median, gap, or a measure",
+        help="where to cut the order: sweep (the best cut), zero, median, gap, or a measure's name",
     )
-    add("--components", choices=POLICIES, default="auto")
+    add(
+        "--components",
+        choices=POLICIES,
+        default="auto",
+        help="for a disconnected graph: cut the largest component, split between components, or stop",
+    )
     add_refining(parser)
-    add("--solver", choices=SOLVERS, default="auto")
+    add("--solver", choices=SOLVERS, default="auto", help="the eigensolver to try first")
     add(
         "--min-size",
         type=count_or_share,
         default=1,
         metavar="N",
-        help="nodes on each side, or a share up to 0.5",
+        help="the fewest nodes on a side, or a share up to 0.5",
     )
 
 
 def add_refining(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--refine", action="store_true", help="improve each cut by moving nodes")
+    parser.add_argument("--refine", action="store_true", help="improve the result by moving nodes")
 
 
 def bisecting(args: argparse.Namespace) -> dict[str, Any]:
@@ -106,7 +167,7 @@ def bisecting(args: argparse.Namespace) -> dict[str, Any]:
 
 def check_output(path: str | None, *inputs: str | None) -> None:
     """Refuse, before the work, an output that cannot be written or that would destroy an input."""
-    if path is None:
+    if path is None or path == "-":
         return
     if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(

@@ -2,47 +2,76 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Callable
 from typing import Any, get_args
 
 from ..choices import ClusterPolicy, MethodName
 from ..cuts.metrics import nmi
+from ..cuts.quality import encode_labels
 from ..graph import Graph
 from ..graph.reading import read_graph
-from ..io.labels import read_truth, write_labels
+from ..io.labels import write_labels
+from ..io.truth import read_truth
 from ..partition.bisection import bisect
 from ..partition.clustering import DEFAULT_OPERATOR, cluster
 from ..results import Partition
-from ..spectrum.operators import OPERATORS
 from . import flags
 
 
 def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
     add = parser.add_argument
-    add("file", help="a graph file, or - for standard input")
-    add("--operator", choices=OPERATORS, default=operator, help="default: %(default)s")
-    add("-o", "--output", metavar="FILE", help="write the labels: .csv, .parquet or .part (METIS)")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--truth", metavar="ATTRIBUTE_OR_FILE", help="known groups, to print the NMI")
+    flags.add_graph(parser, operator)
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output",
+    )
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add(
+        "--truth",
+        metavar="ATTRIBUTE_OR_FILE",
+        help="known groups, to print their agreement (NMI) with the result",
+    )
+    add(
+        "--truth-columns",
+        type=flags.columns,
+        metavar="NODE,GROUP",
+        help="of that file, by name or number from 0 (default: found from the file)",
+    )
     add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
     flags.add_running(parser)
     flags.add_reading(parser)
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("bisect", help="cut a graph in two")
+    parser = flags.add_command(
+        commands, "bisect", "cut a graph in two", "edges.csv -o labels.csv --plot cut.png"
+    )
     _add_common(parser, "replicator")
     flags.add_bisecting(parser)
     parser.set_defaults(run=_bisect)
 
-    parser = commands.add_parser("cluster", help="divide a graph into k groups")
-    _add_common(parser, DEFAULT_OPERATOR)
-    parser.add_argument(
-        "-k", type=flags.number_or_name, default="auto", help="the number of groups (default: auto)"
+    parser = flags.add_command(
+        commands, "cluster", "divide a graph into k groups", "edges.csv -k 5 -o labels.csv"
     )
-    parser.add_argument("--max-k", type=int, default=20, help="the most groups that -k auto considers")
-    parser.add_argument("--method", choices=get_args(MethodName), default="tapered")
-    parser.add_argument("--components", choices=get_args(ClusterPolicy), default="auto")
+    _add_common(parser, DEFAULT_OPERATOR)
+    add = parser.add_argument
+    add("-k", type=flags.number_or_name, default="auto", help="the number of groups")
+    add("--max-k", type=int, default=20, help="the most groups that -k auto considers")
+    add(
+        "--method",
+        choices=get_args(MethodName),
+        default="tapered",
+        help="k-means on about 3k weighted eigenvectors, k-means on k, or repeated bisection",
+    )
+    add(
+        "--components",
+        choices=get_args(ClusterPolicy),
+        default="auto",
+        help="for a disconnected graph: label the largest component, whole components or all nodes, or stop",
+    )
     flags.add_refining(parser)
     parser.set_defaults(run=_cluster)
 
@@ -65,27 +94,42 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         canvas.picture_format(args.plot)
         canvas.new_figure(1, 1)  # a missing matplotlib should show before the work
     graph = read_graph(args.file, **flags.reading(args))
-    truth = None if args.truth is None else read_truth(graph, args.truth)
+    truth = None if args.truth is None else read_truth(graph, args.truth, args.truth_columns)
     result = method(graph)
     facts = {
         "file": args.file,
         "n_nodes": graph.n_nodes,
         "n_edges": graph.n_edges,
         "weighted": graph.weighted,
+        "reading": graph.reading,
     }
     facts |= result.summary()
     if args.output:
         write_labels(args.output, result)
     if truth is not None:
         facts["nmi"] = nmi(result.labels, truth)
+        facts["truth_matched"] = int(((encode_labels(truth) >= 0) & (result.labels >= 0)).sum())
     if args.plot:
         canvas.save(plot_summary(graph, result), args.plot)
-    print(json.dumps(facts) if args.json else _readable(facts))
+    print(
+        json.dumps(facts) if args.json else _readable(facts),
+        file=sys.stderr if args.output == "-" else sys.stdout,
+    )
+
+
+def describe_reading(reading: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, list):
+            return " and ".join(map(shown, value))
+        return "none" if value is None else f"column {value}" if isinstance(value, int) else repr(value)
+
+    return "; ".join(value if key == "format" else f"{key} {shown(value)}" for key, value in reading.items())
 
 
 def _readable(facts: dict[str, Any]) -> str:
     sizes = " | ".join(f"{size:,}" for size in facts["sizes"])
     rows = [
+        ("read as", describe_reading(facts["reading"])),
         (
             "graph",
             f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges" + ", weighted" * facts["weighted"],
@@ -96,7 +140,15 @@ def _readable(facts: dict[str, Any]) -> str:
     ]
     if "lower_bound" in facts:
         rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))
+    if facts.get("scores"):
+        rows.append(("score by k", ", ".join(f"{k}: {score:.3g}" for k, score in facts["scores"].items())))
     if "nmi" in facts:
-        rows.append(("NMI", f"{facts['nmi']:.4f}"))
+        rows.append(
+            (
+                "NMI",
+                f"{facts['nmi']:.4f}, on the {facts['truth_matched']:,} of {facts['n_nodes']:,} nodes "
+                "that matched",
+            )
+        )
     rows += [("note", note) for note in facts["notes"]]
     return "\n".join(f"{key:<12}{value}" for key, value in rows)

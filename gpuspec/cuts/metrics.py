@@ -56,8 +56,19 @@ def nmi(a: Any, b: Any) -> float:
     Labels are numbers or names. A node whose label is −1, None or NaN in either is left out.
     Partitions that name their nodes (a dict, a Series, a list of sets or a result) are matched by name.
 
-    >>> nmi([0, 0, 1, 1, -1], ["x", "x", "y", "y", "y"])
-    1.0
+    Args:
+        a: One partition.
+        b: The other.
+
+    Returns:
+        A number from 0, for unrelated partitions, to 1, for the same groups.
+
+    Raises:
+        InputError: They differ in length, or no node has a label in both.
+
+    Examples:
+        >>> nmi([0, 0, 1, 1, -1], ["x", "x", "y", "y", "y"])
+        1.0
     """
     if named_nodes(a) is not None or named_nodes(b) is not None:
         nodes = _common_nodes(a, b)
@@ -71,8 +82,19 @@ def nmi(a: Any, b: Any) -> float:
 def nmi_many(a: Iterable[Any], b: Iterable[Any]) -> np.ndarray:
     """nmi of each pair of partitions, in one pass. Each argument is a 2-D array, or a list of labels.
 
-    >>> nmi_many([[0, 0, 1, 1], [0, 1, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]).tolist()
-    [1.0, 0.0]
+    Args:
+        a: The first partition of each pair.
+        b: The second of each.
+
+    Returns:
+        One NMI for each pair.
+
+    Raises:
+        InputError: The partitions do not pair up.
+
+    Examples:
+        >>> nmi_many([[0, 0, 1, 1], [0, 1, 0, 1]], [[1, 1, 0, 0], [0, 0, 1, 1]]).tolist()
+        [1.0, 0.0]
     """
     first, second = ([label_array(row) for row in on_host(rows)] for rows in (a, b))
     if [row.shape for row in first] != [row.shape for row in second] or any(row.ndim != 1 for row in first):

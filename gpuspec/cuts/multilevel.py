@@ -1,6 +1,7 @@
 """Lowering a measure of k groups by moving nodes at every level of a coarsening (Dhillon, Guan and Kulis).
 
-A move at a coarse level shifts a whole region, which no single move at a finer one could. This runs on the host.
+A move at a coarse level shifts a whole region, which no single move at a finer one could. This runs on the
+host.
 """
 
 from collections.abc import Callable
@@ -55,7 +56,10 @@ class Multilevel:
         return Trial(score, labels)
 
     def _cycle(self, graph: Weighted, labels: np.ndarray, other: np.ndarray, seed: int) -> Trial:
-        """Down and up again. Each coarse node lies in one group of both, so moves can take the best of each."""
+        """Down and up again.
+
+        Each coarse node lies in one group of both, so moves can take the best of each.
+        """
         cells = (
             np.unique(labels * np.int64(self.k) + other, return_inverse=True)[1]
             if other is not labels

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..backends.formulas import side_score
 from ..backends.types import Array, Formula, Scale
+from ..choices import BackendName, GraphLike, MeasureName
 from ..errors import InputError
 from ..graph import as_graph
 from ..graph.keyed import in_node_order, label_array
@@ -69,7 +70,9 @@ def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
     return codes
 
 
-def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, backend: str = "auto") -> float:
+def cut_quality(
+    graph: GraphLike, labels: Any, measure: MeasureName = "normalized_cut", *, backend: BackendName = "auto"
+) -> float:
     """Score a partition into two or more groups. Nodes labelled −1 are first removed from the graph.
 
     `labels` are in node order, or name their nodes: a dict, a pandas Series, a list of sets or a result.
@@ -77,8 +80,21 @@ def cut_quality(graph: Any, labels: Any, measure: str = "normalized_cut", *, bac
     normalized cut Σ E(S)/ν(S), and conductance max E(S)/ν(S). Their "reweighted_" forms use
     A_ij θ_i θ_j for a θ of unit norm. "modularity" is Newman's Q.
 
-    >>> cut_quality([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [0, 0, 1], "ratio_cut")
-    1.5
+    Args:
+        graph: Anything that `Graph` takes.
+        labels: Each node's group. A node without one is left out, with a warning.
+        measure: The score to take.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        The score.
+
+    Raises:
+        InputError: The graph is not valid, or the labels do not fit it or name under two groups.
+
+    Examples:
+        >>> cut_quality([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [0, 0, 1], "ratio_cut")
+        1.5
     """
     chosen, graph = get_measure(measure), as_graph(graph)
     codes = encode_labels(in_node_order(labels, graph.nodes, "labels", missing=None))

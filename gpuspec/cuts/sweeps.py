@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.types import TIE, UNSURE, Array, Formula, Scale
+from ..choices import BackendName, GraphLike, MeasureName
 from ..errors import InputError, check_integer
 from ..graph import as_graph
 from ..graph.components import find_components
@@ -46,16 +47,35 @@ def score_cuts(
 
 
 def sweep(
-    graph: Any, scores: Any, measure: str = "normalized_cut", *, min_size: float = 1, backend: str = "auto"
+    graph: GraphLike,
+    scores: Any,
+    measure: MeasureName = "normalized_cut",
+    *,
+    min_size: float = 1,
+    backend: BackendName = "auto",
 ) -> Sweep:
     """Order the nodes by rising score, and score the cut after each node but the last.
 
     Equal scores keep node order. Of cuts that tie to 1e-10, the first is best.
 
-    >>> path = [[0, 3, 0, 0], [3, 0, 1, 0], [0, 1, 0, 3], [0, 0, 3, 0]]
-    >>> result = sweep(path, [0.1, 0.2, 0.3, 0.4], "ratio_cut")
-    >>> result.values.tolist(), result.best
-    ([4.0, 1.0, 4.0], 1)
+    Args:
+        graph: Anything that `Graph` takes.
+        scores: One number per node: in node order, or as a dict or a pandas Series.
+        measure: What scores a cut.
+        min_size: The fewest nodes on a side: an integer, or a float share. 0.5 forces an even split.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        A `Sweep`.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+
+    Examples:
+        >>> path = [[0, 3, 0, 0], [3, 0, 1, 0], [0, 1, 0, 3], [0, 0, 3, 0]]
+        >>> result = sweep(path, [0.1, 0.2, 0.3, 0.4], "ratio_cut")
+        >>> result.values.tolist(), result.best
+        ([4.0, 1.0, 4.0], 1)
     """
     chosen, graph = get_measure(measure), as_graph(graph)
     scores = in_node_order(scores, graph.nodes, "scores")

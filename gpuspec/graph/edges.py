@@ -9,7 +9,8 @@ from ..backends import holder
 from ..backends.base import Backend
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import MAX_NODES, Array
-from ..errors import InputError, check_integer, check_real
+from ..errors import InputError, check_choice, check_integer, check_real, warn
+from ..io.names import from_integers
 from .cleaning import clean_edges
 from .parts import Parts, check_distinct, per_node
 
@@ -20,9 +21,11 @@ def from_edges(
     weights: Any = None,
     n_nodes: int | None = None,
     nodes: Iterable[Any] | None = None,
+    integers: str = "positions",
 ) -> Parts:
     """The work of Graph.from_edges."""
-    sources, targets, weights = _edge_arrays(sources, targets, weights)
+    check_choice("integers", integers, ("positions", "names"))
+    sources, targets, weights = _edge_arrays(*map(from_tensor, (sources, targets, weights)))
     names = None if nodes is None else per_node("nodes", nodes, None)
     if n_nodes is not None:
         n_nodes = check_integer("n_nodes", n_nodes)
@@ -30,18 +33,48 @@ def from_edges(
         n_nodes = len(names)
     if names is not None:
         check_distinct(names)
-    sources, targets, n, names = _positions(holder(sources), sources, targets, n_nodes, names)
+    sources, targets, n, names = _positions(holder(sources), sources, targets, n_nodes, names, integers)
+    if n_nodes is None and names is None:
+        _doubt_positions(sources, targets, n)
     if not is_device_array(sources):  # names are numbered on the host
         weights = on_host(weights)
     return Parts(clean_edges(holder(sources), n, sources, targets, weights), names)
+
+
+def from_tensor(value: Any) -> Any:
+    """A PyTorch tensor as an array on the host, and anything else as it is."""
+    if not any(kind.__module__.partition(".")[0] == "torch" for kind in type(value).__mro__):
+        return value
+    try:
+        return value.detach().cpu().numpy()
+    except (TypeError, RuntimeError, AttributeError) as error:
+        raise InputError(f"this PyTorch object is no dense array; pass its edge_index ({error})") from None
+
+
+def _doubt_positions(sources: Array, targets: Array, n: int) -> None:
+    """Before memory is taken for them. Counting is worthwhile where edges are few, or the ids start high."""
+    if (
+        n > 100
+        and (n > len(sources) or int(min(sources.min(), targets.min())) > n // 2)
+        and 2 * (used := len(np.union1d(on_host(sources), on_host(targets)))) < n
+    ):
+        warn(
+            f"the integers were taken as positions, so {n - used:,} of {n:,} nodes have no edge; "
+            "in Graph.from_edges, "
+            "integers='names' takes them as names, and n_nodes= confirms the positions"
+        )
 
 
 def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array, Array | None]:
     """Three arrays of one length, in one memory."""
     if targets is None:
         pairs = _array(sources)
+        if pairs.ndim == 2 and pairs.shape[1] == 3 and weights is None:
+            pairs, weights = pairs[:, :2], pairs[:, 2]
+            if pairs.dtype == object:
+                weights = np.array(weights.tolist())
         if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
-            raise InputError(f"edges must be two arrays, or one of shape (m, 2) (got shape {pairs.shape})")
+            raise InputError(f"edges must be two arrays, or rows of two or three (got shape {pairs.shape})")
         sources, targets = pairs.reshape(-1, 2).T
     sources, targets = _array(sources), _array(targets)
     if not (is_device_array(sources) and is_device_array(targets)):
@@ -73,7 +106,7 @@ def _is_missing(name: Any) -> bool:
 
 
 def _positions(
-    backend: Backend, sources: Array, targets: Array, n: int | None, names: np.ndarray | None
+    backend: Backend, sources: Array, targets: Array, n: int | None, names: np.ndarray | None, integers: str
 ) -> tuple[Array, Array, int, np.ndarray | None]:
     """Return the ends as positions, with the number of nodes and their names."""
     if len(sources) == 0:
@@ -86,18 +119,27 @@ def _positions(
             ):
                 raise InputError("the ends of edges must be integers or names (got a fraction or NaN)")
         low, high = min(int(sources.min()), int(targets.min())), max(int(sources.max()), int(targets.max()))
-        if low >= 0 and high < (MAX_NODES if n is None else n):
+        if integers == "names":
+            if names is None and low >= -(2**62) and high < 2**62:
+                sources, targets, names = from_integers(
+                    *(on_host(ends).astype(np.int64) for ends in (sources, targets))
+                )
+                return sources, targets, len(names), per_node("nodes", names, n)
+        elif low >= 0 and high < (MAX_NODES if n is None else n):
             return (
                 sources.astype(np.int32, copy=False),
                 targets.astype(np.int32, copy=False),
                 n or high + 1,
                 names,
             )
-        if n is not None and names is None:
+        elif n is not None and names is None:
             raise InputError(f"node positions must lie in 0..{n - 1} (got {low}..{high})")
     index = {} if names is None else {name: i for i, name in enumerate(names.tolist())}
     pairs = zip(on_host(sources).tolist(), on_host(targets).tolist(), strict=True)
-    flat = np.array([index.setdefault(end, len(index)) for pair in pairs for end in pair], dtype=np.int32)
+    try:
+        flat = np.array([index.setdefault(end, len(index)) for pair in pairs for end in pair], dtype=np.int32)
+    except TypeError as error:
+        raise InputError(f"the ends of edges must be integers or names ({error})") from None
     if blanks := [place for name, place in index.items() if _is_missing(name)]:
         edge = int(np.argmax(flat == blanks[0])) // 2
         raise InputError(f"edge {edge} has a missing end (None or NaN); drop such rows first")

@@ -3,17 +3,18 @@
 from typing import Any
 
 from ..io import read_record
+from ..io.archives import open_source
 from ..io.records import Pairs, Record, StoredMatrix
-from ..io.source import ReadOptions, Source, open_source
+from ..io.source import ReadOptions, Source
 from .edges import from_edges
 from .matrices import from_matrix
 from .parts import Parts, from_record
 
 
-def from_file(path: Any, options: ReadOptions) -> Parts:
-    source = open_source(path, options)
+def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Parts:
+    source = open_source(path, options, memory)
     with source.blamed():
-        return build(source, read_record(source))
+        return build(source, read_record(source))._replace(reading=source.how)
 
 
 def build(source: Source, record: Record) -> Parts:

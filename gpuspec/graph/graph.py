@@ -1,32 +1,45 @@
 """Graph: a cleaned undirected graph with its node names, made from any supported input."""
 
-import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..backends import holder
 from ..backends.memory import on_host, where_held
 from ..backends.types import Csr
+from ..choices import GraphLike
 from ..errors import InputError
-from ..io.source import ReadOptions
 from .components import find_components
+from .conversion import converted, without_weights
 from .edges import from_edges
-from .files import from_file
-from .libraries import from_igraph, from_networkx, from_pandas
 from .matrices import from_matrix
-from .parts import check_distinct, per_node
+from .parts import Parts, check_distinct, per_node
 
 
 class Graph:
     """A simple undirected graph with positive weights.
 
-    `data` is a path, a SciPy or CuPy sparse matrix or array, a dense array, or a NetworkX or igraph
-    graph (whose edge attribute "weight" is read). It is copied, cleaned, and never changed.
+    The input is copied, cleaned and never changed: self-loops and zero weights are dropped, repeated edges
+    add their weights, and of two directions the heavier counts. One warning says what changed. Every function
+    that takes a graph takes these inputs too.
 
-    >>> Graph([[0, 1, 0], [1, 0, 2], [0, 2, 0]], nodes=["a", "b", "c"])
-    Graph(3 nodes, 2 edges, weighted)
+    Args:
+        data: A path; a SciPy, NumPy, CuPy or PyTorch adjacency matrix; a NetworkX or igraph graph; a pandas,
+            polars or Arrow table of edges, or an adjacency DataFrame; a list of pairs or of (u, v, weight)
+            triples; a dict from each node to its neighbours; or a 2 × E `edge_index`, or an object with one.
+            A square of numbers is always a matrix.
+        nodes: The nodes' names, in order.
+        attributes: Node attributes by name, with one value per node.
+        weight: The edge attribute or column that holds the weight. "auto" takes the one called "weight", and
+            None ignores weights.
+
+    Raises:
+        InputError: `data` is none of those, or a weight is negative, NaN or infinite.
+
+    Examples:
+        >>> Graph([("a", "b", 1), ("b", "c", 2), ("c", "d", 2), ("d", "a", 1)])
+        Graph(4 nodes, 4 edges, weighted)
     """
 
     _csr: Csr
@@ -34,12 +47,24 @@ class Graph:
     _nodes: np.ndarray | None
     #: Node attributes by name: one value per node, None where a node has none.
     attributes: dict[str, np.ndarray]
+    #: For a file or a table, how it was read: its format, and the columns of the ends and the weight.
+    reading: dict[str, Any] | None = None
 
     def __init__(
-        self, data: Any, nodes: Iterable[Any] | None = None, attributes: Mapping[str, Any] | None = None
+        self,
+        data: GraphLike,
+        nodes: Iterable[Any] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+        *,
+        weight: str | int | None = "auto",
     ) -> None:
-        source = as_graph(data)
-        copy = where_held(_copied, source.csr)
+        if isinstance(data, Graph):
+            source = Graph._wrap(
+                *without_weights(Parts(data.csr, data._nodes, data.attributes, data.reading), weight)
+            )
+        else:
+            source = Graph._wrap(*converted(data, weight))
+        copy, self.reading = where_held(_copied, source.csr), source.reading
         self._fill(
             copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {})
         )
@@ -53,11 +78,16 @@ class Graph:
 
     @classmethod
     def _wrap(
-        cls, a: Csr, nodes: Iterable[Any] | None = None, attributes: Mapping[str, Any] | None = None
+        cls,
+        a: Csr,
+        nodes: Iterable[Any] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+        reading: dict[str, Any] | None = None,
     ) -> "Graph":
         """A graph around arrays that are clean already."""
         graph = cls.__new__(cls)
         graph._fill(a, nodes, attributes or {})
+        graph.reading = reading
         return graph
 
     @classmethod
@@ -70,16 +100,31 @@ class Graph:
         n_nodes: int | None = None,
         nodes: Iterable[Any] | None = None,
         attributes: Mapping[str, Any] | None = None,
+        integers: Literal["positions", "names"] = "positions",
     ) -> "Graph":
-        """Build a graph from two arrays of ends, or from one array of pairs.
+        """Build a graph from two arrays of ends, or from one array of pairs or of triples.
 
-        Integers from 0 to 2^31 − 2 are positions; `n_nodes` or `nodes` then fixes the number of
-        nodes. Any other ends are names.
+        Args:
+            sources: Each edge's first end; or without `targets`, its row.
+            targets: Each edge's second end.
+            weights: Each edge's weight.
+            n_nodes: The number of nodes, if the ends are positions.
+            nodes: The nodes' names, in order.
+            attributes: Node attributes by name, with one value per node.
+            integers: As "positions", ends from 0 to 2^31 − 2 number the rows of the matrix, so 10^9 makes
+                that many nodes. As "names", only those that occur are nodes. Any other ends are always names.
 
-        >>> Graph.from_edges(["a", "b"], ["b", "c"]).nodes.tolist()
-        ['a', 'b', 'c']
+        Returns:
+            The cleaned graph.
+
+        Raises:
+            InputError: The arrays differ in length, an end is missing, or a weight is not valid.
+
+        Examples:
+            >>> Graph.from_edges([10**9, 7], [7, 12], integers="names").nodes.tolist()
+            [7, 12, 1000000000]
         """
-        a, names, _ = where_held(from_edges, sources, targets, weights, n_nodes, nodes)
+        a, names, *_ = where_held(from_edges, sources, targets, weights, n_nodes, nodes, integers)
         return cls._wrap(a, names, attributes)
 
     @property
@@ -114,7 +159,21 @@ class Graph:
         return self.csr.data is not None
 
     def subgraph(self, members: Any) -> "Graph":
-        """The graph on the nodes in a boolean mask."""
+        """The graph on some of the nodes, with their names and attributes.
+
+        Args:
+            members: One boolean per node.
+
+        Returns:
+            A new graph.
+
+        Raises:
+            InputError: `members` is no such mask.
+
+        Examples:
+            >>> Graph({"a": ["b"], "b": ["c"]}).subgraph([True, True, False])
+            Graph(2 nodes, 1 edges)
+        """
         mask = np.asarray(on_host(members))
         if mask.dtype != bool or mask.shape != (self.n_nodes,):
             raise InputError(
@@ -144,15 +203,4 @@ def _induced(a: Csr, mask: np.ndarray) -> Csr:
 
 def as_graph(data: Any) -> Graph:
     """Any graph argument as a Graph. Unlike Graph(data), this may share the caller's arrays."""
-    if isinstance(data, Graph):
-        return data
-    if isinstance(data, str | os.PathLike):
-        return Graph._wrap(*from_file(data, ReadOptions()))
-    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    if "networkx" in libraries:
-        return Graph._wrap(*from_networkx(data))
-    if "igraph" in libraries:
-        return Graph._wrap(*from_igraph(data))
-    if "pandas" in libraries:
-        return Graph._wrap(*from_pandas(data))
-    return Graph._wrap(where_held(from_matrix, data))
+    return data if isinstance(data, Graph) else Graph._wrap(*converted(data, "auto"))

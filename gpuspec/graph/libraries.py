@@ -1,13 +1,14 @@
-"""From the graphs of NetworkX and igraph, and the frames of pandas, none of which is imported."""
+"""From the graphs of NetworkX, igraph and PyTorch Geometric, and from dicts. No library is imported."""
 
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..io.records import Edges
-from .matrices import from_matrix
-from .parts import Parts, from_record
+from .edges import from_edges, from_tensor
+from .parts import Parts, Weight, from_record
 
 
 def _attribute_weights(values: list[Any]) -> np.ndarray | None:
@@ -30,30 +31,81 @@ def _from_pairs(
     return from_record(Edges(ends[:, 0], ends[:, 1], values, nodes, attributes, symmetric=directed))
 
 
-def from_networkx(graph: Any) -> Parts:
+def _weight_key(weight: Weight, present: Callable[[Any], bool]) -> Any:
+    if weight not in ("auto", None) and not present(weight):
+        raise InputError(f"no edge has the attribute weight={weight!r}")
+    return "weight" if weight == "auto" else weight
+
+
+def from_networkx(graph: Any, weight: Weight) -> Parts:
+    key = _weight_key(weight, lambda key: any(key in values for *_, values in graph.edges(data=True)))
     index = {node: i for i, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight"))
+    edges = [(u, v, None) for u, v in graph.edges()] if key is None else list(graph.edges(data=key))
     keys = dict.fromkeys(key for _, values in graph.nodes(data=True) for key in values)
     attributes = {key: [values.get(key) for _, values in graph.nodes(data=True)] for key in keys}
     pairs = [(index[u], index[v]) for u, v, _ in edges]
     return _from_pairs(pairs, [w for *_, w in edges], graph.is_directed(), list(index), attributes)
 
 
-def from_igraph(graph: Any) -> Parts:
+def from_igraph(graph: Any, weight: Weight) -> Parts:
+    chosen = _weight_key(weight, lambda key: key in graph.es.attributes())
     attributes = {key: graph.vs[key] for key in graph.vs.attributes()}
     names = attributes.get("name", [])
     nodes = names if len(set(names)) == graph.vcount() else list(range(graph.vcount()))
-    weights = graph.es["weight"] if "weight" in graph.es.attributes() else []
+    weights = graph.es[chosen] if chosen in graph.es.attributes() else []
     return _from_pairs(graph.get_edgelist(), weights, graph.is_directed(), nodes, attributes)
 
 
-def from_pandas(frame: Any) -> Parts:
-    """An adjacency matrix whose columns are matched to its rows by name, as text if need be."""
-    if frame.ndim == 2 and frame.shape[0] == frame.shape[1]:
-        rows, columns = ([str(name) for name in axis] for axis in (frame.index, frame.columns))
-        place, unnamed = {name: i for i, name in enumerate(columns)}, [str(i) for i in range(len(rows))]
-        if rows != columns and set(rows) == set(place) and len(place) == len(rows):
-            frame = frame.iloc[:, [place[name] for name in rows]]
-        elif rows != columns and unnamed not in (rows, columns):
-            warn("the frame's rows and columns have different names, so they are matched by position")
-    return Parts(from_matrix(frame), frame.index)
+def from_neighbors(neighbors: Mapping[Any, Any], weight: Weight) -> Parts:
+    """A dict from each node to its neighbours: a list, or a dict of weights or of attributes."""
+    index, pairs, values = {node: i for i, node in enumerate(neighbors)}, [], list[Any]()
+    for node, others in neighbors.items():
+        if isinstance(others, str) or not isinstance(others, Iterable):
+            raise InputError(f"a dict must map each node to its neighbours (got {others!r:.60} for {node!r})")
+        try:
+            pairs += [(index[node], index.setdefault(other, len(index))) for other in others]
+        except TypeError as error:
+            raise InputError(f"a neighbour of {node!r} is no node ({error})") from None
+        values += others.values() if isinstance(others, Mapping) else [None] * (len(pairs) - len(values))
+    if None in index or any(node != node for node in index):
+        raise InputError("an edge has a missing end (None or NaN)")
+    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    return from_record(Edges(ends[:, 0], ends[:, 1], edge_weights(values, weight), list(index)))
+
+
+def edge_weights(values: list[Any], weight: Weight) -> np.ndarray | None:
+    """From what each edge carries: nothing, a number, or a dict of attributes."""
+    key = _weight_key(
+        weight, lambda key: any(isinstance(value, Mapping) and key in value for value in values)
+    )
+    return (
+        None
+        if key is None
+        else _attribute_weights([value.get(key) if isinstance(value, Mapping) else value for value in values])
+    )
+
+
+def from_edge_index(data: Any, weight: Weight) -> Parts:
+    """An object with a 2 × E `edge_index`, and perhaps `num_nodes` and `edge_weight`."""
+    ends = from_tensor(data.edge_index)
+    if getattr(ends, "ndim", 0) != 2 or len(ends) != 2:
+        raise InputError(
+            f"edge_index must be an array of shape (2, E) (got {getattr(ends, 'shape', type(ends).__name__)})"
+        )
+    key = (
+        "edge_weight"
+        if weight == "auto"
+        else _weight_key(weight, lambda key: getattr(data, str(key), None) is not None)
+    )
+    weights = None if key is None else from_tensor(getattr(data, key, None))
+    if (
+        weights is None
+        and weight == "auto"
+        and getattr(getattr(data, "edge_attr", None), "shape", (0, 0))[1:] in ((), (1,))
+    ):
+        warn(
+            "the graph is unweighted, though it has an edge_attr; weight='edge_attr' uses that, "
+            "and None does not"
+        )
+    weights = weights[:, 0] if weights is not None and getattr(weights, "shape", ())[1:] == (1,) else weights
+    return from_edges(ends[0], ends[1], weights, getattr(data, "num_nodes", None))

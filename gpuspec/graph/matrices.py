@@ -40,7 +40,7 @@ def _dense(data: Any) -> np.ndarray:
         raise InputError(f"the graph is not a matrix: {error}") from None
     if matrix.ndim == 0:
         raise InputError(
-            "a graph must be a Graph, a path, a sparse or dense matrix, or a NetworkX or igraph graph "
+            "a graph must be a path, a matrix, a table or list of edges, a dict, or another library's graph "
             f"(got {type(data).__name__})"
         )
     return matrix

@@ -12,11 +12,15 @@ from ..errors import InputError
 from ..io.records import Edges
 from .cleaning import clean_edges
 
+#: An attribute or a column; "auto" for the usual one; or None for no weights.
+Weight = str | int | None
+
 
 class Parts(NamedTuple):
     csr: Csr
     nodes: Iterable[Any] | None = None
     attributes: Mapping[str, Any] | None = None
+    reading: dict[str, Any] | None = None
 
 
 def from_record(edges: Edges) -> Parts:

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+from ..choices import FormatName
 from ..io import check_options
+from ..io.archives import open_source
 from ..io.collection import read_members
-from ..io.source import MAX_BYTES, ReadOptions, open_source
+from ..io.source import MAX_BYTES, ReadOptions
 from .files import build, from_file
 from .graph import Graph
 
 
 def read_graph(
     path: Any,
-    format: str = "auto",
+    format: FormatName = "auto",
     weight: str | int | None = "auto",
     *,
     header: bool | None = None,
@@ -23,10 +25,38 @@ def read_graph(
     member: str | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Graph:
-    """Read a graph with its node names and attributes, from a path, "-" or an open file.
+    """Read a graph with its node names and attributes.
 
-    The format, compression and encoding are found from the content and the name. `weight=None`
-    ignores weights. docs/files.md describes the formats and the other arguments.
+    The format, compression and encoding are found from the content and the name. Where the evidence does
+    not decide, an error or a warning names the option that does. The result's `reading` says what was found.
+
+    Args:
+        path: A path, "-" for standard input, or an open file.
+        format: The file's format, if it should not be guessed.
+        weight: An edge attribute, or a column's name or number from 0. None ignores weights.
+        header: Whether a table's first row names its columns.
+        delimiter: One character, "tab" or "space".
+        columns: The names or numbers of the two columns of the ends.
+        decimal: The decimal mark, "." or ",".
+        comments: The characters that start a comment line.
+        encoding: Of the text, such as "latin-1".
+        member: The file in an archive, the sheet in a workbook, the variable in a .mat file, or the graph in
+            a JSON collection.
+        max_bytes: The most that the file may unpack to. Raising it also raises the other limits.
+
+    Returns:
+        The cleaned graph.
+
+    Raises:
+        InputError: The file is missing, damaged, ambiguous, past a limit, or no graph.
+        DependencyError: It is a workbook, and openpyxl is not installed.
+
+    Examples:
+        >>> import io
+        >>> graph = read_graph(io.StringIO("from,to,weight\\nAnn,Bob,3\\nBob,Cy,1"))
+        >>> graph, graph.reading
+        (Graph(3 nodes, 2 edges, weighted), {'format': 'edgelist', 'ends': ['from', 'to'], 'weight':
+        'weight'})
     """
     options = ReadOptions(
         format, weight, header, delimiter, columns, decimal, comments, encoding, member, max_bytes
@@ -36,6 +66,22 @@ def read_graph(
 
 
 def read_graphs(path: Any, *, max_bytes: int = MAX_BYTES) -> dict[str, Graph]:
-    """Read a JSON object that maps names to edge lists, as graph-classification data sets are saved."""
+    """Read a JSON object that maps names to edge lists, as graph-classification data sets are saved.
+
+    Args:
+        path: A path, "-" for standard input, or an open file.
+        max_bytes: The most that the file may unpack to.
+
+    Returns:
+        Each graph by its name.
+
+    Raises:
+        InputError: The file is missing, damaged or of another shape.
+
+    Examples:
+        >>> import io
+        >>> read_graphs(io.StringIO('{"first": [[0, 1], [1, 2]]}'))
+        {'first': Graph(3 nodes, 2 edges)}
+    """
     source = open_source(path, ReadOptions(max_bytes=max_bytes))
     return {pairs.name: Graph._wrap(*build(source, pairs)) for pairs in read_members(source)}

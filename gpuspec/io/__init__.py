@@ -1,63 +1,61 @@
 """From a file's bytes to plain records of ends, weights, names and attributes, and from labels to bytes."""
 
-import re
 from importlib import import_module
+from typing import NamedTuple
 
 from .._moved import forward
 from ..errors import InputError, check_choice, check_integer
+from .recognition import BINARY, binary_format, text_format
 from .records import Record
 from .source import ReadOptions, Source
 
 __getattr__ = forward(__name__, "graph.reading", names=("read_graph", "read_graphs"))
 
-#: Each format's module and function. A reader is imported when a file needs it.
-_BINARY = {"npz": ("matrices", "read_npz"), "parquet": ("parquet", "read_parquet")}
-_TEXT = {
-    "edgelist": ("edgelist", "read_edgelist"),
-    "matrix": ("edgelist", "read_edgelist"),
-    "metis": ("metis", "read_metis"),
-    "mtx": ("matrices", "read_mtx"),
-    "gml": ("gml", "read_gml"),
-    "graphml": ("xml_formats", "read_graphml"),
-    "gexf": ("xml_formats", "read_gexf"),
-    "pajek": ("pajek", "read_pajek"),
-    "json": ("collection", "read_member"),
-}
-FORMATS = ("auto", *_TEXT, *_BINARY)
-_SIGNATURES = {
-    "mtx": rb"(?i)\s*%+MatrixMarket",
-    "graphml": rb"(?s)\s*(?=<).*?<graphml",
-    "gexf": rb"(?s)\s*(?=<).*?<gexf",
-    "pajek": rb"(?i)(?:\s*%.*\n)*\s*\*(?:network|vertices)\b",
-    "gml": rb"(?:\s*(?:#|Creator\b|Version\b).*\n)*\s*graph\s*\[",
-    "json": rb'\s*\{\s*"',
-}
-_SUFFIXES = {f".{name}": name for name in ("metis", "mtx", "gml", "graphml", "gexf", "json", *_BINARY)}
-_SUFFIXES[".graph"] = "metis"
+
+class _Format(NamedTuple):
+    module: str  # imported when a file needs it
+    function: str
+    #: The most memory that reading and cleaning take per unpacked byte. `python -m bench formats` checks it.
+    appetite: int
+    by_lines: bool = False
+    named_weights: bool = False
 
 
-def _run(reader: tuple[str, str], source: Source, *text: bytes) -> Record:
-    module, function = reader
-    return getattr(import_module(f".{module}", __name__), function)(source, *text)
+_FORMATS = {
+    "edgelist": _Format("edgelist", "read_edgelist", 24, True, True),
+    "matrix": _Format("edgelist", "read_edgelist", 40, True, True),
+    "adjlist": _Format("lists", "read_adjlist", 16, True),
+    "sif": _Format("lists", "read_sif", 12, True),
+    "dimacs": _Format("lists", "read_dimacs", 12, True),
+    "metis": _Format("metis", "read_metis", 20, True),
+    "mtx": _Format("market", "read_mtx", 20, True),
+    "pajek": _Format("pajek", "read_pajek", 14, True),
+    "gml": _Format("gml", "read_gml", 5, named_weights=True),
+    "graphml": _Format("xml_formats", "read_graphml", 5, named_weights=True),
+    "gexf": _Format("xml_formats", "read_gexf", 6, named_weights=True),
+    "json": _Format("collection", "read_json", 24, named_weights=True),
+    "npz": _Format("matrices", "read_npz", 6),
+    "npy": _Format("matrices", "read_npy", 12),
+    "mat": _Format("matrices", "read_mat", 6),
+    "parquet": _Format("columnar", "read_parquet", 10, named_weights=True),
+    "feather": _Format("columnar", "read_feather", 12, named_weights=True),
+    "xlsx": _Format("workbook", "read_xlsx", 4, named_weights=True),
+}
+FORMATS = ("auto", *_FORMATS)
 
 
 def read_record(source: Source) -> Record:
     name = source.options.format
-    if name == "auto":
-        name = {b"PAR1": "parquet", b"PK\x03\x04": "npz"}.get(source.data[:4], name)
-    if name == "auto" and _SUFFIXES.get(source.suffix) in _BINARY:
-        name = _SUFFIXES[source.suffix]
-    if name in _BINARY:
-        return _run(_BINARY[name], source)
-    if source.data.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
-        raise source.error("this is a Python pickle, which is never loaded because it can run code")
-    text = source.text()
-    if name == "auto":
-        signed = (key for key, pattern in _SIGNATURES.items() if re.match(pattern, text[:8192]))
-        name = next(signed, _SUFFIXES.get(source.suffix, "edgelist"))
-    if name in ("metis", "mtx", "pajek", "json") and source.options.weight not in ("auto", "weight", None):
+    name = (binary_format(source) or text_format(source, source.head())) if name == "auto" else name
+    chosen = _FORMATS[name]
+    source.how, source.appetite = {"format": name}, chosen.appetite
+    source.check_memory(len(source.data))
+    if not chosen.named_weights and source.options.weight not in ("auto", "weight", None):
         raise source.error(f"a {name} file has no weight called {source.options.weight!r}")
-    return _run(_TEXT[name], source, text)
+    if chosen.by_lines:
+        source.check_lines()
+    reader = getattr(import_module(f".{chosen.module}", __name__), chosen.function)
+    return reader(source) if name in BINARY else reader(source, source.text())
 
 
 def check_options(options: ReadOptions) -> None:

@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or untouched."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -41,6 +42,19 @@ def atomic_write(path: str | os.PathLike[str], durable: bool = True) -> Iterator
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
+    """Atomically; or to standard output, for the string "-"."""
+    if path != "-":
+        with atomic_write(path) as file:
+            file.write(data)
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    else:  # a notebook's
+        sys.stdout.write(data.decode())
 
 
 def make_folder(path: Path) -> None:

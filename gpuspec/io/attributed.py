@@ -1,54 +1,176 @@
-"""What the formats with attributes share: choosing the weight among the edges' attributes."""
+"""Gathering a graph whose nodes and edges come one at a time, with attributes, in little memory."""
 
+from array import array
 from typing import Any
 
 import numpy as np
 
+from .names import distinct_or
 from .records import Edges
 from .source import Source
 
+_NO_WEIGHTS = ("id", "key", "label", "name", "start", "end")
 
-def _weights(source: Source, edges: list[dict[str, Any]], lines: list[int] | None) -> np.ndarray | None:
-    chosen = source.options.weight
-    keys = list(dict.fromkeys(key for edge in edges for key in edge))
-    if chosen == "auto":
-        chosen = next((key for name in ("weight", "value") for key in keys if key.lower() == name), None)
-        # Gephi writes "value 1.0" on every edge of an unweighted graph.
-        if chosen == "value" and all(edge.get("value", 1) == 1 for edge in edges):
-            chosen = None
-    elif chosen is not None and chosen not in keys:
-        raise source.error(f"weight={chosen!r} is not among the edge attributes: {keys}")
-    if chosen is None:
-        return None
-    weights = np.empty(len(edges))
-    for i, edge in enumerate(edges):
-        value = edge.get(str(chosen), 1.0)
+
+class _Column:
+    """An attribute that may be the weight. An edge without it holds NaN."""
+
+    def __init__(self) -> None:
+        self.values = array("d")
+        self.fault: tuple[Any, int | None] | None = None
+
+    def put(self, edge: int, value: Any, line: int | None) -> None:
         try:
-            weights[i] = float(value)
+            number = float(value)
         except (TypeError, ValueError, OverflowError):
-            weights[i] = np.nan
-        if not 0 <= weights[i] < np.inf:
-            raise source.error(
-                f"a weight must be a finite number and not negative (got {value!r}); "
-                "weight=None (--weight none) ignores weights",
-                lines[i] if lines else None,
+            number = np.nan
+        if not 0 <= number < np.inf:
+            self.fault = self.fault or (value, line)
+        if (behind := edge - len(self.values)) > 0:
+            self.values.extend([np.nan] * behind)
+        elif behind < 0:
+            self.values.pop()
+        self.values.append(number)
+
+
+class Gatherer:
+    """An edge may name a node before the node is declared."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.numbers: dict[Any, int] = {}  # each id, in order of first mention
+        self.declared: dict[int, None] = {}
+        self.ends = array("i")
+        self.undirected = bytearray()
+        self.node_values: dict[str, dict[int, Any]] = {}
+        self.node_defaults: dict[str, Any] = {}
+        self.edge_defaults: dict[str, Any] = {}
+        self._columns: dict[str, _Column | None] = {}  # None for an attribute that is not kept
+        self._unused: list[str] = []
+
+    def add_node(self, name: Any) -> int:
+        number = self.numbers.setdefault(name, len(self.numbers))
+        self.declared[number] = None
+        return number
+
+    def set_node(self, number: int, key: str, value: Any) -> None:
+        self.node_values.setdefault(key, {})[number] = value
+
+    def add_edge(self, source: Any, target: Any, directed: bool) -> None:
+        numbers = self.numbers
+        self.ends.append(numbers.setdefault(source, len(numbers)))
+        self.ends.append(numbers.setdefault(target, len(numbers)))
+        self.undirected.append(not directed)
+
+    def add_edges(
+        self, sources: list[Any], targets: list[Any], directed: bool, values: dict[str, list[str]]
+    ) -> bool:
+        """Many at once; or none, if a weight is not valid, so that the caller can find its line."""
+        for key in (key for key in values if key not in self._columns):
+            self._meet(key, values[key][0])
+        try:
+            kept = [
+                (column, array("d", map(float, values[key])))
+                for key in values
+                if (column := self._columns[key])
+            ]
+        except ValueError:
+            return False
+        if not all(
+            ((weights := np.asarray(given)) >= 0).all() and (weights < np.inf).all() for _, given in kept
+        ):
+            return False
+        for column, given in kept:
+            column.values.extend([np.nan] * (len(self.undirected) - len(column.values)))
+            column.values.extend(given)
+        numbers = self.numbers
+        self.ends.extend(
+            [
+                numbers.setdefault(end, len(numbers))
+                for pair in zip(sources, targets, strict=True)
+                for end in pair
+            ]
+        )
+        self.undirected.extend(bytes([not directed]) * len(sources))
+        return True
+
+    def set_edge(self, key: str, value: Any, line: int | None = None) -> None:
+        """An attribute of the last edge."""
+        if key not in self._columns:
+            self._meet(key, value)
+        if (column := self._columns[key]) is not None:
+            column.put(len(self.undirected) - 1, value, line)
+
+    def _meet(self, key: str, value: Any) -> None:
+        chosen = self.source.options.weight
+        wanted = key.lower() in ("weight", "value") if chosen == "auto" else key == chosen
+        self._columns[key] = _Column() if wanted else None
+        (probe := _Column()).put(0, value, None)
+        if not (wanted or probe.fault or isinstance(value, bool) or key.lower() in _NO_WEIGHTS):
+            self._unused.append(key)
+
+    def _weight_key(self) -> str | None:
+        chosen, keys = self.source.options.weight, list(self._columns)
+        if chosen != "auto":
+            if chosen is not None and chosen not in keys:
+                raise self.source.error(f"weight={chosen!r} is not among the edge attributes: {keys}")
+            return None if chosen is None else str(chosen)
+        found = next((key for name in ("weight", "value") for key in keys if key.lower() == name), None)
+        if found is None and self._unused:
+            self.source.warn(
+                f"the graph is unweighted: none of the edge attributes {self._unused[:8]} is called "
+                "'weight'; "
+                "weight= (--weight) names the one to use, or None"
             )
-    return weights
+        return found
 
+    def _weights(self) -> np.ndarray | None:
+        for key, value in self.edge_defaults.items():
+            if key not in self._columns:
+                self._meet(key, value)
+        self.source.how["weight"] = chosen = self._weight_key()
+        if chosen is None or (column := self._columns[chosen]) is None:
+            return None
+        column.put(len(self.undirected), self.edge_defaults.get(chosen, 1.0), None)  # the default comes last
+        if column.fault:
+            raise self.source.error(
+                f"a weight must be a finite number and not negative (got {column.fault[0]!r:.60}); "
+                "weight=None (--weight none) ignores weights",
+                column.fault[1],
+            )
+        values = np.frombuffer(column.values)
+        weights = np.nan_to_num(values[:-1], copy=False, nan=values[-1])
+        # Gephi writes "value 1.0" on every edge of an unweighted graph.
+        if chosen == "value" and self.source.options.weight == "auto" and (weights == 1).all():
+            self.source.how["weight"] = None
+            return None
+        return weights
 
-def build(
-    source: Source,
-    names: Any,
-    attributes: dict[str, Any],
-    pairs: list[tuple[int, int]],
-    edges: list[dict[str, Any]],
-    lines: list[int] | None = None,
-) -> Edges:
-    """`pairs` are positions. An undirected pair comes lower end first, so that parallel weights add."""
-    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
-    return Edges(ends[:, 0], ends[:, 1], _weights(source, edges, lines), names, attributes)
-
-
-def columns_of(nodes: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    keys = dict.fromkeys(key for node in nodes for key in node)
-    return {key: [node.get(key) for node in nodes] for key in keys}
+    def finished(self, name_key: str | None, strangers_allowed: bool = True) -> Edges:
+        """The nodes are in the order of their declarations, and named by an attribute if it tells them
+        apart.
+        """
+        ids, order = list(self.numbers), list(self.declared)
+        if strangers := [number for number in range(len(ids)) if number not in self.declared]:
+            found = (
+                f"{len(strangers):,} of the edges' ends are no declared node, "
+                f"such as {ids[strangers[0]]!r:.60}"
+            )
+            if not strangers_allowed:
+                raise self.source.error(found)
+            if order:
+                self.source.warn(f"{found}; they were added as nodes")
+            order += strangers
+        position = np.empty(len(order), dtype=np.int32)
+        position[order] = np.arange(len(order))
+        ends = position[np.frombuffer(self.ends, dtype=np.intc)].reshape(-1, 2)
+        # An undirected edge comes lower end first, so that parallel weights add.
+        turned = np.frombuffer(self.undirected, dtype=bool) & (ends[:, 0] > ends[:, 1])
+        ends[turned] = ends[turned, ::-1]
+        attributes = {"id": [ids[number] for number in order]}
+        for key in dict.fromkeys([*self.node_defaults, *self.node_values]):
+            given, default = self.node_values.get(key, {}), self.node_defaults.get(key)
+            self.source.check_bytes(8 * len(order) * len(attributes), "the nodes' attributes need")
+            attributes[key] = [given.get(number, default) for number in order]
+        names = distinct_or(attributes.get(name_key or ""), [ids[number] for number in order])
+        return Edges(ends[:, 0], ends[:, 1], self._weights(), names, attributes)

@@ -6,24 +6,28 @@ by row, which is also what finds the line of an error.
 
 import re
 import sys
+from array import array
 from typing import Any
 
 import numpy as np
 
 from ..backends.cpu.parsing import plain_rows
 from . import names as naming
-from .layout import Layout, find_layout, looks_like_times
+from .columns import confirm_ends, looks_like_times
+from .layout import Layout, find_layout
 from .matrix_text import as_matrix
 from .records import Edges
 from .source import Source
 from .table import Table, split
 
 ARROW_BYTES = 200_000
+_BLANKS = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
 
 
 def read_edgelist(source: Source, text: bytes) -> Edges:
     table = Table(source, text)
     if source.options.format != "edgelist" and (matrix := as_matrix(table)) is not None:
+        source.how["format"] = "matrix"
         return matrix
     layout = find_layout(table)
     konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
@@ -34,6 +38,9 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     (sources, targets, names), weights = found or _row_by_row(table, layout)
 
     _check_declared_count(table, len(sources), konect is not None)
+    _check_counts(table, layout, len(sources), names)
+    if not konect:
+        confirm_ends(source, sources, targets, len(names))
     if weights is not None and layout.guessed_weight and not konect:
         weights = _unless_times(source, weights)
     if konect and konect[1] == "bip":  # each side is numbered from 1
@@ -44,7 +51,10 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
         _doubt_first_row(source, layout, sources, targets, names)
     if names.dtype == object and not konect:
         _doubt_names(source, names)
-        _doubt_comments(table, layout)
+    if not konect:
+        _doubt_comments(table, layout, names.dtype == object)
+    if weights is None:
+        source.how["weight"] = None
     return Edges(sources, targets, weights, names)
 
 
@@ -54,25 +64,30 @@ def _row_by_row(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray |
     ragged = source.options.weight is None or source.options.columns is not None
     markers = tuple(source.options.comments)
     index: dict[str, int] = {}
-    codes, cells_of_weight, lines = [], [], []
+    codes, cells_of_weight, lines = array("i"), [], array("i")
     for line, cells in table.rows(layout.first_line):
         count = len(cells)
         if count != layout.width and not ragged:
             remark = count > layout.width and cells[layout.width].startswith(markers)
             if not remark and (count > layout.width or not layout.named):
                 needed = -1
+        if layout.named and layout.weight is not None and max(first, second) < count <= layout.weight:
+            raise source.error("the weight is empty; fill it in, or set weight=None (--weight none)", line)
         if not 0 < needed <= count or not cells[first] or not cells[second]:
             raise source.error(
                 f"expected an edge in {layout.width} values (got {cells[:8]}). The file may "
-                "be cut short, or need delimiter=, columns= or format= (--delimiter, --columns, --format)",
+                "be cut short, or need delimiter=, columns= or format= (--delimiter, --columns, --format), "
+                "such as 'adjlist' or 'metis'",
                 line,
             )
-        codes += [index.setdefault(cells[first], len(index)), index.setdefault(cells[second], len(index))]
+        codes.extend(
+            (index.setdefault(cells[first], len(index)), index.setdefault(cells[second], len(index)))
+        )
         if layout.weight is not None:
             cells_of_weight.append(cells[layout.weight])
             lines.append(line)
     weights = None if layout.weight is None else table.numbers(cells_of_weight, lines)
-    return naming.from_codes(np.array(codes), list(index)), weights
+    return naming.from_codes(np.asarray(codes), list(index)), weights
 
 
 def _body_start(table: Table, layout: Layout) -> int:
@@ -183,6 +198,24 @@ def _check_declared_count(table: Table, rows: int, konect: bool) -> None:
             )
 
 
+def _check_counts(table: Table, layout: Layout, rows: int, names: np.ndarray) -> None:
+    """A short first line was skipped as a count. If it counts nothing, it was a broken edge."""
+    if not layout.counts:
+        return
+    n, *edges = layout.counts
+    numbers_nodes = names.dtype.kind == "i" and n >= len(names) and n >= names[-1] >= n / 2
+    if not (edges[0] == rows if edges else n in (rows, len(names)) or numbers_nodes):
+        raise table.source.error(
+            f"expected an edge in {layout.width} values, "
+            f"or counts of the nodes and edges (got {layout.counts})",
+            table.sample[0][0],
+        )
+    if n > len(names) and (edges or n != rows):
+        table.source.warn(
+            f"the first line counts {n:,} nodes, but only the {len(names):,} with an edge were read"
+        )
+
+
 def _unless_times(source: Source, weights: np.ndarray) -> np.ndarray | None:
     settle = "weight=2 (--weight 2) uses it as the weight, and weight=None (--weight none) ignores it"
     if looks_like_times(weights):
@@ -219,6 +252,10 @@ def _doubt_first_row(
 
 
 def _doubt_names(source: Source, names: np.ndarray) -> None:
+    if blanks := sorted(_BLANKS.intersection(names.tolist())):
+        source.warn(
+            f"{blanks} were kept as the names of nodes; if they stand for a missing end, delete those rows"
+        )
     odd = [name for name in map(str, names.tolist()) if not re.fullmatch(r"-?[0-9]+", name)]
     if 0 < 5 * len(odd) <= len(names):
         source.warn(
@@ -226,15 +263,14 @@ def _doubt_names(source: Source, names: np.ndarray) -> None:
         )
 
 
-def _doubt_comments(table: Table, layout: Layout) -> None:
+def _doubt_comments(table: Table, layout: Layout, text_names: bool) -> None:
     for line, (comment,) in table.comments:
-        if (
-            line > layout.first_line
-            and comment[1:2].isalnum()
-            and len(split(comment, table.delimiter)) == layout.width
-        ):
+        cells = split(comment, table.delimiter)
+        spreadsheet_error = re.fullmatch(r"#([A-Z/0]+[!?]|N/A)", cells[0])
+        among_names = text_names and line > layout.first_line and comment[1:2].isalnum()
+        if len(cells) == layout.width and (spreadsheet_error or among_names):
             table.source.warn(
-                f"skipped line {line} as a comment, but it may be an edge from a node whose name starts with "
-                f"{comment[0]!r}; comments='' (--comments '') reads such lines"
+                f"skipped line {line} as a comment, but it may be an edge from {cells[0]!r:.40}; "
+                "comments='' (--comments '') reads such lines"
             )
             return

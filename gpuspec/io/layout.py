@@ -1,20 +1,13 @@
-"""Where an edge list's data starts, and which columns hold the ends and the weight."""
+"""Where an edge list's data starts, and what its columns are called."""
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
-import numpy as np
-
-from .source import Source
+from .columns import EVIDENCE_ROWS, choose_columns, key, named_ends
 from .table import Row, Table, is_number, split
 
-_SOURCES = re.compile(r"(source|src|from|start|origin|sender|head)(node|vertex)?(id|name)?")
-_TARGETS = re.compile(
-    r"(target|tgt|dst|dest|destination|to|end|receiver|recipient|tail)(node|vertex)?(id|name)?"
-)
-_WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "count")
 _TITLE_ROWS = 10
-SETTLE_WEIGHT = "weight= (--weight) names the column to use, or None"
 
 
 @dataclass
@@ -26,69 +19,8 @@ class Layout:
     named: bool  # the columns have names
     #: The weight column was taken by its position alone.
     guessed_weight: bool
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
-
-
-def _named_ends(names: list[str]) -> tuple[int, int] | None:
-    keys = [_key(name) for name in names]
-    found = [
-        next((i for i, key in enumerate(keys) if kind.fullmatch(key)), None) for kind in (_SOURCES, _TARGETS)
-    ]
-    return None if found[0] is None or found[1] is None else (found[0], found[1])
-
-
-def _column(source: Source, option: str, choice: str | int, names: list[str] | None, width: int) -> int:
-    if isinstance(choice, int) and 0 <= choice < width:
-        return choice
-    keys = [_key(name) for name in names or []]
-    if isinstance(choice, str) and _key(choice) in keys:
-        return keys.index(_key(choice))
-    raise source.error(f"{option}={choice!r} is not among the columns: {names or list(range(width))}")
-
-
-def choose_columns(
-    source: Source, names: list[str] | None, numeric: list[bool]
-) -> tuple[tuple[int, int], int | None, bool]:
-    """Return the columns of the ends, the weight's column, and whether that is only a guess."""
-    options, width = source.options, len(numeric)
-    if options.columns is not None:
-        first, second = (_column(source, "columns", choice, names, width) for choice in options.columns)
-    elif names and (named := _named_ends(names)):
-        first, second = named
-    else:
-        row_numbers = bool(names and width > 2 and _key(names[0]) in ("", "index", "unnamed0", "edgeid"))
-        free = [i for i in range(row_numbers, width) if not (names and _key(names[i]) in _WEIGHTS[:3])]
-        if len(free) < 2:
-            raise source.error(f"an edge list needs two columns of nodes (got {names or width})")
-        first, second = free[:2]
-    ends = first, second
-    if options.weight != "auto":
-        chosen = None if options.weight is None else _column(source, "weight", options.weight, names, width)
-        return ends, chosen, False
-    others = [i for i in range(width) if i not in ends]
-    if names:
-        for name in _WEIGHTS:
-            if matches := [i for i in others if _key(re.sub(r"\(.*\)", "", names[i])) == name]:
-                return ends, matches[0], False
-        if unused := [names[i] for i in others if numeric[i] and names[i]]:
-            source.warn(f"the graph is unweighted: none of {unused} is called 'weight'; {SETTLE_WEIGHT}")
-    elif others and options.columns is None:
-        if numeric[2]:
-            return ends, 2, True
-        source.warn(f"ignored the text after the second column; {SETTLE_WEIGHT}")
-    return ends, None, False
-
-
-def looks_like_times(values: np.ndarray) -> bool:
-    """Whether a column holds years, dates as YYYYMMDD, or Unix times from 1973 on in any usual unit."""
-    low, high = float(values.min()), float(values.max())
-    calendar = bool((values == np.round(values)).all()) and (
-        1900 <= low <= high <= 2100 or 19000101 <= low <= high <= 21001231
-    )
-    return calendar or any(1e8 * unit <= low and high < 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+    #: The numbers of a first line that counts the nodes, or the nodes and the edges.
+    counts: list[int]
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[bool]:
@@ -105,30 +37,26 @@ def _is_header(cells: list[str], below: list[Row]) -> bool:
     later = {cell for _, row in below for cell in row[:2]}
     if any(cell in later for cell in cells[:2]):
         return False
+    if len(below) > 2 and any(
+        all(is_number(cell) for _, row in below for cell in row[i : i + 1]) for i in (0, 1)
+    ):
+        return True
     numeric = _numeric_columns(below, len(cells))
     if all(map(is_number, later)) or any(
         number and not is_number(cell) for cell, number in zip(cells[2:], numeric[2:], strict=True)
     ):
         return True
     # "node1,node2" names the columns, unless the nodes are called node3, node4, ...
-    pair = re.fullmatch(r"(\w{2,})[1a],\1[2b]", ",".join(map(_key, cells[:2])))
-    return pair is not None and not any(_key(cell).startswith(pair[1]) for cell in later)
+    pair = re.fullmatch(r"(\w{2,})[1a],\1[2b]", ",".join(map(key, cells[:2])))
+    return pair is not None and not any(key(cell).startswith(pair[1]) for cell in later)
 
 
 def _find_header(table: Table) -> tuple[int, list[str] | None]:
     """Return the index in the sample of the first row of data, and the column names."""
     source, sample = table.source, table.sample
     wanted, top = source.options.header, 0
-    if wanted is not False:
-        for i, (_, cells) in enumerate(sample[:_TITLE_ROWS]):
-            if all(map(is_number, cells[:2])) and len(cells) > 1:
-                break
-            if (
-                len(cells) >= table.width
-                and _named_ends(cells)
-                and (table.delimiter != " " or len(cells) == table.width)
-            ):
-                return i + 1, cells
+    if wanted is not False and (named := _plain_header(table)):
+        return named
     while top < min(_TITLE_ROWS, len(sample) - 1):
         line, cells = sample[top]
         below = sample[top + 1 :]
@@ -151,11 +79,82 @@ def _find_header(table: Table) -> tuple[int, list[str] | None]:
         top += 1
     if wanted or (wanted is None and _is_header(sample[top][1], sample[top + 1 :])):
         return top + 1, sample[top][1]
+    return top, _commented_header(table, sample[top][0])
+
+
+def _lacks_row_names(first: list[str], below: list[list[str]]) -> bool:
+    """R's write.table gives its row numbers no field in the header."""
+    numbers = {cells[0] for cells in below if len(cells) == len(first) + 1 and cells[0].isdecimal()}
+    later = {cell for cells in below for cell in cells[:3]}
+    if (
+        len(first) < 2
+        or not 0 < len(numbers) == len(below)
+        or any(is_number(cell) or cell in later for cell in first)
+    ):
+        return False
+    return bool(named_ends(first)) or numbers == set(map(str, range(1, len(below) + 1)))
+
+
+def _plain_header(table: Table) -> tuple[int, list[str]] | None:
+    """A header that its own words give away, or the way that R or pandas writes it."""
+    (line, first), below = table.sample[0], [cells for _, cells in table.sample[1:]]
+    numbered = list(map(str, range(table.width)))
+    if below and first == ["", *numbered[:-1]]:
+        return 1, first
+    if (
+        len(below) > 2
+        and first == numbered
+        and table.delimiter != " "
+        and not {"0", "1"} & {cell for cells in below for cell in cells[:2]}
+    ):
+        table.source.warn(
+            f"took line {line} as the header that pandas writes; "
+            "header=False (--no-header) reads it as an edge"
+        )
+        return 1, first
+    if _lacks_row_names(first, below):
+        return 1, ["", *first]
+    for i, (_, cells) in enumerate(table.sample[:_TITLE_ROWS]):
+        if all(map(is_number, cells[:2])) and len(cells) > 1:
+            break
+        fits = len(cells) == table.width or (len(cells) > table.width and table.delimiter != " ")
+        if fits and (ends := named_ends(cells)) and not _are_nodes(cells, ends, table.sample[i + 1 :]):
+            return i + 1, cells
+    return None
+
+
+def _are_nodes(cells: list[str], ends: tuple[int, int], below: list[Row]) -> bool:
+    """Whether twin names such as n1 and n2, or a and b, are nodes like those in the rows below."""
+    first, second = (key(cells[i]) for i in ends)
+    if first[:-1] != second[:-1]:
+        return False
+    later = [key(row[i]) for _, row in below for i in ends if i < len(row)]
+    alike = any(
+        name[: len(first) - 1] == first[:-1] and len(name) <= len(first) + 3 and not is_number(name)
+        for name in later
+    )
+    return not below or alike or any(map(is_number, cells))
+
+
+def _commented_header(table: Table, first_line: int) -> list[str] | None:
     for line, (comment,) in reversed(table.comments):
-        cells = split(comment.lstrip(source.options.comments + " "), table.delimiter)
-        if line < sample[top][0] and len(cells) == table.width and _named_ends(cells):
-            return top, cells
-    return top, None
+        cells = split(comment.lstrip(table.source.options.comments + " "), table.delimiter)
+        if line > first_line or len(cells) != table.width or any(map(is_number, cells)):
+            continue
+        tabular = table.delimiter != " " and line == first_line - 1 and table.width > 2
+        if named_ends(cells) or (tabular and key(cells[0]).endswith(("id", "time", "year", "date"))):
+            return cells
+    return None
+
+
+def _counts(table: Table) -> list[int]:
+    cells = table.sample[0][1]
+    counted = len(cells) < min(table.width, 3) and all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells)
+    return (
+        list(map(int, cells))
+        if counted and len(table.sample) > 2 and table.source.options.header is None
+        else []
+    )
 
 
 def find_layout(table: Table) -> Layout:
@@ -163,32 +162,25 @@ def find_layout(table: Table) -> Layout:
     if table.width < 2:
         line, cells = table.sample[-1]
         raise source.error(
-            f"an edge needs two nodes (got {cells}); delimiter= (--delimiter) sets the separator", line
+            f"an edge needs two nodes (got {cells!r:.80}); delimiter= (--delimiter) sets the separator", line
         )
-    top, names = _find_header(table)
-    rows = table.sample[top:]
-    if not rows:
+    if (
+        table.dictionary_cells is not None
+        and table.width > 2 + table.dictionary_cells
+        and source.options.columns is None
+    ):
+        raise source.error(
+            "there are more than two words before NetworkX's {...}, as with names with spaces; "
+            "write the file with another delimiter",
+            table.sample[0][0],
+        )
+    counts = _counts(table)
+    top, names = (1, None) if counts else _find_header(table)
+    if not (rows := table.sample[top:]):
         raise source.error("the file has a header and no edges, so the graph is empty")
     width = len(names) if names else table.width
-    numeric = _numeric_columns(rows, width)
-    if names is None and source.options.columns is None and source.options.format == "auto":
-        if width > 5 and all(numeric[1:]):
-            raise source.error(
-                f"{width} columns of numbers, yet not a square matrix. If this is an edge list, set "
-                "format='edgelist' (--format edgelist)",
-                rows[0][0],
-            )
-        if width > 2 and _times_come_first(rows):
-            raise source.error(
-                "the first column looks like times; columns= (--columns) names the ends", rows[0][0]
-            )
-    ends, weight, guessed = choose_columns(source, names, numeric)
-    return Layout(rows[0][0], width, ends, weight, names is not None, guessed)
-
-
-def _times_come_first(rows: list[Row]) -> bool:
-    if all(re.match(r"\d{4}-\d\d-\d\d", cells[0]) for _, cells in rows):
-        return True
-    if not all(len(cells) > 2 and re.fullmatch(r"1\d{9}", cells[0]) for _, cells in rows):
-        return False
-    return not any(re.fullmatch(r"\d{8,}", cells[1]) for _, cells in rows)
+    if width > 2 and not (names and named_ends(names)):
+        rows = list(islice(table.rows(rows[0][0]), EVIDENCE_ROWS))
+    columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
+    ends, weight, guessed = choose_columns(source, names, columns)
+    return Layout(rows[0][0], width, ends, weight, names is not None, guessed, counts)

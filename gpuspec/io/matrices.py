@@ -1,109 +1,122 @@
-"""Stored matrices: Matrix Market through scipy.io, and SciPy's .npz."""
+"""Stored matrices: SciPy's .npz, NumPy's .npy and MATLAB's .mat."""
 
-import inspect
 import io
 import math
-import re
+import struct
+import warnings
 import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..errors import check_real
-from .records import Edges, StoredMatrix
-from .source import ARCHIVE_ERRORS, Source
-
-_ENTRY = {
-    b"pattern": rb"\d+[ \t]+\d+",
-    b"integer": rb"\d+[ \t]+\d+[ \t]+\d+",
-    b"real": rb"\d+[ \t]+\d+[ \t]+\+?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?",
-}
+from .records import StoredMatrix
+from .source import FileError, Source
 
 
-def _check_square(source: Source, shape: Any, line: int | None = None) -> int:
+def check_square(source: Source, shape: Any, line: int | None = None) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise source.error(f"an adjacency matrix must be square (got shape {tuple(map(int, shape))})", line)
     source.check_nodes(int(shape[0]), line)
     return int(shape[0])
 
 
-def read_mtx(source: Source, text: bytes) -> Edges:
-    from scipy.io import mmread
-
-    head = re.match(
-        rb"(?i)\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(\w+)\s+([\w-]+)\s*?\n(?:\s*%.*\n)*"
-        rb"\s*(\d{1,30})[ \t]+(\d{1,30})(?:[ \t]+(\d{1,30}))?[ \t]*(?:\n|$)",
-        text,
-    )
-    if head is None or (head[1].lower() == b"coordinate") != (head[6] is not None):
-        raise source.error("expected a '%%MatrixMarket matrix ...' line, then the matrix's size", 1)
-    line, field = text.count(b"\n", 0, head.start(4)) + 1, head[2].lower().replace(b"double", b"real")
-    n = _check_square(source, (int(head[4]), int(head[5])), line)
-    if field not in _ENTRY or (field == b"pattern" and head[6] is None):
-        raise source.error(f"weights must be real numbers (got {head[2].decode()})", 1)
-    body, last = text[head.end() :], text.rstrip().count(b"\n") + 1
-    if (entries := int(head[6] or n * (n - 1) // 2)) > len(body) // 2 + 1:
-        raise source.error(f"the file ends long before the {entries:,} entries that line {line} claims", last)
-    if b"%" in body:
-        body = re.sub(rb"(?m)^[ \t]*%.*", b"", body)
-    # mmread takes "0,5" for 0 and ignores what follows an entry, so each line is vetted first.
-    entry = _ENTRY[field] if head[6] else _ENTRY[field].removeprefix(_ENTRY[b"pattern"] + rb"[ \t]+")
-    ignored = source.options.weight is None
-    if ignored and field != b"pattern":
-        entry = entry.replace(rb"\+?", rb"[-+]?") if field == b"real" else entry[:-3] + rb"-?\d+"
-    vetted = re.match(rb"(?:[ \t]*+(?:" + entry + rb")?+[ \t]*+\n)*+", body := body + b"\n")
-    if vetted and vetted.end() < len(body):
-        found = body[vetted.end() :].split(b"\n", 1)[0][:60].decode(errors="replace")
-        line += body.count(b"\n", 0, vetted.end()) + 1
-        raise source.error(f"expected a {field.decode()} entry that is not negative (got {found!r})", line)
-    banner = b" ".join([b"%%MatrixMarket matrix", head[1], field, head[3]]).replace(b"integer", b"real")
-    size = b" ".join(filter(None, head.group(4, 5, 6)))
-    # New SciPy warns unless it is told which type to return, and old SciPy cannot be told.
-    as_array = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+@contextmanager
+def _damage_named(source: Source, kind: str) -> Iterator[None]:
+    """The libraries' readers answer a damaged file with errors of many types."""
     try:
-        matrix = scipy.sparse.coo_array(
-            mmread(io.BytesIO(banner + b"\n%" * (line - 2) + b"\n" + size + b"\n" + body), **as_array)
-        )
-    except (ValueError, OverflowError) as error:
-        located = re.match(r"Line (\d+): (.*)", str(error))
-        raise source.error(*((located[2], int(located[1])) if located else (str(error), last))) from None
-    stored = matrix.data != 0
-    weights = None if ignored or field == b"pattern" else matrix.data[stored]
-    ends = matrix.row[stored], matrix.col[stored]
-    return Edges(*ends, weights, np.arange(1, n + 1), symmetric=True)
+        yield
+    except (FileError, MemoryError):
+        raise
+    except Exception as error:
+        raise source.error(f"cannot read this {kind}: {error}") from None
 
 
-def read_npz(source: Source) -> StoredMatrix:
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            source.check_bytes(
-                sum(_claimed_bytes(archive, name) for name in archive.namelist()), "the arrays need"
-            )
-        with np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
-            keys = list(arrays)
-            shape = arrays["shape"].tolist() if {"format", "shape"} <= set(keys) else None
-        if shape is None:
-            raise ValueError(f"it holds {keys}, not a matrix from scipy.sparse.save_npz")
-        _check_square(source, shape)
-        matrix = scipy.sparse.load_npz(io.BytesIO(source.data))  # which never unpickles
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
-    except (*ARCHIVE_ERRORS, ValueError, KeyError, TypeError) as error:
-        if str(error).startswith(source.name):
-            raise
-        raise source.error(f"cannot read this .npz: {error}") from None
+def _stored(source: Source, matrix: Any) -> StoredMatrix:
+    check_square(source, matrix.shape)
     check_real(matrix.dtype)
+    if isinstance(matrix, np.ndarray):  # whatever its type, an entry becomes as large as a double
+        source.check_memory(8 * int(np.count_nonzero(matrix)))
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
     return StoredMatrix(matrix.astype(bool) if source.options.weight is None else matrix)
 
 
-def _claimed_bytes(archive: zipfile.ZipFile, name: str) -> int:
+def _claimed_bytes(file: Any) -> int:
     """NumPy allocates what an array's header claims, before it reads any of it."""
-    with archive.open(name) as member:
-        old = np.lib.format.read_magic(member) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(member)
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        file
+    )
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded")
     return math.prod(shape) * dtype.itemsize
+
+
+def read_npz(source: Source) -> StoredMatrix:
+    with _damage_named(source, ".npz"):
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            source.check_bytes(
+                sum(_claimed_bytes(archive.open(name)) for name in archive.namelist()), "the arrays need"
+            )
+        with np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
+            if not {"format", "shape"} <= set(arrays):
+                raise ValueError(f"it holds {list(arrays)}, not a matrix from scipy.sparse.save_npz")
+            check_square(source, arrays["shape"].tolist())
+        return _stored(source, scipy.sparse.load_npz(io.BytesIO(source.data)))  # which never unpickles
+
+
+def read_npy(source: Source) -> StoredMatrix:
+    with _damage_named(source, ".npy"):
+        if _claimed_bytes(io.BytesIO(source.data)) > len(source.data):
+            raise ValueError("its header claims more than the file holds")
+        array = np.load(io.BytesIO(source.data), allow_pickle=False)
+        if array.ndim == 2 and array.shape[0] != array.shape[1] and min(array.shape) <= 3:
+            raise ValueError(
+                f"an adjacency matrix must be square (got shape {array.shape}); "
+                "for edges use Graph.from_edges"
+            )
+        return _stored(source, array)
+
+
+def _unpacked_size(source: Source) -> None:
+    """Measure a .mat file's compressed variables, in constant memory."""
+    data, place, total = memoryview(source.data), 128, 0
+    while place + 8 <= len(data):
+        kind, size = struct.unpack_from("<II" if data[126:128] == b"IM" else ">II", data, place)
+        stream = zlib.decompressobj()
+        for start in range(place + 8, min(place + 8 + size, len(data)) * (kind == 15), 2**14):
+            total += len(stream.decompress(data[start : min(start + 2**14, place + 8 + size)]))
+            source.check_bytes(total, "the file unpacks to")
+        place += 8 + size
+
+
+def _square_matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """SuiteSparse keeps its matrix in a struct."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _square_matrices(f"{name}.{key}" if name else key, inner)
+    elif getattr(value, "ndim", 0) == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "biufc":
+        yield name, value
+
+
+def read_mat(source: Source) -> StoredMatrix:
+    from scipy.io import loadmat, whosmat
+
+    with _damage_named(source, ".mat"), warnings.catch_warnings(action="ignore"):
+        _unpacked_size(source)
+        for _, shape, kind in whosmat(io.BytesIO(source.data)):
+            source.check_bytes(
+                8 * (max(shape, default=0) if kind in ("sparse", "logical") else math.prod(shape)),
+                "a variable needs",
+            )
+        found = dict(_square_matrices("", loadmat(io.BytesIO(source.data), simplify_cells=True)))
+        name = source.options.member or (next(iter(found)) if len(found) == 1 else None)
+        if name not in found:
+            raise source.error(f"its square matrices are {list(found)}; choose one with member= (--member)")
+        source.how["matrix"] = name
+        return _stored(source, found[str(name)])

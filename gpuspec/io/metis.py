@@ -7,6 +7,7 @@ import numpy as np
 from .records import Edges
 from .source import Source
 
+_OTHERWISE = "for an edge list, set format='edgelist' (--format edgelist)"
 _TOKEN = re.compile(rb"\d+\.?\d*([eE][-+]?\d+)?")
 
 
@@ -22,7 +23,9 @@ def read_metis(source: Source, text: bytes) -> Edges:
     )
     if header is None:
         found = lines[header_line - 1][:60].decode(errors="replace")
-        raise source.error(f"a METIS header is 'nodes edges [fmt [ncon]]' (got {found!r})", header_line)
+        raise source.error(
+            f"a METIS header is 'nodes edges [fmt [ncon]]' (got {found!r}); {_OTHERWISE}", header_line
+        )
     n, m = int(header[1]), int(header[2])
     source.check_nodes(n, header_line)
     has_size, has_node_weights, has_edge_weights = (
@@ -30,7 +33,7 @@ def read_metis(source: Source, text: bytes) -> Edges:
     )
     lead, stride = has_size + has_node_weights * max(1, int(header[4] or 1)), 1 + has_edge_weights
     if extra := next((number for number in numbers[n:] if lines[number - 1].strip()), None):
-        raise source.error(f"there are more lines than the header's {n:,} nodes", extra)
+        raise source.error(f"there are more lines than the header's {n:,} nodes; {_OTHERWISE}", extra)
     numbers = numbers[:n]
     body = [lines[number - 1] for number in numbers]
     last_line = text.rstrip().count(b"\n") + 1
@@ -50,7 +53,9 @@ def read_metis(source: Source, text: bytes) -> Edges:
     entries = np.delete(values, leading.ravel()).reshape(-1, stride)
     rows, columns = np.repeat(np.arange(len(body)), (counts - lead) // stride), entries[:, 0]
     if len(wrong := np.flatnonzero((columns < 1) | (columns > n) | (columns != np.floor(columns)))):
-        raise source.error(f"neighbour {columns[wrong[0]]:.15g} lies outside 1..{n}", numbers[rows[wrong[0]]])
+        raise source.error(
+            f"neighbour {columns[wrong[0]]:.15g} lies outside 1..{n}; {_OTHERWISE}", numbers[rows[wrong[0]]]
+        )
     if len(wrong := np.flatnonzero(entries[:, -1] == np.inf)):
         raise source.error("a weight is infinite", numbers[rows[wrong[0]]])
     loops = int((rows == columns - 1).sum())

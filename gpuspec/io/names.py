@@ -1,6 +1,7 @@
 """From the names at the ends of edges to node positions. Integer names are sorted; text keeps its order."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def from_integers(sources: np.ndarray, targets: np.ndarray) -> Ends:
     return position[sources], position[targets], names
 
 
-def _as_integer(name: str) -> int | None:
+def as_integer(name: str) -> int | None:
     if match := _INTEGER.fullmatch(name):
         return int(match[1])
     return int(float(name)) if _SCIENTIFIC.fullmatch(name) and float(name).is_integer() else None
@@ -37,7 +38,10 @@ def _as_integer(name: str) -> int | None:
 def from_codes(codes: np.ndarray, texts: list[str]) -> Ends:
     """`codes` has the two ends of each edge in turn, and `texts` is in order of first appearance."""
     values: list[Any] = [text.strip() for text in texts]
-    integers: list[Any] = [_as_integer(value) for value in values]
+    if not all(map(str.isascii, values)):  # "ë" may be typed as one character or as two
+        spellings: dict[str, str] = {}
+        values = [spellings.setdefault(unicodedata.normalize("NFC", value), value) for value in values]
+    integers: list[Any] = [as_integer(value) for value in values]
     if None in integers:
         names = np.array(list(dict.fromkeys(values)), dtype=object)
     else:

@@ -1,32 +1,23 @@
-"""From a path to bytes or UTF-8 text: standard input, archives, size limits and encodings."""
+"""A file's bytes on their way to a reader: the options, the limits, the encoding, and errors that name it."""
 
-import bz2
 import codecs
-import gzip
-import io
-import lzma
-import os
 import re
-import sys
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import IO, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..backends.types import MAX_NODES
 from ..errors import InputError, warn
 
 MAX_BYTES = 4 * 2**30
+#: Limits that no real file nears. Each grows in proportion if max_bytes is raised.
+LINE_BYTES = 16 * 2**20
+NESTING = 64
+_SWELLING, _ALWAYS_BYTES = 250, 128 * 2**20  # unpacked over packed size, and what may be unpacked regardless
+_NODES_PER_BYTE, _ALWAYS_NODES = 16, 2**22
 _BYTES_PER_NODE = 32
-_TRUSTED = 32 * 2**20  # unpacked without measuring the archive first
-_STREAMS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
-ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_RAISE = f"a max_bytes (--max-bytes) above {MAX_BYTES >> 30} GiB raises every limit"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,6 +53,13 @@ class Source:
     suffix: str  # of the unpacked file
     data: bytes
     options: ReadOptions
+    packed: int = 0  # the bytes of the file as it was given
+    memory: int | None = None  # the most that reading may take
+    appetite: int = 2  # what it takes per unpacked byte, once the format is known
+    #: How it was read: the format, and the columns or attributes of the ends and the weight.
+    how: dict[str, Any] = field(default_factory=dict)
+    #: If nothing but their place chose the columns of the ends: their names, if they have any.
+    guessed_ends: list[str] | None = None
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
@@ -79,23 +77,68 @@ class Source:
     def warn(self, message: str) -> None:
         warn(f"{self.name}: {message}")
 
-    def check_bytes(self, count: int, what: str, line: int | None = None) -> None:
-        if count > (limit := self.options.max_bytes):
+    @property
+    def _slack(self) -> float:
+        return max(1.0, self.options.max_bytes / MAX_BYTES)
+
+    def check_memory(self, unpacked: int) -> None:
+        if self.memory is not None and (needed := self.appetite * unpacked) > self.memory:
             raise self.error(
-                f"{what} more than the limit of {limit:,} bytes; raise max_bytes (--max-bytes)", line
+                f"reading this needs at least {needed / 2**20:,.0f} MiB, "
+                f"and {self.memory / 2**20:,.0f} MiB may be "
+                "used; memory= (--memory) sets the limit"
             )
+
+    def check_bytes(self, count: int, what: str, line: int | None = None) -> None:
+        """For data that the file unpacks to."""
+        limit = min(self.options.max_bytes, int(self._slack * max(_ALWAYS_BYTES, _SWELLING * self.packed)))
+        if count > limit:
+            raise self.error(f"{what} more than the limit of {limit:,} bytes for this file; {_RAISE}", line)
+        self.check_memory(count)
 
     def check_nodes(self, n: int, line: int | None = None) -> None:
         if not 0 <= n <= MAX_NODES:
             raise self.error(f"the header claims {n:,} nodes; a graph can have 0 to {MAX_NODES:,}", line)
-        if n > len(self.data):  # nodes that the file does not spell out still take memory
-            self.check_bytes(n * _BYTES_PER_NODE, f"the header claims {n:,} nodes, which need", line)
+        if n <= len(self.data):
+            return
+        # Nodes that the file does not spell out still take memory.
+        most = self._slack * max(_ALWAYS_NODES, _NODES_PER_BYTE * len(self.data))
+        if n > min(most, self.options.max_bytes / _BYTES_PER_NODE):
+            raise self.error(
+                f"the file claims {n:,} nodes, past the limit for its {len(self.data):,} bytes; {_RAISE}",
+                line,
+            )
+        self.check_memory(n * _BYTES_PER_NODE // self.appetite)
+
+    def check_lines(self) -> None:
+        data, start, limit = self.data, 0, int(self._slack * LINE_BYTES)
+        while len(data) - start > limit:
+            end = max(data.rfind(mark, start, start + limit) for mark in (b"\n", b"\r"))
+            if end < 0:
+                raise self.error(
+                    f"a line is longer than the limit of {limit:,} bytes; {_RAISE}",
+                    data.count(b"\n", 0, start) + 1,
+                )
+            start = end + 1
+
+    def check_nesting(self, depth: int, line: int | None = None) -> None:
+        if depth > NESTING:
+            raise self.error(f"the nesting is deeper than the limit of {NESTING} levels", line)
+
+    def head(self) -> bytes:
+        """The start of `text`, with no complaint about its encoding."""
+        start = self.data[: 2**15]
+        try:
+            text = start.decode(self.options.encoding or _marked_encoding(start) or "utf-8", errors="replace")
+        except (LookupError, UnicodeError):
+            return start
+        return re.sub(r"\r+\n?", "\n", text.removeprefix("\ufeff")).encode(errors="replace")
 
     def text(self) -> bytes:
         """The data as UTF-8 with "\\n" line ends."""
         data = self.data
         encoding = self.options.encoding or _marked_encoding(data)
-        if encoding or not data.isascii():
+        if encoding or not (data.isascii() or _is_utf8(data)):
             data = self._decode(encoding).removeprefix("\ufeff").encode(errors="replace")
         if b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -129,6 +172,17 @@ class Source:
         return text
 
 
+def _is_utf8(data: bytes) -> bool:
+    """Checked a piece at a time, since one wide character would make a decoded copy four times as large."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), 2**20):
+            decoder.decode(data[start : start + 2**20], final=start + 2**20 >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -138,68 +192,3 @@ def _marked_encoding(data: bytes) -> str | None:
         if head[offset::2].count(0) > len(head) // 8 and head[1 - offset :: 2].count(0) <= len(head) // 40:
             return encoding
     return None
-
-
-def open_source(path: Any, options: ReadOptions) -> Source:
-    """Read a path, "-" or a binary file, and unpack it."""
-    if hasattr(path, "read"):
-        name, data = str(getattr(path, "name", "<stream>")), path.read()
-    elif not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a path, '-' or an open file (got {type(path).__name__})")
-    elif path == "-":
-        name, data = "<stdin>", sys.stdin.buffer.read()
-    else:
-        name = os.fspath(path)
-        try:
-            with open(os.path.expanduser(name), "rb") as file:
-                data = file.read()
-        except OSError as error:
-            raise FileError(f"{name}: {error.strerror}") from None
-    source, inner = Source(name, "", data.encode() if isinstance(data, str) else data, options), name
-    for _ in range(3):  # such as a .gz inside a .zip
-        try:
-            unpacked = _unpack(source, inner)
-        except ARCHIVE_ERRORS as error:
-            raise source.error(f"the archive is truncated or damaged ({error})") from None
-        if unpacked is None:
-            break
-        source.data, inner = unpacked
-    source.suffix = os.path.splitext(inner)[1].lower()
-    return source
-
-
-def _unpack(source: Source, name: str) -> tuple[bytes, str] | None:
-    data = source.data
-    for magic, opener in _STREAMS.items():
-        if re.match(magic, data):
-            return _limited(source, lambda: opener(io.BytesIO(data))), re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)  # noqa: B023
-    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return None
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    names = [item for item in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", item)]
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise source.error("this is a spreadsheet or a document; save it as CSV")
-    if names and all(item.endswith(".npy") for item in names):
-        return None
-    member = source.options.member
-    if member is None:
-        names = [item for item in names if not re.search(r"(?i)(^|/)(readme|licen[sc]e)[^/]*$", item)]
-        member = names[0] if len(names) == 1 else None
-    if member not in names:
-        raise source.error(f"the archive holds {names[:10]}; choose one with member= (--member)")
-    source.check_bytes(archive.getinfo(member).file_size, "the archive unpacks to")
-    return _limited(source, lambda: archive.open(member)), member
-
-
-def _limited(source: Source, start: Callable[[], IO[bytes]]) -> bytes:
-    """Unpack a stream. A large one is first measured in constant memory, since its header may lie."""
-    with start() as stream:
-        head = stream.read(min(_TRUSTED, source.options.max_bytes + 1))
-        total = more = len(head)
-        while more:
-            source.check_bytes(total, "the archive unpacks to")
-            total += (more := len(stream.read(2**22)))
-    if total == len(head):
-        return head
-    with start() as stream:
-        return stream.read()

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -15,6 +15,9 @@ Row = tuple[int, list[str]]  # a line number and its cells
 
 SAMPLE_ROWS = 100
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
+_DICTIONARY = re.compile(rb"(?m)([ \t,;|])\{(?:'[^\n{]*+(?:\{[^\n]*)?(?<=\})|\})$")
+#: A second cell such as "#cats" shows that names start with the mark of a comment.
+_TAGGED_NAME = re.compile(rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$")
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
 
@@ -29,11 +32,16 @@ class Table:
         self.source = source
         self.comments: list[Row] = []  # the first few, each as one cell that includes its marker
         self.text = self._without_comments(text)
-        if b"{" in self.text:  # NetworkX writes "u v {'weight': 2}"
-            self.text = re.sub(
-                rb"(?m) \{(?:'.*)?\}$", _weight_of_dictionary if b"'weight'" in text else b"", self.text
-            )
         chosen = source.options.delimiter
+        #: If the rows ended in NetworkX's {'weight': 2}: the cells that stand for that, 0 or 1.
+        self.dictionary_cells: int | None = None
+        if b"{" in self.text and (found := _DICTIONARY.search(self.text)):
+            self.dictionary_cells = int(b"'weight'" in text)
+            self.text = _DICTIONARY.sub(_weight_of_dictionary if self.dictionary_cells else b"", self.text)
+            chosen = chosen or found[1].decode()
+        ended = self.text[:4096].split(b"\n")[:-1]
+        if ended and chosen != ";" and all(line.find(b";") == len(line.rstrip()) - 1 for line in ended):
+            self.text = re.sub(rb"(?m);[ \t]*$", b"", self.text)  # it ends each line, and separates nothing
         self.delimiter = {"\\t": "\t", "tab": "\t", "space": " "}.get(chosen or "", chosen) or self._sniff()
         if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
             raise source.error(f"delimiter must be one character (got {chosen!r})")
@@ -56,7 +64,9 @@ class Table:
                 self.comments.append((line, [match[0].decode().strip()]))
             return b""
 
-        return re.sub(rb"(?m)^[ \t]*[" + re.escape(markers) + rb"].*", blank, text[:end]) + text[end:]
+        tags = markers == b"#%" and _TAGGED_NAME.search(text, 0, 2**20)
+        pattern = rb"(?m)^[ \t]*+" + (rb"(?!#\w)" if tags else b"") + rb"[" + re.escape(markers) + rb"].*"
+        return re.sub(pattern, blank, text[:end]) + text[end:]
 
     def _sniff(self) -> str:
         """The first delimiter that splits most of the sample, whose top may be a title."""
@@ -68,10 +78,7 @@ class Table:
         unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
         for delimiter in "\t;,|":
             if any(delimiter in line for line in unquoted):
-                try:
-                    rows = [split(line, delimiter) for line in unquoted]
-                except csv.Error:
-                    continue
+                rows = [split(line, delimiter) for line in unquoted]
                 good = sum(len(row) > 1 and not _SPACED_NUMBERS.fullmatch(row[0]) for row in rows)
                 if good >= 0.5 * len(lines):
                     return delimiter
@@ -95,7 +102,7 @@ class Table:
         except csv.Error as error:
             raise self.source.error(f"a quote is not closed properly ({error})", line) from None
 
-    def numbers(self, cells: list[str], lines: list[int], what: str = "weight") -> np.ndarray:
+    def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
         """Parse non-negative finite numbers that share one decimal mark."""
         mark = self.source.options.decimal or self._decimal_mark(cells, lines)
         other = "," if mark == "." else "."
@@ -117,7 +124,7 @@ class Table:
             )
         return values
 
-    def _decimal_mark(self, cells: list[str], lines: list[int]) -> str:
+    def _decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
         """A mark followed by three digits may separate thousands; any other use settles which it is."""
         usual, doubtful = "," if self.delimiter == ";" else ".", None
         for cell, line in zip(cells, lines, strict=True):
@@ -136,7 +143,7 @@ class Table:
 
 def _weight_of_dictionary(match: re.Match[bytes]) -> bytes:
     weight = re.search(rb"'weight': (?:np\.\w+\()?([^,})]+)", match[0])
-    return b" " + (weight[1] if weight else b"1")
+    return match[1] + (weight[1] if weight else b"1")
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -148,4 +155,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 def split(line: str, delimiter: str) -> list[str]:
     line = line.replace("\t", " ") if delimiter == " " else line
-    return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:  # a cell of enormous length
+        return [line]

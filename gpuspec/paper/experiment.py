@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import BackendName, OperatorName
 from ..cuts.metrics import nmi_many
 from ..graph.statistics import average_clustering_many
 from ..partition.many import bisect_many
 from ..progress import progress
 from .lfr import hierarchical_lfr_many
 
-COMPARED = ("laplacian", "normalized", "replicator")
+COMPARED: tuple[OperatorName, ...] = ("laplacian", "normalized", "replicator")
 
 
-def run_cell(mu1: float, mu2: float, count: int, seed: int, backend: str) -> dict[str, np.ndarray]:
+def run_cell(mu1: float, mu2: float, count: int, seed: int, backend: BackendName) -> dict[str, np.ndarray]:
     """Per graph: its statistics, and each operator's NMI against the macro communities."""
     benchmarks = hierarchical_lfr_many(count, mu1=mu1, mu2=mu2, seed=seed)
     graphs, truth = [b.graph for b in benchmarks], [b.macro for b in benchmarks]
@@ -33,7 +34,7 @@ def run_cell(mu1: float, mu2: float, count: int, seed: int, backend: str) -> dic
 
 
 def run_grid(
-    steps: int, count: int, seed: int, backend: str
+    steps: int, count: int, seed: int, backend: BackendName
 ) -> dict[tuple[float, float], dict[str, np.ndarray]]:
     values = np.linspace(0, 0.5, steps).round(10).tolist()
     cells = [(mu1, mu2) for mu1 in values for mu2 in values]

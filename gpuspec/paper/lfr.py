@@ -111,7 +111,31 @@ def hierarchical_lfr_many(
     degree_exponent: float = 2,
     size_exponent: float = 1,
 ) -> list[LFRGraph]:
-    """`count` independent graphs as from hierarchical_lfr. `macro_size=None` makes two equal halves."""
+    """Independent graphs as from `hierarchical_lfr`.
+
+    Args:
+        count: The number of graphs.
+        n: The number of nodes.
+        mu1: The share of each node's edges that leave its macro community.
+        mu2: The share that go to other micro communities inside it.
+        seed: Of every random choice.
+        mean_degree: The edges at a node, on average.
+        max_degree: The most edges at a node.
+        macro_size: A size, or the smallest and the largest. None makes two equal halves.
+        micro_size: A size, or the smallest and the largest.
+        degree_exponent: Of the degrees' power law.
+        size_exponent: Of the community sizes' power law.
+
+    Returns:
+        An `LFRGraph` for each.
+
+    Raises:
+        InputError: No graph can meet the parameters. The message names the constraint.
+
+    Examples:
+        >>> [made.graph.n_nodes for made in hierarchical_lfr_many(2)]
+        [100, 100]
+    """
     count, n, seed = check_integer("count", count), check_integer("n", n, 4), check_integer("seed", seed)
     most = check_integer("max_degree", max_degree, 1)
     check_size(n)
@@ -151,11 +175,22 @@ def hierarchical_lfr(
 ) -> LFRGraph:
     """A simple graph with power-law degrees, whose micro communities lie inside macro communities.
 
-    A share μ1 of each node's edges leaves its macro community, and a share μ2 goes to other micro
-    communities inside it. `shape` takes the keywords of hierarchical_lfr_many.
+    Args:
+        n: The number of nodes.
+        mu1: The share of each node's edges that leave its macro community.
+        mu2: The share that go to other micro communities inside it.
+        seed: Of every random choice.
+        **shape: The further keywords of `hierarchical_lfr_many`.
 
-    >>> benchmark = hierarchical_lfr(mu1=0.2, mu2=0.3, seed=1)
-    >>> np.bincount(benchmark.macro).tolist(), round(benchmark.mu1, 1), round(benchmark.mu2, 1)
-    ([50, 50], 0.2, 0.3)
+    Returns:
+        An `LFRGraph`: the graph, each node's two communities, and the mixing that was realised.
+
+    Raises:
+        InputError: No graph can meet the parameters. The message names the constraint.
+
+    Examples:
+        >>> benchmark = hierarchical_lfr(mu1=0.2, mu2=0.3, seed=1)
+        >>> np.bincount(benchmark.macro).tolist(), round(benchmark.mu1, 1), round(benchmark.mu2, 1)
+        ([50, 50], 0.2, 0.3)
     """
     return hierarchical_lfr_many(1, n, mu1, mu2, seed, **shape)[0]

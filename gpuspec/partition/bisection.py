@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.types import Array, Formula, Scale, Status
+from ..choices import BackendName, ComponentPolicy, GraphLike, OperatorName, SolverName, SplitName
 from ..cuts.measures import MEASURES
 from ..cuts.quality import partition_score
 from ..cuts.refinement import refine_cut
@@ -27,12 +28,12 @@ from .small import Candidate, cut_small, cut_small_on
 
 
 def bisect(
-    graph: Any,
-    operator: str = "replicator",
-    split: str = "sweep",
-    components: str = "auto",
-    solver: str = "auto",
-    backend: str = "auto",
+    graph: GraphLike,
+    operator: OperatorName = "replicator",
+    split: SplitName = "sweep",
+    components: ComponentPolicy = "auto",
+    solver: SolverName = "auto",
+    backend: BackendName = "auto",
     seed: int = 0,
     *,
     min_size: float = 1,
@@ -41,11 +42,35 @@ def bisect(
     """Cut a graph in two (Smith, Lerman, Garcia-Cardona, Percus and Ghosh).
 
     Orders the nodes by ψ/θ, the ratio of the operator's first two eigenvectors, scores all N−1 cuts
-    of that order, and keeps the best. docs/api.md describes the arguments.
+    of that order, and keeps the best. To find two communities rather than a light cut, use `cluster`.
 
-    >>> from gpuspec import example_graph
-    >>> bisect(example_graph())
-    Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
+    Args:
+        graph: Anything that `Graph` takes.
+        operator: Whose eigenvectors order the nodes, and whose measure `quality` is. The "replicator" weighs
+            each edge by its ends' centrality. "normalized" suits meshes, images and kernels.
+        split: "sweep" takes the best cut under the operator's measure, and a measure's name the best under
+            that. "zero", "median" and "gap" cut where ψ/θ changes sign, at its median, or at its widest gap.
+        components: For a disconnected graph. "largest" cuts the largest component and labels the rest −1.
+            "split" cuts between components, as evenly as possible. "error" refuses. "auto" warns, and is
+            "largest" if the second has under a tenth of the largest's nodes, and else "split".
+        solver: The eigensolver to try first. One that fails hands over to another.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        seed: Of the solver's start, which picks ψ if its eigenvalue is repeated.
+        min_size: The fewest nodes on a side: an integer, or a float share. 0.5 forces an even split.
+        refine: Then move nodes across the cut. It never worsens the measure, and keeps `min_size`.
+
+    Returns:
+        A `Cut`.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+        ConvergenceError: No solver passed its checks.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> from gpuspec import example_graph
+        >>> bisect(example_graph())
+        Cut(replicator, sizes=(5, 6), reweighted_normalized_cut=0.747396, lower_bound=0.520428)
     """
     return bisect_graph(graph, Options(operator, split, components, solver, seed, min_size, refine), backend)
 

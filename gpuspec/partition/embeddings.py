@@ -128,7 +128,8 @@ def embed_many(
             `offsets[i + 1]`.
 
     Returns:
-        A list with an (N, k) array for each graph; or with `return_eigenvalues`, that list and a (graphs, k) array.
+        A list with an (N, k) array for each graph; or with `return_eigenvalues`, that list and a (graphs,
+        k) array.
 
     Raises:
         InputError: An argument or a graph is not valid. Its `index` says which graph.
@@ -136,7 +137,8 @@ def embed_many(
 
     Examples:
         >>> pair, path = [[0, 1], [1, 0]], [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
-        >>> vectors, values = embed_many([pair, path], 2, "laplacian", drop_first=True, return_eigenvalues=True)
+        >>> options = {"drop_first": True, "return_eigenvalues": True}
+        >>> vectors, values = embed_many([pair, path], 2, "laplacian", **options)
         >>> vectors[0].round(2).tolist(), values.round(2).tolist()
         ([[-0.71, 0.0], [0.71, 0.0]], [[2.0, 0.0], [1.0, 3.0]])
     """

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..backends import BACKENDS
 from ..backends.types import Status
+from ..choices import BackendName, ComponentPolicy, GraphLike, OnError, OperatorName, SolverName, SplitName
 from ..errors import BackendError, GpuspecError, check_choice, warning_prefix
 from ..graph import as_graph
 from ..graph.blocks import diagonal_blocks
@@ -16,28 +17,48 @@ from .small import cut_small
 
 
 def bisect_many(
-    graphs: Iterable[Any],
-    operator: str = "replicator",
-    split: str = "sweep",
-    components: str = "auto",
-    solver: str = "auto",
-    backend: str = "auto",
+    graphs: Iterable[GraphLike],
+    operator: OperatorName = "replicator",
+    split: SplitName = "sweep",
+    components: ComponentPolicy = "auto",
+    solver: SolverName = "auto",
+    backend: BackendName = "auto",
     seed: int = 0,
     *,
     min_size: float = 1,
     refine: bool = False,
-    on_error: str = "raise",
+    on_error: OnError = "raise",
     offsets: Any = None,
 ) -> list[Any]:
-    """Return bisect's Cut for each graph of a list, an iterator or a (graphs, n, n) array, in order.
+    """`bisect` for each of many graphs. Small ones run side by side, and each gets the cut that it would
+    alone.
 
-    An error names its graph's index. With on_error="record" a Failure takes that graph's place.
-    With `offsets`, `graphs` is one block-diagonal matrix, and graph i has the nodes from offsets[i] up to
-    offsets[i + 1]. The matrix is cleaned as a whole.
+    Args:
+        graphs: A list or an iterator of graphs, or a (graphs, n, n) array.
+        operator: As in `bisect`.
+        split: As in `bisect`.
+        components: As in `bisect`.
+        solver: As in `bisect`.
+        backend: As in `bisect`.
+        seed: As in `bisect`.
+        min_size: As in `bisect`.
+        refine: As in `bisect`.
+        on_error: "record" puts a `Failure` in a bad graph's place, and goes on.
+        offsets: `graphs` is then one block-diagonal matrix, which is cleaned as a whole. Graph i has the
+            nodes from `offsets[i]` up to `offsets[i + 1]`.
 
-    >>> results = bisect_many([[[0, 1], [1, 0]], [[0]]], on_error="record")
-    >>> results[0].sizes, results[1]
-    ((1, 1), Failure(graph 1: the graph has one node; this needs at least 2))
+    Returns:
+        A `Cut` for each graph, in order.
+
+    Raises:
+        InputError: An argument or a graph is not valid. Its `index` says which graph.
+        ConvergenceError: No solver passed its checks.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> results = bisect_many([[[0, 1], [1, 0]], [[0]]], on_error="record")
+        >>> results[0].sizes, results[1]
+        ((1, 1), Failure(graph 1: the graph has one node; this needs at least 2))
     """
     options = Options(operator, split, components, solver, seed, min_size, refine)
     check_choice("backend", backend, BACKENDS)

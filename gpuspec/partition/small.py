@@ -82,7 +82,7 @@ def cut_small_on(
             continue
         replicator = kind == Kind.REPLICATOR
         eigenvalues[number, 1] = (facts.first_value - facts.second_value) * (unit if replicator else factor)
-        notes = localisation(int(facts.carriers), end - start) if replicator else ()
+        notes = localisation(backend, candidate.indptr, int(facts.carriers)) if replicator else ()
         profile = out.values[start : end - 1]
         results[place] = Cut(
             out.labels[start:end],

@@ -7,25 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import reference_backend
 from ..backends.memory import on_host
 from ..backends.types import Csr
+from ..choices import GraphLike
 from ..errors import InputError
 from ..graph import as_graph
 from ..graph.keyed import label_array
 from ..results import Cut, Partition, Sweep
 from .canvas import new_figure
-from .cells import cell_graph
+from .colours import BLUE, RED
+from .drawing import NAMED_NODES, draw_groups, short
 
 __all__ = ["plot_adjacency", "plot_graph", "plot_summary", "plot_sweep"]
 
 _POINTS = 2000
 _PIXELS = 400
-_DRAWN_NODES = 1500
 
 
 def _axes(ax: Any) -> Any:
-    return new_figure(5.5, 5).subplots() if ax is None else ax
+    return new_figure(6, 5.5).subplots() if ax is None else ax
+
+
+def _count_along(*axes: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(4, integer=True))
+        axis.set_major_formatter("{x:,.0f}")
 
 
 def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
@@ -38,7 +46,24 @@ def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
 
 
 def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:
-    """The score of every cut along the order, with the chosen cut and the lower bound."""
+    """Plot the score of every cut along the order, with the chosen cut and the lower bound.
+
+    Args:
+        result: A `Cut` or a `Sweep`.
+        ax: The axes to draw on. None makes a figure.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: The result has no sweep.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> from gpuspec import bisect, example_graph
+        >>> plot_sweep(bisect(example_graph())).get_title()
+        'Sweep'
+    """
     if isinstance(result, Sweep):
         values, measure, chosen = result.values, result.measure, (result.best + 1, result.quality)
     elif isinstance(result, Cut) and result.profile is not None and result.order is not None:
@@ -52,8 +77,8 @@ def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:
     # The least and the greatest of each stretch keep every dip and spike.
     stretches = np.array_split(np.arange(len(values)), min(_POINTS, len(values)))
     shown = np.unique([part[pick(values[part])] for part in stretches for pick in (np.argmin, np.argmax)])
-    ax.plot(shown + 1, values[shown], linewidth=1, marker="." if len(values) < 60 else "")
-    ax.plot(*chosen, "o", color="C3", label=f"chosen cut: {chosen[1]:.4g}")
+    ax.plot(shown + 1, values[shown], linewidth=1, color=BLUE, marker="." if len(values) < 60 else "")
+    ax.plot(*chosen, "o", color=RED, label=f"chosen cut: {chosen[1]:.4g}")
     lowest = chosen[1]
     if isinstance(result, Cut) and measure == result.measure:
         ax.axhline(
@@ -63,16 +88,35 @@ def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:
     if lowest > 0 and values.max() > 20 * lowest:
         ax.set_yscale("log")
     ax.set(title="Sweep", xlabel="nodes before the cut", ylabel=measure.replace("_", " "))
-    ax.locator_params(axis="x", nbins=5)
+    _count_along(ax.xaxis)
     ax.legend()
     return ax
 
 
-def plot_adjacency(graph: Any, result: Any, ax: Any = None) -> Any:
-    """The density of edges, with the nodes sorted by group and, for a Cut, by ψ/θ within it."""
+def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
+    """Show the matrix, binned to 400 × 400, with the nodes sorted by group and, for a Cut, by ψ/θ.
+
+    Args:
+        graph: The graph that was cut.
+        result: A `Cut`, a `Clustering`, or integer labels.
+        ax: The axes to draw on. None makes a figure.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: The labels do not fit the graph.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> from gpuspec import bisect, example_graph
+        >>> plot_adjacency(example_graph(), bisect(example_graph())).get_title()
+        'Reordered adjacency matrix'
+    """
     ax = _axes(ax)
     from matplotlib.colors import LogNorm
 
+    graph = as_graph(graph)
     a, labels = _on_host(graph, result)
     order = getattr(result, "order", None)
     order = np.flatnonzero(labels >= 0) if order is None else order
@@ -86,54 +130,72 @@ def plot_adjacency(graph: Any, result: Any, ax: Any = None) -> Any:
     per_pixel = np.bincount(pixel)[:pixels]
     density = np.ma.masked_equal(counts, 0) / np.outer(per_pixel, per_pixel)
     binned = pixels < n and counts.any()
-    style = {"cmap": "viridis_r", "norm": LogNorm()} if binned else {"cmap": "Greys", "vmin": 0, "vmax": 1}
+    style = {"cmap": "cividis_r", "norm": LogNorm()} if binned else {"cmap": "Greys", "vmin": 0, "vmax": 1}
     image = ax.imshow(density, extent=(0, n, n, 0), interpolation="nearest", **style)
     if binned:
         ax.figure.colorbar(image, ax=ax, label="share of pairs joined", shrink=0.7)
     for edge in (np.flatnonzero(np.diff(labels[order])) + 1)[:100]:
-        ax.axhline(edge, color="C3", linewidth=0.6)
-        ax.axvline(edge, color="C3", linewidth=0.6)
-    ax.locator_params(nbins=5)
+        ax.axhline(edge, color=RED, linewidth=0.6)
+        ax.axvline(edge, color=RED, linewidth=0.6)
+    if n <= NAMED_NODES:
+        names, size = list(map(short, graph.nodes[order])), "small" if n <= 20 else "xx-small"
+        ax.set_xticks(
+            np.arange(n) + 0.5, names, rotation=90 if max(map(len, names)) > 2 else 0, fontsize=size
+        )
+        ax.set_yticks(np.arange(n) + 0.5, names, fontsize=size)
+    else:
+        _count_along(ax.xaxis, ax.yaxis)
     ax.set(title="Reordered adjacency matrix", xlabel="node, in the new order")
     return ax
 
 
-def plot_graph(graph: Any, result: Any, ax: Any = None, seed: int = 0) -> Any:
-    """The labelled nodes, coloured by group. A large graph is drawn as cells of nearby nodes of one group."""
-    ax = _axes(ax)
-    import networkx as nx
-    from matplotlib import colormaps
-    from matplotlib.collections import LineCollection
+def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> Any:
+    """Draw the labelled nodes by group. Above 1,500 nodes, each dot is a cell of nearby nodes of one group.
 
-    a, labels = _on_host(graph, result)
-    backend, title = reference_backend(), "Groups"
-    if labels.min() < 0:
-        a, labels = backend.induced(a, labels >= 0), labels[labels >= 0]
-    if a.n <= _DRAWN_NODES:
-        links, areas = backend.to_sparse(a).astype(bool).astype(float), np.full(a.n, min(120, 9000 / a.n))
-    else:
-        links, labels, sizes = cell_graph(a, labels, seed)
-        areas, title = 4 + 7000 * sizes / a.n, f"Groups ({a.n:,} nodes in {len(sizes)} cells)"
-    drawn = nx.from_scipy_sparse_array(links)
-    small = len(drawn) <= 500 and nx.is_connected(drawn)
-    layout = nx.kamada_kawai_layout(drawn, weight=None) if small else nx.spring_layout(drawn, seed=seed)
-    places = np.array([layout[node] for node in drawn])
-    ends = np.array(drawn.edges, dtype=np.int64).reshape(-1, 2)[:: 1 + drawn.number_of_edges() // 30_000]
-    faint = float(np.clip(10 / np.sqrt(len(ends) + 1), 0.05, 0.6))
-    ax.add_collection(
-        LineCollection(list(places[ends]), colors="black", linewidths=0.5, alpha=faint, zorder=1)
-    )
-    palette = colormaps["tab10" if labels.max() < 10 else "tab20"]
-    ax.scatter(*places.T, areas, palette(labels % palette.N), edgecolors="white", linewidths=0.3, zorder=2)
-    ax.set(title=title, aspect="equal")
-    ax.set_axis_off()
+    Args:
+        graph: The graph that was cut.
+        result: A `Cut`, a `Clustering`, or integer labels.
+        ax: The axes to draw on. None makes a figure.
+        seed: Of the layout.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: The labels do not fit the graph.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> from gpuspec import bisect, example_graph
+        >>> plot_graph(example_graph(), bisect(example_graph())).get_title()
+        'Groups'
+    """
+    ax, graph = _axes(ax), as_graph(graph)
+    draw_groups(ax, *_on_host(graph, result), graph.nodes, seed)
     return ax
 
 
-def plot_summary(graph: Any, result: Partition) -> Any:
-    """One figure with every picture that applies to the result, as --plot draws it."""
+def plot_summary(graph: GraphLike, result: Partition) -> Any:
+    """Make one figure with every picture that applies to the result, as --plot does.
+
+    Args:
+        graph: The graph that was cut.
+        result: A `Cut`, a `Clustering`, or integer labels.
+
+    Returns:
+        The figure; its `savefig` saves it.
+
+    Raises:
+        InputError: The labels do not fit the graph.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> from gpuspec import bisect, example_graph
+        >>> len(plot_summary(example_graph(), bisect(example_graph())).axes)
+        3
+    """
     graph, swept = as_graph(graph), getattr(result, "profile", None) is not None
-    figure = new_figure(5 * (2 + swept), 4.8)
+    figure = new_figure(5 * (2 + swept), 5.2)
     axes = figure.subplots(1, 2 + swept)
     if swept and isinstance(result, Cut):
         plot_sweep(result, axes[0])

@@ -28,4 +28,4 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
     with atomic_write(path) as file:
-        figure.savefig(file, format=picture_format(path), dpi=110)
+        figure.savefig(file, format=picture_format(path), dpi=110, bbox_inches="tight")

@@ -14,6 +14,7 @@ _LINKS = 5  # drawn per cell
 def cell_graph(a: Csr, labels: np.ndarray, seed: int) -> tuple[Any, np.ndarray, np.ndarray]:
     """Grow cells from random nodes, each inside one group. Returns their links, groups and sizes."""
     import scipy.sparse
+    from scipy.sparse.csgraph import minimum_spanning_tree
 
     backend, rng = cpu_backend(), np.random.default_rng(seed)
     rows = backend.row_of_entries(a)
@@ -38,5 +39,8 @@ def cell_graph(a: Csr, labels: np.ndarray, seed: int) -> tuple[Any, np.ndarray, 
     across = links * (groups[:, None] != groups)
     kept |= (across > 0) & (
         across >= np.sort(across, axis=None)[-min(count, 2 * _LINKS * (groups.max() + 1))]
+    )
+    kept |= (
+        minimum_spanning_tree(np.divide(1, links, out=np.zeros_like(links), where=links > 0)).toarray() > 0
     )
     return scipy.sparse.csr_array((kept | kept.T).astype(float)), groups, sizes

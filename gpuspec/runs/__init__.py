@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..backends import BACKENDS
+from ..choices import BackendName, OperatorName
 from ..errors import InputError, check_choice, check_integer
 from ..io import check_options
 from ..io.labels import LABEL_FORMATS
@@ -68,20 +69,48 @@ def _split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
 def batch(
     inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     output: str | os.PathLike[str],
-    operators: str | Iterable[str] = "replicator",
+    operators: OperatorName | Iterable[OperatorName] = "replicator",
     *,
-    backend: str = "auto",
-    label_format: str = "csv",
+    backend: BackendName = "auto",
+    label_format: Literal["csv", "tsv", "json", "parquet", "metis"] = "csv",
     memory: int | None = None,
     overwrite: bool = False,
     scheduler: str | None = None,
     client: Any = None,
+    worker_timeout: float = 300,
     **options: Any,
 ) -> BatchReport:
-    """Bisect files, folders and globs with each operator, and write labels and summary.csv to `output`.
+    """Bisect many files, and write their labels and a summary.csv to a folder.
 
-    `options` are those of read_graph and bisect. A bad file is recorded and the run goes on. Called
-    again, it redoes only what is missing or changed. docs/batch.md has the rest.
+    A bad file is recorded and the run goes on. Called again, it redoes only what is missing or changed.
+
+    Args:
+        inputs: Files, folders and globs.
+        output: The folder for the results.
+        operators: Each file is cut with each of these.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        label_format: Of each graph's label file.
+        memory: In bytes. A file that would need more is recorded as a failure. None means what is free.
+        overwrite: Replace results that were made with other options.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        client: A Dask client, in place of `scheduler`.
+        worker_timeout: The seconds to wait while Dask has no worker.
+        **options: Those of `read_graph` and `bisect`.
+
+    Returns:
+        A `BatchReport`.
+
+    Raises:
+        InputError: An argument is not valid, no file was found, or the folder is in use or has other options.
+        BackendError: The GPU or Dask cannot do the work.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "path.txt").write_text("a b\\nb c\\nc d")
+        ...     report = batch(folder, f"{folder}/results")
+        >>> report.files, report.failed
+        (1, 0)
     """
     names = tuple(dict.fromkeys([operators] if isinstance(operators, str) else operators))
     for name in names or [""]:
@@ -116,7 +145,7 @@ def batch(
         results: Any = (
             (run_task(task, settings) for task in tasks)
             if client is None
-            else distributed.run_tasks(client, tasks, settings)
+            else distributed.run_tasks(client, tasks, settings, worker_timeout)
         )
         for outcomes in stack.enter_context(closing(results)):
             folder.save(outcomes)

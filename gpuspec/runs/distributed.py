@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from ..backends.cpu.threads import limited_threads
-from ..errors import BackendError, DependencyError
+from ..errors import BackendError, DependencyError, warn
 from .work import Item, Outcome, Settings, failed, run_task
+
+_QUIET_SECONDS = 3  # a worker that restarts is back by then
 
 
 @contextmanager
@@ -37,34 +39,54 @@ def _on_worker(items: list[Item], settings: Settings) -> list[Outcome]:
         )
 
 
-def run_tasks(client: Any, tasks: Iterator[list[Item]], settings: Settings) -> Iterator[list[Outcome]]:
-    """Yield results as they finish, with few tasks in flight. Dask itself reruns those of a lost worker."""
-    from distributed import KilledWorker, as_completed
+def _first_finished(client: Any, futures: list[Any], patience: float) -> Any:
+    from distributed import wait
+
+    idle = 0
+    while True:
+        with suppress(TimeoutError):
+            return next(iter(wait(futures, timeout=1, return_when="FIRST_COMPLETED").done))
+        idle = 0 if client.nthreads() else idle + 1
+        if idle >= patience:
+            raise BackendError(
+                f"the Dask scheduler has had no workers for {patience:g} s; start some, "
+                "and the same command resumes"
+            )
+        if idle == _QUIET_SECONDS:
+            warn(f"the Dask scheduler has no workers; waiting for up to {patience:g} s (--worker-timeout)")
+
+
+def run_tasks(
+    client: Any, tasks: Iterator[list[Item]], settings: Settings, patience: float
+) -> Iterator[list[Outcome]]:
+    """Yield results as they finish, with few tasks in flight. Dask itself reruns those of a lost worker.
+
+    A file that kills workers takes their other tasks with it. So the files of a task that Dask gives up on
+    are tried again at the end, each while nothing else runs, and only one that fails then is blamed.
+    """
+    from distributed import KilledWorker
 
     running: dict[Any, list[Item]] = {}
-    finished = as_completed(loop=client.loop)
+    suspects: list[Item] = []
 
     def submit(items: list[Item]) -> None:
-        future = client.submit(_on_worker, items, settings, pure=False)
-        running[future] = items
-        finished.add(future)
+        running[client.submit(_on_worker, items, settings, pure=False)] = items
 
     try:
         while True:
             for items in islice(tasks, max(0, 2 + 2 * sum(client.nthreads().values()) - len(running))):
                 submit(items)
-            if not running:
-                return
-            future = next(finished)
+            if alone := not running:
+                if not suspects:
+                    return
+                submit([suspects.pop()])
+            future = _first_finished(client, list(running), patience)
             items = running.pop(future)
             try:
                 outcomes = future.result()
             except KilledWorker:
-                outcomes = (
-                    failed(items[0], "every worker that tried this file died") if len(items) == 1 else []
-                )
-                for item in items if len(items) > 1 else ():  # find the file that does it
-                    submit([item])
+                outcomes = failed(items[0], "every worker that tried this file died") if alone else []
+                suspects += [] if alone else items
             future.release()
             yield outcomes
     except (OSError, CancelledError) as error:

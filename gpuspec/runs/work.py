@@ -1,14 +1,13 @@
 """One task of a run: from a few files to results. It writes nothing, so it can run anywhere, or twice."""
 
 import threading
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._version import __version__
 from ..errors import BackendError, GpuspecError, InputError, collected_warnings
 from ..graph import Graph
-from ..graph.reading import read_graph
-from ..io.edgelist import ARROW_BYTES
+from ..graph.files import from_file
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
 from ..partition.bisection import Options, bisect_graph
@@ -18,8 +17,7 @@ from .inputs import digest_of
 
 SMALL_BYTES = 2**19
 _SMALL_NODES = 1024  # a task holds all its graphs of up to this size at once
-#: Peak memory per unpacked byte while reading; then per node, per edge and in all while cutting.
-_READING = 10
+#: Peak memory while cutting: per node, per edge, and in all.
 _PER_NODE, _PER_EDGE, _BASIS = 300, 80, 200 * 2**20
 _large = threading.RLock()  # one large graph at a time in a process
 
@@ -72,14 +70,8 @@ def _check_memory(needed: int, memory: int) -> None:
 
 
 def _read(item: Item, reading: ReadOptions, memory: int) -> Graph:
-    _check_memory(_READING * item.size, memory)
-    limited = replace(reading, max_bytes=min(reading.max_bytes, max(1, memory // _READING)))
-    try:
-        graph = read_graph(item.path, **asdict(limited))
-    except InputError as error:
-        if limited != reading and "max_bytes" in str(error):
-            raise InputError(f"{error}. This limit comes from memory= (--memory)") from None
-        raise
+    _check_memory(2 * item.size, memory)  # before it is loaded; its format then says how much it needs
+    graph = Graph._wrap(*from_file(item.path, reading, memory))
     if graph.n_nodes > _SMALL_NODES:
         _check_memory(_PER_NODE * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory)
     return graph
@@ -117,8 +109,6 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
     """A graph's result does not depend on its company."""
     import psutil
 
-    if sum(item.size for item in items) >= ARROW_BYTES:
-        import pyarrow  # noqa: F401  (once it is loaded, small edge lists use it too)
     if settings.version != __version__:
         raise BackendError(f"a worker has gpuspec {__version__}, and the client has {settings.version}")
     memory = settings.memory or psutil.virtual_memory().available

@@ -63,6 +63,7 @@ def solve_block(
 def second_by_block(problem: Problem) -> Array:
     """The problem's eigenvector, from a narrow block with an approximate inverse."""
     backend, m, known = problem.backend, problem.matrix, problem.known
+    assert known is not None
     search = _Search(backend, m, known.reshape(-1, 1), backend.dot(known, backend.apply(m, known)))
     search.prepare_inverse()
     return search.run(1, 0, 80 * problem.accuracy, ROUNDING)[1].reshape(-1)
@@ -118,7 +119,10 @@ class _Search:
     def _rough_errors(
         self, values: np.ndarray, earlier: np.ndarray, residuals: np.ndarray, count: int
     ) -> np.ndarray:
-        """What a vector adds to a tapered embedding's error. After an inverse, its residual is mere roughness."""
+        """What a vector adds to a tapered embedding's error.
+
+        After an inverse, its residual is mere roughness.
+        """
         weights = np.maximum(values - values[count - 1], 0.0) / max(values[0] - values[count - 1], 1e-300)
         return np.minimum(residuals, 3 * np.abs(values - earlier)) if self.invert else residuals * weights
 

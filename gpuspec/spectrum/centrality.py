@@ -9,6 +9,7 @@ import numpy as np
 from ..backends import reference_backend
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr, Matrix, Scale
+from ..choices import BackendName, GraphLike, SolverName
 from ..errors import ConvergenceError, InputError, check_choice, warn
 from ..graph import as_graph
 from ..graph.components import find_components
@@ -133,15 +134,29 @@ def _log_centrality(placed: Placed, solver: str) -> Array:
 
 
 def eigenvector_centrality(
-    graph: Any, log: bool = False, *, solver: str = "auto", backend: str = "auto"
+    graph: GraphLike, log: bool = False, *, solver: SolverName = "auto", backend: BackendName = "auto"
 ) -> np.ndarray:
     """θ with A θ = λmax θ (Bonacich): positive, of unit 2-norm, and accurate at every node.
 
     Along chains and meshes θ falls below 1e-308; `log=True` returns its natural logarithm, which
     does not underflow. Outside the largest component θ is 0, with a warning.
 
-    >>> eigenvector_centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4).tolist()
-    [0.5, 0.7071, 0.5]
+    Args:
+        graph: Anything that `Graph` takes.
+        log: Return the natural logarithm.
+        solver: The eigensolver to try first. One that fails hands over to another.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        One value per node.
+
+    Raises:
+        InputError: The graph is not valid, or has no edges.
+        ConvergenceError: No solver passed its checks.
+
+    Examples:
+        >>> eigenvector_centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4).tolist()
+        [0.5, 0.7071, 0.5]
     """
     logs = on_backend(as_graph(graph), backend, lambda g: g.backend.download(_log_centrality(g, solver)))
     if log:
@@ -152,13 +167,26 @@ def eigenvector_centrality(
     return theta
 
 
-def reweight(graph: Any, *, solver: str = "auto", backend: str = "auto") -> Any:
+def reweight(graph: GraphLike, *, solver: SolverName = "auto", backend: BackendName = "auto") -> Any:
     """Ã_ij = A_ij θ_i θ_j as a CSR array: the graph whose normalized Laplacian is R/λmax.
 
     It is CuPy's array if the graph and the work were both on the GPU, and else SciPy's.
 
-    >>> reweight([[0, 1], [1, 0]]).toarray().round(3).tolist()
-    [[0.0, 0.5], [0.5, 0.0]]
+    Args:
+        graph: Anything that `Graph` takes.
+        solver: The eigensolver to try first. One that fails hands over to another.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        The symmetric CSR array.
+
+    Raises:
+        InputError: The graph is not valid, or has no edges.
+        ConvergenceError: No solver passed its checks.
+
+    Examples:
+        >>> reweight([[0, 1], [1, 0]]).toarray().round(3).tolist()
+        [[0.0, 0.5], [0.5, 0.0]]
     """
     graph = as_graph(graph)
 

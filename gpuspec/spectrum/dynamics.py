@@ -6,6 +6,7 @@ import numpy as np
 
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr
+from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError
 from ..graph import as_graph
 from ..graph.keyed import in_node_order
@@ -23,23 +24,49 @@ class EpidemicThreshold(NamedTuple):
     critical_infection_rate: float
 
 
-def epidemic_threshold(graph: Any, *, backend: str = "auto") -> EpidemicThreshold:
+def epidemic_threshold(graph: GraphLike, *, backend: BackendName = "auto") -> EpidemicThreshold:
     """Both numbers that go by this name, over the whole graph.
 
-    >>> round(epidemic_threshold([[0, 4], [4, 0]]).critical_infection_rate, 12)
-    0.25
+    Args:
+        graph: Anything that `Graph` takes.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        `lambda_max`, and `critical_infection_rate`, which is 1/λmax.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+        ConvergenceError: No solver passed its checks.
+
+    Examples:
+        >>> round(epidemic_threshold([[0, 4], [4, 0]]).critical_infection_rate, 12)
+        0.25
     """
     top = on_backend(as_graph(graph), backend, lambda g: spectral_radius(g) * g.unit, min_nodes=1)
     return EpidemicThreshold(top, 1 / top if top else np.inf)
 
 
-def operator_matrix(graph: Any, operator: str = "replicator", *, backend: str = "auto") -> Any:
+def operator_matrix(
+    graph: GraphLike, operator: OperatorName = "replicator", *, backend: BackendName = "auto"
+) -> Any:
     """R, Ls, Lrw, L or the regularized Laplacian as a CSR array. An isolated node's row of Ls and Lrw is 0.
 
     The modularity matrix A − ddᵀ/2m is dense, so it comes as a SciPy LinearOperator.
 
-    >>> operator_matrix([[0, 2], [2, 0]], "laplacian").toarray().tolist()
-    [[2.0, -2.0], [-2.0, 2.0]]
+    Args:
+        graph: Anything that `Graph` takes.
+        operator: Which matrix.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        A CSR array; for "modularity", a SciPy LinearOperator.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+
+    Examples:
+        >>> operator_matrix([[0, 2], [2, 0]], "laplacian").toarray().tolist()
+        [[2.0, -2.0], [-2.0, 2.0]]
     """
     graph, terms_of = as_graph(graph), get_operator(operator).terms
     if terms_of is None:
@@ -74,7 +101,12 @@ def _modularity_operator(g: Placed) -> Any:
 
 
 def diffuse(
-    graph: Any, u0: Any, times: Any, operator: str = "replicator", *, backend: str = "auto"
+    graph: GraphLike,
+    u0: Any,
+    times: Any,
+    operator: OperatorName = "replicator",
+    *,
+    backend: BackendName = "auto",
 ) -> np.ndarray:
     """Solve du/dt = −R u (the paper's equation 3), or the same for another Laplacian, from u(0) = u0.
 
@@ -82,8 +114,22 @@ def diffuse(
     largest entry of u0, so entries far below that are noise. A rate of decay is known to about 1e-16 of the
     operator's norm, and one under 1e-14 of it counts as 0.
 
-    >>> diffuse([[0, 1], [1, 0]], [1, 0], [0, 50], "laplacian").round(6).tolist()
-    [[1.0, 0.0], [0.5, 0.5]]
+    Args:
+        graph: Anything that `Graph` takes.
+        u0: The state at time 0: in node order, or as a dict or a pandas Series.
+        times: The times, none of them negative.
+        operator: The Laplacian whose equation it is.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        A row for each time.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+
+    Examples:
+        >>> diffuse([[0, 1], [1, 0]], [1, 0], [0, 50], "laplacian").round(6).tolist()
+        [[1.0, 0.0], [0.5, 0.5]]
     """
     terms_of, when = get_operator(operator).terms, np.asarray(on_host(times))
     if terms_of is None:

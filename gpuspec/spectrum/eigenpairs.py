@@ -41,7 +41,8 @@ class Spectrum:
                 parts.append(repaired(backend, posed.matrix, pair, noisy))
         except ConvergenceError:
             warn(
-                f"the eigenvectors are right in norm, but float64 cannot determine them at {len(noisy.nodes):,} nodes"
+                "the eigenvectors are right in norm, "
+                f"but float64 cannot determine them at {len(noisy.nodes):,} nodes"
             )
             return x, None
         logs = xp.stack([part.log for part in parts], axis=1)

@@ -53,7 +53,9 @@ class Wanted:
 
 
 def standardized(x: np.ndarray, offsets: np.ndarray, ratio: bool) -> np.ndarray:
-    """The vectors of graphs whose rows start at `offsets`, at unit length and with the signs that embed states."""
+    """The vectors of graphs whose rows start at `offsets`, at unit length and with the signs that embed
+    states.
+    """
     starts, sizes = offsets[:-1], np.diff(offsets)
     if ratio:
         x = x / x[:, :1]
@@ -68,7 +70,9 @@ def standardized(x: np.ndarray, offsets: np.ndarray, ratio: bool) -> np.ndarray:
 
 
 def _steady_states(g: Placed, operator: str, labels: np.ndarray, count: int) -> np.ndarray:
-    """Orthonormal vectors that are constant on each label but for a Laplacian's own scale; the constant first."""
+    """Orthonormal vectors that are constant on each label but for a Laplacian's own scale; the constant
+    first.
+    """
     mass = np.ones(g.n) if operator == "laplacian" else g.backend.download(g.degrees)
     mass = np.where(mass > 0, mass, 1.0)
     later = np.minimum(labels, count - 1)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.types import Array, Kind, Matrix
+from ..choices import MeasureName
 from ..errors import check_choice
 from ..graph.placed import Placed
 from ..solvers import solve
@@ -61,7 +62,7 @@ class Terms(NamedTuple):
 @dataclass(frozen=True)
 class Operator:
     pose: Callable[[Placed, str], Posed]
-    measure: str
+    measure: MeasureName
     terms: Callable[[Placed], Terms] | None  # None if it is not sparse
     #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
     points: str

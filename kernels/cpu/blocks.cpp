@@ -4,21 +4,20 @@
 
 namespace {
 
-template <class Lane>
-struct Unaligned {
-    typedef Lane Type;
-};
-
 // Left to itself, the compiler does not keep the sums in vector registers.
 #ifdef __GNUC__
 typedef double Lanes __attribute__((vector_size(32)));
-template <>
-struct Unaligned<Lanes> {
-    typedef double Type __attribute__((vector_size(32), aligned(8), may_alias));
-};
+#define ANYWHERE __attribute__((packed, may_alias))
 #else
 typedef double Lanes;
+#define ANYWHERE
 #endif
+
+// Doubles at any address.
+template <class Lane>
+struct ANYWHERE Unaligned {
+    Lane value;
+};
 
 struct BlockProduct {
     Csr a;
@@ -34,24 +33,25 @@ struct BlockProduct {
     template <class Lane, int COUNT, bool DIFFERENCES>
     void columns(i64 row, i64 first) const {
         constexpr int SPAN = COUNT * sizeof(Lane) / sizeof(double);
-        using Cell = typename Unaligned<Lane>::Type;
+        using Cell = Unaligned<Lane>;
         const auto at = [](const double* from) { return (const Cell*)from; };
         for (; first + SPAN <= width; first += SPAN) {
             const i64 cell = row * width + first;
             Lane sums[COUNT] = {}, base[COUNT] = {};
             if (DIFFERENCES)
-                for (int c = 0; c < COUNT; ++c) base[c] = scale_of(row) * at(x + cell)[c];
+                for (int c = 0; c < COUNT; ++c) base[c] = scale_of(row) * at(x + cell)[c].value;
             for (i64 e = a.indptr[row]; e < a.indptr[row + 1]; ++e) {
                 const i64 j = a.indices[e];
                 const double weight = a.weight(e), by = scale_of(j);
                 const Cell* from = at(x + j * width + first);
                 for (int c = 0; c < COUNT; ++c)
-                    sums[c] += DIFFERENCES ? weight * (by * from[c] - base[c]) : weight * by * from[c];
+                    sums[c] +=
+                        DIFFERENCES ? weight * (by * from[c].value - base[c]) : weight * by * from[c].value;
             }
             for (int c = 0; c < COUNT; ++c) {
                 Lane sum = scale ? scale[row] * sums[c] : sums[c];
-                if (diagonal) sum += diagonal[row] * at(own + cell)[c];
-                ((Cell*)(y + cell))[c] = other ? sum + factor * at(other + cell)[c] : sum;
+                if (diagonal) sum += diagonal[row] * at(own + cell)[c].value;
+                ((Cell*)(y + cell))[c].value = other ? sum + factor * at(other + cell)[c].value : sum;
             }
         }
         if (first == width) return;

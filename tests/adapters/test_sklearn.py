@@ -29,7 +29,7 @@ import sys, pytest, sklearn.cluster, sklearn.manifold, gpuspec
 class Swap:
     def pytest_collection_modifyitems(self, items):
         for module in {item.module for item in items}:
-            for name in ("SpectralClustering", "spectral_clustering", "SpectralEmbedding", "spectral_embedding"):
+            for name in [name for name in dir(gpuspec) if name.lower().startswith("spectral")]:
                 setattr(module, name, getattr(gpuspec, name))
             module.amg_loaded = True
 

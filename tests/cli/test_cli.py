@@ -1,10 +1,14 @@
 import json
+import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from gpuspec.cli import main
+import gpuspec
+from gpuspec.cli import build_parser, main
 
 from ..conftest import ROOT
 
@@ -71,3 +75,34 @@ def test_a_tiny_batch_loads_nothing_heavy(core, tmp_path):
         "assert not {'scipy', 'pyarrow', 'networkx'} & set(sys.modules)"
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_every_flag_has_help_and_every_command_an_example_that_parses():
+    (commands,) = build_parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        assert build_parser().parse_args(parser.epilog.split()[2:]).run
+        formatter = parser._get_formatter()
+        for action in parser._actions[1:]:
+            assert action.help, (name, action.dest)
+            assert not action.option_strings or re.search("default|required", formatter._expand_help(action))
+
+
+def test_labels_on_standard_output(capsys):
+    assert main(["cluster", EXAMPLE, "-o", "-"]) == 0
+    out, err = capsys.readouterr()
+    assert out.split()[0] == "node,label" and len(out.split()) == 12
+    assert "read as     edgelist; ends 'source' and 'target'; weight none" in err and "score by k" in err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "json", "parquet", "npy"])
+def test_embed(tmp_path, suffix):
+    path, right = tmp_path / f"vectors.{suffix}", gpuspec.embed(EXAMPLE, 3, "normalized", drop_first=True)
+    assert (
+        main(["embed", EXAMPLE, "-k", "3", "--operator", "normalized", "--drop-first", "-o", str(path)]) == 0
+    )
+    load = {
+        "json": lambda: json.loads(path.read_text())["vectors"],
+        "parquet": lambda: pd.read_parquet(path).set_index("node"),
+        "npy": lambda: np.load(path),
+    }.get(suffix, lambda: pd.read_csv(path, sep="," if suffix == "csv" else "\t", index_col="node"))
+    assert np.asarray(load()) == pytest.approx(right)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import gpuspec
 from gpuspec.io.atomic import atomic_write
-from gpuspec.io.labels import read_truth
+from gpuspec.io.truth import read_truth
 
 from .. import graphs
 from .test_edge_lists import as_edges, edges_of, read
@@ -210,7 +210,9 @@ def test_matrix_market_refuses_a_decimal_comma():
         read("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1,5\n")
 
 
-@pytest.mark.parametrize("name", ["labels.csv", "labels.parquet", "graph.part.2"])
+@pytest.mark.parametrize(
+    "name", ["labels.csv", "labels.tsv", "labels.json", "labels.parquet", "graph.part.2"]
+)
 def test_labels_go_out_and_come_back(tmp_path, name):
     graph = gpuspec.Graph.from_edges([("=A1", "é, x"), ("é, x", "007"), ("007", "'=A1")])
     gpuspec.write_labels(tmp_path / name, gpuspec.bisect(graph))

@@ -1,5 +1,4 @@
 import json
-import runpy
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from gpuspec.cli import main
 
 from .. import graphs
 from ..cli.test_cli import EXAMPLE
-from ..conftest import ROOT
 
 
 def test_a_large_graph_gives_small_pictures():
@@ -43,13 +41,13 @@ def test_the_plot_flag(tmp_path, capsys, command):
     assert main([*command, EXAMPLE, "--plot", str(tmp_path / "out.doc")]) == 2
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
-def test_examples_print_what_they_promise(path, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(path))
-    promised = [
-        line.partition("# prints: ")[2]
-        for line in path.read_text("utf-8").splitlines()
-        if "# prints: " in line
-    ]
-    assert promised and capsys.readouterr().out.splitlines() == promised
+@pytest.mark.parametrize("k", [2, 11])
+def test_a_small_graph_has_names_and_a_legend_within_the_figure(k):
+    graph = gpuspec.Graph(gpuspec.example_graph(), nodes=[f"$node with a long name {i}" for i in range(11)])
+    figure = plot.plot_summary(graph, gpuspec.cluster(graph, k))
+    drawing = figure.axes[-1]
+    assert len(drawing.texts) == 11 and len(drawing.get_legend().get_texts()) == k
+    marks = {(line.get_color(), line.get_marker()) for line in drawing.get_legend().legend_handles}
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox()
+    assert len(marks) == k and min(box.x0, box.y0) >= 0 and (box.max <= figure.get_size_inches()).all()

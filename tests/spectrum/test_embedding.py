@@ -1,4 +1,7 @@
-"""embed and embed_many against dense eigenvalues. An eigenvalue may repeat, so the spanned space is tested."""
+"""embed and embed_many against dense eigenvalues.
+
+An eigenvalue may repeat, so the spanned space is tested.
+"""
 
 import networkx as nx
 import numpy as np

@@ -199,7 +199,8 @@ class ReferenceBackend(Backend):
     def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
         """Join the ends of each edge, heaviest first. Label each node with its set's first.
 
-        Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded node.
+        Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
+        node.
         """
         rows = self.row_of_entries(a)
         edges = np.flatnonzero(rows < a.indices)

@@ -13,7 +13,8 @@ def _rows(graph: Weighted) -> list[list[tuple[int, float]]]:
 
 
 def matched(graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
-    """Pair each node with a neighbour of its label: one with a heavy edge and little mass, and best a free one.
+    """Pair each node with a neighbour of its label: one with a heavy edge and little mass, and best a free
+    one.
 
     No set grows past the mass `heaviest`. Returns each node's set, and their number.
     """

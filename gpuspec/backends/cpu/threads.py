@@ -14,7 +14,20 @@ _limit: ContextVar[int] = ContextVar("limit", default=2**31)
 
 
 def set_threads(count: int | None) -> None:
-    """Use at most `count` CPU threads. None restores the default: GPUSPEC_THREADS, or every core."""
+    """Limit the CPU threads. Results do not depend on their number.
+
+    Args:
+        count: The most to use. None restores the default: GPUSPEC_THREADS, or every core.
+
+    Raises:
+        InputError: `count` is no positive integer.
+
+    Examples:
+        >>> set_threads(1)
+        >>> get_threads()
+        1
+        >>> set_threads(None)
+    """
     global _chosen
     _chosen = None if count is None else check_integer("threads", count, 1)
     _setting.cache_clear()
@@ -30,7 +43,18 @@ def _setting() -> int:
 
 
 def get_threads() -> int:
-    """The number of CPU threads that a large job will use. Results do not depend on it."""
+    """The number of CPU threads that a large job will use.
+
+    Returns:
+        At least 1, and at most the cores that this process may use.
+
+    Raises:
+        InputError: GPUSPEC_THREADS is set, but not to a positive integer.
+
+    Examples:
+        >>> get_threads() >= 1
+        True
+    """
     return min(_setting(), _limit.get())
 
 

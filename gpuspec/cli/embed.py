@@ -1,0 +1,93 @@
+"""gpuspec embed."""
+
+import argparse
+import io
+import json
+import sys
+from typing import Any, get_args
+
+import numpy as np
+
+from ..graph.reading import read_graph
+from ..io.atomic import write_bytes
+from ..io.labels import csv_bytes, format_by_name, spreadsheet_safe
+from ..spectrum.embedding import EmbedPolicy, embed
+from . import flags
+from .partition import describe_reading
+
+
+def register(commands: Any) -> None:
+    parser = flags.add_command(
+        commands,
+        "embed",
+        "write eigenvectors as coordinates for the nodes",
+        "edges.csv -k 8 --operator normalized --drop-first -o vectors.csv",
+    )
+    add = parser.add_argument
+    flags.add_graph(parser, "replicator")
+    add("-k", type=int, default=2, help="the number of vectors")
+    add(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help=".csv, .tsv, .json, .parquet, .npy, or - for standard output",
+    )
+    add(
+        "--components",
+        choices=get_args(EmbedPolicy),
+        default="auto",
+        help=(
+            "for a disconnected graph: embed the largest component, each on its own, or all jointly, or stop"
+        ),
+    )
+    add("--drop-first", action="store_true", help="leave out the trivial first vector")
+    add("--pad", action="store_true", help="add columns of zeros if the graph has too few nodes")
+    flags.add_running(parser)
+    flags.add_reading(parser)
+    parser.set_defaults(run=_embed)
+
+
+def _encoded(path: str, nodes: np.ndarray, vectors: np.ndarray, values: np.ndarray) -> bytes:
+    names = [name if type(name) in (int, str) else str(name) for name in nodes.tolist()]
+    columns, format, file = [f"v{j}" for j in range(vectors.shape[1])], format_by_name(path), io.BytesIO()
+    if path.lower().endswith(".npy"):
+        np.save(file, vectors)
+    elif format == "json":
+        content = {
+            "gpuspec.vectors": 1,
+            "nodes": names,
+            "eigenvalues": values.tolist(),
+            "vectors": vectors.tolist(),
+        }
+        file.write(json.dumps(content).encode() + b"\n")
+    elif format == "parquet":
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        table = {"node": names if nodes.dtype.kind in "iu" else list(map(str, names))} | dict(
+            zip(columns, vectors.T, strict=True)
+        )
+        pq.write_table(pa.table(table, metadata={"gpuspec.vectors": "1"}), file)
+    else:
+        rows = ([spreadsheet_safe(name), *row] for name, row in zip(names, vectors.tolist(), strict=True))
+        file.write(csv_bytes([["node", *columns], *rows], "\t" if format == "tsv" else ","))
+    return file.getvalue()
+
+
+def _embed(args: argparse.Namespace) -> None:
+    flags.check_output(args.output, args.file)
+    graph = read_graph(args.file, **flags.reading(args))
+    keys = ("k", "operator", "components", "backend", "seed", "drop_first", "pad")
+    vectors, values = embed(graph, return_eigenvalues=True, **{key: getattr(args, key) for key in keys})
+    write_bytes(args.output, _encoded(args.output, graph.nodes, vectors, values))
+    rows = {
+        "read as": describe_reading(graph.reading or {}),
+        "graph": f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges",
+        "eigenvalues": ", ".join(f"{value:.6g}" for value in values),
+    }
+    print(
+        *(f"{key:<12}{value}" for key, value in rows.items()),
+        sep="\n",
+        file=sys.stderr if args.output == "-" else sys.stdout,
+    )

@@ -1,0 +1,91 @@
+"""From whatever a caller holds to a graph's parts."""
+
+import os
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..backends.memory import is_device_array, where_held
+from ..errors import InputError, warn
+from ..io.source import ReadOptions
+from .edges import from_edges, from_tensor
+from .files import from_file
+from .libraries import edge_weights, from_edge_index, from_igraph, from_neighbors, from_networkx
+from .matrices import from_matrix
+from .parts import Parts, Weight, per_node
+
+
+def converted(data: Any, weight: Weight) -> Parts:
+    if isinstance(data, str | os.PathLike):
+        return from_file(data, ReadOptions(weight=weight))
+    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    if "networkx" in libraries and hasattr(data, "is_directed"):
+        return from_networkx(data, weight)
+    if "igraph" in libraries:
+        return from_igraph(data, weight)
+    if libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns"):
+        from .frames import from_frame
+
+        return from_frame(data, weight)
+    if hasattr(data, "edge_index"):
+        return from_edge_index(data, weight)
+    if isinstance(data, Mapping) and "networkx" not in libraries:
+        return from_neighbors(data, weight)
+    data = list(data) if isinstance(data, Iterator | Set) or "networkx" in libraries else from_tensor(data)
+    if isinstance(data, list | tuple) and _are_edges(data):
+        return _from_rows(data, weight)
+    return without_weights(_from_array(data), weight)
+
+
+def without_weights(parts: Parts, weight: Weight) -> Parts:
+    """For an input whose weights have no name."""
+    if weight not in ("auto", None):
+        raise InputError(f"this input has no edge attributes, so no weight={weight!r}")
+    return parts._replace(csr=replace(parts.csr, data=None)) if weight is None else parts
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number | np.bool_)
+
+
+def _are_edges(rows: Any) -> bool:
+    """Pairs or triples, unless they form a matrix. A square of numbers always does."""
+    if not rows or not all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in rows):
+        return False
+    if not all(_is_number(value) for row in rows for value in row):
+        return True
+    tuples = all(isinstance(row, tuple) for row in rows)
+    if {len(row) for row in rows} == {len(rows)}:
+        if tuples and any(row[i] for i, row in enumerate(rows)):
+            warn(
+                f"read these tuples as a {len(rows)} × {len(rows)} matrix; if they are edges, "
+                "use Graph.from_edges"
+            )
+        return False
+    return tuples or (len(rows) > 2 and max(max(row[:2]) for row in rows) > 1)
+
+
+def _from_rows(rows: Any, weight: Weight) -> Parts:
+    ends = ([row[end] for row in rows] for end in (0, 1))
+    sources, targets = (
+        np.array(nodes) if all(map(_is_number, nodes)) else per_node("ends", nodes, None) for nodes in ends
+    )
+    return from_edges(
+        sources,
+        targets,
+        edge_weights([row[2] if len(row) > 2 else None for row in rows], weight),
+        integers="names",
+    )
+
+
+def _from_array(data: Any) -> Parts:
+    """A matrix; or integers that are no 0s and 1s, in two rows or two columns."""
+    listed = isinstance(data, list | tuple) and len(data) == 2 and all(isinstance(row, list) for row in data)
+    if listed and len(data[0]) == len(data[1]) > 3:
+        data = np.array(data)
+    integers = (isinstance(data, np.ndarray) or is_device_array(data)) and data.dtype.kind in "iu"
+    if integers and data.ndim == 2 and data.shape.count(2) == 1 and data.size and int(data.max()) > 1:
+        return where_held(from_edges, *(data if len(data) == 2 else data.T))
+    return Parts(where_held(from_matrix, data))

@@ -1,0 +1,49 @@
+"""From a table of pandas, polars or Arrow: an edge list, or an adjacency matrix. None of them is imported."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..io.columns import EVIDENCE_ROWS, choose_columns, confirm_ends, named_ends
+from ..io.source import FileError, ReadOptions, Source
+from .edges import from_edges
+from .matrices import from_matrix
+from .parts import Parts, Weight
+
+
+def from_frame(frame: Any, weight: Weight) -> Parts:
+    labels = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+    names, pandas = list(map(str, labels)), hasattr(frame, "iloc")
+    columns = [frame.iloc[:, i] if pandas else frame[label] for i, label in enumerate(labels)]
+    sample = [
+        np.asarray(column.iloc[:EVIDENCE_ROWS] if pandas else column[:EVIDENCE_ROWS]) for column in columns
+    ]
+    if len(frame) == len(labels) and all(cells.dtype.kind in "biuf" for cells in sample):
+        rows = list(map(str, frame.index)) if pandas else []
+        if sorted(rows) == sorted(names) or not named_ends(names) or names in (["a", "b"], ["A", "B"]):
+            return _adjacency(frame) if pandas else Parts(from_matrix(np.column_stack(columns)), names)
+    if len(frame) == 0:
+        raise InputError("the table has no rows, so the graph is empty")
+    source = Source("the table", "", b"", ReadOptions(weight=weight))
+    try:
+        ends, chosen, _ = choose_columns(source, names, [list(map(str, cells.tolist())) for cells in sample])
+        sources, targets, weights = (None if i is None else np.asarray(columns[i]) for i in (*ends, chosen))
+        found = from_edges(sources, targets, weights, integers="names")
+        confirm_ends(source, np.asarray(sources), np.asarray(targets), found.csr.n)
+    except FileError as error:
+        raise InputError(
+            f"{error}. For a table in memory, pass the two columns to Graph.from_edges"
+        ) from None
+    return found._replace(reading=source.how)
+
+
+def _adjacency(frame: Any) -> Parts:
+    """An adjacency matrix whose columns are matched to its rows by name, as text if need be."""
+    rows, columns = ([str(name) for name in axis] for axis in (frame.index, frame.columns))
+    place, unnamed = {name: i for i, name in enumerate(columns)}, [str(i) for i in range(len(rows))]
+    if rows != columns and set(rows) == set(place) and len(place) == len(rows):
+        frame = frame.iloc[:, [place[name] for name in rows]]
+    elif rows != columns and unnamed not in (rows, columns):
+        warn("the frame's rows and columns have different names, so they are matched by position")
+    return Parts(from_matrix(frame), frame.index)

@@ -1,0 +1,205 @@
+"""Reading the known groups of a graph's nodes, from a node attribute or a file."""
+
+import json
+import os
+import re
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..errors import InputError, warn
+from .archives import open_source
+from .columns import key
+from .labels import spreadsheet_safe
+from .names import as_integer
+from .source import ReadOptions, Source
+from .table import Row, Table
+
+_NODES = re.compile(r"(node|vertex)?(id|name)?")
+_GROUPS = (
+    "group",
+    "community",
+    "cluster",
+    "class",
+    "category",
+    "modularityclass",
+    "gt",
+    "truth",
+    "target",
+    "label",
+)
+_UNKNOWN = ("", "NA", "NaN", "nan", "None", "null")
+_SETTLE = "--truth-columns NODE,GROUP names them"
+Choice = tuple[str | int, ...] | None
+
+
+class Named(Protocol):
+    """Whatever has nodes with names and attributes."""
+
+    attributes: dict[str, np.ndarray]
+
+    @property
+    def nodes(self) -> np.ndarray: ...
+
+
+class _Positions:
+    """Finds a node by its name as a file may spell it: 7 as 7.0, and =A as our own '=A."""
+
+    def __init__(self, nodes: np.ndarray, ours: bool) -> None:
+        self._known = {str(name): i for i, name in enumerate(nodes.tolist())}
+        if ours:
+            self._known |= {spreadsheet_safe(name): i for name, i in self._known.items()}
+
+    def __call__(self, cell: str) -> int | None:
+        return (
+            self._known[cell]
+            if cell in self._known
+            else self._known.get(str(as_integer(cell) if cell[-1:].isdigit() else ""))
+        )
+
+
+def _rows(source: Source) -> list[Row]:
+    """By content, since label files were once CSV whatever their name."""
+    if source.data.startswith(b"PAR1"):
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            columns = pq.read_table(pa.BufferReader(source.data)).to_pydict()
+        except (pa.ArrowException, OSError) as error:
+            raise source.error(f"cannot read the Parquet file of groups: {error}") from None
+    elif source.data.lstrip().startswith(b"{"):
+        try:
+            found = json.loads(source.text())
+        except (ValueError, RecursionError) as error:
+            raise source.error(f"cannot read the JSON of groups: {error}") from None
+        ours = "gpuspec.labels" in found
+        if ours and (
+            found["gpuspec.labels"] != 1
+            or not all(isinstance(found.get(part), list) for part in ("nodes", "labels"))
+        ):
+            raise source.error("this label file is damaged, or comes from a later gpuspec")
+        columns = {
+            "node": found["nodes"] if ours else found,
+            "label": found["labels"] if ours else found.values(),
+        }
+    else:
+        source.check_lines()
+        return list(Table(source, source.text()).rows())
+    return list(
+        enumerate([list(columns), *(list(map(str, row)) for row in zip(*columns.values(), strict=False))])
+    )
+
+
+def _are_communities(rows: list[Row], find: _Positions, n: int) -> bool:
+    """Whether each line lists the nodes of one group."""
+    cells = [cell for _, row in rows for cell in row]
+    lists = max(len(row) for _, row in rows) > 2 and (
+        len({len(row) for _, row in rows}) > 1 or len(set(cells)) == len(cells)
+    )
+    return (
+        lists and 2 * len(rows) <= n and 10 * sum(find(cell) is not None for cell in cells) >= 9 * len(cells)
+    )
+
+
+def _columns(source: Source, rows: list[Row], find: _Positions, chosen: Choice) -> tuple[int, int, bool]:
+    """The columns of the node and of its group, and whether the first row names them."""
+    width, first = max(len(row) for _, row in rows), rows[0][1]
+    headed = not any(
+        find(cell) is not None
+        for cell in first
+        if not key(cell).isalpha() or key(cell) not in (*_GROUPS, "node", "id")
+    )
+    names = (
+        [""] * (width - len(first)) * (len(first) == width - 1) + [key(cell) for cell in first]
+        if headed
+        else []
+    )
+    names += [""] * (width - len(names))
+    if chosen is not None:
+        places = [
+            choice if isinstance(choice, int) else [*names, key(choice)].index(key(choice))
+            for choice in chosen
+        ]
+        if len(places) != 2 or max(places) >= width:
+            raise source.error(f"--truth-columns must name two of the columns {first[:10]} (got {chosen})")
+        return places[0], places[1], headed
+    columns = [[row[i] if i < len(row) else "" for _, row in rows[headed:]] for i in range(min(width, 50))]
+    matched = [len(set(map(find, column)) - {None}) for column in columns]
+    # Row numbers match nodes too, so a column with no name comes last.
+    node = max(
+        range(len(columns)),
+        key=lambda i: (
+            2 * matched[i] >= max(matched),
+            bool(names[i] and _NODES.fullmatch(names[i])),
+            bool(names[i]),
+            matched[i],
+            -i,
+        ),
+    )
+    others = [i for i in range(len(columns)) if i != node and (names[i] or not headed or width == 2)]
+    others = [i for i in others if len(set(columns[i])) < len(columns[i])] or others
+    named = [i for name in _GROUPS for i in others if names[i] == name]
+    if not others:
+        raise source.error(f"found no column of groups; {_SETTLE}")
+    if len(others) > 1 and not named:
+        source.warn(
+            f"took column {node} as the nodes and {others[0]} as their groups, though there are more; "
+            f"{_SETTLE}"
+        )
+    return node, (named or others)[0], headed
+
+
+def _without_unknowns(groups: np.ndarray, ours: bool) -> np.ndarray:
+    """−1 marks a node with no group, unless that would leave one group alone, as with labels of ±1."""
+    texts = np.array([str(group).removesuffix(".0") for group in groups.tolist()], dtype=object)
+    unknown, minus_one = np.isin(texts, _UNKNOWN), texts == "-1"
+    if minus_one.any() and not ours:
+        if len(set(texts[~unknown])) <= 2:
+            texts[unknown] = None
+            return texts
+        warn(f"took −1 as unknown in the known groups, for {minus_one.sum():,} nodes")
+    groups = groups.astype(object)
+    groups[unknown | minus_one] = None
+    return groups
+
+
+def read_truth(graph: Named, attribute_or_path: str, columns: Choice = None) -> np.ndarray:
+    """Each node's group, or None.
+
+    A file has a row for each node, a group on each line, or a line for each group.
+    """
+    if attribute_or_path in graph.attributes:
+        return _without_unknowns(graph.attributes[attribute_or_path], False)
+    if not os.path.exists(attribute_or_path):
+        raise InputError(
+            f"{attribute_or_path!r} is neither a file nor one of the node attributes {list(graph.attributes)}"
+        )
+    source, n = open_source(attribute_or_path, ReadOptions()), len(graph.nodes)
+    rows = _rows(source)
+    ours = rows[0][1] == ["node", "label"]
+    find, groups = (
+        _Positions(graph.nodes, ours and source.data.startswith(b"node")),
+        np.full(n, None, dtype=object),
+    )
+    if all(len(row) == 1 for _, row in rows):
+        if len(rows) - n not in (0, 1):
+            raise source.error(f"expected one group for each of {n:,} nodes (got {len(rows):,})")
+        groups[:] = [row[0] for _, row in rows[-n:]]
+        return _without_unknowns(groups, bool(re.search(r"\.part(\.\d+)?$", source.name)))
+    pairs: Any
+    if columns is None and _are_communities(rows, find, n):
+        pairs = ((line, name, str(line)) for line, row in rows for name in row)
+    else:
+        node, group, headed = _columns(source, rows, find, columns)
+        pairs = ((line, row[node], row[group]) for line, row in rows[headed:] if len(row) > max(node, group))
+    for line, name, group in pairs:
+        if (place := find(name)) is not None:
+            if groups[place] not in (None, group):
+                raise source.error(f"node {name!r} is in two groups", line)
+            groups[place] = group
+    if (missing := groups.tolist().count(None)) == n:
+        raise source.error(f"it names no node of the graph, such as {graph.nodes[:3].tolist()}; {_SETTLE}")
+    if missing:
+        source.warn(f"no group is given for {missing:,} of {n:,} nodes")
+    return _without_unknowns(groups, ours)
