@@ -228,7 +228,8 @@ def spectral_clustering(
         InputError: The matrix or an argument is not valid.
 
     Examples:
-        >>> spectral_clustering([[0, 5, 0, 0], [5, 0, 1, 0], [0, 1, 0, 5], [0, 0, 5, 0]], n_clusters=2).tolist()
+        >>> path = [[0, 5, 0, 0], [5, 0, 1, 0], [0, 1, 0, 5], [0, 0, 5, 0]]
+        >>> spectral_clustering(path, n_clusters=2).tolist()
         [0, 0, 1, 1]
     """
     model = SpectralClustering(

@@ -198,7 +198,7 @@ def eigenvector_centrality_numpy(
         if not _is_connected(g):
             if nx.is_connected(G.graph):
                 raise NotImplementedError("only edges of weight 0 connect this graph")
-            raise nx.AmbiguousSolution("the eigenvector centrality of a disconnected graph is not unique")
+            raise nx.AmbiguousSolution("centrality does not give consistent results for disconnected graphs")
         if g.n > 1 and not loops.any():
             return g.backend.download(checked_perron(g).pair.vector)
         ceiling = g.largest_degree + float(loops.max()) / g.unit + 1

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def converted(data: Any, weight: Weight) -> Parts:
         return from_frame(data, weight)
     if hasattr(data, "edge_index"):
         return from_edge_index(data, weight)
-    if isinstance(data, Mapping) and "networkx" not in libraries:
+    if isinstance(data, Mapping) and not libraries & {"networkx", "scipy"}:
         return from_neighbors(data, weight)
     data = list(data) if isinstance(data, Iterator | Set) or "networkx" in libraries else from_tensor(data)
     if isinstance(data, list | tuple) and _are_edges(data):
@@ -47,7 +48,7 @@ def without_weights(parts: Parts, weight: Weight) -> Parts:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number | np.bool_)
+    return isinstance(value, Number | np.bool_)
 
 
 def _are_edges(rows: Any) -> bool:

@@ -69,12 +69,16 @@ def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array
     """Three arrays of one length, in one memory."""
     if targets is None:
         pairs = _array(sources)
-        if pairs.ndim == 2 and pairs.shape[1] == 3 and weights is None:
+        triples = isinstance(sources, list | tuple) and all(isinstance(row, tuple) for row in sources)
+        if triples and pairs.shape[1:] == (3,) and weights is None:
             pairs, weights = pairs[:, :2], pairs[:, 2]
             if pairs.dtype == object:
                 weights = np.array(weights.tolist())
         if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
-            raise InputError(f"edges must be two arrays, or rows of two or three (got shape {pairs.shape})")
+            raise InputError(
+                "edges must be two arrays, one of shape (m, 2), or (u, v, "
+                f"weight) tuples (got shape {pairs.shape})"
+            )
         sources, targets = pairs.reshape(-1, 2).T
     sources, targets = _array(sources), _array(targets)
     if not (is_device_array(sources) and is_device_array(targets)):

@@ -21,7 +21,8 @@ def from_frame(frame: Any, weight: Weight) -> Parts:
     ]
     if len(frame) == len(labels) and all(cells.dtype.kind in "biuf" for cells in sample):
         rows = list(map(str, frame.index)) if pandas else []
-        if sorted(rows) == sorted(names) or not named_ends(names) or names in (["a", "b"], ["A", "B"]):
+        named = named_ends(names)
+        if sorted(rows) == sorted(names) or named is None or len(names[named[0]]) == 1:
             return _adjacency(frame) if pandas else Parts(from_matrix(np.column_stack(columns)), names)
     if len(frame) == 0:
         raise InputError("the table has no rows, so the graph is empty")

@@ -102,7 +102,7 @@ class Graph:
         attributes: Mapping[str, Any] | None = None,
         integers: Literal["positions", "names"] = "positions",
     ) -> "Graph":
-        """Build a graph from two arrays of ends, or from one array of pairs or of triples.
+        """Build a graph from two arrays of ends, or from one list of pairs or of (u, v, weight) tuples.
 
         Args:
             sources: Each edge's first end; or without `targets`, its row.

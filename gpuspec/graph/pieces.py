@@ -3,6 +3,7 @@
 Each such piece has an eigenvalue that float64 cannot tell from 0, so no solver could tell them apart.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -36,23 +37,30 @@ def find_pieces(
 
 def describe(pieces: Components) -> str:
     return (
-        f"the graph is disconnected to rounding: it has {len(pieces.sizes):,} pieces, joined only by edges "
-        f"under {_NEGLIGIBLE:.0e} of their volume. The two largest have {pieces.sizes[0]:,} and "
+        "the graph is disconnected to rounding, "
+        f"so its second eigenvalue is 0: it has {len(pieces.sizes):,} pieces, "
+        f"joined only by edges under {_NEGLIGIBLE:.0e} of their volume. The two largest have "
+        f"{pieces.sizes[0]:,} and "
         f"{pieces.sizes[1]:,} nodes, and small ones go with those that they hang on. Try a wider kernel"
     )
 
 
-def attached(g: Placed, labels: Array) -> Array:
-    """Give each node labelled −1 the label that it reaches along the heaviest edges, if it reaches any."""
-    labels = on_host(labels)
-    seeded = labels >= 0
-    root = cpu_backend().linked(on_host(g.adjacency), np.zeros(g.n), 0.0, seeded)
-    of_root = np.full(g.n, -1, dtype=np.int32)
-    of_root[root[seeded]] = labels[seeded]
-    return g.xp.asarray(of_root[root])
+def attached(g: Placed, pieces: Components, labels: Array) -> Array:
+    """Give each piece labelled −1 the label that it reaches along the heaviest links, if it reaches any."""
+    host, labels = cpu_backend(), on_host(labels)
+    firsts, numbers = np.unique(on_host(pieces.root), return_inverse=True)
+    links, seeded = (
+        host.contracted(on_host(g.adjacency), numbers.astype(np.int32), len(firsts)),
+        labels[firsts] >= 0,
+    )
+    root, of_root = host.linked(links, np.zeros(links.n), 0.0, seeded), np.full(links.n, -1, dtype=np.int32)
+    of_root[root[seeded]] = labels[firsts[seeded]]
+    return g.xp.asarray(np.where(labels >= 0, labels, of_root[root[numbers]]))
 
 
-def around_largest(g: Placed, pieces: Components, count: int) -> Array:
-    """Labels for a connected graph: one for each of the largest pieces, with the pieces that hang on it."""
-    numbers = np.arange(len(pieces.sizes))
-    return attached(g, pieces.spread(np.where(numbers < count, numbers, -1)))
+def around(g: Placed, pieces: Components, chosen: Iterable[int]) -> Array:
+    """Labels for a connected graph: one for each chosen piece, with the pieces that hang on it."""
+    labels = np.full(len(pieces.sizes), -1)
+    for label, piece in enumerate(chosen):
+        labels[piece] = label
+    return attached(g, pieces, pieces.spread(labels))

@@ -54,9 +54,10 @@ def read_graph(
     Examples:
         >>> import io
         >>> graph = read_graph(io.StringIO("from,to,weight\\nAnn,Bob,3\\nBob,Cy,1"))
-        >>> graph, graph.reading
-        (Graph(3 nodes, 2 edges, weighted), {'format': 'edgelist', 'ends': ['from', 'to'], 'weight':
-        'weight'})
+        >>> graph
+        Graph(3 nodes, 2 edges, weighted)
+        >>> graph.reading
+        {'format': 'edgelist', 'ends': ['from', 'to'], 'weight': 'weight'}
     """
     options = ReadOptions(
         format, weight, header, delimiter, columns, decimal, comments, encoding, member, max_bytes

@@ -37,6 +37,8 @@ def _is_header(cells: list[str], below: list[Row]) -> bool:
     later = {cell for _, row in below for cell in row[:2]}
     if any(cell in later for cell in cells[:2]):
         return False
+    if key(cells[0]) in ("id", "name", "node", "nodeid"):
+        return True
     if len(below) > 2 and any(
         all(is_number(cell) for _, row in below for cell in row[i : i + 1]) for i in (0, 1)
     ):

@@ -105,16 +105,10 @@ def _are_communities(rows: list[Row], find: _Positions, n: int) -> bool:
 def _columns(source: Source, rows: list[Row], find: _Positions, chosen: Choice) -> tuple[int, int, bool]:
     """The columns of the node and of its group, and whether the first row names them."""
     width, first = max(len(row) for _, row in rows), rows[0][1]
-    headed = not any(
-        find(cell) is not None
-        for cell in first
-        if not key(cell).isalpha() or key(cell) not in (*_GROUPS, "node", "id")
-    )
-    names = (
-        [""] * (width - len(first)) * (len(first) == width - 1) + [key(cell) for cell in first]
-        if headed
-        else []
-    )
+    headed = all(find(cell) is None or key(cell) in (*_GROUPS, "node", "id") for cell in first)
+    names = [key(cell) for cell in first] if headed else []
+    if len(names) == width - 1:  # R gives its row names no field in the header
+        names.insert(0, "")
     names += [""] * (width - len(names))
     if chosen is not None:
         places = [
@@ -191,8 +185,10 @@ def read_truth(graph: Named, attribute_or_path: str, columns: Choice = None) -> 
     if columns is None and _are_communities(rows, find, n):
         pairs = ((line, name, str(line)) for line, row in rows for name in row)
     else:
-        node, group, headed = _columns(source, rows, find, columns)
-        pairs = ((line, row[node], row[group]) for line, row in rows[headed:] if len(row) > max(node, group))
+        first, second, headed = _columns(source, rows, find, columns)
+        pairs = (
+            (line, row[first], row[second]) for line, row in rows[headed:] if len(row) > max(first, second)
+        )
     for line, name, group in pairs:
         if (place := find(name)) is not None:
             if groups[place] not in (None, group):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 _ELEMENT = re.compile(rb"(?s)<edge\s[^<>]{1,500}?(?:/>|>.{0,2000}?</edge>)")
 #: A value that differs from edge to edge, with what stands before it.
 _FIELD = re.compile(
-    rb'(\s(id|source|target|weight|label)="|<attvalue for="([\w.-]+)" value=")[^"]*|(<data key="([\w.-]+)">)[^<]*'
+    rb'(\s(id|source|target|weight|label)="|<attvalue for="([\w.-]+)" value=")[^"]*'
+    rb'|(<data key="([\w.-]+)">)[^<]*'
 )
 _MARKUP = re.compile(
     rb'<edge(?:\s(?:directed|type)="\w+"|\s|")*+(?:/>|>(?:\s|</data>|</?attvalues>|"\s*/>)*+</edge>)'

@@ -14,7 +14,7 @@ from ..cuts.sweeps import score_cuts, smallest_side
 from ..errors import ConvergenceError, InputError, warn
 from ..graph import Graph, as_graph
 from ..graph.components import Components, even_split, find_components
-from ..graph.pieces import around_largest, describe, find_pieces
+from ..graph.pieces import around, describe, find_pieces
 from ..graph.placed import Placed, on_backend
 from ..results import Cut
 from ..solvers.dense import DENSE_LIMIT
@@ -25,6 +25,8 @@ from .bounds import checked_bound
 from .notes import caveats
 from .options import AGREEMENT, Options
 from .small import Candidate, cut_small, cut_small_on
+
+_RIVAL_PIECES = 12
 
 
 def bisect(
@@ -120,10 +122,14 @@ def _between_components(g: Placed, components: Components, options: Options) -> 
 
 
 def _between_pieces(g: Placed, options: Options, margin: int) -> Cut | None:
-    """For a Laplacian of a graph that is disconnected to rounding, a cut between its largest pieces."""
+    """For a Laplacian of a graph that is disconnected to rounding, the lightest cut found between large
+    pieces.
+    """
     if options.measure not in ("normalized_cut", "ratio_cut") or (pieces := find_pieces(g)) is None:
         return None
-    cut = _unsolved(g, around_largest(g, pieces, 2), options, "pieces")
+    rivals = range(1, min(max(pieces.count_large(), 2), _RIVAL_PIECES))
+    cuts = (_unsolved(g, around(g, pieces, (0, rival)), options, "pieces") for rival in rivals)
+    cut = min(cuts, key=lambda cut: (min(cut.sizes) < margin, cut.quality))
     if min(cut.sizes) < margin or cut.quality > 1e-9 * (
         g.unit * g.largest_degree if options.measure == "ratio_cut" else 1
     ):

@@ -91,7 +91,7 @@ class _Plan:
     request: Request
     components: Components
     keeps_all: bool  # else only the largest component is labelled
-    in_pieces: bool = False
+    pieces: Components | None = None  # if the graph is disconnected to rounding
     parts: list[Part] = field(default_factory=list)
 
     def shares(self, k: int) -> list[int]:
@@ -107,8 +107,8 @@ class _Plan:
                 return part.labels(k, restarts)
             labels[part.members] = part.labels(share, restarts) + first
             first += share
-        if self.in_pieces:
-            labels = attached(g, labels)
+        if self.pieces:
+            labels = attached(g, self.pieces, labels)
         if not self.keeps_all:
             return labels
         found, held = self.components, g.backend.download(labels)
@@ -133,9 +133,9 @@ def _plan(g: Placed, request: Request, notes: list[str]) -> _Plan:
     if request.method != "recursive" and (pieces := find_pieces(g, found, within)):
         notes.append(describe(pieces))
         warn(notes[-1])
-        found, action, plan.in_pieces = pieces, "all", True
+        found, action, plan.pieces = pieces, "all", pieces
     count = main_components(found, action, k, enough)
-    if count < most or plan.in_pieces or not plan.keeps_all:  # else whole components fill every group
+    if count < most or plan.pieces or not plan.keeps_all:  # else whole components fill every group
         count = min(count, most)
         for members in map(found.members, range(count)):
             part = g if action == "whole" else g.induced(members)
@@ -196,7 +196,7 @@ class _Judge:
         self.scale = self._centrality(plan) if self.request.measure.reweighted and self.g.n > 1 else None
 
     def _centrality(self, plan: _Plan) -> Scale:
-        spectrum = plan.parts[0].solved if plan.parts and not plan.in_pieces else None
+        spectrum = plan.parts[0].solved if plan.parts and not plan.pieces else None
         if spectrum is None or spectrum.posed.centrality is None:
             return perron(self.g).scale
         mantissa, exponent = spectrum.posed.centrality.scale

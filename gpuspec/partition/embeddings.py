@@ -70,7 +70,10 @@ def _solved(backend: Backend, a: Csr, offsets: np.ndarray, wanted: Wanted) -> li
         & clear
         & (present[:, -1] | wanted.pad)
     )
-    values, x = ((values[:, :1] - values) * present)[:, wanted.skipped :], x[:, wanted.skipped :].copy()
+    values, x = (
+        np.where(present, values[:, :1] - values, 0.0)[:, wanted.skipped :],
+        x[:, wanted.skipped :].copy(),
+    )
     spans = zip(starts.tolist(), offsets[1:].tolist(), values, good.tolist(), strict=True)
     return [Embedding(x[first:end], row) if is_good else None for first, end, row, is_good in spans]
 

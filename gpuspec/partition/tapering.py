@@ -12,10 +12,12 @@ from ..backends.types import Array
 from ..graph.placed import Placed
 from ..solvers.repair import noisy_entries
 from ..spectrum.eigenpairs import Spectrum
+from .choosing import rate
 from .kmeans import kmeans
 
 #: Along a line each eigenvalue is at most 4 times the last, so a larger jump marks separate groups.
 _JUMP = 6
+_HINT, _FAR = 1.5, 2
 
 
 def taper_size(k: int) -> int:
@@ -43,8 +45,22 @@ def _from_nearest(g: Placed, labels: np.ndarray) -> np.ndarray:
 
 
 def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
-    """Labels 0..k−1 for a connected graph."""
-    g, weights = spectrum.g, _weights(spectrum, k)
+    """Labels 0..k−1 for a connected graph.
+
+    The taper favours groups of like size, so it may split a large group rather than set a small one apart.
+    Where the eigenvalues hint at that, exactly k vectors are tried too, and win if their cut is far lighter.
+    """
+    weights = _weights(spectrum, k)
+    labels, rises = _labels_by(spectrum, weights, k, seed, restarts), spectrum.values[0] - spectrum.values
+    if len(weights) <= k or not spectrum.posed.laplacian or rises[k] < _HINT * rises[k - 1]:
+        return labels
+    plain = _labels_by(spectrum, np.ones(k), k, seed, restarts)
+    rival, own = rate(spectrum.g, plain, k), rate(spectrum.g, labels, k)
+    return plain if rival.even and _FAR * rival.conductance < own.conductance else labels
+
+
+def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, restarts: int) -> Array:
+    g = spectrum.g
     backend, xp = g.backend, g.xp
     points = spectrum.vectors[:, : len(weights)] * xp.asarray(weights / weights.max())
     lengths = xp.sqrt((points * points).sum(axis=1))

@@ -44,7 +44,7 @@ def _first_finished(client: Any, futures: list[Any], patience: float) -> Any:
 
     idle = 0
     while True:
-        with suppress(TimeoutError):
+        with suppress(TimeoutError), client.as_current():
             return next(iter(wait(futures, timeout=1, return_when="FIRST_COMPLETED").done))
         idle = 0 if client.nthreads() else idle + 1
         if idle >= patience:

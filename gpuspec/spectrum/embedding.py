@@ -9,7 +9,7 @@ from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import as_graph
 from ..graph.components import Components, find_components
-from ..graph.pieces import around_largest, describe, find_pieces
+from ..graph.pieces import around, describe, find_pieces
 from ..graph.placed import Placed, on_backend
 from .eigenpairs import find_spectrum
 from .operators import get_operator
@@ -93,7 +93,7 @@ def _connected(g: Placed, wanted: Wanted) -> Embedding:
     if wanted.operator in _LAPLACIANS and (pieces := find_pieces(g)):
         warn(describe(pieces))
         if len(pieces.sizes) >= count:
-            labels = g.backend.download(around_largest(g, pieces, count))
+            labels = g.backend.download(around(g, pieces, range(count)))
             return Embedding(_steady_states(g, wanted.operator, labels, count), np.zeros(count))
     g = g.renumbered()
     spectrum = find_spectrum(g, get_operator(wanted.operator).pose(g, "auto"), count, wanted.seed, 1e-10)

@@ -89,7 +89,7 @@ def test_the_evidence_decides(name):
         (table("", "{t} {u} {v}"), "time or an id.*columns="),
         (table("", "n{u},likes,n{v}"), "relation.*columns="),
         (table("id,age\n", "{i},{u}"), "node table"),
-        (table("gene,chromosome\n", "g{i},chr{u}"), "node table"),
+        (table("name,chromosome\n", "g{i},chr{u}"), "node table"),
         (
             ",x,y,z\np,0,2,1\nq,3,0,1\nr,1,1,0\ns,0,0,5\nt,1,0,0\nu,1,2,3\nv,1,1,1\n",
             "matrix that is not square",

@@ -99,7 +99,6 @@ def test_bad_arguments():
         (gpuspec.cluster, {"k": 0}, "at least 1"),
         (gpuspec.cluster, {"k": "many"}, "'auto'"),
         (gpuspec.cluster, {"k": 2, "method": "x"}, "method"),
-        (gpuspec.cluster, {"k": 2, "refine": True}, "recursive"),
     ]:
         with pytest.raises(gpuspec.InputError, match=message):
             function(graph, **arguments)

@@ -78,4 +78,5 @@ def test_threads_change_no_label(core):
 def test_a_mesh_on_every_backend(backend):
     halves = sp.block_diag([graphs.csr(nx.grid_2d_graph(side, 30)) for side in (50, 20)], "lil")
     halves[1499, 1500] = halves[1500, 1499] = 1
-    assert gpuspec.cluster(halves.tocsr(), 2, backend=backend).sizes == (1500, 600)
+    rough, refined = (gpuspec.cluster(halves, 2, backend=backend, refine=refine) for refine in (False, True))
+    assert gpuspec.nmi(rough.labels, np.arange(2100) < 1500) > 0.98 and refined.sizes == (1500, 600)

@@ -70,3 +70,4 @@ def test_a_large_graph_whose_second_eigenvalue_is_lost_in_rounding(core):
     with pytest.warns(gpuspec.GpuspecWarning, match="second eigenvalue"):
         cut = gpuspec.bisect(a, "laplacian")
     assert cut.lower_bound == 0 and cut.quality == approx(gpuspec.cut_quality(a, cut.labels, "ratio_cut"))
+    assert cut.sizes == (60, 120)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 import scipy.sparse as sp
@@ -17,6 +18,7 @@ from gpuspec.runs import folder
 
 from .. import graphs
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
 TWO = ["replicator", "laplacian"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -220,8 +222,7 @@ def test_dask_with_a_worker_killed_midway(corpus, tmp_path):
     from distributed import Client, LocalCluster
 
     inputs, undisturbed = corpus
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
         workers = client.run(os.getpid)
         run = start(inputs, tmp_path / "two", "--scheduler", cluster.scheduler_address)
         wait_for_labels(tmp_path / "two", 100, run)
@@ -242,3 +243,46 @@ def test_a_link_to_itself_is_one_failed_row(tmp_path, pattern):
         (folder / f"{name}-loop").symlink_to(f"{name}-loop")
     report = gpuspec.batch([folder / pattern], tmp_path / "out")
     assert (report.files, report.failed) == (8, 4)
+
+
+def test_only_the_file_that_kills_workers_is_blamed(tmp_path, monkeypatch):
+    """Dask gives up on every task that was on a worker when it died."""
+    import distributed
+
+    from gpuspec.runs import distributed as ours
+
+    def first_finished(client, futures, patience):
+        if any("killer" in item.path for future in futures for item in future.items):
+            for future in futures:
+                future.doomed = True
+        return futures[0]
+
+    class Future:
+        def __init__(self, function, items, settings, pure):
+            self.items, self.settings, self.doomed, self.release = items, settings, False, lambda: None
+
+        def result(self):
+            if self.doomed:
+                raise distributed.KilledWorker("task", None, 3)
+            return ours.run_task(self.items, self.settings)
+
+    monkeypatch.setattr(ours, "_first_finished", first_finished)
+    for name in ("a", "b", "killer", "x", "y"):
+        (tmp_path / f"{name}.csv").write_text("0,1\n1,2\n")
+    client = SimpleNamespace(submit=Future, nthreads=lambda: {"worker": 4})
+    rows = gpuspec.batch(tmp_path / "*.csv", tmp_path / "out", client=client).rows()
+    assert [row["status"] for row in rows] == ["ok", "ok", "error", "ok", "ok"]
+
+
+def test_with_no_workers_a_run_says_so_and_gives_up(tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("gpuspec.runs.distributed._QUIET_SECONDS", 1)
+    (tmp_path / "a.csv").write_text("0,1\n")
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+        pytest.warns(gpuspec.GpuspecWarning, match="no workers; waiting for up to 2 s"),
+        pytest.raises(gpuspec.BackendError, match="no workers for 2 s"),
+    ):
+        gpuspec.batch(tmp_path / "a.csv", tmp_path / "out", client=client, worker_timeout=2)

@@ -202,9 +202,9 @@ class ReferenceBackend(Backend):
         Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
         node.
         """
-        rows = self.row_of_entries(a)
+        rows, weights = self.row_of_entries(a), self._scipy(a).data
         edges = np.flatnonzero(rows < a.indices)
-        edges = edges[np.argsort(-a.weights[edges], kind="stable")]
+        edges = edges[np.argsort(-weights[edges], kind="stable")]
         parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
 
         def root(node: int) -> int:
@@ -212,7 +212,7 @@ class ReferenceBackend(Backend):
                 parent[node] = node = parent[parent[node]]
             return node
 
-        for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, a.weights)), strict=True):
+        for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, weights)), strict=True):
             i, j = sorted((root(i), root(j)))
             if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
                 parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
