@@ -21,7 +21,7 @@ _TARGETS = {"LFR 100": 30, "LFR 2000": 5, "reddit10k": 20, "trees": 10, "geometr
 _LOOPED = 500  # the most graphs that the script is timed on
 
 
-def small_graphs(name: str, operator: Any, how: str) -> Prepared:
+def small_graphs(name: str, operator: Any, how: Any) -> Prepared:
     batch = graphs.collection(name)
     if how == "script":
         sample = batch[:: -(-len(batch) // _LOOPED)]
@@ -40,7 +40,7 @@ def reproduction() -> Prepared:
     return call, int
 
 
-def generator(how: str) -> Prepared:
+def generator(how: Any) -> Prepared:
     if how == "gpuspec":
         return lambda: gpuspec.hierarchical_lfr(10**6, 0.1, 0.2), lambda made: made.graph.n_edges
     import networkit

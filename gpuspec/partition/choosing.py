@@ -16,6 +16,7 @@ _ENOUGH = 0.93  # of the best modularity, which goes on creeping up as real grou
 class Rating(NamedTuple):
     modularity: float
     conductance: float  # of the worst group
+    normalized_cut: float
     even: bool  # no group has under a tenth of the mean size
 
 
@@ -24,11 +25,12 @@ def rate(g: Placed, labels: Array, k: int) -> Rating:
     shifted = labels + 1
     sums = g.backend.side_sums(g.adjacency, shifted, None)
     cut, volume, size = group_totals(g, shifted, k + 1, sums.lower + sums.higher, g.degrees)[:, 1:]
-    terms = [
+    shortfalls, conductances = (
         side_score(formula, cut, volume, size, volume.sum(), g.n)
         for formula in (Formula.NEGATIVE_MODULARITY, Formula.CONDUCTANCE)
-    ]
-    return Rating(-float(terms[0].sum()), float(terms[1].max()), bool(np.all(10 * size >= size.mean())))
+    )
+    even = bool(np.all(10 * size >= size.mean()))
+    return Rating(-float(shortfalls.sum()), float(conductances.max()), float(conductances.sum()), even)
 
 
 def choose_k(ratings: dict[int, Rating]) -> int:

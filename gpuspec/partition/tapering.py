@@ -17,7 +17,8 @@ from .kmeans import kmeans
 
 #: Along a line each eigenvalue is at most 4 times the last, so a larger jump marks separate groups.
 _JUMP = 6
-_HINT, _FAR = 1.5, 2
+_HINT = 1.5  # a smaller jump after the k-th eigenvalue, at which exactly k vectors are worth a try
+_LIGHTER = 2  # on networks a somewhat lighter cut is seldom a truer one
 
 
 def taper_size(k: int) -> int:
@@ -56,7 +57,7 @@ def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Arra
         return labels
     plain = _labels_by(spectrum, np.ones(k), k, seed, restarts)
     rival, own = rate(spectrum.g, plain, k), rate(spectrum.g, labels, k)
-    return plain if rival.even and _FAR * rival.conductance < own.conductance else labels
+    return plain if rival.even and _LIGHTER * rival.normalized_cut < own.normalized_cut else labels
 
 
 def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, restarts: int) -> Array:
