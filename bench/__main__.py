@@ -8,7 +8,7 @@ from importlib import import_module
 
 import gpuspec
 
-from . import report
+from . import chart, report
 
 #: Each suite's module and function.
 SUITES = {
@@ -61,6 +61,7 @@ def main() -> None:
             getattr(import_module(f"bench.{module}"), function)(args)
             if args.write:
                 report.keep(name)
+                chart.draw(report.PAGE)
     print("", *report.verdicts, sep="\n")
 
 

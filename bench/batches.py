@@ -61,14 +61,20 @@ def _each(run: Run) -> Run:
 
 def run(args: Namespace) -> None:
     heading(
-        "Time for each graph", "collection", "operator", "`bisect_many`", "script", "lead", "cut one by one"
+        "`bisect_many`, time for each graph",
+        "collection",
+        "operator",
+        "`bisect_many`",
+        "script",
+        "cut one by one",
+        "lead",
     )
     rows = [(name, "replicator") for name in graphs.collections(_TARGETS)]
     for name, operator in [*rows, ("LFR 100", "normalized"), ("LFR 100", "laplacian")]:
         jobs = ((small_graphs, name, operator, how) for how in ("cpu", "script"))
         own, script = map(_each, in_turns(*jobs, rounds=2, budget=1))
         count, singly = own.value
-        row([name, operator, own.time(), script.time(), show_lead(own, script), f"{singly} of {count:,}"])
+        row([name, operator, own.time(), script.time(), f"{singly} of {count:,}", show_lead(own, script)])
         if operator == "replicator":
             target(f"bisect_many on {name}", lead(own, script), _TARGETS[name])
             target(f"share of {name} cut one by one", singly / count, 0.01, at_most=True)

@@ -65,7 +65,7 @@ def run(args: Namespace) -> None:
     names = graphs.available(args.graphs or [*graphs.PUBLIC, *graphs.SYNTHETIC])
     for operator in args.operators:
         columns, leads = ["script"] if operator == "replicator" else peers.SPECTRAL, []
-        heading(f"`{operator}`", "graph", "quality", "gpuspec", *columns, "lead")
+        heading(f"`bisect`, {operator}", "graph", "quality", "gpuspec", *columns, "lead")
         for name in names:
             own = measure(ours, name, operator)
             found = _rivals(name, operator, own, args.limit)

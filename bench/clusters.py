@@ -50,7 +50,7 @@ def _cell(run: Any) -> str:
 
 def run(args: Namespace) -> None:
     heading(
-        "Time for k groups, and the normalized cut",
+        "`cluster`, time and normalized cut",
         "graph",
         "k",
         "gpuspec",

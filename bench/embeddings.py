@@ -39,13 +39,13 @@ def timed(name: str, how: str) -> Prepared:
 
 def run(args: Namespace) -> None:
     heading(
-        f"embed_many, {_K} eigenvectors",
+        f"`embed_many`, {_K} eigenvectors",
         "collection",
         "graphs",
         "gpuspec",
         "loop of eigh",
         "loop of eigsh",
-        "fastest ÷ gpuspec",
+        "lead",
     )
     for name in graphs.collections(args.graphs or ["reddit10k", "trees", "hubs"]):
         own, *loops = in_turns(

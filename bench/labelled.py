@@ -102,7 +102,7 @@ def pairs(args: Namespace) -> None:
         "it is not": ~is_localised,
     }
     heading(
-        "Pairs of known groups",
+        "The replicator against the normalized Laplacian",
         "tasks",
         "count",
         "replicator wins",

@@ -80,7 +80,7 @@ def timed(name: str, how: str) -> Prepared:
 def run(args: Namespace) -> None:
     ours = ("bisect", "embed", "cluster")
     heading(
-        f"Two groups, {_K} vectors and {_K} groups",
+        "Pixel grids and kernels",
         "graph",
         *(f"`{how}`" for how in ours),
         f"shift-invert, {_K} vectors",

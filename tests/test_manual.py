@@ -80,11 +80,17 @@ def test_a_page(page, in_a_clone, capsys):
             exec(code, names)
         elif kind == "pycon":
             test = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
-            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            assert doctest.DocTestRunner(verbose=False).run(test, clear_globs=False).failed == 0
             names = test.globs
         for command, shown in re.findall(r"(?m)^\$ .*?\bgpuspec (.*)\n((?:[^$].*\n)*)", code):
             capsys.readouterr()
             assert main(shlex.split(command)) == 0 and capsys.readouterr().out == shown
+
+
+def test_the_readme_shows_what_its_first_command_prints(in_a_clone, capsys):
+    pattern = r"bin/gpuspec (.*)\n```\n\n```text\n([^`]*)```"
+    command, shown = re.findall(pattern, (ROOT / "README.md").read_text("utf-8"))[0]
+    assert main(shlex.split(command)) == 0 and capsys.readouterr().out == shown
 
 
 def test_the_gpu_example(cupy, in_a_clone):

@@ -1,0 +1,39 @@
+site_name: gpuspec
+site_description: Spectral graph partitioning on GPUs and CPUs
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+            inherited_members: true
+nav:
+  - index.md
+  - Guides:
+      - tutorial.md
+      - choosing.md
+      - libraries.md
+      - segmentation.md
+      - encodings.md
+      - gpu.md
+      - batch.md
+  - Reference:
+      - api.md
+      - concepts.md
+      - files.md
+      - method.md
+      - capacity.md
+  - Measurements:
+      - benchmarks.md
+      - paper.md
+  - development.md
