@@ -1,6 +1,7 @@
 """Gathering a graph whose nodes and edges come one at a time, with attributes, in little memory."""
 
 from array import array
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -83,14 +84,12 @@ class Gatherer:
         for column, given in kept:
             column.values.extend([np.nan] * (len(self.undirected) - len(column.values)))
             column.values.extend(given)
-        numbers = self.numbers
-        self.ends.extend(
-            [
-                numbers.setdefault(end, len(numbers))
-                for pair in zip(sources, targets, strict=True)
-                for end in pair
-            ]
-        )
+        ends, numbers = sources + targets, self.numbers
+        ends[::2], ends[1::2] = sources, targets
+        try:
+            self.ends.fromlist(list(itemgetter(*ends)(numbers)))
+        except KeyError:  # a node that is not declared yet
+            self.ends.fromlist([numbers.setdefault(end, len(numbers)) for end in ends])
         self.undirected.extend(bytes([not directed]) * len(sources))
         return True
 

@@ -1,6 +1,4 @@
-"""Runs of <edge> elements that are all written alike, which a regular expression reads several times
-faster.
-"""
+"""Runs of <edge> elements that are all written alike, which a regular expression reads faster than expat."""
 
 import re
 from typing import NamedTuple
@@ -43,9 +41,8 @@ def run_at(text: bytes, start: int) -> Run | None:
     if whole is None or not {b"source", b"target"} <= set(names) or len(set(names)) < len(names):
         return None
     run = Run(whole.end(), markup, {}, {})
-    columns = zip(*re.findall(pattern.decode(), whole[0].decode()), strict=True)
-    for field, column in zip(fields, columns, strict=True):
-        (run.attributes if field[2] else run.values)[(field[2] or field[3] or field[5]).decode()] = list(
-            column
-        )
+    pieces = re.split(pattern.decode(), whole[0].decode())  # for each edge, an empty gap and its values
+    for number, field in enumerate(fields, 1):
+        columns = run.attributes if field[2] else run.values
+        columns[(field[2] or field[3] or field[5]).decode()] = pieces[number :: len(fields) + 1]
     return run

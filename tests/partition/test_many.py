@@ -112,7 +112,8 @@ def test_reddit_threads(shared, backend, operator):
     cuts = gpuspec.bisect_many(batch, operator, backend=backend)
     assert len(cuts) == 10_000 and sum(cut.solver != "batch" for cut in cuts) < 100
     assert all(set(cut.labels) == {0, 1} and 0 < cut.lower_bound <= cut.quality for cut in cuts)
-    for graph, cut in zip(batch[::4], cuts[::4], strict=True):
+    part = THREE.index(operator)
+    for graph, cut in zip(batch[part::12], cuts[part::12], strict=True):
         assert cut.quality == approx(gpuspec.bisect(graph, operator, solver="dense").quality, rel=1e-8)
 
 

@@ -31,7 +31,8 @@ def test_against_mpmath(route, name):
     cut = gpuspec.bisect(a, backend=route)
     assert cut.quality == approx(quality, rel=1e-8, abs=0)
     assert gpuspec.cut_quality(a, cut.labels, cut.measure, backend=route) == approx(quality, rel=1e-8, abs=0)
-    assert cut.localized and "operator='normalized'" in cut.notes[-1]
+    assert cut.localized and "cluster(graph, 2)" in cut.notes[-1]
+    assert ("operator='normalized'" in cut.notes[-1]) == (name != "wild weights")  # which has many leaves
     if name == "two cliques":
         assert (min(cut.sizes), smaller) == (19, 19)
         assert (log_theta.min() / np.log(10), quality) == approx((-441.7846, 0.3793350009), rel=2e-7)
