@@ -11,6 +11,8 @@ from .names import from_codes
 from .records import Edges
 from .source import Source
 
+_SETTLE = "delimiter= (--delimiter) names the separator"
+
 
 def _lines(text: bytes, comments: str, separator: str | None = None) -> Iterator[tuple[int, list[str]]]:
     for line, content in enumerate(io.BytesIO(text), 1):
@@ -33,12 +35,29 @@ def _from_stars(source: Source, stars: Iterable[list[str]]) -> Edges:
     return Edges(sources, targets, None, names)
 
 
+def _separator(source: Source, text: bytes) -> str | None:
+    """A comma, if most lines of several words have one; or None for blanks."""
+    if given := source.options.delimiter:
+        return {"tab": "\t", "\\t": "\t", "space": None}.get(given, given)
+    if b"," not in text:
+        return None
+    if re.search(rb"\([^()\n]*,[^()\n]*\)", text):
+        raise source.error(f"the names hold commas, so they cannot be told apart; {_SETTLE}")
+    lines = (line.rpartition(b": ")[2] for line in io.BytesIO(text))
+    commas = [b"," in line for line in lines if b"," in line or len(line.split()) > 1]
+    by_commas = 2 * sum(commas) >= len(commas)
+    if not all(commas):
+        source.warn(f"only some lines have commas; split at {'commas' if by_commas else 'blanks'}; {_SETTLE}")
+    return "," if by_commas else None
+
+
 def read_adjlist(source: Source, text: bytes) -> Edges:
     """A node, which a colon may follow, and then its neighbours."""
+    for mark in source.options.comments:  # what a comment holds says nothing about the format
+        text = re.sub(rb"(?m)^[ \t]*" + re.escape(mark.encode()) + rb".*", b"", text)
     if b"{" in text:
         raise source.error("this is a multiline adjacency list, or has attributes; save it as an edge list")
-    separator = source.options.delimiter or ("," if b"," in text else None)
-    separator = {"tab": "\t", "\\t": "\t", "space": None}.get(separator or "", separator)
+    separator = _separator(source, text)
     text = re.sub(
         rb"(?m)^([^\s:,]+) ?:(?=\s|$)", rb"\1" + (separator or " ").encode().replace(b"\\", b"\\\\"), text
     )

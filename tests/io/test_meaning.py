@@ -276,3 +276,16 @@ def test_known_groups(tmp_path, text, columns, groups):
     assert (
         read_truth(gpuspec.Graph({"a": ["b"], "b": ["c"], "c": ["d"]}), str(path), columns).tolist() == groups
     )
+
+
+def test_a_stray_comma_does_not_become_the_separator_of_an_adjacency_list(tmp_path, recwarn):
+    def edges(text):
+        (path := tmp_path / "graph.adjlist").write_text(text)
+        return gpuspec.read_graph(path).n_edges
+
+    assert edges("# Monday, {1} May\na b c\nb c\nc\n") == edges("a: b, c\nb: c\n") == 3
+    assert not recwarn
+    with pytest.warns(gpuspec.GpuspecWarning, match="--delimiter"):
+        assert edges("a b c\nb c\nc d,e\n") == 4
+    with pytest.raises(gpuspec.InputError, match="--delimiter"):
+        edges("(0, 0) (0, 1)\n(0, 1) (1, 1)\n")
