@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
@@ -53,6 +54,7 @@ def emulated(monkeypatch):
     if not emulator.AVAILABLE:
         missing_tool("the kernel emulator needs Linux and g++")
     monkeypatch.setattr(cuda, "_devices", _emulated_devices)
+    monkeypatch.setattr(emulator, "rng", np.random.default_rng(0))  # whatever tests ran before
     yield standin.install(monkeypatch)
     standin.faults.clear()
 

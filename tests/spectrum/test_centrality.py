@@ -54,6 +54,7 @@ def test_narrow_bands_give_the_same_answer(backend, in_steps, monkeypatch):
     assert gpuspec.bisect(a, backend=backend).quality == approx(quality, rel=1e-8)
 
 
+@pytest.mark.core
 def test_a_long_tail_decays_at_its_exact_rate():
     a = graphs.csr(nx.lollipop_graph(10, 40_000))
     log_theta = gpuspec.eigenvector_centrality(a, log=True)

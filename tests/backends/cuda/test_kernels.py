@@ -300,24 +300,34 @@ MUTANTS = {
 }
 
 
-@pytest.mark.parametrize("name", MUTANTS)
-def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
-    standin.faults["source"] = MUTANTS[name]
-    if name != "barrier 0":  # only that one is the small-graph pipeline's alone, which takes long to compile
-        standin.faults["source"] = lambda source: re.sub(
-            r"bisect_small\(team[^;]*", "", MUTANTS[name](source)
-        )
+def check_mutant(emulated, monkeypatch, mutate):
+    """The small-graph pipeline takes long to compile, so it is left out unless its own barrier is gone."""
+    needs_pipeline = not re.search(r"f\(i\);\s*__syncthreads", mutate(launch.source()))
+    standin.faults["source"] = (
+        mutate if needs_pipeline else lambda source: re.sub(r"bisect_small\(team[^;]*", "", mutate(source))
+    )
     device = CudaBackend(emulated)
     monkeypatch.setattr(cuda, "_devices", {0: device})
-    with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
-        check_rows(device, 33, 1)
-        check_groups(device, 33)
-        check_components(device, 33)
-        check_sweep(device, 700)
-        check_blocks(device, 33, 3)
+    check_rows(device, 33, 1)
+    check_groups(device, 33)
+    check_components(device, 33)
+    check_sweep(device, 700)
+    check_blocks(device, 33, 3)
+    for _ in range(12):  # a race shows only in some orders of the warps
         check_hops(device, 700)
-        check_krylov(device, 300, 3)
+    check_krylov(device, 300, 3)
+    if needs_pipeline:
         check_batch(monkeypatch)
+
+
+@pytest.mark.parametrize("name", MUTANTS)
+def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
+    with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
+        check_mutant(emulated, monkeypatch, MUTANTS[name])
+
+
+def test_a_harmless_change_leaves_them_green(emulated, monkeypatch):
+    check_mutant(emulated, monkeypatch, without("__syncthreads();", 0, "__syncthreads();;"))
 
 
 def test_launch_arguments_are_checked_against_the_compilers_signature(emulated):
