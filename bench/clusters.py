@@ -73,22 +73,22 @@ def run(args: Namespace) -> None:
 
 def refined(args: Namespace) -> None:
     heading(
-        "Refined cuts",
+        "`cluster`, refined",
         "graph",
         "k",
         "KaMinPar",
         "groups that it filled",
         "gpuspec with as many",
         "cut ratio",
-        "time ratio",
         "gpuspec with k",
+        "lead",
     )
     ratios = []
     for name in graphs.available(args.graphs or _MESHES):
         for k in _KS:
             peer, full = (measure(timed, name, k, how, budget=1) for how in ("KaMinPar", "refined"))
             if peer.failure or full.failure:
-                row([name, k, _cell(peer), "", "", "", "", _cell(full)])
+                row([name, k, _cell(peer), "", "", "", _cell(full), "none"])
                 continue
             own = (
                 full if (filled := peer.value[1]) == k else measure(timed, name, filled, "refined", budget=1)
@@ -103,8 +103,8 @@ def refined(args: Namespace) -> None:
                     filled,
                     _cell(own),
                     f"{ratios[-1]:.2f}",
-                    f"{slower:.1f}",
                     "the same" if own is full else _cell(full),
+                    show_lead(own, peer),
                 ]
             )
             target(f"cut of {name} in {filled} over KaMinPar's", ratios[-1], 1.03, at_most=True)
