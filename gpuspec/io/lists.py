@@ -9,7 +9,7 @@ import numpy as np
 
 from .names import from_codes
 from .records import Edges
-from .source import Source
+from .source import DELIMITER_NAMES, Source
 
 _SETTLE = "delimiter= (--delimiter) names the separator"
 
@@ -38,7 +38,7 @@ def _from_stars(source: Source, stars: Iterable[list[str]]) -> Edges:
 def _separator(source: Source, text: bytes) -> str | None:
     """A comma, if most lines of several words have one; or None for blanks."""
     if given := source.options.delimiter:
-        return {"tab": "\t", "\\t": "\t", "space": None}.get(given, given)
+        return None if given == "space" else DELIMITER_NAMES.get(given, given)
     if b"," not in text:
         return None
     if re.search(rb"\([^()\n]*,[^()\n]*\)", text):

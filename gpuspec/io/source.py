@@ -18,6 +18,7 @@ _SWELLING, _ALWAYS_BYTES = 250, 128 * 2**20  # unpacked over packed size, and wh
 _NODES_PER_BYTE, _ALWAYS_NODES = 16, 2**22
 _BYTES_PER_NODE = 32
 _RAISE = f"a max_bytes (--max-bytes) above {MAX_BYTES >> 30} GiB raises every limit"
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from .source import Source
+from .source import DELIMITER_NAMES, Source
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -42,7 +42,7 @@ class Table:
         ended = self.text[:4096].split(b"\n")[:-1]
         if ended and chosen != ";" and all(line.find(b";") == len(line.rstrip()) - 1 for line in ended):
             self.text = re.sub(rb"(?m);[ \t]*$", b"", self.text)  # it ends each line, and separates nothing
-        self.delimiter = {"\\t": "\t", "tab": "\t", "space": " "}.get(chosen or "", chosen) or self._sniff()
+        self.delimiter = DELIMITER_NAMES.get(chosen or "", chosen) or self._sniff()
         if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
             raise source.error(f"delimiter must be one character (got {chosen!r})")
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
