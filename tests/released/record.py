@@ -1,8 +1,8 @@
-"""Writes stored/. Run it with a release installed, never with the code under test:
+"""Writes stored/COMMIT. Run it with a release installed, never with the code under test:
 
     python -m released.record FOLDER    (in tests/)
 
-The files in stored/ were written by commit c4c5e36.
+Each folder in stored/ was written by the commit that it is named for, with this script as it stood then.
 """
 
 import json
@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 import gpuspec
+from gpuspec import cli
 
 from . import surface
 
@@ -34,6 +35,9 @@ def write_pickles(folder, graph):
         "benchmark": gpuspec.hierarchical_lfr(seed=7),
         "threshold": gpuspec.epidemic_threshold([[0, 4], [4, 0]]),
         "failure": gpuspec.bisect_many([[[0]]], on_error="record")[0],
+        "scored-clustering": gpuspec.cluster(graph),
+        "embedder": gpuspec.SpectralEmbedding(1, affinity="rbf").fit(points),
+        "embedding": gpuspec.embed(graph, 2, "laplacian", return_eigenvalues=True),
     }
     for name, value in objects.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
@@ -47,6 +51,15 @@ def write_batch(folder):
     shutil.move(INPUTS, folder / "inputs")
 
 
+def write_vectors(folder):
+    rows = [("source", "target", "weight"), *EDGES]
+    (edges := folder / "edges.tsv").write_text(
+        "".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8"
+    )
+    for suffix in ("csv", "tsv", "json", "parquet", "npy"):
+        cli.main(["embed", str(edges), "--operator", "laplacian", "-o", str(folder / f"vectors.{suffix}")])
+
+
 def main(folder):
     interface = {"names": surface.names(), "commands": surface.commands(), "homes": surface.homes()}
     lines = (
@@ -57,9 +70,10 @@ def main(folder):
     )
     (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     graph = gpuspec.Graph.from_edges(*zip(*EDGES, strict=True), attributes={"floor": [1, 1, 1, 2, None]})
-    for name in ("labels.csv", "labels.parquet", "labels.part"):
+    for name in ("labels.csv", "labels.parquet", "labels.part", "labels.tsv", "labels.json"):
         gpuspec.write_labels(folder / name, gpuspec.bisect(graph, "normalized"))
     write_pickles(folder, graph)
+    write_vectors(folder)
     write_batch(folder)
 
 

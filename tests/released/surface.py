@@ -37,7 +37,7 @@ def describe(value):
 
 
 def names():
-    found = {name: getattr(gpuspec, name) for name in [*gpuspec.__all__, "SpectralClustering"]}
+    found = {name: getattr(gpuspec, name) for name in dir(gpuspec)}
     found |= {f"plot.{name}": getattr(gpuspec.plot, name) for name in gpuspec.plot.__all__}
     return {name: describe(value) for name, value in found.items()}
 
@@ -63,5 +63,6 @@ def commands():
 
 def homes():
     """The module in which each public function and class is defined."""
-    found = (getattr(gpuspec, name) for name in [*gpuspec.__all__, "SpectralClustering"])
-    return {value.__name__: value.__module__ for value in found if callable(value)}
+    found = (getattr(gpuspec, name) for name in dir(gpuspec))
+    defined = (value for value in found if inspect.isfunction(value) or inspect.isclass(value))
+    return {value.__name__: value.__module__ for value in defined}

@@ -10,7 +10,19 @@ import gpuspec
 
 from . import surface
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("stored/*/interface.json"))
+}
+
+
+def released_items(part):
+    """A test's parameters: each name in a part of each release's interface, and what was recorded of it."""
+    return [
+        pytest.param(name, recorded, id=f"{commit}-{name}")
+        for commit, interface in RELEASES.items()
+        for name, recorded in interface[part].items()
+    ]
 
 
 def corrected(name, default):
@@ -36,9 +48,9 @@ def check_parameters(released, now):
     assert all("default" in added or added["kind"].startswith("VAR") for added in current.values())
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_and_signatures(name):
-    released, now = RELEASED["names"][name], surface.names()[name]
+@pytest.mark.parametrize(("name", "released"), released_items("names"))
+def test_names_and_signatures(name, released):
+    now = surface.names()[name]
     if "parameters" in released:
         check_parameters(released["parameters"], now["parameters"])
     assert set(released.get("bases", ())) <= set(now.get("bases", ()))
@@ -48,9 +60,9 @@ def test_names_and_signatures(name):
             check_parameters(parameters, now["members"][member])
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_flags(command):
-    released, now = RELEASED["commands"][command], surface.commands()[command]
+@pytest.mark.parametrize(("command", "released"), released_items("commands"))
+def test_flags(command, released):
+    now = surface.commands()[command]
     for flag, old in released.items():
         new = now[flag]
         assert (new["default"], new["nargs"]) == (corrected(flag, old["default"]), old["nargs"]), flag
@@ -59,7 +71,7 @@ def test_flags(command):
     assert not any(now[added]["required"] for added in now.keys() - released.keys())
 
 
-@pytest.mark.parametrize(("name", "module"), RELEASED["homes"].items())
+@pytest.mark.parametrize(("name", "module"), released_items("homes"))
 def test_a_name_can_be_imported_from_its_released_module(name, module):
     assert getattr(importlib.import_module(module), name) is getattr(gpuspec, name)
 

@@ -1,4 +1,4 @@
-"""What the release wrote still opens, whole."""
+"""What the releases wrote still opens, whole."""
 
 import json
 import os
@@ -9,6 +9,8 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
@@ -18,25 +20,34 @@ from gpuspec.cli import main
 STORED = Path(__file__).parent / "stored"
 
 
-def load(name):
-    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=["c4c5e36", "fdc6431"])
+def stored(request):
+    return STORED / request.param
 
 
-@pytest.mark.parametrize("name", ["labels.csv", "labels.parquet", "labels.part"])
-def test_label_files(name, tmp_path, capsys):
+@pytest.fixture
+def load(stored):
+    return lambda name: pickle.loads((stored / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/labels.*")), ids=lambda path: "-".join(path.parts[-2:])
+)
+def test_label_files(path, tmp_path, capsys):
+    name = path.name
     (edges := tmp_path / "g.tsv").write_text(
         "source\ttarget\tweight\n=A1\té, x\t4\né, x\t007\t3\n007\t=A1\t5\n007\td\t0.5\nd\te\t2\n", "utf-8"
     )
-    command = ["bisect", edges, "--operator", "normalized", "--truth", STORED / name, "-o", tmp_path / name]
+    command = ["bisect", edges, "--operator", "normalized", "--truth", path, "-o", tmp_path / name]
     assert main([*map(str, command), "--json"]) == 0
     out, err = capsys.readouterr()
     assert (json.loads(out)["nmi"], json.loads(out)["sizes"], err) == (1, [3, 2], "")
     if not name.endswith("parquet"):  # whose bytes name Arrow's version
-        assert (tmp_path / name).read_bytes() == (STORED / name).read_bytes()
+        assert (tmp_path / name).read_bytes() == path.read_bytes()
 
 
-def test_a_batch_folder_resumes_with_nothing_redone(tmp_path):
-    inputs, output = (shutil.copytree(STORED / name, tmp_path / name) for name in ("inputs", "batch"))
+def test_a_batch_folder_resumes_with_nothing_redone(stored, tmp_path):
+    inputs, output = (shutil.copytree(stored / name, tmp_path / name) for name in ("inputs", "batch"))
     with closing(sqlite3.connect(output / "records.sqlite")) as records, records:
         for path in inputs.iterdir():  # the records are keyed by absolute path
             moved = os.fsencode(path), f"/tmp/graphs/{path.name}".encode()
@@ -46,10 +57,10 @@ def test_a_batch_folder_resumes_with_nothing_redone(tmp_path):
     assert (report.computed, report.reused, report.failed) == (0, 4, 0)
     for old, new in zip(before, report.rows(), strict=True):
         assert old | {"file": ""} == new | {"file": ""}
-        assert (output / new["labels"]).read_bytes() == (STORED / "batch" / old["labels"]).read_bytes()
+        assert (output / new["labels"]).read_bytes() == (stored / "batch" / old["labels"]).read_bytes()
 
 
-def test_pickled_graphs():
+def test_pickled_graphs(load):
     graph = load("graph")
     assert isinstance(graph, gpuspec.Graph) and graph.nodes.tolist() == ["=A1", "é, x", "007", "d", "e"]
     assert graph.attributes["floor"].tolist() == [1, 1, 1, 2, None]
@@ -58,29 +69,63 @@ def test_pickled_graphs():
     assert gpuspec.bisect(load("graph-with-matrix")).sizes == (5, 6)
 
 
-def test_pickled_results():
+def test_pickled_results(load):
     cut, groups, swept = load("cut"), load("clustering"), load("sweep")
     assert [type(found) for found in (cut, groups, swept)] == [gpuspec.Cut, gpuspec.Clustering, gpuspec.Sweep]
     fresh = gpuspec.bisect(gpuspec.example_graph())
     assert repr(cut) == repr(fresh) and cut.communities == fresh.communities
     assert cut.summary().keys() == fresh.summary().keys() and cut.profile == approx(fresh.profile)
-    assert (groups.summary()["k"], groups.method, groups.sizes) == (2, "kmeans", (6, 5))
+    assert (groups.summary()["k"], groups.sizes) == (2, (6, 5)) and groups.method in ("kmeans", "tapered")
+    assert groups.eigenvalues[:2] == approx(gpuspec.bisect(gpuspec.example_graph(), "normalized").eigenvalues)
     assert swept.values == approx(gpuspec.sweep(gpuspec.example_graph(), range(11)).values)
     assert swept.labels.tolist() == [0] * 6 + [1] * 5
     assert load("threshold").critical_infection_rate == approx(0.25)
     assert not load("failure") and isinstance(load("failure").error, gpuspec.InputError)
 
 
-def test_a_pickled_benchmark_is_what_its_seed_still_gives():
+def test_a_pickled_benchmark_is_what_its_seed_still_gives(load):
     stored, fresh = load("benchmark"), gpuspec.hierarchical_lfr(seed=7)
     assert (stored.graph.adjacency != fresh.graph.adjacency).nnz == 0
     assert (stored.micro == fresh.micro).all() and (stored.mu1, stored.mu2) == (fresh.mu1, fresh.mu2)
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
-def test_a_pickled_estimator():
+def test_a_pickled_estimator(load):
     model = load("estimator")
     assert isinstance(model, gpuspec.SpectralClustering) and model.get_params()["gamma"] == 0.1
     assert model.labels_.tolist() == model.result_.labels.tolist() == [0, 0, 0, 1, 1, 1]
     assert model.affinity_matrix_.shape == (6, 6)
     assert model.fit_predict(np.array([[0, 0], [9, 9], [0, 1], [9, 8]])).tolist() == [0, 1, 0, 1]
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("stored", [STORED / "fdc6431"])
+def test_pickles_that_the_second_release_added(load):
+    groups, model, (vectors, values) = load("scored-clustering"), load("embedder"), load("embedding")
+    assert groups.to_dict() == {"=A1": 0, "é, x": 0, "007": 0, "d": 1, "e": 1}
+    assert list(groups.scores) == [2, 3, 4, 5] and len(groups.summary()["eigenvalues"]) == 5
+    assert isinstance(model, gpuspec.SpectralEmbedding) and model.embedding_.shape == (6, 1)
+    fresh = gpuspec.embed(load("graph"), 2, "laplacian", return_eigenvalues=True)
+    assert vectors == approx(fresh.vectors) and values == approx(fresh.eigenvalues)
+
+
+def read_vectors(path):
+    """What a vector file holds beside its vectors, and those."""
+    if path.suffix == ".npy":
+        return None, np.load(path)
+    if path.suffix == ".json":
+        content = json.loads(path.read_text())
+        return (list(content), content["gpuspec.vectors"], content["nodes"]), np.array(content["vectors"])
+    if path.suffix == ".parquet":
+        table, version = pd.read_parquet(path), pq.read_schema(path).metadata[b"gpuspec.vectors"]
+    else:
+        table, version = pd.read_csv(path, sep="\t" if path.suffix == ".tsv" else ","), None
+    return (list(table), version, list(table["node"])), table.iloc[:, 1:].to_numpy()
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/vectors.*")), ids=lambda path: path.name)
+def test_vector_files_keep_their_format(path, tmp_path):
+    command = ["embed", path.with_name("edges.tsv"), "--operator", "laplacian", "-o", tmp_path / path.name]
+    assert main(list(map(str, command))) == 0
+    (layout, vectors), (old_layout, old_vectors) = read_vectors(tmp_path / path.name), read_vectors(path)
+    assert layout == old_layout and vectors == approx(old_vectors, abs=1e-10)
