@@ -24,6 +24,7 @@ SUITES = {
     "refine": "clusters.refined",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
+    "stalls": "stalls.run",
     "files": "files.run",
     "formats": "formats.run",
 }

@@ -1,8 +1,9 @@
 """What bisect, cluster and sweep return."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -90,10 +91,14 @@ class Partition:
         )
         return f"<table><caption>{type(self).__name__}</caption>{cells}</table>"
 
-    def summary(self) -> dict[str, Any]:
-        """The scalar facts, ready for JSON."""
+    def _facts(self) -> dict[str, Any]:
+        """The summary without the eigenvalues, which may not have been computed yet."""
         keys = ("operator", "measure", "quality", "sizes", "left_out", "backend", "notes")
         return {key: getattr(self, key) for key in keys}
+
+    def summary(self: Any) -> dict[str, Any]:
+        """The scalar facts and the eigenvalues, ready for JSON."""
+        return self._facts() | {"eigenvalues": self.eigenvalues.tolist()}
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -122,10 +127,9 @@ class Cut(Partition):
     lambda_max: float | None = None
     localized: bool = False
 
-    def summary(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, Any]:
         keys = ("lower_bound", "residual", "solver", "lambda_max", "localized")
-        more = {key: getattr(self, key) for key in keys} | {"eigenvalues": self.eigenvalues.tolist()}
-        return Partition.summary(self) | more
+        return Partition._facts(self) | {key: getattr(self, key) for key in keys}
 
     def __repr__(self) -> str:
         return self._describe(f", lower_bound={self.lower_bound:.6g}" + ", localized" * self.localized)
@@ -137,16 +141,38 @@ class Clustering(Partition):
 
     Attributes:
         method: The method that was used.
-        eigenvalues: Those that were computed, for the largest component. With "tapered" they are rough.
+        eigenvalues: The operator's first few, for the largest component. With "tapered" they are rough. If
+            the labels did not need them, they are computed when they are first read.
         scores: With k="auto", each k that was tried and its modularity; for the other methods, its eigengap.
     """
 
     method: str
     eigenvalues: np.ndarray
     scores: dict[int, float] = field(default_factory=dict)
+    _find_eigenvalues: Callable[[], np.ndarray] | None = field(default=None, init=False)
+
+    def _defer_eigenvalues(self, find: Callable[[], np.ndarray]) -> None:
+        self._find_eigenvalues = find
+        del self.eigenvalues
+
+    if not TYPE_CHECKING:  # so that a type checker still reports a misspelt attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Python calls this only for an attribute that is not set."""
+            if name != "eigenvalues":
+                raise AttributeError(f"'Clustering' object has no attribute {name!r}")
+            if (find := self._find_eigenvalues) is not None:
+                self.eigenvalues, self._find_eigenvalues = find(), None
+            return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        waiting = ["eigenvalues"] if self._find_eigenvalues else []
+        return None, {
+            item.name: getattr(self, item.name) for item in fields(self) if item.name not in waiting
+        }
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        self.scores = {}  # which an older pickle lacks
+        self.scores, self._find_eigenvalues = {}, None  # which an older pickle lacks
         for name, value in state[1].items():
             setattr(self, name, value)
 
@@ -155,14 +181,8 @@ class Clustering(Partition):
         """The number of groups."""
         return int(self.labels.max()) + 1
 
-    def summary(self) -> dict[str, Any]:
-        more = {
-            "k": self.k,
-            "method": self.method,
-            "scores": self.scores,
-            "eigenvalues": self.eigenvalues.tolist(),
-        }
-        return Partition.summary(self) | more
+    def _facts(self) -> dict[str, Any]:
+        return Partition._facts(self) | {"k": self.k, "method": self.method, "scores": self.scores}
 
     def __repr__(self) -> str:
         return self._describe(f", k={self.k}")

@@ -1,5 +1,6 @@
 """From samples to a graph, as scikit-learn's spectral estimators define it."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,19 @@ def check_solver(eigen_solver: Any, eigen_tol: Any) -> float | None:
     if not (isinstance(eigen_tol, int | float | np.number) and eigen_tol >= 0):
         raise InputError(f"eigen_tol must be 'auto' or a number of at least 0 (got {eigen_tol!r})")
     return float(eigen_tol)
+
+
+def check_at_least_zero(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+        raise InputError(f"{name} must be a finite number of at least 0 (got {value!r})")
+
+
+def without_negative_cosines(cosines: Any, notes: list[str]) -> Any:
+    """Samples that point away from each other have nothing in common, which is an affinity of 0."""
+    if negative := int((cosines < -1e-12).sum()) // 2:
+        notes.append(f"{negative:,} pairs of samples have a negative cosine, which was taken as 0")
+        warn(notes[-1])
+    return np.maximum(cosines, 0.0)
 
 
 def neighbor_affinity(samples: Any, precomputed: bool, n_neighbors: Any, n_jobs: int | None) -> Any:

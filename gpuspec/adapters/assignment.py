@@ -1,4 +1,4 @@
-"""Two ways from an embedding to labels that need no k-means. Each gives a group to every column."""
+"""Two ways from an embedding to labels that need no k-means. A column may get no node."""
 
 import numpy as np
 import scipy.linalg

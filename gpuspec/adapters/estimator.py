@@ -7,16 +7,25 @@ from typing import Any, Literal
 import numpy as np
 
 from ..backends import cpu_backend
+from ..backends.cpu.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName, MethodName, OperatorName
 from ..cuts.quality import cut_quality
-from ..errors import InputError, check_choice, check_integer
+from ..errors import InputError, check_choice, check_integer, warn
 from ..partition.clustering import DEFAULT_OPERATOR, by_first_node, cluster_graph
 from ..partition.dividing import Request
 from ..partition.kmeans import kmeans
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
-from .affinities import PRECOMPUTED, affinity_graph, check_solver, neighbor_affinity, seed_from
+from .affinities import (
+    PRECOMPUTED,
+    affinity_graph,
+    check_at_least_zero,
+    check_solver,
+    neighbor_affinity,
+    seed_from,
+    without_negative_cosines,
+)
 from .assignment import by_discretizing, by_pivoted_qr
 from .manifold import EigenSolver, laplacian_map
 
@@ -115,7 +124,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
 
-    def _affinities(self, samples: Any) -> Any:
+    def _affinities(self, samples: Any, notes: list[str]) -> Any:
         if callable(self.affinity):
             return pairwise_kernels(samples, metric=self.affinity, **(self.kernel_params or {}))
         check_choice("affinity", self.affinity, ("nearest_neighbors", *PRECOMPUTED, *kernel_metrics()))
@@ -124,7 +133,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         if self.affinity.endswith("nearest_neighbors"):
             return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors, self.n_jobs)
         given = (self.kernel_params or {}) | {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
-        return pairwise_kernels(samples, metric=self.affinity, filter_params=True, **given)
+        kernel = pairwise_kernels(samples, metric=self.affinity, filter_params=True, **given)
+        return without_negative_cosines(kernel, notes) if self.affinity == "cosine" else kernel
 
     def _by_recipe(self, graph: Any, request: Request) -> Clustering:
         if (
@@ -150,15 +160,33 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
                 if self.assign_labels == "cluster_qr"
                 else by_discretizing(points, request.seed)
             )
-        labels = by_first_node(labels)
+        labels, notes = by_first_node(np.unique(labels, return_inverse=True)[1]), []
+        if labels.max() + 1 < request.k:
+            notes.append(
+                f"assign_labels={self.assign_labels!r} filled only {labels.max() + 1} of {request.k} groups. "
+                "It makes at most one for each of n_components; 'kmeans' always fills them all"
+            )
+            warn(notes[0])
         quality = cut_quality(graph, labels, backend="cpu") if labels.any() else 0.0
         return Clustering(
-            labels, "normalized", "normalized_cut", quality, "cpu", (), None, self.assign_labels, np.empty(0)
+            labels,
+            "normalized",
+            "normalized_cut",
+            quality,
+            "cpu",
+            tuple(notes),
+            None,
+            self.assign_labels,
+            np.empty(0),
         )
 
+    @one_blas_thread()
     def fit(self, X: Any, y: Any = None) -> "SpectralClustering":
         """Cluster the rows of X. `y` is ignored."""
         check_choice("assign_labels", self.assign_labels, Assignment)
+        if self.gamma is not None:  # which lets the kernel choose
+            check_at_least_zero("gamma", self.gamma)
+        check_at_least_zero("degree", self.degree)
         default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
         operator = default if self.operator == "auto" else self.operator
         request = Request.of(
@@ -174,7 +202,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         samples = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
-        self.affinity_matrix_ = self._affinities(samples)
+        notes: list[str] = []
+        self.affinity_matrix_ = self._affinities(samples, notes)
         graph = affinity_graph(self.affinity_matrix_)
         if self.verbose:
             print(f"Clustering a graph of {graph.shape[0]:,} nodes and {graph.nnz // 2:,} edges")
@@ -182,6 +211,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             self.result_ = cluster_graph(graph, request, self.backend)
         else:
             self.result_ = self._by_recipe(graph, request)
+        self.result_.notes = (*notes, *self.result_.notes)
         if self.verbose:
             print(self.result_)
         self.labels_ = self.result_.labels

@@ -6,11 +6,19 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse
 
+from ..backends.cpu.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName
 from ..errors import check_choice, check_integer, warn
 from ..spectrum.embedding import embed
-from .affinities import PRECOMPUTED, affinity_graph, check_solver, neighbor_affinity, seed_from
+from .affinities import (
+    PRECOMPUTED,
+    affinity_graph,
+    check_at_least_zero,
+    check_solver,
+    neighbor_affinity,
+    seed_from,
+)
 
 # isort: split
 from sklearn.base import BaseEstimator
@@ -140,8 +148,11 @@ class SpectralEmbedding(BaseEstimator):
         self.gamma_ = 1 / samples.shape[1] if self.gamma is None else self.gamma
         return rbf_kernel(samples, gamma=self.gamma_)
 
+    @one_blas_thread()
     def fit(self, X: Any, y: Any = None) -> "SpectralEmbedding":
         """Embed the rows of X. `y` is ignored."""
+        if self.gamma is not None:
+            check_at_least_zero("gamma", self.gamma)
         samples = validate_data(self, on_host(X), accept_sparse="csr", ensure_min_samples=2)
         self.affinity_matrix_ = self._affinities(samples)
         names = "n_components", "eigen_solver", "random_state", "eigen_tol", "backend"

@@ -18,10 +18,12 @@ from ..graph.placed import Placed, on_backend
 from ..solvers import solve
 from ..solvers.problem import Problem
 from ..spectrum.centrality import checked_perron
+from ..spectrum.conventions import sign_flips
 from ..spectrum.operators import get_operator
 from ..spectrum.ordering import second_pair
 
 _METHODS = ("tracemin", "tracemin_pcg", "tracemin_lu", "lanczos", "lobpcg")
+_UNDIRECTED_ONLY = "gpuspec works on undirected graphs"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class _Held:
 
 
 def convert_from_nx(graph: nx.Graph, *arguments: Any, **options: Any) -> _Held:
+    if graph.is_directed():  # older versions of NetworkX do not ask can_run
+        raise NotImplementedError(_UNDIRECTED_ONLY)
     return _Held(graph)
 
 
@@ -42,7 +46,7 @@ def convert_to_nx(value: Any, *, name: str | None = None) -> Any:
 
 def can_run(name: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> bool | str:
     graph = convert_to_nx(arguments[0] if arguments else options["G"])
-    return "gpuspec works on undirected graphs" if graph.is_directed() else True
+    return _UNDIRECTED_ONLY if graph.is_directed() else True
 
 
 def _matrix(graph: nx.Graph, weight: Any, magnitudes: bool) -> tuple[Any, np.ndarray]:
@@ -85,9 +89,7 @@ def _fiedler(g: Placed, normalized: bool, method: str) -> tuple[float, np.ndarra
     posed = get_operator("normalized" if normalized else "laplacian").pose(g, "auto")
     pair = second_pair(g, posed, "auto", 0, 1e-11)
     x = g.backend.download(g.restore(pair.vector))
-    return float(posed.eigenvalues(np.array(pair.value))), -x * np.sign(
-        x[np.argmax(np.abs(x) > 1e-6 * np.abs(x).max())]
-    )
+    return float(posed.eigenvalues(np.array(pair.value))), x * sign_flips(x[:, None], np.array([0, g.n]))[0]
 
 
 def _whole_fiedler(

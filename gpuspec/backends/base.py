@@ -7,11 +7,12 @@ adds floating-point numbers in an order that could differ between runs.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
+from .cpu.blas import one_blas_thread
 from .loops import coarsening, conjugate, moves, stacked, substitution
 from .noise import random_vector
 from .types import (
@@ -125,8 +126,8 @@ class Backend(ABC):
         return stacked.top_eigenpairs(self, m, offsets, k)
 
     def session(self) -> AbstractContextManager[Any]:
-        """A context that holds whatever the backend needs during one public call."""
-        return nullcontext()
+        """A context for one public call. Every backend does its small dense algebra on the host."""
+        return one_blas_thread()
 
     def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
         """Return formula(xp, *arguments): a vector, a float, or a tuple of those. A GPU fuses its steps.

@@ -11,7 +11,8 @@ import numpy as np
 from ..graph.reading import read_graph
 from ..io.atomic import write_bytes
 from ..io.labels import csv_bytes, format_by_name, spreadsheet_safe
-from ..spectrum.embedding import EmbedPolicy, embed
+from ..spectrum.conventions import EmbedPolicy
+from ..spectrum.embedding import embed
 from . import flags
 from .partition import describe_reading
 

@@ -103,7 +103,7 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         "weighted": graph.weighted,
         "reading": graph.reading,
     }
-    facts |= result.summary()
+    facts |= result.summary() if args.json else result._facts()
     if args.output:
         write_labels(args.output, result)
     if truth is not None:

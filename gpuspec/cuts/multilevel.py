@@ -21,7 +21,7 @@ from ..graph.placed import Placed
 _PASSES = 8  # of moves, at one level
 _STARTS = 4
 _LARGE = 200_000  # entries, from which more starts and cycles are a small part of the work
-_DENSE_NODES = 3000  # the most that a start is solved on
+_DENSE_NODES = 1000  # the most that a start is solved on
 
 
 class Trial(NamedTuple):
@@ -87,11 +87,11 @@ class Multilevel:
         Several starts compete on a graph of middling size, and the best goes on to the whole.
         """
         upper = list(coarsened(graph, max(40 * self.k, graph.adjacency.n // 16, 1000), seed))
-        middle = upper[-1].graph
+        middle, wanted = upper[-1].graph, max(6 * self.k, 100)
 
         def trial(seed: int) -> Trial | None:
-            levels = list(coarsened(middle, max(6 * self.k, 100), seed))
-            if not self.k < levels[-1].graph.adjacency.n <= _DENSE_NODES:
+            levels = list(coarsened(middle, wanted, seed))
+            if not self.k < levels[-1].graph.adjacency.n <= min(3 * wanted, _DENSE_NODES):
                 return None
             return self._uncoarsened(levels, start(levels[-1].graph, seed), seed)
 

@@ -81,12 +81,23 @@ def _from_rows(rows: Any, weight: Weight) -> Parts:
     )
 
 
+def _is_edge_index(data: Any) -> bool:
+    if (
+        not (isinstance(data, np.ndarray) or is_device_array(data))
+        or data.ndim != 2
+        or data.shape.count(2) != 1
+    ):
+        return False
+    if data.size == 0:  # a graph with no edges, whose empty array may have any type
+        return True
+    return data.dtype.kind in "iu" and (data.shape == (2, 1) or int(data.max()) > 1)
+
+
 def _from_array(data: Any) -> Parts:
-    """A matrix; or integers that are no 0s and 1s, in two rows or two columns."""
+    """A matrix, or an `edge_index`: integers in two rows or two columns that are not all 0s and 1s."""
     listed = isinstance(data, list | tuple) and len(data) == 2 and all(isinstance(row, list) for row in data)
-    if listed and len(data[0]) == len(data[1]) > 3:
+    if listed and len(data[0]) == len(data[1]) not in (2, 3):
         data = np.array(data)
-    integers = (isinstance(data, np.ndarray) or is_device_array(data)) and data.dtype.kind in "iu"
-    if integers and data.ndim == 2 and data.shape.count(2) == 1 and data.size and int(data.max()) > 1:
+    if _is_edge_index(data):
         return where_held(from_edges, *(data if len(data) == 2 else data.T))
     return Parts(where_held(from_matrix, data))

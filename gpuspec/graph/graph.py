@@ -64,6 +64,11 @@ class Graph:
             )
         else:
             source = Graph._wrap(*converted(data, weight))
+        if (
+            source.n_nodes == 0 and nodes is not None
+        ):  # an empty list of edges does not say how many there are
+            nodes = per_node("nodes", nodes, None)
+            source = Graph.from_edges([], [], n_nodes=len(nodes))
         copy, self.reading = where_held(_copied, source.csr), source.reading
         self._fill(
             copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {})

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..backends import run_on
 from ..backends.base import Backend
 from ..backends.memory import Result, is_device_array, on_host
 from ..backends.types import Array, Csr
+from ..concurrency import lazy_attribute
 from ..errors import InputError
 from .graph import Graph
 
@@ -34,7 +34,7 @@ class Placed:
     def xp(self) -> Any:
         return self.backend.xp
 
-    @cached_property
+    @lazy_attribute
     def degrees(self) -> Array:
         a = self.adjacency
         if a.data is None:
@@ -43,13 +43,20 @@ class Placed:
             )
         return self.backend.product(a, self.xp.ones(a.n))
 
-    @cached_property
+    @lazy_attribute
+    def volume(self) -> float:
+        """The sum of all degrees."""
+        if self.adjacency.data is None:
+            return float(self.adjacency.nnz)
+        return self.backend.evaluate(lambda xp, degrees: degrees.sum(), self.degrees)
+
+    @lazy_attribute
     def largest_degree(self) -> float:
         if self.adjacency.data is None:
             return float(self.backend.longest_row(self.adjacency))
         return self.backend.evaluate(lambda xp, degrees: degrees.max(), self.degrees)
 
-    @cached_property
+    @lazy_attribute
     def weight_range(self) -> tuple[float, float]:
         data = self.adjacency.data
         if data is None or len(data) == 0:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.cpu.parsing import plain_rows
+from ..backends.cpu.threads import side_by_side
 from . import names as naming
 from .columns import confirm_ends, looks_like_times
 from .layout import Layout, find_layout
@@ -123,8 +124,6 @@ def _with_arrow(table: Table, layout: Layout) -> tuple[naming.Ends, np.ndarray |
 
 
 def _arrow_pass(table: Table, layout: Layout, body: Any) -> tuple[naming.Ends, np.ndarray | None] | None:
-    from concurrent.futures import ThreadPoolExecutor
-
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import csv
@@ -152,8 +151,7 @@ def _arrow_pass(table: Table, layout: Layout, body: Any) -> tuple[naming.Ends, n
         return None
     if weights is not None and not ((weights >= 0) & (weights < np.inf)).all():
         return None
-    with ThreadPoolExecutor(2) as pool:
-        sources, targets = (pool.map if len(body) > 2**22 else map)(_plain_integers, columns[:2])
+    sources, targets = (side_by_side if len(body) > 2**22 else map)(_plain_integers, columns[:2])
     if sources is not None and targets is not None:
         return naming.from_integers(sources, targets), weights
     ends = naming.from_arrow(columns[0], columns[1])

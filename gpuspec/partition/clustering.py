@@ -1,6 +1,7 @@
 """cluster: k groups, shared among a graph's components, and refined if that is asked for."""
 
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -10,17 +11,19 @@ from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, Operato
 from ..cuts.multilevel import Multilevel, weighted_graph
 from ..cuts.quality import partition_score
 from ..errors import warn
-from ..graph import as_graph
+from ..graph import Graph, as_graph
 from ..graph.components import Components, find_components
 from ..graph.pieces import attached, describe, find_pieces
 from ..graph.placed import Placed, on_backend
 from ..results import Clustering
 from ..spectrum.centrality import perron
+from ..spectrum.deferred import DeferredEigenvalues
 from ..spectrum.eigenpairs import check_k
 from ..spectrum.operators import get_operator
 from .choosing import choose_k, rate
 from .dividing import Part, Request
 from .sharing import eigengaps, main_components, pack, share_out
+from .tapering import taper_size
 
 DEFAULT_OPERATOR: OperatorName = "regularized"
 _TRIAL_RESTARTS = 3  # of k-means, for each k that is tried
@@ -78,9 +81,7 @@ def cluster(
 
 def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clustering:
     graph = as_graph(graph)
-    result = on_backend(graph, backend, lambda g: _cluster(g, request))
-    result._nodes = graph._nodes
-    return result
+    return on_backend(graph, backend, lambda g: _cluster(graph, g, request))
 
 
 @dataclass
@@ -100,12 +101,19 @@ class _Plan:
         return [k] if len(self.parts) == 1 else share_out([part.spectrum for part in self.parts], k)
 
     def labels(self, k: int, restarts: int) -> Array:
+        return self.joined([part.labels(share, restarts) for part, share in self.shared(k)], k)
+
+    def shared(self, k: int) -> list[tuple[Part, int]]:
+        return list(zip(self.parts, self.shares(k), strict=True))
+
+    def joined(self, of_parts: list[Array], k: int) -> Array:
+        """Labels for the whole graph, from those of each part."""
         g, first = self.g, 0
+        if self.parts and self.parts[0].g.n == g.n:
+            return of_parts[0]
         labels = g.xp.full(g.n, -1, dtype=np.int32)
-        for part, share in zip(self.parts, self.shares(k), strict=True):
-            if part.g.n == g.n:
-                return part.labels(k, restarts)
-            labels[part.members] = part.labels(share, restarts) + first
+        for (part, share), own in zip(self.shared(k), of_parts, strict=True):
+            labels[part.members] = own + first
             first += share
         if self.pieces:
             labels = attached(g, self.pieces, labels)
@@ -157,32 +165,52 @@ def _scored_k(plan: _Plan) -> tuple[int, dict[int, float]]:
     return choose_k(ratings), {k: rating.modularity for k, rating in ratings.items()}
 
 
-def _cluster(g: Placed, request: Request) -> Clustering:
+def _refined(plan: _Plan, judge: "_Judge", of_parts: list[Array], k: int) -> tuple[Array, float]:
+    """The best labels after node moves, and their quality. The unrefined labels compete too."""
+    request, starts = plan.request, [plan.joined(of_parts, k)]
+    if request.method == "recursive":  # better bisections may still lead to a worse end
+        plain = [replace(part, request=replace(request, refine=False)) for part in plan.parts]
+        starts.append(replace(plan, parts=plain).labels(k, 1))
+    rivals = [part.rival_labels(share) for part, share in plan.shared(k)]
+    if any(rival is not None for rival in rivals):
+        mixed = [own if rival is None else rival for own, rival in zip(of_parts, rivals, strict=True)]
+        starts.append(plan.joined(mixed, k))
+    start, quality = min(((labels, judge.quality(labels)) for labels in starts), key=itemgetter(1))
+    moved = judge.refined(start)
+    return min((start, quality), (moved, judge.quality(moved)), key=itemgetter(1))
+
+
+def _cluster(graph: Graph, g: Placed, request: Request) -> Clustering:
     notes: list[str] = []
     plan = _plan(g, request, notes)
     k, scores = _scored_k(plan) if request.k is None else (request.k, {})
-    labels = plan.labels(k, request.n_init)
-    for part, share in zip(plan.parts, plan.shares(k), strict=True):
+    of_parts = [part.checked_labels(share, request.n_init, notes) for part, share in plan.shared(k)]
+    for part, share in plan.shared(k):
         notes += part.notes(share)
 
-    judge, spectrum = _Judge(plan, labels, k), plan.parts[0].solved if plan.parts else None
-    if request.refine and k > 1:
-        if request.method == "recursive":  # better bisections may still lead to a worse end
-            plain = [replace(part, request=replace(request, refine=False)) for part in plan.parts]
-            labels = min(labels, replace(plan, parts=plain).labels(k, 1), key=judge.quality)
-        labels = min(labels, judge.refined(labels), key=judge.quality)
-    return Clustering(
+    labels = plan.joined(of_parts, k)
+    judge = _Judge(plan, labels, k)
+    labels, quality = (
+        _refined(plan, judge, of_parts, k) if request.refine and k > 1 else (labels, judge.quality(labels))
+    )
+    result = Clustering(
         labels=by_first_node(g.backend.download(labels)),
         operator=request.operator,
         measure=get_operator(request.operator).measure,
-        quality=judge.quality(labels),
+        quality=quality,
         backend=g.backend.name,
         notes=tuple(notes),
-        _nodes=None,
+        _nodes=graph._nodes,
         method=request.method,
-        eigenvalues=spectrum.posed.eigenvalues(spectrum.values) if spectrum else np.empty(0),
+        eigenvalues=np.empty(0),
         scores=scores,
     )
+    spectrum = plan.parts[0].solved if plan.parts and not plan.pieces else None
+    if spectrum is not None and spectrum.posed.exact:
+        result.eigenvalues = spectrum.posed.eigenvalues(spectrum.values)
+    else:
+        result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(k)))
+    return result
 
 
 class _Judge:

@@ -1,20 +1,23 @@
 """Dividing one connected part of a graph, by the method that a call of cluster names."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..backends.types import Array, Formula
 from ..choices import ClusterPolicy, MethodName
+from ..concurrency import lazy_attribute
 from ..cuts.measures import MEASURES, Measure
-from ..cuts.multilevel import Multilevel, weighted_graph
-from ..errors import check_choice, check_integer
+from ..errors import ConvergenceError, check_choice, check_integer
 from ..graph.placed import Placed
+from ..solvers.multigrid import crowds_ceiling, has_uneven_weights
 from ..spectrum.eigenpairs import Spectrum, find_spectrum
-from ..spectrum.operators import get_operator, has_whiskers
+from ..spectrum.operators import Posed, get_operator, has_whiskers
+from ..spectrum.structure import has_groups
 from . import tapering
+from .checking import NO_GROUPS, misses_the_groups
+from .choosing import rate
 from .coarse_start import coarse_labels
 from .kmeans import kmeans
 from .notes import caveats
@@ -22,6 +25,9 @@ from .options import Options
 from .recursive import recursive_labels
 
 _ACCURACY = 1e-6  # k-means cannot tell finer
+_STRONGER_ACCURACY = 1e-8
+_MESH_DEGREE = 8
+_MANY_CELLS = 2**23
 _COARSENED_NODES = 2000  # up to here the whole spectral problem is cheap
 
 
@@ -76,25 +82,23 @@ class Part:
     request: Request
     most: int
 
-    @cached_property
+    @lazy_attribute
+    def posed(self) -> Posed:
+        operator = get_operator(self.request.operator)
+        tapered = self.request.method == "tapered"
+        return ((tapered and operator.pose_for_taper) or operator.pose)(self.g, "auto")
+
+    @lazy_attribute
     def spectrum(self) -> Spectrum | None:
         if self.g.n == 1:
             return None
-        operator = get_operator(self.request.operator)
-        pose, size = operator.pose, self.most + (self.request.k is None)
+        request, size = self.request, self.most + (self.request.k is None)
         accuracy: float | None = _ACCURACY
-        if self.request.method == "tapered":
-            pose, size = operator.pose_for_taper or pose, tapering.taper_size(self.most)
-            accuracy = (
-                _ACCURACY if self.request.measure.reweighted else None
-            )  # where θ is small, rough vectors are noise
-        return find_spectrum(
-            self.g,
-            pose(self.g, "auto"),
-            min(size, self.g.n),
-            self.request.seed,
-            self.request.accuracy or accuracy,
-        )
+        if request.method == "tapered":
+            size = tapering.taper_size(self.most)
+            accuracy = _ACCURACY if request.measure.reweighted else None
+        size, accuracy = min(size, self.g.n), request.accuracy or accuracy
+        return find_spectrum(self.g, self.posed, size, request.seed, accuracy, request.k or 2)
 
     @property
     def solved(self) -> Spectrum | None:
@@ -105,14 +109,32 @@ class Part:
         """Labels 0..k−1, in the numbering that the part's nodes have in the whole graph."""
         return self.g.restore(self._divided(k, restarts))
 
+    def checked_labels(self, k: int, restarts: int, notes: list[str]) -> Array:
+        """The same, found again from accurate eigenvectors if they are no better than chance."""
+        labels = self._divided(k, restarts)
+        if k == 1:
+            return self.g.restore(labels)
+        if self.request.method != "recursive" and misses_the_groups(self.g, self.posed, labels, k):
+            stronger = replace(self.request, accuracy=_STRONGER_ACCURACY, seed=self.request.seed + 1)
+            labels = replace(self, request=stronger)._divided(k, 2 * restarts)
+            if misses_the_groups(self.g, self.posed, labels, k):
+                raise ConvergenceError(
+                    "the labels are no better than chance, though the eigenvalues show that the graph has "
+                    "groups. Try another operator or method"
+                )
+        retention = 1 - rate(self.g, labels, k).normalized_cut / (k - 1)
+        if NO_GROUPS not in notes and not has_groups(self.g, self.request.seed, retention):
+            notes.append(NO_GROUPS)
+        return self.g.restore(labels)
+
     def _divided(self, k: int, restarts: int) -> Array:
         g, request = self.g, self.request
         if k == 1:
             return g.xp.zeros(g.n, dtype=np.int32)
         if request.method == "recursive":
             return recursive_labels(g, k, Options(request.operator, seed=request.seed, refine=request.refine))
-        if self._starts_coarse(k) and (labels := self._from_coarse(k)) is not None:
-            return g.xp.asarray(labels)
+        if self._is_mesh(k) and (labels := self._from_coarse(k)) is not None:
+            return labels
         assert self.spectrum is not None
         if request.method == "tapered":
             return tapering.tapered_labels(self.spectrum, k, request.seed, restarts)
@@ -124,21 +146,34 @@ class Part:
             points = points / points[:, :1]
         return kmeans(g.backend, points, k, request.seed, restarts)
 
-    def _starts_coarse(self, k: int) -> bool:
-        """Whether refinement may find its own start, on a coarse graph that has the same slow modes."""
+    def _can_coarsen(self, k: int) -> bool:
+        """Whether a coarse copy of the graph has the same slow modes under this operator."""
         request, formula = self.request, self.request.measure.formula
-        if not request.refine or request.method != "tapered" or self.solved or request.measure.reweighted:
+        if (
+            request.method != "tapered"
+            or request.measure.reweighted
+            or self.g.n <= max(_COARSENED_NODES, 20 * k)
+        ):
             return False
-        plain = formula <= Formula.NORMALIZED or (formula == Formula.REGULARIZED and not has_whiskers(self.g))
-        return plain and self.g.n > max(_COARSENED_NODES, 20 * k)
+        return formula <= Formula.NORMALIZED or (formula == Formula.REGULARIZED and not has_whiskers(self.g))
 
-    def _from_coarse(self, k: int) -> np.ndarray | None:
-        formula = self.request.measure.formula
-        return Multilevel(k, formula).from_coarse(
-            weighted_graph(self.g, None),
-            lambda graph, seed: coarse_labels(graph, k, formula, seed),
-            self.request.seed,
-        )
+    def _is_mesh(self, k: int) -> bool:
+        if self.solved or self.request.accuracy or not self._can_coarsen(k) or has_whiskers(self.g):
+            return False
+        if self.g.adjacency.nnz > _MESH_DEGREE * self.g.n and self.g.n * tapering.taper_size(k) < _MANY_CELLS:
+            return False  # a neighbour graph of points, whose groups real eigenvectors find better
+        m, backend = self.posed.matrix, self.g.backend
+        return not has_uneven_weights(backend, m) and crowds_ceiling(m, self.posed.probe(backend).top)
+
+    def _from_coarse(self, k: int) -> Array | None:
+        labels = coarse_labels(self.g, k, self.request.measure.formula, self.request.seed)
+        return None if labels is None else self.g.xp.asarray(labels)
+
+    def rival_labels(self, k: int) -> Array | None:
+        """A second start for refinement, from a coarse copy, unless the first came from one."""
+        if k == 1 or self._is_mesh(k) or not self._can_coarsen(k) or (labels := self._from_coarse(k)) is None:
+            return None
+        return self.g.restore(labels)
 
     def notes(self, k: int) -> tuple[str, ...]:
         if (spectrum := self.solved) is None or k == 1:

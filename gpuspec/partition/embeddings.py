@@ -8,19 +8,21 @@ import numpy as np
 from ..backends import run_on
 from ..backends.base import Backend
 from ..backends.memory import on_host
-from ..backends.types import Csr, Kind, Matrix
+from ..backends.types import Csr
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import GpuspecError, check_choice, warning_prefix
 from ..graph import as_graph
 from ..graph.blocks import diagonal_blocks
 from ..graph.placed import Placed, on_backend
-from ..spectrum.embedding import Embedding, EmbedPolicy, Wanted, embed_placed, standardized
+from ..spectrum.conventions import EmbedPolicy, Wanted
+from ..spectrum.embedding import Embedding, embed_placed
 from ..spectrum.operators import get_operator
+from ..spectrum.small_blocks import embed_blocks
 from .chunks import Chunk, chunks_of
 from .small import Candidate
 
 _MOST_NODES = 4096
-_WEIGHT_RANGE = 1e-6, 1e6  # beyond it small entries need the care that embed takes
+_DENSE_NODES = 500  # the batch can always fall back on dense algebra up to here
 
 
 def _joined(graphs: list[Candidate]) -> tuple[Csr, np.ndarray] | None:
@@ -46,40 +48,28 @@ def _joined(graphs: list[Candidate]) -> tuple[Csr, np.ndarray] | None:
 
 def _solved(backend: Backend, a: Csr, offsets: np.ndarray, wanted: Wanted) -> list[Embedding | None] | None:
     """Each block's embedding, or None if it needs embed's own path. None for all if one needs cleaning."""
-    g, kind, starts = Placed(backend, backend.upload(a)), get_operator(wanted.operator).kind, offsets[:-1]
+    g = Placed(backend, backend.upload(a))
     if not backend.inspect(g.adjacency).clean:
         return None
-    degrees = backend.download(g.degrees)
-    ordinary = (degrees > _WEIGHT_RANGE[0]) & (degrees < _WEIGHT_RANGE[1])
-    ordinary &= backend.download(backend.components(g.adjacency)) == np.repeat(starts, np.diff(offsets))
-    scale = backend.xp.asarray(np.where(ordinary, degrees, 1.0) ** -0.5) if kind == Kind.NORMALIZED else None
-    matrix = Matrix(g.adjacency, np.inf, None, scale, -g.degrees if kind == Kind.LAPLACIAN else None)
-    with backend.session(), np.errstate(all="ignore"):
-        values, x = backend.top_eigenpairs(matrix, offsets, wanted.count)
-        x = standardized(x, offsets, get_operator(wanted.operator).points == "ratio")
-    present = np.arange(wanted.count) < np.diff(offsets)[:, None]
-    # Unless the first eigenvalue stands clear, its vector may mix with the second's.
-    clear = (
-        values[:, 0] - values[:, 1] > 1e-7 * np.add.reduceat(degrees, starts) / np.diff(offsets)
-        if wanted.count > 1
-        else True
-    )
-    good = (
-        np.logical_and.reduceat(ordinary, starts)
-        & ~np.isnan(values[:, 0])
-        & clear
-        & (present[:, -1] | wanted.pad)
-    )
-    values, x = (
-        np.where(present, values[:, :1] - values, 0.0)[:, wanted.skipped :],
-        x[:, wanted.skipped :].copy(),
-    )
-    spans = zip(starts.tolist(), offsets[1:].tolist(), values, good.tolist(), strict=True)
-    return [Embedding(x[first:end], row) if is_good else None for first, end, row, is_good in spans]
+    with backend.session():
+        x, values, solved, _ = embed_blocks(g, offsets, wanted)
+    solved &= (np.diff(offsets) >= wanted.count) | wanted.pad
+    spans = zip(offsets[:-1].tolist(), offsets[1:].tolist(), values, solved.tolist(), strict=True)
+    return [Embedding(x[first:end], row) if is_solved else None for first, end, row, is_solved in spans]
+
+
+def _suits_batch(graph: Candidate) -> bool:
+    """Long branches and hubs slow the batch's polynomial filter, but not a single solve's preconditioner."""
+    n, entries = len(graph.indptr) - 1, len(graph.indices)
+    if n <= _DENSE_NODES:
+        return n >= 2
+    if n > _MOST_NODES or entries < 3 * n:
+        return False
+    return n <= _MOST_NODES // 2 or int((graph.indptr[1:] - graph.indptr[:-1]).max()) <= 8 * entries / n
 
 
 def _together(chunk: Chunk, wanted: Wanted, backend: str) -> dict[int, Embedding | None] | None:
-    small = {place: one for place, one in chunk.candidates.items() if 2 < len(one.indptr) <= _MOST_NODES + 1}
+    small = {place: one for place, one in chunk.candidates.items() if _suits_batch(one)}
     if not small or get_operator(wanted.operator).kind is None:
         return {}
     if (joined := _joined(list(small.values()))) is None:
@@ -94,7 +84,9 @@ def _alone(item: Any, index: int, wanted: Wanted, backend: str) -> Embedding:
         if isinstance(item, GpuspecError):
             raise item
         with warning_prefix(f"graph {index}"):
-            return on_backend(as_graph(item), backend, lambda g: embed_placed(g, wanted), 1)
+            if (graph := as_graph(item)).n_nodes == 0 and wanted.pad:  # such as an edge_index with no edges
+                return Embedding(np.zeros((0, wanted.k)), np.zeros(wanted.k))
+            return on_backend(graph, backend, lambda g: embed_placed(g, wanted), 1)
     except GpuspecError as error:
         raise error.at(index) from None
 

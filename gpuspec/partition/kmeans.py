@@ -83,7 +83,8 @@ def kmeans(
     A run ends when a step lowers its inertia by less than the share `tolerance`.
     """
     xp, rng, size = backend.xp, np.random.default_rng(seed), max(_SAMPLE, _SAMPLE_PER_GROUP * k)
-    sample = points = backend.contiguous(points, np.float64)
+    # Distances are taken from inner products, which would cancel for points that lie close together.
+    sample = points = backend.contiguous(points - points[:1], np.float64)
     if len(points) > size:
         sample = points[xp.asarray(rng.choice(len(points), size, replace=False))]
     together = max(1, _SCORES // (len(sample) * k))

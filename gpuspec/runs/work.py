@@ -1,10 +1,10 @@
 """One task of a run: from a few files to results. It writes nothing, so it can run anywhere, or twice."""
 
-import threading
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._version import __version__
+from ..concurrency import ProcessLock
 from ..errors import BackendError, GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..graph.files import from_file
@@ -19,7 +19,7 @@ SMALL_BYTES = 2**19
 _SMALL_NODES = 1024  # a task holds all its graphs of up to this size at once
 #: Peak memory while cutting: per node, per edge, and in all.
 _PER_NODE, _PER_EDGE, _BASIS = 300, 80, 200 * 2**20
-_large = threading.RLock()  # one large graph at a time in a process
+_large = ProcessLock()  # one large graph at a time in a process
 
 
 class Item(NamedTuple):
@@ -114,7 +114,7 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
     memory = settings.memory or psutil.virtual_memory().available
     outcomes, small = [], []
     for item in items:
-        with _large:
+        with _large.lock:
             digest = digest_of(item.path)
             with collected_warnings() as said:
                 try:

@@ -17,10 +17,10 @@ from ..backends.types import Array, BlockTerms, Matrix
 from ..errors import ConvergenceError
 from ..progress import progress
 from .cascade import rough_modes
-from .dense import DENSE_LIMIT, deflated
-from .lanczos import top_value
+from .dense import DENSE_LIMIT, deflated, eigh
 from .lobpcg import ritz_weights
 from .multigrid import crowds_ceiling, has_uneven_weights, preconditioner
+from .probe import Probe, probe_spectrum
 from .problem import ROUNDING, Problem, Stalled
 
 _DENSE_NODES = 300
@@ -28,7 +28,7 @@ _ROUGH = 0.02  # of the eigenvalues' spread
 _CASCADE_NODES = 2000
 _ROUNDS = 1000
 _PATIENCE = 40  # rounds without progress, beyond as many as came before them
-_PROBE_STEPS = 24  # of Lanczos, which show whether the eigenvalues crowd under the ceiling
+_DISTINCT = 0.1  # of the distance from a needed eigenvalue to the bottom of the spectrum
 _PLAIN_ROUNDS = 4  # in which the filtered vectors replace the old ones, which takes the least dense algebra
 
 
@@ -40,21 +40,23 @@ def solve_block(
     count: int,
     seed: int,
     accuracy: float | None,
+    needed: int,
+    probe: Callable[[], Probe],
 ) -> tuple[np.ndarray, Array]:
     """The top `count` eigenvalues, falling, and their vectors as columns, all orthogonal to `known`.
 
     Each residual is at most `accuracy` times the spread of those eigenvalues, or at the level of rounding.
-    With None the vectors are rough, and the rougher the nearer their value is to the last.
+    With None the vectors are rough, and the rougher the nearer their value is to the last. The first
+    `needed` of them are still told apart from the rest of the spectrum, however narrow that is.
     """
     if m.n > _DENSE_NODES and (10 * count < m.n or m.n > DENSE_LIMIT):
         try:
-            return _Search(backend, m, known.reshape(-1, 1), known_value).run(
-                count, seed, accuracy, 20 * ROUNDING
-            )
+            search = _Search(backend, m, known.reshape(-1, 1), known_value, probe())
+            return search.run(count, needed, seed, accuracy, 20 * ROUNDING)
         except (Stalled, np.linalg.LinAlgError) as reason:
             if m.n > DENSE_LIMIT:
                 raise ConvergenceError(f"the block eigensolver did not converge ({reason})") from None
-    values, vectors = backend.xp.linalg.eigh(deflated(backend, m, known))
+    values, vectors = eigh(backend, deflated(backend, m, known))
     return backend.download(values[m.n - count :])[::-1], backend.contiguous(
         vectors[:, ::-1][:, :count], np.float64
     )
@@ -64,9 +66,10 @@ def second_by_block(problem: Problem) -> Array:
     """The problem's eigenvector, from a narrow block with an approximate inverse."""
     backend, m, known = problem.backend, problem.matrix, problem.known
     assert known is not None
-    search = _Search(backend, m, known.reshape(-1, 1), backend.dot(known, backend.apply(m, known)))
+    known_value = backend.dot(known, backend.apply(m, known))
+    search = _Search(backend, m, known.reshape(-1, 1), known_value, probe_spectrum(backend, m, known, 0, 4))
     search.prepare_inverse()
-    return search.run(1, 0, 80 * problem.accuracy, ROUNDING)[1].reshape(-1)
+    return search.run(1, 0, 0, 80 * problem.accuracy, ROUNDING)[1].reshape(-1)
 
 
 class _Ritz(NamedTuple):
@@ -81,29 +84,31 @@ class _Search:
     m: Matrix
     known: Array  # one column
     known_value: float
+    probe: Probe
     invert: Callable[[Array], Array] | None = None
     #: With an inverse, the search is on M − ceiling, as a Laplacian and this diagonal.
     origin: float = 0.0
     leak: Array | None = None
 
-    def run(self, count: int, seed: int, accuracy: float | None, rounding: float) -> tuple[np.ndarray, Array]:
+    def run(
+        self, count: int, needed: int, seed: int, accuracy: float | None, rounding: float
+    ) -> tuple[np.ndarray, Array]:
         backend, m, floor = self.backend, self.m, rounding * self.m.size(self.known_value)
         # Spare vectors move the gap that governs convergence. The core takes columns four at a time.
-        width = min(-(-(count if accuracy is None else count + 1 + count // 8) // 4) * 4, m.n - 1)
-        best, is_near = self._start(width, seed, accuracy is None)
-        if is_near and accuracy is None:
+        width = min(-(-(count if accuracy is None else count + 2 + count // 8) // 4) * 4, m.n - 1)
+        if accuracy is None and (best := self._from_coarse(width, seed)):
             return best.values[:count], self._columns(best.vectors, np.arange(count))
+        best = self._start(width, seed)
         record, record_round, earlier = np.inf, 0, np.full(width, -np.inf)
         with progress("eigenvectors", "rounds") as advance:
             for number in range(_ROUNDS):
                 defects = self._apply(best.vectors, best.vectors * backend.xp.asarray(best.values))
                 residuals = np.sqrt(np.diag(backend.block_gram([defects], [defects])))
-                spread = max(self.known_value - self.origin, best.values[0]) - best.values[count - 1]
                 errors = residuals if accuracy else self._rough_errors(best.values, earlier, residuals, count)
-                active, earlier = (
-                    np.flatnonzero(~(errors <= max((accuracy or _ROUGH) * spread, floor))),
-                    best.values,
-                )
+                allowed = (accuracy or _ROUGH) * self._spread(best.values[:count] + self.origin)
+                settled = errors <= max(allowed, floor)
+                settled[:needed] &= self._stand_out(best.values + self.origin, residuals, floor)[:needed]
+                active, earlier = np.flatnonzero(~settled), best.values
                 if len(active) == 0 or active[0] >= count:
                     return best.values[:count] + self.origin, self._columns(best.vectors, np.arange(count))
                 if (worst := residuals[:count].max()) < 0.7 * record:
@@ -115,6 +120,20 @@ class _Search:
                     self.prepare_inverse()
                 best = self._improved(best, defects, active, number)
         raise Stalled(f"residual {worst:.1e} after {number + 1} rounds")
+
+    def _spread(self, values: np.ndarray) -> float:
+        """The scale against which residuals are judged. It follows any shift or scaling of the spectrum.
+
+        In a flat spectrum every vector lies far below the known eigenvalue, and has a small residual. So the
+        scale is also limited by how far the best vector has risen above a random one.
+        """
+        return min(max(self.known_value, values[0]) - values[-1], values[0] - self.probe.mean)
+
+    def _stand_out(self, values: np.ndarray, residuals: np.ndarray, floor: float) -> np.ndarray:
+        """Which Ritz pairs cannot be a random mixture of the rest of the spectrum."""
+        distinct = residuals <= np.maximum(_DISTINCT * (values - self.probe.bottom), floor)
+        distinct[0] &= values[0] >= self.probe.top - _DISTINCT * (self.probe.top - self.probe.mean) - floor
+        return distinct
 
     def _rough_errors(
         self, values: np.ndarray, earlier: np.ndarray, residuals: np.ndarray, count: int
@@ -147,19 +166,21 @@ class _Search:
         y = self.backend.block_product(m.adjacency, x, terms, minus)
         return y if m.outer is None else y - m.outer[:, None] * (m.outer @ x)
 
-    def _start(self, width: int, seed: int, rough: bool) -> tuple[_Ritz, bool]:
-        """The first vectors, and whether they are near the wanted ones already."""
-        backend, m, near = self.backend, self.m, None
-        probe = Problem(backend, m, backend.noise(m.n, seed), self.known.reshape(-1), 0.0)
-        if self.invert is None and crowds_ceiling(m, top_value(probe, _PROBE_STEPS)):
-            if m.n > _CASCADE_NODES and self.known_value == m.ceiling and not has_uneven_weights(backend, m):
-                near = rough_modes(backend, m, width, seed)
-            if near is None or not rough:
-                self.prepare_inverse()
-        start = backend.noise(m.n * width, seed).reshape(m.n, width) if near is None else near
+    def _from_coarse(self, width: int, seed: int) -> _Ritz | None:
+        backend, m = self.backend, self.m
+        if m.n <= _CASCADE_NODES or self.known_value != m.ceiling or not crowds_ceiling(m, self.probe.top):
+            return None
+        if has_uneven_weights(backend, m) or (near := rough_modes(backend, m, width, seed)) is None:
+            return None
+        return self._best_in([self._without([self.known], near)], width)
+
+    def _start(self, width: int, seed: int) -> _Ritz:
+        if crowds_ceiling(self.m, self.probe.top):
+            self.prepare_inverse()
+        start = self.backend.noise(self.m.n * width, seed).reshape(self.m.n, width)
         if (found := self._best_in([self._without([self.known], start)], width)) is None:
             raise Stalled("the start lost its rank")
-        return found, near is not None
+        return found
 
     def _columns(self, x: Array, chosen: np.ndarray) -> Array:
         if len(chosen) == x.shape[1]:
@@ -212,13 +233,18 @@ class _Search:
     def _filtered(self, x: Array, values: np.ndarray, growth: float) -> Array:
         """A Chebyshev polynomial of M, times x: small on the spectrum below the values, and growing above.
 
-        The top eigenvector gains at most e^growth, so that it cannot swamp the rest of the block.
+        The top eigenvector gains at most e^growth, so that it cannot swamp the rest of the block. The known
+        one would gain far more, and is taken out whenever it may have gained that much.
         """
-        m, xp, top = self.m, self.backend.xp, max(self.known_value, float(values[0]))
-        floor = -m.size(top)
-        half = max((float(values[-1]) - floor) / 2, 1e-3 * m.size(top))
+        m, xp, top = self.m, self.backend.xp, max(self.probe.top, float(values[0]))
+        floor = max(min(self.probe.floor, float(values[-1])), -m.size(self.known_value))
+        half = max((float(values[-1]) - floor) / 2, 1e-3 * (top - floor), ROUNDING * m.size(self.known_value))
         centre, root = floor + half, (2 / half) ** 0.5
-        degree = int(np.clip(growth / acosh(max((top - centre) / half, 1.001)), 2, 24))
+
+        def steps_to_grow(value: float) -> float:
+            return growth / acosh(max(abs(value - centre) / half, 1.001))
+
+        degree, period = int(np.clip(steps_to_grow(top), 2, 24)), max(1, int(steps_to_grow(self.known_value)))
         doubled = Matrix(  # 2 (M − centre)/half
             m.adjacency,
             np.inf,
@@ -230,7 +256,9 @@ class _Search:
         )
         before, x = x.copy(), self.backend.apply_block(doubled, x)
         x *= 0.5
-        for _ in range(degree - 1):
+        for step in range(1, degree):
+            if step % period == 0:
+                before, x = self._without([self.known], before), self._without([self.known], x)
             before, x = x, self.backend.apply_block(doubled, x, before)
         return x
 

@@ -37,19 +37,6 @@ def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarr
     return values[::-1], vectors[:, ::-1]
 
 
-def top_value(problem: Problem, steps: int) -> float:
-    """The largest Ritz value after some steps: a lower bound on the eigenvalue."""
-    alphas: list[float] = []
-    betas: list[float] = []
-    v = problem.unit(problem.start)
-    for _, alpha, beta in islice(_steps(problem, v, v, 0.0), steps):
-        alphas.append(alpha)
-        betas.append(beta)
-        if beta <= ROUNDING * problem.matrix.size(alphas[0]):
-            break
-    return float(_ritz(alphas, betas, 1)[0][0])
-
-
 def lanczos(problem: Problem) -> Array:
     m, backend = problem.matrix, problem.backend
     room = max(4, max(_BASIS_BYTES, backend.basis_bytes_per_entry * m.adjacency.nnz) // (8 * m.n))

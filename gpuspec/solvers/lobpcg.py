@@ -40,7 +40,7 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
     rows[0] = problem.unit(problem.start)
     rows[3] = backend.apply(m, rows[0])
     value = backend.dot(rows[0], rows[3])
-    residual = np.inf
+    residual, typical = np.inf, -np.inf if problem.known is None else value
     for step in range(limit):
         defect = rows[3].copy()
         backend.subtract(defect, value, rows[0])
@@ -49,7 +49,8 @@ def _lobpcg(problem: Problem, precondition: Callable[[Array], Array], limit: int
         floor = ROUNDING * m.size(value) * (2 if residual >= earlier else 0.2)
         # The distance to the top of the spectrum stands in for the gap. What is left of the residual after
         # preconditioning is rough, and moves the vector far less than residual/gap.
-        gap = min(m.ceiling, m.radius or m.ceiling) - value
+        # In a flat spectrum that distance is large for any vector, so the rise from the start limits it.
+        gap = min(min(m.ceiling, m.radius or m.ceiling) - value, value - typical)
         if residual <= max(80 * problem.accuracy * gap, floor):
             problem.steps = step
             return rows[0].copy()

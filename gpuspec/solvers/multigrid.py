@@ -109,8 +109,15 @@ def has_uneven_weights(backend: Backend, m: Matrix) -> bool:
 
 
 def preconditioner(backend: Backend, m: Matrix) -> Callable[[Array], Array]:
-    """An approximate inverse of ceiling·I − M. Aggregates are faster, but cannot follow uneven weights."""
-    return Factored(backend, m) if has_uneven_weights(backend, m) else Multigrid(backend, m)
+    """An approximate inverse of ceiling·I − M.
+
+    Aggregates are faster on meshes, but cannot follow uneven weights, long branches or a Laplacian's hubs.
+    """
+    a = m.adjacency
+    tree_like, hubs = a.nnz < 3 * a.n, m.diagonal is not None and backend.longest_row(a) > 8 * a.nnz / a.n
+    return (
+        Factored(backend, m) if tree_like or hubs or has_uneven_weights(backend, m) else Multigrid(backend, m)
+    )
 
 
 def _coarsen(backend: Backend, a: Csr, diagonal: Array) -> tuple[_Level, Csr, Array]:

@@ -15,7 +15,7 @@ from ..graph import as_graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
 from ..solvers import SOLVERS, solve
-from ..solvers.lanczos import top_value
+from ..solvers.probe import probe_spectrum
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, noisy_entries, rebuild
 
@@ -99,9 +99,9 @@ def checked_perron(placed: Placed, solver: str = "auto") -> Centrality:
     found = perron(placed, solver)
     spread = 2 * found.spread - ln(placed.lightest / found.pair.value)
     if spread > ln(1e8):  # else no edge of the reweighted graph is light enough to hide one
-        start = placed.backend.noise(placed.n, 0)
-        probe = Problem(placed.backend, found.matrix, start, found.pair.vector, accuracy=0.0)
-        if note := found.undetermined(top_value(probe, max(60, 2 * found.problem.steps))):
+        steps = min(max(60, 2 * found.problem.steps), 1000)
+        second = probe_spectrum(placed.backend, found.matrix, found.pair.vector, 0, steps).top
+        if note := found.undetermined(second):
             warn(note)
     return found
 

@@ -1,6 +1,7 @@
 """The leading eigenpairs of an operator on one connected graph."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -50,12 +51,14 @@ class Spectrum:
         return xp.stack([part.sign for part in parts], axis=1) * xp.exp(logs - level[:, None]), level
 
 
-def find_spectrum(g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None) -> Spectrum:
+def find_spectrum(
+    g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None, needed: int = 1
+) -> Spectrum:
+    """The first k eigenpairs. With no accuracy they are rough, but the first `needed` are never noise."""
     values, vectors = np.array([posed.first_value]), posed.first[:, None]
     if k > 1:
-        more, columns = solve_block(
-            g.backend, posed.matrix, posed.first, posed.first_value, k - 1, seed, accuracy
-        )
+        known, probe = (posed.first, posed.first_value), partial(posed.probe, g.backend)
+        more, columns = solve_block(g.backend, posed.matrix, *known, k - 1, seed, accuracy, needed - 1, probe)
         values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
     return Spectrum(g, posed, values, vectors)
 

@@ -1,72 +1,28 @@
 """The first k eigenvectors of an operator, as coordinates for the nodes."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike, OperatorName
-from ..errors import InputError, check_choice, check_integer, warn
+from ..errors import InputError, warn
 from ..graph import as_graph
 from ..graph.components import Components, find_components
 from ..graph.pieces import around, describe, find_pieces
 from ..graph.placed import Placed, on_backend
+from .conventions import LAPLACIANS, EmbedPolicy, Wanted, standardized
 from .eigenpairs import find_spectrum
 from .operators import get_operator
+from .small_blocks import embed_blocks, gathered
 
-EmbedPolicy = Literal["auto", "largest", "all", "joint", "error"]
-_LAPLACIANS = ("normalized", "random_walk", "laplacian")
+_BATCHED_NODES = 128  # components up to this size are solved together
+_FAINT = 1e-5  # a first eigenvector with a smaller entry needs the repair of small entries
 
 
 class Embedding(NamedTuple):
     vectors: np.ndarray
     eigenvalues: np.ndarray
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """embed's arguments, checked."""
-
-    k: int
-    operator: str
-    components: str
-    seed: int
-    drop_first: bool
-    pad: bool
-
-    def __post_init__(self) -> None:
-        for name, least in (("k", 1), ("seed", 0)):
-            object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
-        get_operator(self.operator)
-        check_choice("components", self.components, EmbedPolicy)
-        if self.components == "joint":
-            check_choice("with components='joint', operator", self.operator, _LAPLACIANS)
-
-    @property
-    def skipped(self) -> int:
-        """Modularity's constant vector is no part of its spectrum, so it is always left out."""
-        return int(self.drop_first or get_operator(self.operator).terms is None)
-
-    @property
-    def count(self) -> int:
-        return self.k + self.skipped
-
-
-def standardized(x: np.ndarray, offsets: np.ndarray, ratio: bool) -> np.ndarray:
-    """The vectors of graphs whose rows start at `offsets`, at unit length and with the signs that embed
-    states.
-    """
-    starts, sizes = offsets[:-1], np.diff(offsets)
-    if ratio:
-        x = x / x[:, :1]
-        x /= np.repeat(np.maximum(np.maximum.reduceat(np.abs(x), starts), 1e-300), sizes, axis=0)
-    magnitudes, places = np.abs(x), np.arange(len(x), dtype=np.int32)[:, None]
-    clear = magnitudes > np.repeat(1e-6 * np.maximum.reduceat(magnitudes, starts), sizes, axis=0)
-    leaders = np.minimum.reduceat(np.where(clear, places, len(x) - 1), starts)
-    factors = np.where(np.take_along_axis(x, leaders, axis=0) > 0, -1.0, 1.0)
-    factors[:, 0] *= -1
-    factors /= np.maximum(np.sqrt(np.add.reduceat(x * x, starts)), 1e-300)
-    return x * np.repeat(factors, sizes, axis=0) + 0.0
 
 
 def _steady_states(g: Placed, operator: str, labels: np.ndarray, count: int) -> np.ndarray:
@@ -90,7 +46,7 @@ def _connected(g: Placed, wanted: Wanted) -> Embedding:
     count = min(wanted.count, g.n)
     if g.n == 1:
         return Embedding(np.ones((1, 1)), np.zeros(1))
-    if wanted.operator in _LAPLACIANS and (pieces := find_pieces(g)):
+    if wanted.operator in LAPLACIANS and (pieces := find_pieces(g)):
         warn(describe(pieces))
         if len(pieces.sizes) >= count:
             labels = g.backend.download(around(g, pieces, range(count)))
@@ -113,20 +69,43 @@ def _finished(found: Embedding, wanted: Wanted) -> Embedding:
     )
 
 
-def _each_component(
-    g: Placed, found: Components, count: int, wanted: Wanted
-) -> list[tuple[np.ndarray, Embedding]]:
-    """The nodes and the eigenpairs of the largest components."""
-    root = g.backend.download(found.root)
-    order = np.argsort(root, kind="stable")
-    starts, parts = np.searchsorted(root[order], found.firsts), []
-    for number, (start, size) in enumerate(zip(starts[:count].tolist(), found.sizes.tolist(), strict=False)):
-        alone = Embedding(np.ones((1, 1)), np.zeros(1))
-        part = (
-            alone if size == 1 else _connected(g if size == g.n else g.induced(found.members(number)), wanted)
-        )
-        parts.append((order[start : start + size], part))
-    return parts
+def _nodes_by_component(found: Components) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, component by component with the largest first, and the offsets of the components."""
+    numbers = found.backend.download(found.spread(np.arange(len(found.sizes))))
+    return np.argsort(numbers, kind="stable"), np.r_[0, np.cumsum(found.sizes)]
+
+
+def _component(g: Placed, found: Components, number: int) -> Placed:
+    return g if len(found.sizes) == 1 else g.induced(found.members(number))
+
+
+def _alone(g: Placed, wanted: Wanted) -> Embedding:
+    """A small connected graph takes the path that it would take in a batch, so its vectors are the same."""
+    if 1 < g.n <= _BATCHED_NODES and get_operator(wanted.operator).kind is not None:
+        blocks = embed_blocks(g, np.array([0, g.n]), wanted)
+        if blocks.solved[0] and blocks.faintest[0] > _FAINT:
+            return Embedding(blocks.vectors, blocks.eigenvalues[0])
+    return _finished(_connected(g, wanted), wanted)
+
+
+def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
+    """Every component as if it stood alone, with the eigenvalues of the largest."""
+    x, (nodes, offsets) = np.zeros((g.n, wanted.k)), _nodes_by_component(found)
+    waiting = found.sizes > 1
+    waiting[0] = True
+    x[found.firsts[~waiting], 0] = 1 - wanted.skipped  # a lone node has only the trivial vector
+    small = 1 + np.flatnonzero(waiting[1:] & (found.sizes[1:] <= _BATCHED_NODES))
+    if len(small) and get_operator(wanted.operator).kind is not None:
+        own_offsets = offsets[small[0] : small[-1] + 2]
+        own_nodes = nodes[own_offsets[0] : own_offsets[-1]]
+        together = Placed(g.backend, g.backend.upload(gathered(on_host(g.adjacency), own_nodes)), g.unit)
+        blocks = embed_blocks(together, own_offsets - own_offsets[0], wanted)
+        x[own_nodes] = blocks.vectors
+        waiting[small] = ~(blocks.solved & (blocks.faintest > _FAINT))
+    for number in np.flatnonzero(waiting)[::-1].tolist():
+        part = _alone(_component(g, found, number), wanted)
+        x[nodes[offsets[number] : offsets[number + 1]]] = part.vectors
+    return Embedding(x, part.eigenvalues)
 
 
 def _joint(g: Placed, found: Components, wanted: Wanted) -> Embedding:
@@ -135,16 +114,14 @@ def _joint(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     x, values = np.zeros((g.n, count)), np.zeros(count)
     labels = g.backend.download(found.spread(np.arange(len(found.sizes))))
     x[:, :zeros] = _steady_states(g, wanted.operator, labels, zeros)
-    parts = _each_component(g, found, zeros if zeros < count else 0, wanted)
+    parts = [_connected(_component(g, found, number), wanted) for number in range(zeros * (zeros < count))]
     further = sorted(
         (value, owner, j)
-        for owner, (_, part) in enumerate(parts)
-        for j, value in enumerate(part.eigenvalues)
-        if j
+        for owner, part in enumerate(parts)
+        for j, value in enumerate(part.eigenvalues[1:], 1)
     )
     for column, (value, owner, j) in zip(range(zeros, count), further, strict=False):
-        nodes, part = parts[owner]
-        x[nodes, column], values[column] = part.vectors[:, j], value
+        x[labels == owner, column], values[column] = parts[owner].vectors[:, j], value
     return Embedding(x, values)
 
 
@@ -159,11 +136,14 @@ def embed_placed(g: Placed, wanted: Wanted) -> Embedding:
         )
     if action == "joint":
         return _finished(_joint(g, found, wanted), wanted)
-    parts = _each_component(g, found, len(found.sizes) if action == "all" else 1, wanted)
-    x, finished = np.zeros((g.n, wanted.k)), [_finished(part, wanted) for _, part in parts]
-    for (nodes, _), part in zip(parts, finished, strict=True):
-        x[nodes] = part.vectors
-    return Embedding(x, finished[0].eigenvalues)
+    if action == "all":
+        return _each_alone(g, found, wanted)
+    largest = _alone(_component(g, found, 0), wanted)
+    if action == "whole":
+        return largest
+    x = np.zeros((g.n, wanted.k))
+    x[g.backend.download(found.largest())] = largest.vectors
+    return Embedding(x, largest.eigenvalues)
 
 
 def embed(

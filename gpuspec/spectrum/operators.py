@@ -1,20 +1,23 @@
 """The table of operators. Each is posed as a symmetric matrix M whose top eigenvectors are wanted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends.base import Backend
 from ..backends.types import Array, Kind, Matrix
 from ..choices import MeasureName
 from ..errors import check_choice
 from ..graph.placed import Placed
 from ..solvers import solve
+from ..solvers.probe import Probe, probe_spectrum
 from ..solvers.problem import Problem
 from .centrality import Centrality, perron, spectral_radius
 
+_PROBE_SEED = 2**40
 _UNEVEN_DEGREES = 1.25  # the mean square over the squared mean: a deviation of half the mean
 _KERNEL_RANGE = 1e8  # of the weights. Counts and strengths of ties span far less
 
@@ -39,6 +42,15 @@ class Posed:
     centrality: Centrality | None = None  # if the first eigenvector had to be solved for
     #: Whether the operator is a graph Laplacian, with no negative eigenvalue.
     laplacian: bool = True
+    #: False if M only stands in for the operator, so that its eigenvalues are not the operator's.
+    exact: bool = True
+    _probe: Probe | None = None
+
+    def probe(self, backend: Backend) -> Probe:
+        """A first look at the other eigenvalues, from a start that no solver shares."""
+        if self._probe is None:
+            self._probe = probe_spectrum(backend, self.matrix, self.first, _PROBE_SEED)
+        return self._probe
 
     def eigenvalues(self, values: np.ndarray) -> np.ndarray:
         """The operator's eigenvalues from M's."""
@@ -138,11 +150,11 @@ def has_whiskers(g: Placed) -> bool:
 def _lightly_regularized(g: Placed, solver: str) -> Posed:
     """The same with τ a tenth of the mean degree, or with none where there are no whiskers to hold down."""
     if not has_whiskers(g):
-        return _normalized(g, solver)
+        return replace(_normalized(g, solver), exact=False)
     padded = g.degrees + 0.1 * float(g.degrees.mean())
     matrix = Matrix(g.adjacency, float((g.degrees / padded).max()), 1.0, 1 / g.xp.sqrt(padded))
     first = solve(Problem(g.backend, matrix, g.xp.sqrt(padded), None, accuracy=1e-6), solver)
-    return Posed(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0)
+    return Posed(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
 
 
 def _modularity(g: Placed, solver: str) -> Posed:

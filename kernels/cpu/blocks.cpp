@@ -4,20 +4,7 @@
 
 namespace {
 
-// Left to itself, the compiler does not keep the sums in vector registers.
-#ifdef __GNUC__
-typedef double Lanes __attribute__((vector_size(32)));
-#define ANYWHERE __attribute__((packed, may_alias))
-#else
-typedef double Lanes;
-#define ANYWHERE
-#endif
-
-// Doubles at any address.
-template <class Lane>
-struct ANYWHERE Unaligned {
-    Lane value;
-};
+using Lanes = Register<double>::Lanes;
 
 struct BlockProduct {
     Csr a;

@@ -29,6 +29,12 @@ void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Do
 void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
                    Span<int> labels, Span<double> nearest, Span<double> totals);
 
+// tall.cpp. out = x'y; and out = x weights, or out += x weights.
+template <class T>
+void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out);
+template <class T>
+void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T> out);
+
 // sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the shares.
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(const Rows& a, Doubles excess,
                                                                             u64 stream);

@@ -40,7 +40,7 @@ public:
     }
 
 private:
-    static constexpr int DENSE_NODES = 100, MOST_DENSE_NODES = 500, ROUNDS = 40;
+    static constexpr int DENSE_NODES = 100, MOST_DENSE_NODES = 500, ROUNDS = 40, MOST_PRODUCTS = 500;
 
     // Chebyshev-filtered subspace iteration, as in gpuspec/solvers/block.py.
     bool by_filter(int count, int width, double* values, double* vectors) {
@@ -55,12 +55,14 @@ private:
             if (!dense_.solve(matrix_.data(), width, width, ritz_.data(), rotation_.data())) return false;
             rotate(x_, width), rotate(y_, width);
             const double residual = worst_residual(count, width);
-            if (residual <= 1e-10 * norm_) {
+            // Measured against the spread of the Ritz values, a random start never passes in a flat spectrum.
+            target_ = std::clamp(1e-9 * (ritz_[1] - ritz_[width - 1]), 1e-13 * norm_, 1e-10 * norm_);
+            if (residual <= target_) {
                 std::copy_n(ritz_.data(), count, values);
                 for (int i = 0; i < n_; ++i) std::copy_n(&x_[i * width], count, vectors + i * count);
                 return true;
             }
-            filter(rows, count, width, round, residual);
+            if (!filter(rows, count, width, round, residual)) return false;
         }
         return false;
     }
@@ -74,7 +76,8 @@ private:
                       kept ? y : Doubles{}, kept, false, {y_.data(), x.size});
     }
 
-    void filter(const Rows& rows, int count, int width, int round, double residual) {
+    // Returns false if the eigenvalues lie so close together that another solver would be faster.
+    bool filter(const Rows& rows, int count, int width, int round, double residual) {
         // An adjacency matrix has no eigenvalue below minus its top one, which is far less than its largest
         // row sum.
         const double top = bare_ && round < 2 ? norm_ : fmin(ritz_[0] + residual, norm_);
@@ -83,17 +86,20 @@ private:
         const double half = fmax((cutoff - floor) / 2, 1e-3 * range), centre = floor + half;
         const auto rate = [=](double value) { return acosh(fmax((value - centre) / half, 1.0001)); };
         // The top vector must not swamp the others, and the last wanted one need gain only so much.
-        const double most = fmin((round < 2 ? 10 : 20) / rate(round ? top : fmax(top, 0.0)),
-                                 2 + log(residual / (3e-11 * norm_)) / rate(ritz_[count - 1]));
+        const double needed = 2 + log(3 * residual / target_) / rate(ritz_[count - 1]);
+        const double most = fmin((round < 2 ? 10 : 20) / rate(round ? top : fmax(top, 0.0)), needed);
+        if (round >= 2 && n_ > MOST_DENSE_NODES && needed > MOST_PRODUCTS) return false;
         multiply(rows, width, 1 / half, centre, 0.0);
         for (int degree = 1; degree < std::clamp(most, 2.0, 150.0); ++degree) {
             x_.swap(y_);
             multiply(rows, width, 2 / half, centre, -1.0);
         }
         x_.swap(y_);
+        return true;
     }
 
     void gram(const Vector& left, const Vector& right, int width) {
+        check_interrupt();
         matrix_.assign(width * width, 0.0);
         for (int i = 0; i + 1 < n_ + n_ % 2; i += 2) {  // two rows at a time, the last of them perhaps twice
             const int next = std::min(i + 1, n_ - 1);
@@ -107,6 +113,7 @@ private:
 
     // block = block * rotation. The width is a multiple of 8.
     void rotate(Vector& block, int width) {
+        check_interrupt();
         shifted_.resize(width);
         for (int i = 0; i < n_; ++i) {
             double* row = &block[i * width];
@@ -160,7 +167,7 @@ private:
     }
 
     int n_ = 0;
-    double norm_ = 0;
+    double norm_ = 0, target_ = 0;
     bool bare_ = false;
     std::vector<i64> indptr_;
     std::vector<int> indices_;

@@ -57,6 +57,9 @@ NB_MODULE(_core, module) {
         .def("slice", &Rows::slice, unlocked)
         .def("tile", &Rows::tile, unlocked);
 
+    module.def("block_gram", block_gram<double>, unlocked);
+    module.def("block_mix", block_mix<double>, unlocked);
+
 #define BIND(function) module.def(#function, function, unlocked)
     BIND(product);
     BIND(next_lanczos_vector);

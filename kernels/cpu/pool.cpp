@@ -35,6 +35,11 @@ constexpr auto BETWEEN_CHECKS = std::chrono::milliseconds(100);
 thread_local int allowed_threads = 1;
 thread_local bool in_part = false;
 thread_local Clock::time_point next_check;
+// Set in the pool's own threads, which cannot ask Python for signals: whether their job has failed.
+thread_local const std::atomic<bool>* job_failed = nullptr;
+
+// Ends a worker's part once the job has failed elsewhere. The job reports the first error, not this.
+struct Abandoned {};
 
 struct InPart {
     const bool outer = in_part;
@@ -63,19 +68,26 @@ struct Job {
     std::atomic<bool> failed{false};
     std::exception_ptr error = nullptr;
 
-    void work(int seat) noexcept {
+    template <class F>
+    void keeping_first_error(F f) noexcept {
         try {
+            f();
+        } catch (...) {
+            if (!failed.exchange(true)) error = std::current_exception();
+        }
+    }
+
+    void work(int seat) noexcept {
+        keeping_first_error([&] {
             for (size_t k = 0; k < shares.size(); ++k) {
                 Share& share = shares[(seat + k) % shares.size()];
                 for (i64 part; !failed && (part = share.next++) < share.end;) {
-                    if (seat == 0) check_interrupt();
+                    check_interrupt();
                     InPart marked;
                     call(context, part, seat);
                 }
             }
-        } catch (...) {
-            if (!failed.exchange(true)) error = std::current_exception();
-        }
+        });
     }
 };
 
@@ -90,15 +102,19 @@ public:
         for (size_t seat = 1; seat < job.shares.size(); ++seat) wake_.notify_one();
         job.work(0);
         post(nullptr);
-        if (!linger_until([&] { return working_ == 0; })) {
-            std::unique_lock lock(mutex_);
-            done_.wait(lock, [&] { return working_ == 0; });
-        }
+        if (!linger_until([&] { return working_ == 0; }))
+            while (!wait_for_workers()) job.keeping_first_error(check_interrupt);
         busy_ = false;
         return true;
     }
 
 private:
+    // Returns false if they are still busy when it is time to look for a signal.
+    bool wait_for_workers() {
+        std::unique_lock lock(mutex_);
+        return done_.wait_for(lock, BETWEEN_CHECKS, [&] { return working_ == 0; });
+    }
+
     void post(Job* job) {
         std::lock_guard lock(mutex_);
         job_ = job;
@@ -127,6 +143,7 @@ private:
             const int seat = job->seated++;
             ++working_;
             lock.unlock();
+            job_failed = &job->failed;
             job->work(seat);
             lock.lock();
             if (--working_ == 0) done_.notify_one();
@@ -164,7 +181,8 @@ void use_threads(int count) { allowed_threads = std::max(count, 1); }
 int usable_threads() { return in_part ? 1 : allowed_threads; }
 
 void check_interrupt() {
-    if (in_part || !raise_pending_signal) return;
+    if (job_failed && *job_failed) throw Abandoned();
+    if (job_failed || !raise_pending_signal) return;
     const auto now = Clock::now();
     if (now < next_check) return;
     next_check = now + BETWEEN_CHECKS;

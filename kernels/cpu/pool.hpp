@@ -9,7 +9,7 @@ int usable_threads();
 
 // Set by the bindings. It throws if Python has a signal, such as Ctrl-C, whose handler raised.
 extern void (*raise_pending_signal)();
-// Calls that, at most a few times a second, and never from within a part of a job.
+// Calls that, at most a few times a second. In a worker, it throws if the job has failed in another thread.
 void check_interrupt();
 
 void run_parts(i64 count, int threads, void (*call)(const void*, i64, int), const void* context);

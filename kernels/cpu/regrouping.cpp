@@ -71,7 +71,6 @@ public:
     // Each pass after the first starts only next to the moves that the last one kept.
     void run(int passes, u64 stream) {
         for (pass_ = 1; pass_ <= passes && !seeds_.empty(); ++pass_) {
-            check_interrupt();
             std::vector<int> seeds = std::move(seeds_);
             seeds_.clear();
             std::sort(seeds.begin(), seeds.end());
@@ -151,6 +150,7 @@ private:
 
     // Takes the best move, again and again, until the gains since the best state look like a walk downhill.
     void search(int seed) {
+        if (++searches_ % 64 == 0) check_interrupt();
         offers_.clear();
         offer(seed);
         double gained = 0, squares = 0;
@@ -201,6 +201,7 @@ private:
     const double *mass_, *size_;
     int* labels_;
     int formula_, pass_ = 0;
+    i64 searches_ = 0;
     double total_ = 0, n_ = 0;
     std::vector<Group> groups_;
     Tally tally_;

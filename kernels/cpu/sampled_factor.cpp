@@ -138,6 +138,7 @@ std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(cons
                     left[kept++] = node;
                     continue;
                 }
+                if (done % 4096 == 0) check_interrupt();
                 const double pivot = pivots[done] = graph.eliminate(node, samples, star);
                 for (const Link link : star) {
                     touched[link.to] = level;

@@ -31,6 +31,25 @@ auto vectorized(Loop loop) {
     return loop();
 }
 
+// A vector register of Ts, for loops in which the compiler would not keep its sums in registers by itself.
+template <class T>
+struct Register {
+#ifdef __GNUC__
+    typedef T Lanes __attribute__((vector_size(32)));
+#define ANYWHERE __attribute__((packed, may_alias))
+#else
+    typedef T Lanes;
+#define ANYWHERE
+#endif
+    static constexpr int SIZE = sizeof(Lanes) / sizeof(T);
+};
+
+// A value at any address.
+template <class Lane>
+struct ANYWHERE Unaligned {
+    Lane value;
+};
+
 template <class F>
 void each_in(int lo, int hi, F f) {
     INDEPENDENT

@@ -86,3 +86,9 @@ def test_what_it_cannot_match_is_declined():
     ):
         with pytest.raises(NotImplementedError):
             call()
+
+
+def test_a_directed_graph_is_declined_by_versions_that_do_not_ask(monkeypatch):
+    monkeypatch.setattr("gpuspec.adapters.networkx_backend.can_run", lambda *_: True)
+    with pytest.raises(NotImplementedError):
+        nx.eigenvector_centrality(nx.cycle_graph(4, nx.DiGraph), backend="gpuspec")

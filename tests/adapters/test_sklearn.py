@@ -124,3 +124,28 @@ def test_on_every_backend(backend):
 def test_bad_arguments(options):
     with pytest.raises(gpuspec.InputError):
         gpuspec.SpectralClustering(2, **options).fit([[-1.0], [0.5], [2.0]])
+
+
+@pytest.mark.parametrize("kind", [gpuspec.SpectralClustering, gpuspec.SpectralEmbedding])
+@pytest.mark.parametrize("gamma", [-1, np.nan, "1"])
+def test_a_bad_gamma(kind, gamma):
+    with pytest.raises(gpuspec.InputError, match="gamma must be"):
+        kind(2, affinity="rbf", gamma=gamma).fit([[-1.0], [0.5], [2.0]])
+
+
+def test_negative_cosines_count_as_zero():
+    points, truth = datasets.make_blobs(90, centers=[[9, 0], [-5, 8], [-5, -8]], random_state=0)
+    with pytest.warns(gpuspec.GpuspecWarning, match="negative cosine"):
+        model = gpuspec.SpectralClustering(3, affinity="cosine", random_state=0).fit(points)
+    assert adjusted_rand_score(truth, model.labels_) == 1
+    assert model.affinity_matrix_.min() == 0 and "taken as 0" in model.result_.notes[0]
+
+
+@pytest.mark.parametrize("assign", ["discretize", "cluster_qr"])
+def test_groups_that_stay_empty_are_reported(assign):
+    points = datasets.make_blobs(60, centers=2, random_state=0)[0]
+    with pytest.warns(gpuspec.GpuspecWarning, match="filled only 2 of 5"):
+        model = gpuspec.SpectralClustering(5, n_components=2, assign_labels=assign, random_state=0).fit(
+            points
+        )
+    assert set(model.labels_) == {0, 1} and "filled only" in model.result_.notes[0]

@@ -53,9 +53,8 @@ def write_batch(folder):
 
 def write_vectors(folder):
     rows = [("source", "target", "weight"), *EDGES]
-    (edges := folder / "edges.tsv").write_text(
-        "".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8"
-    )
+    edges = folder / "edges.tsv"
+    edges.write_text("".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8")
     for suffix in ("csv", "tsv", "json", "parquet", "npy"):
         cli.main(["embed", str(edges), "--operator", "laplacian", "-o", str(folder / f"vectors.{suffix}")])
 

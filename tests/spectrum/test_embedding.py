@@ -102,3 +102,14 @@ def test_a_batch_is_cleaned_and_names_its_faults():
         with pytest.raises(gpuspec.InputError, match="graph 1") as caught:
             gpuspec.embed_many([MATRICES[0], bad, MATRICES[0]], 3, **options)
         assert caught.value.index == 1
+
+
+def test_a_collection_with_two_equal_peaks(backend):
+    graph = graphs.barbell(40, 50, 40)
+    assert gpuspec.embed_many([graph], 1, backend=backend)[0] == approx(gpuspec.embed(graph, 1), abs=1e-9)
+
+
+@pytest.mark.parametrize("empty", [np.zeros((2, 0), dtype=int), np.zeros((2, 0)), [[], []]])
+def test_an_edge_index_with_no_edges(empty):
+    assert gpuspec.Graph(empty).n_nodes == 0 and gpuspec.Graph(empty, nodes="abc").n_nodes == 3
+    assert [x.shape for x in gpuspec.embed_many([empty, np.array([[0], [1]])], 3)] == [(0, 3), (2, 3)]

@@ -1,45 +1,71 @@
-"""Holding BLAS to one thread. Its idle threads spin, and would take the cores from the compiled core."""
+"""Holding BLAS to one thread during a call.
+
+Its idle threads spin, and would take the cores from the compiled core. A fork also hangs the process if it
+comes while another thread is inside OpenBLAS's threaded code.
+"""
 
 import os
+import sys
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_guard, _holders = threading.Lock(), 0
-_limits: Any = None
+_guard = threading.Lock()
+_holders: Counter[int] = Counter()  # by thread: how many of its calls hold the limit
+_limits: list[Any] = []  # threadpoolctl's records of the earlier limits, oldest first
+_limited_scipy = False
 
 
-def _renew_guard() -> None:
-    """Another thread may have held it at the fork, and that thread is gone."""
-    global _guard
-    _guard = threading.Lock()
+def _before_fork() -> None:
+    """OpenBLAS stops its threads at a fork, and must not be told their number at the same moment."""
+    _guard.acquire()
+
+
+def _after_fork_in_child() -> None:
+    """Only the thread that forked lives on, so the others will never release their hold."""
+    for thread in set(_holders) - {threading.get_ident()}:
+        del _holders[thread]
+    _restore_if_unused()
+    _guard.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_guard)
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_guard.release, after_in_child=_after_fork_in_child
+    )
 
 
 @cache
-def _libraries() -> Any:
+def _libraries(with_scipy: bool) -> Any:
+    """The BLAS libraries that are loaded. SciPy brings its own, perhaps after our first call."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
+def _restore_if_unused() -> None:
+    while _limits and not _holders:
+        _limits.pop().restore_original_limits()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so it lasts until the last of several threads has left."""
-    global _holders, _limits
+    global _limited_scipy
+    thread, with_scipy = threading.get_ident(), "scipy.linalg" in sys.modules
     with _guard:
-        if _holders == 0:
-            _limits = _libraries().limit(limits=1)
-        _holders += 1
+        if not _limits or with_scipy != _limited_scipy:
+            _limits.append(_libraries(with_scipy).limit(limits=1))
+            _limited_scipy = with_scipy
+        _holders[thread] += 1
     try:
         yield
     finally:
         with _guard:
-            _holders -= 1
-            if _holders == 0:
-                _limits.restore_original_limits()
+            _holders[thread] -= 1
+            if _holders[thread] == 0:
+                del _holders[thread]
+            _restore_if_unused()

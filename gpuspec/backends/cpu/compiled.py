@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from .threads import get_threads
+from .threads import get_threads, stop_if_abandoned
 
 REMEDY = (
     "install a C++17 compiler (g++, clang or Visual Studio's) and Python's headers, and in a gpuspec "
@@ -24,5 +24,6 @@ def available() -> bool:
 
 def core() -> Any:
     """The extension module, set to this thread's number of threads."""
+    stop_if_abandoned()
     module.use_threads(get_threads())
     return module

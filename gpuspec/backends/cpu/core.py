@@ -1,8 +1,6 @@
 """The CPU backend with the threaded C++ of kernels/cpu in place of the reference's loops."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from typing import Any
 
 import numpy as np
 
@@ -24,12 +22,10 @@ from ..types import (
     SmallGraph,
     Weighted,
 )
-from . import layout
-from .blas import one_blas_thread
+from . import layout, tall
 from .compiled import core
 from .layout import ABSENT, for_products, or_absent, rows_of
 from .reference import ReferenceBackend
-from .tall import over_rows
 
 _SLAB_BYTES = 2**23
 
@@ -48,9 +44,6 @@ def _fresh_vector(a: Csr) -> Array:
 
 class CoreBackend(ReferenceBackend):
     small_nodes, small_entries = 2**15, 2**19
-
-    def session(self) -> AbstractContextManager[Any]:
-        return one_blas_thread()
 
     def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
         out = SmallCuts.empty(np, len(graphs), sum(len(graph[0]) - 1 for graph in graphs))
@@ -80,22 +73,14 @@ class CoreBackend(ReferenceBackend):
         )
 
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
-        def part(rows: slice) -> np.ndarray:
-            return np.vstack([np.hstack([x[rows].T @ y[rows] for y in others]) for x in blocks])
-
-        return np.sum(over_rows(len(blocks[0]), blocks[0].shape[1], part), axis=0)
+        return np.vstack([np.hstack([tall.gram(x, y) for y in others]) for x in blocks])
 
     def block_mix(
         self, blocks: Sequence[Array], weights: Sequence[np.ndarray], onto: Array | None = None
     ) -> Array:
-        out = np.zeros((len(blocks[0]), weights[0].shape[1])) if onto is None else onto
-
-        def part(rows: slice) -> None:
-            for block, weight in zip(blocks, weights, strict=True):
-                out[rows] += block[rows] @ weight
-
-        over_rows(len(blocks[0]), blocks[0].shape[1], part)
-        return out
+        for block, weight in zip(blocks, weights, strict=True):
+            onto = tall.mix(block, weight, onto)
+        return onto
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         (runs, k, dimensions), n = centres.shape, len(points)
@@ -111,7 +96,7 @@ class CoreBackend(ReferenceBackend):
             assign(runs, k, dimensions, own, own @ flat, squares, labels[rows], nearest[rows], totals)
             return totals
 
-        totals = np.sum(over_rows(n, runs * k, part), axis=0)
+        totals = np.sum(tall.over_rows(n, runs * k, part), axis=0)
         return Assignment(labels, nearest, totals[:, :, :-1], totals[:, :, -1])
 
     def noise(self, n: int, seed: int) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..formulas import side_score
 from ..types import Array, Formula, Weighted
+from .threads import stop_if_abandoned
 
 
 def _rows(graph: Weighted) -> list[list[tuple[int, float]]]:
@@ -50,6 +51,7 @@ def move_among(graph: Weighted, labels: Array, k: int, formula: Formula, passes:
     for _ in range(passes):
         before = list(own)
         for i, row in enumerate(rows):
+            stop_if_abandoned()
             if all(own[j] == own[i] for j, _ in row) or totals[own[i], 2] <= graph.size[i]:
                 continue
             weights = np.bincount([own[j] for j, _ in row], [weight for _, weight in row], k)

@@ -3,7 +3,6 @@
 The weights and vectors are values that float32 cannot hold, so a library call that rounds them shows too.
 """
 
-import threading
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from ...concurrency import ProcessLock
 from ...errors import BackendError, ConvergenceError
 from .. import reference_backend
 from ..base import Backend
@@ -174,7 +174,7 @@ _ON_FIRST_CALL = {
     *("apply_block", "block_gram", "block_mix", "assign_points", "substitute"),
     *("top_eigenpairs", "absolute_sums", "aggregate", "transposed", "prolongator", "coarse_matrix"),
 }
-_checking, _under_test = threading.RLock(), set[str]()
+_checking, _under_test = ProcessLock(), set[str]()
 
 
 def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
@@ -210,7 +210,7 @@ def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
 
 def _check_on_first_call(device: Backend, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
     def guard(*arguments: Any, **options: Any) -> Any:
-        with _checking:
+        with _checking.lock:
             if name not in _under_test and vars(device).get(name) is guard:
                 _under_test.add(name)
                 try:

@@ -7,7 +7,7 @@ import numpy as np
 from ..types import Matrix
 
 _MOST_NODES = 512
-_CELLS = 2**24  # of one stack of dense matrices
+_CELLS = {"cpu": 2**20, "cuda": 2**24}  # of one stack of dense matrices. Ctrl-C waits for a whole stack
 
 
 def top_eigenpairs(backend: Any, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -21,7 +21,7 @@ def top_eigenpairs(backend: Any, m: Matrix, offsets: np.ndarray, k: int) -> tupl
     position = xp.asarray(np.arange(m.n) - np.repeat(offsets[:-1], sizes))
     for n in np.unique(sizes[sizes <= _MOST_NODES]).tolist():
         same, count = np.flatnonzero(sizes == n), min(k, n)
-        for blocks in np.array_split(same, -(-len(same) * n * n // _CELLS)):
+        for blocks in np.array_split(same, -(-len(same) * n * n // _CELLS[backend.name])):
             nodes, row_in_stack = (offsets[blocks, None] + np.arange(n)).ravel(), np.full(m.n, -1)
             row_in_stack[nodes] = np.arange(len(nodes))
             places = xp.asarray(row_in_stack)[rows]

@@ -138,3 +138,62 @@ def test_a_long_solve_shows_progress_and_stops_on_ctrl_c(tmp_path):
         run.send_signal(signal.SIGINT)
         assert run.wait(timeout=60) == 130
     os.close(screen)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize(
+    "setup", ["", "gpuspec.backends.cpu.compiled.module = None"], ids=["with", "without"]
+)
+def test_forks_while_another_thread_clusters(setup):
+    """A child that hangs is ended by its alarm, and so is the parent."""
+    done = python(
+        "import gpuspec, gpuspec.backends, os, signal, threading, time; from tests import graphs\n"
+        f"{setup}\n"
+        "signal.alarm(120); a = graphs.planted([250] * 4, 0.2, 0.01, 0)[0]\n"
+        "job = lambda: (gpuspec.cluster(a, 4).sizes, gpuspec.spectral_clustering(a, n_components=8).shape)\n"
+        "first, busy = job(), True\n"
+        "def work():\n"
+        "    while busy: job()\n"
+        "threading.Thread(target=work).start()\n"
+        "for _ in range(6):\n"
+        "    time.sleep(0.013)\n"
+        "    if os.fork() == 0: signal.alarm(30); os._exit(job() != first)\n"
+        "    print(os.wait()[1], flush=True)\n"
+        "busy = False",
+        cwd=ROOT,
+    )
+    assert done.stdout.split() == ["0"] * 6, done.stderr
+
+
+def test_a_thread_that_outlives_the_main_one():
+    done = python(
+        "import gpuspec, threading; from gpuspec.backends.cpu import threads; from tests import graphs\n"
+        "threads._setting = lambda: 2\n"
+        "job = lambda: gpuspec.cluster(graphs.grid(60, 60), 4, refine=True).quality\n"
+        "def late(first):\n"
+        "    threading.main_thread().join(); print(job() == first)\n"
+        "threading.Thread(target=late, args=[job()]).start()",
+        cwd=ROOT,
+    )
+    assert done.stdout == "True\n", done.stderr
+
+
+def test_an_error_in_one_job_ends_the_others(monkeypatch):
+    monkeypatch.setattr(threads, "_setting", lambda: 2)
+    started, ended = threading.Event(), threading.Event()
+
+    def job(_):
+        if threading.current_thread() is caller:
+            started.wait()
+            raise KeyboardInterrupt
+        started.set()
+        try:
+            while True:
+                threads.stop_if_abandoned()
+        finally:
+            ended.set()
+
+    caller = threading.current_thread()
+    with pytest.raises(KeyboardInterrupt):
+        threads.side_by_side(job, range(2))
+    assert ended.wait(60)

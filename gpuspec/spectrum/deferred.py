@@ -1,0 +1,59 @@
+"""An operator's eigenvalues for a result that did not need them. Pickled results name this module."""
+
+from dataclasses import dataclass, replace
+from math import isclose
+
+import numpy as np
+
+from ..backends.memory import on_host
+from ..errors import InputError, collected_warnings
+from ..graph import Graph
+from ..graph.components import find_components
+from ..graph.placed import Placed, on_backend
+from .eigenpairs import find_spectrum
+from .operators import get_operator
+
+_MOST_CELLS = 2**24  # nodes times eigenvectors
+_ALWAYS = 40  # eigenvalues that are computed however large the graph is
+_ACCURACY = 1e-2  # of the vectors. The error of their eigenvalues is about the square of that
+
+
+def _fingerprint(g: Placed) -> float:
+    """A number that changes with any edge."""
+    x = g.backend.noise(g.n, 0)
+    return g.backend.dot(x, g.backend.product(g.adjacency, x))
+
+
+@dataclass
+class DeferredEigenvalues:
+    """The graph is not copied, so it may share its arrays with a matrix that the caller goes on to edit."""
+
+    graph: Graph
+    operator: str
+    count: int
+    fingerprint: float
+
+    @classmethod
+    def of(cls, graph: Graph, g: Placed, operator: str, count: int) -> "DeferredEigenvalues":
+        return cls(Graph._wrap(graph.csr), operator, count, _fingerprint(g))
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(replace(self, graph=Graph._wrap(on_host(self.graph.csr))))
+
+    def __call__(self) -> np.ndarray:
+        with collected_warnings():  # the call that made the result has given them
+            return on_backend(self.graph, "auto", self._of_largest_component, min_nodes=1)
+
+    def _of_largest_component(self, g: Placed) -> np.ndarray:
+        if not isclose(_fingerprint(g), self.fingerprint, rel_tol=1e-9):
+            raise InputError(
+                "the eigenvalues are computed when they are first read, and the matrix has been edited since "
+                "it was clustered. Read them before the edit, or cluster a copy, such as Graph(matrix)"
+            )
+        components = find_components(g.backend, g.adjacency)
+        if components.sizes[0] == 1:
+            return np.empty(0)
+        g = (g if len(components.sizes) == 1 else g.induced(components.largest())).renumbered()
+        count = min(self.count, g.n, max(_ALWAYS, _MOST_CELLS // g.n))
+        posed = get_operator(self.operator).pose(g, "auto")
+        return posed.eigenvalues(find_spectrum(g, posed, count, 0, _ACCURACY).values)

@@ -1,0 +1,86 @@
+"""Whether a graph has any groups, or only the fluctuations that a random graph with its degrees has too.
+
+The test is that of the Bethe Hessian (Saade, Krzakala and Zdeborová, 2014). If a random edge leads on to c
+others on average, then a random graph's (D + c − 1)^-½ A (D + c − 1)^-½ has no eigenvalue above 1/√c but its
+first. Each further eigenvalue above that edge of the noise stands for one more group.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.types import Array, Matrix
+from ..graph.placed import Placed
+from ..solvers.probe import Probe, probe_spectrum
+from ..solvers.problem import ROUNDING
+
+_STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectrum's width
+_TREE_LIKE = 2.5  # with a lower mean degree a graph falls apart at single edges, and the test says nothing
+_NEARLY_APART = 0.95
+_LOW_CONTRAST = 0.25  # a kernel whose second eigenvalue is below this joins all its nodes strongly
+
+
+class NullModel(NamedTuple):
+    """The regularized adjacency matrix, and what a random graph with the same degrees would make of it."""
+
+    matrix: Matrix
+    first: Array  # the unit vector that follows the degrees alone
+    edge: float  # of the noise: no other eigenvalue of the random graph lies above it
+
+
+def _sums(xp: Any, degrees: Array, squares: Array) -> tuple[float, float, float]:
+    return degrees.sum(), (degrees * degrees).sum(), squares.sum()
+
+
+def _regularized(xp: Any, degrees: Array, padding: float) -> tuple[Array, Array, Array, float]:
+    scale = 1 / xp.sqrt(degrees + padding)
+    length = xp.sqrt((degrees * scale * degrees * scale).sum())
+    return scale, scale * scale, degrees * scale / length, length
+
+
+def null_model(g: Placed) -> NullModel:
+    """With weights, a typical edge's weight is the unit in which degrees are counted."""
+    backend, a = g.backend, g.adjacency
+    squared = a if a.data is None else replace(a, data=backend.evaluate(lambda xp, w: w * w, a.data))
+    squares = g.degrees if a.data is None else backend.product(squared, g.xp.ones(g.n))
+    volume, degree_squares, weight_squares = backend.evaluate(_sums, g.degrees, squares)
+    typical_weight = weight_squares / volume
+    branching = max(degree_squares / volume / typical_weight - 1, 1.0)
+    scale, scale_squares, first, length = backend.evaluate(
+        _regularized, g.degrees, (branching - 1) * typical_weight
+    )
+    # In a dense graph most of the matrix is its mean, and only the rest fluctuates.
+    whole = backend.dot(scale_squares, backend.product(squared, scale_squares))
+    fluctuating = max(1 - (length**2 / volume) ** 2 / whole, 0.0)
+    return NullModel(Matrix(a, 1.0, 1.0, scale), first, (fluctuating / branching) ** 0.5)
+
+
+def _has_outliers(probe: Probe, n: int) -> bool:
+    """Whether a gap sets some of the largest eigenvalues apart from the bulk of them."""
+    below, gaps = probe.values[:-1], np.diff(probe.values)
+    few_above = np.cumsum(probe.weights)[:-1] > 0.88 - 6 / n
+    widest_by_chance = (0.12 + 3 * n ** (-2 / 3)) * (below - probe.bottom)
+    return bool((few_above & (gaps > widest_by_chance)).any())
+
+
+def has_groups(g: Placed, seed: int, retention: float = 0.0) -> bool:
+    """False for a connected graph that is no more divided than a random one, such as a clique or a star.
+
+    `retention` is the share of their edges that some known groups keep inside, beyond chance. If it is more
+    than noise allows, no eigenvalue is needed.
+    """
+    if g.n < 4 or retention > _NEARLY_APART:
+        return g.n >= 4
+    null = null_model(g)
+    if retention > max(2 * null.edge, _LOW_CONTRAST):
+        return True
+    probe = probe_spectrum(g.backend, null.matrix, null.first, seed, _STEPS)
+    if probe.top - probe.bottom <= 10 * ROUNDING or abs(probe.top) <= 10 * ROUNDING:
+        return False
+    if g.adjacency.nnz < _TREE_LIKE * g.n:
+        return True
+    # The noise of a kernel has a long upper tail, so there only a gap shows groups.
+    if g.adjacency.data is not None and 2 * probe.top < _LOW_CONTRAST:
+        return _has_outliers(probe, g.n)
+    return probe.top > 1.02 * null.edge
