@@ -25,6 +25,7 @@ SUITES = {
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",
+    "routes": "routes.run",
     "files": "files.run",
     "formats": "formats.run",
 }

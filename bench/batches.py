@@ -28,7 +28,7 @@ def small_graphs(name: str, operator: Any, how: Any) -> Prepared:
         return lambda: [peers.script(a, operator) for a in sample], lambda cuts: (len(cuts), 0)
     return lambda: gpuspec.bisect_many(batch, operator, backend=how), lambda cuts: (
         len(cuts),
-        sum(cut.solver != "batch" for cut in cuts),
+        sum("compiled pipeline" not in cut.trace[0].why for cut in cuts),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpuspec
-from gpuspec.backends.cuda import cuda_backend
+from gpuspec.backends.cuda.devices import cuda_backend
 from gpuspec.spectrum.operators import OPERATORS
 
 from . import batches, bisection, graphs, peers

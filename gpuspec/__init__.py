@@ -4,16 +4,14 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from . import _moved  # noqa: F401
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import plot
     from .adapters.estimator import SpectralClustering as SpectralClustering
     from .adapters.estimator import spectral_clustering as spectral_clustering
     from .adapters.manifold import SpectralEmbedding as SpectralEmbedding
     from .adapters.manifold import spectral_embedding as spectral_embedding
-    from .backends.cpu.threads import get_threads, set_threads
+    from .backends.threads import get_threads, set_threads
     from .choices import GraphLike
     from .cuts.metrics import nmi, nmi_many
     from .cuts.quality import cut_quality
@@ -32,22 +30,23 @@ if TYPE_CHECKING:
     from .io.labels import write_labels
     from .paper.gallery import example_graph
     from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
-    from .partition.bisection import bisect
-    from .partition.clustering import cluster
-    from .partition.embeddings import embed_many
-    from .partition.many import bisect_many
+    from .partition.batches.many import bisect_many
+    from .partition.k_groups.clustering import cluster
+    from .partition.two_groups.bisection import bisect
     from .results import Clustering, Cut, Failure, Sweep
     from .runs import BatchReport, batch
     from .spectrum.centrality import eigenvector_centrality, reweight
     from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
     from .spectrum.embedding import embed
+    from .spectrum.embedding_many import embed_many
+    from .tracing import Step, Trace
 
 #: A name's module is imported when the name is first used, so a program loads only what it calls.
 _HOMES = {
     "adapters.estimator": ("SpectralClustering", "spectral_clustering"),
     "adapters.manifold": ("SpectralEmbedding", "spectral_embedding"),
     "choices": ("GraphLike",),
-    "backends.cpu.threads": ("get_threads", "set_threads"),
+    "backends.threads": ("get_threads", "set_threads"),
     "cuts.metrics": ("nmi", "nmi_many"),
     "cuts.quality": ("cut_quality",),
     "cuts.sweeps": ("sweep",),
@@ -65,11 +64,12 @@ _HOMES = {
     "io.labels": ("write_labels",),
     "paper.gallery": ("example_graph",),
     "paper.lfr": ("LFRGraph", "hierarchical_lfr", "hierarchical_lfr_many"),
-    "partition.bisection": ("bisect",),
-    "partition.clustering": ("cluster",),
-    "partition.embeddings": ("embed_many",),
-    "partition.many": ("bisect_many",),
+    "partition.two_groups.bisection": ("bisect",),
+    "partition.k_groups.clustering": ("cluster",),
+    "spectrum.embedding_many": ("embed_many",),
+    "partition.batches.many": ("bisect_many",),
     "results": ("Clustering", "Cut", "Failure", "Sweep"),
+    "tracing": ("Step", "Trace"),
     "runs": ("BatchReport", "batch"),
     "spectrum.centrality": ("eigenvector_centrality", "reweight"),
     "spectrum.dynamics": ("diffuse", "epidemic_threshold", "operator_matrix"),
@@ -92,7 +92,9 @@ __all__ = [
     "GraphLike",
     "InputError",
     "LFRGraph",
+    "Step",
     "Sweep",
+    "Trace",
     "__version__",
     "average_clustering",
     "average_clustering_many",

@@ -9,10 +9,10 @@ from typing import Any
 
 #: Each released module, and the modules that hold its names.
 MOVED = {
-    "bisection": ("partition.bisection", "partition.options"),
+    "bisection": ("partition.two_groups.bisection", "partition.two_groups.options"),
     "centrality": ("spectrum.centrality",),
     "cleaning": ("graph.cleaning",),
-    "clustering": ("partition.clustering",),
+    "clustering": ("partition.k_groups.clustering",),
     "components": ("graph.components",),
     "dynamics": ("spectrum.dynamics",),
     "embedding": ("spectrum.embedding",),
@@ -20,12 +20,18 @@ MOVED = {
     "experiment": ("paper.experiment",),
     "gallery": ("paper.gallery",),
     "lfr": ("paper.lfr",),
-    "many": ("partition.many",),
+    "many": ("partition.batches.many",),
     "measures": ("cuts.measures",),
     "metrics": ("cuts.metrics", "graph.statistics"),
     "operators": ("spectrum.operators",),
     "quality": ("cuts.quality",),
     "sweeps": ("cuts.sweeps",),
+    "partition.bisection": ("partition.two_groups.bisection",),
+    "partition.clustering": ("partition.k_groups.clustering",),
+    "partition.embeddings": ("spectrum.embedding_many",),
+    "partition.many": ("partition.batches.many",),
+    "partition.options": ("partition.two_groups.options",),
+    "backends.cpu.threads": ("backends.threads",),
 }
 
 

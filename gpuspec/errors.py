@@ -50,9 +50,13 @@ class GpuspecWarning(UserWarning):
 _prefix: ContextVar[str] = ContextVar("prefix", default="")
 
 
+def current_subject() -> str:
+    return _prefix.get()
+
+
 @contextmanager
-def warning_prefix(subject: str) -> Iterator[None]:
-    """Make the warnings in a block name their subject."""
+def about(subject: str) -> Iterator[None]:
+    """Make the warnings and logged steps in a block name their subject, such as one graph of a batch."""
     token = _prefix.set(f"{subject}: ")
     try:
         yield

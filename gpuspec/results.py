@@ -1,13 +1,14 @@
 """What bisect, cluster and sweep return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .errors import DependencyError, GpuspecError
+from .tracing import Trace
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -30,6 +31,31 @@ class Partition:
     backend: str
     notes: tuple[str, ...]
     _nodes: np.ndarray | None
+    #: A batch gives a function, so that it spends no time on traces that nobody reads.
+    _trace: Trace | Callable[[], Trace] = field(default=Trace(), kw_only=True)
+
+    @property
+    def trace(self) -> Trace:
+        """How the result was found: each step, why it was chosen, and what it cost. It prints as a table."""
+        if callable(self._trace):
+            self._trace = self._trace()
+        return self._trace
+
+    def _stored_fields(self) -> list[str]:
+        return [item.name for item in fields(self) if item.name != "_trace"]
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {name: getattr(self, name) for name in self._stored_fields()} | {"_trace": self.trace}
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """A field that an older pickle lacks gets its default."""
+        for item in fields(self):
+            if item.name in state[1]:
+                setattr(self, item.name, state[1][item.name])
+            elif item.default_factory is not MISSING:
+                setattr(self, item.name, item.default_factory())
+            elif item.default is not MISSING:
+                setattr(self, item.name, item.default)
 
     @property
     def nodes(self) -> np.ndarray:
@@ -109,7 +135,7 @@ class Cut(Partition):
         lower_bound: No cut of the labelled nodes has a lower quality.
         eigenvalues: The operator's first two.
         residual: The larger of the eigenvectors' residuals, as a share of the operator's norm.
-        solver: What found them. "batch" is the small-graph pipeline; "components" and "pieces" need none.
+        solver: What found them. "components" and "pieces" mean that the graph fell apart without one.
         order: The labelled nodes by rising ψ/θ, or None if no eigenvector was needed.
         profile: The score of the cut after each of those but the last.
         profile_measure: The name of that score.
@@ -141,8 +167,8 @@ class Clustering(Partition):
 
     Attributes:
         method: The method that was used.
-        eigenvalues: The operator's first few, for the largest component. With "tapered" they are rough. If
-            the labels did not need them, they are computed when they are first read.
+        eigenvalues: The operator's first few, for the largest component. If the labels did not need them
+            accurately, they are computed when they are first read, to about 1e-4 of their spread.
         scores: With k="auto", each k that was tried and its modularity; for the other methods, its eigengap.
     """
 
@@ -165,16 +191,9 @@ class Clustering(Partition):
                 self.eigenvalues, self._find_eigenvalues = find(), None
             return object.__getattribute__(self, name)
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        waiting = ["eigenvalues"] if self._find_eigenvalues else []
-        return None, {
-            item.name: getattr(self, item.name) for item in fields(self) if item.name not in waiting
-        }
-
-    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        self.scores, self._find_eigenvalues = {}, None  # which an older pickle lacks
-        for name, value in state[1].items():
-            setattr(self, name, value)
+    def _stored_fields(self) -> list[str]:
+        names = Partition._stored_fields(self)
+        return [name for name in names if name != "eigenvalues" or self._find_eigenvalues is None]
 
     @property
     def k(self) -> int:

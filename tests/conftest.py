@@ -7,10 +7,9 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 import gpuspec.backends
-from gpuspec.backends import cuda
 from gpuspec.backends.cpu import compiled
-from gpuspec.backends.cpu.core import CoreBackend
-from gpuspec.backends.cuda.backend import CudaBackend
+from gpuspec.backends.cuda import devices
+from gpuspec.solvers.thresholds import THRESHOLDS
 
 from .backends.cuda import emulator, standin
 
@@ -53,7 +52,7 @@ def emulated(monkeypatch):
     """The stand-in for CuPy, installed."""
     if not emulator.AVAILABLE:
         missing_tool("the kernel emulator needs Linux and g++")
-    monkeypatch.setattr(cuda, "_devices", _emulated_devices)
+    monkeypatch.setattr(devices, "_devices", _emulated_devices)
     monkeypatch.setattr(emulator, "rng", np.random.default_rng(0))  # whatever tests ran before
     yield standin.install(monkeypatch)
     standin.faults.clear()
@@ -62,10 +61,10 @@ def emulated(monkeypatch):
 @pytest.fixture
 def gpu():
     try:
-        return cuda.cuda_backend().xp
+        return devices.cuda_backend().xp
     except gpuspec.BackendError as error:
         # Only the absence of a GPU is a reason to skip. One that fails its self-test must fail here.
-        (pytest.skip if None in cuda._devices else pytest.fail)(f"no working GPU: {str(error)[:60]}")
+        (pytest.skip if None in devices._devices else pytest.fail)(f"no working GPU: {str(error)[:60]}")
 
 
 @pytest.fixture(params=["emulated", GPU])
@@ -91,8 +90,8 @@ def reference(monkeypatch):
 @pytest.fixture
 def in_steps(monkeypatch):
     """Small graphs take the path of large ones."""
-    for kind in (CoreBackend, CudaBackend):
-        monkeypatch.setattr(kind, "small_nodes", 0)
+    for name in ("cpu_pipeline_nodes", "gpu_pipeline_nodes"):
+        monkeypatch.setattr(THRESHOLDS, name, 0)
 
 
 @pytest.fixture(params=["reference", "core", "emulated", GPU])

@@ -104,3 +104,7 @@ def exact_replicator(a, digits):
             scores.append((cut / volume + cut / (total - volume), min(len(inside), len(rows) - len(inside))))
         best = min(scores)
         return np.array([float(mp.log(entry)) for entry in theta]), float(best[0]), best[1]
+
+
+def went_through_pipeline(cut):
+    return [(step.name, "compiled pipeline" in step.why) for step in cut.trace] == [("lanczos", True)]

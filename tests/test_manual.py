@@ -14,7 +14,7 @@ import gpuspec
 from gpuspec import choices, io, plot
 from gpuspec.cli import main
 from gpuspec.cuts.measures import MEASURES
-from gpuspec.solvers import SOLVERS
+from gpuspec.solvers.policy import SOLVERS
 from gpuspec.spectrum.operators import OPERATORS
 
 from .conftest import ROOT

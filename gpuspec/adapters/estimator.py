@@ -7,16 +7,17 @@ from typing import Any, Literal
 import numpy as np
 
 from ..backends import cpu_backend
-from ..backends.cpu.blas import one_blas_thread
+from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName, MethodName, OperatorName
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
-from ..partition.clustering import DEFAULT_OPERATOR, by_first_node, cluster_graph
-from ..partition.dividing import Request
-from ..partition.kmeans import kmeans
+from ..partition.k_groups.clustering import DEFAULT_OPERATOR, by_first_node, cluster_graph
+from ..partition.k_groups.dividing import Request
+from ..partition.k_groups.kmeans import kmeans
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
+from ..tracing import Trace, printing, recording
 from .affinities import (
     PRECOMPUTED,
     affinity_graph,
@@ -47,11 +48,11 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         n_clusters: The number of groups, or "auto".
         affinity: "nearest_neighbors", "precomputed", "precomputed_nearest_neighbors", the name of one of
             scikit-learn's kernels, or a function of two samples.
-        gamma: Of the kernel.
-        n_neighbors: For the neighbour affinities.
-        n_init: The starts of k-means.
+        gamma: The kernel's coefficient. A larger one makes the rbf kernel narrower.
+        n_neighbors: How many neighbours each sample is joined to.
+        n_init: How many times k-means is started. The best run is kept.
         random_state: A seed or a RandomState.
-        n_jobs: For the search for neighbours.
+        n_jobs: The number of parallel jobs in the search for neighbours.
         operator: As in `cluster`. "auto" is its default for a precomputed graph, and "normalized" for
             samples.
         method: As in `cluster`.
@@ -61,10 +62,10 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         eigen_tol: The eigenvectors' residual, as a share of their eigenvalues' spread. "auto" suits the
             method.
         assign_labels: How rows of eigenvectors become labels.
-        degree: Of the polynomial kernel.
-        coef0: Of the polynomial and sigmoid kernels.
+        degree: The degree of the polynomial kernel.
+        coef0: The constant term of the polynomial and sigmoid kernels.
         kernel_params: Keyword arguments for the kernel.
-        verbose: Print each stage.
+        verbose: Print each step, and why it was chosen, to standard error.
 
     Attributes:
         labels_: One per sample, after `fit`.
@@ -207,10 +208,13 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         graph = affinity_graph(self.affinity_matrix_)
         if self.verbose:
             print(f"Clustering a graph of {graph.shape[0]:,} nodes and {graph.nnz // 2:,} edges")
-        if self.n_components is None and self.assign_labels == "kmeans":
-            self.result_ = cluster_graph(graph, request, self.backend)
-        else:
-            self.result_ = self._by_recipe(graph, request)
+        with printing(bool(self.verbose)):
+            if self.n_components is None and self.assign_labels == "kmeans":
+                self.result_ = cluster_graph(graph, request, self.backend)
+            else:
+                with recording() as steps:
+                    self.result_ = self._by_recipe(graph, request)
+                self.result_._trace = Trace(steps)
         self.result_.notes = (*notes, *self.result_.notes)
         if self.verbose:
             print(self.result_)
@@ -245,10 +249,10 @@ def spectral_clustering(
         n_components: The number of eigenvectors, for scikit-learn's recipe.
         eigen_solver: Checked, but gpuspec picks its own solver.
         random_state: A seed or a RandomState.
-        n_init: The starts of k-means.
+        n_init: How many times k-means is started. The best run is kept.
         eigen_tol: As in `SpectralClustering`.
         assign_labels: How rows of eigenvectors become labels.
-        verbose: Print each stage.
+        verbose: Print each step, and why it was chosen, to standard error.
         backend: "cpu", "cuda" or "auto".
 
     Returns:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse
 
-from ..backends.cpu.blas import one_blas_thread
+from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName
 from ..errors import check_choice, check_integer, warn
@@ -89,12 +89,12 @@ class SpectralEmbedding(BaseEstimator):
     Args:
         n_components: The number of columns.
         affinity: How samples become a graph, or a function from the samples to their affinity matrix.
-        gamma: Of the rbf kernel. None means 1 over the number of features.
+        gamma: The rbf kernel's coefficient. None means 1 over the number of features.
         random_state: A seed or a RandomState, for the solver's start.
         eigen_solver: Checked, but gpuspec picks its own solver.
         eigen_tol: Checked, but the vectors are always right to about 1e-10.
-        n_neighbors: For the neighbour affinities. None means a tenth of the samples.
-        n_jobs: For the search for neighbours.
+        n_neighbors: How many neighbours each sample is joined to. None means a tenth of the samples.
+        n_jobs: The number of parallel jobs in the search for neighbours.
         backend: "cpu", "cuda" or "auto".
 
     Attributes:

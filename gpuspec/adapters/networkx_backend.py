@@ -15,8 +15,8 @@ from ..backends.types import Matrix
 from ..graph import as_graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
-from ..solvers import solve
 from ..solvers.problem import Problem
+from ..solvers.solving import solve
 from ..spectrum.centrality import checked_perron
 from ..spectrum.conventions import sign_flips
 from ..spectrum.operators import get_operator
@@ -205,13 +205,7 @@ def eigenvector_centrality_numpy(
             return g.backend.download(checked_perron(g).pair.vector)
         ceiling = g.largest_degree + float(loops.max()) / g.unit + 1
         shifted = Matrix(g.adjacency, ceiling, ceiling, diagonal=g.xp.asarray(loops / g.unit))
-        return np.abs(
-            g.backend.download(
-                solve(
-                    Problem(g.backend, shifted, g.xp.ones(g.n), None, 1e-11),
-                    "auto" if g.n < 129 else "lanczos",
-                ).vector
-            )
-        )
+        pair = solve(Problem(g.backend, shifted, g.xp.ones(g.n), None, 1e-11), "lanczos")
+        return np.abs(g.backend.download(pair.vector))
 
     return dict(zip(G.graph, _run(matrix, job).tolist(), strict=True))

@@ -5,11 +5,12 @@ from functools import cache
 from typing import Any
 
 from ..errors import BackendError, check_choice, warn
-from . import cuda
 from .base import Backend
 from .cpu import compiled
 from .cpu.core import CoreBackend
 from .cpu.reference import ReferenceBackend
+from .cuda import devices
+from .failures import describe_failure, is_device_failure
 from .memory import Result, is_on_device
 
 BACKENDS = ("auto", "cpu", "cuda")
@@ -33,21 +34,23 @@ def _warn_of_missing_core() -> None:
 
 def holder(value: Any) -> Backend:
     """The backend in whose memory an array, a sparse matrix or a Csr lives."""
-    return cuda.cuda_backend() if is_on_device(value) else cpu_backend()
+    return devices.cuda_backend() if is_on_device(value) else cpu_backend()
 
 
 def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:
     """Run a job on the backend that `name` stands for. "auto" goes on with the CPU if the GPU fails."""
     check_choice("backend", name, BACKENDS)
-    if name == "cuda" or (name == "auto" and (on_device or (entries >= GPU_ENTRIES and cuda.gpu_expected()))):
+    if name == "cuda" or (
+        name == "auto" and (on_device or (entries >= GPU_ENTRIES and devices.gpu_expected()))
+    ):
         try:
-            return job(cuda.cuda_backend())
+            return job(devices.cuda_backend())
         except BackendError as error:
             failure = str(error)
         except Exception as error:
-            if not cuda.is_device_failure(error):
+            if not is_device_failure(error):
                 raise
-            failure = cuda.describe_failure(error)
+            failure = describe_failure(error)
         if name == "cuda":
             raise BackendError(failure)
         warn(f"using the CPU, because {failure}")

@@ -1,35 +1,31 @@
-"""The backend protocol.
+"""The backend protocol: arithmetic on vectors, blocks of vectors and sparse matrices.
 
-A backend is an array module, a sparse module and the abstract kernels below. The other methods are
-written once in terms of those, and a backend overrides one only to make it faster. Nothing here
-adds floating-point numbers in an order that could differ between runs.
+A backend is an array module, a sparse module and the abstract methods below. The other methods are written
+once in terms of those, and a backend overrides one only to make it faster. No method adds floating-point
+numbers in an order that could differ between runs.
+
+Algorithms live with their subjects. A backend may have a kernel for one; see `accelerated`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .cpu.blas import one_blas_thread
-from .loops import coarsening, conjugate, moves, stacked, substitution
+from .blas import one_blas_thread
 from .noise import random_vector
 from .types import (
-    TIE,
     Array,
     Assignment,
     BlockTerms,
     Csr,
-    Factor,
-    Formula,
     Inspection,
-    Kind,
     Matrix,
     Scale,
     SideSums,
-    SmallCuts,
-    SmallGraph,
 )
 
 
@@ -46,8 +42,8 @@ class Backend(ABC):
     xp: Any
     #: Beyond a fixed allowance, Lanczos may keep this many bytes of its basis for each entry of the matrix.
     basis_bytes_per_entry = 12
-    #: The largest graph that bisect_small takes.
-    small_nodes = small_entries = 0
+    #: An object with a function for each algorithm that this backend runs in kernels of its own.
+    kernels: Any = None
 
     @property
     @abstractmethod
@@ -83,47 +79,12 @@ class Backend(ABC):
         """Return each group's largest value as a float, or −inf for an empty group."""
 
     @abstractmethod
-    def components(self, a: Csr) -> Array:
-        """Label each node of a symmetric matrix with the first node of its component, as int64."""
-
-    @abstractmethod
     def row_of_entries(self, a: Csr) -> Array:
         """Return each entry's row, as int32."""
 
     @abstractmethod
-    def hops(self, a: Csr, sources: Array) -> Array:
-        """The number of edges from each node of a connected graph to the nearest node in a mask."""
-
-    @abstractmethod
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         """Split each node's scaled degree by the int32 rank of its neighbours."""
-
-    @abstractmethod
-    def sweep(
-        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
-    ) -> tuple[Array, int]:
-        """Score the N−1 cuts of `order`, and find the best that leaves `margin` nodes on each side.
-
-        A score that rounding may have spoilt is UNSURE.
-        """
-
-    @abstractmethod
-    def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
-        """Return, as rows, the library's top k eigenvectors of an operator of norm about 1.
-
-        The caller checks them. ConvergenceError stands for any failure that the library reports.
-        """
-
-    def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
-        """Take each graph through the pipeline of kernels/portable. The caller judges the facts."""
-        raise NotImplementedError("this backend has no small-graph pipeline")
-
-    def top_eigenpairs(self, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """On the host, for each diagonal block of M: its top k values, and its rows of their vectors.
-
-        A block of under k nodes is padded with zeros. One that was not solved has NaN as its first value.
-        """
-        return stacked.top_eigenpairs(self, m, offsets, k)
 
     def session(self) -> AbstractContextManager[Any]:
         """A context for one public call. Every backend does its small dense algebra on the host."""
@@ -133,7 +94,7 @@ class Backend(ABC):
         """Return formula(xp, *arguments): a vector, a float, or a tuple of those. A GPU fuses its steps.
 
         The arguments are contiguous vectors, numbers and None. The formula may use arithmetic, comparisons,
-        the functions in cuda/tracing.py, sum, min, max, astype and arange(x.size), on vectors of one length
+        the functions in cuda/fusion.py, sum, min, max, astype and arange(x.size), on vectors of one length
         whose integers fit a double. It may index an argument of any length, and end by assigning to
         entries of one. It cannot branch on a value, or use a name from an enclosing function.
         """
@@ -156,6 +117,14 @@ class Backend(ABC):
                 self.evaluate(lambda xp, low, high: (high - low).max(), a.indptr[:-1], a.indptr[1:])
             )
         return a.cache["longest"]
+
+    def weight_range(self, a: Csr) -> tuple[float, float]:
+        """The lightest weight and the heaviest."""
+        if a.data is None or a.nnz == 0:
+            return 1.0, 1.0
+        if "weights" not in a.cache:
+            a.cache["weights"] = self.evaluate(lambda xp, data: (data.min(), data.max()), a.data)
+        return a.cache["weights"]
 
     def upload(self, a: Csr) -> Csr:
         data = None if a.data is None else self.xp.asarray(a.data)
@@ -263,13 +232,6 @@ class Backend(ABC):
             previous, v = v, following
             yield v, alpha, beta
 
-    def descend(self, m: Matrix, value: float, at: conjugate.Descent, target: float) -> float | None:
-        """Take steps of conjugate gradients on value − M until the residual's norm is at most `target`.
-
-        Returns its square; or None if every node's own equation holds, or no further step can be taken.
-        """
-        return conjugate.descend(self, m, value, at, target)
-
     def argsort(self, keys: Array) -> Array:
         """Stable order of int64 keys."""
         return self.xp.argsort(keys, kind="stable")
@@ -304,13 +266,6 @@ class Backend(ABC):
         self.evaluate(_number, rank, order)
         return rank
 
-    def first_best(self, values: Array, margin: int) -> int:
-        """The first cut that ties with the lowest, among those with `margin` nodes on each side."""
-        allowed = values[margin - 1 : len(values) - margin + 1]
-        lowest = float(allowed.min())
-        limit = lowest * (1 + TIE if lowest > 0 else 1 - TIE)
-        return margin - 1 + int(self.xp.argmax(allowed <= limit))
-
     def group_sum(self, groups: Array, values: Array, count: int) -> Array:
         """Sum the values by group, in a fixed order."""
         xp = self.xp
@@ -338,41 +293,27 @@ class Backend(ABC):
         self.evaluate(_row_ends, indptr, inner.indptr, nodes)
         return Csr(indptr, self.take(numbers, inner.indices), inner.data, len(nodes))
 
-    def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
-        """If it would speed up products: a connected graph renumbered, and each new node's old number."""
-        return None
-
-    def solve_stage(self, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None) -> Array:
-        """Solve (value − M) y = b, to a residual that is small beside each node's own terms."""
-        return conjugate.conjugate_gradients(self, m, value, b, reach, rim)
-
-    def substitute(self, factor: Factor, lower: Csr, x: Array) -> None:
-        """Multiply a block of columns by the factor's inverse, in place. `lower` is Uᵀ, on the host too."""
-        substitution.substitute(self, factor, lower, x)
-
-    def move_nodes(self, band: moves.Band, rules: moves.MoveRules, seed: int) -> Array:
-        """The band's sides in the best state that rounds of node moves reach."""
-        return moves.move_nodes(self, band, rules, seed)
-
-    def aggregate(self, a: Csr, strong: float) -> tuple[Array, int]:
-        """Group each node with a root at most two strong edges away. Returns the groups and their number.
-
-        An edge is strong if it has the share `strong` of the heaviest weight at one of its ends.
-        """
-        return coarsening.aggregate(self, a, strong)
-
     def absolute_sums(self, a: Csr) -> Array:
         """Each row's sum of magnitudes."""
         absolute = a if a.data is None else Csr(a.indptr, a.indices, self.xp.abs(a.data), a.n_columns)
         return self.product(absolute, self.xp.ones(a.n_columns))
 
-    def prolongator(self, a: Csr, diagonal: Array, step: Array, groups: Array, count: int) -> Csr:
-        """(I − diag(step)·L) times the groups' indicator vectors, for L = diag(diagonal) − A."""
-        return coarsening.prolongator(self, a, diagonal, step, groups, count)
-
     def transposed(self, a: Csr) -> Csr:
         return self.from_sparse(self.to_sparse(a).T)
 
-    def coarse_matrix(self, a: Csr, diagonal: Array, prolong: Csr, restrict: Csr) -> tuple[Csr, Array]:
-        """restrict·L·prolong, as minus its off-diagonal part, and its diagonal."""
-        return coarsening.coarse_matrix(self, a, diagonal, prolong, restrict)
+    def sparse_product(self, a: Csr, b: Csr) -> Csr:
+        return self.from_sparse(self.to_sparse(a) @ self.to_sparse(b))
+
+
+Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
+
+
+def accelerated(plain: Algorithm) -> Algorithm:
+    """Mark an algorithm whose first argument is a backend. A kernel of the same name may run in its place."""
+
+    @wraps(plain)
+    def run(backend: Backend, *arguments: Any) -> Any:
+        kernel = getattr(backend.kernels, plain.__name__, None)
+        return plain(backend, *arguments) if kernel is None else kernel(*arguments)
+
+    return cast(Algorithm, run)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..errors import BackendError, warn
-from . import cuda
+from .failures import describe_failure, is_device_failure
 from .types import Csr
 
 Result = TypeVar("Result")
@@ -40,7 +40,7 @@ def where_held(job: Callable[..., Result], *values: Any) -> Result:
         return job(*values)
     except Exception as error:
         unusable = isinstance(error, BackendError)
-        if not any(map(is_on_device, values)) or not (unusable or cuda.is_device_failure(error)):
+        if not any(map(is_on_device, values)) or not (unusable or is_device_failure(error)):
             raise
-        warn(f"copied the graph to the host, because {error if unusable else cuda.describe_failure(error)}")
+        warn(f"copied the graph to the host, because {error if unusable else describe_failure(error)}")
     return job(*map(on_host, values))

@@ -16,6 +16,13 @@ UNSURE = float("-inf")
 TIE = 1e-10
 #: Steps per unit of the sort key, asinh(score / mean |score|). Scores in one step tie.
 KEY_STEPS = 2.0**32
+#: No solver aims for a residual below this share of the matrix's norm.
+ROUNDING = 5e-14
+#: Rounds of node moves without a better cut, and in all. kernels/portable/moves.hpp repeats these.
+MOVE_PATIENCE = 60
+MOVE_ROUNDS = 20 * MOVE_PATIENCE
+#: Conjugate gradients stop once each node's residual is under this share of its own entry.
+NODE_TOLERANCE = 1e-11
 
 
 @dataclass(eq=False)
@@ -156,7 +163,7 @@ class Status(IntEnum):
     TOO_HARD = 2
 
 
-class Facts(NamedTuple):
+class Findings(NamedTuple):
     """What the pipeline found out about one graph."""
 
     status: float
@@ -167,20 +174,30 @@ class Facts(NamedTuple):
     carriers: float  # the nodes that carry centrality
     claimed: float  # the cut's score by the sweep
     quality: float  # and from the labels
+    first_steps: float  # of Lanczos, for each eigenvector
+    second_steps: float
+    inverted: float  # 1 if the second was found on the Laplacian's inverse
 
 
 class SmallCuts(NamedTuple):
-    """The pipeline's results: a row of Facts per graph, and the rest per node, graph after graph."""
+    """The pipeline's results: a row of Findings per graph, and the rest per node, graph after graph."""
 
-    facts: Array
+    findings: Array
     order: Array
     values: Array
     labels: Array
+    log_theta: Array  # empty unless the task keeps it
 
     @classmethod
-    def empty(cls, xp: Any, graphs: int, nodes: int) -> "SmallCuts":
-        per_node = (xp.empty(nodes, dtype=dtype) for dtype in ("int64", "float64", "int32"))
-        return cls(xp.empty((graphs, len(Facts._fields)), dtype="float64"), *per_node)
+    def empty(cls, xp: Any, graphs: int, nodes: int, keeps_theta: bool) -> "SmallCuts":
+        order, values, labels = (xp.empty(nodes, dtype=dtype) for dtype in ("int64", "float64", "int32"))
+        return cls(
+            xp.empty((graphs, len(Findings._fields)), dtype="float64"),
+            order,
+            values,
+            labels,
+            xp.empty(nodes * keeps_theta),
+        )
 
 
 class Formula(IntEnum):
@@ -191,3 +208,56 @@ class Formula(IntEnum):
     CONDUCTANCE = 2
     REGULARIZED = 3
     NEGATIVE_MODULARITY = 4
+
+
+class Band(NamedTuple):
+    """The nodes near a cut, whose edges weigh A_ij·factor_i·factor_j, and what lies outside them."""
+
+    adjacency: Csr
+    factor: Array
+    mass: Array  # each node's volume in the whole graph
+    side: Array  # int32
+    movable: Array  # all its neighbours are in the band
+    fixed_volumes: tuple[float, float]
+    fixed_ones: int
+
+
+class MoveRules(NamedTuple):
+    formula: Formula
+    n: int  # the whole graph's nodes, and its volume
+    total: float
+    margin: int
+    daring: float  # a proposal may lose this share of the node's weight to its own side
+
+
+class Descent(NamedTuple):
+    """The state of conjugate gradients: the solution so far, its residual and the search direction."""
+
+    y: Array
+    r: Array
+    p: Array
+    squared: float  # r·r, before those steps
+
+    @property
+    def step_limit(self) -> int:
+        return 1000 + 20 * len(self.y)
+
+
+class PipelineTask(NamedTuple):
+    """What the small-graph pipeline is asked to do. gpuspec/solvers/policy.py explains the last four."""
+
+    kind: Kind
+    seed: int
+    keeps_theta: bool
+    patience: int
+    crowded: float
+    heavy_step: int
+    may_invert: bool
+
+
+class StackLimits(NamedTuple):
+    """How the eigenpairs of many small graphs are found. gpuspec/solvers/policy.py explains each."""
+
+    dense_nodes: int
+    dense_limit: int
+    most_products: int

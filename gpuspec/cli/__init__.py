@@ -9,8 +9,9 @@ from importlib import import_module
 from typing import Any
 
 from .._version import __version__
-from ..backends.cpu.threads import set_threads
+from ..backends.threads import set_threads
 from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
+from ..tracing import printing
 
 #: Each command's module, which is imported only if that command is run.
 _COMMANDS = {
@@ -59,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             if getattr(args, "threads", None) is not None:
                 set_threads(args.threads)
-            status = args.run(args) or 0
+            with printing(args.verbose):
+                status = args.run(args) or 0
             sys.stdout.flush()
             return status
         except ConvergenceError as error:

@@ -24,12 +24,12 @@ def register(commands: Any) -> None:
         metavar="NAMES",
         help=f"comma-separated: {', '.join(OPERATORS)} (default: replicator)",
     )
-    add("--label-format", choices=LABEL_FORMATS, default="csv", help="of each graph's label file")
+    add("--label-format", choices=LABEL_FORMATS, default="csv", help="the format of each graph's label file")
     add(
         "--memory",
         type=flags.size,
         metavar="SIZE",
-        help="refuse a graph that needs more (default: what is free)",
+        help="refuse a graph that needs more memory than this (default: what is free)",
     )
     add("--overwrite", action="store_true", help="replace results that were made with other options")
     add(
@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
         type=float,
         default=300,
         metavar="SECONDS",
-        help="give up after so long with no Dask worker",
+        help="give up after this long without a Dask worker",
     )
     flags.add_bisecting(parser)
     flags.add_running(parser)

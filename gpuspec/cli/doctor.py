@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..backends import cuda
 from ..backends.cpu import compiled
-from ..backends.cpu.threads import get_threads
+from ..backends.cuda import devices
+from ..backends.threads import get_threads
 from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
-from ..partition.bisection import bisect
-from ..partition.many import bisect_many
+from ..partition.batches.many import bisect_many
+from ..partition.two_groups.bisection import bisect
 from . import flags
 
 
@@ -63,7 +63,7 @@ def _doctor(args: argparse.Namespace) -> int:
     print("packages  " + ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")))
     print(f"cpu       {_describe_cpu()}")
     try:
-        device = cuda.cuda_backend()
+        device = devices.cuda_backend()
         from ..backends.cuda.selftest import self_test
 
         self_test(device)

@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
         "--output",
         default="-",
         metavar="FILE",
-        help=".csv, .tsv, .json, .parquet, .npy, or - for standard output",
+        help="where to write the vectors: .csv, .tsv, .json, .parquet, .npy, or - for standard output",
     )
     add(
         "--components",

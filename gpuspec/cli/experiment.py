@@ -15,7 +15,7 @@ from ..io.labels import csv_bytes
 from ..paper.experiment import COMPARED, half_width, run_grid, spread_gaps, summarize
 from ..paper.gallery import EXAMPLE_CUTS, example_graph
 from ..paper.lfr import hierarchical_lfr
-from ..partition.bisection import bisect
+from ..partition.two_groups.bisection import bisect
 from ..plot import canvas, heatmaps
 from . import flags
 
@@ -37,12 +37,27 @@ def register(commands: Any) -> None:
         "-n 1000 --mu1 0.2 -o lfr.csv",
     )
     add = parser.add_argument
-    add("-o", "--output", default="lfr.csv", metavar="FILE", help="an edge list (default: %(default)s)")
-    add("--groups", metavar="FILE", help="node, macro and micro (default: FILE with -groups added)")
+    add(
+        "-o",
+        "--output",
+        default="lfr.csv",
+        metavar="FILE",
+        help="where to write the edge list (default: %(default)s)",
+    )
+    add(
+        "--groups",
+        metavar="FILE",
+        help="where to write each node's macro and micro community (default: FILE with -groups added)",
+    )
     add("-n", "--n", "--nodes", type=int, default=100, help="the number of nodes")
     add("--mu1", type=float, default=0.1, help="share of a node's edges that leave its macro community")
-    add("--mu2", type=float, default=0.2, help="share that go to other micro communities inside it")
-    add("--seed", type=int, default=0, help="of every random choice")
+    add(
+        "--mu2",
+        type=float,
+        default=0.2,
+        help="share of a node's edges that go to other micro communities in its macro community",
+    )
+    add("--seed", type=int, default=0, help="seed for all random choices, so that a run can be repeated")
     for name, (kind, text) in _SHAPE.items():
         pair: dict[str, Any] = {"nargs": 2, "metavar": ("MIN", "MAX")} if name.endswith("_size") else {}
         add("--" + name.replace("_", "-"), type=kind, help=text, **pair)

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..graph.components import POLICIES
 from ..io import FORMATS
 from ..io.source import MAX_BYTES, ReadOptions
-from ..partition.options import SPLITS
-from ..solvers import SOLVERS
+from ..partition.two_groups.options import SPLITS
+from ..solvers.policy import SOLVERS
 from ..spectrum.operators import OPERATORS
 
 _FOUND = "(default: found from the file)"
@@ -56,39 +56,49 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 
 
 def add_command(commands: Any, name: str, purpose: str, example: str) -> argparse.ArgumentParser:
-    return commands.add_parser(
+    parser = commands.add_parser(
         name,
         help=purpose,
         description=f"{purpose[0].upper()}{purpose[1:]}.",
         epilog=f"example:\n  gpuspec {name} {example}".rstrip(),
         formatter_class=_Help,
     )
+    parser.add_argument(
+        "--verbose", action="store_true", help="print each step, and why it was chosen, to standard error"
+    )
+    return parser
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading files").add_argument
-    add("--format", choices=FORMATS, default="auto", metavar="NAME", help=f"one of {', '.join(FORMATS)}")
+    add(
+        "--format",
+        choices=FORMATS,
+        default="auto",
+        metavar="NAME",
+        help=f"the file's format: {', '.join(FORMATS)}",
+    )
     add(
         "--weight",
         type=weight,
         default="auto",
-        help="an attribute, a column's name or number from 0, or 'none'",
+        help="where the edge weights are: an attribute, a column's name or number from 0, or 'none'",
     )
     add(
         "--header",
         action=argparse.BooleanOptionalAction,
         help=f"whether the first row names the columns {_FOUND}",
     )
-    add("--delimiter", help=f"one character, 'tab' or 'space' {_FOUND}")
+    add("--delimiter", help=f"what separates the columns: one character, 'tab' or 'space' {_FOUND}")
     add(
         "--columns",
         type=columns,
         metavar="A,B",
-        help=f"the two ends' columns, by name or number from 0 {_FOUND}",
+        help=f"the two columns that hold the ends of each edge, by name or number from 0 {_FOUND}",
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help=f"the decimal mark, '.' or ',' {_FOUND}")
     add("--comments", default="#%", metavar="CHARS", help="characters that start a comment line")
-    add("--encoding", help=f"of the text, such as latin-1 {_FOUND}")
+    add("--encoding", help=f"the text's encoding, such as latin-1 {_FOUND}")
     add(
         "--member",
         help="the file in an archive, sheet in a workbook, or graph in a collection (default: the only one)",
@@ -98,7 +108,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         type=size,
         default=MAX_BYTES,
         metavar="SIZE",
-        help="limit on unpacked data; more raises every limit (default: 4G)",
+        help="the most unpacked data to read; more also raises the other limits on a file (default: 4G)",
     )
 
 
@@ -112,10 +122,10 @@ def add_running(parser: argparse.ArgumentParser) -> None:
         "--backend",
         choices=BACKENDS,
         default="auto",
-        help="where to compute; auto takes a GPU for large work",
+        help="where to compute; auto uses a GPU for large graphs if there is one",
     )
-    add("--seed", type=int, default=0, help="of every random choice")
-    add("--threads", type=int, help="CPU threads (default: every core)")
+    add("--seed", type=int, default=0, help="seed for all random choices, so that a run can be repeated")
+    add("--threads", type=int, help="the most CPU threads to use (default: every core)")
 
 
 def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
@@ -125,7 +135,7 @@ def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
         choices=OPERATORS,
         default=operator,
         metavar="NAME",
-        help=f"whose eigenvectors to use: {', '.join(OPERATORS)}",
+        help=f"the matrix whose eigenvectors place the nodes: {', '.join(OPERATORS)}",
     )
 
 

@@ -13,8 +13,8 @@ from ..graph import Graph
 from ..graph.reading import read_graph
 from ..io.labels import write_labels
 from ..io.truth import read_truth
-from ..partition.bisection import bisect
-from ..partition.clustering import DEFAULT_OPERATOR, cluster
+from ..partition.k_groups.clustering import DEFAULT_OPERATOR, cluster
+from ..partition.two_groups.bisection import bisect
 from ..results import Partition
 from . import flags
 
@@ -38,7 +38,8 @@ def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
         "--truth-columns",
         type=flags.columns,
         metavar="NODE,GROUP",
-        help="of that file, by name or number from 0 (default: found from the file)",
+        help="the columns of the --truth file that hold the node and its group, by name or number from 0 "
+        "(default: found from the file)",
     )
     add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
     flags.add_running(parser)

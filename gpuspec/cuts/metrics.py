@@ -7,8 +7,8 @@ import numpy as np
 
 from ..backends.memory import on_host
 from ..errors import InputError
+from ..graph.contents import per_node
 from ..graph.keyed import in_node_order, label_array, named_nodes
-from ..graph.parts import per_node
 from .quality import encode_labels
 
 

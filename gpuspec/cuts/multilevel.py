@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import cpu_backend
-from ..backends.cpu.threads import side_by_side
 from ..backends.memory import on_host
+from ..backends.threads import side_by_side
 from ..backends.types import Formula, Scale, Weighted
 from ..graph.coarsening import Level, coarsened
 from ..graph.placed import Placed
+from .group_moves import move_among
 
 _PASSES = 8  # of moves, at one level
 _STARTS = 4
@@ -51,14 +52,14 @@ class Multilevel:
     def _uncoarsened(self, levels: list[Level], labels: np.ndarray, seed: int) -> Trial:
         labels = labels.copy()
         for graph, sets in reversed(levels):
-            score = cpu_backend().move_among(graph, labels, self.k, self.formula, _PASSES, seed)
+            score = move_among(cpu_backend(), graph, labels, self.k, self.formula, _PASSES, seed)
             labels = labels if sets is None else labels[sets]
         return Trial(score, labels)
 
     def _cycle(self, graph: Weighted, labels: np.ndarray, other: np.ndarray, seed: int) -> Trial:
-        """Down and up again.
+        """One V-cycle: coarsen, and then move nodes at each level on the way back.
 
-        Each coarse node lies in one group of both, so moves can take the best of each.
+        Each coarse node lies within one group of `labels` and of `other`, so moves can combine the two.
         """
         cells = (
             np.unique(labels * np.int64(self.k) + other, return_inverse=True)[1]

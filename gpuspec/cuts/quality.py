@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.formulas import side_score
 from ..backends.types import Array, Formula, Scale
 from ..choices import BackendName, GraphLike, MeasureName
 from ..errors import InputError
@@ -12,6 +11,7 @@ from ..graph import as_graph
 from ..graph.keyed import in_node_order, label_array
 from ..graph.placed import Placed, on_backend
 from ..spectrum.centrality import checked_perron, largest_part
+from .formulas import side_score
 from .measures import get_measure
 
 

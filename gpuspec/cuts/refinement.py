@@ -5,20 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.loops.moves import Band, MoveRules
-from ..backends.types import Array, Formula, Scale
+from ..backends.types import Array, Band, Formula, MoveRules, Scale
 from ..graph.placed import Placed
+from ..tracing import step
 from .quality import partition_score
+from .side_moves import move_nodes
 
 _REACH = 6  # edges from the cut, within which one pass works
 _PASSES = 12
-_DARING = (0.75, 0.25)  # a proposal may lose this share of the node's weight to its own side
+#: A move is proposed even if it adds this share of the node's weight on its own side to the cut.
+_DARING = (0.75, 0.25)
 
 
 def refine_cut(
     g: Placed, labels: Array, scale: Scale | None, formula: Formula, margin: int, seed: int
 ) -> Array:
     """Return labels that score no worse, as summed from the labels, and keep `margin` nodes a side."""
+    with step("refinement", "to lower the measure by moving nodes across the cut") as taken:
+        labels, taken.rounds = _passes(g, labels, scale, formula, margin, seed)
+    return labels
+
+
+def _passes(
+    g: Placed, labels: Array, scale: Scale | None, formula: Formula, margin: int, seed: int
+) -> tuple[Array, int]:
     score, failures = partition_score(g, labels, 2, scale, formula), 0
     for number in range(_PASSES):
         candidate = _one_pass(
@@ -29,11 +39,11 @@ def refine_cut(
             labels, score, failures = candidate, found, 0
         elif (failures := failures + 1) == 2:
             break
-    return labels
+    return labels, number + 1
 
 
 def _plain(g: Placed, labels: Array, scale: Scale | None) -> Array | None:
-    """The scale as doubles, in the unit of the lighter side. Nodes far from that unit cannot matter."""
+    """θ as plain doubles, relative to its peak on the lighter side. Values far from that are clipped."""
     if scale is None or scale.exponent is None:
         return None if scale is None else scale.mantissa
     log = g.xp.log(scale.mantissa) + scale.exponent * ln(2)
@@ -72,5 +82,5 @@ def _one_pass(
         [backend.induced(g.adjacency, members, nodes), *per_node, (volume0, volume1), int(ones)]
     )
     refined = labels.copy()
-    refined[nodes] = backend.move_nodes(band, MoveRules(formula, g.n, total, margin, daring), seed * 10_000)
+    refined[nodes] = move_nodes(backend, band, MoveRules(formula, g.n, total, margin, daring), seed * 10_000)
     return refined

@@ -16,6 +16,7 @@ from ..results import Sweep
 from ..spectrum.centrality import checked_perron
 from .exact_sweep import log_scores
 from .measures import get_measure
+from .prefix_sums import sweep_scores
 
 
 def smallest_side(min_size: float, n: int) -> int:
@@ -35,7 +36,7 @@ def score_cuts(
 ) -> tuple[Array, int]:
     """Every cut's score in the placed graph's unit, and the best that leaves `margin` nodes a side."""
     backend, xp = g.backend, g.xp
-    values, best = backend.sweep(g.adjacency, order, scale, formula, margin)
+    values, best = sweep_scores(backend, g.adjacency, order, scale, formula, margin)
     if backend.evaluate(lambda xp, values: values.min(), values) > UNSURE:
         return values, best
     unsure = xp.flatnonzero(values == UNSURE)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import cpu_backend
-from ..backends.types import Weighted
+from ..backends.base import Backend, accelerated
+from ..backends.types import Array, Csr, Weighted
 
 
 class Level(NamedTuple):
@@ -31,10 +32,51 @@ def coarsened(graph: Weighted, nodes: int, seed: int, cells: np.ndarray | None =
     cells = np.zeros(graph.adjacency.n, dtype=np.int32) if cells is None else cells
     yield level
     while graph.adjacency.n > nodes:
-        sets, count = host.matched(graph, cells, heaviest, seed + graph.adjacency.n * 2**20)
+        sets, count = matched(host, graph, cells, heaviest, seed + graph.adjacency.n * 2**20)
         if count > 0.95 * graph.adjacency.n:
             return
         sums = (np.bincount(sets, values, count) for values in (graph.mass, graph.size))
-        graph = Weighted(host.contracted(graph.adjacency, sets, count), *sums)
+        graph = Weighted(contracted(host, graph.adjacency, sets, count), *sums)
         yield (level := Level(graph, sets))
         cells = level.coarse(cells)
+
+
+def neighbor_lists(a: Csr) -> list[list[tuple[int, float]]]:
+    """Each row's (column, weight) pairs, for loops in plain Python."""
+    links = list(zip(a.indices.tolist(), [1.0] * a.nnz if a.data is None else a.data.tolist(), strict=True))
+    return [links[low:high] for low, high in zip(a.indptr[:-1].tolist(), a.indptr[1:].tolist(), strict=True)]
+
+
+@accelerated
+def matched(
+    backend: Backend, graph: Weighted, labels: Array, heaviest: float, seed: int
+) -> tuple[Array, int]:
+    """Heavy-edge matching: join each node to a neighbour that has the same label.
+
+    It prefers a heavy edge, a light neighbour, and one that is still unmatched.
+    No set grows past the mass `heaviest`. Returns each node's set, and their number.
+    """
+    rows, load, groups = neighbor_lists(graph.adjacency), graph.mass.tolist(), labels.tolist()
+    leader: dict[int, int] = {}
+    for i in np.random.default_rng(seed).permutation(len(rows)).tolist():
+        if i in leader:
+            continue
+        offers = [
+            (weight / load[head] * weight * (0.3 if j in leader else 1.0), head)
+            for j, weight in rows[i]
+            if groups[j] == groups[i] and load[head := leader.get(j, j)] + load[i] <= heaviest
+        ]
+        best = max(offers, key=lambda offer: offer[0], default=(0.0, i))[1]
+        leader[i] = leader[best] = best
+        load[best] += load[i] * (best != i)
+    heads, sets = np.unique([leader[i] for i in range(len(rows))], return_inverse=True)
+    return sets.astype(np.int32), len(heads)
+
+
+@accelerated
+def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
+    """The graph with a node for each group, without the edges inside one."""
+    ends = groups[backend.row_of_entries(a)], groups[a.indices]
+    between = ends[0] != ends[1]
+    entries = backend.to_sparse(a).data[between], (ends[0][between], ends[1][between])
+    return backend.from_sparse(backend.sparse.csr_array(entries, shape=(count, count)))

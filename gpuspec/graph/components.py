@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.base import Backend
+from ..backends.base import Backend, accelerated
 from ..backends.types import Array, Csr
 from ..errors import InputError, warn
 
@@ -62,7 +62,7 @@ class Components:
 
 
 def find_components(backend: Backend, a: Csr) -> Components:
-    return from_roots(backend, backend.components(a))
+    return from_roots(backend, component_roots(backend, a))
 
 
 def from_roots(backend: Backend, root: Array) -> Components:
@@ -95,3 +95,21 @@ def even_split(sizes: np.ndarray) -> np.ndarray:
         if not reachable.pop() >> target & 1:
             sides[bundle], target = 1, target - weight
     return sides
+
+
+@accelerated
+def component_roots(backend: Backend, a: Csr) -> Array:
+    """Label each node with the first node of its component."""
+    from scipy.sparse.csgraph import connected_components
+
+    # Strong components of a symmetric matrix are its components, and need no transpose.
+    count, labels = connected_components(backend.to_sparse(a), connection="strong")
+    return (-backend.group_max(labels, -np.arange(a.n), count)).astype(np.int64)[labels]
+
+
+@accelerated
+def hops(backend: Backend, a: Csr, sources: Array) -> Array:
+    """The number of edges from each node of a connected graph to the nearest node in a mask."""
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(backend.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)

@@ -1,4 +1,4 @@
-"""From whatever a caller holds to a graph's parts."""
+"""From whatever a caller holds to a graph's arrays, names and attributes."""
 
 import os
 from collections.abc import Iterator, Mapping, Set
@@ -11,14 +11,14 @@ import numpy as np
 from ..backends.memory import is_device_array, where_held
 from ..errors import InputError, warn
 from ..io.source import ReadOptions
+from .contents import Contents, Weight, per_node
 from .edges import from_edges, from_tensor
 from .files import from_file
 from .libraries import edge_weights, from_edge_index, from_igraph, from_neighbors, from_networkx
 from .matrices import from_matrix
-from .parts import Parts, Weight, per_node
 
 
-def converted(data: Any, weight: Weight) -> Parts:
+def converted(data: Any, weight: Weight) -> Contents:
     if isinstance(data, str | os.PathLike):
         return from_file(data, ReadOptions(weight=weight))
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
@@ -40,7 +40,7 @@ def converted(data: Any, weight: Weight) -> Parts:
     return without_weights(_from_array(data), weight)
 
 
-def without_weights(parts: Parts, weight: Weight) -> Parts:
+def without_weights(parts: Contents, weight: Weight) -> Contents:
     """For an input whose weights have no name."""
     if weight not in ("auto", None):
         raise InputError(f"this input has no edge attributes, so no weight={weight!r}")
@@ -68,7 +68,7 @@ def _are_edges(rows: Any) -> bool:
     return tuples or (len(rows) > 2 and max(max(row[:2]) for row in rows) > 1)
 
 
-def _from_rows(rows: Any, weight: Weight) -> Parts:
+def _from_rows(rows: Any, weight: Weight) -> Contents:
     ends = ([row[end] for row in rows] for end in (0, 1))
     sources, targets = (
         np.array(nodes) if all(map(_is_number, nodes)) else per_node("ends", nodes, None) for nodes in ends
@@ -93,11 +93,11 @@ def _is_edge_index(data: Any) -> bool:
     return data.dtype.kind in "iu" and (data.shape == (2, 1) or int(data.max()) > 1)
 
 
-def _from_array(data: Any) -> Parts:
+def _from_array(data: Any) -> Contents:
     """A matrix, or an `edge_index`: integers in two rows or two columns that are not all 0s and 1s."""
     listed = isinstance(data, list | tuple) and len(data) == 2 and all(isinstance(row, list) for row in data)
     if listed and len(data[0]) == len(data[1]) not in (2, 3):
         data = np.array(data)
     if _is_edge_index(data):
         return where_held(from_edges, *(data if len(data) == 2 else data.T))
-    return Parts(where_held(from_matrix, data))
+    return Contents(where_held(from_matrix, data))

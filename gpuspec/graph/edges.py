@@ -12,7 +12,7 @@ from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
 from ..io.names import from_integers
 from .cleaning import clean_edges
-from .parts import Parts, check_distinct, per_node
+from .contents import Contents, check_distinct, per_node
 
 
 def from_edges(
@@ -22,7 +22,7 @@ def from_edges(
     n_nodes: int | None = None,
     nodes: Iterable[Any] | None = None,
     integers: str = "positions",
-) -> Parts:
+) -> Contents:
     """The work of Graph.from_edges."""
     check_choice("integers", integers, ("positions", "names"))
     sources, targets, weights = _edge_arrays(*map(from_tensor, (sources, targets, weights)))
@@ -38,7 +38,7 @@ def from_edges(
         _doubt_positions(sources, targets, n)
     if not is_device_array(sources):  # names are numbered on the host
         weights = on_host(weights)
-    return Parts(clean_edges(holder(sources), n, sources, targets, weights), names)
+    return Contents(clean_edges(holder(sources), n, sources, targets, weights), names)
 
 
 def from_tensor(value: Any) -> Any:
@@ -52,7 +52,7 @@ def from_tensor(value: Any) -> Any:
 
 
 def _doubt_positions(sources: Array, targets: Array, n: int) -> None:
-    """Before memory is taken for them. Counting is worthwhile where edges are few, or the ids start high."""
+    """Warn if most positions would have no edge. That is likely only with few edges, or with high ids."""
     if (
         n > 100
         and (n > len(sources) or int(min(sources.min(), targets.min())) > n // 2)

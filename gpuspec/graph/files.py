@@ -6,20 +6,20 @@ from ..io import read_record
 from ..io.archives import open_source
 from ..io.records import Pairs, Record, StoredMatrix
 from ..io.source import ReadOptions, Source
+from .contents import Contents, from_record
 from .edges import from_edges
 from .matrices import from_matrix
-from .parts import Parts, from_record
 
 
-def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Parts:
+def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Contents:
     source = open_source(path, options, memory)
     with source.blamed():
         return build(source, read_record(source))._replace(reading=source.how)
 
 
-def build(source: Source, record: Record) -> Parts:
+def build(source: Source, record: Record) -> Contents:
     if isinstance(record, StoredMatrix):
-        return Parts(from_matrix(record.matrix))
+        return Contents(from_matrix(record.matrix))
     if isinstance(record, Pairs):
         with source.blamed(f"graph {record.name!r}: "):
             return from_edges(record.pairs)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..io.columns import EVIDENCE_ROWS, choose_columns, confirm_ends, named_ends
 from ..io.source import FileError, ReadOptions, Source
+from ..io.tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends, named_ends
+from .contents import Contents, Weight
 from .edges import from_edges
 from .matrices import from_matrix
-from .parts import Parts, Weight
 
 
-def from_frame(frame: Any, weight: Weight) -> Parts:
+def from_frame(frame: Any, weight: Weight) -> Contents:
     labels = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
     names, pandas = list(map(str, labels)), hasattr(frame, "iloc")
     columns = [frame.iloc[:, i] if pandas else frame[label] for i, label in enumerate(labels)]
@@ -23,7 +23,7 @@ def from_frame(frame: Any, weight: Weight) -> Parts:
         rows = list(map(str, frame.index)) if pandas else []
         named = named_ends(names)
         if sorted(rows) == sorted(names) or named is None or len(names[named[0]]) == 1:
-            return _adjacency(frame) if pandas else Parts(from_matrix(np.column_stack(columns)), names)
+            return _adjacency(frame) if pandas else Contents(from_matrix(np.column_stack(columns)), names)
     if len(frame) == 0:
         raise InputError("the table has no rows, so the graph is empty")
     source = Source("the table", "", b"", ReadOptions(weight=weight))
@@ -39,7 +39,7 @@ def from_frame(frame: Any, weight: Weight) -> Parts:
     return found._replace(reading=source.how)
 
 
-def _adjacency(frame: Any) -> Parts:
+def _adjacency(frame: Any) -> Contents:
     """An adjacency matrix whose columns are matched to its rows by name, as text if need be."""
     rows, columns = ([str(name) for name in axis] for axis in (frame.index, frame.columns))
     place, unnamed = {name: i for i, name in enumerate(columns)}, [str(i) for i in range(len(rows))]
@@ -47,4 +47,4 @@ def _adjacency(frame: Any) -> Parts:
         frame = frame.iloc[:, [place[name] for name in rows]]
     elif rows != columns and unnamed not in (rows, columns):
         warn("the frame's rows and columns have different names, so they are matched by position")
-    return Parts(from_matrix(frame), frame.index)
+    return Contents(from_matrix(frame), frame.index)

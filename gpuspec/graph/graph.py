@@ -11,10 +11,10 @@ from ..backends.types import Csr
 from ..choices import GraphLike
 from ..errors import InputError
 from .components import find_components
+from .contents import Contents, check_distinct, per_node
 from .conversion import converted, without_weights
 from .edges import from_edges
 from .matrices import from_matrix
-from .parts import Parts, check_distinct, per_node
 
 
 class Graph:
@@ -60,7 +60,7 @@ class Graph:
     ) -> None:
         if isinstance(data, Graph):
             source = Graph._wrap(
-                *without_weights(Parts(data.csr, data._nodes, data.attributes, data.reading), weight)
+                *without_weights(Contents(data.csr, data._nodes, data.attributes, data.reading), weight)
             )
         else:
             source = Graph._wrap(*converted(data, weight))
@@ -135,7 +135,7 @@ class Graph:
     @property
     def csr(self) -> Csr:
         """The arrays that the backends read."""
-        if self._adjacency is not None:  # whoever holds the matrix may have edited it
+        if self._adjacency is not None:  # the caller may have edited the matrix
             return where_held(from_matrix, self._adjacency)
         return self._csr
 

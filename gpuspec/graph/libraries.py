@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..io.records import Edges
+from .contents import Contents, Weight, from_record
 from .edges import from_edges, from_tensor
-from .parts import Parts, Weight, from_record
 
 
 def _attribute_weights(values: list[Any]) -> np.ndarray | None:
@@ -23,7 +23,7 @@ def _attribute_weights(values: list[Any]) -> np.ndarray | None:
 
 def _from_pairs(
     pairs: list[Any], weights: list[Any], directed: bool, nodes: list[Any], attributes: dict[str, Any]
-) -> Parts:
+) -> Contents:
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     if not directed:
         ends.sort(axis=1)  # parallel edges have no direction, so their weights add
@@ -37,7 +37,7 @@ def _weight_key(weight: Weight, present: Callable[[Any], bool]) -> Any:
     return "weight" if weight == "auto" else weight
 
 
-def from_networkx(graph: Any, weight: Weight) -> Parts:
+def from_networkx(graph: Any, weight: Weight) -> Contents:
     key = _weight_key(weight, lambda key: any(key in values for *_, values in graph.edges(data=True)))
     index = {node: i for i, node in enumerate(graph)}
     edges = [(u, v, None) for u, v in graph.edges()] if key is None else list(graph.edges(data=key))
@@ -47,7 +47,7 @@ def from_networkx(graph: Any, weight: Weight) -> Parts:
     return _from_pairs(pairs, [w for *_, w in edges], graph.is_directed(), list(index), attributes)
 
 
-def from_igraph(graph: Any, weight: Weight) -> Parts:
+def from_igraph(graph: Any, weight: Weight) -> Contents:
     chosen = _weight_key(weight, lambda key: key in graph.es.attributes())
     attributes = {key: graph.vs[key] for key in graph.vs.attributes()}
     names = attributes.get("name", [])
@@ -56,7 +56,7 @@ def from_igraph(graph: Any, weight: Weight) -> Parts:
     return _from_pairs(graph.get_edgelist(), weights, graph.is_directed(), nodes, attributes)
 
 
-def from_neighbors(neighbors: Mapping[Any, Any], weight: Weight) -> Parts:
+def from_neighbors(neighbors: Mapping[Any, Any], weight: Weight) -> Contents:
     """A dict from each node to its neighbours: a list, or a dict of weights or of attributes."""
     index, pairs, values = {node: i for i, node in enumerate(neighbors)}, [], list[Any]()
     for node, others in neighbors.items():
@@ -85,7 +85,7 @@ def edge_weights(values: list[Any], weight: Weight) -> np.ndarray | None:
     )
 
 
-def from_edge_index(data: Any, weight: Weight) -> Parts:
+def from_edge_index(data: Any, weight: Weight) -> Contents:
     """An object with a 2 × E `edge_index`, and perhaps `num_nodes` and `edge_weight`."""
     ends = from_tensor(data.edge_index)
     if getattr(ends, "ndim", 0) != 2 or len(ends) != 2:

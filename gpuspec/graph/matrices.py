@@ -29,7 +29,7 @@ def from_matrix(data: Any) -> Csr:
 
 
 def is_host_sparse(data: Any) -> bool:
-    """Whoever holds a SciPy matrix has imported SciPy, which is slow to load."""
+    """This does not import SciPy, which is slow to load. A caller with a SciPy matrix has imported it."""
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
 
 

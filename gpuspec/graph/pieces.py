@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import cpu_backend
+from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
-from ..backends.types import Array
+from ..backends.types import Array, Csr
+from .coarsening import contracted
 from .components import Components, from_roots
 from .placed import Placed
 
@@ -25,8 +27,8 @@ def find_pieces(
     lightest, heaviest = g.weight_range
     if g.n <= _SMALL or lightest >= _NEGLIGIBLE * heaviest * g.adjacency.nnz:
         return None
-    root = cpu_backend().linked(
-        on_host(g.adjacency), on_host(g.degrees), _NEGLIGIBLE, np.zeros(g.n, dtype=bool)
+    root = linked(
+        cpu_backend(), on_host(g.adjacency), on_host(g.degrees), _NEGLIGIBLE, np.zeros(g.n, dtype=bool)
     )
     pieces = from_roots(g.backend, g.xp.asarray(root.astype(np.int64)))
     if within is not None:
@@ -45,22 +47,53 @@ def describe(pieces: Components) -> str:
     )
 
 
-def attached(g: Placed, pieces: Components, labels: Array) -> Array:
-    """Give each piece labelled −1 the label that it reaches along the heaviest links, if it reaches any."""
-    host, labels = cpu_backend(), on_host(labels)
-    firsts, numbers = np.unique(on_host(pieces.root), return_inverse=True)
-    links, seeded = (
-        host.contracted(on_host(g.adjacency), numbers.astype(np.int32), len(firsts)),
-        labels[firsts] >= 0,
-    )
-    root, of_root = host.linked(links, np.zeros(links.n), 0.0, seeded), np.full(links.n, -1, dtype=np.int32)
-    of_root[root[seeded]] = labels[firsts[seeded]]
-    return g.xp.asarray(np.where(labels >= 0, labels, of_root[root[numbers]]))
+class PieceGraph:
+    """On the host: a graph with one node for each piece, and the light edges between them."""
+
+    def __init__(self, g: Placed, pieces: Components) -> None:
+        self.g, self.pieces = g, pieces
+        self.firsts, self.numbers = np.unique(on_host(pieces.root), return_inverse=True)
+        self.links = contracted(
+            cpu_backend(), on_host(g.adjacency), self.numbers.astype(np.int32), len(self.firsts)
+        )
+
+    def attached(self, labels: Array) -> Array:
+        """Give each piece labelled −1 the label that it reaches along the heaviest links, if there is one."""
+        labels = on_host(labels)
+        of_piece = labels[self.firsts]
+        seeded = of_piece >= 0
+        root = linked(cpu_backend(), self.links, np.zeros(self.links.n), 0.0, seeded)
+        of_root = np.full(self.links.n, -1, dtype=np.int32)
+        of_root[root[seeded]] = of_piece[seeded]
+        return self.g.xp.asarray(np.where(labels >= 0, labels, of_root[root[self.numbers]]))
+
+    def around(self, chosen: Iterable[int]) -> Array:
+        """Labels for a connected graph: one for each chosen piece, with the pieces that hang on it."""
+        labels = np.full(len(self.pieces.sizes), -1)
+        for label, piece in enumerate(chosen):
+            labels[piece] = label
+        return self.attached(self.pieces.spread(labels))
 
 
-def around(g: Placed, pieces: Components, chosen: Iterable[int]) -> Array:
-    """Labels for a connected graph: one for each chosen piece, with the pieces that hang on it."""
-    labels = np.full(len(pieces.sizes), -1)
-    for label, piece in enumerate(chosen):
-        labels[piece] = label
-    return attached(g, pieces, pieces.spread(labels))
+@accelerated
+def linked(backend: Backend, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
+    """Join the ends of each edge, heaviest first. Label each node with its set's first.
+
+    Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
+    node.
+    """
+    rows, weights = backend.row_of_entries(a), backend.to_sparse(a).data
+    edges = np.flatnonzero(rows < a.indices)
+    edges = edges[np.argsort(-weights[edges], kind="stable")]
+    parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
+
+    def root(node: int) -> int:
+        while parent[node] != node:
+            parent[node] = node = parent[parent[node]]
+        return node
+
+    for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, weights)), strict=True):
+        i, j = sorted((root(i), root(j)))
+        if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
+            parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
+    return np.array([root(node) for node in range(a.n)])

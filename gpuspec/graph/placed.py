@@ -14,6 +14,7 @@ from ..backends.types import Array, Csr
 from ..concurrency import lazy_attribute
 from ..errors import InputError
 from .graph import Graph
+from .numbering import renumbered_for_cache
 
 
 @dataclass(eq=False)
@@ -56,12 +57,9 @@ class Placed:
             return float(self.backend.longest_row(self.adjacency))
         return self.backend.evaluate(lambda xp, degrees: degrees.max(), self.degrees)
 
-    @lazy_attribute
+    @property
     def weight_range(self) -> tuple[float, float]:
-        data = self.adjacency.data
-        if data is None or len(data) == 0:
-            return 1.0, 1.0
-        return self.backend.evaluate(lambda xp, data: (data.min(), data.max()), data)
+        return self.backend.weight_range(self.adjacency)
 
     @property
     def lightest(self) -> float:
@@ -69,7 +67,7 @@ class Placed:
 
     def renumbered(self) -> "Placed":
         """This connected graph, in whichever numbering the backend multiplies fastest."""
-        found = self.backend.renumbered(self.adjacency)
+        found = renumbered_for_cache(self.backend, self.adjacency)
         return (
             self if found is None else Placed(self.backend, found[0], self.unit, self.backend.ranks(found[1]))
         )

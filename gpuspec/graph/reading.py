@@ -5,7 +5,7 @@ from typing import Any
 from ..choices import FormatName
 from ..io import check_options
 from ..io.archives import open_source
-from ..io.collection import read_members
+from ..io.formats.collection import read_members
 from ..io.source import MAX_BYTES, ReadOptions
 from .files import build, from_file
 from .graph import Graph
@@ -39,7 +39,7 @@ def read_graph(
         columns: The names or numbers of the two columns of the ends.
         decimal: The decimal mark, "." or ",".
         comments: The characters that start a comment line.
-        encoding: Of the text, such as "latin-1".
+        encoding: The text's encoding, such as "latin-1".
         member: The file in an archive, the sheet in a workbook, the variable in a .mat file, or the graph in
             a JSON collection.
         max_bytes: The most that the file may unpack to. Raising it also raises the other limits.

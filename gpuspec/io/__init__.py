@@ -16,7 +16,7 @@ class _Format(NamedTuple):
     module: str  # imported when a file needs it
     function: str
     #: The most memory that reading and cleaning take per unpacked byte. `python -m bench formats` checks it.
-    appetite: int
+    memory_per_byte: int
     by_lines: bool = False
     named_weights: bool = False
 
@@ -48,13 +48,13 @@ def read_record(source: Source) -> Record:
     name = source.options.format
     name = (binary_format(source) or text_format(source, source.head())) if name == "auto" else name
     chosen = _FORMATS[name]
-    source.how, source.appetite = {"format": name}, chosen.appetite
+    source.how, source.memory_per_byte = {"format": name}, chosen.memory_per_byte
     source.check_memory(len(source.data))
     if not chosen.named_weights and source.options.weight not in ("auto", "weight", None):
         raise source.error(f"a {name} file has no weight called {source.options.weight!r}")
     if chosen.by_lines:
         source.check_lines()
-    reader = getattr(import_module(f".{chosen.module}", __name__), chosen.function)
+    reader = getattr(import_module(f".formats.{chosen.module}", __name__), chosen.function)
     return reader(source) if name in BINARY else reader(source, source.text())
 
 

@@ -56,7 +56,7 @@ class Source:
     options: ReadOptions
     packed: int = 0  # the bytes of the file as it was given
     memory: int | None = None  # the most that reading may take
-    appetite: int = 2  # what it takes per unpacked byte, once the format is known
+    memory_per_byte: int = 2  # what it takes per unpacked byte, once the format is known
     #: How it was read: the format, and the columns or attributes of the ends and the weight.
     how: dict[str, Any] = field(default_factory=dict)
     #: If nothing but their place chose the columns of the ends: their names, if they have any.
@@ -83,7 +83,7 @@ class Source:
         return max(1.0, self.options.max_bytes / MAX_BYTES)
 
     def check_memory(self, unpacked: int) -> None:
-        if self.memory is not None and (needed := self.appetite * unpacked) > self.memory:
+        if self.memory is not None and (needed := self.memory_per_byte * unpacked) > self.memory:
             raise self.error(
                 f"reading this needs at least {needed / 2**20:,.0f} MiB, "
                 f"and {self.memory / 2**20:,.0f} MiB may be "
@@ -109,7 +109,7 @@ class Source:
                 f"the file claims {n:,} nodes, past the limit for its {len(self.data):,} bytes; {_RAISE}",
                 line,
             )
-        self.check_memory(n * _BYTES_PER_NODE // self.appetite)
+        self.check_memory(n * _BYTES_PER_NODE // self.memory_per_byte)
 
     def check_lines(self) -> None:
         data, start, limit = self.data, 0, int(self._slack * LINE_BYTES)

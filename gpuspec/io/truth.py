@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import InputError, warn
 from .archives import open_source
-from .columns import key
 from .labels import spreadsheet_safe
 from .names import as_integer
 from .source import ReadOptions, Source
-from .table import Row, Table
+from .tables.columns import key
+from .tables.table import Row, Table
 
 _NODES = re.compile(r"(node|vertex)?(id|name)?")
 _GROUPS = (

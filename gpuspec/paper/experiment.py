@@ -8,7 +8,7 @@ import numpy as np
 from ..choices import BackendName, OperatorName
 from ..cuts.metrics import nmi_many
 from ..graph.statistics import average_clustering_many
-from ..partition.many import bisect_many
+from ..partition.batches.many import bisect_many
 from ..progress import progress
 from .lfr import hierarchical_lfr_many
 

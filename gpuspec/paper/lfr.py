@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.cpu.lfr_sampler import fillable, power_law, sample
 from ..backends.types import Csr
 from ..errors import InputError, check_integer, warn
 from ..graph import Graph
 from ..graph.cleaning import check_size
+from .lfr_sampler import fillable, power_law, sample
 
 
 @dataclass(eq=False, repr=False)
@@ -118,13 +118,13 @@ def hierarchical_lfr_many(
         n: The number of nodes.
         mu1: The share of each node's edges that leave its macro community.
         mu2: The share that go to other micro communities inside it.
-        seed: Of every random choice.
+        seed: Seed for all random choices, so that a run can be repeated.
         mean_degree: The edges at a node, on average.
         max_degree: The most edges at a node.
         macro_size: A size, or the smallest and the largest. None makes two equal halves.
         micro_size: A size, or the smallest and the largest.
-        degree_exponent: Of the degrees' power law.
-        size_exponent: Of the community sizes' power law.
+        degree_exponent: The exponent of the degrees' power law.
+        size_exponent: The exponent of the community sizes' power law.
 
     Returns:
         An `LFRGraph` for each.
@@ -179,7 +179,7 @@ def hierarchical_lfr(
         n: The number of nodes.
         mu1: The share of each node's edges that leave its macro community.
         mu2: The share that go to other micro communities inside it.
-        seed: Of every random choice.
+        seed: Seed for all random choices, so that a run can be repeated.
         **shape: The further keywords of `hierarchical_lfr_many`.
 
     Returns:

@@ -156,7 +156,7 @@ def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> 
         graph: The graph that was cut.
         result: A `Cut`, a `Clustering`, or integer labels.
         ax: The axes to draw on. None makes a figure.
-        seed: Of the layout.
+        seed: Seed for the random start of the layout.
 
     Returns:
         The axes; `ax.figure.savefig` saves them.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..backends import reference_backend
 from ..backends.types import Csr
+from ..errors import DependencyError
 from .cells import cell_graph
 from .colours import DISTINCT, colour_of, shape_of
 
@@ -21,8 +22,11 @@ def short(name: Any) -> str:
 
 
 def _places(links: Any, groups: np.ndarray, seed: int) -> np.ndarray:
-    """Springs, which start with each group in a place of its own."""
-    import networkx as nx
+    """A force-directed layout, which starts with each group in a place of its own."""
+    try:
+        import networkx as nx
+    except ImportError:
+        raise DependencyError.for_extra("NetworkX", "plot") from None
 
     drawn = nx.from_scipy_sparse_array(links)
     if len(drawn) <= 500 and nx.is_connected(drawn):

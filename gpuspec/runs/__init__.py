@@ -14,7 +14,7 @@ from ..errors import InputError, check_choice, check_integer
 from ..io import check_options
 from ..io.labels import LABEL_FORMATS
 from ..io.source import ReadOptions
-from ..partition.bisection import Options
+from ..partition.two_groups.options import Options
 from ..progress import progress
 from ..spectrum.operators import get_operator
 from . import distributed
@@ -89,7 +89,7 @@ def batch(
         output: The folder for the results.
         operators: Each file is cut with each of these.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
-        label_format: Of each graph's label file.
+        label_format: The format of each graph's label file.
         memory: In bytes. A file that would need more is recorded as a failure. None means what is free.
         overwrite: Replace results that were made with other options.
         scheduler: The address of a Dask scheduler, whose workers then do the work.

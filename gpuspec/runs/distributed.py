@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ..backends.cpu.threads import limited_threads
+from ..backends.threads import limited_threads
 from ..errors import BackendError, DependencyError, warn
 from .work import Item, Outcome, Settings, failed, run_task
 

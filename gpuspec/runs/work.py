@@ -4,15 +4,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .._version import __version__
+from ..backends.host_memory import available_memory
 from ..concurrency import ProcessLock
-from ..errors import BackendError, GpuspecError, InputError, collected_warnings
+from ..errors import BackendError, GpuspecError, InputError, about, collected_warnings
 from ..graph import Graph
+from ..graph.candidates import Candidate
 from ..graph.files import from_file
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
-from ..partition.bisection import Options, bisect_graph
-from ..partition.small import Candidate, cut_small
+from ..partition.two_groups.bisection import bisect_graph
+from ..partition.two_groups.options import Options
+from ..partition.two_groups.small import cut_small
 from ..results import Cut
+from ..tracing import announce, is_watched
 from .inputs import digest_of
 
 SMALL_BYTES = 2**19
@@ -80,10 +84,12 @@ def _read(item: Item, reading: ReadOptions, memory: int) -> Graph:
 def _finish(
     item: Item, digest: str, graph: Graph, said: list[str], operator: str, cut: object, settings: Settings
 ) -> Outcome:
-    with collected_warnings() as more:
+    with collected_warnings() as more, about(item.path):
         try:
             if not isinstance(cut, Cut):
                 cut = bisect_graph(graph, replace(settings.options, operator=operator), settings.backend)
+            elif is_watched():
+                announce(cut.trace)
         except Exception as error:
             return failed(item, _reason(error), (operator,))[0]
     row = {
@@ -106,12 +112,10 @@ def _finish(
 
 
 def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
-    """A graph's result does not depend on its company."""
-    import psutil
-
+    """A file gets the same result whichever other files are in the task."""
     if settings.version != __version__:
         raise BackendError(f"a worker has gpuspec {__version__}, and the client has {settings.version}")
-    memory = settings.memory or psutil.virtual_memory().available
+    memory = settings.memory or available_memory()
     outcomes, small = [], []
     for item in items:
         with _large.lock:

@@ -40,7 +40,7 @@ class Flow:
             self.u = self._advanced(self.u, step)
             self.reached = time if step < self.stride else self.reached + step
             if step == self.stride:
-                # A vector of the search costs one stride, and the rest of the way √(rest/stride) of them.
+                # Each basis vector costs one stride, and the remaining time √(rest/stride) strides.
                 affordable = int(min(_MOST_MODES, 0.25 * ((time - self.reached) / step) ** 0.5 + 1))
                 self.modes, self.stride = self._slow_modes(step, affordable), min(4 * step, 1e8)
         if self.modes is None:
@@ -70,14 +70,14 @@ class Flow:
         return x
 
     def _slow_modes(self, damping: float, most: int) -> _Modes | None:
-        """u's modes, if there are few: Lanczos, with each vector's fast noise left to decay for a while."""
+        """u's eigenvectors, if it has few. This is Lanczos, with each vector diffused to damp rounding."""
         if self.backend.norm(self.u) <= 1e-15:  # of a start whose largest entry was 1
             return _Modes([self.u], np.zeros((1, 1)), np.zeros(1))
         size = self._norm(self.u)
         basis, images = [self.u / size], []
         while True:
             images.append(basis[-1] - self.reflect(basis[-1]))
-            if self._norm(images[-1]) * damping > 1:  # such a mode is still dying
+            if self._norm(images[-1]) * damping > 1:  # a fast mode has not yet decayed
                 return None
             fresh = self._beyond(basis, self._advanced(self._beyond(basis, images[-1]), damping))
             if (length := self._norm(fresh)) <= 1e-16:

@@ -5,13 +5,12 @@ quadrature rule for the density of eigenvalues (Golub and Meurant, Matrices, Mom
 """
 
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.types import Array, Matrix
-from .problem import ROUNDING, Problem
+from ..backends.types import ROUNDING, Array, Matrix
 
 #: Enough to find both ends of a spectrum to a few percent of its width, even with millions of nodes.
 STEPS = 24
@@ -46,9 +45,15 @@ class Probe(NamedTuple):
         return self.bottom - 0.05 * (self.top - self.bottom)
 
 
+def unit_vector(xp: Any, x: Array, known: Array | None) -> Array:
+    """A formula: x without its part along `known`, at unit length."""
+    if known is not None:
+        x = x - (x * known).sum() * known
+    return x / xp.sqrt((x * x).sum())
+
+
 def probe_spectrum(backend: Backend, m: Matrix, known: Array | None, seed: int, steps: int = STEPS) -> Probe:
-    start = Problem(backend, m, backend.noise(m.n, seed), known, accuracy=0.0)
-    vector = start.unit(start.start)
+    vector = backend.evaluate(unit_vector, backend.noise(m.n, seed), known)
     alphas: list[float] = []
     betas: list[float] = []
     for _, alpha, beta in islice(backend.lanczos_steps(m, vector, vector, 0.0, known), min(steps, m.n - 1)):

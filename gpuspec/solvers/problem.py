@@ -1,16 +1,14 @@
 """What a solver is asked, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..backends.types import Array, Matrix
-
-#: No solver aims for a residual below this share of the matrix's norm.
-ROUNDING = 5e-14
+from ..tracing import Step
+from .probe import Probe, unit_vector
 
 
 class Stalled(Exception):
@@ -28,7 +26,7 @@ class Problem:
     accuracy: float  # of the unit eigenvector, in norm
     #: Called after every few steps with their count, the eigenvalue and the residual. May raise Stalled.
     report: Callable[[int, float, float], None] = lambda steps, value, residual: None
-    #: Left by a solver that saw the next eigenvector on its way.
+    #: The second Ritz vector, if the solver has one. It is a good start for the next eigenvector.
     runner_up: Array | None = None
     steps: int = 0
 
@@ -40,13 +38,7 @@ class Problem:
 
     def unit(self, x: Array) -> Array:
         """x without the known eigenvector, at unit length. If nothing is left, it is NaN."""
-        return self.backend.evaluate(_unit, self.backend.contiguous(x, np.float64), self.known)
-
-
-def _unit(xp: Any, x: Array, known: Array | None) -> Array:
-    if known is not None:
-        x = x - (x * known).sum() * known
-    return x / xp.sqrt((x * x).sum())
+        return self.backend.evaluate(unit_vector, self.backend.contiguous(x, np.float64), self.known)
 
 
 @dataclass
@@ -57,3 +49,24 @@ class Eigenpair:
     residual: float  # the norm of the defect
     size: float  # the norm of the matrix
     solver: str
+
+
+@dataclass
+class BlockProblem:
+    """Find the top `count` eigenpairs of `matrix` that are orthogonal to the unit eigenvector `known`.
+
+    Each residual is at most `accuracy` times the spread of those eigenvalues, or at the level of rounding.
+    With None the vectors are rough, and the rougher the nearer their eigenvalue is to the last. The first
+    `needed` of them are still told apart from the rest of the spectrum, however narrow that is.
+    """
+
+    backend: Backend
+    matrix: Matrix
+    known: Array
+    known_value: float
+    count: int
+    needed: int
+    accuracy: float | None
+    seed: int
+    probe: Callable[[], Probe]
+    step: Step = field(default_factory=lambda: Step("", ""))  # in which the solver notes its work

@@ -16,17 +16,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.loops.conjugate import STAGE_FLOOR
 from ..backends.types import Array, Matrix
 from ..errors import ConvergenceError
+from ..graph.components import hops as find_hops
 from ..progress import progress
+from ..tracing import step
+from .conjugate import STAGE_FLOOR, solve_stage
 from .problem import Eigenpair
 
 _STAGE_TOLERANCE = 1e-9  # of a node's own residual
 _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of the stage
 _BAND_HOPS = 64
 _BAND_NODES = 4096
-_WHOLE_NODES = 30_000  # with more to solve for, the first stage is worth a band too
+_WHOLE_NODES = 30_000  # with more unknown entries, even the first stage works only on a band of them
 
 
 @dataclass
@@ -70,8 +72,8 @@ def noisy_entries(
 ) -> Pending | None:
     """The entries, among the `fragile`, that cannot be trusted to `tolerance` times their `magnitude`.
 
-    A node that fails its own equation spoils others by about its residual, so every entry must stand
-    clear of the worst such residual.
+    A node that fails its own equation adds an error of about its residual to other nodes. So an entry is
+    trusted only if it is larger than the worst such residual.
     """
     found = Pending.of(backend, backend.evaluate(_noisy, defect, 1 / (size * tolerance), magnitude, fragile))
     return found if len(found.nodes) else None
@@ -80,13 +82,14 @@ def noisy_entries(
 def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: Pending) -> None:
     """Recompute the noisy entries of x from the others, in place."""
     pending, left, depth, hops = noisy.mask.copy(), len(noisy.nodes), None, _BAND_HOPS
-    with progress("small entries", "nodes", left) as advance:
+    why = f"{left:,} entries of an eigenvector are too small for the solver's accuracy"
+    with step("repair", why), progress("small entries", "nodes", left) as advance:
         if left <= _WHOLE_NODES:
             left -= _stage(backend, m, pair, x, Pending(pending, noisy.nodes), None)[0]
         while left > 0:
             # A stage reaches only so many edges past the known entries, so it need not see the rest.
             if depth is None:
-                depth = backend.hops(m.adjacency, backend.evaluate(lambda xp, mask: ~mask, pending))
+                depth = find_hops(backend, m.adjacency, backend.evaluate(lambda xp, mask: ~mask, pending))
                 last = backend.evaluate(lambda xp, depth: depth.max(), depth)
                 hops = max(hops, int(last * _BAND_NODES / left))
             now = _settle_band(backend, m, pair, x, pending, depth, hops, last)
@@ -159,14 +162,17 @@ def _units(xp: Any, pending: Array, near: Array, log: Array, reach: Array) -> tu
 
 def _right_side(xp: Any, nodes: Array, b: Array, reach: Array, unit: float) -> tuple[Array, Array]:
     b, reach = b[nodes], reach[nodes]
-    # What cancels by symmetry is zero, not noise.
+    # A sum that cancels by symmetry is set to exactly zero, so that its rounding error is not amplified.
     return xp.where(xp.abs(b) > 1e-12 * reach, b, 0.0) / unit, reach / unit
 
 
 def _settled(
     xp: Any, y: Array, image: Array, b: Array, local: Array, rim: Array | None, value: float, floor: float
 ) -> tuple[Array, float, float, float, float]:
-    """The entries that stand clear of every error, their number, and the worst error, rim entry and entry."""
+    """The entries that are far larger than every error, and their number.
+
+    Then the largest error, the largest entry on the rim, and the largest entry of all.
+    """
     error = xp.abs(b + image - value * y)
     worst = xp.where(error > _STAGE_TOLERANCE * local, error, 0.0).max()
     at_rim = 0.0 if rim is None else xp.where(rim, local, 0.0).max()
@@ -202,7 +208,7 @@ def _stage(
         return len(nodes), False
     (b, reach), inner = run(_right_side, nodes, b, reach, unit), _restrict(backend, m, pending)
     rim = None if rim is None else backend.take(rim, nodes)
-    y = backend.solve_stage(inner, pair.value, b, reach, rim)
+    y = solve_stage(backend, inner, pair.value, b, reach, rim)
 
     local = backend.apply(inner, run(lambda xp, y: xp.abs(y), y))
     backend.subtract(local, -1.0, reach)

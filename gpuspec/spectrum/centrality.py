@@ -14,10 +14,11 @@ from ..errors import ConvergenceError, InputError, check_choice, warn
 from ..graph import as_graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
-from ..solvers import SOLVERS, solve
+from ..solvers.policy import SOLVERS
 from ..solvers.probe import probe_spectrum
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, noisy_entries, rebuild
+from ..solvers.solving import solve
 
 #: A node counts as carrying centrality down to this share of the largest θ.
 CARRYING = 1e-3
@@ -56,6 +57,11 @@ def _as_scale(placed: Placed, log: Array, theta: Array, least: float) -> Scale:
     if 2 * least + ln(placed.lightest) > -600:
         return Scale(theta)
     return Scale(*placed.backend.evaluate(_split_powers, log))
+
+
+def scale_from_logs(placed: Placed, log: np.ndarray) -> Scale:
+    """θ on the backend, from its logarithms on the host."""
+    return _as_scale(placed, placed.xp.asarray(log), placed.xp.asarray(np.exp(log)), float(log.min()))
 
 
 def _at_unit_norm(xp: Any, sign: Array, log: Array) -> tuple[Array, Array, float, float, float]:
@@ -98,7 +104,7 @@ def checked_perron(placed: Placed, solver: str = "auto") -> Centrality:
     """θ for callers that do not go on to find ψ, and so would not see a second peak of equal height."""
     found = perron(placed, solver)
     spread = 2 * found.spread - ln(placed.lightest / found.pair.value)
-    if spread > ln(1e8):  # else no edge of the reweighted graph is light enough to hide one
+    if spread > ln(1e8):  # a second peak needs a very light edge in the reweighted graph
         steps = min(max(60, 2 * found.problem.steps), 1000)
         second = probe_spectrum(placed.backend, found.matrix, found.pair.vector, 0, steps).top
         if note := found.undetermined(second):

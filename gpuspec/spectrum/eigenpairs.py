@@ -8,9 +8,10 @@ import numpy as np
 from ..backends.types import Array
 from ..errors import ConvergenceError, InputError, warn
 from ..graph.placed import Placed
-from ..solvers.block import solve_block
-from ..solvers.problem import Eigenpair
+from ..solvers.problem import BlockProblem, Eigenpair
 from ..solvers.repair import LogVector, noisy_entries
+from ..solvers.solving import solve_block
+from ..solvers.thresholds import THRESHOLDS
 from .operators import Posed
 from .ordering import repaired
 
@@ -22,7 +23,8 @@ class Spectrum:
     g: Placed
     posed: Posed
     values: np.ndarray
-    vectors: Array  # as columns
+    vectors: Array  # (nodes, eigenvalues)
+    rough: bool
 
     def columns(self, k: int) -> tuple[Array, Array | None]:
         """The first k vectors as rows·exp(level), where each row is accurate however small its level."""
@@ -58,9 +60,11 @@ def find_spectrum(
     values, vectors = np.array([posed.first_value]), posed.first[:, None]
     if k > 1:
         known, probe = (posed.first, posed.first_value), partial(posed.probe, g.backend)
-        more, columns = solve_block(g.backend, posed.matrix, *known, k - 1, seed, accuracy, needed - 1, probe)
+        more, columns = solve_block(
+            BlockProblem(g.backend, posed.matrix, *known, k - 1, needed - 1, accuracy, seed, probe)
+        )
         values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
-    return Spectrum(g, posed, values, vectors)
+    return Spectrum(g, posed, values, vectors, accuracy is None and g.n > THRESHOLDS.block_dense_nodes)
 
 
 def check_k(k: int, n: int, where: str = "the graph") -> None:

@@ -9,14 +9,14 @@ from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, warn
 from ..graph import as_graph
 from ..graph.components import Components, find_components
-from ..graph.pieces import around, describe, find_pieces
+from ..graph.pieces import PieceGraph, describe, find_pieces
 from ..graph.placed import Placed, on_backend
+from ..solvers import policy
 from .conventions import LAPLACIANS, EmbedPolicy, Wanted, standardized
 from .eigenpairs import find_spectrum
 from .operators import get_operator
 from .small_blocks import embed_blocks, gathered
 
-_BATCHED_NODES = 128  # components up to this size are solved together
 _FAINT = 1e-5  # a first eigenvector with a smaller entry needs the repair of small entries
 
 
@@ -26,9 +26,7 @@ class Embedding(NamedTuple):
 
 
 def _steady_states(g: Placed, operator: str, labels: np.ndarray, count: int) -> np.ndarray:
-    """Orthonormal vectors that are constant on each label but for a Laplacian's own scale; the constant
-    first.
-    """
+    """An orthonormal basis of a Laplacian's null space, trivial vector first. Each label is a component."""
     mass = np.ones(g.n) if operator == "laplacian" else g.backend.download(g.degrees)
     mass = np.where(mass > 0, mass, 1.0)
     later = np.minimum(labels, count - 1)
@@ -49,7 +47,7 @@ def _connected(g: Placed, wanted: Wanted) -> Embedding:
     if wanted.operator in LAPLACIANS and (pieces := find_pieces(g)):
         warn(describe(pieces))
         if len(pieces.sizes) >= count:
-            labels = g.backend.download(around(g, pieces, range(count)))
+            labels = g.backend.download(PieceGraph(g, pieces).around(range(count)))
             return Embedding(_steady_states(g, wanted.operator, labels, count), np.zeros(count))
     g = g.renumbered()
     spectrum = find_spectrum(g, get_operator(wanted.operator).pose(g, "auto"), count, wanted.seed, 1e-10)
@@ -81,7 +79,7 @@ def _component(g: Placed, found: Components, number: int) -> Placed:
 
 def _alone(g: Placed, wanted: Wanted) -> Embedding:
     """A small connected graph takes the path that it would take in a batch, so its vectors are the same."""
-    if 1 < g.n <= _BATCHED_NODES and get_operator(wanted.operator).kind is not None:
+    if 1 < g.n <= policy.stacked_component_nodes() and get_operator(wanted.operator).kind is not None:
         blocks = embed_blocks(g, np.array([0, g.n]), wanted)
         if blocks.solved[0] and blocks.faintest[0] > _FAINT:
             return Embedding(blocks.vectors, blocks.eigenvalues[0])
@@ -94,7 +92,7 @@ def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     waiting = found.sizes > 1
     waiting[0] = True
     x[found.firsts[~waiting], 0] = 1 - wanted.skipped  # a lone node has only the trivial vector
-    small = 1 + np.flatnonzero(waiting[1:] & (found.sizes[1:] <= _BATCHED_NODES))
+    small = 1 + np.flatnonzero(waiting[1:] & (found.sizes[1:] <= policy.stacked_component_nodes()))
     if len(small) and get_operator(wanted.operator).kind is not None:
         own_offsets = offsets[small[0] : small[-1] + 2]
         own_nodes = nodes[own_offsets[0] : own_offsets[-1]]
@@ -167,13 +165,13 @@ def embed(
     Args:
         graph: Anything that `Graph` takes.
         k: The number of columns.
-        operator: Whose eigenvectors. Positional encodings usually take "normalized".
+        operator: The matrix whose eigenvectors are wanted. Positional encodings usually take "normalized".
         components: For a disconnected graph. "largest" embeds the largest component and leaves the other rows
             0, and "auto" does so with a warning. "all" embeds each component as if it stood alone. "joint"
             gives the eigenvectors of the whole graph's Laplacian, with an eigenvalue 0 for each component.
             "error" refuses.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
-        seed: Of the solver's start.
+        seed: Seed for the solver's random start.
         drop_first: Leave out the trivial first vector, and return the k after it.
         pad: If the graph has too few nodes, fill the missing vectors and eigenvalues with zeros.
         return_eigenvalues: Return those too. With "all" they are the largest component's.

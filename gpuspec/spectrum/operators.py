@@ -12,14 +12,14 @@ from ..backends.types import Array, Kind, Matrix
 from ..choices import MeasureName
 from ..errors import check_choice
 from ..graph.placed import Placed
-from ..solvers import solve
+from ..solvers.policy import Facts
 from ..solvers.probe import Probe, probe_spectrum
 from ..solvers.problem import Problem
+from ..solvers.solving import solve
+from ..tracing import step
 from .centrality import Centrality, perron, spectral_radius
 
 _PROBE_SEED = 2**40
-_UNEVEN_DEGREES = 1.25  # the mean square over the squared mean: a deviation of half the mean
-_KERNEL_RANGE = 1e8  # of the weights. Counts and strengths of ties span far less
 
 
 @dataclass
@@ -49,7 +49,9 @@ class Posed:
     def probe(self, backend: Backend) -> Probe:
         """A first look at the other eigenvalues, from a start that no solver shares."""
         if self._probe is None:
-            self._probe = probe_spectrum(backend, self.matrix, self.first, _PROBE_SEED)
+            with step("probe", "to see the range of the eigenvalues") as taken:
+                self._probe = probe_spectrum(backend, self.matrix, self.first, _PROBE_SEED)
+                taken.products = len(self._probe.values)
         return self._probe
 
     def eigenvalues(self, values: np.ndarray) -> np.ndarray:
@@ -134,22 +136,9 @@ def _regularized(g: Placed, solver: str) -> Posed:
     )
 
 
-def has_whiskers(g: Placed) -> bool:
-    """Whether this is a network, whose nodes differ widely in their number of neighbours.
-
-    A mesh, a neighbour graph or a kernel is not. There any regularization would outweigh the tiny
-    eigenvalues, and pin the eigenvectors to chance spots of high degree.
-    """
-    a, (lightest, heaviest) = g.adjacency, g.weight_range
-    squares = g.backend.evaluate(
-        lambda xp, low, high: ((high - low) * (high - low)).sum(), a.indptr[:-1], a.indptr[1:]
-    )
-    return squares * g.n > _UNEVEN_DEGREES * a.nnz**2 and heaviest < _KERNEL_RANGE * lightest
-
-
 def _lightly_regularized(g: Placed, solver: str) -> Posed:
-    """The same with τ a tenth of the mean degree, or with none where there are no whiskers to hold down."""
-    if not has_whiskers(g):
+    """The same with τ a tenth of the mean degree, or with none for a graph without whiskers."""
+    if not Facts(g.backend, g.adjacency).has_whiskers:
         return replace(_normalized(g, solver), exact=False)
     padded = g.degrees + 0.1 * float(g.degrees.mean())
     matrix = Matrix(g.adjacency, float((g.degrees / padded).max()), 1.0, 1 / g.xp.sqrt(padded))

@@ -9,12 +9,12 @@ from ..backends.base import Backend
 from ..backends.types import KEY_STEPS, Array, Matrix
 from ..errors import ConvergenceError, warn
 from ..graph.placed import Placed
-from ..solvers import solve
+from ..solvers import policy
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, Pending, noisy_entries, rebuild
+from ..solvers.solving import solve
 from .operators import Posed
 
-_WARM_START_NODES = 2000
 _UNREPAIRED = (
     "float64 cannot determine the smallest entries of the second eigenvector, so rounding decides the order "
     "of those nodes. The quality and the bound hold, but another cut may be better"
@@ -34,9 +34,9 @@ class Ordering:
 def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
     """The second eigenpair, found with the first deflated, so that a repeated eigenvalue is not missed."""
     start = g.backend.noise(g.n, seed)
-    guess = posed.centrality.problem.runner_up if posed.centrality and g.n >= _WARM_START_NODES else None
+    guess = posed.centrality.problem.runner_up if posed.centrality and policy.starts_warm(g.n) else None
     if guess is not None:
-        # The search for θ is blind to eigenvectors without the graph's symmetry; the noise finds them.
+        # θ's run started from a constant, so it missed eigenvectors that break a symmetry. Noise adds them.
         start = g.backend.evaluate(
             lambda xp, guess, noise, share: guess + noise * (share / xp.sqrt((noise * noise).sum())),
             guess,

@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.types import Csr, Kind, Matrix
+from ..graph.components import component_roots
 from ..graph.placed import Placed
+from ..solvers import policy
+from ..solvers.methods.stacked import top_eigenpairs
+from ..tracing import step
 from .conventions import Wanted, standardized
 from .operators import get_operator
 
@@ -24,7 +28,7 @@ def embed_blocks(g: Placed, offsets: np.ndarray, wanted: Wanted) -> Blocks:
     """Graph i has the nodes from offsets[i] up to offsets[i + 1]. Missing vectors are zeros."""
     backend, operator = g.backend, get_operator(wanted.operator)
     starts, sizes, degrees = offsets[:-1], np.diff(offsets), backend.download(g.degrees)
-    connected = backend.download(backend.components(g.adjacency)) == np.repeat(starts, sizes)
+    connected = backend.download(component_roots(backend, g.adjacency)) == np.repeat(starts, sizes)
     least, most = np.minimum.reduceat(degrees, starts), np.maximum.reduceat(degrees, starts)
     solved = np.logical_and.reduceat(connected, starts) & (most < _DEGREE_RANGE * least)
     solved &= (least > 1e-30) & (most < 1e30)  # so that no square leaves the range of a double
@@ -33,8 +37,9 @@ def embed_blocks(g: Placed, offsets: np.ndarray, wanted: Wanted) -> Blocks:
     scale = backend.xp.asarray(ordinary**-0.5) if operator.kind == Kind.NORMALIZED else None
     matrix = Matrix(g.adjacency, np.inf, None, scale, -g.degrees if operator.kind == Kind.LAPLACIAN else None)
     count = max(wanted.count, 2)  # the second eigenvalue shows whether the first vector is determined
-    with np.errstate(all="ignore"):
-        values, x = backend.top_eigenpairs(matrix, offsets, count)
+    why = f"for the eigenvectors of {len(sizes):,} small graph{'s' * (len(sizes) > 1)}, solved side by side"
+    with step("stack", why), np.errstate(all="ignore"):
+        values, x = top_eigenpairs(backend, matrix, offsets, count, policy.stack_limits())
         faintest = np.minimum.reduceat(np.abs(x[:, 0]), starts)
         x = standardized(x[:, : wanted.count], offsets, operator.points == "ratio")
     size = 1.0 if scale is not None else np.add.reduceat(degrees, starts) / sizes

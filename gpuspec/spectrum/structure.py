@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.types import Array, Matrix
+from ..backends.types import ROUNDING, Array, Matrix
 from ..graph.placed import Placed
 from ..solvers.probe import Probe, probe_spectrum
-from ..solvers.problem import ROUNDING
 
 _STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectrum's width
 _TREE_LIKE = 2.5  # with a lower mean degree a graph falls apart at single edges, and the test says nothing

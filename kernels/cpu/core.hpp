@@ -1,14 +1,14 @@
-// What the core offers to Python. gpuspec/backends/base.py says what each function computes, and
-// gpuspec/backends/cpu/reference.py says it again in NumPy.
+// What the core offers to Python. Each folder is named for the Python folder that it serves, where the same
+// work is stated in NumPy.
 #pragma once
 
 #include <tuple>
 
-#include "rows.hpp"
+#include "backends/rows.hpp"
 
 using NewCsr = std::tuple<Buffer<i64>, Buffer<int>, Buffer<double>>;  // no weights make the last empty
 
-// algebra.cpp
+// backends/algebra.cpp
 void product(const Rows& a, Doubles x, Doubles scale, Doubles add, Span<double> y);
 std::tuple<double, double> next_lanczos_vector(const Rows& a, Doubles scale, Doubles diagonal,
                                                Doubles previous, double beta, Doubles v, Doubles known,
@@ -21,7 +21,7 @@ void add_multiple(Span<double> y, double factor, Doubles x);
 void gram(Doubles rows, Doubles others, i64 n, Span<double> out);
 void mix(Doubles weights, Span<double> rows, i64 n);
 
-// blocks.cpp. `totals` gets each group's sum of points, and then their number.
+// backends/blocks.cpp. `totals` gets each group's sum of points, and then their number.
 void block_product(const Rows& a, i64 width, Doubles x, Doubles x_scale, Doubles scale, Doubles diagonal,
                    Doubles own, Doubles other, double factor, bool differences, Span<double> y);
 void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Doubles inverse_pivots,
@@ -29,17 +29,18 @@ void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Do
 void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
                    Span<int> labels, Span<double> nearest, Span<double> totals);
 
-// tall.cpp. out = x'y; and out = x weights, or out += x weights.
+// backends/tall.cpp. out = x'y; and out = x weights, or out += x weights.
 template <class T>
 void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out);
 template <class T>
 void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T> out);
 
-// sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the shares.
+// solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the
+// shares.
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(const Rows& a, Doubles excess,
                                                                             u64 stream);
 
-// structure.cpp
+// graph/structure.cpp
 std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, Doubles data);
 void find_roots(const Csr& a, int* root);
 Buffer<int> components(const Rows& a);
@@ -51,23 +52,23 @@ NewCsr renumbered(const Rows& a, Span<const int> order);
 Buffer<int> linked(const Rows& a, Doubles mass, double share, Span<const bool> seeded);
 double mean_clustering(const Rows& a);
 
-// sweep.cpp
+// cuts/sweep.cpp
 void side_sums(const Rows& a, Span<const int> rank, Doubles scale, Span<double> sums);
 Buffer<i64> wide_side_sums(const Rows& a, Span<const int> rank, Doubles mantissa, Span<const i64> exponent,
                            Span<double> sums);
 Buffer<i64> scan(Doubles lower, Doubles higher, Span<const i64> exponent, Span<const i64> order,
                  Span<double> out);
 
-// sorting.cpp
+// graph/sorting.cpp
 std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n, Span<const int> sources,
                                                                            Span<const int> targets,
                                                                            Doubles weights);
 
-// parsing.cpp
+// io/plain_numbers.cpp
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>> parse_plain(Span<const std::uint8_t> text,
                                                                  Span<const int> roles, int delimiter);
 
-// coarsening.cpp
+// solvers/aggregation.cpp
 std::tuple<Buffer<int>, int> aggregate(const Rows& a, double strong);
 Buffer<double> absolute_sums(const Rows& a);
 NewCsr prolongator(const Rows& a, Doubles diagonal, Doubles step, Span<const int> groups, int count);
@@ -75,28 +76,32 @@ NewCsr transposed(const Rows& a);
 NewCsr coarse_matrix(const Rows& a, Doubles diagonal, const Rows& prolong, const Rows& restrict,
                      Span<double> coarse_diagonal);
 
-// moves.cpp. `fixed` has the two volumes and the nodes on side 1 outside the band.
+// cuts/side_moves.cpp. `fixed` has the two volumes and the nodes on side 1 outside the band.
 void move_nodes(const Rows& a, Doubles factor, Doubles mass, Span<const bool> movable, Doubles fixed,
                 int formula, i64 n, double total, i64 margin, double daring, Span<const u64> streams,
                 Span<int> side);
 
-// eigenpairs.cpp
+// solvers/stacked.cpp
 void top_eigenpairs(const Rows& a, Doubles scale, Doubles diagonal, Span<const i64> offsets, int k,
-                    Span<double> values, Span<double> vectors);
+                    int dense_nodes, int dense_limit, int most_products, Span<double> values,
+                    Span<double> vectors);
 
-// regrouping.cpp
+// graph/coarsening.cpp
 std::tuple<Buffer<int>, int> matched(const Rows& a, Doubles mass, Span<const int> labels, double heaviest,
                                      u64 stream);
 NewCsr contracted(const Rows& a, Span<const int> groups, int count);
+
+// cuts/group_moves.cpp
 double move_among(const Rows& a, Doubles mass, Doubles size, int k, int formula, int passes, u64 stream,
                   Span<int> labels);
 
-// lfr.cpp. `generator` is the address of a NumPy bit generator's bitgen_t.
+// paper/lfr.cpp. `generator` is the address of a NumPy bit generator's bitgen_t.
 std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> sample_lfr(
     std::uintptr_t generator, int n, double mu1, double mu2, std::tuple<double, double, double> degree_law,
     std::tuple<i64, i64> macro_range, std::tuple<i64, i64> micro_range, double size_exponent);
 
-// small.cpp. The arrays are the caller's and unchecked; each index array comes in one of two widths.
+// partition/small.cpp. The arrays are the caller's and unchecked; each index array comes in one of two
+// widths.
 struct SmallGraph {
     Span<const int> indptr, indices;
     Span<const i64> long_indptr, long_indices;
@@ -107,5 +112,8 @@ struct SmallGraph {
     i64 entries() const { return indices.size + long_indices.size; }
 };
 
-void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, Span<double> facts,
-                   Span<i64> order, Span<double> values, Span<int> labels);
+using PipelineLimits = std::tuple<int, double, i64, bool>;  // the fields of Limits in portable/pipeline.hpp
+
+void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits limits,
+                   Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,
+                   Span<double> log_theta);

@@ -1,9 +1,9 @@
 // The bindings of gpuspec.backends.cpu._core. Every function runs without the GIL.
 #include <nanobind/stl/tuple.h>
 
-#include "casters.hpp"
+#include "backends/casters.hpp"
+#include "backends/simd.hpp"
 #include "core.hpp"
-#include "simd.hpp"
 
 namespace nb = nanobind;
 
@@ -22,8 +22,8 @@ void make_rows(Rows* self, Span<const i64> indptr, Span<const int> indices, Doub
 }
 
 // Each graph is (indptr, indices, data or None, margin). One whose arrays have other types is not admitted.
-void bisect_list(nb::list graphs, int kind, u64 stream, Span<double> facts, Span<i64> order,
-                 Span<double> values, Span<int> labels) {
+void bisect_list(nb::list graphs, int kind, u64 stream, PipelineLimits limits, Span<double> facts,
+                 Span<i64> order, Span<double> values, Span<int> labels, Span<double> log_theta) {
     std::vector<Borrowed> buffers(3 * graphs.size());
     std::vector<SmallGraph> borrowed(graphs.size());
     for (size_t number = 0; number < borrowed.size(); ++number) {
@@ -39,7 +39,7 @@ void bisect_list(nb::list graphs, int kind, u64 stream, Span<double> facts, Span
         if (!offsets) g.indptr.size = nb::len(nb::object(fields[0]));  // it keeps its place in the results
     }
     nb::gil_scoped_release released;
-    bisect_graphs(borrowed, kind, stream, facts, order, values, labels);
+    bisect_graphs(borrowed, kind, stream, limits, facts, order, values, labels, log_theta);
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// One pass of a formula of element-wise operations, sums and maxima. gpuspec/backends/cuda/tracing.py writes
+// One pass of a formula of element-wise operations, sums and maxima. gpuspec/backends/cuda/fusion.py writes
 // the programs. CuPy would launch a kernel for each operation, and compile it on first use.
 #include "block.cuh"
 

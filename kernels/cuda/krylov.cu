@@ -1,25 +1,25 @@
 // The steps of Lanczos and of conjugate gradients. Their scalars stay on the device, so the host can queue
 // several steps and wait once.
-#include "pieces.cuh"
+#include "partial_sums.cuh"
 
 enum Row { SQUARES, FAILING };
 enum Dot { ALONG, ALONG_KNOWN, OVERLAP };
 
 // A dot product that the `count` blocks of a product started.
-__device__ inline double finished(const Pieces& pieces, const double* dots, int count, Dot which) {
-    return pieces.team.sum(count, [part = dots + (i64)which * count](int block) { return part[block]; });
+__device__ inline double finished(const PartialSums& partial, const double* dots, int count, Dot which) {
+    return partial.team.sum(count, [part = dots + (i64)which * count](int block) { return part[block]; });
 }
 
 // Takes v and `known` out of w, stores alpha, and starts w.w.
 extern "C" __global__ void orthogonalize(i64 n, double* parts, const double* dots, int count, double* w,
                                          const double* v, const double* known, double* alpha_at) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
-    const double alpha = finished(pieces, dots, count, ALONG);
+    const PartialSums partial = {{of_warp}, n, parts};
+    const double alpha = finished(partial, dots, count, ALONG);
     const double gamma =
-        known ? finished(pieces, dots, count, ALONG_KNOWN) - alpha * finished(pieces, dots, count, OVERLAP)
+        known ? finished(partial, dots, count, ALONG_KNOWN) - alpha * finished(partial, dots, count, OVERLAP)
               : 0.0;
-    pieces.start_sum(
+    partial.start_sum(
         SQUARES, [=](i64 i) { w[i] = w[i] - alpha * v[i] - (known ? gamma * known[i] : 0.0); },
         [=](i64 i) { return w[i] * w[i]; });
     if (thread_number() == 0) *alpha_at = alpha;
@@ -28,9 +28,9 @@ extern "C" __global__ void orthogonalize(i64 n, double* parts, const double* dot
 // Stores beta, the norm of w, and scales w to unit length.
 extern "C" __global__ void normalize(i64 n, double* parts, double* w, double* beta_at) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
-    const double beta = sqrt(pieces.sum(SQUARES)), factor = beta > 0 ? 1 / beta : 1.0;
-    pieces.each([=](i64 i) { w[i] *= factor; });
+    const PartialSums partial = {{of_warp}, n, parts};
+    const double beta = sqrt(partial.sum(SQUARES)), factor = beta > 0 ? 1 / beta : 1.0;
+    partial.each([=](i64 i) { w[i] *= factor; });
     if (thread_number() == 0) *beta_at = beta;
 }
 
@@ -51,15 +51,15 @@ extern "C" __global__ void descend(i64 n, double* parts, const double* dots, int
                                    double goal, double tolerance, const double* p, const double* q, double* y,
                                    double* r) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
-    const double curvature = -finished(pieces, dots, count, ALONG), length = state[0] / curvature;
+    const PartialSums partial = {{of_warp}, n, parts};
+    const double curvature = -finished(partial, dots, count, ALONG), length = state[0] / curvature;
     if (!(state[0] > goal) || !is_usable(curvature)) return;
     const auto update = [=](i64 i) {
         y[i] += length * p[i];
         r[i] += length * q[i];
     };
-    pieces.start_sum(SQUARES, update, [=](i64 i) { return r[i] * r[i]; });
-    pieces.start_sum(FAILING, [=](i64 i) { return fabs(r[i]) <= tolerance * fabs(y[i]) ? 0.0 : 1.0; });
+    partial.start_sum(SQUARES, update, [=](i64 i) { return r[i] * r[i]; });
+    partial.start_sum(FAILING, [=](i64 i) { return fabs(r[i]) <= tolerance * fabs(y[i]) ? 0.0 : 1.0; });
 }
 
 // Turns p toward the new residual, and writes the next state. The run finishes once r.r is at most `small`
@@ -67,12 +67,12 @@ extern "C" __global__ void descend(i64 n, double* parts, const double* dots, int
 extern "C" __global__ void turn(i64 n, double* parts, const double* dots, int count, const double* state,
                                 double goal, double small, const double* r, double* p, double* next_state) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
+    const PartialSums partial = {{of_warp}, n, parts};
     double next = state[0] <= goal ? state[0] : -1.0;
-    if (state[0] > goal && is_usable(finished(pieces, dots, count, ALONG))) {
-        const double squared = pieces.sum(SQUARES), share = squared / state[0];
-        pieces.each([=](i64 i) { p[i] = r[i] + share * p[i]; });
-        next = squared <= small && pieces.sum(FAILING) == 0 ? -1.0 : squared;
+    if (state[0] > goal && is_usable(finished(partial, dots, count, ALONG))) {
+        const double squared = partial.sum(SQUARES), share = squared / state[0];
+        partial.each([=](i64 i) { p[i] = r[i] + share * p[i]; });
+        next = squared <= small && partial.sum(FAILING) == 0 ? -1.0 : squared;
     }
     if (thread_number() == 0) *next_state = next;
 }

@@ -1,7 +1,7 @@
-// One round of node moves, as gpuspec/backends/loops/moves.py states it: side_sums, then these three.
+// One round of node moves, as gpuspec/cuts/side_moves.py states it: side_sums, then these three.
 // A round reads one ledger and writes the next, so that no block sees it change. The host queues many rounds,
 // and those after the last change nothing.
-#include "pieces.cuh"
+#include "partial_sums.cuh"
 // The portable headers need the definitions above.
 #include "../portable/moves.hpp"
 
@@ -11,11 +11,11 @@ enum SideRow { CUT, VOLUME0, VOLUME1, ONES };
 extern "C" __global__ void start_sides(i64 n, double* parts, const double* sums, const double* mass,
                                        const int* side) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
-    pieces.start_sum(CUT, [=](i64 i) { return sums[i]; });
-    pieces.start_sum(VOLUME0, [=](i64 i) { return side[i] ? 0.0 : mass[i]; });
-    pieces.start_sum(VOLUME1, [=](i64 i) { return side[i] ? mass[i] : 0.0; });
-    pieces.start_sum(ONES, [=](i64 i) { return (double)side[i]; });
+    const PartialSums partial = {{of_warp}, n, parts};
+    partial.start_sum(CUT, [=](i64 i) { return sums[i]; });
+    partial.start_sum(VOLUME0, [=](i64 i) { return side[i] ? 0.0 : mass[i]; });
+    partial.start_sum(VOLUME1, [=](i64 i) { return side[i] ? mass[i] : 0.0; });
+    partial.start_sum(ONES, [=](i64 i) { return (double)side[i]; });
 }
 
 // Keeps the state if it is the best, and gives each node the cost of its move, or infinity. A node whose side
@@ -27,16 +27,16 @@ extern "C" __global__ void propose_moves(i64 n, double* parts, const double* sum
                                          u64 stream, const double* ledger, double* next_ledger,
                                          int* best_side, double* cost) {
     __shared__ double of_warp[BLOCK / WARP];
-    const Pieces pieces = {{of_warp}, n, parts};
+    const PartialSums partial = {{of_warp}, n, parts};
     const MoveRules rules = {formula, whole_n, total, margin, daring};
-    const Sides state = {pieces.sum(CUT), volume0 + pieces.sum(VOLUME0), volume1 + pieces.sum(VOLUME1),
-                         ones + pieces.sum(ONES)};
+    const Sides state = {partial.sum(CUT), volume0 + partial.sum(VOLUME0), volume1 + partial.sum(VOLUME1),
+                         ones + partial.sum(ONES)};
     Record record = *(const Record*)ledger;
     if (rules.smaller(state) == 0) record.since = infinity();
     const double now = rules.score(state), slope = rules.slope(state);
     const bool best =
         record.since <= MOVE_PATIENCE && record.improved_by(now, rules.smaller(state) >= margin);
-    pieces.each([=](i64 i) {
+    partial.each([=](i64 i) {
         if (best) best_side[i] = side[i];
         const double across = sums[i] + sums[2 * n + i];
         const bool is_free =

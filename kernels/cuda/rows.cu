@@ -38,7 +38,7 @@ extern "C" __global__ void product(const i64* indptr, const int* indices, const 
 // The same for a block of `width` vectors, side by side in each row:
 // y = scale * (A (x_scale * x)) + diagonal * own + factor * other. y may be `own` or `other`.
 // With `differences`, the entry of the row's node is first taken from each neighbour's. If the rows are
-// pieces, `nodes` has their nodes. Launch with n * width threads. Neighbouring threads read neighbouring
+// strips, `nodes` has their nodes. Launch with n * width threads. Neighbouring threads read neighbouring
 // doubles.
 extern "C" __global__ void block_product(const i64* indptr, const int* indices, const double* data, i64 n,
                                          const int* nodes, int width, const double* x, const double* x_scale,

@@ -45,8 +45,9 @@ __device__ inline bool admit(Block& team, const Csr a, i64 entries, int* parent)
 extern "C" __global__ void __launch_bounds__(BLOCK, 1)
     solve_small_graphs(i64 count, const i64* chosen, const i64* offsets, const i64* entry_offsets,
                        const i64* margins, const i64* indptr, const int* indices, const double* data,
-                       int kind, u64 stream, int stride, int room, i64 near, i64 per_block, double* scratch,
-                       double* facts, i64* order, double* values, int* labels) {
+                       int kind, u64 stream, int patience, double crowded, i64 heavy_step, int stride,
+                       int room, i64 near, i64 per_block, double* scratch, double* facts, i64* order,
+                       double* values, int* labels, double* log_theta) {
     __shared__ double of_warp[BLOCK / WARP];
     DYNAMIC_SHARED(vectors);
     Block team = {of_warp};
@@ -63,7 +64,9 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1)
         double* own_facts = facts + graph * FACT_COUNT;
         team.each(FACT_COUNT, [=](int k) { own_facts[k] = 0; });
         if (!admit(team, rows.csr, entries, labels + first)) continue;
-        bisect_small(team, rows, {kind, (int)margins[graph], stream}, space,
-                     {order + first, values + first, labels + first}, own_facts);
+        bisect_small(team, rows, {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false}},
+                     space,
+                     {order + first, values + first, labels + first, log_theta ? log_theta + first : nullptr},
+                     own_facts);
     }
 }

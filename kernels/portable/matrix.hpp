@@ -64,7 +64,7 @@ PORTABLE Coefficients lanczos_step(Team& team, const M& m, const double* previou
 }
 
 // One stage of the repair of small entries: (value - M) y = b on the open nodes.
-// gpuspec/solvers/repair.py explains it, and gpuspec/backends/loops/conjugate.py is its plain statement.
+// gpuspec/solvers/repair.py explains it, and gpuspec/solvers/conjugate.py is its plain statement.
 struct Stage {
     double value;
     const double *b, *reach;  // what the known entries give each node, and the same without signs

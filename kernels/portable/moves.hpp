@@ -1,4 +1,4 @@
-// A cut's score, and what moving one node would do to it. gpuspec/backends/loops/moves.py is the plain
+// A cut's score, and what moving one node would do to it. gpuspec/cuts/side_moves.py is the plain
 // statement of the rounds that use this.
 #pragma once
 
@@ -6,7 +6,7 @@
 
 enum Formula { RATIO, NORMALIZED, CONDUCTANCE, REGULARIZED, NEGATIVE_MODULARITY };
 
-// One side's term, as in gpuspec/backends/formulas.py.
+// One side's term, as in gpuspec/cuts/formulas.py.
 PORTABLE double side_score(int formula, double cut, double volume, double size, double total, double n) {
     if (formula == RATIO) return cut / size;
     if (formula <= CONDUCTANCE) return cut / (volume == 0 ? 1.0 : volume);

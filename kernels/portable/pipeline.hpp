@@ -1,5 +1,5 @@
 // The small-graph pipeline: theta, psi, the repair of their small entries, the order and the sweep, for one
-// clean connected graph and one team. gpuspec/partition/small.py judges the facts that it leaves.
+// clean connected graph and one team. gpuspec/partition/two_groups/small.py judges the facts that it leaves.
 //
 // `Rows` has the graph as `csr`, and multiply(team, x, y). If Rows::CAN_INVERT, it also has invert(steps),
 // which tries to factorise the graph's Laplacian in about the time of so many Lanczos steps, and `inverse`.
@@ -10,18 +10,38 @@
 
 // These are numbered as in gpuspec/backends/types.py.
 enum Kind { REPLICATOR, NORMALIZED_LAPLACIAN, LAPLACIAN };
-enum Fact { STATUS, FIRST_VALUE, SECOND_VALUE, RESIDUAL, SIZE, CARRIERS, CLAIMED, QUALITY, FACT_COUNT };
+enum Fact {
+    STATUS,
+    FIRST_VALUE,
+    SECOND_VALUE,
+    RESIDUAL,
+    SIZE,
+    CARRIERS,
+    CLAIMED,
+    QUALITY,
+    FIRST_STEPS,
+    SECOND_STEPS,
+    INVERTED,
+    FACT_COUNT
+};
 enum Status { NOT_ADMITTED, SOLVED, TOO_HARD };
 
 constexpr double TOLERANCE = 1e-13;  // of psi's residual, as a share of the matrix's norm
-constexpr int PATIENCE = 32;         // Lanczos steps after which slow convergence shows
-constexpr double CROWDED = 0.02;     // an eigenvalue this near its ceiling, as a share of the norm, is slow
-constexpr i64 HEAVY_STEP = 100000;   // with more work in a step, a slow problem is better left to multigrid
-constexpr double CARRYING = 1e-3;    // as in gpuspec/spectrum/centrality.py
+constexpr double LN_2 = 0.6931471805599453;
+constexpr double CARRYING = 1e-3;  // as in gpuspec/spectrum/centrality.py
+
+// gpuspec/solvers/policy.py sets these.
+struct Limits {
+    int patience;    // Lanczos steps after which slow convergence shows
+    double crowded;  // an eigenvalue this near its ceiling, as a share of the norm, converges slowly
+    i64 heavy_step;  // with more work in a step, a slow problem is better left to multigrid
+    bool may_invert;
+};
 
 struct Task {
     int kind, margin;
     u64 stream;  // of the noise from which psi starts
+    Limits limits;
 };
 
 template <class Team, class Rows>
@@ -38,6 +58,8 @@ struct Pipeline {
     M m = {rows, n, nullptr, nullptr, space.staged()};
     double ceiling = 0, size = 0;  // bounds on M's eigenvalues, and on their magnitude
     Eigenpair first = {}, second = {};
+    int first_steps = 0, second_steps = 0;
+    bool inverted = false;
 
     PORTABLE i64 step_work() const { return rows.csr.entries() + 8LL * n; }
 
@@ -76,7 +98,7 @@ struct Pipeline {
     }
 
     PORTABLE bool crawling(const Lanczos<M>& run) const {
-        return ceiling - run.value < CROWDED * fmax(size, run.value);
+        return ceiling - run.value < task.limits.crowded * fmax(size, run.value);
     }
 
     PORTABLE void seed(double* start) {
@@ -91,14 +113,16 @@ struct Pipeline {
         Lanczos<M> run = {m, space, is_psi ? theta.value : nullptr, size, is_psi ? TOLERANCE : TOLERANCE / 8};
         // A constant start has the graph's symmetries, so equal peaks get equal shares of theta.
         is_psi ? seed(run.vector(0)) : team.each(n, [start = run.vector(0)](int i) { start[i] = 1; });
-        const int affordable = (int)fmin(fmax(0x1p27 / step_work(), 256.0), fmin(64.0 + 16.0 * n, MAX_STEPS));
-        ROLLED for (int limit = PATIENCE; !run.run(team, limit); limit = affordable) {
+        const double within_budget = fmax(0x1p27 / step_work(), 256.0);  // about a tenth of a second
+        const double enough = fmin(64.0 + 16.0 * n, (double)MAX_STEPS);
+        const int affordable = (int)fmin(within_budget, enough);
+        ROLLED for (int limit = task.limits.patience; !run.run(team, limit); limit = affordable) {
             if (limit == affordable) return false;
             if (!crawling(run)) continue;
-            if (step_work() > HEAVY_STEP) return false;
+            if (step_work() > task.limits.heavy_step) return false;
             if constexpr (Rows::CAN_INVERT) {
                 const double steps_left = 15 * sqrt(size / fmax(ceiling - run.value, 1e-4 * size));
-                if (task.kind != REPLICATOR && rows.invert(steps_left))
+                if (task.kind != REPLICATOR && task.limits.may_invert && rows.invert(steps_left))
                     return find_psi_by_inverse() && apart(1e-10);
             }
         }
@@ -107,10 +131,12 @@ struct Pipeline {
         const Eigenpair pair = measure(team, m, x, space.work(0));
         if (!is_psi) {
             first = pair;
+            first_steps = run.steps;
             size = pair.value;
             return true;
         }
         second = pair;
+        second_steps = run.steps;
         return apart(task.kind == REPLICATOR ? 1e-6 : 1e-7);
     }
 
@@ -123,6 +149,8 @@ struct Pipeline {
         if (!run.run(team, 256)) return false;
         run.finish(team, psi.value);
         second = measure(team, m, psi.value, space.work(0));
+        second_steps = run.steps;
+        inverted = true;
         return true;
     }
 
@@ -140,7 +168,7 @@ struct Pipeline {
             of_theta[i] = x[i] > 0 ? x[i] : 0.0;
             of_psi[i] = x[i] < fragile ? (entry > floor ? entry : floor) : infinity();
         });
-        const bool at_once = replicator && n >= 1000 && step_work() <= HEAVY_STEP;
+        const bool at_once = replicator && n >= 1000 && step_work() <= task.limits.heavy_step;
         const bool repaired = team.both(at_once, [&](int k) {
             if (k == 0 && !replicator) return true;
             return repair(team, m, k ? second : first, size, k ? 1e-7 : 1e-9, k ? of_psi : of_theta,
@@ -173,7 +201,15 @@ struct Pipeline {
         const double carriers = team.sum(n, [=](int i) { return x[i] >= CARRYING * peak ? 1.0 : 0.0; });
         if (task.kind != LAPLACIAN && !repair_small_entries(peak)) return false;
         if (!order_nodes(team, n, theta, psi, space.work(0), out.order)) return false;
+        if (out.log_theta)
+            team.each(
+                n, [x = theta, to = out.log_theta](int i) { to[i] = log(x.value[i]) + LN_2 * x.power[i]; });
         const Scores scores = cut(out);
+        team.each(1, [=, one = first_steps, two = second_steps, by_inverse = inverted](int) {
+            facts[FIRST_STEPS] = one;
+            facts[SECOND_STEPS] = two;
+            facts[INVERTED] = by_inverse;
+        });
         team.each(1, [=, one = first, two = second, norm = size](int) {
             facts[FIRST_VALUE] = one.value;
             facts[SECOND_VALUE] = two.value;

@@ -14,6 +14,7 @@ struct SmallCut {
     i64* order;
     double* values;
     int* labels;
+    double* log_theta;  // null if it is not wanted
 };
 
 // asinh(|ratio| * 2^power): linear near 0 and logarithmic far out, so it resolves ratios of any size.
@@ -89,29 +90,29 @@ struct SmallSweep {
         });
     }
 
-    // Each thread scans a piece of the order from both ends, and takes each cut from its lighter side, so
+    // Each thread scans a stretch of the order from both ends, and takes each cut from its lighter side, so
     // that the heavy side's rounding never enters. A score that rounding may have spoilt is -1.
     template <class Team>
-    PORTABLE void score_cuts(Team& team, const Passed<T>* node, Passed<T>* before, Passed<T>* of_piece,
+    PORTABLE void score_cuts(Team& team, const Passed<T>* node, Passed<T>* before, Passed<T>* of_stretch,
                              double unsure_share) const {
         const SmallSweep s = *this;
-        const int n = a.n, pieces = team.size();
-        const auto start = [=](int piece) { return (int)((i64)n * piece / pieces); };
-        team.each(pieces, [=](int piece) {
+        const int n = a.n, stretches = team.size();
+        const auto start = [=](int stretch) { return (int)((i64)n * stretch / stretches); };
+        team.each(stretches, [=](int stretch) {
             Passed<T> sum{};
-            ROLLED for (int p = start(piece); p < start(piece + 1); ++p)
+            ROLLED for (int p = start(stretch); p < start(stretch + 1); ++p)
                 sum = sum + node[p];
-            of_piece[piece] = sum;
+            of_stretch[stretch] = sum;
         });
-        team.each(pieces, [=](int piece) {
+        team.each(stretches, [=](int stretch) {
             Passed<T> left{}, right{};
-            ROLLED for (int other = 0; other < piece; ++other)
-                left = left + of_piece[other];
-            ROLLED for (int other = pieces - 1; other > piece; --other)
-                right = right + of_piece[other];
-            ROLLED for (int p = start(piece); p < start(piece + 1); ++p)
+            ROLLED for (int other = 0; other < stretch; ++other)
+                left = left + of_stretch[other];
+            ROLLED for (int other = stretches - 1; other > stretch; --other)
+                right = right + of_stretch[other];
+            ROLLED for (int p = start(stretch); p < start(stretch + 1); ++p)
                 before[p] = left = left + node[p];
-            ROLLED for (int p = start(piece + 1) - 1; p >= start(piece); right = right + node[p--]) {
+            ROLLED for (int p = start(stretch + 1) - 1; p >= start(stretch); right = right + node[p--]) {
                 if (p == n - 1) continue;
                 const bool from_left = before[p].volume / right.volume <= 1;
                 const T cut = from_left ? before[p].cut : T{} - right.cut;

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuspec
-from gpuspec.io import edgelist
+from gpuspec.io.formats import edgelist
 
 
 def read(text, **options):

@@ -15,7 +15,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import gpuspec
-from gpuspec.io import xml_formats
+from gpuspec.io.formats import xml_formats
 from gpuspec.io.truth import read_truth
 
 from .test_edge_lists import as_edges, edges_of, read

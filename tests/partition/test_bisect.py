@@ -10,8 +10,9 @@ import gpuspec
 from gpuspec import solvers
 from gpuspec.graph.components import even_split
 from gpuspec.paper.gallery import EXAMPLE_CUTS
-from gpuspec.partition import bisection
+from gpuspec.partition.two_groups import bisection
 from gpuspec.solvers.problem import Stalled
+from gpuspec.solvers.solving import METHODS
 
 from .. import graphs, oracles
 
@@ -46,7 +47,7 @@ def test_agrees_with_dense_eigh(backend, in_steps, operator, solver):
     assert cut.lower_bound == approx(values[1] / (cut.lambda_max or 1), rel=1e-7)
     assert (cut.backend, cut.labels[0]) == (backend, 0)
     assert cut.residual < 1e-7
-    assert solver in ("auto", cut.solver)
+    assert solver == "auto" or cut.solver == {"eigsh": "lanczos"}.get(solver, solver)
 
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
@@ -59,7 +60,7 @@ def test_no_cut_beats_the_lower_bound(route, operator):
 
 
 @pytest.mark.parametrize("name", graphs.AWKWARD)
-@pytest.mark.parametrize("solver", ["auto", "eigsh"])
+@pytest.mark.parametrize("solver", ["auto", "lanczos"])
 def test_awkward_graphs(backend, in_steps, name, solver):
     a = graphs.AWKWARD[name]()
     for operator in ("replicator", "normalized", "laplacian"):
@@ -71,8 +72,7 @@ def test_awkward_graphs(backend, in_steps, name, solver):
         )
         if "equal cliques" in name:
             assert cut.labels[:20].max() == 0 and cut.labels[-20:].min() == 1
-            # Only a solver that keeps the start's symmetry can share θ evenly between the cliques.
-            assert cut.sizes[0] == cut.sizes[1] or cut.solver == "eigsh"
+            assert cut.sizes[0] == cut.sizes[1]
         else:
             assert cut.quality == approx(oracles.quality(a, cut.labels, cut.measure))
 
@@ -155,15 +155,15 @@ def test_bad_input(graph, arguments, message):
 def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(in_steps, monkeypatch):
     a = graphs.random_connected(200, 900, seed=3)
     right = gpuspec.bisect(a)
-    monkeypatch.setitem(solvers.METHODS, "lanczos", lambda problem: problem.start)
+    monkeypatch.setitem(METHODS, "lanczos", lambda problem: problem.start)
     rescued = gpuspec.bisect(a)
     assert rescued.solver != "lanczos" and (rescued.labels == right.labels).all()
 
     def stall(problem):
         raise Stalled("on purpose")
 
-    for name in ("eigsh", "multigrid", "dense"):
-        monkeypatch.setitem(solvers.METHODS, name, stall)
+    for name in ("multigrid", "dense"):
+        monkeypatch.setitem(METHODS, name, stall)
     with pytest.raises(gpuspec.ConvergenceError, match="relative residual.*on purpose"):
         gpuspec.bisect(a)
 
@@ -171,7 +171,7 @@ def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(in_steps, monk
 def test_a_missed_eigenvalue_is_caught_by_the_bound(in_steps, monkeypatch):
     a = graphs.barbell(6, 2, 5)
     last = np.linalg.eigh(oracles.operator_matrix(a, "laplacian"))[1][:, -1]
-    monkeypatch.setitem(solvers.METHODS, "dense", lambda problem: last)
+    monkeypatch.setitem(METHODS, "dense", lambda problem: last)
     with pytest.raises(gpuspec.ConvergenceError, match="eigenvalue was missed"):
         gpuspec.bisect(a, "laplacian")
 

@@ -6,7 +6,7 @@ from pytest import approx
 from sklearn.datasets import make_blobs, make_moons
 
 import gpuspec
-from gpuspec.solvers import block
+from gpuspec.solvers.thresholds import THRESHOLDS
 from gpuspec.spectrum.operators import OPERATORS
 
 from .. import graphs, oracles
@@ -15,7 +15,7 @@ from .. import graphs, oracles
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("dense_up_to", [0, 400])
 def test_embed_gives_the_first_eigenvectors(backend, operator, dense_up_to, monkeypatch):
-    monkeypatch.setattr(block, "_DENSE_NODES", dense_up_to)
+    monkeypatch.setattr(THRESHOLDS, "block_dense_nodes", dense_up_to)
     a = graphs.planted([30, 25, 20], 0.5, 0.03, seed=0)[0] * 3
     matrix = oracles.operator_matrix(a, operator)
     values = np.sort(np.linalg.eigvals(matrix).real)

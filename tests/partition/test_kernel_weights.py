@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 import gpuspec
 from gpuspec.backends import cpu_backend
 from gpuspec.backends.types import Matrix
-from gpuspec.solvers.factored import Factored
+from gpuspec.solvers.preconditioners.factored import Factored
 
 from .. import graphs
 

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.partition import chunks, many
+from gpuspec.graph import chunks
+from gpuspec.partition.batches import many
 
 from .. import graphs, oracles
 from ..conftest import GPU
@@ -26,7 +27,7 @@ def test_mixed_sizes_against_dense_eigh(backend, operator):
         batch, gpuspec.bisect_many(iter(batch), operator, backend=backend, min_size=2), strict=True
     ):
         values, ratio = oracles.spectrum(a, operator)
-        assert (cut.solver, cut.backend, cut.labels[0]) == ("batch", backend, 0)
+        assert (oracles.went_through_pipeline(cut), cut.backend, cut.labels[0]) == (True, backend, 0)
         assert cut.eigenvalues == approx(values[:2], abs=1e-10)
         assert cut.lower_bound == approx(values[1] / (cut.lambda_max or 1), rel=1e-9)
         assert cut.quality == approx(oracles.quality(a, cut.labels, cut.measure), rel=1e-10)
@@ -45,7 +46,7 @@ def test_awkward_graphs_get_the_labels_of_bisect(backend, operator):
     for a, cut in zip(batch, gpuspec.bisect_many(batch, operator, backend=backend), strict=True):
         alone = gpuspec.bisect(a, operator, solver="dense")
         assert cut.quality == approx(alone.quality, rel=1e-8)
-        assert cut.solver != "batch" or (cut.labels == alone.labels).all()
+        assert not oracles.went_through_pipeline(cut) or (cut.labels == alone.labels).all()
 
 
 @on_kernels
@@ -84,7 +85,7 @@ def test_chunks_bound_what_is_held_and_change_nothing(core, monkeypatch):
     chunked = gpuspec.bisect_many(drawn.append(graph) or graph for graph in batch)
     assert seen == [3, 6, 9, 10]
     assert [cut.quality for cut in chunked] == [cut.quality for cut in whole]
-    assert [cut.solver == "batch" for cut in whole] == [i != 4 for i in range(10)]
+    assert [oracles.went_through_pipeline(cut) for cut in whole] == [i != 4 for i in range(10)]
     assert whole[6].communities == [set(range(1, 6)), set(range(6, 12))]
     assert gpuspec.bisect_many([]) == []
     with pytest.raises(gpuspec.InputError, match="got one Graph"):
@@ -97,7 +98,7 @@ def test_the_authors_graphs(shared, backend, request):
     some = slice(None, None, 50 if "emulated" in request.node.name else 1)
     for column, operator in enumerate(THREE):
         cuts = gpuspec.bisect_many(stored["adjacency"][some], operator, backend=backend)
-        assert {cut.solver for cut in cuts} == {"batch"}
+        assert all(map(oracles.went_through_pipeline, cuts))
         assert [cut.quality for cut in cuts] == approx(stored["quality"][some, column], rel=1e-6)
         single = np.array([np.diff(np.sort(cut.profile)[:2])[0] > 1e-9 for cut in cuts])  # no tie for best
         found = gpuspec.nmi_many(cuts, stored["macro"][some])
@@ -110,7 +111,7 @@ def test_reddit_threads(shared, backend, operator):
     with gzip.open(shared / "graphs" / "reddit10k.json.gz") as file:
         batch = [gpuspec.Graph.from_edges(edges) for edges in json.load(file).values()]
     cuts = gpuspec.bisect_many(batch, operator, backend=backend)
-    assert len(cuts) == 10_000 and sum(cut.solver != "batch" for cut in cuts) < 100
+    assert len(cuts) == 10_000 and sum(not oracles.went_through_pipeline(cut) for cut in cuts) < 100
     assert all(set(cut.labels) == {0, 1} and 0 < cut.lower_bound <= cut.quality for cut in cuts)
     part = THREE.index(operator)
     for graph, cut in zip(batch[part::12], cuts[part::12], strict=True):

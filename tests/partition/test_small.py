@@ -38,7 +38,11 @@ def test_awkward_families_stay_in_the_pipeline(backend, name, operator, request)
     batch = family(name, 4 if "emulated" in request.node.name else 60)
     for a, cut in zip(batch, gpuspec.bisect_many(batch, operator, backend=backend), strict=True):
         dense = gpuspec.bisect(a, operator, solver="dense", backend="cpu")
-        assert (cut.solver, cut.notes, cut.localized) == ("batch", dense.notes, dense.localized)
+        assert (oracles.went_through_pipeline(cut), cut.notes, cut.localized) == (
+            True,
+            dense.notes,
+            dense.localized,
+        )
         assert (cut.quality, cut.lower_bound) == approx((dense.quality, dense.lower_bound), rel=1e-7)
         assert cut.quality == approx(gpuspec.cut_quality(a, cut.labels, cut.measure, backend="cpu"), rel=1e-8)
 
@@ -58,7 +62,7 @@ def test_alone_and_in_a_batch_give_the_same_bits(backend, operator):
     ]
     for graph, cut in zip(batch, gpuspec.bisect_many(batch, operator, seed=3, backend=backend), strict=True):
         alone = gpuspec.bisect(graph, operator, seed=3, backend=backend)
-        assert alone.summary() == cut.summary() and cut.solver == "batch"
+        assert alone.summary() == cut.summary() and oracles.went_through_pipeline(cut)
         assert all(
             np.array_equal(getattr(alone, key), getattr(cut, key)) for key in ("labels", "order", "profile")
         )
@@ -67,14 +71,18 @@ def test_alone_and_in_a_batch_give_the_same_bits(backend, operator):
 
 def test_centrality_below_the_range_of_a_double(backend):
     cut = gpuspec.bisect(graphs.barbell(30, 300, 20), backend=backend)
-    assert (cut.solver, min(cut.sizes), cut.quality) == ("batch", 19, approx(0.3793350009, rel=1e-9))
+    assert (oracles.went_through_pipeline(cut), min(cut.sizes), cut.quality) == (
+        True,
+        19,
+        approx(0.3793350009, rel=1e-9),
+    )
 
 
 def test_a_chain_needs_more_lanczos_vectors_than_are_kept(backend):
     cut = gpuspec.bisect(graphs.csr(nx.path_graph(300)), backend=backend)
     top, second = 2 * np.cos(np.pi * np.array([1, 2]) / 301)
-    assert (cut.solver, cut.sizes, cut.eigenvalues[1]) == (
-        "batch",
+    assert (oracles.went_through_pipeline(cut), cut.sizes, cut.eigenvalues[1]) == (
+        True,
         (150, 150),
         approx(top - second, rel=1e-9),
     )

@@ -77,6 +77,7 @@ def test_pickled_results(load):
     assert cut.summary().keys() == fresh.summary().keys() and cut.profile == approx(fresh.profile)
     assert (groups.summary()["k"], groups.sizes) == (2, (6, 5)) and groups.method in ("kmeans", "tapered")
     assert groups.eigenvalues[:2] == approx(gpuspec.bisect(gpuspec.example_graph(), "normalized").eigenvalues)
+    assert cut.trace == groups.trace == () and gpuspec.bisect(gpuspec.example_graph(), solver=cut.solver)
     assert swept.values == approx(gpuspec.sweep(gpuspec.example_graph(), range(11)).values)
     assert swept.labels.tolist() == [0] * 6 + [1] * 5
     assert load("threshold").critical_infection_rate == approx(0.25)

@@ -6,7 +6,7 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.graph.placed import on_backend
-from gpuspec.solvers import lanczos
+from gpuspec.solvers.methods import lanczos
 from gpuspec.spectrum.centrality import perron
 
 from .. import graphs

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from .threads import get_threads, stop_if_abandoned
+from ..threads import get_threads, stop_if_abandoned
 
 REMEDY = (
     "install a C++17 compiler (g++, clang or Visual Studio's) and Python's headers, and in a gpuspec "

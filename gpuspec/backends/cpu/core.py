@@ -4,58 +4,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..loops.moves import ROUNDS, Band, MoveRules
 from ..noise import noise_stream
 from ..types import (
     Array,
     Assignment,
     BlockTerms,
     Csr,
-    Factor,
-    Formula,
     Inspection,
-    Kind,
     Matrix,
     Scale,
     SideSums,
-    SmallCuts,
-    SmallGraph,
-    Weighted,
 )
-from . import layout, tall
+from . import kernels, tall
 from .compiled import core
-from .layout import ABSENT, for_products, or_absent, rows_of
+from .layout import ABSENT, as_csr, for_products, or_absent, rows_of
 from .reference import ReferenceBackend
 
 _SLAB_BYTES = 2**23
 
 
-def _as_csr(arrays: tuple[Array, Array, Array], columns: int | None = None) -> Csr:
-    indptr, indices, data = arrays
-    return Csr(indptr, indices, data if len(data) else None, len(indptr) - 1 if columns is None else columns)
-
-
 def _fresh_vector(a: Csr) -> Array:
-    """A row of a slab. NumPy asks for huge pages for a slab, which spares a basis most of its page faults."""
+    """One row of a large array. NumPy gives that huge pages, which saves a Lanczos basis most page faults."""
     if not a.cache.get("spare"):
         a.cache["spare"] = list(np.empty((max(1, _SLAB_BYTES // (8 * a.n)), a.n)))
     return a.cache["spare"].pop()
 
 
 class CoreBackend(ReferenceBackend):
-    small_nodes, small_entries = 2**15, 2**19
-
-    def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
-        out = SmallCuts.empty(np, len(graphs), sum(len(graph[0]) - 1 for graph in graphs))
-        core().bisect_graphs(graphs, int(kind), noise_stream(seed), *out)
-        return out
-
-    def top_eigenpairs(self, m: Matrix, offsets: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-        found = np.zeros((len(offsets) - 1, k)), np.zeros((m.n, k))
-        core().top_eigenpairs(
-            rows_of(m.adjacency), or_absent(m.scale), or_absent(m.diagonal), offsets, k, *found
-        )
-        return found
+    kernels = kernels
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = np.empty(a.n)
@@ -66,11 +42,6 @@ class CoreBackend(ReferenceBackend):
         y = np.empty((a.n, x.shape[1])) if out is None else out
         core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:5]), *terms[5:], y)
         return y
-
-    def substitute(self, factor: Factor, lower: Csr, x: Array) -> None:
-        core().substitute(
-            rows_of(lower), rows_of(factor.upper), factor.starts, 1 / factor.pivots, x.shape[1], x
-        )
 
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
         return np.vstack([np.hstack([tall.gram(x, y) for y in others]) for x in blocks])
@@ -136,11 +107,6 @@ class CoreBackend(ReferenceBackend):
         alpha, beta = core().next_lanczos_vector(*matrix, previous, beta, v, or_absent(known), staged, w)
         return w, alpha, beta
 
-    def solve_stage(self, m: Matrix, value: float, b: Array, reach: Array, rim: Array | None) -> Array:
-        y, marks = np.empty(m.n), ABSENT if rim is None else rim.astype(np.float64)
-        core().solve_stage(for_products(m.adjacency), or_absent(m.scale), value, b, reach, marks, y)
-        return y
-
     def inspect(self, a: Csr) -> Inspection:
         return Inspection(*core().inspect(a.indptr, a.indices, or_absent(a.data)))
 
@@ -151,46 +117,11 @@ class CoreBackend(ReferenceBackend):
         indptr, keys, data = core().sorted_arcs(n, *ends, self.contiguous(or_absent(weights), np.float64))
         return indptr, keys, None if weights is None else data
 
-    def components(self, a: Csr) -> Array:
-        return core().components(rows_of(a))
-
     def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
-        return _as_csr(core().induced(rows_of(a), np.ascontiguousarray(members)))
+        return as_csr(core().induced(rows_of(a), np.ascontiguousarray(members)))
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         return core().neighbor_max(rows_of(a), x)
-
-    def hops(self, a: Csr, sources: Array) -> Array:
-        return core().hops(rows_of(a), sources)
-
-    def renumbered(self, a: Csr) -> tuple[Csr, Array] | None:
-        if not layout.is_scattered(a):
-            return None
-        # A mesh has a narrow breadth-first front, which serves as its numbering. A social graph has none.
-        order = core().breadth_first(rows_of(a), layout.LOCAL_SPAN)
-        return (_as_csr(core().renumbered(rows_of(a), order)), order) if len(order) == a.n else None
-
-    def sampled_factor(self, a: Csr, excess: Array) -> Factor:
-        order, starts, pivots, upper = core().sampled_factor(rows_of(a), excess, noise_stream(0))
-        return Factor(order, starts, pivots, Csr(upper[0], upper[1], upper[2], a.n))
-
-    def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
-        return core().linked(rows_of(a), mass, share, seeded)
-
-    def matched(self, graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
-        return core().matched(rows_of(graph.adjacency), graph.mass, labels, heaviest, noise_stream(seed))
-
-    def contracted(self, a: Csr, groups: Array, count: int) -> Csr:
-        return _as_csr(core().contracted(rows_of(a), groups, count))
-
-    def move_among(
-        self, graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int
-    ) -> float:
-        rows, stream = rows_of(graph.adjacency), noise_stream(seed)
-        return core().move_among(rows, graph.mass, graph.size, k, int(formula), passes, stream, labels)
-
-    def mean_clustering(self, a: Csr) -> float:
-        return core().mean_clustering(rows_of(a))
 
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         sums, units = np.empty((3, a.n)), None
@@ -200,35 +131,8 @@ class CoreBackend(ReferenceBackend):
             core().side_sums(rows_of(a), rank, ABSENT if scale is None else scale.mantissa, sums)
         return SideSums(sums[0], sums[1], sums[2], units)
 
-    def scan(self, sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
-        exponent = np.empty(0, dtype=np.int64) if sums.exponent is None else sums.exponent
-        out = np.empty((3, len(order)))
-        units = core().scan(sums.lower, sums.higher, exponent, order.astype(np.int64, copy=False), out)
-        cut, before, after = out[:, :-1]
-        return cut, before, after, None if sums.exponent is None else units[:-1]
-
-    def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
-        side, fixed = band.side.copy(), np.array([*band.fixed_volumes, band.fixed_ones])
-        streams = np.array([noise_stream(seed + step) for step in range(ROUNDS)], dtype=np.uint64)
-        arrays = rows_of(band.adjacency), band.factor, band.mass, band.movable, fixed
-        core().move_nodes(*arrays, int(rules.formula), *rules[1:], streams, side)
-        return side
-
-    def aggregate(self, a: Csr, strong: float) -> tuple[Array, int]:
-        return core().aggregate(rows_of(a), strong)
-
     def absolute_sums(self, a: Csr) -> Array:
         return core().absolute_sums(rows_of(a))
 
-    def prolongator(self, a: Csr, diagonal: Array, step: Array, groups: Array, count: int) -> Csr:
-        return _as_csr(core().prolongator(rows_of(a), diagonal, step, groups, count), count)
-
     def transposed(self, a: Csr) -> Csr:
-        return _as_csr(core().transposed(rows_of(a)), a.n)
-
-    def coarse_matrix(self, a: Csr, diagonal: Array, prolong: Csr, restrict: Csr) -> tuple[Csr, Array]:
-        coarse_diagonal = np.empty(restrict.n)
-        arrays = core().coarse_matrix(
-            rows_of(a), diagonal, rows_of(prolong), rows_of(restrict), coarse_diagonal
-        )
-        return _as_csr(arrays), coarse_diagonal
+        return as_csr(core().transposed(rows_of(a)), a.n)

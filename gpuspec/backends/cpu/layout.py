@@ -12,9 +12,9 @@ from .compiled import core
 ABSENT = np.empty(0)
 TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
 LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
-BUFFERED_NODES = 3_000_000  # kernels/cpu/tiles.hpp explains the buffer
-_COPIED_WEIGHTS = 2**23  # beyond this a regrouped copy of the weights costs too much memory
-_PLAIN_PRODUCTS = 2  # a matrix is regrouped once it is used more often than this
+BUFFERED_NODES = 3_000_000  # kernels/cpu/backends/tiles.hpp explains the buffer
+_COPIED_WEIGHTS = 2**23  # beyond this a rearranged copy of the weights costs too much memory
+_PLAIN_PRODUCTS = 2  # a matrix is rearranged once it is used more often than this
 
 
 def or_absent(array: Array | None) -> Array:
@@ -47,11 +47,11 @@ def for_products(a: Csr, count: float = np.inf) -> Any:
     if "layout" not in a.cache:
         a.cache["products"] = a.cache.get("products", 0) + count
         if a.cache["products"] > _PLAIN_PRODUCTS:
-            a.cache["layout"] = _regroup(a, rows)
+            a.cache["layout"] = _rearrange(a, rows)
     return rows
 
 
-def _regroup(a: Csr, rows: Any) -> str:
+def _rearrange(a: Csr, rows: Any) -> str:
     if a.data is not None and a.nnz > _COPIED_WEIGHTS:
         return "rows"
     if not is_scattered(a):
@@ -60,3 +60,9 @@ def _regroup(a: Csr, rows: Any) -> str:
     buffered = a.n >= BUFFERED_NODES and a.data is None
     rows.tile(buffered)
     return "buffered tiles" if buffered else "tiles"
+
+
+def as_csr(arrays: tuple[Array, Array, Array], columns: int | None = None) -> Csr:
+    """A matrix that the core has made. It is square unless `columns` is given."""
+    indptr, indices, data = arrays
+    return Csr(indptr, indices, data if len(data) else None, len(indptr) - 1 if columns is None else columns)

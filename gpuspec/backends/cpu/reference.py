@@ -1,30 +1,19 @@
 """The CPU backend in plain NumPy and SciPy. It runs everything where the core was not built."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...errors import ConvergenceError
 from ..base import Backend
-from ..formulas import side_score
 from ..types import (
-    UNSURE,
-    UNSURE_SHARE,
-    UNSURE_VALUE,
     Array,
     Assignment,
     BlockTerms,
     Csr,
-    Factor,
-    Formula,
     Inspection,
     Scale,
     SideSums,
-    Weighted,
 )
-from . import regrouping
-from .sampled_factor import sampled_factor
 
 
 class ReferenceBackend(Backend):
@@ -126,42 +115,6 @@ class ReferenceBackend(Backend):
         lower, equal, higher = self.group_sum(side * a.n + rows, weights, 3 * a.n).reshape(3, a.n)
         return SideSums(lower, equal, higher, exponent)
 
-    def scan(self, sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
-        """Per position: the cut, the volumes before and after it, and the exponent of their unit."""
-        if sums.exponent is not None:
-            # NumPy has no scan with an exponent per node. A zero cut is UNSURE, so logarithms take over.
-            return np.zeros(len(order) - 1), np.ones(len(order) - 1), np.ones(len(order) - 1), None
-        gain, mass = (sums.higher - sums.lower)[order], (sums.higher + sums.lower)[order]
-        before, after = np.cumsum(mass)[:-1], np.cumsum(mass[::-1])[-2::-1]
-        cut = np.where(before <= after, np.cumsum(gain)[:-1], -np.cumsum(gain[::-1])[-2::-1])
-        return cut, before, after, None
-
-    def sweep(
-        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
-    ) -> tuple[Array, int]:
-        cut, before, after, exponent = self.scan(self.side_sums(a, self.ranks(order), scale), order)
-        sizes, total = np.arange(1.0, a.n), float(before[0] + after[0])
-        first = side_score(formula, cut, before, sizes, total, a.n)
-        second = side_score(formula, cut, after, sizes[::-1], total, a.n)
-        values = np.maximum(first, second) if formula == Formula.CONDUCTANCE else first + second
-        if formula == Formula.RATIO and exponent is not None:
-            values = np.ldexp(values, exponent)
-        if formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None):
-            values[(cut < UNSURE_SHARE * np.minimum(before, after)) | (values < UNSURE_VALUE)] = UNSURE
-        return values, self.first_best(values, margin)
-
-    def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
-        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-
-        n = len(start)
-        operator = LinearOperator((n, n), matvec=lambda x: apply(np.ravel(x)), dtype=np.float64)
-        ncv = min(n, max(2 * k + 1, 24))
-        steps = max(steps, 2000 + 20 * n)  # ARPACK returns nothing from a run that is cut short
-        try:
-            return eigsh(operator, k, which="LA", v0=start, ncv=ncv, tol=tol, maxiter=steps // ncv + 1)[1].T
-        except ArpackError as error:
-            raise ConvergenceError(str(error)) from None
-
     def argsort(self, keys: Array) -> Array:
         if len(keys) < 1000:
             return np.argsort(keys, kind="stable")
@@ -179,66 +132,3 @@ class ReferenceBackend(Backend):
 
     def group_sum(self, groups: Array, values: Array, count: int) -> Array:
         return np.bincount(groups, values, count).astype(np.float64, copy=False)
-
-    def components(self, a: Csr) -> Array:
-        from scipy.sparse.csgraph import connected_components
-
-        # Strong components of a symmetric matrix are its components, and need no transpose.
-        count, labels = connected_components(self._scipy(a), connection="strong")
-        return (-self.group_max(labels, -np.arange(a.n), count)).astype(np.int64)[labels]
-
-    def hops(self, a: Csr, sources: Array) -> Array:
-        from scipy.sparse.csgraph import dijkstra
-
-        return dijkstra(self.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)
-
-    def sampled_factor(self, a: Csr, excess: Array) -> Factor:
-        """An approximate factor of the graph's Laplacian plus diag(excess). Only the host can make it."""
-        return sampled_factor(a, excess)
-
-    def linked(self, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
-        """Join the ends of each edge, heaviest first. Label each node with its set's first.
-
-        Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
-        node.
-        """
-        rows, weights = self.row_of_entries(a), self._scipy(a).data
-        edges = np.flatnonzero(rows < a.indices)
-        edges = edges[np.argsort(-weights[edges], kind="stable")]
-        parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
-
-        def root(node: int) -> int:
-            while parent[node] != node:
-                parent[node] = node = parent[parent[node]]
-            return node
-
-        for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, weights)), strict=True):
-            i, j = sorted((root(i), root(j)))
-            if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
-                parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
-        return np.array([root(node) for node in range(a.n)])
-
-    def matched(self, graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
-        return regrouping.matched(graph, labels, heaviest, seed)
-
-    def contracted(self, a: Csr, groups: Array, count: int) -> Csr:
-        """The graph with a node for each group, without the edges inside one."""
-        ends = groups[self.row_of_entries(a)], groups[a.indices]
-        between = ends[0] != ends[1]
-        entries = self._scipy(a).data[between], (ends[0][between], ends[1][between])
-        return self.from_sparse(self.sparse.csr_array(entries, shape=(count, count)))
-
-    def move_among(
-        self, graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int
-    ) -> float:
-        return regrouping.move_among(graph, labels, k, formula, passes)
-
-    def mean_clustering(self, a: Csr) -> float:
-        """The mean over nodes of the share of their neighbours' pairs that are joined."""
-        links, degrees = self.to_sparse(Csr(a.indptr, a.indices, None, a.n)), np.diff(a.indptr)
-        # Each triangle is found once, from its corner of least degree, so that no hub is squared.
-        rank = self.ranks(np.argsort(degrees, kind="stable"))
-        rising = self.to_sparse(self.keep_entries(a, rank[self.row_of_entries(a)] < rank[a.indices])).sign()
-        outer, far = (rising @ rising) * rising, (rising.T @ rising) * links
-        triangles = outer.sum(axis=1) + far.sum(axis=1)
-        return float(np.mean(2 * triangles / np.maximum(1, degrees * (degrees - 1))))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..threads import side_by_side
 from .compiled import core
-from .threads import side_by_side
 
 _PART_CELLS = 2**17  # a part stays in cache between its products
 _THREADED_PARTS = 4
@@ -23,7 +23,9 @@ def over_rows(n: int, width: int, job: Callable[[slice], Any]) -> list[Any]:
 def gram(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """xᵀy, in float64."""
     if x.shape[1] > _NARROW:
-        return np.sum(over_rows(*x.shape, lambda rows: x[rows].T @ y[rows]), axis=0, dtype=np.float64)
+        return np.asarray(
+            np.sum(over_rows(len(x), x.shape[1], lambda rows: x[rows].T @ y[rows]), axis=0, dtype=np.float64)
+        )
     out = np.empty((x.shape[1], y.shape[1]))
     core().block_gram(len(x), np.ascontiguousarray(x), np.ascontiguousarray(y), out)
     return out
@@ -37,5 +39,5 @@ def mix(x: np.ndarray, weights: np.ndarray, onto: np.ndarray | None) -> np.ndarr
         core().block_mix(len(x), np.ascontiguousarray(x), weights, onto is not None, out)
         return out
     out = np.zeros(shape, x.dtype) if onto is None else onto
-    over_rows(*x.shape, lambda rows: np.add(out[rows], x[rows] @ weights, out=out[rows]))
+    over_rows(len(x), x.shape[1], lambda rows: np.add(out[rows], x[rows] @ weights, out=out[rows]))
     return out

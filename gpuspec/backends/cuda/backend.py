@@ -1,53 +1,40 @@
-"""The backend protocol on a GPU: CuPy's arrays, sparse matrices and Lanczos, and the kernels in kernels/."""
+"""The backend protocol on a GPU: CuPy's arrays and sparse matrices, and the kernels in kernels/."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from ...errors import ConvergenceError
 from ..base import Backend
-from ..loops.conjugate import Descent
-from ..loops.moves import Band, MoveRules
 from ..noise import noise_stream
 from ..types import (
-    TIE,
-    UNSURE_SHARE,
-    UNSURE_VALUE,
     Array,
     Assignment,
     BlockTerms,
     Csr,
-    Formula,
     Inspection,
-    Kind,
     Matrix,
     Scale,
     SideSums,
-    SmallCuts,
-    SmallGraph,
 )
-from . import krylov, moves, small
+from . import krylov
 from .evaluation import Evaluator
-from .launch import BLOCK, Launcher, blocks_for, lanes_for, row_arguments
-from .products import Terms, inherit_pieces, multiply, multiply_block
-
-_INDEX_LIMIT = 2**31  # CuPy's eigsh indexes its basis with 32-bit integers
+from .kernels import CudaKernels
+from .launch import Launcher, row_arguments
+from .products import Terms, inherit_strips, multiply, multiply_block
 
 
 class CudaBackend(Backend):
     name = "cuda"
-    basis_bytes_per_entry = 0  # a device's memory is what limits the graph
-    small_nodes, small_entries = small.TEAMS[-1].nodes, 2**17
+    basis_bytes_per_entry = 0  # GPU memory is scarce, and is kept for the graph
 
     def __init__(self, cupy: Any) -> None:
         import cupyx.scipy.sparse
-        import cupyx.scipy.sparse.linalg
 
         self.xp, self._sparse = cupy, cupyx.scipy.sparse
         self.launch = Launcher(cupy)
         self._evaluator = Evaluator(self.launch)
+        self.kernels = CudaKernels(self)
 
     @property
     def sparse(self) -> Any:
@@ -75,17 +62,7 @@ class CudaBackend(Backend):
         return rows
 
     def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
-        return inherit_pieces(super().induced(a, members, nodes), a)
-
-    def hops(self, a: Csr, sources: Array) -> Array:
-        depth = self.evaluate(lambda xp, sources: xp.where(sources, 0, -1).astype(np.int32), sources)
-        queue = self.xp.empty(a.n, dtype=np.int32)
-        self.launch("find_hops", BLOCK, a.indptr, a.indices, a.n, lanes_for(a), depth, queue)
-        return self.evaluate(lambda xp, depth: xp.where(depth < 0, np.inf, depth), depth)
-
-    def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
-        movable = self.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
-        return moves.move_nodes(self.launch, band, movable, rules, seed)
+        return inherit_strips(super().induced(a, members, nodes), a)
 
     def inspect(self, a: Csr) -> Inspection:
         found = self.xp.zeros(1, dtype=np.int32)
@@ -139,9 +116,6 @@ class CudaBackend(Backend):
             return super().lanczos_steps(m, v, previous, beta, known)
         return krylov.lanczos_steps(self, m, v, previous, beta, known)
 
-    def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
-        return krylov.descend(self, m, value, at, target)
-
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         y = self.xp.empty(a.n, dtype=np.float64)
         threads, indptr, indices, _, n, lanes = row_arguments(a)
@@ -155,14 +129,7 @@ class CudaBackend(Backend):
         self.launch("read_keys", count, count, keys, largest)
         return largest
 
-    def components(self, a: Csr) -> Array:
-        roots = self.xp.empty(a.n, dtype=np.int64)
-        parent = self.evaluate(lambda xp, like: xp.arange(like.size).astype(np.int32), roots)
-        self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, parent)
-        self.launch("read_roots", a.n, a.n, parent, roots)
-        return roots
-
-    def _side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> tuple[Array, Array | None]:
+    def stacked_side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> tuple[Array, Array | None]:
         mantissa, exponent = (None, None) if scale is None else scale
         sums = self.xp.empty((3, a.n), dtype=np.float64)
         units = None if exponent is None else self.xp.empty(a.n, dtype=np.int64)
@@ -170,83 +137,5 @@ class CudaBackend(Backend):
         return sums, units
 
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
-        sums, units = self._side_sums(a, rank, scale)
+        sums, units = self.stacked_side_sums(a, rank, scale)
         return SideSums(sums[0], sums[1], sums[2], units)
-
-    def _scan(self, prefixes: Array) -> None:
-        count = len(prefixes)
-        totals = self.xp.empty((blocks_for(count), 4), dtype=np.float64)
-        self.launch("scan_tiles", count, count, prefixes, totals)
-        if len(totals) > 1:
-            self._scan(totals)
-            self.launch("add_carries", count, count, prefixes, totals)
-
-    def sweep_segments(
-        self,
-        a: Csr,
-        order: Array,
-        scale: Scale | None,
-        formula: Formula,
-        segment: Array | None,
-        offsets: Array,
-        margins: Array,
-    ) -> tuple[Array, Array]:
-        """Sweep each diagonal block of `a`. Returns a score per position, and each block's best."""
-        xp, n, count = self.xp, a.n, len(margins)
-        prefixes, values = xp.empty((2 * n, 4), dtype=np.float64), xp.empty(n, dtype=np.float64)
-        self.launch(
-            "seed_prefixes", n, n, order, *self._side_sums(a, self.ranks(order), scale), segment, prefixes
-        )
-        self._scan(prefixes)
-        rounded = formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None)
-        lowest, best = (
-            xp.asarray(np.full(count, np.iinfo(kind).max, kind)) for kind in (np.uint64, np.int32)
-        )
-        segments = segment, offsets, margins
-        unsure = UNSURE_SHARE * rounded, UNSURE_VALUE
-        self.launch("score_cuts", n, n, prefixes, *segments, formula, *unsure, values, lowest)
-        self.launch("first_ties", n, n, values, *segments, lowest, TIE, best)
-        return values, best
-
-    def sweep(
-        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
-    ) -> tuple[Array, int]:
-        offsets, margins = (self.xp.asarray(np.array(row, np.int64)) for row in ([0, a.n], [margin]))
-        values, best = self.sweep_segments(a, order, scale, formula, None, offsets, margins)
-        return values[:-1], int(best[0])
-
-    def _zeroed_from(self, large: int) -> AbstractContextManager[Any]:
-        """A context in which this thread's new arrays of `large` bytes or more start as zeros."""
-        allocate = self.xp.cuda.get_allocator()
-
-        def allocate_zeros(size: int) -> Any:
-            memory = allocate(size)
-            if size >= large:
-                memory.memset_async(0, size)
-            return memory
-
-        return self.xp.cuda.using_allocator(allocate_zeros)
-
-    def eigsh(self, apply: Callable[[Array], Array], start: Array, k: int, tol: float, steps: int) -> Array:
-        n = len(start)
-        basis = min(n - 1, 2 * k + 30, (_INDEX_LIMIT - 1) // n)
-        if basis < k + 2:
-            raise ConvergenceError("CuPy's Lanczos cannot index a basis this large")
-        # Our product, unlike cuSPARSE's, adds in a fixed order and reads no weights that are all 1.
-        operator = self.sparse.linalg.LinearOperator((n, n), matvec=apply, dtype=np.float64)
-        try:
-            # It overwrites v0, and its first step reads the last row of a basis that it has not filled.
-            with self._zeroed_from(8 * basis * n):
-                values, vectors = self.sparse.linalg.eigsh(
-                    operator, k, which="LA", v0=start.copy(), ncv=basis, maxiter=steps, tol=tol
-                )
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError(f"CuPy's Lanczos broke down ({error})") from None
-        # After a breakdown its basis is no longer orthonormal, and it returns NaN or nonsense unannounced.
-        rows = self.xp.ascontiguousarray(vectors.T)
-        if not (np.abs(self.gram(rows, rows) - np.eye(k)).max() < 1e-8 and float(values.max()) < 3 + 1e-8):
-            raise ConvergenceError("CuPy's Lanczos broke down")
-        return rows
-
-    def bisect_small(self, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
-        return small.bisect_small(self.xp, self.launch, graphs, kind, seed)

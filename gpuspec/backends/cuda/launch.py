@@ -69,7 +69,7 @@ def summing_shape(n: int) -> Shape:
 
 
 def summing_arguments(xp: Any, n: int) -> tuple[Shape, int, Array]:
-    """The shape of a kernel that uses kernels/cuda/pieces.cuh, then its first arguments."""
+    """The shape of a kernel that uses kernels/cuda/partial_sums.cuh, then its first arguments."""
     return summing_shape(n), n, xp.empty(_PART_ROWS * BLOCK)
 
 

@@ -8,7 +8,7 @@ from ..types import Array, BlockTerms, Csr
 from .launch import blocks_for, lanes_for, row_arguments
 
 LONG_ROW = 2048  # the most entries that one warp is left to walk
-_PIECE = 64  # entries to each lane of a piece, which gives a warp LONG_ROW of them
+_STRIP = 64  # entries to each lane of a strip, which gives a warp LONG_ROW of them
 
 
 class Terms(NamedTuple):
@@ -22,43 +22,43 @@ class Terms(NamedTuple):
     times: Array | None = None  # one number on the device, which multiplies the factor
 
 
-def _piece_counts(xp: Any, low: Array, high: Array, span: int) -> Array:
+def _strip_counts(xp: Any, low: Array, high: Array, span: int) -> Array:
     return xp.floor((high - low + (span - 1)) / span).astype(np.int64)
 
 
-def _piece_ends(xp: Any, rows: Array, indptr: Array, starts: Array, span: int, ends: Array) -> Array:
-    pieces = xp.arange(rows.size)
-    ends[pieces + 1] = xp.minimum(indptr[rows] + (pieces + 1 - starts[rows]) * span, indptr[rows + 1])
-    return pieces.astype(np.int32)
+def _strip_ends(xp: Any, rows: Array, indptr: Array, starts: Array, span: int, ends: Array) -> Array:
+    strips = xp.arange(rows.size)
+    ends[strips + 1] = xp.minimum(indptr[rows] + (strips + 1 - starts[rows]) * span, indptr[rows + 1])
+    return strips.astype(np.int32)
 
 
-def _in_pieces(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
-    """If `a` has a long row: its rows cut into pieces, and the matrix that adds up each row's pieces."""
+def _in_strips(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
+    """If `a` has a long row: its rows cut into strips, and the matrix that adds up each row's strips."""
     if a.nnz <= LONG_ROW or backend.longest_row(a) <= LONG_ROW:
         return None
-    xp, span = backend.xp, _PIECE * lanes_for(a)
+    xp, span = backend.xp, _STRIP * lanes_for(a)
     starts = xp.zeros(a.n + 1, dtype=np.int64)
-    starts[1:] = xp.cumsum(backend.evaluate(_piece_counts, a.indptr[:-1], a.indptr[1:], span))
+    starts[1:] = xp.cumsum(backend.evaluate(_strip_counts, a.indptr[:-1], a.indptr[1:], span))
     count = int(starts[-1])
     rows = backend.row_of_entries(Csr(starts, xp.empty(count, dtype=np.int32), None, count))
     ends = xp.zeros(count + 1, dtype=np.int64)
-    pieces = backend.evaluate(_piece_ends, rows, a.indptr, starts, span, ends)
+    strips = backend.evaluate(_strip_ends, rows, a.indptr, starts, span, ends)
     cut = Csr(ends, a.indices, a.data, a.n_columns)
     cut.cache["nodes"] = rows
-    return cut, Csr(starts, pieces, None, count)
+    return cut, Csr(starts, strips, None, count)
 
 
-def inherit_pieces(part: Csr, whole: Csr) -> Csr:
-    """A part of a matrix that has no long row has none either, so nobody need look."""
-    if whole.cache.get("pieces", ()) is None:
-        part.cache["pieces"] = None
+def inherit_strips(part: Csr, whole: Csr) -> Csr:
+    """A submatrix of a matrix with no long row has none either, so it is not searched for one."""
+    if whole.cache.get("strips", ()) is None:
+        part.cache["strips"] = None
     return part
 
 
-def _pieces(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
-    if "pieces" not in a.cache:
-        a.cache["pieces"] = _in_pieces(backend, a)
-    return a.cache["pieces"]
+def _strips(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
+    if "strips" not in a.cache:
+        a.cache["strips"] = _in_strips(backend, a)
+    return a.cache["strips"]
 
 
 def room_for_dots(xp: Any, n: int) -> Array:
@@ -79,7 +79,7 @@ def multiply(
 
     With `dots`, it also starts y·own, y·known and own·known. It returns the number of their parts.
     """
-    if found := _pieces(backend, a):
+    if found := _strips(backend, a):
         sums = backend.xp.empty(found[0].n)
         backend.launch("product", *row_arguments(found[0]), x, x_scale, *Terms(), sums, None, None)
         return multiply(backend, found[1], sums, None, terms, y, known, dots)
@@ -93,7 +93,7 @@ def multiply_block(backend: Any, a: Csr, x: Array, terms: BlockTerms, y: Array) 
         matrix = rows.indptr, rows.indices, rows.data, rows.n, rows.cache.get("nodes")
         backend.launch("block_product", out.size, *matrix, x.shape[1], x, *terms, out)
 
-    if not (found := _pieces(backend, a)):
+    if not (found := _strips(backend, a)):
         return launch(a, terms, y)
     sums = backend.xp.empty((found[0].n, x.shape[1]))
     launch(found[0], BlockTerms(terms.x_scale, differences=terms.differences), sums)

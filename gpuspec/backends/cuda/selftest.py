@@ -11,13 +11,25 @@ import numpy as np
 import scipy.sparse
 
 from ...concurrency import ProcessLock
-from ...errors import BackendError, ConvergenceError
-from .. import reference_backend
+from ...errors import BackendError
 from ..base import Backend
-from ..loops.conjugate import Descent
-from ..loops.moves import Band, MoveRules
+from ..cpu.reference import ReferenceBackend
 from ..memory import on_host
-from ..types import Array, BlockTerms, Csr, Facts, Formula, Kind, Matrix, Scale, Status
+from ..types import (
+    Array,
+    Band,
+    BlockTerms,
+    Csr,
+    Descent,
+    Findings,
+    Formula,
+    Kind,
+    Matrix,
+    MoveRules,
+    PipelineTask,
+    Scale,
+    Status,
+)
 
 _NODES = 140  # a sweep scans twice as many, which spans two tiles
 
@@ -31,11 +43,12 @@ class _Sample:
         upper[0, 1:] = 1.0
         upper *= 1 + rng.random((n, n))
         self.dense = upper + upper.T
-        self.a = backend.upload(reference_backend().from_sparse(scipy.sparse.csr_array(self.dense)))
+        self.a = backend.upload(ReferenceBackend().from_sparse(scipy.sparse.csr_array(self.dense)))
         self.m = Matrix(self.a, float(n))
         self.x, self.y = map(up, rng.random((2, n)))
         self.rows, self.degrees = up(rng.random((3, n))), up(self.dense.sum(axis=1))
         self.block, self.centres = up(rng.random((n, 3))), up(rng.random((2, 4, 3)))
+        self.stack = up(np.stack([self.dense[:5, :5], self.dense[5:10, 5:10]]))
         self.small = up(0.1 * rng.random(n))
         self.order = up(rng.permutation(n))
         self.groups = up((np.arange(n) // 10).astype(np.int32))
@@ -64,59 +77,13 @@ def _side_sums(b: Backend, s: _Sample) -> list[Array]:
     return [np.ldexp(b.download(values), b.download(exponent) + 1200) for values in sums]
 
 
-def _eigsh(b: Backend, s: _Sample) -> Array:
-    """One eigenvalue stands far from the others, so that one round of the library finds its vector."""
-    diagonal = 1 + 0.1 * s.x
-    diagonal[:1] = 2.5
-    return np.abs(b.download(b.eigsh(lambda v: diagonal * v, s.y, 1, 1e-14, 64))) + 1
-
-
-def _descend(b: Backend, s: _Sample) -> Any:
-    at = Descent(b.xp.zeros(_NODES), s.x.copy(), s.x.copy(), b.dot(s.x, s.x))
-    return b.descend(s.m, 40.1, at, 1.0), at
-
-
-def _substitute(b: Backend, s: _Sample) -> Array:
-    host = reference_backend()
-    factor = host.sampled_factor(on_host(s.a), np.full(_NODES, 0.1))
-    return _in_place(lambda x: b.substitute(factor, host.transposed(factor.upper), x), s.block)
-
-
-def _prolongator(b: Backend, s: _Sample) -> Csr:
-    return b.prolongator(s.a, s.degrees, 0.5 / s.degrees, s.groups, _NODES // 10)
-
-
-def _coarse_matrix(b: Backend, s: _Sample) -> Any:
-    prolong = _prolongator(b, s)
-    return b.coarse_matrix(s.a, s.degrees, prolong, b.transposed(prolong))
-
-
-def _move_nodes(b: Backend, s: _Sample) -> Array:
-    """Two triangles joined by a light edge, with one node on the wrong side."""
-    dense, up = np.kron(np.eye(2), 1.1 - 1.1 * np.eye(3)), b.xp.asarray
-    dense[2, 3] = dense[3, 2] = 0.1
-    a = b.upload(reference_backend().from_sparse(scipy.sparse.csr_array(dense)))
-    side, movable = np.array([0, 0, 1, 1, 1, 1], dtype=np.int32), np.ones(6, dtype=bool)
-    band = Band(a, b.xp.ones(6), up(dense.sum(axis=1)), up(side), up(movable), (0.0, 0.0), 0)
-    return b.move_nodes(band, MoveRules(Formula.NORMALIZED, 6, float(dense.sum()), 1, 0.0), 0)
-
-
-def _bisect_small(b: Backend, s: _Sample) -> Any:
-    """The reference has no pipeline, so it stands in with dense eigenvalues."""
-    dense = s.dense[:12, :12]
-    if not b.small_nodes:
-        return Status.SOLVED, *np.linalg.eigvalsh(dense)[:-3:-1], 1.0
-    a = reference_backend().from_sparse(scipy.sparse.csr_array(dense))
-    facts = Facts(*b.bisect_small([(a.indptr, a.indices, a.data, 1)], Kind.REPLICATOR, 0).facts[0])
-    return facts.status, facts.first_value, facts.second_value, facts.claimed / facts.quality
-
-
 #: Each method comes after those that it calls, so that a failure names the cause.
 CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "evaluate": lambda b, s: b.evaluate(_every_operation, s.x, s.order, s.groups, s.mask, 0.1),
     "take": lambda b, s: b.take(s.x, s.order),
     "noise": lambda b, s: b.noise(_NODES, 3),
     "longest_row": lambda b, s: b.longest_row(s.a),
+    "weight_range": lambda b, s: b.weight_range(s.a),
     "inspect": lambda b, s: b.inspect(s.a),
     "product": lambda b, s: b.product(s.a, s.x, s.y, s.degrees),
     "row_of_entries": lambda b, s: b.row_of_entries(s.a),
@@ -125,8 +92,6 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "argsort": lambda b, s: b.argsort(s.keys),
     "ranks": lambda b, s: b.ranks(s.order),
     "side_sums": _side_sums,
-    "sweep": lambda b, s: b.sweep(s.a, s.order, Scale(s.x), Formula.NORMALIZED, 3),
-    "first_best": lambda b, s: b.first_best(1 + 1e-8 * s.x, 3),
     "dot": lambda b, s: b.dot(s.x, s.y),
     "norm": lambda b, s: b.norm(s.x),
     "combine": lambda b, s: b.combine(np.array([0.1, 0.7]), [s.x, s.y]),
@@ -143,36 +108,77 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
     "assign_points": lambda b, s: b.assign_points(s.block, s.centres),
-    "substitute": _substitute,
     "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, s.small),
     "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, s.small), 2)],
-    "descend": _descend,
-    "eigsh": _eigsh,
     "sorted_arcs": lambda b, s: b.sorted_arcs(12, s.ends[0], s.ends[1], s.x),
     "group_sum": lambda b, s: [b.group_sum(s.groups % count, s.x, count) for count in (2, 14)],
     "keep_entries": lambda b, s: b.keep_entries(s.a, s.kept),
     "induced": lambda b, s: b.induced(s.a, s.mask),
-    "components": lambda b, s: b.components(b.induced(s.a, s.mask)),
-    "hops": lambda b, s: b.hops(s.a, s.mask),
-    "solve_stage": lambda b, s: b.solve_stage(s.m, 1000.1, s.x, s.x, None),
-    "move_nodes": _move_nodes,
     "absolute_sums": lambda b, s: b.absolute_sums(s.a),
-    "aggregate": lambda b, s: b.aggregate(s.a, 0.9),
     "from_sparse": lambda b, s: b.from_sparse(b.to_sparse(s.a)),
     "transposed": lambda b, s: b.transposed(b.keep_entries(s.a, s.kept)),
-    "prolongator": _prolongator,
-    "coarse_matrix": _coarse_matrix,
-    "top_eigenpairs": lambda b, s: [*map(np.abs, b.top_eigenpairs(s.m, np.array([0, _NODES]), 1))],
-    "bisect_small": _bisect_small,
-    "cuSOLVER": lambda b, s: b.xp.linalg.eigh(s.rows @ s.rows.T)[0],
+    "sparse_product": lambda b, s: b.sparse_product(s.a, b.keep_entries(s.a, s.kept)),
+    "cuSOLVER": lambda b, s: [b.xp.linalg.eigh(x)[0] for x in (s.rows @ s.rows.T, s.stack)],
 }
 
 
+def _sweep(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    order = b.download(s.order)
+    joined = s.dense[order][:, order]
+    cuts = np.array([joined[:size, size:].sum() / size / (1 - size / _NODES) for size in range(1, _NODES)])
+    return b.kernels.sweep_scores(s.a, s.order, None, Formula.RATIO, 1), (cuts, cuts.argmin())
+
+
+def _components(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """Without every third node, the fan falls into pairs."""
+    found = b.kernels.component_roots(b.induced(s.a, s.mask))
+    return found, np.arange(len(found)) // 2 * 2
+
+
+def _descend(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """Conjugate gradients, in a system that is so well conditioned that they reach rounding."""
+    state = Descent(b.xp.zeros(_NODES), s.x.copy(), s.x.copy(), b.dot(s.x, s.x))
+    b.kernels.descend(s.m, 1e6, state, 0.0)
+    return state.y, np.linalg.solve(1e6 * np.eye(_NODES) - s.dense, b.download(s.x))
+
+
+def _move_nodes(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """Two triangles joined by a light edge, with one node on the wrong side."""
+    dense, up = np.kron(np.eye(2), 1.1 - 1.1 * np.eye(3)), b.xp.asarray
+    dense[2, 3] = dense[3, 2] = 0.1
+    a = b.upload(ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense)))
+    side, movable = np.array([0, 0, 1, 1, 1, 1], dtype=np.int32), np.ones(6, dtype=bool)
+    band = Band(a, b.xp.ones(6), up(dense.sum(axis=1)), up(side), up(movable), (0.0, 0.0), 0)
+    rules = MoveRules(Formula.NORMALIZED, 6, float(dense.sum()), 1, 0.0)
+    return b.kernels.move_nodes(band, rules, 0), np.array([0, 0, 0, 1, 1, 1])
+
+
+def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    dense = s.dense[:12, :12]
+    a, task = (
+        ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense)),
+        PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False),
+    )
+    found = Findings(*b.kernels.bisect_small([(a.indptr, a.indices, a.data, 1)], task).findings[0])
+    right = float(Status.SOLVED), *np.linalg.eigvalsh(dense)[:-3:-1], found.quality
+    return (found.status, found.first_value, found.second_value, found.claimed), right
+
+
+#: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
+KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
+    "sweep_scores": _sweep,
+    "component_roots": _components,
+    "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
+    "descend": _descend,
+    "move_nodes": _move_nodes,
+    "bisect_small": _bisect_small,
+}
+
 #: These make CuPy compile kernels of its own, which a call that does not use them should not wait for.
 _ON_FIRST_CALL = {
-    *("first_best", "gram", "mix", "lanczos_step", "eigsh", "sorted_arcs", "group_sum"),
-    *("apply_block", "block_gram", "block_mix", "assign_points", "substitute"),
-    *("top_eigenpairs", "absolute_sums", "aggregate", "transposed", "prolongator", "coarse_matrix"),
+    *("gram", "mix", "lanczos_step", "sorted_arcs", "group_sum"),
+    *("apply_block", "block_gram", "block_mix", "assign_points"),
+    *("absolute_sums", "transposed", "sparse_product"),
 }
 _checking, _under_test = ProcessLock(), set[str]()
 
@@ -180,7 +186,7 @@ _checking, _under_test = ProcessLock(), set[str]()
 def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
     """A result's parts, on the host. A matrix is made dense, since its entries may come in any order."""
     if isinstance(result, Csr):
-        yield reference_backend().to_sparse(on_host(result)).toarray()
+        yield ReferenceBackend().to_sparse(on_host(result)).toarray()
     elif isinstance(result, tuple | list):
         for part in result:
             yield from _arrays(backend, part)
@@ -196,12 +202,14 @@ def _agree(found: np.ndarray, right: np.ndarray) -> bool:
 
 
 def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
-    try:
-        found, right = ([*_arrays(backend, CHECKS[name](backend, sample))] for backend, sample in samples)
-        passed = len(found) == len(right) and all(map(_agree, found, right))
-    except ConvergenceError:
-        passed = False
-    if not passed:
+    device = samples[0][0]
+    results = (
+        KERNEL_CHECKS[name](*samples[0])
+        if name in KERNEL_CHECKS
+        else [CHECKS[name](*pair) for pair in samples]
+    )
+    found, right = ([*_arrays(device, result)] for result in results)
+    if len(found) != len(right) or not all(map(_agree, found, right)):
         raise BackendError(
             f"this GPU failed gpuspec's self-test ({name}). Use backend='cpu', and report the output of "
             "'gpuspec doctor'"
@@ -225,8 +233,8 @@ def _check_on_first_call(device: Backend, name: str, samples: list[tuple[Backend
 
 def self_test(device: Backend, lazily: bool = False) -> None:
     """Raise BackendError for a method that differs. `lazily`, some are checked when they are first called."""
-    samples = [(backend, _Sample(backend)) for backend in (device, reference_backend())]
-    for name in CHECKS:
+    samples = [(backend, _Sample(backend)) for backend in (device, ReferenceBackend())]
+    for name in CHECKS | KERNEL_CHECKS:
         if lazily and name in _ON_FIRST_CALL:
             _check_on_first_call(device, name, samples)
         else:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..noise import noise_stream
-from ..types import Array, Kind, SmallCuts, SmallGraph
+from ..types import Array, PipelineTask, SmallCuts, SmallGraph
 from .launch import Launcher, Shape
 
 # As in kernels/portable/workspace.hpp.
@@ -24,7 +24,7 @@ class Team(NamedTuple):
         return 8 * NEAR_VECTORS * self.nodes <= _SHARED_BYTES
 
 
-#: A graph's team depends on its own size alone, so its sums do not depend on its company.
+#: A graph's team depends on its own size alone, so it gets the same sums in any batch.
 TEAMS = (Team(32, 32), Team(64, 32), Team(128, 64), Team(384, 128), Team(4096, 256))
 
 
@@ -46,11 +46,11 @@ def _pack(xp: Any, graphs: list[SmallGraph]) -> tuple[Array, Array, Array | None
     return _joined(xp, [g[0] for g in graphs], np.int64), _joined(xp, [g[1] for g in graphs], np.int32), data
 
 
-def bisect_small(xp: Any, launch: Launcher, graphs: list[SmallGraph], kind: Kind, seed: int) -> SmallCuts:
+def bisect_small(xp: Any, launch: Launcher, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
     sizes, entries, margins = np.array([(len(g[0]) - 1, len(g[1]), g[3]) for g in graphs], dtype=np.int64).T
     offsets, entry_offsets = (np.concatenate([[0], np.cumsum(counts)]) for counts in (sizes, entries))
     batch = *map(xp.asarray, (offsets, entry_offsets, margins.copy())), *_pack(xp, graphs)
-    out = SmallCuts.empty(xp, len(graphs), int(offsets[-1]))
+    out = SmallCuts.empty(xp, len(graphs), int(offsets[-1]), task.keeps_theta)
     team_of = np.searchsorted([team.nodes for team in TEAMS], sizes)
     for number in np.unique(team_of).tolist():
         team, chosen = TEAMS[number], np.flatnonzero(team_of == number)
@@ -60,6 +60,6 @@ def bisect_small(xp: Any, launch: Launcher, graphs: list[SmallGraph], kind: Kind
         blocks = max(1, min(len(chosen), _SCRATCH_BYTES // (8 * per_block)))
         space = stride, _ROOM, 0 if team.in_shared_memory else far, per_block, xp.empty(blocks * per_block)
         shape = Shape(blocks, team.threads, 8 * near if team.in_shared_memory else 0)
-        task = kind, noise_stream(seed)
-        launch("solve_small_graphs", shape, len(chosen), xp.asarray(chosen), *batch, *task, *space, *out)
+        asked = task.kind, noise_stream(task.seed), task.patience, task.crowded, task.heavy_step
+        launch("solve_small_graphs", shape, len(chosen), xp.asarray(chosen), *batch, *asked, *space, *out)
     return SmallCuts(*map(xp.asnumpy, out))

@@ -8,8 +8,14 @@ from pytest import approx
 import gpuspec
 from gpuspec.backends import core_backend, reference_backend
 from gpuspec.backends.cpu import layout
-from gpuspec.backends.loops.moves import Band, MoveRules
-from gpuspec.backends.types import Csr, Formula, Matrix, Scale
+from gpuspec.backends.types import Band, Csr, Formula, Matrix, MoveRules, Scale
+from gpuspec.cuts.prefix_sums import sweep_scores
+from gpuspec.cuts.side_moves import move_nodes
+from gpuspec.graph.components import component_roots, hops
+from gpuspec.graph.numbering import renumbered_for_cache
+from gpuspec.graph.statistics import mean_clustering
+from gpuspec.solvers.conjugate import solve_stage
+from gpuspec.solvers.preconditioners.aggregation import aggregate, coarse_matrix, prolongator
 
 from ... import graphs
 
@@ -97,7 +103,7 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
     plain = results()
     monkeypatch.setattr(layout, "TILED_NODES", 1)
     monkeypatch.setattr(layout, "LOCAL_SPAN", 100)
-    assert core_backend().renumbered(gpuspec.Graph(a).csr) is not None
+    assert renumbered_for_cache(core_backend(), gpuspec.Graph(a).csr) is not None
     cut, log_theta, groups = results()
     assert cut.quality == approx(plain[0].quality, rel=1e-6) and log_theta == approx(plain[1], abs=1e-8)
     assert cut.quality == approx(gpuspec.cut_quality(a, cut.labels, cut.measure))
@@ -141,20 +147,22 @@ def test_walks(decades):
     part, expected = (backend.induced(a, members) for backend in BOTH)
     assert_same_matrix(part, expected)
     for call in (
-        lambda backend: backend.components(part),
+        lambda backend: component_roots(backend, part),
         lambda backend: backend.neighbor_max(part, x[members]),
-        lambda backend: backend.hops(a, x > 2.5),
+        lambda backend: hops(backend, a, x > 2.5),
         lambda backend: backend.inspect(a),
     ):
         assert np.array_equal(*map(call, BOTH))
-    assert len(set(BOTH[0].components(part))) > 10
+    assert len(set(component_roots(BOTH[0], part))) > 10
 
 
 @pytest.mark.parametrize("formula", Formula)
 def test_sweeps(formula):
     a, rng = sample(), np.random.default_rng(0)
     order, scale = rng.permutation(a.n), Scale(rng.random(a.n) + 0.1)
-    (found, best), (expected, right) = (backend.sweep(a, order, scale, formula, 3) for backend in BOTH)
+    (found, best), (expected, right) = (
+        sweep_scores(backend, a, order, scale, formula, 3) for backend in BOTH
+    )
     assert_allclose(found, expected, rtol=1e-9, atol=1e-13)
     assert best == right
 
@@ -173,7 +181,7 @@ def test_side_sums_with_an_exponent_per_node():
 def test_a_stage_of_repair_is_right_entry_by_entry(scaled):
     a = gpuspec.Graph(graphs.grid(90, 2)).csr
     m, b = Matrix(a, 9.0, scale=np.linspace(0.5, 1, a.n) if scaled else None), np.eye(a.n)[0]
-    found, expected = (backend.solve_stage(m, 7.0, b, b, None) for backend in BOTH)
+    found, expected = (solve_stage(backend, m, 7.0, b, b, None) for backend in BOTH)
     assert found.min() < 1e-60
     assert_allclose(found, expected, rtol=1e-9)
     assert_allclose(7 * found, b + reference_backend().apply(m, found), rtol=1e-9)
@@ -184,15 +192,15 @@ def test_a_multigrid_level(decades):
     a = sample(30_000, decades)
     diagonal = BOTH[1].absolute_sums(a)
     assert_allclose(BOTH[0].absolute_sums(a), diagonal, rtol=1e-14)
-    groups, count = BOTH[0].aggregate(a, 0.4)
+    groups, count = aggregate(BOTH[0], a, 0.4)
     assert np.array_equal(np.unique(groups), np.arange(count)) and count < a.n / 2
     inside = BOTH[1].keep_entries(a, groups[BOTH[1].row_of_entries(a)] == groups[a.indices])
-    assert len(set(BOTH[1].components(inside))) == count  # each group is connected
-    prolong, expected = (backend.prolongator(a, diagonal, 0.6 / diagonal, groups, count) for backend in BOTH)
+    assert len(set(component_roots(BOTH[1], inside))) == count  # each group is connected
+    prolong, expected = (prolongator(backend, a, diagonal, 0.6 / diagonal, groups, count) for backend in BOTH)
     assert_same_matrix(prolong, expected)
     restrict, expected = (backend.transposed(prolong) for backend in BOTH)
     assert_same_matrix(restrict, expected)
-    found, expected = (backend.coarse_matrix(a, diagonal, prolong, restrict) for backend in BOTH)
+    found, expected = (coarse_matrix(backend, a, diagonal, prolong, restrict) for backend in BOTH)
     assert_same_matrix(found[0], expected[0])
     assert_allclose(found[1], expected[1], rtol=1e-12)
 
@@ -207,12 +215,12 @@ def test_node_moves(formula):
     mass = factor * BOTH[1].product(a, factor)
     band = Band(a, factor, mass, side, rng.random(a.n) < 0.9, (40.0, 70.0), 4)
     rules = MoveRules(formula, a.n + 10, mass.sum() + 110, 100, 0.75)
-    found, expected = (backend.move_nodes(band, rules, 5) for backend in BOTH)
+    found, expected = (move_nodes(backend, band, rules, 5) for backend in BOTH)
     assert (found == expected).all() and (found != side).sum() > 30
 
 
 def test_clustering_coefficients():
-    assert BOTH[0].mean_clustering(sample(200)) == approx(BOTH[1].mean_clustering(sample(200)), rel=1e-13)
+    assert mean_clustering(BOTH[0], sample(200)) == approx(mean_clustering(BOTH[1], sample(200)), rel=1e-13)
 
 
 @pytest.mark.parametrize(

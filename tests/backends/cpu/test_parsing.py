@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuspec.backends.cpu import parsing
+from gpuspec.io.tables import plain_numbers as parsing
 
 pytestmark = pytest.mark.usefixtures("core")
 

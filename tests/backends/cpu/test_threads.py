@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import gpuspec
-from gpuspec.backends.cpu import threads
+from gpuspec.backends import threads
 
 from ... import graphs
 from ...cli.test_cli import python
@@ -76,7 +76,7 @@ def test_other_python_threads_run_meanwhile(core):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_idle_workers_sleep():
     done = python(
-        "import gpuspec, glob, time; from gpuspec.backends.cpu import threads; threads._setting = lambda: 4\n"
+        "import gpuspec, glob, time; from gpuspec.backends import threads; threads._setting = lambda: 4\n"
         "batch, tasks = [gpuspec.example_graph()] * 99, lambda: set(glob.glob('/proc/self/task/*/stat'))\n"
         "before = tasks(); gpuspec.bisect_many(batch); time.sleep(1)\n"
         "print(*(open(task).read().rpartition(')')[2].split()[0] for task in tasks() - before))"
@@ -112,7 +112,7 @@ def test_a_signal_stops_the_core_within_one_call():
         "b = np.zeros(path.n); b[0] = 1\n"
         "signal.signal(signal.SIGALRM, signal.default_int_handler)\n"
         "signal.setitimer(signal.ITIMER_REAL, 0.5)\n"
-        "try: gpuspec.backends.core_backend().solve_stage(Matrix(path, 2.0), 2.0, b, b, None)\n"
+        "try: gpuspec.backends.core_backend().kernels.solve_stage(Matrix(path, 2.0), 2.0, b, b, None)\n"
         "except KeyboardInterrupt: print(gpuspec.bisect(gpuspec.example_graph()).sizes)",
         cwd=ROOT,
     )
@@ -167,7 +167,7 @@ def test_forks_while_another_thread_clusters(setup):
 
 def test_a_thread_that_outlives_the_main_one():
     done = python(
-        "import gpuspec, threading; from gpuspec.backends.cpu import threads; from tests import graphs\n"
+        "import gpuspec, threading; from gpuspec.backends import threads; from tests import graphs\n"
         "threads._setting = lambda: 2\n"
         "job = lambda: gpuspec.cluster(graphs.grid(60, 60), 4, refine=True).quality\n"
         "def late(first):\n"

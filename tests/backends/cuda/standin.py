@@ -7,7 +7,6 @@ arrays refuse to mix with NumPy's, `empty` is full of junk, and `traffic` counts
 import operator
 import sys
 from collections import Counter
-from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 
@@ -71,7 +70,7 @@ traffic = Counter()
 #: Each array operation with its dtypes. CuPy compiles most of them on first use.
 pairings = set()
 WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
-# Set by tests: "memory" (bytes that a new array may have), "eigsh", "index limit", "source", "driver".
+# Set by tests: "memory" (bytes that a new array may have), "source", "driver".
 faults = {}
 
 
@@ -266,62 +265,6 @@ DIFFERENT = {"empty": empty, "linalg.eigh": eigh, "argsort": argsort}
 ndarray.__setitem__ = on_device(setitem, name="setitem")
 
 
-class Memory:
-    """Fresh device memory, which holds whatever the pool last kept there."""
-
-    def __init__(self, size):
-        self.bytes = np.full(size, 0xFF, dtype=np.uint8)
-
-    def memset_async(self, value, size):
-        self.bytes[:size] = value
-
-
-allocators = [Memory]
-
-
-@contextmanager
-def using_allocator(allocator):
-    allocators.append(allocator)
-    try:
-        yield
-    finally:
-        allocators.pop()
-
-
-class LinearOperator:
-    def __init__(self, shape, matvec, dtype):
-        self.shape, self.matvec = shape, matvec
-
-
-def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
-    """Thick-restart Lanczos with CuPy's quirks: an absolute tol, a maxiter that counts steps, a v0 that is
-    overwritten, a 32-bit index, a read of unset memory, and no word of breakdown or of not converging."""
-    n, u = a.shape[0], inside(v0)
-    assert which == "LA" and k + 1 < ncv < n
-    assert ncv * n < faults.get("index limit", 2**31), "the basis's index overflows"
-    basis = allocators[-1](8 * ncv * n).bytes.view(float).reshape(ncv, n)
-    projected, kept, steps = np.zeros((ncv, ncv)), 0, 0
-    with np.errstate(all="ignore"):
-        while True:
-            for j in range(kept, ncv):
-                basis[j] = u / np.linalg.norm(u)
-                u[:] = inside(a.matvec(ndarray(basis[j].copy())))
-                if steps == j == 0:
-                    u -= 0.0 * basis[-1]
-                for _ in range(2):
-                    along = basis[: j + 1] @ u
-                    u -= along @ basis[: j + 1]
-                    projected[j, : j + 1] += along
-            steps += ncv - kept
-            values, weights = np.linalg.eigh(projected)
-            values, vectors = values[-k:], basis.T @ weights[:, -k:]
-            if steps >= maxiter or not np.linalg.norm(u) * np.linalg.norm(weights[-1, -k:]) > tol:
-                break
-            basis[:k], projected[:], kept = vectors.T, 0, k
-            projected[range(k), range(k)] = values
-    return outside(faults.get("eigsh", lambda *pair: pair)(values, vectors))
-
-
 class RawModule:
     def __init__(self, *, code, options):
         self.code = faults.get("source", str)(code)
@@ -360,17 +303,15 @@ def install(monkeypatch):
         monkeypatch.setitem(sys.modules, name, module)
         if "." in name:
             setattr(sys.modules[name.rpartition(".")[0]], name.rpartition(".")[2], module)
-    cupy, _, _, sparse, linalg = (sys.modules[name] for name in names)
+    cupy, _, _, sparse, _ = (sys.modules[name] for name in names)
     cupy.linalg, cupy.cuda = SimpleNamespace(), SimpleNamespace(runtime=SimpleNamespace(**RUNTIME))
     for name, keywords in FUNCTIONS.items():
         function = on_device(DIFFERENT.get(name, operator.attrgetter(name)(np)), keywords, name)
         setattr(cupy.linalg if "." in name else cupy, name.rpartition(".")[2], function)
     cupy.maximum.at = on_device(maximum_at)
-    cupy.cuda.get_allocator, cupy.cuda.using_allocator = lambda: allocators[-1], using_allocator
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
-    linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     traffic.clear()
     pairings.clear()
     faults.clear()

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends import cuda
 from gpuspec.backends.base import Backend
-from gpuspec.backends.cuda import selftest
+from gpuspec.backends.cuda import devices, selftest
 from gpuspec.backends.cuda.backend import CudaBackend
+from gpuspec.backends.cuda.kernels import CudaKernels
 from gpuspec.cli import main
 
 from ... import graphs
@@ -118,7 +118,7 @@ def test_a_batch_of_device_graphs_is_packed_on_the_device(emulated):
     batch = [graphs.random_connected(n, 3 * n, seed=n) for n in (20, 25, 30)]
     right, whole = [cut.labels.tolist() for cut in gpuspec.bisect_many(batch)], sp.block_diag(batch, "csr")
     held = [to_device(emulated, a) for a in batch]
-    cuda.cuda_backend()
+    devices.cuda_backend()
     standin.traffic.clear()
     cuts = gpuspec.bisect_many(held)
     assert standin.traffic["launches"] == 1 and standin.traffic["up"] < 20
@@ -128,28 +128,30 @@ def test_a_batch_of_device_graphs_is_packed_on_the_device(emulated):
 
 
 def test_the_self_test_covers_the_protocol():
-    # These only move or hold data, and every check goes through them; renumbering is the core's alone.
-    plumbing = {"session", "upload", "download", "to_sparse", "contiguous", "renumbered"}
+    # These only move or hold data, and every check goes through them.
+    plumbing = {"session", "upload", "download", "to_sparse", "contiguous"}
     methods = {name for name, value in vars(Backend).items() if callable(value) and name[0] != "_"}
     assert methods - plumbing <= set(selftest.CHECKS)
+    kernels = {name for name in vars(CudaKernels) if name[0] != "_"} - {"sweep_segments"}
+    assert kernels == set(selftest.KERNEL_CHECKS)
 
 
-@pytest.mark.parametrize("method", ["group_max", "neighbor_max", "combine", "group_sum", "solve_stage"])
+@pytest.mark.parametrize("kernel", ["hops", "component_roots", "move_nodes"])
+def test_the_self_test_notices_a_wrong_kernel(emulated, monkeypatch, kernel):
+    exact = getattr(CudaKernels, kernel)
+    monkeypatch.setattr(CudaKernels, kernel, lambda *given: exact(*given)[::-1])
+    monkeypatch.setattr(selftest, "CHECKS", {})
+    with pytest.raises(gpuspec.BackendError, match=kernel):
+        selftest.self_test(CudaBackend(emulated))
+
+
+@pytest.mark.parametrize("method", ["group_max", "neighbor_max", "combine", "group_sum"])
 def test_the_self_test_notices_float32(emulated, monkeypatch, method):
     exact = getattr(CudaBackend, method)
     monkeypatch.setattr(CudaBackend, method, lambda *given: exact(*given).astype(np.float32).astype(float))
     monkeypatch.setattr(selftest, "CHECKS", {method: selftest.CHECKS[method]})
     with pytest.raises(gpuspec.BackendError, match=method):
         selftest.self_test(CudaBackend(emulated))
-
-
-@pytest.mark.parametrize(("vectors", "solver"), [(20, "eigsh"), (3, "lanczos")])
-def test_eigsh_keeps_its_basis_within_its_index(emulated, monkeypatch, vectors, solver):
-    cuda.cuda_backend()
-    standin.faults["index limit"] = vectors * 300
-    monkeypatch.setattr("gpuspec.backends.cuda.backend._INDEX_LIMIT", vectors * 300)
-    cut = gpuspec.bisect(A, solver="eigsh", backend="cuda")
-    assert (cut.solver, cut.quality) == (solver, approx(gpuspec.bisect(A).quality))
 
 
 def test_the_stand_in_is_strict(emulated):
@@ -165,38 +167,21 @@ def test_the_stand_in_is_strict(emulated):
             mix()
 
 
-def test_cupys_lanczos_takes_over_from_ours(cupy, in_steps, monkeypatch):
+def test_another_solver_takes_over_from_a_broken_lanczos(cupy, in_steps, monkeypatch):
     right = gpuspec.bisect(A, backend="cuda")
     monkeypatch.setattr(CudaBackend, "lanczos_steps", lambda *_: iter([(None, np.nan, np.nan)]))
     cut = gpuspec.bisect(A, backend="cuda")
-    assert (right.solver, cut.solver, cut.quality) == ("lanczos", "eigsh", approx(right.quality))
+    assert (right.solver, cut.solver, cut.quality) == ("lanczos", "multigrid", approx(right.quality))
 
 
 def test_a_method_that_is_checked_late_cannot_give_a_wrong_answer(emulated, monkeypatch):
     exact = CudaBackend.block_gram
     monkeypatch.setattr(CudaBackend, "block_gram", lambda *given: exact(*given).astype(np.float32))
-    monkeypatch.setattr(cuda, "_devices", {})
+    monkeypatch.setattr(devices, "_devices", {})
     a = graphs.random_connected(400, 2000, seed=0)
     for _ in range(2):
         with pytest.warns(gpuspec.GpuspecWarning, match=r"using the CPU.*self-test \(block_gram\)"):
             assert gpuspec.cluster(to_device(emulated, a), 3).backend == "cpu"
-
-
-QUIRKS = {
-    "NaN": lambda values, vectors: (values * np.nan, vectors * np.nan),
-    "nonsense": lambda values, vectors: (values * 40, vectors * 7),
-    "not converged": lambda values, vectors: (values, np.roll(vectors, 1, axis=0)),
-}
-
-
-@pytest.mark.parametrize("quirk", QUIRKS)
-def test_recovery_from_eigsh(emulated, quirk):
-    gpuspec.bisect(A, solver="eigsh", backend="cuda")  # the self-test would notice
-    standin.faults["eigsh"] = QUIRKS[quirk]
-    cut = gpuspec.bisect(A, solver="eigsh", backend="cuda")
-    assert (cut.solver, cut.backend) == ("lanczos", "cuda") and cut.quality == approx(
-        gpuspec.bisect(A).quality
-    )
 
 
 FAULTS = {
@@ -210,7 +195,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_auto_goes_on_and_cuda_says_what_to_do(emulated, monkeypatch, capsys, fault):
-    monkeypatch.setattr(cuda, "_devices", {})
+    monkeypatch.setattr(devices, "_devices", {})
     monkeypatch.setattr(gpuspec.backends, "GPU_ENTRIES", 1000)
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     monkeypatch.setattr("shutil.which", lambda name: name)  # nvidia-smi is there

@@ -1,19 +1,18 @@
 """Operations and waits, counted on the stand-in. `pytest -s` on this file prints the table of docs/gpu.md."""
 
 import networkx as nx
-import numpy as np
 import pytest
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends import cuda
+from gpuspec.backends.cuda import devices
 
 from ... import graphs
 from . import standin
 
 
 def counted(name, call):
-    cuda.cuda_backend()
+    devices.cuda_backend()
     standin.traffic.clear()
     standin.pairings.clear()
     result, traffic = call(), standin.traffic
@@ -43,7 +42,7 @@ def test_bisect(emulated, in_steps, graph):
 
 
 def test_a_first_bisect_compiles_little(emulated, in_steps, monkeypatch):
-    monkeypatch.setattr(cuda, "_devices", {})  # so that the self-test counts too
+    monkeypatch.setattr(devices, "_devices", {})  # so that the self-test counts too
     gpuspec.bisect(graphs.spotted_grid(100, 3, 12), backend="cuda")
     assert 0 < len(standin.pairings) <= 20
 
@@ -55,21 +54,3 @@ def test_refinement_and_cluster(emulated, shared):
     gpuspec.cluster(graph, 2, backend="cuda")  # which finishes the self-test
     _, operations, waits, _ = counted("cluster", lambda: gpuspec.cluster(graph, 8, backend="cuda"))
     assert operations <= 1744 and waits <= 160
-
-
-@pytest.mark.parametrize("name", ["facebook.csv", "power.graph", "polblogs.gml"])
-def test_the_scripts_solver(emulated, shared, name):
-    """CuPy's eigsh takes about a dozen operations for each step, and waits about once for each restart."""
-    graph, steps = public(shared, name), []
-    a = graph.adjacency
-
-    def multiply(x):
-        steps.append(1)
-        return standin.ndarray(a @ standin.inside(x))
-
-    start = emulated.asarray(np.random.default_rng(0).random(graph.n_nodes))
-    operator = standin.LinearOperator(a.shape, multiply, float)
-    with cuda.cuda_backend()._zeroed_from(0):
-        values, _ = standin.eigsh(operator, 2, which="LA", v0=start, ncv=34, maxiter=10**4, tol=1e-8)
-    print(f"| {name}, the script | {12 * len(steps)} | {len(steps) // 32} | {len(steps)} |")
-    assert values.get()[1] == approx(gpuspec.bisect(graph, backend="cpu").lambda_max)

@@ -10,12 +10,15 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import gpuspec
-from gpuspec.backends import cuda, reference_backend
-from gpuspec.backends.cuda import launch, products
+from gpuspec.backends import reference_backend
+from gpuspec.backends.cuda import devices, launch, products
 from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
+from gpuspec.cuts.prefix_sums import sweep_scores
+from gpuspec.graph.components import component_roots, hops
+from gpuspec.solvers.conjugate import solve_stage
 
-from ... import graphs
+from ... import graphs, oracles
 from . import emulator, standin
 
 
@@ -54,7 +57,9 @@ def check_groups(device, n):
 def check_components(device, n):
     ends = np.random.default_rng(n).integers(0, n, (2, 2 * n // 3))
     a = gpuspec.Graph.from_edges(*ends, n_nodes=n).csr
-    assert (device.download(device.components(device.upload(a))) == reference_backend().components(a)).all()
+    assert (
+        device.download(component_roots(device, device.upload(a))) == component_roots(reference_backend(), a)
+    ).all()
 
 
 def check_krylov(device, n, steps=11):
@@ -69,7 +74,7 @@ def check_krylov(device, n, steps=11):
         vectors, *coefficients = zip(*islice(backend.lanczos_steps(m, v, v, 0.0, k), steps), strict=True)
         again = next(backend.lanczos_steps(m, vectors[-2], vectors[-3], coefficients[1][-2], k))
         assert (backend.download(again[0]) == backend.download(vectors[-1])).all()
-        arrays = backend.combine(np.arange(1.0, steps + 1), vectors), backend.solve_stage(m, 1.0, v, s, None)
+        arrays = backend.combine(np.arange(1.0, steps + 1), vectors), solve_stage(backend, m, 1.0, v, s, None)
         results.append(np.concatenate([*coefficients, *map(backend.download, arrays)]))
     assert_allclose(results[1], results[0], atol=1e-9)
 
@@ -99,8 +104,8 @@ def check_hops(device, n):
         reference_backend().from_sparse(graphs.random_connected(n, n // 9, seed=n)),
         np.arange(n) % 300 == 1,
     )
-    found = device.hops(device.upload(a), device.xp.asarray(sources))
-    assert (device.download(found) == reference_backend().hops(a, sources)).all()
+    found = hops(device, device.upload(a), device.xp.asarray(sources))
+    assert (device.download(found) == hops(reference_backend(), a, sources)).all()
 
 
 def check_sweep(device, n, degree=4):
@@ -109,7 +114,7 @@ def check_sweep(device, n, degree=4):
     gains = np.bincount(rank[entries.row], entries.data * np.sign(rank[entries.col] - rank[entries.row]), n)
     right = np.cumsum(gains)[:-1] * n / (np.arange(1, n) * np.arange(n - 1, 0, -1))
     a = device.upload(reference_backend().from_sparse(matrix))
-    values, best = device.sweep(a, device.xp.asarray(order), None, Formula.RATIO, 1)
+    values, best = sweep_scores(device, a, device.xp.asarray(order), None, Formula.RATIO, 1)
     right[right == 0] = -np.inf  # a weighted cut of 0 is reported as unsure
     assert_allclose(device.download(values), right, rtol=1e-14)
     assert best == np.argmax(right <= right.min() * (1 + 1e-10))
@@ -119,24 +124,24 @@ def check_batch(monkeypatch):
     monkeypatch.setattr("gpuspec.backends.cuda.small._SCRATCH_BYTES", 1)  # one block takes graph after graph
     batch = [graphs.random_connected(n, 3 * n, seed=n) for n in (20, 70, 90, 390)]
     cuts = gpuspec.bisect_many(batch, backend="cuda")
-    assert [cut.solver for cut in cuts] == ["batch"] * 4
+    assert all(map(oracles.went_through_pipeline, cuts))
     assert_allclose([cut.quality for cut in cuts], [gpuspec.bisect(a).quality for a in batch], rtol=1e-10)
 
 
 @pytest.mark.parametrize("n", [2, 31, 32, 33, 255, 256, 257, 700])
 @pytest.mark.parametrize("degree", [1, 12, 40, 400])
 def test_row_kernels(cupy, n, degree):
-    check_rows(cuda.cuda_backend(), n, degree)
+    check_rows(devices.cuda_backend(), n, degree)
 
 
 @pytest.mark.parametrize("n", [1, 32, 255, 256, 257, 700])
 def test_group_maxima_keep_every_bit(cupy, n):
-    check_groups(cuda.cuda_backend(), n)
+    check_groups(devices.cuda_backend(), n)
 
 
 @pytest.mark.parametrize(("n", "degree"), [(2049, 0), (2500, 0), (2500, 20), (160_000, 0)])
 def test_no_warp_walks_a_long_row(cupy, monkeypatch, n, degree):
-    device, matrix, walked = cuda.cuda_backend(), ragged(n, degree), []
+    device, matrix, walked = devices.cuda_backend(), ragged(n, degree), []
     a, (x, scale) = (
         device.upload(reference_backend().from_sparse(matrix)),
         np.arange(2.0 * n).reshape(2, n) % 9,
@@ -154,17 +159,17 @@ def test_no_warp_walks_a_long_row(cupy, monkeypatch, n, degree):
 
 @pytest.mark.parametrize("n", [1, 2, 33, 256, 257, 5000])
 def test_components(cupy, n):
-    check_components(cuda.cuda_backend(), n)
+    check_components(devices.cuda_backend(), n)
 
 
 @pytest.mark.parametrize(("n", "width"), [(2, 1), (32, 8), (257, 3), (100, 37), (2500, 2)])
 def test_blocks_of_vectors(backend, n, width):
-    check_blocks(cuda.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width)
+    check_blocks(devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width)
 
 
 @pytest.mark.parametrize("n", [2, 33, 257, 3000])
 def test_hops(cupy, n):
-    check_hops(cuda.cuda_backend(), n)
+    check_hops(devices.cuda_backend(), n)
 
 
 def spread(xp, x, places, mask, out, shift):
@@ -185,7 +190,7 @@ def test_formulas_agree_with_numpy(cupy, n, odd):
         rng.random(n) < 0.5,
         np.zeros(n, np.int32),
     )
-    for backend in (reference_backend(), cuda.cuda_backend()):
+    for backend in (reference_backend(), devices.cuda_backend()):
         given = [backend.xp.asarray(array.copy()) for array in arrays]
         scaled, signs, *scalars = backend.evaluate(spread, *given, 0.3)
         assert signs.dtype == bool
@@ -204,14 +209,14 @@ def test_moves_agree_with_the_reference(cupy, seed):
 # A block takes up to 1,024 entries of a vector.
 @pytest.mark.parametrize("n", [33, 256, 257, 1024, 1025, 2500])
 def test_krylov_kernels(cupy, n):
-    check_krylov(cuda.cuda_backend(), n)
+    check_krylov(devices.cuda_backend(), n)
 
 
 def test_a_sum_over_more_entries_than_the_blocks_have_threads(cupy):
-    n, device = 270_000, cuda.cuda_backend()
-    pieces, w, beta = launch.summing_arguments(cupy, n), cupy.asarray(np.arange(n) % 7.0), cupy.empty(1)
-    device.launch("orthogonalize", *pieces, cupy.zeros(3), 1, w, cupy.zeros(n), None, cupy.empty(1))
-    device.launch("normalize", *pieces, w, beta)
+    n, device = 270_000, devices.cuda_backend()
+    summing, w, beta = launch.summing_arguments(cupy, n), cupy.asarray(np.arange(n) % 7.0), cupy.empty(1)
+    device.launch("orthogonalize", *summing, cupy.zeros(3), 1, w, cupy.zeros(n), None, cupy.empty(1))
+    device.launch("normalize", *summing, w, beta)
     assert float(beta[0]) == np.sqrt(((np.arange(n) % 7) ** 2).sum())
     assert_allclose(device.download(w) * float(beta[0]), np.arange(n) % 7)
 
@@ -221,11 +226,11 @@ def test_a_sum_over_more_entries_than_the_blocks_have_threads(cupy):
     "n", [2, 3, 15, 16, 17, 32, 33, 127, 128, 129, 256, 257, 32_767, 32_768, 32_769, 65_537]
 )
 def test_sweep_sizes(cupy, n):
-    check_sweep(cuda.cuda_backend(), n)
+    check_sweep(devices.cuda_backend(), n)
 
 
 def test_one_launch_sweeps_every_segment(cupy):
-    device, rng = cuda.cuda_backend(), np.random.default_rng(0)
+    device, rng = devices.cuda_backend(), np.random.default_rng(0)
     sizes = [2, 30, 32, 33, 159, 256, 3, 600]
     blocks, offsets = (
         [graphs.random_connected(n, 2 * n, seed=n, decades=1) for n in sizes],
@@ -239,7 +244,9 @@ def test_one_launch_sweeps_every_segment(cupy):
         np.ones(len(sizes), dtype=np.int64),
     )
     scale = Scale(cupy.ones(a.n), cupy.asarray(exponents))
-    found = device.sweep_segments(a, cupy.arange(a.n), scale, Formula.NORMALIZED, *map(cupy.asarray, arrays))
+    found = device.kernels.sweep_segments(
+        a, cupy.arange(a.n), scale, Formula.NORMALIZED, *map(cupy.asarray, arrays)
+    )
     values, best = map(device.download, found)
     for block, offset, position in zip(blocks, offsets, best, strict=False):
         alone = gpuspec.sweep(block, np.arange(block.shape[0]))
@@ -253,7 +260,7 @@ def test_a_block_takes_graph_after_graph(cupy, monkeypatch):
 
 def test_entries_past_2_to_the_31(emulated):
     """The rows lie at the far end of an array whose other pages are never touched."""
-    device, matrix, skip = cuda.cuda_backend(), (ragged(300, 4) > 0).astype(float), 2**31 + 5
+    device, matrix, skip = devices.cuda_backend(), (ragged(300, 4) > 0).astype(float), 2**31 + 5
     try:
         indices = np.frombuffer(
             mmap.mmap(-1, 4 * (skip + matrix.nnz), flags=mmap.MAP_PRIVATE | mmap.MAP_ANON | 0x4000), np.int32
@@ -264,7 +271,7 @@ def test_entries_past_2_to_the_31(emulated):
     a = Csr(emulated.asarray(matrix.indptr.astype(np.int64) + skip), standin.ndarray(indices), None, 300)
     assert device.inspect(a).clean
     assert (device.product(a, emulated.ones(300)).get() == matrix.sum(1)).all()
-    values, _ = device.sweep(a, emulated.arange(300), None, Formula.NORMALIZED, 1)
+    values, _ = sweep_scores(device, a, emulated.arange(300), None, Formula.NORMALIZED, 1)
     assert_allclose(values.get(), gpuspec.sweep(matrix, np.arange(300)).values)
 
 
@@ -307,7 +314,7 @@ def check_mutant(emulated, monkeypatch, mutate):
         mutate if needs_pipeline else lambda source: re.sub(r"bisect_small\(team[^;]*", "", mutate(source))
     )
     device = CudaBackend(emulated)
-    monkeypatch.setattr(cuda, "_devices", {0: device})
+    monkeypatch.setattr(devices, "_devices", {0: device})
     check_rows(device, 33, 1)
     check_groups(device, 33)
     check_components(device, 33)

@@ -1,0 +1,121 @@
+"""The algorithms that the compiled core runs. Each has the name and meaning of an `accelerated` function."""
+
+import numpy as np
+
+from ..noise import noise_stream
+from ..types import (
+    MOVE_ROUNDS,
+    Array,
+    Band,
+    Csr,
+    Factor,
+    Formula,
+    Matrix,
+    MoveRules,
+    PipelineTask,
+    SideSums,
+    SmallCuts,
+    SmallGraph,
+    StackLimits,
+    Weighted,
+)
+from . import layout
+from .compiled import core
+from .layout import ABSENT, as_csr, for_products, or_absent, rows_of
+
+
+def substitute(factor: Factor, lower: Csr, x: Array) -> None:
+    core().substitute(rows_of(lower), rows_of(factor.upper), factor.starts, 1 / factor.pivots, x.shape[1], x)
+
+
+def solve_stage(m: Matrix, value: float, b: Array, reach: Array, rim: Array | None) -> Array:
+    y, marks = np.empty(m.n), ABSENT if rim is None else rim.astype(np.float64)
+    core().solve_stage(for_products(m.adjacency), or_absent(m.scale), value, b, reach, marks, y)
+    return y
+
+
+def hops(a: Csr, sources: Array) -> Array:
+    return core().hops(rows_of(a), sources)
+
+
+def sampled_factor(a: Csr, excess: Array) -> Factor:
+    order, starts, pivots, upper = core().sampled_factor(rows_of(a), excess, noise_stream(0))
+    return Factor(order, starts, pivots, Csr(upper[0], upper[1], upper[2], a.n))
+
+
+def linked(a: Csr, mass: Array, share: float, seeded: Array) -> Array:
+    return core().linked(rows_of(a), mass, share, seeded)
+
+
+def matched(graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
+    return core().matched(rows_of(graph.adjacency), graph.mass, labels, heaviest, noise_stream(seed))
+
+
+def contracted(a: Csr, groups: Array, count: int) -> Csr:
+    return as_csr(core().contracted(rows_of(a), groups, count))
+
+
+def move_among(graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int) -> float:
+    rows, stream = rows_of(graph.adjacency), noise_stream(seed)
+    return core().move_among(rows, graph.mass, graph.size, k, int(formula), passes, stream, labels)
+
+
+def mean_clustering(a: Csr) -> float:
+    return core().mean_clustering(rows_of(a))
+
+
+def scan(sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | None]:
+    exponent = np.empty(0, dtype=np.int64) if sums.exponent is None else sums.exponent
+    out = np.empty((3, len(order)))
+    units = core().scan(sums.lower, sums.higher, exponent, order.astype(np.int64, copy=False), out)
+    cut, before, after = out[:, :-1]
+    return cut, before, after, None if sums.exponent is None else units[:-1]
+
+
+def move_nodes(band: Band, rules: MoveRules, seed: int) -> Array:
+    side, fixed = band.side.copy(), np.array([*band.fixed_volumes, band.fixed_ones])
+    streams = np.array([noise_stream(seed + step) for step in range(MOVE_ROUNDS)], dtype=np.uint64)
+    arrays = rows_of(band.adjacency), band.factor, band.mass, band.movable, fixed
+    core().move_nodes(*arrays, int(rules.formula), *rules[1:], streams, side)
+    return side
+
+
+def aggregate(a: Csr, strong: float) -> tuple[Array, int]:
+    return core().aggregate(rows_of(a), strong)
+
+
+def prolongator(a: Csr, diagonal: Array, step: Array, groups: Array, count: int) -> Csr:
+    return as_csr(core().prolongator(rows_of(a), diagonal, step, groups, count), count)
+
+
+def coarse_matrix(a: Csr, diagonal: Array, prolong: Csr, restrict: Csr) -> tuple[Csr, Array]:
+    coarse_diagonal = np.empty(restrict.n)
+    arrays = core().coarse_matrix(rows_of(a), diagonal, rows_of(prolong), rows_of(restrict), coarse_diagonal)
+    return as_csr(arrays), coarse_diagonal
+
+
+def component_roots(a: Csr) -> Array:
+    return core().components(rows_of(a))
+
+
+def renumbered_for_cache(a: Csr) -> tuple[Csr, Array] | None:
+    if not layout.is_scattered(a):
+        return None
+    # A mesh has a narrow breadth-first front, which serves as its numbering. A social graph has none.
+    order = core().breadth_first(rows_of(a), layout.LOCAL_SPAN)
+    return (as_csr(core().renumbered(rows_of(a), order)), order) if len(order) == a.n else None
+
+
+def bisect_small(graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
+    out = SmallCuts.empty(np, len(graphs), sum(len(graph[0]) - 1 for graph in graphs), task.keeps_theta)
+    core().bisect_graphs(graphs, int(task.kind), noise_stream(task.seed), tuple(task[3:]), *out)
+    return out
+
+
+def top_eigenpairs(
+    m: Matrix, offsets: np.ndarray, k: int, limits: StackLimits
+) -> tuple[np.ndarray, np.ndarray]:
+    found = np.zeros((len(offsets) - 1, k)), np.zeros((m.n, k))
+    matrix = rows_of(m.adjacency), or_absent(m.scale), or_absent(m.diagonal)
+    core().top_eigenpairs(*matrix, offsets, k, *limits, *found)
+    return found

@@ -1,0 +1,100 @@
+"""The algorithms that run in CUDA kernels. Each has the name and meaning of an `accelerated` function."""
+
+from typing import Any
+
+import numpy as np
+
+from ..types import (
+    TIE,
+    UNSURE_SHARE,
+    UNSURE_VALUE,
+    Array,
+    Band,
+    Csr,
+    Descent,
+    Formula,
+    Matrix,
+    MoveRules,
+    PipelineTask,
+    Scale,
+    SmallCuts,
+    SmallGraph,
+)
+from . import krylov, moves, small
+from .launch import BLOCK, blocks_for, lanes_for
+
+
+class CudaKernels:
+    def __init__(self, backend: Any) -> None:
+        self.backend, self.xp, self.launch = backend, backend.xp, backend.launch
+
+    def component_roots(self, a: Csr) -> Array:
+        roots = self.xp.empty(a.n, dtype=np.int64)
+        parent = self.backend.evaluate(lambda xp, like: xp.arange(like.size).astype(np.int32), roots)
+        self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, parent)
+        self.launch("read_roots", a.n, a.n, parent, roots)
+        return roots
+
+    def hops(self, a: Csr, sources: Array) -> Array:
+        depth = self.backend.evaluate(lambda xp, sources: xp.where(sources, 0, -1).astype(np.int32), sources)
+        queue = self.xp.empty(a.n, dtype=np.int32)
+        self.launch("find_hops", BLOCK, a.indptr, a.indices, a.n, lanes_for(a), depth, queue)
+        return self.backend.evaluate(lambda xp, depth: xp.where(depth < 0, np.inf, depth), depth)
+
+    def _scan(self, prefixes: Array) -> None:
+        count = len(prefixes)
+        totals = self.xp.empty((blocks_for(count), 4), dtype=np.float64)
+        self.launch("scan_tiles", count, count, prefixes, totals)
+        if len(totals) > 1:
+            self._scan(totals)
+            self.launch("add_carries", count, count, prefixes, totals)
+
+    def sweep_segments(
+        self,
+        a: Csr,
+        order: Array,
+        scale: Scale | None,
+        formula: Formula,
+        segment: Array | None,
+        offsets: Array,
+        margins: Array,
+    ) -> tuple[Array, Array]:
+        """Sweep each diagonal block of `a`. Returns a score per position, and each block's best."""
+        xp, n, count = self.xp, a.n, len(margins)
+        prefixes, values = xp.empty((2 * n, 4), dtype=np.float64), xp.empty(n, dtype=np.float64)
+        self.launch(
+            "seed_prefixes",
+            n,
+            n,
+            order,
+            *self.backend.stacked_side_sums(a, self.backend.ranks(order), scale),
+            segment,
+            prefixes,
+        )
+        self._scan(prefixes)
+        rounded = formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None)
+        lowest, best = (
+            xp.asarray(np.full(count, np.iinfo(kind).max, kind)) for kind in (np.uint64, np.int32)
+        )
+        segments = segment, offsets, margins
+        unsure = UNSURE_SHARE * rounded, UNSURE_VALUE
+        self.launch("score_cuts", n, n, prefixes, *segments, formula, *unsure, values, lowest)
+        self.launch("first_ties", n, n, values, *segments, lowest, TIE, best)
+        return values, best
+
+    def sweep_scores(
+        self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
+    ) -> tuple[Array, int]:
+        offsets, margins = (self.xp.asarray(np.array(row, np.int64)) for row in ([0, a.n], [margin]))
+        values, best = self.sweep_segments(a, order, scale, formula, None, offsets, margins)
+        return values[:-1], int(best[0])
+
+    def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
+        return krylov.descend(self.backend, m, value, at, target)
+
+    def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
+        movable = self.backend.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
+        return moves.move_nodes(self.launch, band, movable, rules, seed)
+
+    def bisect_small(self, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
+        return small.bisect_small(self.xp, self.launch, graphs, task)

@@ -1,0 +1,1 @@
+"""The readers, with a file for each format or family of formats."""

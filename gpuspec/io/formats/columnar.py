@@ -1,0 +1,78 @@
+"""Edge lists in Parquet and Feather, through pyarrow."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .. import names as naming
+from ..records import Edges
+from ..source import Source
+from ..tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends
+
+
+def read_parquet(source: Source) -> Edges:
+    import pyarrow.parquet as pq
+
+    def load() -> Any:
+        file = pq.ParquetFile(pa.BufferReader(source.data))
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        source.check_bytes(
+            sum(max(group.total_byte_size, 16 * group.num_rows) for group in groups), "the table unpacks to"
+        )
+        return file.read()
+
+    return _read(source, "Parquet", load)
+
+
+def read_feather(source: Source) -> Edges:
+    def load() -> Any:
+        file, batches, size = pa.ipc.open_file(pa.BufferReader(source.data)), [], 0
+        for number in range(file.num_record_batches):
+            batches.append(file.get_batch(number))
+            source.check_bytes(size := size + batches[-1].get_total_buffer_size(), "the table unpacks to")
+        return pa.Table.from_batches(batches, file.schema)
+
+    return _read(source, "Feather", load)
+
+
+def _read(source: Source, kind: str, load: Callable[[], Any]) -> Edges:
+    try:
+        table = load()
+        table.validate(full=True)
+        return _edges(
+            source,
+            table.select(
+                [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+            ),
+        )
+    except (pa.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
+        raise source.error(f"cannot read this {kind} file: {error}") from None
+
+
+def _edges(source: Source, table: Any) -> Edges:
+    if table.num_rows == 0:
+        raise source.error("the table has no rows, so the graph is empty")
+    sample = [list(map(str, column[:EVIDENCE_ROWS].to_pylist())) for column in table.columns]
+    ends, weight, _ = choose_columns(source, table.column_names, sample)
+    columns = [table[i] for i in (*ends, weight) if i is not None]
+    for i, column in zip((*ends, weight), columns, strict=False):
+        if column.null_count:
+            raise source.error(
+                f"row {column.is_null().to_numpy().argmax() + 1} has no value in {table.column_names[i]!r}"
+            )
+    weights = None if weight is None else columns[2].cast(pa.float64(), safe=False).to_numpy()
+    if all(
+        pa.types.is_floating(x.type) or (pa.types.is_integer(x.type) and x.type != pa.uint64())
+        for x in columns[:2]
+    ):
+        found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in columns[:2]))
+    else:
+        found = naming.from_arrow(*(column.cast(pa.large_string()) for column in columns[:2]))
+    if weights is not None and len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise source.error(
+            f"row {bad[0] + 1}: a weight must be finite and not negative (got {weights[bad[0]]})"
+        )
+    confirm_ends(source, found[0], found[1], len(found[2]))
+    return Edges(found[0], found[1], weights, found[2])

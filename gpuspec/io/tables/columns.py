@@ -1,0 +1,241 @@
+"""Which columns of a table hold the ends of its edges, and which the weight.
+
+Names decide first. Without them the ends are the first two columns that count nothing and tell no time,
+unless the values speak against that: the two ends of edges draw on one set of nodes, and an id or a time
+does not.
+"""
+
+import re
+
+import numpy as np
+
+from ..source import Source
+from .table import is_number
+
+EVIDENCE_ROWS = 400
+SETTLE_WEIGHT = "weight= (--weight) names the column to use, or None"
+_SETTLE_ENDS = "columns= (--columns) names the two columns of the ends"
+_ROLES = (
+    (
+        "source|src|from|origin|sender|head|ego",
+        "target|tgt|dst|dest|destination|to|receiver|recipient|tail|alter",
+    ),
+    ("start", "end"),
+)
+_TWINS = (("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("0", "1"))
+_WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "count")
+_ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr")
+_TIMES = re.compile(r"t|ts|year|month|day|(start|end)?(date|time)(time|stamp)?")
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[/.]\d\d?[/.]\d{2,4}( .*)?|\d\d?:\d\d(:.*)?")
+_SHARED = 0.3  # of the larger set of values
+
+Columns = list[list[str]]
+
+
+def key(name: str) -> str:
+    """A column's name without its case, its punctuation, and a unit or Neo4j's type after it."""
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=\w) *(\(.*\)|:(int|long|float|double))$", "", name)).lower()
+
+
+def looks_like_times(values: np.ndarray) -> bool:
+    """Whether a column holds years, dates as YYYYMMDD, or Unix times from 1973 on in any usual unit."""
+    low, high = float(values.min()), float(values.max())
+    calendar = bool((values == np.round(values)).all()) and (
+        1900 <= low <= high <= 2100 or 19000101 <= low <= high <= 21001231
+    )
+    return calendar or any(1e8 * unit <= low and high < 4.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+
+
+def _holds_times(column: list[str]) -> bool:
+    cells = [cell for cell in column if cell not in ("", "NA", "None")]
+    if cells and all(re.fullmatch(r"[0-9]{4,19}(\.0)?", cell) for cell in cells):
+        return looks_like_times(np.array(cells, dtype=float))
+    return bool(cells) and all(map(_DATE.fullmatch, cells))
+
+
+def _is_numeric(column: list[str]) -> bool:
+    return 2 * sum(map(is_number, column)) >= len(column)
+
+
+def _counts_up(column: list[str]) -> bool:
+    return len(column) >= 5 and any(
+        column == list(map(str, range(first, first + len(column)))) for first in (0, 1)
+    )
+
+
+def _overlap(first: list[str], second: list[str]) -> float:
+    return len(set(first) & set(second)) / max(len(set(first)), len(set(second)), 3)
+
+
+def named_ends(names: list[str], columns: Columns | None = None) -> tuple[int, int] | None:
+    """The ends by name: a source and a target, or twins such as node1 and node2. Times are no ends."""
+    keys = [key(name) for name in names]
+
+    def by_role(roles: tuple[str, str]) -> list[tuple[int, int]]:
+        found = [
+            [i for i, name in enumerate(keys) if re.fullmatch(f"({role})(node|vertex)?(id|name)?", name)]
+            for role in roles
+        ]
+        return list(zip(*found, strict=False))
+
+    twins = [
+        (i, keys.index(name[:-1] + second))
+        for first, second in _TWINS
+        for i, name in enumerate(keys[:20])
+        if name.endswith(first)
+        and name[:-1] + second in keys
+        and not re.fullmatch(r"(unnamed|level|[vx])?\d", name)
+        if name[:-1] + {"2": "3", "b": "c", "1": "2"}.get(second, "?") not in keys  # a pair, not a series
+    ]
+    pairs = [*by_role(_ROLES[0]), *sorted(twins), *by_role(_ROLES[1])]
+    if columns is not None and len(columns) > 2:
+        timeless = [pair for pair in pairs if not all(_holds_times(columns[i]) for i in pair)]
+        pairs = timeless or [pair for pair in pairs if not keys[pair[0]].startswith(("start", "from"))]
+    return pairs[0] if pairs else None
+
+
+def _column(source: Source, option: str, choice: str | int, names: list[str] | None, width: int) -> int:
+    if isinstance(choice, int) and 0 <= choice < width:
+        return choice
+    keys = [key(name) for name in names or []]
+    if isinstance(choice, str) and key(choice) in keys:
+        return names.index(choice) if names and choice in names else keys.index(key(choice))
+    raise source.error(f"{option}={choice!r} is not among the columns: {names or list(range(width))}")
+
+
+def _not_edges(names: list[str] | None, columns: Columns) -> str | None:
+    """What a table with no named ends is, if its shape shows that it is no edge list."""
+    width, first = len(columns), columns[0]
+    if width < 4:
+        return None
+    square, labelled = width == len(first), bool(names and not key(names[0]))
+    binary = len(first) > 2 and all(set(column) <= {"0", "1"} for column in columns[1:])
+    wide = width > 5 and (square or labelled or not names)
+    if all(map(_is_numeric, columns[1:])) and (wide or binary or (labelled and not _is_numeric(first))):
+        return f"a matrix that is {'square, but lacks names on both edges' if square else 'not square'}"
+    distinct = not names and len(set(first)) == len(first) > 4
+    if distinct and all(_overlap(first, column) > 0.5 for column in columns[1:]):
+        return "an adjacency list, for which there is format='adjlist' (--format adjlist)"
+    return None
+
+
+def _starts_with_times(first: list[str], second: list[str]) -> bool:
+    seconds = all(re.fullmatch(r"1\d{9}", cell) for cell in first)
+    return all(map(_DATE.fullmatch, first)) or (
+        seconds and not any(re.fullmatch(r"\d{8,}", cell) for cell in second)
+    )
+
+
+def _doubt(columns: Columns, free: list[int]) -> str | None:
+    """Why the first two of three free columns cannot be the ends."""
+    first, second, third = (columns[i] for i in free[:3])
+    if _starts_with_times(first, second):
+        return "the first column looks like times"
+    if set(first) & set(second):
+        return None
+    if _overlap(second, third) >= _SHARED and len(set(first)) > 3:
+        return "only the second and third columns share values, as with a time or an id in the first column"
+    if _is_numeric(third):
+        return None
+    few = (
+        5 * len(set(second)) <= len(second)
+        and len(set(third)) > 2 * len(set(second))
+        and not _is_numeric(second)
+    )
+    if few or _overlap(first, third) >= _SHARED:
+        return "the second column looks like a relation between the first and the third"
+    if free[0] > 0 and len(set(first)) == 1 and len(set(second)) == len(second) > 3:
+        return "no two columns share values, so there are no columns of ends"
+    return None
+
+
+def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[int, int]:
+    width, keys = len(columns), [key(name) for name in names or []]
+    if source.options.columns is not None:
+        first, second = (
+            _column(source, "columns", choice, names, width) for choice in source.options.columns
+        )
+        return first, second
+    if names and (named := named_ends(names, columns)):
+        return named
+    free = [i for i in range(width) if not (keys and keys[i] in _WEIGHTS[:3])]
+    while (
+        keys and len(free) > 2 and (_ROW_NUMBERS.fullmatch(keys[free[0]]) or _TIMES.fullmatch(keys[free[0]]))
+    ):
+        free.pop(0)
+    if len(free) < 2:
+        raise source.error(f"an edge list needs two columns of nodes (got {names or width})")
+    ends = free[0], free[1]
+    if source.options.format == "edgelist":
+        return ends
+    if kind := _not_edges(names, columns):
+        raise source.error(
+            f"this is {kind}. If it is an edge list, set format='edgelist' (--format edgelist), "
+            f"or {_SETTLE_ENDS}"
+        )
+    if len(free) > 2 and (doubt := _doubt(columns, free)):
+        raise source.error(f"{doubt}; {_SETTLE_ENDS}")
+    if (
+        len(free) > 2
+        and _counts_up(columns[free[0]])
+        and _overlap(columns[free[1]], columns[free[2]]) >= _SHARED
+    ):
+        source.warn(f"took the first column as an end, but it counts up, as row numbers do; {_SETTLE_ENDS}")
+    source.guessed_ends = [names[i] for i in ends] if names else []
+    return ends
+
+
+def confirm_ends(source: Source, sources: np.ndarray, targets: np.ndarray, n: int) -> None:
+    """Once every row is read: if the ends were a guess, and each row has a node to itself, these are no
+    edges.
+    """
+    if source.guessed_ends is None or len(sources) < 4:
+        return
+    keyed = [key(name) for name in source.guessed_ends[:1]] in (["id"], ["node"], ["name"], ["nodeid"])
+    if (n <= len(sources) and not keyed) or len(firsts := set(sources.tolist())) < len(sources):
+        return
+    if keyed or firsts.isdisjoint(targets.tolist()):
+        cause = (
+            f"each row starts with a name of its own, as in a node table. If these are edges, {_SETTLE_ENDS}"
+        )
+        if source.guessed_ends:
+            raise source.error(cause)
+        source.warn(cause)
+
+
+def choose_columns(
+    source: Source, names: list[str] | None, columns: Columns
+) -> tuple[tuple[int, int], int | None, bool]:
+    """The columns of the ends, the weight's column, and whether that is only a guess.
+
+    `columns` is a sample.
+    """
+    ends = _ends(source, names, columns)
+    weight, guessed = _weight(source, names, columns, ends)
+    shown = [i if i is None or not names else names[i] for i in (*ends, weight)]
+    source.how |= {"ends": shown[:2], "weight": shown[2]}
+    return ends, weight, guessed
+
+
+def _weight(
+    source: Source, names: list[str] | None, columns: Columns, ends: tuple[int, int]
+) -> tuple[int | None, bool]:
+    chosen = source.options.weight
+    if chosen != "auto":
+        return None if chosen is None else _column(source, "weight", chosen, names, len(columns)), False
+    others = [i for i in range(len(columns)) if i not in ends]
+    if names and [names[i] for i in ends] == ["0", "1"] and "2" in names:  # pandas' names for no names
+        return (names.index("2"), True) if _is_numeric(columns[names.index("2")]) else (None, False)
+    if names:
+        for name in _WEIGHTS:
+            if matches := [i for i in others if key(names[i]) == name]:
+                return matches[0], False
+        if unused := [
+            names[i] for i in others if _is_numeric(columns[i]) and not _ROW_NUMBERS.fullmatch(key(names[i]))
+        ]:
+            source.warn(f"the graph is unweighted: none of {unused} is called 'weight'; {SETTLE_WEIGHT}")
+    elif others and source.options.columns is None:
+        if _is_numeric(columns[2]):
+            return 2, True
+        source.warn(f"ignored the text after the second column; {SETTLE_WEIGHT}, and {_SETTLE_ENDS}")
+    return None, False

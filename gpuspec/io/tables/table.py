@@ -1,0 +1,161 @@
+"""Delimited text as rows of cells: comments, the delimiter, and numbers as people write them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ..source import DELIMITER_NAMES, Source
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+SAMPLE_ROWS = 100
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
+_DICTIONARY = re.compile(rb"(?m)([ \t,;|])\{(?:'[^\n{]*+(?:\{[^\n]*)?(?<=\})|\})$")
+#: A second cell such as "#cats" shows that names start with the mark of a comment.
+_TAGGED_NAME = re.compile(rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$")
+_SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+class Table:
+    """The text keeps its line numbers: a comment becomes an empty line."""
+
+    def __init__(self, source: Source, text: bytes) -> None:
+        self.source = source
+        self.comments: list[Row] = []  # the first few, each as one cell that includes its marker
+        self.text = self._without_comments(text)
+        chosen = source.options.delimiter
+        #: If the rows ended in NetworkX's {'weight': 2}: the cells that stand for that, 0 or 1.
+        self.dictionary_cells: int | None = None
+        if b"{" in self.text and (found := _DICTIONARY.search(self.text)):
+            self.dictionary_cells = int(b"'weight'" in text)
+            self.text = _DICTIONARY.sub(_weight_of_dictionary if self.dictionary_cells else b"", self.text)
+            chosen = chosen or found[1].decode()
+        ended = self.text[:4096].split(b"\n")[:-1]
+        if ended and chosen != ";" and all(line.find(b";") == len(line.rstrip()) - 1 for line in ended):
+            self.text = re.sub(rb"(?m);[ \t]*$", b"", self.text)  # it ends each line, and separates nothing
+        self.delimiter = DELIMITER_NAMES.get(chosen or "", chosen) or self._sniff()
+        if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+            raise source.error(f"delimiter must be one character (got {chosen!r})")
+        self.sample = list(islice(self.rows(), SAMPLE_ROWS))
+        if not self.sample:
+            raise source.error("the file holds no data, so the graph is empty")
+        widths = Counter(len(cells) for _, cells in reversed(self.sample))
+        self.width = widths.most_common(1)[0][0]
+
+    def _without_comments(self, text: bytes) -> bytes:
+        markers = self.source.options.comments.encode()
+        last = max((text.rfind(bytes([marker])) for marker in markers), default=-1)
+        if last < 0:
+            return text
+        end = text.find(b"\n", last) % (len(text) + 1)
+
+        def blank(match: re.Match[bytes]) -> bytes:
+            if len(self.comments) < 100:
+                line = text.count(b"\n", 0, match.start()) + 1
+                self.comments.append((line, [match[0].decode().strip()]))
+            return b""
+
+        tags = markers == b"#%" and _TAGGED_NAME.search(text, 0, 2**20)
+        pattern = rb"(?m)^[ \t]*+" + (rb"(?!#\w)" if tags else b"") + rb"[" + re.escape(markers) + rb"].*"
+        return re.sub(pattern, blank, text[:end]) + text[end:]
+
+    def _sniff(self) -> str:
+        """The first delimiter that splits most of the sample, whose top may be a title."""
+        head = b"\n".join(self.text[: 2**18].split(b"\n", 5 * SAMPLE_ROWS)[: 5 * SAMPLE_ROWS]).decode(
+            errors="ignore"
+        )
+        lines = [line for line in head.split("\n") if line.strip(" \t,;")][:SAMPLE_ROWS]
+        lines = lines[len(lines) // 3 :]
+        unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+        for delimiter in "\t;,|":
+            if any(delimiter in line for line in unquoted):
+                rows = [split(line, delimiter) for line in unquoted]
+                good = sum(len(row) > 1 and not _SPACED_NUMBERS.fullmatch(row[0]) for row in rows)
+                if good >= 0.5 * len(lines):
+                    return delimiter
+        return " "
+
+    def rows(self, first_line: int = 1) -> Iterator[Row]:
+        """The rows that are not empty, with cells trimmed and trailing empty cells dropped."""
+        lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self.text), encoding="utf-8", newline="\n")
+        if self.delimiter == " ":
+            lines = (line.replace("\t", " ").replace("\xa0", " ") for line in lines)
+        elif b'"' in self.text:
+            padding = re.compile(rf'" +(?={re.escape(self.delimiter)}|$)')
+            lines = (padding.sub('"', line) for line in lines)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        line = 1
+        try:
+            for row in reader:
+                if line >= first_line and (cells := _trimmed(row)):
+                    yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise self.source.error(f"a quote is not closed properly ({error})", line) from None
+
+    def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
+        """Parse non-negative finite numbers that share one decimal mark."""
+        mark = self.source.options.decimal or self._decimal_mark(cells, lines)
+        other = "," if mark == "." else "."
+        grouped = re.compile(rf"[1-9]\d{{0,2}}([{other} '\xa0\u202f]\d{{3}})+(?![\d{other}])")
+        values = np.empty(len(cells))
+        for i, cell in enumerate(cells):
+            plain = cell
+            if whole := grouped.match(cell):
+                plain = re.sub(r"\D", "", whole[0]) + cell[whole.end() :]
+            try:
+                values[i] = np.nan if other in plain or "_" in plain else float(plain.replace(",", "."))
+            except ValueError:
+                values[i] = np.nan
+        if len(bad := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
+            raise self.source.error(
+                f"a {what} must be a finite number and not negative (got {cells[bad[0]]!r}); "
+                "weight=None (--weight none) ignores weights",
+                lines[bad[0]],
+            )
+        return values
+
+    def _decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
+        """A mark followed by three digits may separate thousands; any other use settles which it is."""
+        usual, doubtful = "," if self.delimiter == ";" else ".", None
+        for cell, line in zip(cells, lines, strict=True):
+            if marks := re.findall(r"[.,]", cell):
+                if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+                    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+                if marks[0] != usual:
+                    doubtful = doubtful or (cell, line)
+        if doubtful:
+            raise self.source.error(
+                f"{doubtful[0]!r} may hold a decimal mark or a thousands separator; set decimal= (--decimal)",
+                doubtful[1],
+            )
+        return usual
+
+
+def _weight_of_dictionary(match: re.Match[bytes]) -> bytes:
+    weight = re.search(rb"'weight': (?:np\.\w+\()?([^,})]+)", match[0])
+    return match[1] + (weight[1] if weight else b"1")
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\t", " ") if delimiter == " " else line
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:  # a cell of enormous length
+        return [line]

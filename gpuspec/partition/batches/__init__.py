@@ -1,0 +1,1 @@
+"""bisect_many: a cut for each of many graphs."""

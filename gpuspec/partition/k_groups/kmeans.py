@@ -1,0 +1,99 @@
+"""k-means on a backend's arrays: greedy k-means++ starts on a sample, then Lloyd's steps on every point."""
+
+from typing import Any
+
+import numpy as np
+
+from ...backends.base import Backend
+from ...backends.types import Array, Assignment
+
+_SAMPLE = 3000
+_SAMPLE_PER_GROUP = 100
+_STEPS = 100
+_SCORES = 2**24  # the most point-to-centre distances that are held at once
+
+
+def _distances(points: Array, squares: Array, chosen: Array) -> Array:
+    """The squared distance of each point from those that an array names, along a new last axis."""
+    found = points[chosen.reshape(-1)] @ points.T
+    found *= -2
+    found += squares
+    found += squares[chosen.reshape(-1, 1)]
+    return found.reshape(*chosen.shape, len(points))
+
+
+def _seeds(backend: Backend, points: Array, k: int, runs: int, rng: "np.random.Generator") -> Array:
+    """Each run's first centres."""
+    xp, n, trials = backend.xp, len(points), 2 + int(np.log(k))
+    draws = np.array([[rng.integers(n), *rng.integers(2**62, size=k - 1)] for _ in range(runs)])
+    squares, each_run = (points * points).sum(axis=1), xp.arange(runs)
+    chosen = [xp.asarray(draws[:, 0].copy())]
+    nearest = _distances(points, squares, chosen[0])
+    for seeds in draws.T[1:].tolist():
+        # Dividing each squared distance by an exponential variate and taking the largest draws a point with a
+        # probability in proportion to that distance.
+        uniform = xp.concatenate([backend.noise(n * trials, seed) for seed in seeds])
+        waits = backend.evaluate(lambda xp, uniform: 1e-300 - xp.log(0.5 - 0.5 * uniform), uniform)
+        candidates = xp.argmax(nearest[:, :, None] / waits.reshape(runs, n, trials), axis=1)
+        after = xp.minimum(_distances(points, squares, candidates), nearest[:, None])
+        best = xp.argmin(after.sum(axis=2), axis=1)
+        chosen.append(candidates[each_run, best])
+        nearest = after[each_run, best]
+    return points[xp.stack(chosen, axis=1)]
+
+
+def _fill_empty(xp: Any, points: Array, found: Assignment, run: int) -> None:
+    """Give each empty group of a run the point that lies farthest from its centre."""
+    labels, counts, sums = found.labels[:, run], found.counts[run], found.sums[run]
+    distances = found.nearest[:, run] + (points * points).sum(axis=1)
+    while int(counts.min()) == 0:
+        point = int(xp.argmax(xp.where(counts[labels] > 1, distances, -np.inf)))
+        for group, change in ((int(labels[point]), -1), (int(xp.argmin(counts)), 1)):
+            counts[group] += change
+            sums[group] += change * points[point]
+            labels[point] = group
+
+
+def _lloyd(backend: Backend, points: Array, centres: Array, tolerance: float) -> tuple[Array, Array]:
+    """Take every run to its end, and return the best one's centres and labels. No group is left empty."""
+    xp, lengths = backend.xp, backend.dot(points.reshape(-1), points.reshape(-1))
+    earlier, best = np.full(len(centres), np.inf), (np.inf, None, None)
+    for step in range(_STEPS):
+        found = backend.assign_points(points, centres)
+        nearest, least = backend.download(xp.stack([found.nearest.sum(axis=0), found.counts.min(axis=1)]))
+        for run in np.flatnonzero(least == 0).tolist():
+            _fill_empty(xp, points, found, run)
+        inertia = nearest + lengths
+        going = (earlier - inertia > tolerance * abs(inertia)) & (step + 1 < _STEPS)
+        for run in np.flatnonzero(~going).tolist():
+            if not inertia[run] >= best[0] - 1e-12 * lengths:
+                best = inertia[run], centres[run], found.labels[:, run]
+        if not going.any():
+            break
+        centres, earlier = found.sums / found.counts[:, :, None], inertia[going]
+        if not going.all():
+            centres = centres[xp.asarray(np.flatnonzero(going))]
+    return best[1], best[2]
+
+
+def kmeans(
+    backend: Backend, points: Array, k: int, seed: int, restarts: int, tolerance: float = 1e-5
+) -> Array:
+    """Label each row with one of k groups: the best of several starts, which run side by side.
+
+    A run ends when a step lowers its inertia by less than the share `tolerance`.
+    """
+    xp, rng, size = backend.xp, np.random.default_rng(seed), max(_SAMPLE, _SAMPLE_PER_GROUP * k)
+    # Distances are taken from inner products, which would cancel for points that lie close together.
+    sample = points = backend.contiguous(points - points[:1], np.float64)
+    if len(points) > size:
+        sample = points[xp.asarray(rng.choice(len(points), size, replace=False))]
+    together = max(1, _SCORES // (len(sample) * k))
+    groups = [min(together, restarts - first) for first in range(0, restarts, together)]
+    found = [_lloyd(backend, sample, _seeds(backend, sample, k, runs, rng), tolerance) for runs in groups]
+    centres, labels = found[0]
+    if len(found) > 1:
+        centres, labels = _lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
+    if sample is not points:
+        labels = _lloyd(backend, points, centres[None], tolerance)[1]
+    return backend.contiguous(labels, np.int32)

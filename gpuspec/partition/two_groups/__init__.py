@@ -1,0 +1,1 @@
+"""bisect: one cut, by a sweep along the second eigenvector."""

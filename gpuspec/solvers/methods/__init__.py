@@ -1,0 +1,1 @@
+"""The eigensolvers. gpuspec/solvers/policy.py chooses among them."""

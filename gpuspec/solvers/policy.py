@@ -1,0 +1,227 @@
+"""The one place that chooses a solver, a preconditioner or a route. It takes facts and returns a plan.
+
+The numbers that it uses are in thresholds.py. Each choice carries its reason, which a result's trace shows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..backends.base import Backend
+from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, StackLimits
+from ..concurrency import lazy_attribute
+from .thresholds import THRESHOLDS as AT
+
+#: Names that `solver=` still takes, and the solver that each now means.
+ALIASES = {"eigsh": "lanczos"}
+SOLVERS = ("auto", "dense", "lanczos", "lobpcg", "multigrid", *ALIASES)
+
+
+class Choice(NamedTuple):
+    name: str
+    why: str
+    patience: int | None = None  # the steps after which it may hand over to multigrid
+
+
+def _sum_of_squared_lengths(xp: Any, starts: Array, ends: Array) -> float:
+    return ((ends - starts) * (ends - starts)).sum()
+
+
+@dataclass
+class Facts:
+    """What is known about a graph, and about the diagonal of its operator. Each is measured on first use."""
+
+    backend: Backend
+    adjacency: Csr
+    diagonal: Array | None = None
+
+    @classmethod
+    def of(cls, backend: Backend, m: Matrix) -> "Facts":
+        return cls(backend, m.adjacency, m.diagonal)
+
+    @property
+    def n(self) -> int:
+        return self.adjacency.n
+
+    @property
+    def mean_degree(self) -> float:
+        return self.adjacency.nnz / self.n
+
+    @property
+    def has_hubs(self) -> bool:
+        return self.backend.longest_row(self.adjacency) > AT.hub_degree * self.mean_degree
+
+    @property
+    def weight_spread(self) -> float:
+        """The heaviest weight over the lightest."""
+        lightest, heaviest = self.backend.weight_range(self.adjacency)
+        return heaviest / lightest
+
+    @property
+    def has_uneven_weights(self) -> bool:
+        return self.weight_spread > AT.uneven_weights
+
+    @lazy_attribute
+    def has_uneven_diagonal(self) -> bool:
+        if self.diagonal is None:
+            return False
+        least, most = self.backend.evaluate(lambda xp, d: (xp.abs(d).min(), xp.abs(d).max()), self.diagonal)
+        return most > AT.uneven_degrees * least
+
+    @lazy_attribute
+    def has_whiskers(self) -> bool:
+        """Whether this is a network, whose nodes differ widely in their number of neighbours.
+
+        A mesh, a neighbour graph or a kernel is not. There any regularization would outweigh the tiny
+        eigenvalues, and pin the eigenvectors to chance spots of high degree.
+        """
+        a = self.adjacency
+        mean_square = self.backend.evaluate(_sum_of_squared_lengths, a.indptr[:-1], a.indptr[1:]) / a.n
+        return (
+            mean_square > AT.whisker_degrees * self.mean_degree**2 and self.weight_spread < AT.kernel_weights
+        )
+
+
+def _spectrum_width(m: Matrix, value: float) -> float:
+    """For a Laplacian this is the mean degree, so that hubs do not inflate it."""
+    return m.size(value) if m.diagonal is None else -float(m.diagonal.mean())
+
+
+def is_crowded(m: Matrix, value: float) -> bool:
+    """Whether an eigenvalue lies just under the upper bound, where only a preconditioner converges fast."""
+    return m.ceiling - value < AT.crowded * _spectrum_width(m, value)
+
+
+def is_slow(m: Matrix, steps: int, value: float, residual: float) -> bool:
+    """Whether a solver that has run out of patience should hand over to multigrid."""
+    large = AT.early_residual if steps < 100 else AT.late_residual
+    return is_crowded(m, value) and residual > large * _spectrum_width(m, value)
+
+
+def _fallbacks(*names: str) -> list[Choice]:
+    return [Choice(name, "the solver before it gave up") for name in names]
+
+
+def for_one_vector(facts: Facts, asked: str) -> list[Choice]:
+    """The solvers to try in turn for one eigenvector."""
+    if asked != "auto":
+        name = ALIASES.get(asked, asked)
+        patience = AT.named_patience if name != "multigrid" and facts.has_uneven_weights else None
+        others = [other for other in ("lanczos", "multigrid", "dense") if other != name]
+        return [Choice(name, f"solver={asked!r} was asked for", patience), *_fallbacks(*others)]
+    if facts.n <= AT.dense_nodes:
+        return [Choice("dense", "the graph is small"), *_fallbacks("lanczos")]
+    if facts.has_uneven_diagonal:
+        patience = AT.mesh_patience if facts.n >= AT.multigrid_nodes else AT.lobpcg_patience
+        first = Choice(
+            "lobpcg", "the degrees differ widely, which a diagonal preconditioner evens out", patience
+        )
+    else:
+        may_be_mesh = facts.n >= AT.multigrid_nodes and not facts.has_hubs
+        patience = AT.mesh_patience if may_be_mesh else AT.lanczos_patience
+        first = Choice("lanczos", "it needs the fewest products", patience)
+    return [first, *_fallbacks("lanczos", "multigrid", "dense")]
+
+
+def after_slow_start(rest: list[Choice]) -> list[Choice]:
+    """The plan once a solver has proved slow. If multigrid fails, that solver may still be the best."""
+    multigrid = Choice("multigrid", "the eigenvalue has close neighbours, as on a mesh")
+    return [multigrid, *(choice for choice in rest if choice.name != "multigrid")]
+
+
+def after_failed_check(n: int) -> str:
+    """The solver for a second attempt at a cut."""
+    return "dense" if n <= AT.dense_limit else "lanczos"
+
+
+def starts_warm(n: int) -> bool:
+    return n >= AT.warm_start_nodes
+
+
+def finds_second_in_block(facts: Facts) -> bool:
+    """Uneven weights give clusters of tiny eigenvalues, which a block of vectors tells apart soonest."""
+    return facts.has_uneven_weights
+
+
+def preconditioner(facts: Facts) -> Choice:
+    """For a block of vectors. Multigrid's aggregates are the faster on meshes."""
+    if facts.has_uneven_weights:
+        return Choice("factor", "the weights are uneven")
+    if facts.mean_degree < AT.tree_degree:
+        return Choice("factor", "the graph is nearly a tree")
+    if facts.diagonal is not None and facts.has_hubs:
+        return Choice("factor", "the Laplacian has hubs")
+    return Choice("aggregation", "the weights are even")
+
+
+def for_block(
+    facts: Facts, count: int, rough: bool, is_laplacian: bool, crowded: Callable[[], bool]
+) -> list[Choice]:
+    """The solvers to try in turn for `count` eigenvectors. `crowded` costs a few products."""
+    can_be_dense = facts.n <= AT.dense_limit
+    if facts.n <= AT.block_dense_nodes:
+        return [Choice("dense", "the graph is small")]
+    if can_be_dense and facts.n <= AT.nodes_per_vector * count:
+        return [Choice("dense", "a large share of all eigenvectors is wanted")]
+    plan = [Choice("block lobpcg", "it finds every copy of a repeated eigenvalue")]
+    if rough and is_laplacian and facts.n > AT.cascade_nodes and not facts.has_uneven_weights and crowded():
+        plan.insert(0, Choice("cascade", "rough vectors will do, and a coarse copy may have the same ones"))
+    return plan + _fallbacks("dense") * can_be_dense
+
+
+def preconditions_block(m: Matrix, rounds: int, first_value: float, last_value: float) -> bool:
+    """Whether the block solver should now switch from a polynomial filter to a preconditioner."""
+    if rounds == 0:
+        return is_crowded(m, first_value)
+    return rounds == AT.filter_rounds and (m.diagonal is not None or is_crowded(m, last_value))
+
+
+def pipeline_size(backend: Backend) -> tuple[int, int]:
+    """The most nodes and entries of a graph that the compiled small-graph pipeline should try."""
+    if backend.kernels is None:
+        return 0, 0
+    if backend.name == "cuda":
+        return AT.gpu_pipeline_nodes, AT.gpu_pipeline_entries
+    return AT.cpu_pipeline_nodes, AT.cpu_pipeline_entries
+
+
+def pipeline_task(kind: Kind, seed: int, keeps_theta: bool) -> PipelineTask:
+    limits = AT.pipeline_patience, AT.pipeline_crowded, AT.pipeline_heavy_step, AT.pipeline_inverts
+    return PipelineTask(kind, seed, keeps_theta, *limits)
+
+
+def stack_limits() -> StackLimits:
+    return StackLimits(AT.stack_dense_nodes, AT.stack_dense_limit, AT.stack_products)
+
+
+def suits_stack(indptr: Array, entries: int) -> bool:
+    """Whether embed_many should solve a graph beside others. Long branches and hubs need a preconditioner."""
+    n = len(indptr) - 1
+    if n > AT.stack_nodes or n < 2:
+        return False
+    if n <= AT.stack_dense_limit:
+        return True
+    if entries < AT.tree_degree * n:
+        return False
+    return n <= AT.stack_hub_nodes or int((indptr[1:] - indptr[:-1]).max()) <= AT.hub_degree * entries / n
+
+
+def stacked_component_nodes() -> int:
+    """embed solves components of up to this size together."""
+    return min(AT.dense_nodes, AT.stack_nodes)
+
+
+def can_coarsen(facts: Facts, k: int) -> bool:
+    """Whether a coarse copy of the graph is worth making, and still has room for k groups."""
+    return facts.n > max(AT.coarse_nodes, AT.coarse_group_nodes * k)
+
+
+def is_mesh(facts: Facts, vectors: int, crowded: Callable[[], bool]) -> bool:
+    """Whether k groups should come from a coarse copy.
+
+    A neighbour graph of points has the same slow modes, but real eigenvectors find its groups better: node
+    moves would follow the noise of the sample.
+    """
+    if facts.mean_degree > AT.mesh_degree and facts.n * vectors < AT.most_cells:
+        return False
+    return not facts.has_uneven_weights and not facts.has_whiskers and crowded()

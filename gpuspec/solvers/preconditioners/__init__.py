@@ -1,0 +1,1 @@
+"""Approximate inverses of a Laplacian, which speed up LOBPCG where eigenvalues lie close together."""

@@ -1,0 +1,115 @@
+// Many vectors at once, side by side in each row, so that a product reads the matrix only once.
+#include "../core.hpp"
+#include "simd.hpp"
+
+namespace {
+
+using Lanes = Register<double>::Lanes;
+
+struct BlockProduct {
+    Csr a;
+    i64 width;
+    const double *x, *x_scale, *scale, *diagonal, *own, *other;
+    double factor;
+    bool differences;
+    double* y;
+
+    double scale_of(i64 j) const { return x_scale ? x_scale[j] : 1.0; }
+
+    // The columns of one row from `first` on, COUNT lanes at a time, so that their sums stay in registers.
+    template <class Lane, int COUNT, bool DIFFERENCES>
+    void columns(i64 row, i64 first) const {
+        constexpr int SPAN = COUNT * sizeof(Lane) / sizeof(double);
+        using Cell = Unaligned<Lane>;
+        const auto at = [](const double* from) { return (const Cell*)from; };
+        for (; first + SPAN <= width; first += SPAN) {
+            const i64 cell = row * width + first;
+            Lane sums[COUNT] = {}, base[COUNT] = {};
+            if (DIFFERENCES)
+                for (int c = 0; c < COUNT; ++c) base[c] = scale_of(row) * at(x + cell)[c].value;
+            for (i64 e = a.indptr[row]; e < a.indptr[row + 1]; ++e) {
+                const i64 j = a.indices[e];
+                const double weight = a.weight(e), by = scale_of(j);
+                const Cell* from = at(x + j * width + first);
+                for (int c = 0; c < COUNT; ++c)
+                    sums[c] +=
+                        DIFFERENCES ? weight * (by * from[c].value - base[c]) : weight * by * from[c].value;
+            }
+            for (int c = 0; c < COUNT; ++c) {
+                Lane sum = scale ? scale[row] * sums[c] : sums[c];
+                if (diagonal) sum += diagonal[row] * at(own + cell)[c].value;
+                ((Cell*)(y + cell))[c].value = other ? sum + factor * at(other + cell)[c].value : sum;
+            }
+        }
+        if (first == width) return;
+        if constexpr (COUNT > 1)
+            columns<Lane, COUNT / 2, DIFFERENCES>(row, first);
+        else if constexpr (SPAN > 1)
+            columns<double, 2, DIFFERENCES>(row, first);
+    }
+
+    void rows(i64 first, i64 end) const {
+        const int parts = part_count((a.indptr[end] - a.indptr[first] + end - first) * (width + 3) / 2);
+        for_parts(parts, [&](i64 part) {
+            vectorized([job = *this, lo = first + (end - first) * part / parts,
+                        hi = first + (end - first) * (part + 1) / parts] {
+                for (i64 row = lo; row < hi; ++row) {
+                    job.differences ? job.columns<Lanes, 4, true>(row, 0)
+                                    : job.columns<Lanes, 4, false>(row, 0);
+                }
+            });
+        });
+    }
+};
+
+}  // namespace
+
+void block_product(const Rows& a, i64 width, Doubles x, Doubles x_scale, Doubles scale, Doubles diagonal,
+                   Doubles own, Doubles other, double factor, bool differences, Span<double> y) {
+    const i64 n = a.csr.n;
+    require(width >= 0 && x.holds(a.columns * width) && y.holds(n * width) && x_scale.absent_or(a.columns) &&
+            scale.absent_or(n) && diagonal.absent_or(n) && (!diagonal.data || own.holds(y.size)) &&
+            other.absent_or(y.size) && (!differences || a.columns == n));
+    const BlockProduct job = {a.csr,    width,      x.data, x_scale.data, scale.data, diagonal.data,
+                              own.data, other.data, factor, differences,  y.data};
+    job.rows(0, n);
+}
+
+void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Doubles inverse_pivots,
+                i64 width, Span<double> x) {
+    const i64 n = lower.csr.n;
+    require(lower.columns == n && upper.columns == n && upper.csr.n == n && inverse_pivots.holds(n) &&
+            width >= 0 && x.holds(n * width) && starts.size > 0 && starts[0] == 0 &&
+            starts[starts.size - 1] == n && std::is_sorted(starts.data, starts.data + starts.size));
+    const BlockProduct forward = {lower.csr, width, x.data, {}, {}, {}, {}, x.data, 1.0, false, x.data};
+    const BlockProduct back = {upper.csr, width, x.data, {},    {},    inverse_pivots.data,
+                               x.data,    {},    0.0,    false, x.data};
+    for (i64 level = 2; level < starts.size; ++level) forward.rows(starts[level - 1], starts[level]);
+    for (i64 level = starts.size - 1; level > 0; --level) back.rows(starts[level - 1], starts[level]);
+}
+
+void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
+                   Span<int> labels, Span<double> nearest, Span<double> totals) {
+    require(runs > 0 && k > 0 && dimensions > 0 && points.size % dimensions == 0);
+    const i64 count = points.size / dimensions * runs;
+    require(scores.holds(count * k) && squares.holds(runs * k) && labels.holds(count) &&
+            nearest.holds(count) && totals.holds(runs * k * (dimensions + 1)));
+    vectorized([=] {
+        for (i64 pairing = 0; pairing < count; ++pairing) {
+            const i64 first = pairing % runs * k;
+            int best = 0;
+            double least = infinity();
+            for (int centre = 0; centre < k; ++centre) {
+                const double distance = squares[first + centre] - 2 * scores[pairing * k + centre];
+                best = distance < least ? centre : best;
+                least = distance < least ? distance : least;
+            }
+            labels[pairing] = best;
+            nearest[pairing] = least;
+            double* total = &totals[(first + best) * (dimensions + 1)];
+            const double* point = &points[pairing / runs * dimensions];
+            each_in(0, (int)dimensions, [=](int c) { total[c] += point[c]; });
+            total[dimensions] += 1;
+        }
+    });
+}

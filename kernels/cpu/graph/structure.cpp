@@ -1,0 +1,248 @@
+// Walks over a graph's structure.
+#include <atomic>
+#include <cstring>
+#include <numeric>
+
+#include "../core.hpp"
+
+namespace {
+
+u64 edge_hash(u64 low, u64 high, u64 weight_bits) {
+    u64 h = (low << 32 | high) * 0x9E3779B97F4A7C15ULL + weight_bits;
+    h = (h ^ h >> 32) * 0xBF58476D1CE4E5B9ULL;
+    h = (h ^ h >> 29) * 0x94D049BB133111EBULL;
+    return h ^ h >> 32;
+}
+
+int find(int* parent, int i) {
+    while (parent[i] != i) i = parent[i] = parent[parent[i]];
+    return i;
+}
+
+void join(int* parent, int i, int j) {
+    i = find(parent, i);
+    j = find(parent, j);
+    parent[std::max(i, j)] = std::min(i, j);
+}
+
+// A parent has a lower number than its child, so it already points at its root.
+void flatten(int* parent, int n) {
+    for (int i = 0; i < n; ++i) parent[i] = parent[parent[i]];
+}
+
+const Csr& square(const Rows& a) {
+    require(a.columns == a.csr.n);
+    return a.csr;
+}
+
+}  // namespace
+
+// An entry above the diagonal adds a 64-bit hash of its ends and weight, and one below subtracts it.
+// A symmetric matrix sums to zero, with no transpose and no random access.
+std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, Doubles data) {
+    const Csr a = checked_offsets(indptr, indices, data);
+    std::atomic<u64> checksum{0};
+    std::atomic<bool> all_valid{true}, all_ones{true};
+    Rows(a, a.n).for_rows([&](int lo, int hi) {
+        u64 sum = 0;
+        bool valid = true, ones = true;
+        for (int i = lo; i < hi; ++i) {
+            int before = -1;
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
+                const int j = a.indices[e];
+                valid &= (before < j) & (j < a.n) & (j != i);
+                before = j;
+                u64 bits = 0;
+                if (a.data) {
+                    valid &= (a.data[e] > 0) & (a.data[e] < infinity());
+                    ones &= a.data[e] == 1;
+                    std::memcpy(&bits, &a.data[e], sizeof bits);
+                }
+                const u64 h = edge_hash(std::min(i, j), std::max(i, j), bits), below = -(u64)(j < i);
+                sum += (h ^ below) - below;
+            }
+        }
+        checksum += sum;
+        if (!valid) all_valid = false;
+        if (!ones) all_ones = false;
+    });
+    return {all_valid && checksum == 0, all_ones};
+}
+
+// Union-find. Two edges a node join most of the giant component, whose other edges are then skipped.
+void find_roots(const Csr& a, int* root) {
+    std::iota(root, root + a.n, 0);
+    for (int i = 0; i < a.n; ++i)
+        for (i64 e = a.indptr[i]; e < std::min(a.indptr[i] + 2, a.indptr[i + 1]); ++e)
+            join(root, i, a.indices[e]);
+    flatten(root, a.n);
+    std::vector<int> sizes(a.n);
+    for (int i = 0; i < a.n; ++i) ++sizes[root[i]];
+    const int giant = (int)(std::max_element(sizes.begin(), sizes.end()) - sizes.begin());
+    std::vector<int>& outside = sizes;
+    for (int i = 0; i < a.n; ++i) outside[i] = root[i] != giant;
+    for (int i = 0; i < a.n; ++i)
+        if (outside[i])
+            for (i64 e = a.indptr[i] + 2; e < a.indptr[i + 1]; ++e) join(root, i, a.indices[e]);
+    flatten(root, a.n);
+}
+
+Buffer<int> components(const Rows& a) {
+    Buffer<int> root(a.csr.n);
+    find_roots(square(a), root.data());
+    return root;
+}
+
+NewCsr induced(const Rows& rows, Span<const bool> members) {
+    const Csr a = square(rows);
+    require(members.holds(a.n));
+    const Buffer<int> number(a.n, -1);
+    i64 kept = 0, room = 1, count = 0;
+    for (int i = 0; i < a.n; ++i) {
+        if (!members[i]) continue;
+        number[i] = (int)kept++;
+        room += a.indptr[i + 1] - a.indptr[i];
+    }
+    Buffer<i64> indptr(kept + 1, 0);
+    Buffer<int> indices(room);
+    Buffer<double> data(a.data ? room : 0);
+    for (int i = 0; i < a.n; ++i) {
+        if (!members[i]) continue;
+        for (i64 e = a.indptr[i], end = a.indptr[i + 1]; e < end; ++e) {
+            const int j = number[a.indices[e]];
+            indices[count] = j;  // written in any case and kept if wanted: no branch to mispredict
+            if (a.data) data[count] = a.data[e];
+            count += j >= 0;
+        }
+        indptr[number[i] + 1] = count;
+    }
+    indices.shorten(count);
+    data.shorten(a.data ? count : 0);
+    return {std::move(indptr), std::move(indices), std::move(data)};
+}
+
+Buffer<double> neighbor_max(const Rows& rows, Doubles x) {
+    require(x.holds(rows.columns));
+    const Csr a = rows.csr;
+    Buffer<double> y(a.n);
+    rows.for_rows([&](int lo, int hi) {
+        for (int i = lo; i < hi; ++i) {
+            double top = -infinity();
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) top = std::max(top, x[a.indices[e]]);
+            y[i] = top;
+        }
+    });
+    return y;
+}
+
+Buffer<double> hops(const Rows& rows, Span<const bool> sources) {
+    const Csr a = square(rows);
+    require(sources.holds(a.n));
+    Buffer<double> depth(a.n, infinity());
+    const Buffer<int> queue(a.n);
+    int found = 0;
+    for (int i = 0; i < a.n; ++i)
+        if (sources[i]) depth[queue[found++] = i] = 0;
+    for (int done = 0; done < found; ++done) {
+        const int i = queue[done];
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+            if (depth[a.indices[e]] == infinity()) depth[queue[found++] = a.indices[e]] = depth[i] + 1;
+    }
+    return depth;
+}
+
+// The nodes by distance from node 0; cut short once `widest` of them are waiting.
+Buffer<int> breadth_first(const Rows& rows, i64 widest) {
+    const Csr a = square(rows);
+    require(a.n > 0);
+    Buffer<int> order(a.n);
+    std::vector<bool> seen(a.n);
+    int done = 0, found = 1;
+    seen[order[0] = 0] = true;
+    for (; done < found && found - done < widest; ++done)
+        for (i64 e = a.indptr[order[done]]; e < a.indptr[order[done] + 1]; ++e)
+            if (!seen[a.indices[e]]) seen[order[found++] = a.indices[e]] = true;
+    order.shorten(done);
+    return order;
+}
+
+// Row i of the result is the old row order[i]. Its columns are left unsorted.
+NewCsr renumbered(const Rows& rows, Span<const int> order) {
+    const Csr a = square(rows);
+    require(order.holds(a.n));
+    const Buffer<int> rank(a.n, -1);
+    Buffer<i64> indptr(a.n + 1LL, 0);
+    for (int i = 0; i < a.n; ++i) {
+        require(order[i] >= 0 && order[i] < a.n && rank[order[i]] < 0, "the order must name each node once");
+        rank[order[i]] = i;
+        indptr[i + 1] = indptr[i] + a.indptr[order[i] + 1] - a.indptr[order[i]];
+    }
+    Buffer<int> indices(a.entries());
+    Buffer<double> data(a.data ? a.entries() : 0);
+    rows.for_rows([&](int lo, int hi) {
+        for (int i = lo; i < hi; ++i) {
+            for (i64 e = a.indptr[i], place = indptr[rank[i]]; e < a.indptr[i + 1]; ++e, ++place) {
+                indices[place] = rank[a.indices[e]];
+                if (a.data) data[place] = a.data[e];
+            }
+        }
+    });
+    return {std::move(indptr), std::move(indices), std::move(data)};
+}
+
+// Each edge counts its triangles from its end of lower degree, so a hub's list is walked once.
+double mean_clustering(const Rows& rows) {
+    const Csr a = square(rows);
+    const auto degree = [&](int i) { return a.indptr[i + 1] - a.indptr[i]; };
+    std::vector<int> marks(a.n, -1);
+    std::vector<i64> closed(a.n);
+    for (int i = 0; i < a.n; ++i) {
+        if (i % 256 == 0) check_interrupt();
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) marks[a.indices[e]] = i;
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
+            const int j = a.indices[e];
+            if (std::pair(degree(j), j) >= std::pair(degree(i), i)) continue;
+            i64 common = 0;
+            for (i64 f = a.indptr[j]; f < a.indptr[j + 1]; ++f) common += marks[a.indices[f]] == i;
+            closed[i] += common;
+            closed[j] += common;
+        }
+    }
+    double total = 0;
+    for (int i = 0; i < a.n; ++i) total += (double)closed[i] / std::max<i64>(1, degree(i) * (degree(i) - 1));
+    return total / a.n;
+}
+
+Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool> seeded) {
+    const Csr a = rows.csr;
+    require(rows.columns == a.n && mass.holds(a.n) && seeded.holds(a.n));
+    struct Edge {
+        double weight;
+        int i, j;
+    };
+    std::vector<Edge> edges;
+    for (int i = 0; i < a.n; ++i)
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+            if (i < a.indices[e]) edges.push_back({a.weight(e), i, a.indices[e]});
+    std::stable_sort(edges.begin(), edges.end(),
+                     [](const Edge& x, const Edge& y) { return x.weight > y.weight; });
+
+    Buffer<int> parent(a.n);
+    std::vector<double> masses(mass.data, mass.data + a.n);
+    std::vector<char> marks(seeded.data, seeded.data + a.n);
+    const auto root = [&](int node) {
+        while (parent[node] != node) node = parent[node] = parent[parent[node]];
+        return node;
+    };
+    for (int i = 0; i < a.n; ++i) parent[i] = i;
+    for (const Edge& edge : edges) {
+        const auto [i, j] = std::minmax({root(edge.i), root(edge.j)});
+        if (i == j || edge.weight < share * std::min(masses[i], masses[j]) || (marks[i] && marks[j]))
+            continue;
+        parent[j] = i;
+        masses[i] += masses[j];
+        marks[i] |= marks[j];
+    }
+    for (int i = 0; i < a.n; ++i) parent[i] = parent[parent[i]];
+    return parent;
+}
