@@ -29,11 +29,13 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
         "football",
         (12, "regularized"),
     ),
+    "float32": ({"float32_contrast": inf}, "cluster", "16 groups", (12,)),
     "cascade": ({"cascade_nodes": inf}, "cluster", "neighbours, unweighted", (8,)),
     "pipeline": ({"cpu_pipeline_nodes": 0}, "bisect", "power", ()),
     "inverse": ({"pipeline_inverts": False}, "bisect", "power", ("normalized",)),
     "stack": ({"stack_nodes": 0}, "embed_many", "trees", (8, "normalized")),
     "stack filter": ({"stack_dense_nodes": 500}, "embed_many", "hubs", (8, "normalized")),
+    "sketch": ({"sketch_nodes": inf}, "cluster", "facebook", (61,)),
     "coarse labels": ({"coarse_nodes": inf}, "cluster", "4elt", (16, "normalized")),
 }
 

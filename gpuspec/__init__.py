@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .partition.batches.many import bisect_many
     from .partition.k_groups.clustering import cluster
     from .partition.two_groups.bisection import bisect
-    from .results import Clustering, Cut, Failure, Sweep
+    from .results import Clustering, Cut, Evidence, Failure, Sweep
     from .runs import BatchReport, batch
     from .spectrum.centrality import eigenvector_centrality, reweight
     from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
@@ -68,7 +68,7 @@ _HOMES = {
     "partition.k_groups.clustering": ("cluster",),
     "spectrum.embedding_many": ("embed_many",),
     "partition.batches.many": ("bisect_many",),
-    "results": ("Clustering", "Cut", "Failure", "Sweep"),
+    "results": ("Clustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
     "runs": ("BatchReport", "batch"),
     "spectrum.centrality": ("eigenvector_centrality", "reweight"),
@@ -85,6 +85,7 @@ __all__ = [
     "ConvergenceError",
     "Cut",
     "DependencyError",
+    "Evidence",
     "Failure",
     "GpuspecError",
     "GpuspecWarning",

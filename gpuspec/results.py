@@ -161,6 +161,23 @@ class Cut(Partition):
         return self._describe(f", lower_bound={self.lower_bound:.6g}" + ", localized" * self.localized)
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """Why k="auto" chose its number of groups. `gpuspec.plot.plot_evidence` draws it.
+
+    Attributes:
+        clear: True if the graph has just that many groups. False if the number is a judgement.
+        quantity: The name of what `values` holds, such as "eigenvalue" or "modularity".
+        values: That quantity for each number of groups. Where k is clear, it jumps between k and k + 1.
+        reason: The same in a sentence.
+    """
+
+    clear: bool
+    quantity: str
+    values: dict[int, float] = field(repr=False)
+    reason: str
+
+
 @dataclass(eq=False, repr=False, slots=True)
 class Clustering(Partition):
     """A graph in k parts, as `cluster` returns it.
@@ -168,13 +185,15 @@ class Clustering(Partition):
     Attributes:
         method: The method that was used.
         eigenvalues: The operator's first few, for the largest component. If the labels did not need them
-            accurately, they are computed when they are first read, to about 1e-4 of their spread.
+            accurately, they are computed when they are first read, to 1e-3 of their spread.
         scores: With k="auto", each k that was tried and its modularity; for the other methods, its eigengap.
+        evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
     """
 
     method: str
     eigenvalues: np.ndarray
     scores: dict[int, float] = field(default_factory=dict)
+    evidence: Evidence | None = None
     _find_eigenvalues: Callable[[], np.ndarray] | None = field(default=None, init=False)
 
     def _defer_eigenvalues(self, find: Callable[[], np.ndarray]) -> None:
@@ -201,7 +220,9 @@ class Clustering(Partition):
         return int(self.labels.max()) + 1
 
     def _facts(self) -> dict[str, Any]:
-        return Partition._facts(self) | {"k": self.k, "method": self.method, "scores": self.scores}
+        clear = None if self.evidence is None else self.evidence.clear
+        more = {"k": self.k, "method": self.method, "scores": self.scores, "k_is_clear": clear}
+        return Partition._facts(self) | more
 
     def __repr__(self) -> str:
         return self._describe(f", k={self.k}")

@@ -1,7 +1,7 @@
 """The steps that led to a result: recorded for its `trace`, and sent to the logger "gpuspec"."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -55,6 +55,7 @@ class Trace(tuple[Step, ...]):
 
 _recorded: ContextVar[list[Step] | None] = ContextVar("recorded", default=None)
 _running: ContextVar[Step | None] = ContextVar("running", default=None)
+_on_step: ContextVar[Callable[[int], object]] = ContextVar("on_step", default=lambda count: None)
 _printing: ContextVar[bool] = ContextVar("printing", default=False)
 
 
@@ -96,6 +97,7 @@ def step(name: str, why: str) -> Iterator[Step]:
         own.seconds += elapsed
         if outer is not None:
             outer.seconds -= elapsed
+        _on_step.get()(1)
         record([own])
         announce([own])
 
@@ -115,6 +117,16 @@ def recording() -> Iterator[list[Step]]:
         yield steps
     finally:
         _recorded.reset(token)
+
+
+@contextmanager
+def on_each_step(advance: Callable[[int], object]) -> Iterator[None]:
+    """Advance a progress bar by one for each step that ends within a block."""
+    token = _on_step.set(advance)
+    try:
+        yield
+    finally:
+        _on_step.reset(token)
 
 
 @contextmanager

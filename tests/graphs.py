@@ -45,6 +45,20 @@ def planted(sizes, inside, outside, seed):
     return sp.csr_array((upper | upper.T).astype(float)), groups
 
 
+def communities(n, k, mixing=0.3, degree=20, seed=0):
+    """Groups whose sizes differ up to threefold, with uneven degrees. `mixing` of the edges ignore them."""
+    rng = np.random.default_rng(seed)
+    bounds = np.r_[0, np.cumsum(rng.uniform(1, 3, k))]
+    bounds = np.rint(bounds / bounds[-1] * n).astype(int)
+    groups = np.arange(k).repeat(np.diff(bounds))
+    sources = np.arange(n).repeat(np.rint(degree / 2 * rng.lognormal(-0.3, 0.7, n)).astype(int) + 2)
+    inside = rng.integers(bounds[groups[sources]], bounds[groups[sources] + 1])
+    targets = np.where(rng.random(len(sources)) < mixing, rng.integers(n, size=len(sources)), inside)
+    order = rng.permutation(n)
+    a = sp.coo_array((sources != targets, (order[sources], order[targets])), shape=(n, n)).tocsr()
+    return sp.csr_array((a + a.T) > 0).astype(float), groups[np.argsort(order)]
+
+
 AWKWARD = {
     "two nodes": lambda: csr(nx.path_graph(2)),
     "three nodes": lambda: csr(nx.path_graph(3)),

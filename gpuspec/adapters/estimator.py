@@ -12,9 +12,9 @@ from ..backends.memory import on_host
 from ..choices import BackendName, MethodName, OperatorName
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
-from ..partition.k_groups.clustering import DEFAULT_OPERATOR, by_first_node, cluster_graph
-from ..partition.k_groups.dividing import Request
+from ..partition.k_groups.clustering import by_first_node, cluster_graph
 from ..partition.k_groups.kmeans import kmeans
+from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
@@ -66,6 +66,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         coef0: The constant term of the polynomial and sigmoid kernels.
         kernel_params: Keyword arguments for the kernel.
         verbose: Print each step, and why it was chosen, to standard error.
+        min_k: The fewest clusters that "auto" may choose.
+        max_k: The most, or None for no limit.
 
     Attributes:
         labels_: One per sample, after `fit`.
@@ -102,6 +104,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         coef0: float = 1,
         kernel_params: dict[str, Any] | None = None,
         verbose: bool | int = False,
+        min_k: int = 1,
+        max_k: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -121,6 +125,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.coef0 = coef0
         self.kernel_params = kernel_params
         self.verbose = verbose
+        self.min_k = min_k
+        self.max_k = max_k
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
@@ -190,16 +196,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         check_at_least_zero("degree", self.degree)
         default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
         operator = default if self.operator == "auto" else self.operator
-        request = Request.of(
-            self.n_clusters,
-            operator,
-            self.method,
-            "all",
-            seed_from(self.random_state),
-            20,
-            self.n_init,
-            False,
-        )
+        seed, limits = seed_from(self.random_state), {"min_k": self.min_k, "max_k": self.max_k}
+        request = Request.of(self.n_clusters, operator, self.method, "all", seed, self.n_init, **limits)
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         samples = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)

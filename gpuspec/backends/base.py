@@ -64,7 +64,27 @@ class Backend(ABC):
 
     @abstractmethod
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
-        """The same for many vectors. `out` may be `own`, `other`, or rows of x that `a` does not read."""
+        """The same for a block of vectors, in float32 or float64.
+
+        `out` may be `own`, `other`, or rows of x that `a` does not read.
+        """
+
+    @abstractmethod
+    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
+        """A float32 block whose row i is row_factors[i] times random signs, the same on every backend."""
+
+    @abstractmethod
+    def normalize_rows(self, points: Array) -> None:
+        """Scale each float32 row that is not zero to unit length, in place."""
+
+    @abstractmethod
+    def nearest_centres(
+        self, points: Array, cells: Array, centres: Array, branches: int
+    ) -> tuple[Array, Array]:
+        """For each float32 row: the centre of its cell with the largest inner product, and that product.
+
+        Cell c has the `branches` rows of `centres` from c·branches on. Of equal centres the first wins.
+        """
 
     @abstractmethod
     def assign_points(self, points: Array, centres: Array) -> Assignment:
@@ -150,6 +170,10 @@ class Backend(ABC):
             matrix.shape[1],
         )
 
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        """All eigenvalues, rising, and their vectors as columns, of a dense matrix or of a stack of them."""
+        return self.xp.linalg.eigh(matrix)
+
     def dot(self, x: Array, y: Array) -> float:
         return float(self.xp.dot(x, y))
 
@@ -194,14 +218,14 @@ class Backend(ABC):
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
         """On the host: the products of every column of some blocks with every column of others."""
         rows = [self.xp.concatenate([x.T @ y for y in others], axis=1) for x in blocks]
-        return self.download(self.xp.concatenate(rows))
+        return self.download(self.xp.concatenate(rows)).astype(np.float64, copy=False)
 
     def block_mix(
         self, blocks: Sequence[Array], weights: Sequence[np.ndarray], onto: Array | None = None
     ) -> Array:
         """The sum of each block times its small matrix. It is added to `onto` in place, if that is given."""
         for block, weight in zip(blocks, weights, strict=True):
-            term = block @ self.xp.asarray(np.ascontiguousarray(weight))
+            term = block @ self.xp.asarray(np.ascontiguousarray(weight, dtype=block.dtype))
             if onto is None:
                 onto = term
             else:
@@ -271,9 +295,17 @@ class Backend(ABC):
         xp = self.xp
         if count <= 8:
             return xp.stack([xp.where(groups == group, values, 0.0).sum() for group in range(count)])
+        return self.product(self._members(groups, count), values)
+
+    def _members(self, groups: Array, count: int) -> Csr:
+        """A row for each group, with a 1 for each of its members."""
         order = self.argsort(groups.astype(np.int64))
-        starts = xp.searchsorted(groups[order], xp.arange(count + 1, dtype=groups.dtype))
-        return self.product(Csr(starts.astype(np.int64), order.astype(np.int32), None, len(values)), values)
+        starts = self.xp.searchsorted(groups[order], self.xp.arange(count + 1, dtype=groups.dtype))
+        return Csr(starts.astype(np.int64), order.astype(np.int32), None, len(groups))
+
+    def sum_rows(self, groups: Array, points: Array, count: int) -> Array:
+        """Sum float32 rows by group, in a fixed order."""
+        return self.block_product(self._members(groups, count), points, BlockTerms())
 
     def keep_entries(self, a: Csr, kept: Array) -> Csr:
         """The matrix with only the entries in a mask."""

@@ -13,14 +13,20 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from .threads import interruptibly
+
+_SLOW_ROWS = 1000  # of a matrix whose eigenvectors would keep Ctrl-C waiting
+
 _guard = threading.Lock()
 _holders: Counter[int] = Counter()  # by thread: how many of its calls hold the limit
-_limits: list[Any] = []  # threadpoolctl's records of the earlier limits, oldest first
+_limits: list[tuple[Any, int]] = []  # each library that is limited, and its earlier number of threads
 _limited_scipy = False
 
 
 def _before_fork() -> None:
-    """OpenBLAS stops its threads at a fork, and must not be told their number at the same moment."""
+    """OpenBLAS stops its threads at a fork. Nobody may be setting their number then."""
     _guard.acquire()
 
 
@@ -43,12 +49,13 @@ def _libraries(with_scipy: bool) -> Any:
     """The BLAS libraries that are loaded. SciPy brings its own, perhaps after our first call."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def _restore_if_unused() -> None:
     while _limits and not _holders:
-        _limits.pop().restore_original_limits()
+        library, count = _limits.pop()
+        library.set_num_threads(count)
 
 
 @contextmanager
@@ -58,7 +65,10 @@ def one_blas_thread() -> Iterator[None]:
     thread, with_scipy = threading.get_ident(), "scipy.linalg" in sys.modules
     with _guard:
         if not _limits or with_scipy != _limited_scipy:
-            _limits.append(_libraries(with_scipy).limit(limits=1))
+            # Each is set directly, since threadpoolctl's limit() may do nothing outside the main thread.
+            for library in _libraries(with_scipy):
+                _limits.append((library, library.get_num_threads()))
+                library.set_num_threads(1)
             _limited_scipy = with_scipy
         _holders[thread] += 1
     try:
@@ -69,3 +79,10 @@ def one_blas_thread() -> Iterator[None]:
             if _holders[thread] == 0:
                 del _holders[thread]
             _restore_if_unused()
+
+
+def host_eigh(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    """numpy.linalg.eigh, which does not keep Ctrl-C waiting."""
+    if len(matrix[0]) > _SLOW_ROWS:
+        return interruptibly(lambda: np.linalg.eigh(matrix))
+    return np.linalg.eigh(matrix)

@@ -13,10 +13,13 @@ from ..graph import Graph
 from ..graph.reading import read_graph
 from ..io.labels import write_labels
 from ..io.truth import read_truth
-from ..partition.k_groups.clustering import DEFAULT_OPERATOR, cluster
+from ..partition.k_groups.clustering import cluster
+from ..partition.k_groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
 from ..results import Partition
 from . import flags
+
+_SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 
 
 def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
@@ -59,13 +62,14 @@ def register(commands: Any) -> None:
     )
     _add_common(parser, DEFAULT_OPERATOR)
     add = parser.add_argument
-    add("-k", type=flags.number_or_name, default="auto", help="the number of groups")
-    add("--max-k", type=int, default=20, help="the most groups that -k auto considers")
+    add("-k", type=flags.number_or_name, default="auto", help="the number of groups, or auto to find it")
+    add("--min-k", type=int, default=1, help="the fewest groups that -k auto may choose")
+    add("--max-k", type=int, help="the most groups that -k auto may choose (default: no limit)")
     add(
         "--method",
         choices=get_args(MethodName),
         default="tapered",
-        help="k-means on about 3k weighted eigenvectors, k-means on k, or repeated bisection",
+        help="tapered suits any k; kmeans clusters exactly k eigenvectors; recursive bisects repeatedly",
     )
     add(
         "--components",
@@ -78,7 +82,7 @@ def register(commands: Any) -> None:
 
 
 def _cluster(args: argparse.Namespace) -> None:
-    keys = ("k", "operator", "method", "components", "backend", "seed", "max_k", "refine")
+    keys = ("k", "operator", "method", "components", "backend", "seed", "min_k", "max_k", "refine")
     _run(args, lambda graph: cluster(graph, **{key: getattr(args, key) for key in keys}))
 
 
@@ -127,8 +131,15 @@ def describe_reading(reading: dict[str, Any]) -> str:
     return "; ".join(value if key == "format" else f"{key} {shown(value)}" for key, value in reading.items())
 
 
+def _sizes(sizes: tuple[int, ...]) -> str:
+    if len(sizes) <= _SHOWN_SIZES:
+        return " | ".join(f"{size:,}" for size in sizes)
+    median = sorted(sizes)[len(sizes) // 2]
+    return f"{len(sizes):,} groups of {min(sizes):,} to {max(sizes):,} nodes, with a median of {median:,}"
+
+
 def _readable(facts: dict[str, Any]) -> str:
-    sizes = " | ".join(f"{size:,}" for size in facts["sizes"])
+    sizes = _sizes(facts["sizes"])
     rows = [
         ("read as", describe_reading(facts["reading"])),
         (
@@ -142,7 +153,8 @@ def _readable(facts: dict[str, Any]) -> str:
     if "lower_bound" in facts:
         rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))
     if facts.get("scores"):
-        rows.append(("score by k", ", ".join(f"{k}: {score:.3g}" for k, score in facts["scores"].items())))
+        nearest = sorted(sorted(facts["scores"], key=lambda k: abs(k - facts["k"]))[:_SHOWN_SCORES])
+        rows.append(("score by k", ", ".join(f"{k}: {facts['scores'][k]:.3g}" for k in nearest)))
     if "nmi" in facts:
         rows.append(
             (

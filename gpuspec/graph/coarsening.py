@@ -8,6 +8,7 @@ import numpy as np
 from ..backends import cpu_backend
 from ..backends.base import Backend, accelerated
 from ..backends.types import Array, Csr, Weighted
+from .tallies import contracted
 
 
 class Level(NamedTuple):
@@ -71,12 +72,3 @@ def matched(
         load[best] += load[i] * (best != i)
     heads, sets = np.unique([leader[i] for i in range(len(rows))], return_inverse=True)
     return sets.astype(np.int32), len(heads)
-
-
-@accelerated
-def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
-    """The graph with a node for each group, without the edges inside one."""
-    ends = groups[backend.row_of_entries(a)], groups[a.indices]
-    between = ends[0] != ends[1]
-    entries = backend.to_sparse(a).data[between], (ends[0][between], ends[1][between])
-    return backend.from_sparse(backend.sparse.csr_array(entries, shape=(count, count)))

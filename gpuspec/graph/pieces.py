@@ -12,9 +12,9 @@ from ..backends import cpu_backend
 from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
-from .coarsening import contracted
 from .components import Components, from_roots
 from .placed import Placed
+from .tallies import contracted
 
 _NEGLIGIBLE = 1e-13  # an edge's weight, as a share of the volume of the lighter of the sets that it joins
 _SMALL = 128  # nodes. Dense algebra sees every eigenvalue of such a graph

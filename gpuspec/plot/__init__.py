@@ -13,15 +13,16 @@ from ..choices import GraphLike
 from ..errors import InputError
 from ..graph import as_graph
 from ..graph.keyed import label_array
-from ..results import Cut, Partition, Sweep
+from ..results import Clustering, Cut, Partition, Sweep
 from .canvas import new_figure
 from .colours import BLUE, RED
 from .drawing import NAMED_NODES, draw_groups, short
 
-__all__ = ["plot_adjacency", "plot_graph", "plot_summary", "plot_sweep"]
+__all__ = ["plot_adjacency", "plot_evidence", "plot_graph", "plot_summary", "plot_sweep"]
 
 _POINTS = 2000
 _PIXELS = 400
+_BORDERS = 40  # between groups. More lines would hide the matrix
 
 
 def _axes(ax: Any) -> Any:
@@ -93,6 +94,44 @@ def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:
     return ax
 
 
+def plot_evidence(result: Clustering, ax: Any = None) -> Any:
+    """Plot the evidence for the number of groups that k="auto" chose.
+
+    Args:
+        result: A `Clustering` from k="auto".
+        ax: The axes to draw on. None makes a figure.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: The result's k was given, so it has no evidence.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> import networkx as nx
+        >>> from gpuspec import cluster
+        >>> plot_evidence(cluster(nx.ring_of_cliques(4, 6))).get_title()
+        'k = 4 is clear'
+    """
+    if (evidence := getattr(result, "evidence", None)) is None:
+        raise InputError(
+            "this result has no evidence for its number of groups: it was not made with k='auto'"
+        )
+    ax, k = _axes(ax), result.k
+    shown = {count: value for count, value in sorted(evidence.values.items()) if count <= max(3 * k, 40)}
+    ax.plot(
+        list(shown), list(shown.values()), linewidth=1, color=BLUE, marker="." if len(shown) < 100 else ""
+    )
+    ax.axvline(k, color=RED, linestyle="--", linewidth=1)
+    if evidence.quantity.startswith("density"):
+        ax.set_yscale("log")
+    verdict = "clear" if evidence.clear else "a judgement"
+    ax.set(title=f"k = {k:,} is {verdict}", xlabel="number of groups", ylabel=evidence.quantity)
+    _count_along(ax.xaxis)
+    return ax
+
+
 def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
     """Show the matrix, binned to 400 × 400, with the nodes sorted by group and, for a Cut, by ψ/θ.
 
@@ -134,7 +173,8 @@ def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
     image = ax.imshow(density, extent=(0, n, n, 0), interpolation="nearest", **style)
     if binned:
         ax.figure.colorbar(image, ax=ax, label="share of pairs joined", shrink=0.7)
-    for edge in (np.flatnonzero(np.diff(labels[order])) + 1)[:100]:
+    borders = np.flatnonzero(np.diff(labels[order])) + 1
+    for edge in borders if len(borders) <= _BORDERS else ():
         ax.axhline(edge, color=RED, linewidth=0.6)
         ax.axvline(edge, color=RED, linewidth=0.6)
     if n <= NAMED_NODES:
@@ -195,10 +235,13 @@ def plot_summary(graph: GraphLike, result: Partition) -> Any:
         3
     """
     graph, swept = as_graph(graph), getattr(result, "profile", None) is not None
-    figure = new_figure(5 * (2 + swept), 5.2)
-    axes = figure.subplots(1, 2 + swept)
+    panels = 2 + (swept or getattr(result, "evidence", None) is not None)
+    figure = new_figure(5 * panels, 5.2)
+    axes = figure.subplots(1, panels)
     if swept and isinstance(result, Cut):
         plot_sweep(result, axes[0])
+    elif panels == 3 and isinstance(result, Clustering):
+        plot_evidence(result, axes[0])
     plot_adjacency(graph, result, axes[-2])
     plot_graph(graph, result, axes[-1])
     return figure

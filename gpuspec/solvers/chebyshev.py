@@ -32,13 +32,12 @@ def filtered(problem: BlockProblem, x: Array, values: np.ndarray, growth: float)
     degree = int(np.clip(steps_to_grow(top), 2, _MOST_DEGREE))
     period = max(1, int(steps_to_grow(problem.known_value)))
     doubled = _shifted_and_scaled(backend.xp, m, centre, 2 / half_width)
+    known = problem.known.astype(x.dtype, copy=False).reshape(-1, 1)
     before, x = x.copy(), backend.apply_block(doubled, x)
     x *= 0.5
     for number in range(1, degree):  # T[j + 1] = 2 z T[j] − T[j − 1], for z = (M − centre)/half_width
         if number % period == 0:
-            before, x = (
-                orthogonalized(backend, block, [problem.known.reshape(-1, 1)]) for block in (before, x)
-            )
+            before, x = (orthogonalized(backend, block, [known]) for block in (before, x))
         before, x = x, backend.apply_block(doubled, x, before)
     return x
 

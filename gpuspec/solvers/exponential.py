@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.blas import host_eigh
 from ..backends.types import Array
 
 _STEADY = 1e-14  # a slower rate cannot be told from 0
@@ -88,5 +89,5 @@ class Flow:
         if max(self._norm(self._beyond(basis, image)) for image in images) > 1e-13:
             return None
         projected = [[self.backend.dot(x, self.mass * image) for x in basis] for image in images]
-        rates, vectors = np.linalg.eigh(projected)
+        rates, vectors = host_eigh(projected)
         return _Modes(basis, vectors * (size * vectors[0]), np.where(rates > _STEADY, rates, 0.0))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..backends.base import Backend
 from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, StackLimits
 from ..concurrency import lazy_attribute
+from .probe import Probe
 from .thresholds import THRESHOLDS as AT
 
 #: Names that `solver=` still takes, and the solver that each now means.
@@ -176,6 +177,13 @@ def preconditions_block(m: Matrix, rounds: int, first_value: float, last_value: 
     return rounds == AT.filter_rounds and (m.diagonal is not None or is_crowded(m, last_value))
 
 
+def starts_in_float32(m: Matrix, rough: bool, probe: Probe) -> bool:
+    """Whether the rounds of plain filtering may run in float32, which halves the memory that they move."""
+    if not rough or m.outer is not None or m.radius is None or not 1e-3 < m.radius < 1e6:
+        return False
+    return probe.deviation > AT.float32_contrast * m.radius
+
+
 def pipeline_size(backend: Backend) -> tuple[int, int]:
     """The most nodes and entries of a graph that the compiled small-graph pipeline should try."""
     if backend.kernels is None:
@@ -213,7 +221,7 @@ def stacked_component_nodes() -> int:
 
 def can_coarsen(facts: Facts, k: int) -> bool:
     """Whether a coarse copy of the graph is worth making, and still has room for k groups."""
-    return facts.n > max(AT.coarse_nodes, AT.coarse_group_nodes * k)
+    return facts.n > max(AT.coarse_nodes, AT.coarse_group_nodes * k) and k <= AT.coarse_groups
 
 
 def is_mesh(facts: Facts, vectors: int, crowded: Callable[[], bool]) -> bool:
@@ -225,3 +233,30 @@ def is_mesh(facts: Facts, vectors: int, crowded: Callable[[], bool]) -> bool:
     if facts.mean_degree > AT.mesh_degree and facts.n * vectors < AT.most_cells:
         return False
     return not facts.has_uneven_weights and not facts.has_whiskers and crowded()
+
+
+def sketches(largest: Facts, nodes: int, k: int, crowded: Callable[[], bool]) -> bool:
+    """Whether k groups should come from filtered random vectors, and not from eigenvectors."""
+    if k <= AT.few_groups or nodes <= AT.sketch_nodes:
+        return False
+    if k > AT.few_smooth_groups or largest.has_whiskers or largest.n <= AT.sketched_component:
+        return True
+    return not crowded()
+
+
+def keeps_counted_labels(facts: Facts, crowded: Callable[[], bool]) -> bool:
+    """Whether even a few groups should come from the sketch that k="auto" has made anyway."""
+    return facts.n > AT.counted_nodes and (facts.has_whiskers or not crowded())
+
+
+def is_sketched(component_sizes: Array) -> Array:
+    return component_sizes >= AT.sketched_component
+
+
+def looks_for_gap(facts: Facts, outliers: int) -> bool:
+    """Whether k="auto" should compute eigenvalues, given that about so many stand apart from the others.
+
+    In a dense graph the merges of groups cannot see a low contrast, so there it does for any number.
+    """
+    is_dense = facts.mean_degree > facts.n / 4
+    return facts.n <= AT.block_dense_nodes or (outliers > 0 and (outliers <= AT.gap_groups or is_dense))

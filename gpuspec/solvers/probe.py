@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.blas import host_eigh
 from ..backends.types import ROUNDING, Array, Matrix
 
 #: Enough to find both ends of a spectrum to a few percent of its width, even with millions of nodes.
@@ -39,6 +40,14 @@ class Probe(NamedTuple):
     def deviation(self) -> float:
         return float(self.weights @ (self.values - self.mean) ** 2) ** 0.5
 
+    def value_at(self, share: float) -> float:
+        """About the eigenvalue that this share of all eigenvalues lies above."""
+        place = np.searchsorted(np.cumsum(self.weights[::-1]), share)
+        return float(self.values[::-1][min(place, len(self.values) - 1)])
+
+    def share_above(self, value: float) -> float:
+        return float(self.weights[self.values > value].sum())
+
     @property
     def floor(self) -> float:
         """A safe estimate from below of the smallest eigenvalue."""
@@ -61,5 +70,5 @@ def probe_spectrum(backend: Backend, m: Matrix, known: Array | None, seed: int, 
         betas.append(beta)
         if beta <= ROUNDING * m.size(max(map(abs, alphas + betas))):  # every distinct eigenvalue is found
             break
-    values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
+    values, vectors = host_eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
     return Probe(values, vectors[0] ** 2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.blas import host_eigh
 from ..backends.types import Array
 from .problem import Stalled
 
@@ -19,14 +20,16 @@ class RitzPairs(NamedTuple):
     change: Array | None  # the part of the vectors that lies in the blocks after the first
 
 
-def ritz_weights(overlap: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ritz_weights(
+    overlap: np.ndarray, stiffness: np.ndarray, noise: float = 1e-11
+) -> tuple[np.ndarray, np.ndarray]:
     """Solve stiffness·w = λ·overlap·w, with λ rising. Directions that are nearly dependent are left out."""
     lengths = np.sqrt(np.diag(overlap))
     lengths[lengths == 0] = np.inf
-    spread, axes = np.linalg.eigh(overlap / lengths / lengths[:, None])
-    kept = spread > 1e-11
+    spread, axes = host_eigh(overlap / lengths / lengths[:, None])
+    kept = spread > noise
     basis = axes[:, kept] / np.sqrt(spread[kept]) / lengths[:, None]
-    values, vectors = np.linalg.eigh(basis.T @ stiffness @ basis)
+    values, vectors = host_eigh(basis.T @ stiffness @ basis)
     return values, basis @ vectors
 
 
@@ -59,7 +62,8 @@ def ritz_pairs(
             matrix[:end, first:end], matrix[first:end, :end] = part, part.T
     if not np.isfinite(stiffness).all():
         raise Stalled("a product is not finite")
-    values, weights = ritz_weights(overlap, (stiffness + stiffness.T) / 2)
+    noise = 1e-11 if blocks[0].dtype == np.float64 else 1e-6
+    values, weights = ritz_weights(overlap, (stiffness + stiffness.T) / 2, noise)
     if len(values) < width:
         return None
     parts = _by_block(weights[:, ::-1][:, :width].copy(), blocks)

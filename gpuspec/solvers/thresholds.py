@@ -77,6 +77,11 @@ class Thresholds:
     filter_rounds: int = _at(
         4, "Rounds of plain filtering, before LOBPCG and perhaps a preconditioner", "clusters: 16 groups"
     )
+    float32_contrast: float = _at(
+        0.01,
+        "Those rounds use float32 for rough vectors, if the eigenvalues' deviation is this share of the norm",
+        "routes: float32",
+    )
     cascade_nodes: int = _at(
         2000, "Above this, rough vectors of an even graph come from a coarse copy", "routes: cascade"
     )
@@ -119,10 +124,33 @@ class Thresholds:
     )
 
     # k groups
+    few_groups: int = _at(
+        13, "Up to here real eigenvectors find a network's groups better than a sketch", "labelled"
+    )
+    few_smooth_groups: int = _at(
+        64,
+        "The same for meshes, neighbour graphs and kernels, whose eigenvalues are crowded",
+        "clusters: 4elt",
+    )
+    sketch_nodes: int = _at(1000, "Up to here eigenvectors are cheap for any k", "routes: sketch")
+    counted_nodes: int = _at(
+        10_000, 'Above this, `k="auto"` keeps the groups of its sketch, however few', "labelled: facebook"
+    )
+    sketched_component: int = _at(
+        200, "A smaller component is not sketched, and its nodes start as groups of one", "labelled"
+    )
+    gap_groups: int = _at(
+        30,
+        "The most groups that are counted from the eigenvalues of a sparse graph",
+        "communities: mixing 0.5",
+    )
     coarse_nodes: int = _at(
         2000, "Above this, a mesh's groups come from a coarse copy", "routes: coarse labels"
     )
     coarse_group_nodes: int = _at(20, "But only if the groups have this many nodes each", "refine: power")
+    coarse_groups: int = _at(
+        160, "And only up to this many groups, since that copy is solved densely", "clusters: mdual"
+    )
     most_cells: int = _at(
         2**23, "With more nodes times eigenvectors, so do a neighbour graph's", "none: a limit on memory"
     )

@@ -15,7 +15,7 @@ from .operators import get_operator
 
 _MOST_CELLS = 2**24  # nodes times eigenvectors
 _ALWAYS = 40  # eigenvalues that are computed however large the graph is
-_ACCURACY = 1e-2  # of the vectors. The error of their eigenvalues is about the square of that
+_ACCURACY = 1e-3  # of the eigenvalues, as a share of their spread
 
 
 def _fingerprint(g: Placed) -> float:

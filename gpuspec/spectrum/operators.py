@@ -81,7 +81,8 @@ class Operator:
     #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
     points: str
     kind: Kind | None = None  # its number in the small-graph pipeline, if that knows it
-    pose_for_taper: Callable[[Placed, str], Posed] | None = None  # if it differs
+    #: For the default method of cluster, if that differs. It takes the accuracy of the first eigenvector.
+    pose_for_taper: Callable[[Placed, float], Posed] | None = None
 
 
 def _replicator(g: Placed, solver: str) -> Posed:
@@ -136,13 +137,13 @@ def _regularized(g: Placed, solver: str) -> Posed:
     )
 
 
-def _lightly_regularized(g: Placed, solver: str) -> Posed:
+def _lightly_regularized(g: Placed, accuracy: float) -> Posed:
     """The same with τ a tenth of the mean degree, or with none for a graph without whiskers."""
     if not Facts(g.backend, g.adjacency).has_whiskers:
-        return replace(_normalized(g, solver), exact=False)
+        return replace(_normalized(g, "auto"), exact=False)
     padded = g.degrees + 0.1 * float(g.degrees.mean())
     matrix = Matrix(g.adjacency, float((g.degrees / padded).max()), 1.0, 1 / g.xp.sqrt(padded))
-    first = solve(Problem(g.backend, matrix, g.xp.sqrt(padded), None, accuracy=1e-6), solver)
+    first = solve(Problem(g.backend, matrix, g.xp.sqrt(padded), None, accuracy), "auto")
     return Posed(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
 
 

@@ -55,12 +55,13 @@ def null_model(g: Placed) -> NullModel:
     return NullModel(Matrix(a, 1.0, 1.0, scale), first, (fluctuating / branching) ** 0.5)
 
 
-def _has_outliers(probe: Probe, n: int) -> bool:
-    """Whether a gap sets some of the largest eigenvalues apart from the bulk of them."""
+def count_outliers(probe: Probe, n: int) -> int:
+    """About how many of the largest eigenvalues a gap sets apart from the bulk of them. 0 if there is no gap."""
     below, gaps = probe.values[:-1], np.diff(probe.values)
-    few_above = np.cumsum(probe.weights)[:-1] > 0.88 - 6 / n
+    shares_above = 1 - np.cumsum(probe.weights)[:-1]
     widest_by_chance = (0.12 + 3 * n ** (-2 / 3)) * (below - probe.bottom)
-    return bool((few_above & (gaps > widest_by_chance)).any())
+    apart = (shares_above < 0.12 + 6 / n) & (gaps > widest_by_chance)
+    return max(1, round(n * shares_above[apart].max())) if apart.any() else 0
 
 
 def has_groups(g: Placed, seed: int, retention: float = 0.0) -> bool:
@@ -81,5 +82,5 @@ def has_groups(g: Placed, seed: int, retention: float = 0.0) -> bool:
         return True
     # The noise of a kernel has a long upper tail, so there only a gap shows groups.
     if g.adjacency.data is not None and 2 * probe.top < _LOW_CONTRAST:
-        return _has_outliers(probe, g.n)
+        return count_outliers(probe, g.n) > 0
     return probe.top > 1.02 * null.edge

@@ -22,8 +22,10 @@ void gram(Doubles rows, Doubles others, i64 n, Span<double> out);
 void mix(Doubles weights, Span<double> rows, i64 n);
 
 // backends/blocks.cpp. `totals` gets each group's sum of points, and then their number.
-void block_product(const Rows& a, i64 width, Doubles x, Doubles x_scale, Doubles scale, Doubles diagonal,
-                   Doubles own, Doubles other, double factor, bool differences, Span<double> y);
+template <class T>
+void block_product(const Rows& a, i64 width, Span<const T> x, Doubles x_scale, Doubles scale,
+                   Doubles diagonal, Span<const T> own, Span<const T> other, double factor, bool differences,
+                   Span<T> y);
 void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Doubles inverse_pivots,
                 i64 width, Span<double> x);
 void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
@@ -34,6 +36,19 @@ template <class T>
 void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out);
 template <class T>
 void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T> out);
+
+// backends/points.cpp. A point is a row of floats.
+void fill_signs(u64 stream, Doubles row_factors, Span<float> block);
+void normalize_rows(i64 width, Span<float> points);
+void sum_rows(i64 width, Floats points, Span<const int> labels, Span<float> sums);
+void nearest_centres(i64 width, Floats points, Span<const int> cells, Floats centres, i64 branches,
+                     Span<int> labels, Span<double> similarity);
+
+// partition/communities.cpp. `merge_order` returns the two groups of each merge, and its score and gain.
+Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
+                         double penalty, double resting, u64 stream);
+std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, int rule, i64 fewest,
+                                                    double lowest);
 
 // solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the
 // shares.

@@ -57,8 +57,11 @@ NB_MODULE(_core, module) {
         .def("slice", &Rows::slice, unlocked)
         .def("tile", &Rows::tile, unlocked);
 
-    module.def("block_gram", block_gram<double>, unlocked);
-    module.def("block_mix", block_mix<double>, unlocked);
+#define BIND_BOTH_PRECISIONS(function) \
+    module.def(#function, function<double>, unlocked).def(#function, function<float>, unlocked)
+    BIND_BOTH_PRECISIONS(block_product);
+    BIND_BOTH_PRECISIONS(block_gram);
+    BIND_BOTH_PRECISIONS(block_mix);
 
 #define BIND(function) module.def(#function, function, unlocked)
     BIND(product);
@@ -69,7 +72,12 @@ NB_MODULE(_core, module) {
     BIND(add_multiple);
     BIND(gram);
     BIND(mix);
-    BIND(block_product);
+    BIND(fill_signs);
+    BIND(normalize_rows);
+    BIND(sum_rows);
+    BIND(nearest_centres);
+    BIND(moved_labels);
+    BIND(merge_order);
     BIND(assign_points);
     BIND(sampled_factor);
     BIND(inspect);

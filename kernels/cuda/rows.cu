@@ -35,28 +35,49 @@ extern "C" __global__ void product(const i64* indptr, const int* indices, const 
     if (known) write_part(1, along_known), write_part(2, overlap);
 }
 
+__device__ inline double unfused_product(double a, double b) { return __dmul_rn(a, b); }
+__device__ inline float unfused_product(float a, float b) { return __fmul_rn(a, b); }
+
 // The same for a block of `width` vectors, side by side in each row:
 // y = scale * (A (x_scale * x)) + diagonal * own + factor * other. y may be `own` or `other`.
 // With `differences`, the entry of the row's node is first taken from each neighbour's. If the rows are
 // strips, `nodes` has their nodes. Launch with n * width threads. Neighbouring threads read neighbouring
-// doubles.
-extern "C" __global__ void block_product(const i64* indptr, const int* indices, const double* data, i64 n,
-                                         const int* nodes, int width, const double* x, const double* x_scale,
-                                         const double* scale, const double* diagonal, const double* own,
-                                         const double* other, double factor, int differences, double* y) {
+// values.
+template <class T>
+__device__ void multiply_block(const i64* indptr, const int* indices, const double* data, i64 n,
+                               const int* nodes, int width, const T* x, const double* x_scale,
+                               const double* scale, const double* diagonal, const T* own, const T* other,
+                               double factor, int differences, T* y) {
     const i64 cell = thread_number(), row = cell / width, column = cell % width;
     if (row >= n) return;
     // Fused with the subtraction, the product would give the two ends of an edge different differences.
     const auto entry = [=](i64 j) {
-        return x_scale ? __dmul_rn(x_scale[j], x[j * width + column]) : x[j * width + column];
+        return x_scale ? unfused_product((T)x_scale[j], x[j * width + column]) : x[j * width + column];
     };
-    const double base = differences ? entry(nodes ? nodes[row] : row) : 0.0;
-    double sum = 0;
+    const T base = differences ? entry(nodes ? nodes[row] : row) : T(0);
+    T sum = 0;
     for (i64 e = indptr[row]; e < indptr[row + 1]; ++e)
-        sum += (data ? data[e] : 1.0) * (entry(indices[e]) - base);
-    if (scale) sum *= scale[row];
-    if (diagonal) sum += diagonal[row] * own[cell];
-    y[cell] = other ? sum + factor * other[cell] : sum;
+        sum += (data ? (T)data[e] : T(1)) * (entry(indices[e]) - base);
+    if (scale) sum *= (T)scale[row];
+    if (diagonal) sum += (T)diagonal[row] * own[cell];
+    y[cell] = other ? sum + (T)factor * other[cell] : sum;
+}
+
+extern "C" __global__ void block_product(const i64* indptr, const int* indices, const double* data, i64 n,
+                                         const int* nodes, int width, const double* x, const double* x_scale,
+                                         const double* scale, const double* diagonal, const double* own,
+                                         const double* other, double factor, int differences, double* y) {
+    multiply_block(indptr, indices, data, n, nodes, width, x, x_scale, scale, diagonal, own, other, factor,
+                   differences, y);
+}
+
+extern "C" __global__ void float_block_product(const i64* indptr, const int* indices, const double* data,
+                                               i64 n, const int* nodes, int width, const float* x,
+                                               const double* x_scale, const double* scale,
+                                               const double* diagonal, const float* own, const float* other,
+                                               double factor, int differences, float* y) {
+    multiply_block(indptr, indices, data, n, nodes, width, x, x_scale, scale, diagonal, own, other, factor,
+                   differences, y);
 }
 
 // y = the largest x among a row's columns, or -infinity for an empty row.

@@ -26,7 +26,9 @@ def released_items(part):
 
 
 def corrected(name, default):
-    """The one default that changed, because it gave wrong groups. Naming the old one still gives it."""
+    """The two defaults that changed, because they gave wrong groups. Naming an old one still gives it."""
+    if name in ("max_k", "--max-k"):
+        return default.replace("20", "None")
     return default.replace("kmeans", "tapered") if name in ("method", "--method") else default
 
 

@@ -17,7 +17,7 @@ from ..types import (
 )
 from . import kernels, tall
 from .compiled import core
-from .layout import ABSENT, as_csr, for_products, or_absent, rows_of
+from .layout import ABSENT, aligned_block, as_csr, for_products, or_absent, rows_of
 from .reference import ReferenceBackend
 
 _SLAB_BYTES = 2**23
@@ -39,9 +39,30 @@ class CoreBackend(ReferenceBackend):
         return y
 
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
-        y = np.empty((a.n, x.shape[1])) if out is None else out
-        core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:5]), *terms[5:], y)
+        y = aligned_block(a.n, x.shape[1], x.dtype) if out is None else out
+        blocks = (np.empty(0, x.dtype) if block is None else block for block in (terms.own, terms.other))
+        core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:3]), *blocks, *terms[5:], y)
         return y
+
+    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
+        block = aligned_block(len(row_factors), width, np.float32)
+        core().fill_signs(noise_stream(seed), row_factors, block)
+        return block
+
+    def normalize_rows(self, points: Array) -> None:
+        core().normalize_rows(points.shape[1], points)
+
+    def sum_rows(self, groups: Array, points: Array, count: int) -> Array:
+        sums = np.empty((count, points.shape[1]), dtype=np.float32)
+        core().sum_rows(points.shape[1], points, groups, sums)
+        return sums
+
+    def nearest_centres(
+        self, points: Array, cells: Array, centres: Array, branches: int
+    ) -> tuple[Array, Array]:
+        found = np.empty(len(points), dtype=np.int32), np.empty(len(points))
+        core().nearest_centres(points.shape[1], points, cells, centres, branches, *found)
+        return found
 
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
         return np.vstack([np.hstack([tall.gram(x, y) for y in others]) for x in blocks])

@@ -119,3 +119,16 @@ def top_eigenpairs(
     matrix = rows_of(m.adjacency), or_absent(m.scale), or_absent(m.diagonal)
     core().top_eigenpairs(*matrix, offsets, k, *limits, *found)
     return found
+
+
+def moved_labels(
+    a: Csr, labels: Array, degrees: Array, volumes: Array, penalty: float, resting: float, seed: int
+) -> Array:
+    return core().moved_labels(rows_of(a), labels, degrees, volumes, penalty, resting, noise_stream(seed))
+
+
+def merge_order(
+    links: Csr, volumes: Array, rule: int, fewest: int, lowest: float
+) -> tuple[Array, Array, Array]:
+    pairs, figures = core().merge_order(rows_of(links), volumes, int(rule), fewest, lowest)
+    return pairs.reshape(-1, 2), figures[0::2], figures[1::2]

@@ -14,6 +14,7 @@ TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
 LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
 BUFFERED_NODES = 3_000_000  # kernels/cpu/backends/tiles.hpp explains the buffer
 _COPIED_WEIGHTS = 2**23  # beyond this a rearranged copy of the weights costs too much memory
+_ALIGNED_BYTES = 2**17  # a smaller block stays in cache
 _PLAIN_PRODUCTS = 2  # a matrix is rearranged once it is used more often than this
 
 
@@ -66,3 +67,13 @@ def as_csr(arrays: tuple[Array, Array, Array], columns: int | None = None) -> Cs
     """A matrix that the core has made. It is square unless `columns` is given."""
     indptr, indices, data = arrays
     return Csr(indptr, indices, data if len(data) else None, len(indptr) - 1 if columns is None else columns)
+
+
+def aligned_block(n: int, width: int, dtype: Any) -> Array:
+    """An empty (n, width) array that starts on a cache line, so that a product gathers the fewest lines."""
+    size = n * width * np.dtype(dtype).itemsize
+    if size < _ALIGNED_BYTES:
+        return np.empty((n, width), dtype)
+    memory = np.empty(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(n, width)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Backend
+from ..blas import host_eigh
 from ..types import (
     Array,
     Assignment,
@@ -34,6 +35,9 @@ class ReferenceBackend(Backend):
 
     def contiguous(self, array: Array, dtype: Any) -> Array:
         return np.require(array, dtype, ["C", "A", "E"])
+
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        return host_eigh(matrix)
 
     def _scipy(self, a: Csr) -> Any:
         if "scipy" not in a.cache:
@@ -66,7 +70,7 @@ class ReferenceBackend(Backend):
         return y
 
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
-        x = x if terms.x_scale is None else terms.x_scale[:, None] * x
+        dtype, x = x.dtype, x if terms.x_scale is None else terms.x_scale[:, None] * x
         if terms.differences:
             by_entry = Csr(a.indptr, np.arange(a.nnz), a.data, a.nnz)
             y = self.to_sparse(by_entry) @ (x[a.indices] - x[self.row_of_entries(a)])
@@ -79,9 +83,30 @@ class ReferenceBackend(Backend):
         if terms.other is not None:
             y += terms.factor * terms.other
         if out is None:
-            return y
+            return y.astype(dtype, copy=False)
         out[:] = y
         return out
+
+    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
+        n, words = len(row_factors), -(-width // 32)
+        bits = ((self.noise(n * words, seed) + 1) * 2**31).astype("<u4").reshape(n, words)
+        ones = np.unpackbits(bits.view(np.uint8), axis=1, count=width, bitorder="little")
+        return (2 * ones.astype(np.float32) - 1) * row_factors.astype(np.float32)[:, None]
+
+    def normalize_rows(self, points: Array) -> None:
+        lengths = np.sqrt(np.einsum("ij,ij->i", points, points, dtype=np.float64))
+        points /= np.where(lengths > 0, lengths, 1.0)[:, None]
+
+    def nearest_centres(
+        self, points: Array, cells: Array, centres: Array, branches: int
+    ) -> tuple[Array, Array]:
+        labels, similarity = np.empty(len(points), dtype=np.int32), np.empty(len(points))
+        order = np.argsort(cells, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
+            first = int(cells[members[0]]) * branches
+            scores = points[members] @ centres[first : first + branches].T
+            labels[members], similarity[members] = first + scores.argmax(axis=1), scores.max(axis=1)
+        return labels, similarity
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         runs, k, dimensions = centres.shape

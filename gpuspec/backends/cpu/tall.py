@@ -7,6 +7,7 @@ import numpy as np
 
 from ..threads import side_by_side
 from .compiled import core
+from .layout import aligned_block
 
 _PART_CELLS = 2**17  # a part stays in cache between its products
 _THREADED_PARTS = 4
@@ -35,7 +36,7 @@ def mix(x: np.ndarray, weights: np.ndarray, onto: np.ndarray | None) -> np.ndarr
     """x·weights, which is added to `onto` in place if that is given."""
     weights, shape = np.ascontiguousarray(weights, dtype=x.dtype), (len(x), weights.shape[1])
     if x.shape[1] <= _NARROW:
-        out = np.empty(shape, x.dtype) if onto is None else onto
+        out = aligned_block(len(x), weights.shape[1], x.dtype) if onto is None else onto
         core().block_mix(len(x), np.ascontiguousarray(x), weights, onto is not None, out)
         return out
     out = np.zeros(shape, x.dtype) if onto is None else onto

@@ -83,9 +83,24 @@ class CudaBackend(Backend):
         return y
 
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
-        y = self.xp.empty((a.n, x.shape[1])) if out is None else out
+        y = self.xp.empty((a.n, x.shape[1]), dtype=x.dtype) if out is None else out
         multiply_block(self, a, x, terms, y)
         return y
+
+    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
+        points = self.xp.empty((len(row_factors), width), dtype=np.float32)
+        self.launch("fill_signs", points.size, len(points), width, noise_stream(seed), row_factors, points)
+        return points
+
+    def normalize_rows(self, points: Array) -> None:
+        self.launch("normalize_rows", len(points), *points.shape, points)
+
+    def nearest_centres(
+        self, points: Array, cells: Array, centres: Array, branches: int
+    ) -> tuple[Array, Array]:
+        found = self.xp.empty(len(points), dtype=np.int32), self.xp.empty(len(points))
+        self.launch("nearest_centres", len(points), *points.shape, points, cells, centres, branches, *found)
+        return found
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         xp, (runs, k, dimensions), n = self.xp, centres.shape, len(points)

@@ -13,7 +13,14 @@ from ..types import Array, Csr
 BLOCK = 256  # as in kernels/cuda/common.cuh
 _PART_ROWS = 5
 OPTIONS = ("--std=c++17",)
-_TYPES = {"int": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64, "void": np.void}
+_TYPES = {
+    "int": np.int32,
+    "i64": np.int64,
+    "u64": np.uint64,
+    "float": np.float32,
+    "double": np.float64,
+    "void": np.void,
+}
 
 
 class Shape(NamedTuple):

@@ -89,12 +89,14 @@ def multiply(
 
 
 def multiply_block(backend: Any, a: Csr, x: Array, terms: BlockTerms, y: Array) -> None:
+    kernel = "float_block_product" if x.dtype == np.float32 else "block_product"
+
     def launch(rows: Csr, terms: BlockTerms, out: Array) -> None:
         matrix = rows.indptr, rows.indices, rows.data, rows.n, rows.cache.get("nodes")
-        backend.launch("block_product", out.size, *matrix, x.shape[1], x, *terms, out)
+        backend.launch(kernel, out.size, *matrix, x.shape[1], x, *terms, out)
 
     if not (found := _strips(backend, a)):
         return launch(a, terms, y)
-    sums = backend.xp.empty((found[0].n, x.shape[1]))
+    sums = backend.xp.empty((found[0].n, x.shape[1]), dtype=x.dtype)
     launch(found[0], BlockTerms(terms.x_scale, differences=terms.differences), sums)
     multiply_block(backend, found[1], sums, terms._replace(x_scale=None, differences=False), y)

@@ -49,6 +49,7 @@ class _Sample:
         self.rows, self.degrees = up(rng.random((3, n))), up(self.dense.sum(axis=1))
         self.block, self.centres = up(rng.random((n, 3))), up(rng.random((2, 4, 3)))
         self.stack = up(np.stack([self.dense[:5, :5], self.dense[5:10, 5:10]]))
+        self.points = up(rng.integers(-9, 9, (n, 5)).astype(np.float32))  # whose sums are exact
         self.small = up(0.1 * rng.random(n))
         self.order = up(rng.permutation(n))
         self.groups = up((np.arange(n) // 10).astype(np.int32))
@@ -107,6 +108,10 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.block),
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
+    "signs": lambda b, s: b.signs(s.x, 40, 3),
+    "normalize_rows": lambda b, s: _in_place(b.normalize_rows, s.points),
+    "sum_rows": lambda b, s: b.sum_rows(s.groups, s.points, 15),
+    "nearest_centres": lambda b, s: b.nearest_centres(s.points, s.groups // 5, s.points[:12], 4),
     "assign_points": lambda b, s: b.assign_points(s.block, s.centres),
     "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, s.small),
     "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, s.small), 2)],
@@ -118,7 +123,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "from_sparse": lambda b, s: b.from_sparse(b.to_sparse(s.a)),
     "transposed": lambda b, s: b.transposed(b.keep_entries(s.a, s.kept)),
     "sparse_product": lambda b, s: b.sparse_product(s.a, b.keep_entries(s.a, s.kept)),
-    "cuSOLVER": lambda b, s: [b.xp.linalg.eigh(x)[0] for x in (s.rows @ s.rows.T, s.stack)],
+    "eigh": lambda b, s: [b.eigh(x)[0] for x in (s.rows @ s.rows.T, s.stack)],
 }
 
 
@@ -178,6 +183,7 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
 _ON_FIRST_CALL = {
     *("gram", "mix", "lanczos_step", "sorted_arcs", "group_sum"),
     *("apply_block", "block_gram", "block_mix", "assign_points"),
+    *("signs", "normalize_rows", "sum_rows", "nearest_centres"),
     *("absolute_sums", "transposed", "sparse_product"),
 }
 _checking, _under_test = ProcessLock(), set[str]()
@@ -198,7 +204,8 @@ def _agree(found: np.ndarray, right: np.ndarray) -> bool:
     if found.shape != right.shape or right.dtype.kind != "f":
         return np.array_equal(found, right)
     largest = np.abs(right[np.isfinite(right)]).max(initial=0.0)
-    return np.allclose(found, right, rtol=1e-13, atol=1e-12 * largest)
+    rounding = 1e-6 if right.dtype == np.float32 else 1e-13
+    return np.allclose(found, right, rtol=rounding, atol=10 * rounding * largest)
 
 
 def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:

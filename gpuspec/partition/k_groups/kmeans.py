@@ -10,6 +10,8 @@ from ...backends.types import Array, Assignment
 _SAMPLE = 3000
 _SAMPLE_PER_GROUP = 100
 _STEPS = 100
+_ODDS = 2.0**30  # those of the farthest point
+_CATCH_UP = 5  # a run is dropped once it trails the best by more than this many times its last gain
 _SCORES = 2**24  # the most point-to-centre distances that are held at once
 
 
@@ -23,18 +25,20 @@ def _distances(points: Array, squares: Array, chosen: Array) -> Array:
 
 
 def _seeds(backend: Backend, points: Array, k: int, runs: int, rng: "np.random.Generator") -> Array:
-    """Each run's first centres."""
+    """Each run's first centres, as (runs, k, dimensions), by greedy k-means++ (Arthur and Vassilvitskii)."""
     xp, n, trials = backend.xp, len(points), 2 + int(np.log(k))
-    draws = np.array([[rng.integers(n), *rng.integers(2**62, size=k - 1)] for _ in range(runs)])
     squares, each_run = (points * points).sum(axis=1), xp.arange(runs)
-    chosen = [xp.asarray(draws[:, 0].copy())]
+    chosen, draws = [xp.asarray(rng.integers(n, size=runs))], xp.asarray(rng.random((k - 1, runs, trials)))
     nearest = _distances(points, squares, chosen[0])
-    for seeds in draws.T[1:].tolist():
-        # Dividing each squared distance by an exponential variate and taking the largest draws a point with a
-        # probability in proportion to that distance.
-        uniform = xp.concatenate([backend.noise(n * trials, seed) for seed in seeds])
-        waits = backend.evaluate(lambda xp, uniform: 1e-300 - xp.log(0.5 - 0.5 * uniform), uniform)
-        candidates = xp.argmax(nearest[:, :, None] / waits.reshape(runs, n, trials), axis=1)
+    for uniform in draws:
+        # A candidate is drawn in proportion to its squared distance. The running sums are of integers, which
+        # a GPU adds exactly in any order.
+        odds = (xp.maximum(nearest, 0.0) * (_ODDS / xp.maximum(nearest.max(axis=1), 1e-290))[:, None]).astype(
+            np.int64
+        ) + 1
+        ends, totals = xp.cumsum(odds.reshape(-1)), odds.sum(axis=1)[:, None]
+        tickets = ends[n - 1 :: n, None] - totals + (uniform * totals).astype(np.int64)
+        candidates = xp.searchsorted(ends, tickets, side="right") % n
         after = xp.minimum(_distances(points, squares, candidates), nearest[:, None])
         best = xp.argmin(after.sum(axis=2), axis=1)
         chosen.append(candidates[each_run, best])
@@ -65,6 +69,7 @@ def _lloyd(backend: Backend, points: Array, centres: Array, tolerance: float) ->
             _fill_empty(xp, points, found, run)
         inertia = nearest + lengths
         going = (earlier - inertia > tolerance * abs(inertia)) & (step + 1 < _STEPS)
+        going &= inertia - min(inertia.min(), best[0]) <= _CATCH_UP * (earlier - inertia)
         for run in np.flatnonzero(~going).tolist():
             if not inertia[run] >= best[0] - 1e-12 * lengths:
                 best = inertia[run], centres[run], found.labels[:, run]

@@ -8,8 +8,8 @@ from ...graph.components import Components
 from ...spectrum.eigenpairs import Spectrum
 
 
-def main_components(found: Components, action: str, k: int | None, enough: float) -> int:
-    """How many components, largest first, get groups of their own."""
+def main_components(found: Components, action: str, k: int | None, enough: float, least: int) -> int:
+    """How many components, largest first, could have groups of their own. They have `least` nodes or more."""
     sizes = found.sizes
     if action in ("whole", "largest"):
         return 1
@@ -18,7 +18,7 @@ def main_components(found: Components, action: str, k: int | None, enough: float
     main = found.count_large(enough)
     if k is not None and len(sizes) <= k:
         main = max(main, int(((100 * sizes >= sizes[0]) & (sizes > 2)).sum()))
-    return max(main, int(np.searchsorted(np.cumsum(sizes), k or 0)) + 1)
+    return max(main, int(np.searchsorted(np.cumsum(sizes), least)) + 1)
 
 
 def _pooled(spectra: list[Spectrum | None]) -> list[tuple[float, int]]:

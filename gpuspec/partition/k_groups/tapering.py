@@ -13,8 +13,8 @@ from ...graph.placed import Placed
 from ...solvers.repair import noisy_entries
 from ...spectrum.eigenpairs import Spectrum
 from ...tracing import step
-from .choosing import rate
 from .kmeans import kmeans
+from .rating import rate
 
 #: On a path, which has no groups, each eigenvalue is at most 4 times the one before.
 #: So a larger jump marks separate groups.

@@ -22,7 +22,7 @@ _CLEAR = 1e4
 def _second_value_at_most(g: Placed, posed: Posed, pair: Eigenpair) -> float:
     if g.n <= THRESHOLDS.dense_nodes:
         # By interlacing this holds whatever vector is deflated, so the first need not be exact.
-        second = float(g.xp.linalg.eigh(deflated(g.backend, posed.matrix, posed.first))[0][-1])
+        second = float(g.backend.eigh(deflated(g.backend, posed.matrix, posed.first))[0][-1])
         if second > pair.value + pair.residual + _MISSED * pair.size:
             raise ConvergenceError(f"an eigenvalue was missed: the solver found {pair.value}, not {second}")
         return second + _DENSE_ROUNDING * pair.size

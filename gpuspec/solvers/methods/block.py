@@ -24,7 +24,9 @@ from ..problem import BlockProblem, Problem, Stalled
 from ..ritz import RitzPairs, columns, orthogonalized, ritz_pairs
 from ..thresholds import THRESHOLDS
 
-_ROUGH = 0.02  # the residual of a rough vector, as a share of the eigenvalues' spread
+#: The residual of a rough vector, as a share of the eigenvalues' spread. With more, the labels of a network
+#: depend on the seed.
+_ROUGH = 0.007
 _DISTINCT = 0.1  # that of a needed one, as a share of its eigenvalue's distance from the lowest
 _ROUNDS = 1000
 _PATIENCE = 40  # rounds without progress, beyond as many as came before them
@@ -72,26 +74,43 @@ class _Search:
         if policy.preconditions_block(self.m, 0, problem.probe().top, -np.inf):
             self.prepare_preconditioner()
         start = backend.noise(self.m.n * width, problem.seed).reshape(-1, width)
+        if not self.precondition and policy.starts_in_float32(
+            self.m, problem.accuracy is None, problem.probe()
+        ):
+            start, self.known = start.astype(np.float32), self.known.astype(np.float32)
         best = self._ritz_pairs([orthogonalized(backend, start, [self.known])], width)
         record, record_round, earlier = np.inf, 0, np.full(width, -np.inf)
         with progress("eigenvectors", "rounds") as advance:
             for number in range(_ROUNDS):
-                defects = self._apply(best.vectors, best.vectors * backend.xp.asarray(best.values))
+                scaled = best.vectors * backend.xp.asarray(best.values.astype(best.vectors.dtype))
+                defects = self._apply(best.vectors, scaled)
                 residuals = np.sqrt(np.diag(backend.block_gram([defects], [defects])))
                 worst = float(residuals[:count].max())
                 problem.step.rounds, problem.step.residual = number, worst / self.m.size(problem.known_value)
                 converged = self._converged(best.values, earlier, residuals)
                 if converged[:count].all():
-                    return best.values[:count] + self.origin, columns(backend, best.vectors, np.arange(count))
+                    vectors = backend.contiguous(best.vectors[:, :count], np.float64)
+                    return best.values[:count] + self.origin, vectors
                 if worst < 0.7 * record:
                     record, record_round = worst, number
                 elif number > 2 * record_round + _PATIENCE:
                     break
                 advance(1)
+                if number == THRESHOLDS.filter_rounds and best.vectors.dtype != np.float64:
+                    best = self._in_float64(best)
+                    defects = self._apply(best.vectors, best.vectors * backend.xp.asarray(best.values))
                 if number and policy.preconditions_block(self.m, number, best.values[0], best.values[-1]):
                     self.prepare_preconditioner()
                 earlier, best = best.values, self._improved(best, defects, np.flatnonzero(~converged), number)
         raise Stalled(f"residual {worst:.1e} after {number + 1} rounds")
+
+    def _in_float64(self, pairs: RitzPairs) -> RitzPairs:
+        """LOBPCG's small corrections would be lost in float32."""
+        if pairs.vectors.dtype == np.float64:
+            return pairs
+        self.known = self.problem.known.reshape(-1, 1)
+        vectors = orthogonalized(self.backend, pairs.vectors.astype(np.float64), [self.known])
+        return self._ritz_pairs([vectors], len(pairs.values))
 
     def _converged(self, values: np.ndarray, earlier: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Which Ritz pairs are good enough. Every test follows a shift or a scaling of the spectrum."""
@@ -150,15 +169,17 @@ class _Search:
 
     def _improved(self, best: RitzPairs, defects: Array, active: np.ndarray, number: int) -> RitzPairs:
         """One round. Only the `active` columns get new directions."""
-        backend, width, basis = self.backend, len(best.values), [self.known, best.vectors]
+        backend, width = self.backend, len(best.values)
         if self.precondition:
             new = self.precondition(columns(backend, defects, active))
         elif number < THRESHOLDS.filter_rounds:  # plain subspace iteration takes the least dense algebra
             new = orthogonalized(backend, filtered(self.problem, best.vectors, best.values, 7), [self.known])
             if found := ritz_pairs(backend, self._apply, [new], width):
                 return found
+            best, new = self._in_float64(best), new.astype(np.float64, copy=False)
         else:
             new = filtered(self.problem, columns(backend, best.vectors, active), best.values, 12)
+        basis = [self.known, best.vectors]
         if not self.precondition:  # a filtered vector lies almost wholly among the old ones, so twice
             new = orthogonalized(backend, new, basis)
         blocks = [best.vectors, orthogonalized(backend, new, basis)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.base import Backend
+from ...backends.blas import host_eigh
 from ...backends.memory import on_host
 from ...backends.types import Array, BlockTerms, Csr, Matrix, Weighted
 from ...graph.coarsening import Level, coarsened
@@ -24,9 +25,7 @@ _DAMPING = 0.7
 def dense_modes(a: Csr, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rising λ, and the y as columns, with L y = λ·mass·y for a small graph's Laplacian L."""
     host, scale = cpu_backend(), mass**-0.5
-    values, vectors = np.linalg.eigh(
-        -to_dense(host, Matrix(a, 0.0, None, scale, -host.absolute_sums(a) / mass))
-    )
+    values, vectors = host_eigh(-to_dense(host, Matrix(a, 0.0, None, scale, -host.absolute_sums(a) / mass)))
     return values, scale[:, None] * vectors
 
 

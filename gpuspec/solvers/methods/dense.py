@@ -2,28 +2,17 @@
 
 import numpy as np
 
-from ...backends.base import Backend
-from ...backends.threads import interruptibly
 from ...backends.types import Array
 from ..dense_forms import deflated
 from ..problem import BlockProblem, Problem, Stalled
 from ..thresholds import THRESHOLDS
-
-_SLOW_NODES = 1000  # above this, LAPACK would keep Ctrl-C waiting
-
-
-def eigh(backend: Backend, matrix: Array) -> tuple[Array, Array]:
-    """All eigenvalues, rising, and their vectors as columns."""
-    if backend.name == "cpu" and len(matrix) > _SLOW_NODES:
-        return interruptibly(lambda: backend.xp.linalg.eigh(matrix))
-    return backend.xp.linalg.eigh(matrix)
 
 
 def dense(problem: Problem) -> Array:
     backend, m, known = problem.backend, problem.matrix, problem.known
     if m.n > THRESHOLDS.dense_limit:
         raise Stalled(f"more than {THRESHOLDS.dense_limit} nodes")
-    values, vectors = eigh(backend, deflated(backend, m, known))
+    values, vectors = backend.eigh(deflated(backend, m, known))
     top = float(values[-1])
     # In a repeated eigenvalue's space take the start's projection, which is what Lanczos finds.
     space = vectors[:, m.n - int((values >= top - 1e-13 * m.size(top)).sum()) :]
@@ -32,6 +21,6 @@ def dense(problem: Problem) -> Array:
 
 def dense_block(problem: BlockProblem) -> tuple[np.ndarray, Array]:
     backend, count = problem.backend, problem.count
-    values, vectors = eigh(backend, deflated(backend, problem.matrix, problem.known))
+    values, vectors = backend.eigh(deflated(backend, problem.matrix, problem.known))
     top_vectors = vectors[:, ::-1][:, :count]
     return backend.download(values)[::-1][:count], backend.contiguous(top_vectors, np.float64)

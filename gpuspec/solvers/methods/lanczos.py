@@ -11,6 +11,7 @@ from math import log
 
 import numpy as np
 
+from ...backends.blas import host_eigh
 from ...backends.types import ROUNDING, Array
 from ..problem import Problem, Stalled
 
@@ -27,7 +28,7 @@ def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarr
     if j == 1:
         return np.array(alphas), np.ones((1, 1))
     if j <= 64:  # the whole problem costs little, and a short run then never waits for SciPy to load
-        values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
+        values, vectors = host_eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
     else:
         from scipy.linalg import eigh_tridiagonal
 

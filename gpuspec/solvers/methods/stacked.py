@@ -38,7 +38,7 @@ def top_eigenpairs(
             stack[places[entries], position[a.indices[entries]]] = weights[entries]
             if m.diagonal is not None:
                 stack[xp.arange(len(nodes)), position[held]] = m.diagonal[held]
-            found = xp.linalg.eigh(stack.reshape(-1, n, n))
+            found = backend.eigh(stack.reshape(-1, n, n))
             values[blocks, :count] = backend.download(found[0])[:, ::-1][:, :count]
             vectors[nodes, :count] = backend.download(found[1][:, :, n - count :])[:, :, ::-1].reshape(
                 -1, count

@@ -46,7 +46,7 @@ class Multigrid:
             self.levels.append(level)
         # The smallest eigenvalues are raised, not dropped: one may belong to a very light cut.
         root = 1 / xp.sqrt(diagonal)
-        values, vectors = xp.linalg.eigh(xp.eye(a.n) - to_dense(backend, Matrix(a, 1.0, scale=root)))
+        values, vectors = backend.eigh(xp.eye(a.n) - to_dense(backend, Matrix(a, 1.0, scale=root)))
         vectors = vectors * root[:, None]
         self.inverse = (vectors / xp.maximum(values, 1e-9)) @ vectors.T
 

@@ -25,6 +25,7 @@ struct Span {
 };
 
 using Doubles = Span<const double>;
+using Floats = Span<const float>;
 
 inline void require(bool condition, const char* otherwise = "the arrays have the wrong sizes") {
     if (!condition) throw std::invalid_argument(otherwise);

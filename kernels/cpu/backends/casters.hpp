@@ -30,7 +30,7 @@ public:
     bool as(Span<T>& span) const noexcept {
         using Plain = std::remove_const_t<T>;
         const char* codes = std::is_same_v<Plain, bool>       ? "?"
-                            : std::is_floating_point_v<Plain> ? "d"
+                            : std::is_floating_point_v<Plain> ? "df"
                             : std::is_signed_v<Plain>         ? "ilq"
                                                               : "BILQ";
         if (!held_ || view_.itemsize != sizeof(T) || std::strlen(view_.format) != 1) return false;

@@ -19,3 +19,31 @@ inline bool are_within(Span<const int> values, int count) {
     return std::all_of(values.data, values.data + values.size,
                        [=](int value) { return value >= 0 && value < count; });
 }
+
+// Positive weights added up by group, for one node or one set of nodes at a time.
+class Tally {
+public:
+    explicit Tally(int count) : weight_(count, 0.0), groups_(count + 1) {}
+
+    // It has no branch, since whether a group is new cannot be predicted.
+    void add(int group, double more) {
+        groups_[size_] = group;
+        size_ += weight_[group] == 0 && more > 0;
+        weight_[group] += more > 0 ? more : 0.0;
+    }
+
+    void clear() {
+        for (const int group : *this) weight_[group] = 0;
+        size_ = 0;
+    }
+
+    double operator[](int group) const { return weight_[group]; }
+    const int* begin() const { return groups_.data(); }  // the groups, in the order in which they were met
+    const int* end() const { return begin() + size_; }
+    int size() const { return size_; }
+
+private:
+    std::vector<double> weight_;
+    std::vector<int> groups_;
+    int size_ = 0;
+};

@@ -44,6 +44,12 @@ struct Register {
     static constexpr int SIZE = sizeof(Lanes) / sizeof(T);
 };
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+    __builtin_prefetch(address);
+#endif
+}
+
 // A value at any address.
 template <class Lane>
 struct ANYWHERE Unaligned {

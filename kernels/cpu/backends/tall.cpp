@@ -61,3 +61,5 @@ void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T>
 
 template void block_gram(i64, Doubles, Doubles, Span<double>);
 template void block_mix(i64, Doubles, Doubles, bool, Span<double>);
+template void block_gram(i64, Floats, Floats, Span<double>);
+template void block_mix(i64, Floats, Floats, bool, Span<float>);

@@ -5,25 +5,6 @@
 
 namespace {
 
-// Weights by group, for one node or one set of nodes at a time.
-class Tally {
-public:
-    explicit Tally(int count) : weight(count, -1.0) {}
-
-    void add(int group, double more) {
-        if (weight[group] < 0) weight[group] = 0, groups.push_back(group);
-        weight[group] += more;
-    }
-
-    void clear() {
-        for (const int group : groups) weight[group] = -1;
-        groups.clear();
-    }
-
-    std::vector<double> weight;
-    std::vector<int> groups;
-};
-
 // Fiduccia and Mattheyses's moves, in small searches that each spread from one node on a border.
 class Mover {
 public:
@@ -113,12 +94,12 @@ private:
         }
         Move best = {-infinity(), node, -1, {}, {}};
         const Group& own = groups_[from];
-        if (!tally_.groups.empty() && own.size > size_[node]) {
+        if (tally_.size() > 0 && own.size > size_[node]) {
             best.left = scored(own.cut - all + 2 * along, own.volume - mass_[node], own.size - size_[node]);
-            for (const int to : tally_.groups) {
+            for (const int to : tally_) {
                 const Group& other = groups_[to];
-                const Group joined = scored(other.cut + all - 2 * tally_.weight[to],
-                                            other.volume + mass_[node], other.size + size_[node]);
+                const Group joined = scored(other.cut + all - 2 * tally_[to], other.volume + mass_[node],
+                                            other.size + size_[node]);
                 const double gain = (own.term - best.left.term) + (other.term - joined.term);
                 if (gain > best.gain) best.gain = gain, best.to = to, best.joined = joined;
             }

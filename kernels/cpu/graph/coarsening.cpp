@@ -1,7 +1,9 @@
 // One level of coarsening by heavy-edge matching. gpuspec/graph/coarsening.py says the same in Python.
+#include <cstring>
 #include <utility>
 
 #include "../backends/nodes.hpp"
+#include "../backends/simd.hpp"
 #include "../core.hpp"
 
 std::tuple<Buffer<int>, int> matched(const Rows& rows, Doubles mass, Span<const int> labels, double heaviest,
@@ -40,27 +42,56 @@ std::tuple<Buffer<int>, int> matched(const Rows& rows, Doubles mass, Span<const 
 NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
     const Csr a = rows.csr;
     require(rows.columns == a.n && groups.holds(a.n) && count >= 0 && are_within(groups, count));
-    std::vector<int> first(count, -1), next(a.n);
-    for (int i = a.n - 1; i >= 0; --i) next[i] = std::exchange(first[groups[i]], i);
-    Buffer<i64> indptr(count + 1, 0), place(count, -1);
-    Buffer<int> indices(a.entries());
-    Buffer<double> data(a.entries());
-    i64 used = 0;
-    for (int group = 0; group < count; indptr[++group] = used) {
-        for (int i = first[group]; i >= 0; i = next[i]) {
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
-                const int other = groups[a.indices[e]];
-                if (other == group) continue;
-                if (place[other] < indptr[group]) {  // this row has no entry for it yet
-                    place[other] = used++;
-                    indices[place[other]] = other;
-                    data[place[other]] = 0;
-                }
-                data[place[other]] += a.weight(e);
-            }
-        }
+    // Sort the nodes by group. A group's row can have no more entries than its nodes have together.
+    std::vector<i64> starts(count + 1, 0), room(count + 1, 0);
+    for (int i = 0; i < a.n; ++i) {
+        ++starts[groups[i] + 1];
+        room[groups[i] + 1] += a.indptr[i + 1] - a.indptr[i];
     }
-    indices.shorten(used);
-    data.shorten(used);
+    for (int group = 0; group < count; ++group) {
+        starts[group + 1] += starts[group];
+        room[group + 1] = room[group] + std::min<i64>(room[group + 1], count);
+    }
+    const Buffer<int> members(a.n);
+    std::vector<i64> next(starts);
+    for (int i = 0; i < a.n; ++i) members[next[groups[i]]++] = i;
+
+    // Each part of the groups writes its rows from the start of its own room. The gaps are closed later.
+    Buffer<i64> indptr(count + 1, 0);
+    Buffer<int> indices(room[count]);
+    Buffer<double> data(room[count]);
+    const int parts = std::min(part_count(a.entries()), std::max(count, 1));
+    const auto first_group = [=](i64 part) { return (int)(count * part / parts); };
+    std::vector<std::optional<Tally>> tallies(usable_threads());
+    std::vector<i64> written(parts);
+    for_parts(parts, (int)tallies.size(), [&](i64 part, int seat) {
+        Tally& tally = tallies[seat] ? *tallies[seat] : tallies[seat].emplace(count);
+        i64 used = room[first_group(part)];
+        for (int group = first_group(part); group < first_group(part + 1); ++group) {
+            for (i64 place = starts[group]; place < starts[group + 1]; ++place) {
+                prefetch(&a.indptr[members[std::min<i64>(place + 16, a.n - 1)]]);
+                prefetch(a.indices + a.indptr[members[std::min<i64>(place + 8, a.n - 1)]]);
+                const int i = members[place];
+                for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+                    tally.add(groups[a.indices[e]], a.weight(e));
+            }
+            for (const int other : tally) {
+                if (other == group) continue;
+                indices[used] = other;
+                data[used++] = tally[other];
+                ++indptr[group + 1];
+            }
+            tally.clear();
+        }
+        written[part] = used - room[first_group(part)];
+    });
+    for (int group = 0; group < count; ++group) indptr[group + 1] += indptr[group];
+    for (int part = 1; part < parts; ++part) {
+        const i64 from = room[first_group(part)], to = indptr[first_group(part)];
+        std::memmove(indices.data() + to, indices.data() + from, written[part] * sizeof(int));
+        std::memmove(data.data() + to, data.data() + from, written[part] * sizeof(double));
+    }
+    indices.shorten(indptr[count]);
+    data.shorten(indptr[count]);
     return {std::move(indptr), std::move(indices), std::move(data)};
 }

@@ -80,8 +80,8 @@ private:
         factors_.assign(n_, factor), shifted_.resize(n_);
         for (int i = 0; i < n_; ++i) shifted_[i] = factor * (diagonal_[i] - shift);
         const Doubles x = {x_.data(), (i64)x_.size()}, y = {y_.data(), x.size};
-        block_product(rows, width, x, {}, {factors_.data(), n_}, {shifted_.data(), n_}, x,
-                      kept ? y : Doubles{}, kept, false, {y_.data(), x.size});
+        block_product<double>(rows, width, x, {}, {factors_.data(), n_}, {shifted_.data(), n_}, x,
+                              kept ? y : Doubles{}, kept, false, {y_.data(), x.size});
     }
 
     // Returns false if the eigenvalues lie so close together that another solver would be faster.

@@ -8,9 +8,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gpuspec
 from gpuspec.backends import threads
+from gpuspec.backends.blas import one_blas_thread
+from gpuspec.backends.types import Kind
+from gpuspec.solvers.policy import pipeline_task
 
 from ... import graphs
 from ...cli.test_cli import python
@@ -61,10 +65,11 @@ def test_other_python_threads_run_meanwhile(core):
     """With no forced switches, this thread gets a turn before the call ends only if it lets go of the GIL."""
     graph, state = gpuspec.Graph(graphs.random_connected(30_000, 200_000, 0)).csr, []
     batch = [(graph.indptr, graph.indices, None, 1)] * 8
+    task = pipeline_task(Kind.REPLICATOR, 0, False)
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1000)
     try:
-        worker = threading.Thread(target=lambda: state.append(core.bisect_small(batch, 0, 0)))
+        worker = threading.Thread(target=lambda: state.append(core.kernels.bisect_small(batch, task)))
         worker.start()
         assert not state
         worker.join()
@@ -149,7 +154,7 @@ def test_forks_while_another_thread_clusters(setup):
     done = python(
         "import gpuspec, gpuspec.backends, os, signal, threading, time; from tests import graphs\n"
         f"{setup}\n"
-        "signal.alarm(120); a = graphs.planted([250] * 4, 0.2, 0.01, 0)[0]\n"
+        "signal.alarm(60); a = graphs.planted([250] * 4, 0.2, 0.01, 0)[0]\n"
         "job = lambda: (gpuspec.cluster(a, 4).sizes, gpuspec.spectral_clustering(a, n_components=8).shape)\n"
         "first, busy = job(), True\n"
         "def work():\n"
@@ -162,7 +167,7 @@ def test_forks_while_another_thread_clusters(setup):
         "busy = False",
         cwd=ROOT,
     )
-    assert done.stdout.split() == ["0"] * 6, done.stderr
+    assert (done.returncode, done.stdout.split()) == (0, ["0"] * 6), done.stderr
 
 
 def test_a_thread_that_outlives_the_main_one():
@@ -197,3 +202,12 @@ def test_an_error_in_one_job_ends_the_others(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         threads.side_by_side(job, range(2))
     assert ended.wait(60)
+
+
+def test_blas_is_held_to_one_thread_from_any_thread():
+    def counts():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        before = counts()
+        assert pool.submit(one_blas_thread()(counts)).result() == {1} and counts() == before

@@ -152,6 +152,7 @@ template <> constexpr char code<void> = 'V';
 template <> constexpr char code<int> = 'i';
 template <> constexpr char code<long long> = 'l';
 template <> constexpr char code<unsigned long long> = 'L';
+template <> constexpr char code<float> = 'f';
 template <> constexpr char code<double> = 'd';
 
 template <class... A>
@@ -208,6 +209,7 @@ HOOK __ubsan_handle_out_of_bounds(void*, void*) { emulator::fail("index out of b
 #define __ballot_sync(mask, vote) emulator::ballot(mask, vote, __LINE__)
 #define DYNAMIC_SHARED(name) double* name = (double*)emulator::dynamic_shared
 #define __dmul_rn(a, b) ((a) * (b))
+#define __fmul_rn(a, b) ((a) * (b))
 #define __ffs __builtin_ffs
 
 // Integer atomics only: a kernel that used a floating-point one would not compile here.

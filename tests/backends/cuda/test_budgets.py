@@ -54,3 +54,14 @@ def test_refinement_and_cluster(emulated, shared):
     gpuspec.cluster(graph, 2, backend="cuda")  # which finishes the self-test
     _, operations, waits, _ = counted("cluster", lambda: gpuspec.cluster(graph, 8, backend="cuda"))
     assert operations <= 1744 and waits <= 160
+
+
+def test_the_budget_for_many_groups_does_not_grow_with_k(emulated):
+    """The bounds count every round of moves that the method may take."""
+    for number, k in enumerate((16, 16, 64, 200)):  # the first call finishes the self-test
+        a, truth = graphs.communities(3000, k, mixing=0.15, degree=12)
+        result, operations, waits, _ = counted(
+            f"k = {k}", lambda a=a, k=k: gpuspec.cluster(a, k, backend="cuda")
+        )
+        assert gpuspec.nmi(result.labels, truth) > 0.95
+        assert number == 0 or (operations <= 1500 and waits <= 170)

@@ -99,6 +99,47 @@ def check_blocks(device, n, width):
     assert (device.download(device.row_of_entries(a)) == matrix.tocoo().row).all()
 
 
+def check_points(device, n, width=32, branches=5):
+    """Against the definitions, in float64."""
+    rng, up, down = np.random.default_rng(n), device.xp.asarray, device.download
+    points, centres = (rng.normal(size=(rows, width)).astype(np.float32) for rows in (n, 3 * branches))
+    cells, factors = rng.integers(3, size=n, dtype=np.int32), rng.random(n) + 1
+    signs = down(device.signs(up(factors), width, 7))
+    assert (signs == reference_backend().signs(factors, width, 7)).all() and abs(np.sign(signs).mean()) < 0.5
+    assert_allclose(np.abs(signs), factors[:, None].repeat(width, axis=1), rtol=1e-7)
+
+    labels, similarity = map(down, device.nearest_centres(up(points), up(cells), up(centres), branches))
+    scores = np.where(
+        np.arange(3 * branches) // branches == cells[:, None], points.astype(float) @ centres.T, -np.inf
+    )
+    assert (labels == scores.argmax(axis=1)).all()
+    assert_allclose(similarity, scores.max(axis=1), atol=1e-4)
+    assert_allclose(down(device.sum_rows(up(cells), up(points), 4)), np.eye(4)[:, cells] @ points, atol=1e-3)
+
+    matrix = ragged(n, 4)
+    a, terms = (
+        device.upload(reference_backend().from_sparse(matrix)),
+        BlockTerms(None, up(factors), other=up(points)),
+    )
+    product, right = (
+        down(device.block_product(a, up(points), terms)),
+        factors[:, None] * (matrix @ points) + points,
+    )
+    assert product.dtype == np.float32
+    assert_allclose(product, right, atol=1e-5 * np.abs(right).max())
+
+    lengths = np.r_[0, 1e-30, 1e30, np.ones(n)][:n, None].astype(np.float32)
+    device.normalize_rows(rows := up(points * lengths))
+    assert_allclose(down(rows), (lengths > 0) * points / np.linalg.norm(points, axis=1)[:, None], atol=1e-6)
+
+
+@pytest.mark.parametrize(("n", "width", "branches"), [(4, 32, 1), (33, 7, 3), (257, 40, 9), (2500, 32, 70)])
+def test_points(backend, n, width, branches):
+    check_points(
+        devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width, branches
+    )
+
+
 def check_hops(device, n):
     a, sources = (
         reference_backend().from_sparse(graphs.random_connected(n, n // 9, seed=n)),
@@ -296,6 +337,9 @@ MUTANTS = {
     "bound on roots": without("if (node < n)", 0),
     "bound on blocks": without("if (row >= n) return;", 0),
     "bound on points": without("if (pairing >= count) return;", 0),
+    "bound on signs": without("if (cell >= n * width) return;", 0),
+    "bound on unit rows": without("if (thread_number() >= n) return;", 0),
+    "bound on nearest centres": without("if (point >= n) return;", 0),
     "bound on noise": without("if (thread_number() < n) ", 0),
     "bound on the entries' rows": without("if (thread_number() < indptr[n]) ", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
@@ -320,6 +364,7 @@ def check_mutant(emulated, monkeypatch, mutate):
     check_components(device, 33)
     check_sweep(device, 700)
     check_blocks(device, 33, 3)
+    check_points(device, 33, 7)
     for _ in range(12):  # a race shows only in some orders of the warps
         check_hops(device, 700)
     check_krylov(device, 300, 3)

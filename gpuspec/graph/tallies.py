@@ -1,0 +1,35 @@
+"""Adding up a graph's weights by the groups of its nodes, in array operations that suit any backend."""
+
+import numpy as np
+
+from ..backends.base import Backend, accelerated
+from ..backends.types import Array, Csr
+
+
+def tallied(
+    backend: Backend, rows: Array, columns: Array, weights: Array | None, shape: tuple[int, int]
+) -> Csr:
+    """The matrix with these entries, where repeated ones are added up. Its rows have rising columns."""
+    xp, (row_count, column_count) = backend.xp, shape
+    keys = rows.astype(np.int64) * column_count + columns.astype(np.int64)
+    order = backend.argsort(keys)
+    keys = keys[order]
+    is_new = xp.ones(len(keys) + 1, dtype=bool)
+    is_new[1:-1] = keys[1:] != keys[:-1]
+    starts = xp.flatnonzero(is_new).astype(np.int64, copy=False)
+    if weights is None:
+        sums = xp.diff(starts).astype(np.float64)
+    else:
+        sums = backend.product(Csr(starts, order.astype(np.int32), None, len(keys)), weights)
+    keys = keys[starts[:-1]]
+    indptr = xp.searchsorted(keys, xp.arange(row_count + 1, dtype=np.int64) * column_count)
+    return Csr(
+        indptr.astype(np.int64, copy=False), (keys % column_count).astype(np.int32), sums, column_count
+    )
+
+
+@accelerated
+def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
+    """The graph with a node for each group, without the edges inside one."""
+    links = tallied(backend, groups[backend.row_of_entries(a)], groups[a.indices], a.data, (count, count))
+    return backend.keep_entries(links, backend.row_of_entries(links) != links.indices)
