@@ -52,10 +52,17 @@ def _libraries(with_scipy: bool) -> Any:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def _set_count(library: Any, count: int) -> None:
+    """Newer versions of threadpoolctl let only one thread set OpenBLAS's number, and ignore the others.
+
+    Here any thread may be the first to come or the last to leave, and `_guard` keeps them in order.
+    """
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+
+
 def _restore_if_unused() -> None:
     while _limits and not _holders:
-        library, count = _limits.pop()
-        library.set_num_threads(count)
+        _set_count(*_limits.pop())
 
 
 @contextmanager
@@ -65,10 +72,9 @@ def one_blas_thread() -> Iterator[None]:
     thread, with_scipy = threading.get_ident(), "scipy.linalg" in sys.modules
     with _guard:
         if not _limits or with_scipy != _limited_scipy:
-            # Each is set directly, since threadpoolctl's limit() may do nothing outside the main thread.
             for library in _libraries(with_scipy):
                 _limits.append((library, library.get_num_threads()))
-                library.set_num_threads(1)
+                _set_count(library, 1)
             _limited_scipy = with_scipy
         _holders[thread] += 1
     try:

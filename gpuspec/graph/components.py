@@ -113,3 +113,11 @@ def hops(backend: Backend, a: Csr, sources: Array) -> Array:
     from scipy.sparse.csgraph import dijkstra
 
     return dijkstra(backend.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)
+
+
+@accelerated
+def connected_parts(backend: Backend, a: Csr, labels: Array) -> Array:
+    """Label each node, in int32, with the first node that it reaches without leaving its own group."""
+    ends = backend.row_of_entries(a), a.indices
+    within = backend.evaluate(lambda xp, labels, i, j: labels[i] == labels[j], labels, *ends)
+    return component_roots(backend, backend.keep_entries(a, within)).astype(np.int32)

@@ -192,6 +192,8 @@ def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
 def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> Any:
     """Draw the labelled nodes by group. Above 1,500 nodes, each dot is a cell of nearby nodes of one group.
 
+    Of more than 100 groups, only the 24 largest are drawn.
+
     Args:
         graph: The graph that was cut.
         result: A `Cut`, a `Clustering`, or integer labels.

@@ -13,6 +13,7 @@ from .colours import DISTINCT, colour_of, shape_of
 NAMED_NODES = 40
 _DRAWN_NODES = 1500
 _LEGEND_GROUPS = 24
+_DRAWN_GROUPS = 100  # of more, only those in the legend are drawn
 
 
 def short(name: Any) -> str:
@@ -32,7 +33,8 @@ def _places(links: Any, groups: np.ndarray, seed: int) -> np.ndarray:
     if len(drawn) <= 500 and nx.is_connected(drawn):
         layout = nx.kamada_kawai_layout(drawn, weight=None)
     else:
-        angles = 2 * np.pi * groups / (groups.max() + 1)
+        numbers = np.unique(groups, return_inverse=True)[1]
+        angles = 2 * np.pi * numbers / (numbers.max() + 1)
         start = np.column_stack([np.cos(angles), np.sin(angles)]) + np.random.default_rng(seed).normal(
             0, 0.2, (len(groups), 2)
         )
@@ -40,10 +42,14 @@ def _places(links: Any, groups: np.ndarray, seed: int) -> np.ndarray:
     return np.array([layout[node] for node in drawn])
 
 
+def _largest(sizes: np.ndarray) -> list[int]:
+    return np.sort(np.argsort(-sizes, kind="stable")[:_LEGEND_GROUPS]).tolist()
+
+
 def _add_legend(ax: Any, sizes: np.ndarray) -> None:
     from matplotlib.lines import Line2D
 
-    shown = np.sort(np.argsort(-sizes, kind="stable")[:_LEGEND_GROUPS]).tolist()
+    shown = _largest(sizes)
     handles = [
         Line2D(
             [],
@@ -79,6 +85,10 @@ def draw_groups(ax: Any, a: Csr, labels: np.ndarray, names: np.ndarray, seed: in
     from matplotlib.patheffects import withStroke
 
     backend, title, kept = reference_backend(), "Groups", labels >= 0
+    sizes_by_group = np.bincount(labels[kept])
+    if len(sizes_by_group) > _DRAWN_GROUPS:
+        kept = np.isin(labels, _largest(sizes_by_group))
+        title = f"The {_LEGEND_GROUPS} largest groups"
     if not kept.all():
         a, labels, names = backend.induced(a, kept), labels[kept], names[kept]
     if a.n <= _DRAWN_NODES:
@@ -89,7 +99,7 @@ def draw_groups(ax: Any, a: Csr, labels: np.ndarray, names: np.ndarray, seed: in
         )
     else:
         links, groups, sizes = cell_graph(a, labels, seed)
-        areas, title = 10 + 7000 * sizes / a.n, f"Groups ({a.n:,} nodes in {len(sizes)} cells)"
+        areas, title = 10 + 7000 * sizes / a.n, f"{title} ({a.n:,} nodes in {len(sizes)} cells)"
     places, ends = _places(links, groups, seed), np.column_stack(links.nonzero())
     ends = ends[ends[:, 0] < ends[:, 1]][:: 1 + len(ends) // 60_000]
     faint = float(np.clip(8 / np.sqrt(len(ends) + 1), 0.04, 0.5))
@@ -113,7 +123,7 @@ def draw_groups(ax: Any, a: Csr, labels: np.ndarray, names: np.ndarray, seed: in
             fontsize="small",
             path_effects=halo,
         )
-    _add_legend(ax, np.bincount(labels))
+    _add_legend(ax, sizes_by_group)
     ax.margins(0.12 if a.n <= NAMED_NODES else 0.04)
     ax.set(title=title)
     ax.set_axis_off()

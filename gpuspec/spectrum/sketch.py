@@ -1,6 +1,6 @@
 """A random projection of the spectral embedding, which needs no eigenvector.
 
-Row i of f(M)·R, for a few random vectors R, is row i of the eigenvectors weighted by f(λ) and then projected at
+Row i of f(M)·R, for a few random vectors R, is row i of the eigenvectors weighted by f(λ) and projected at
 random. That keeps the distances between rows, which is all that k-means needs (Tremblay, Puy, Gribonval and
 Vandergheynst, 2016; Macgregor, 2023). Here f is a Chebyshev polynomial that grows above a cut-off.
 """
@@ -59,7 +59,7 @@ def _recurrence(
 
 
 def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0) -> Array:
-    """Unit rows, as (nodes, WIDTH) in float32, that stand for about `rank` eigenvectors of a connected graph."""
+    """Unit rows, as (nodes, WIDTH) in float32, for about `rank` eigenvectors of a connected graph."""
     backend, m = g.backend, posed.matrix
     probe, size = posed.probe(backend), m.size(posed.first_value)
     centre, half_width, degree = _design(probe, g.n, rank, strength, 1e-6 * size)

@@ -55,12 +55,13 @@ def null_model(g: Placed) -> NullModel:
     return NullModel(Matrix(a, 1.0, 1.0, scale), first, (fluctuating / branching) ** 0.5)
 
 
-def count_outliers(probe: Probe, n: int) -> int:
-    """About how many of the largest eigenvalues a gap sets apart from the bulk of them. 0 if there is no gap."""
+def count_outliers(probe: Probe, n: int, most_share: float = 0.12) -> int:
+    """About how many of the largest eigenvalues a gap sets apart from the others. 0 if there is no gap."""
     below, gaps = probe.values[:-1], np.diff(probe.values)
     shares_above = 1 - np.cumsum(probe.weights)[:-1]
-    widest_by_chance = (0.12 + 3 * n ** (-2 / 3)) * (below - probe.bottom)
-    apart = (shares_above < 0.12 + 6 / n) & (gaps > widest_by_chance)
+    # Ritz values lie further apart than eigenvalues, most of all in the middle of the spectrum.
+    widest_by_chance = (0.12 + 3 * n ** (-2 / 3) + 0.6 * shares_above) * (below - probe.bottom)
+    apart = (shares_above < most_share + 6 / n) & (gaps > widest_by_chance)
     return max(1, round(n * shares_above[apart].max())) if apart.any() else 0
 
 

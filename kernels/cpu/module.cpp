@@ -82,6 +82,7 @@ NB_MODULE(_core, module) {
     BIND(sampled_factor);
     BIND(inspect);
     BIND(components);
+    BIND(connected_parts);
     BIND(induced);
     BIND(neighbor_max);
     BIND(hops);

@@ -12,6 +12,7 @@ import gpuspec
 from gpuspec.backends import cpu_backend
 from gpuspec.backends.cuda import devices
 from gpuspec.backends.memory import on_host
+from gpuspec.graph.components import connected_parts
 from gpuspec.graph.tallies import contracted
 from gpuspec.partition.many_groups import method
 from gpuspec.partition.many_groups.merging import Rule, merge_order
@@ -153,6 +154,9 @@ def test_moves_and_contraction_against_dense_algebra(backend, weighted):
     assert (found == right).all() and (found != labels).mean() > 0.5
     found = chosen.download(moved_labels(chosen, a, up(labels), up(degrees), up(volumes), penalty, 0.5, 0))
     assert (found == np.where(cpu_backend().noise(300, 0) >= 0, right, labels)).all()
+    roots = chosen.download(connected_parts(chosen, a, up(labels)))
+    parts = sp.csgraph.connected_components(dense * (members @ members.T))[1]
+    assert (roots == np.unique(parts, return_index=True)[1][parts]).all()
     small = cpu_backend().to_sparse(on_host(contracted(chosen, a, up(labels), 12))).toarray()
     assert (small == members.T @ links * (1 - np.eye(12))).all()
 

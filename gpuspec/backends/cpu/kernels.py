@@ -132,3 +132,7 @@ def merge_order(
 ) -> tuple[Array, Array, Array]:
     pairs, figures = core().merge_order(rows_of(links), volumes, int(rule), fewest, lowest)
     return pairs.reshape(-1, 2), figures[0::2], figures[1::2]
+
+
+def connected_parts(a: Csr, labels: Array) -> Array:
+    return core().connected_parts(rows_of(a), labels)

@@ -1,7 +1,7 @@
 """k="auto": the number of groups, and the evidence for it.
 
-It is clear if the merges of fragments, or the eigenvalues, show a sharp break, or if the graph is like a random
-one. Otherwise several numbers fit about as well, and the choice is a judgement.
+It is clear if the merges of fragments, or the eigenvalues, show a sharp break, or if the graph is like a
+random one. Otherwise several numbers fit about as well, and the choice is a judgement.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +24,9 @@ from .request import DEFAULT_OPERATOR, Request
 from .sharing import eigengaps
 
 _CLEAR_FALL = 3.0  # in the score of the merges
+# The relative density of two groups that are clearly apart. It is well under that at which fragments were
+# joined beforehand, since that join alone leaves a fall in the scores, even in a mesh.
+_APART = 0.24
 _MIXED = 0.1, 1.5  # the density between groups, over chance, where many edges ignore them
 _LEAST_SCORES = 24  # fragments, so that `scores` covers the numbers that a reader is likely to compare
 _ENOUGH = 0.93  # of the best modularity, which keeps rising slowly as real groups are split further
@@ -55,15 +58,16 @@ class Counted:
         return self.fragments.polished(self.merges.cut(self.k))
 
 
-def _outlier_count(part: Subgraph) -> int:
-    """About how many eigenvalues lie above the edge of a random graph's (Wigner's semicircle)."""
-    probe = part.posed.probe(part.g.backend)
+def _expected_count(part: Subgraph) -> int:
+    """About how many eigenvalues lie above a gap, or above the edge of a random graph's (Wigner's)."""
+    probe, n = part.posed.probe(part.g.backend), part.g.n
     edge = probe.mean + 2 * probe.deviation * max(1 - probe.deviation**2, 0.0) ** 0.5
-    return int(np.clip(part.g.n * probe.share_above(edge), _LEAST_RANK, part.g.n / 3))
+    count = max(n * probe.share_above(edge), count_outliers(probe, n, most_share=0.4))
+    return int(np.clip(count, _LEAST_RANK, n / 3))
 
 
-def _clear_count(plan: Plan, merges: Dendrogram) -> int | None:
-    """The number of groups after which the merges become far weaker, if there is one.
+def _clear_count(plan: Plan, merges: Dendrogram, highest: float = np.inf) -> int | None:
+    """The number of groups after which the merges become far weaker, and score `highest` at most.
 
     Of several, it is the largest whose groups are of like size, or else the one with the greatest fall.
     """
@@ -72,6 +76,8 @@ def _clear_count(plan: Plan, merges: Dendrogram) -> int | None:
     }
     start_sizes, uneven = np.bincount(plan.g.backend.download(merges.start.labels)), []
     for k in falls:
+        if merges.scores[merges.start.count - k] > highest:
+            continue
         sizes = np.bincount(merges.numbers(k), start_sizes)
         if sizes.max() >= _DOMINANT * sizes.sum() and plan.subgraph(0).facts.has_whiskers:
             continue
@@ -95,7 +101,7 @@ def _by_fall(merges: Dendrogram, k: int, fragments: Fragments) -> Counted:
 def _by_merges(plan: Plan, fragments: Fragments) -> Counted:
     graph = fragments.afresh(1, _LEAST_SCORES)
     merges = graph.merged(Rule.RELATIVE_DENSITY)
-    if k := _clear_count(plan, merges):
+    if k := _clear_count(plan, merges, _APART):
         return _by_fall(merges, k, fragments)
     # Where many edges run between the groups, the density over chance shows them better.
     merges = graph.merged(Rule.DENSITY)
@@ -152,7 +158,7 @@ def _by_spectrum(part: Subgraph, counted: Counted) -> Counted:
 
 
 def _by_components(plan: Plan, counted: Counted) -> Counted:
-    """For several main components, none of which is clearly divided. A network that dwarfs the rest still is."""
+    """For several main components with no clear groups in them. Only a dominant network is then divided."""
     largest, k = plan.subgraph(0), plan.count
     is_divided_network = 3 * largest.g.n > 2 * plan.main.n and largest.facts.has_whiskers
     if is_divided_network and has_groups(largest.g, plan.request.seed):
@@ -168,7 +174,7 @@ def _unlimited(plan: Plan) -> Counted:
         return Counted(plan.count, Evidence(True, "modularity", {}, reason), {})
     request = replace(plan.request, operator=DEFAULT_OPERATOR, method="tapered", accuracy=None)
     plan = plan if request == plan.request else replace(plan, request=request)
-    ranks = [_outlier_count(plan.subgraph(number)) for number in plan.sketched_components()]
+    ranks = [_expected_count(plan.subgraph(number)) for number in plan.sketched_components()]
     counted = _by_merges(plan, plan.fragments(ranks))
     if plan.count == 1:
         return _by_spectrum(plan.subgraph(0), counted)

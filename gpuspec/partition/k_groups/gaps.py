@@ -48,7 +48,7 @@ def _is_confirmed(spectrum: Spectrum, k: int, seed: int) -> bool:
 
 
 def count_by_gap(g: Placed, posed: Posed, expected: int, seed: int) -> tuple[int, np.ndarray] | None:
-    """The number of groups and the operator's first eigenvalues, if a gap near `expected` shows that number."""
+    """The number of groups and the operator's first eigenvalues, if a gap near `expected` shows it."""
     count = min(int(1.5 * expected + 3 * expected**0.5) + _WINDOW + 4, g.n)
     spectrum = find_spectrum(g, posed, count, seed, _ACCURACY)
     for k in _candidates(spectrum.values, 1e3 * ROUNDING)[:_TRIES]:

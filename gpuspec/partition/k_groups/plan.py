@@ -108,7 +108,7 @@ class Plan:
         return range(int((policy.is_sketched(sizes) & (sizes >= _SKETCHED_SHARE * sizes.sum())).sum()))
 
     def fragments(self, ranks: list[int], strength: float = 1.0) -> Fragments:
-        """`main` in fragments. `ranks` has the expected number of groups in each of the sketched components."""
+        """`main` in fragments. `ranks` has the expected number of groups in each sketched component."""
         g, seed = self.main, self.request.seed + (strength > 1)
         parts = [self.subgraph(number) for number in self.sketched_components()]
         rows = (
@@ -120,7 +120,7 @@ class Plan:
         numbers = self.numbers[self.numbers >= 0]
         for number, (part, own) in enumerate(zip(parts, rows, strict=True)):
             points[numbers == number] = part.g.restore(own)
-        return Fragments.of(g, points, g.xp.where(numbers < len(parts), numbers, -1), sum(ranks), seed)
+        return Fragments.of(g, points, numbers >= len(parts), sum(ranks), seed)
 
 
 def make_plan(g: Placed, request: Request, notes: list[str]) -> Plan:

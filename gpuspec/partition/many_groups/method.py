@@ -6,6 +6,7 @@ import numpy as np
 
 from ...backends.base import Backend
 from ...backends.types import Array
+from ...graph.components import connected_parts
 from ...graph.placed import Placed
 from ...tracing import step
 from .grouping import Grouping
@@ -15,7 +16,7 @@ from .splitting import fragments, split_each
 
 _OVERSPLIT = 3  # fragments to a group, so that hardly any fragment holds two groups
 _SPARE = 8
-_EARLY_ROUNDS, _LATE_ROUNDS = 3, 8  # of moves, before and after the merging
+_EARLY_ROUNDS, _LATE_ROUNDS = 2, 8  # of moves, before and after the merging
 _SAME_GROUP = 0.3  # fragments with this relative density plainly belong together
 _CLEAR_FALL = 1.5  # in the score of the merges at k, which shows that k is the graph's own number of groups
 
@@ -30,17 +31,23 @@ class Fragments:
     seed: int
 
     @classmethod
-    def of(cls, g: Placed, points: Array, sketched: Array | None, k: int, seed: int) -> "Fragments":
-        """For about k groups.
-
-        `sketched` numbers the component of each node that has a filtered row, and is −1 for the others. Those
-        start as fragments of one node. It is None for a connected graph that is all sketched.
-        """
+    def of(cls, g: Placed, points: Array, unfiltered: Array | None, k: int, seed: int) -> "Fragments":
+        """For about k groups. The nodes in the mask `unfiltered` have random rows, and start on their own."""
         backend, count = g.backend, min(_OVERSPLIT * k + _SPARE, g.n)
         with step("k-means", f"to split the sketch into about {count:,} fragments"):
-            groups = _within_components(backend, fragments(backend, points, count, seed), sketched)
-        moved = after_moves(g, groups, _EARLY_ROUNDS, 4 * seed)
-        return cls(g, points, Grouping.of(backend, moved, groups.count), seed)
+            groups = fragments(backend, points, count, seed)
+        if unfiltered is not None:
+            alone = groups.count + g.xp.arange(g.n, dtype=np.int32)
+            groups = Grouping.of(backend, g.xp.where(unfiltered, alone, groups.labels), groups.count + g.n)
+        # k-means sees no edges, so a fragment may hold distant parts of the graph. They are taken apart.
+        parts = connected_parts(backend, g.adjacency, after_moves(g, groups, _EARLY_ROUNDS, 4 * seed))
+        groups = Grouping.of(backend, parts, g.n)
+        return cls(
+            g,
+            points,
+            Grouping.of(backend, after_moves(g, groups, _EARLY_ROUNDS, 4 * seed + 3), groups.count),
+            seed,
+        )
 
     def split_until(self, groups: Grouping, least: int) -> Grouping:
         """At least so many groups, by splitting each in three as often as it takes."""
@@ -78,17 +85,8 @@ class Fragments:
         return without_emptied(self.g.backend, groups, moved)
 
 
-def _within_components(backend: Backend, groups: Grouping, sketched: Array | None) -> Grouping:
-    if sketched is None:
-        return groups
-    components, labels = backend.download(sketched).astype(np.int64), backend.download(groups.labels)
-    keys = np.where(components < 0, -1 - np.arange(len(labels)), components * groups.count + labels)
-    distinct, numbers = np.unique(keys, return_inverse=True)
-    return Grouping(backend.xp.asarray(numbers.astype(np.int32)), len(distinct))
-
-
 def _halved(backend: Backend, groups: Grouping) -> Grouping:
-    """Each group in two by node order, for nodes that the sketch cannot tell apart, such as a star's leaves."""
+    """Each group in two by node order, for nodes that the sketch cannot tell apart, as in a star."""
     labels = backend.download(groups.labels)
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
     places = np.arange(len(labels)) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -25,7 +25,7 @@ def _offers(
     volumes: Array,
     penalty: float,
 ) -> tuple[Array, Array]:
-    """For each pair of a node and a group that it touches: its weight there if that is its own, and else its gain."""
+    """For each node and each group that it touches: the weight to its own group, or the gain from another."""
     is_own = groups == labels[rows]
     gain = weights - penalty * degrees[rows] * volumes[groups]
     return xp.where(is_own, weights, -np.inf), xp.where(is_own, -np.inf, gain)

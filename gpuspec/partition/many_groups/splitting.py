@@ -1,4 +1,4 @@
-"""Splitting every group at once by spherical k-means. A point is compared only with its own group's centres."""
+"""Splitting every group at once by spherical k-means. A point meets only its own group's centres."""
 
 from math import ceil
 from typing import Any
@@ -34,7 +34,7 @@ def _winners(xp: Any, slots: Array, bids: Array, highest: Array, unused: int) ->
 def _seeded_labels(
     backend: Backend, points: Array, cells: Array, count: int, branches: int, seed: int
 ) -> Array:
-    """Each point's nearest seed. As in k-means|| (Bahmani and others, 2012), each round draws many seeds."""
+    """Each point's nearest seed. As in k-means|| (Bahmani et al., 2012), a round draws many seeds."""
     xp, n, total, rounds = backend.xp, len(points), count * branches, min(branches, _SEEDING_ROUNDS)
     centres, similarity = xp.zeros((total + 1, points.shape[1]), dtype=np.float32), xp.zeros(n)
     for number in range(rounds):
@@ -50,7 +50,7 @@ def _seeded_labels(
 def split(
     backend: Backend, points: Array, groups: Grouping, branches: int, seed: int, sample_size: int
 ) -> Grouping:
-    """Each group in up to `branches` parts. The centres are fitted to about `sample_size` of the unit rows."""
+    """Each group in up to `branches` parts. The centres are fitted to about `sample_size` unit rows."""
     sample, cells, total = points, groups.labels, groups.count * branches
     if 2 * sample_size < len(points):
         chosen = backend.xp.asarray(

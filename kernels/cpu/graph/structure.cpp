@@ -93,6 +93,32 @@ Buffer<int> components(const Rows& a) {
     return root;
 }
 
+Buffer<int> connected_parts(const Rows& rows, Span<const int> labels) {
+    const Csr a = square(rows);
+    require(labels.holds(a.n));
+    // The threads first gather the edges within groups, so that the serial joins look at nothing else.
+    std::vector<std::vector<std::pair<int, int>>> inner(rows.parts.size() - 1);
+    for_parts(inner.size(), [&](i64 part) {
+        auto& edges = inner[part];
+        edges.resize((a.indptr[rows.parts[part + 1]] - a.indptr[rows.parts[part]]) + 1);
+        size_t count = 0;
+        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i)
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
+                const int j = a.indices[e];
+                edges[count] = {i, j};
+                count += j < i && labels[j] == labels[i];
+            }
+        edges.resize(count);
+        edges.shrink_to_fit();
+    });
+    Buffer<int> root(a.n);
+    std::iota(root.data(), root.data() + a.n, 0);
+    for (const auto& edges : inner)
+        for (const auto& [i, j] : edges) join(root.data(), i, j);
+    flatten(root.data(), a.n);
+    return root;
+}
+
 NewCsr induced(const Rows& rows, Span<const bool> members) {
     const Csr a = square(rows);
     require(members.holds(a.n));
