@@ -19,6 +19,7 @@ SUITES = {
     "batches": "batches.run",
     "paper": "batches.paper",
     "clusters": "clusters.run",
+    "communities": "communities.run",
     "labelled": "labelled.run",
     "replicator": "labelled.pairs",
     "refine": "clusters.refined",

@@ -63,7 +63,7 @@ def run(args: Namespace) -> None:
     if table:
         means = np.mean(table, axis=0)
         row(["**mean**", "", "", *(f"**{value:.3f}**" for value in means)])
-        target("mean AMI with k given", means[0], 0.58)
+        target("mean AMI with k given", means[0], 0.585)
         target("mean AMI with k='auto'", means[4], 0.52)
 
 

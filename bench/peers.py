@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
+import gpuspec
+
 Call = Callable[[], Any]
 
 
@@ -89,6 +91,24 @@ def _leiden(a: Any, operator: str) -> Call:
     return lambda: np.asarray(graph.community_leiden("modularity").membership)
 
 
+def _plm(a: Any, operator: str) -> Call:
+    import networkit
+
+    networkit.setNumberOfThreads(gpuspec.get_threads())
+    upper, graph = sp.triu(a).tocoo(), networkit.Graph(a.shape[0])
+    graph.addEdges((upper.row.astype(np.uint64), upper.col.astype(np.uint64)))
+    return lambda: np.asarray(networkit.community.PLM(graph, refine=True).run().getPartition().getVector())
+
+
+def stag(a: Any, k: int) -> Call:
+    from stag.cluster import spectral_cluster
+    from stag.graph import Graph
+
+    matrix = sp.csc_matrix(a)
+    # A graph keeps its Laplacian, so each call makes its own.
+    return lambda: np.asarray(spectral_cluster(Graph(matrix), k))
+
+
 SPECTRAL: dict[str, Callable[[Any, str], Call]] = {
     "script": lambda a, operator: lambda: script(a, operator),
     **{solver: _scikit_learn(solver) for solver in ("arpack", "lobpcg", "amg")},
@@ -96,3 +116,4 @@ SPECTRAL: dict[str, Callable[[Any, str], Call]] = {
     "sknetwork": _scikit_network,
 }
 CONTEXT = {"METIS": _metis, "Leiden": _leiden}
+COMMUNITIES = {"PLM": _plm, "Leiden": _leiden}
