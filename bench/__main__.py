@@ -23,6 +23,7 @@ SUITES = {
     "labelled": "labelled.run",
     "replicator": "labelled.pairs",
     "refine": "clusters.refined",
+    "points": "points.run",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",

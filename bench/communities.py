@@ -1,6 +1,7 @@
 """Many groups, beside Louvain (NetworKit's PLM), Leiden and STAG."""
 
 import pickle
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -70,7 +71,8 @@ def _load(name: str) -> tuple[Any, np.ndarray | None]:
         return graphs.load(name), None
     path = graphs.scratch() / f"{name}.pickle"
     if not path.exists():
-        graph, groups = CASES[name].make()
+        with warnings.catch_warnings(action="ignore"):  # of the loops and repeats that were drawn
+            graph, groups = CASES[name].make()
         main = graph.largest_component()
         path.write_bytes(pickle.dumps((main.adjacency, groups[main.nodes])))
     return pickle.loads(path.read_bytes())

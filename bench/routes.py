@@ -11,8 +11,8 @@ from typing import Any
 import gpuspec
 from gpuspec.solvers.thresholds import THRESHOLDS
 
-from . import graphs, weights
-from .harness import Prepared, lead, measure, show_lead
+from . import graphs, points, weights
+from .harness import Prepared, in_turns, lead, show_lead
 from .report import heading, row, target
 
 #: Each route: the thresholds that switch it off, and a function, its graph and its further arguments.
@@ -37,12 +37,18 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
     "stack filter": ({"stack_dense_nodes": 500}, "embed_many", "hubs", (8, "normalized")),
     "sketch": ({"sketch_nodes": inf}, "cluster", "facebook", (61,)),
     "coarse labels": ({"coarse_nodes": inf}, "cluster", "4elt", (16, "normalized")),
+    "k-d tree": ({"tree_dimensions": 0}, "neighbor_graph", "3 dimensions", ()),
+    "cells": ({"exact_points": inf}, "neighbor_graph", "64 dimensions", ()),
+    "sketched points": ({"sketched_points": inf}, "cluster", "64 dimensions", (20, "normalized")),
 }
 
 
 def _input(function: str, name: str) -> Any:
     if name == "neighbours, unweighted":
         return weights.neighbours(0)
+    if name.endswith("dimensions"):
+        table = points.curved(40_000)[0][:, : int(name.split()[0])]
+        return table if function == "neighbor_graph" else gpuspec.neighbor_graph(table, backend="cpu")
     if name in weights.GRAPHS:
         return weights.GRAPHS[name]()
     return graphs.collection(name) if function == "embed_many" else graphs.load(name)
@@ -63,6 +69,6 @@ def run(args: Namespace) -> None:
         _, function, name, _ = ROUTES[route]
         if name in graphs.PUBLIC and not graphs.PUBLIC[name].exists():
             continue
-        on, off = (measure(timed, route, switched_off, limit=10, budget=1) for switched_off in (False, True))
+        on, off = in_turns((timed, route, False), (timed, route, True), rounds=2, budget=1)
         row([route, f"`{function}`, {name}", on.time(), off.time(), show_lead(on, off)])
         target(f"gain from the route {route!r}", lead(on, off), 1.2)

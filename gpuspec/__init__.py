@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .partition.batches.many import bisect_many
     from .partition.k_groups.clustering import cluster
     from .partition.two_groups.bisection import bisect
+    from .points.adaptive import neighbor_graph
     from .results import Clustering, Cut, Evidence, Failure, Sweep
     from .runs import BatchReport, batch
     from .spectrum.centrality import eigenvector_centrality, reweight
@@ -68,6 +69,7 @@ _HOMES = {
     "partition.k_groups.clustering": ("cluster",),
     "spectrum.embedding_many": ("embed_many",),
     "partition.batches.many": ("bisect_many",),
+    "points.adaptive": ("neighbor_graph",),
     "results": ("Clustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
     "runs": ("BatchReport", "batch"),
@@ -113,6 +115,7 @@ __all__ = [
     "get_threads",
     "hierarchical_lfr",
     "hierarchical_lfr_many",
+    "neighbor_graph",
     "nmi",
     "nmi_many",
     "operator_matrix",

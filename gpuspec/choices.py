@@ -17,6 +17,7 @@ MeasureName = Literal[
     "negative_modularity",
 ]
 SplitName = Literal["sweep", "zero", "median", "gap", MeasureName]
+MetricName = Literal["euclidean", "cosine", "manhattan", "jaccard"]
 SolverName = Literal["auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid"]
 BackendName = Literal["auto", "cpu", "cuda"]
 MethodName = Literal["tapered", "kmeans", "recursive"]

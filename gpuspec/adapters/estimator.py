@@ -9,33 +9,40 @@ import numpy as np
 from ..backends import cpu_backend
 from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
-from ..choices import BackendName, MethodName, OperatorName
+from ..choices import BackendName, MethodName, MetricName, OperatorName
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
+from ..graph import Graph, as_graph
 from ..partition.k_groups.clustering import by_first_node, cluster_graph
 from ..partition.k_groups.kmeans import kmeans
 from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
+from ..points.adaptive import NEIGHBORS
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
 from .affinities import (
     PRECOMPUTED,
+    adaptive_affinity,
     affinity_graph,
     check_at_least_zero,
+    check_metric,
+    check_room_for_dense,
     check_solver,
+    checked_samples,
     neighbor_affinity,
     seed_from,
     without_negative_cosines,
 )
 from .assignment import by_discretizing, by_pivoted_qr
 from .manifold import EigenSolver, laplacian_map
+from .placing import KernelLinks, Links, Placer, given_links
 
 # isort: split
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
-from sklearn.utils.validation import validate_data
+from sklearn.metrics.pairwise import kernel_metrics
 
 Assignment = Literal["kmeans", "discretize", "cluster_qr"]
+_USUAL_NEIGHBORS = 10
 
 
 class SpectralClustering(ClusterMixin, BaseEstimator):
@@ -46,10 +53,12 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
 
     Args:
         n_clusters: The number of groups, or "auto".
-        affinity: "nearest_neighbors", "precomputed", "precomputed_nearest_neighbors", the name of one of
+        affinity: "adaptive" for the graph of `neighbor_graph`, which suits any number of samples;
+            "nearest_neighbors", "precomputed", "precomputed_nearest_neighbors", the name of one of
             scikit-learn's kernels, or a function of two samples.
         gamma: The kernel's coefficient. A larger one makes the rbf kernel narrower.
-        n_neighbors: How many neighbours each sample is joined to.
+        n_neighbors: How many neighbours each sample is joined to. 10 is scikit-learn's default, which
+            "adaptive" replaces by its own of 20.
         n_init: How many times k-means is started. The best run is kept.
         random_state: A seed or a RandomState.
         n_jobs: The number of parallel jobs in the search for neighbours.
@@ -68,6 +77,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         verbose: Print each step, and why it was chosen, to standard error.
         min_k: The fewest clusters that "auto" may choose.
         max_k: The most, or None for no limit.
+        metric: The distance for "adaptive", as in `neighbor_graph`.
 
     Attributes:
         labels_: One per sample, after `fit`.
@@ -89,7 +99,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         *,
         affinity: str | Callable[..., float] = "rbf",
         gamma: float = 1.0,
-        n_neighbors: int = 10,
+        n_neighbors: int = _USUAL_NEIGHBORS,
         n_init: int = 10,
         random_state: Any = None,
         n_jobs: int | None = None,
@@ -106,6 +116,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         verbose: bool | int = False,
         min_k: int = 1,
         max_k: int | None = None,
+        metric: MetricName = "euclidean",
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -127,21 +138,38 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.verbose = verbose
         self.min_k = min_k
         self.max_k = max_k
+        self.metric = metric
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
 
-    def _affinities(self, samples: Any, notes: list[str]) -> Any:
-        if callable(self.affinity):
-            return pairwise_kernels(samples, metric=self.affinity, **(self.kernel_params or {}))
-        check_choice("affinity", self.affinity, ("nearest_neighbors", *PRECOMPUTED, *kernel_metrics()))
-        if self.affinity == "precomputed":
-            return samples
-        if self.affinity.endswith("nearest_neighbors"):
-            return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors, self.n_jobs)
-        given = (self.kernel_params or {}) | {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
-        kernel = pairwise_kernels(samples, metric=self.affinity, filter_params=True, **given)
-        return without_negative_cosines(kernel, notes) if self.affinity == "cosine" else kernel
+    def _affinities(self, samples: Any, notes: list[str]) -> tuple[Any, Links]:
+        """The matrix, and how to find its rows for new samples."""
+        kernel, options = self.affinity, dict(self.kernel_params or {})
+        if not callable(kernel):
+            check_choice(
+                "affinity", kernel, ("adaptive", "nearest_neighbors", *PRECOMPUTED, *kernel_metrics())
+            )
+            if kernel == "precomputed":
+                return samples, given_links
+            if kernel.endswith("nearest_neighbors"):
+                return neighbor_affinity(samples, kernel in PRECOMPUTED, self.n_neighbors, self.n_jobs)
+            options |= {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+        check_room_for_dense(samples.shape[0])
+        links = KernelLinks(samples, kernel, options)
+        matrix = links.affinities(None)
+        return without_negative_cosines(matrix, notes) if kernel == "cosine" else matrix, links
+
+    def _graph(self, samples: Any, seed: int, notes: list[str]) -> Graph:
+        if self.affinity == "adaptive":
+            count = NEIGHBORS if self.n_neighbors == _USUAL_NEIGHBORS else self.n_neighbors
+            graph, links = adaptive_affinity(samples, count, self.metric, self.backend, seed)
+            self.affinity_matrix_ = on_host(graph.adjacency)
+        else:
+            self.affinity_matrix_, links = self._affinities(samples, notes)
+            graph = as_graph(affinity_graph(self.affinity_matrix_))
+        self._placer = Placer(samples, links, self.affinity_matrix_)
+        return graph
 
     def _by_recipe(self, graph: Any, request: Request) -> Clustering:
         if (
@@ -200,24 +228,32 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         request = Request.of(self.n_clusters, operator, self.method, "all", seed, self.n_init, **limits)
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
-        samples = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
-        notes: list[str] = []
-        self.affinity_matrix_ = self._affinities(samples, notes)
-        graph = affinity_graph(self.affinity_matrix_)
-        if self.verbose:
-            print(f"Clustering a graph of {graph.shape[0]:,} nodes and {graph.nnz // 2:,} edges")
+        check_metric(self)
+        samples, notes = checked_samples(self, X, fitting=True), list[str]()
         with printing(bool(self.verbose)):
+            graph = self._graph(samples, seed, notes)
+            if self.verbose:
+                print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
             if self.n_components is None and self.assign_labels == "kmeans":
                 self.result_ = cluster_graph(graph, request, self.backend)
             else:
                 with recording() as steps:
-                    self.result_ = self._by_recipe(graph, request)
+                    self.result_ = self._by_recipe(on_host(graph.adjacency), request)
                 self.result_._trace = Trace(steps)
         self.result_.notes = (*notes, *self.result_.notes)
         if self.verbose:
             print(self.result_)
         self.labels_ = self.result_.labels
         return self
+
+    @one_blas_thread()
+    def predict(self, X: Any) -> np.ndarray:
+        """Label new rows by a vote of the fitted samples that they are most like, without fitting again.
+
+        A row that was fitted keeps its label. For a precomputed affinity, X has a column for each
+        fitted sample.
+        """
+        return Placer.of(self, "predict").labels(self, X)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

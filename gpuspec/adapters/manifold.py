@@ -8,25 +8,29 @@ import scipy.sparse
 
 from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
-from ..choices import BackendName
+from ..choices import BackendName, MetricName
 from ..errors import check_choice, check_integer, warn
+from ..points.adaptive import NEIGHBORS
 from ..spectrum.embedding import embed
 from .affinities import (
     PRECOMPUTED,
+    adaptive_affinity,
     affinity_graph,
     check_at_least_zero,
+    check_metric,
+    check_room_for_dense,
     check_solver,
+    checked_samples,
     neighbor_affinity,
     seed_from,
 )
+from .placing import KernelLinks, Links, Placer, StackedLinks, given_links
 
 # isort: split
-from sklearn.base import BaseEstimator
-from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.utils.validation import validate_data
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 EigenSolver = Literal["arpack", "lobpcg", "amg"] | None
-Affinity = Literal["nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]
+Affinity = Literal["adaptive", "nearest_neighbors", "rbf", "precomputed", "precomputed_nearest_neighbors"]
 
 
 def laplacian_map(
@@ -83,19 +87,22 @@ def spectral_embedding(
     return x.astype(np.float32) if getattr(adjacency, "dtype", None) == np.float32 else x
 
 
-class SpectralEmbedding(BaseEstimator):
+class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Laplacian eigenmaps of samples, as in `sklearn.manifold`.
 
     Args:
         n_components: The number of columns.
         affinity: How samples become a graph, or a function from the samples to their affinity matrix.
+            "adaptive" is the graph of `neighbor_graph`, which suits any number of samples.
         gamma: The rbf kernel's coefficient. None means 1 over the number of features.
         random_state: A seed or a RandomState, for the solver's start.
         eigen_solver: Checked, but gpuspec picks its own solver.
         eigen_tol: Checked, but the vectors are always right to about 1e-10.
-        n_neighbors: How many neighbours each sample is joined to. None means a tenth of the samples.
+        n_neighbors: How many neighbours each sample is joined to. None means a tenth of the samples, or 20
+            for "adaptive".
         n_jobs: The number of parallel jobs in the search for neighbours.
         backend: "cpu", "cuda" or "auto".
+        metric: The distance for "adaptive", as in `neighbor_graph`.
 
     Attributes:
         embedding_: The coordinates, after `fit`.
@@ -121,6 +128,7 @@ class SpectralEmbedding(BaseEstimator):
         n_neighbors: int | None = None,
         n_jobs: int | None = None,
         backend: BackendName = "auto",
+        metric: MetricName = "euclidean",
     ) -> None:
         self.n_components = n_components
         self.affinity = affinity
@@ -131,39 +139,73 @@ class SpectralEmbedding(BaseEstimator):
         self.n_neighbors = n_neighbors
         self.n_jobs = n_jobs
         self.backend = backend
+        self.metric = metric
 
-    def _affinities(self, samples: Any) -> Any:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(SpectralEmbedding().get_params() | state)  # an older pickle has fewer arguments
+
+    def _affinities(self, samples: Any) -> tuple[Any, Links]:
+        """The matrix, and how to find its rows for new samples."""
         if callable(self.affinity):
-            return self.affinity(samples)
+            return self.affinity(samples), StackedLinks(samples, self.affinity)
         check_choice("affinity", self.affinity, Affinity)
         if self.affinity == "precomputed":
-            return samples
+            return samples, given_links
+        if self.affinity == "adaptive":
+            self.n_neighbors_ = NEIGHBORS if self.n_neighbors is None else self.n_neighbors
+            seed = seed_from(self.random_state)
+            graph, links = adaptive_affinity(samples, self.n_neighbors_, self.metric, self.backend, seed)
+            return on_host(graph.adjacency), links
         if self.affinity == "nearest_neighbors" and scipy.sparse.issparse(samples):
             warn("sparse samples get the rbf affinity in place of nearest_neighbors, as in scikit-learn")
         elif self.affinity != "rbf":
             self.n_neighbors_ = (
                 max(samples.shape[0] // 10, 1) if self.n_neighbors is None else self.n_neighbors
             )
+            # An entry and its mirror image take three times the bytes of a dense one.
+            check_room_for_dense(
+                int((3 * samples.shape[0] * check_integer("n_neighbors", self.n_neighbors_, 1)) ** 0.5)
+            )
             return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors_, self.n_jobs)
         self.gamma_ = 1 / samples.shape[1] if self.gamma is None else self.gamma
-        return rbf_kernel(samples, gamma=self.gamma_)
+        check_room_for_dense(samples.shape[0])
+        links = KernelLinks(samples, "rbf", {"gamma": self.gamma_})
+        return links.affinities(None), links
 
     @one_blas_thread()
     def fit(self, X: Any, y: Any = None) -> "SpectralEmbedding":
         """Embed the rows of X. `y` is ignored."""
         if self.gamma is not None:
             check_at_least_zero("gamma", self.gamma)
-        samples = validate_data(self, on_host(X), accept_sparse="csr", ensure_min_samples=2)
-        self.affinity_matrix_ = self._affinities(samples)
+        check_metric(self)
+        samples = checked_samples(self, X, fitting=True, dtype="numeric")
+        self.affinity_matrix_, links = self._affinities(samples)
         names = "n_components", "eigen_solver", "random_state", "eigen_tol", "backend"
         self.embedding_ = spectral_embedding(
             self.affinity_matrix_, **{name: getattr(self, name) for name in names}
         )
+        affinity = self.affinity_matrix_
+        affinity = affinity if scipy.sparse.issparse(affinity) else np.asarray(on_host(affinity))
+        self._placer = Placer(samples, links, affinity)
+        self._placer.fit_vectors(self.embedding_, affinity)
         return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.embedding_.shape[1]
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit, and return `embedding_`."""
         return self.fit(X).embedding_
+
+    @one_blas_thread()
+    def transform(self, X: Any) -> np.ndarray:
+        """Place new rows among the fitted samples by Nyström's extension, without fitting again.
+
+        A row that was fitted keeps its place. For a precomputed affinity, X has a column for each
+        fitted sample.
+        """
+        return Placer.of(self, "transform").coordinates(self, X)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

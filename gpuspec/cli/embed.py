@@ -8,12 +8,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..graph.reading import read_graph
+from ..cuts.quality import encode_labels
+from ..errors import InputError
 from ..io.atomic import write_bytes
 from ..io.labels import csv_bytes, format_by_name, spreadsheet_safe
+from ..io.truth import read_truth
 from ..spectrum.conventions import EmbedPolicy
 from ..spectrum.embedding import embed
 from . import flags
+from .inputs import add_points, read_input
 from .partition import describe_reading
 
 
@@ -44,6 +47,9 @@ def register(commands: Any) -> None:
     )
     add("--drop-first", action="store_true", help="leave out the trivial first vector")
     add("--pad", action="store_true", help="add columns of zeros if the graph has too few nodes")
+    add("--plot", metavar="FILE", help="draw the first two vectors that are not trivial: .png, .pdf or .svg")
+    flags.add_truth(parser, "to colour the plot")
+    add_points(parser)
     flags.add_running(parser)
     flags.add_reading(parser)
     parser.set_defaults(run=_embed)
@@ -76,12 +82,29 @@ def _encoded(path: str, nodes: np.ndarray, vectors: np.ndarray, values: np.ndarr
     return file.getvalue()
 
 
+def _plot(path: str, vectors: np.ndarray, truth: np.ndarray | None) -> None:
+    from ..plot import canvas, plot_points
+
+    labels = np.zeros(len(vectors), dtype=np.int32) if truth is None else encode_labels(truth)
+    embedded = np.isfinite(vectors).all(axis=1)
+    axes = plot_points(vectors[embedded], labels[embedded])
+    axes.set_title("Embedding")
+    canvas.save(axes.figure, path)
+
+
 def _embed(args: argparse.Namespace) -> None:
-    flags.check_output(args.output, args.file)
-    graph = read_graph(args.file, **flags.reading(args))
+    flags.check_outputs(args)
+    if args.plot and args.k < 2 - args.drop_first:
+        raise InputError("--plot needs a vector beyond the trivial first; raise -k, or add --drop-first")
+    if args.points and args.components == "auto":
+        args.components = "joint"
+    graph = read_input(args).graph
+    truth = None if args.truth is None else read_truth(graph, args.truth, args.truth_columns)
     keys = ("k", "operator", "components", "backend", "seed", "drop_first", "pad")
     vectors, values = embed(graph, return_eigenvalues=True, **{key: getattr(args, key) for key in keys})
     write_bytes(args.output, _encoded(args.output, graph.nodes, vectors, values))
+    if args.plot:
+        _plot(args.plot, vectors[:, 1 - args.drop_first :][:, :2], truth)
     rows = {
         "read as": describe_reading(graph.reading or {}),
         "graph": f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges",

@@ -128,10 +128,19 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, help="the most CPU threads to use (default: every core)")
 
 
+class _NamedOperator(argparse.Action):
+    """Notes that the flag was given, since a table of points has another default."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option_string: str | None = None) -> None:
+        namespace.operator, namespace.names_operator = value, True
+
+
 def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
+    parser.set_defaults(names_operator=False)
     parser.add_argument("file", help="a graph file, or - for standard input")
     parser.add_argument(
         "--operator",
+        action=_NamedOperator,
         choices=OPERATORS,
         default=operator,
         metavar="NAME",
@@ -187,3 +196,25 @@ def check_output(path: str | None, *inputs: str | None) -> None:
         item and os.path.isfile(item) and os.path.samefile(item, path) for item in inputs
     ):
         raise InputError(f"cannot write {path}: it is an input")
+
+
+def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--truth", metavar="ATTRIBUTE_OR_FILE", help=f"known groups, {purpose}")
+    parser.add_argument(
+        "--truth-columns",
+        type=columns,
+        metavar="NODE,GROUP",
+        help="the columns of the --truth file that hold the node and its group, by name or number from 0 "
+        "(default: found from the file)",
+    )
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Of -o and --plot. A missing matplotlib should show before the work too."""
+    check_output(args.output, args.file, args.truth)
+    if args.plot:
+        from ..plot import canvas
+
+        check_output(args.plot, args.file, args.truth)
+        canvas.picture_format(args.plot)
+        canvas.new_figure(1, 1)

@@ -10,7 +10,6 @@ from ..choices import ClusterPolicy, MethodName
 from ..cuts.metrics import nmi
 from ..cuts.quality import encode_labels
 from ..graph import Graph
-from ..graph.reading import read_graph
 from ..io.labels import write_labels
 from ..io.truth import read_truth
 from ..partition.k_groups.clustering import cluster
@@ -18,6 +17,7 @@ from ..partition.k_groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
 from ..results import Partition
 from . import flags
+from .inputs import add_points, read_input
 
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 
@@ -32,18 +32,7 @@ def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
         help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
-    add(
-        "--truth",
-        metavar="ATTRIBUTE_OR_FILE",
-        help="known groups, to print their agreement (NMI) with the result",
-    )
-    add(
-        "--truth-columns",
-        type=flags.columns,
-        metavar="NODE,GROUP",
-        help="the columns of the --truth file that hold the node and its group, by name or number from 0 "
-        "(default: found from the file)",
-    )
+    flags.add_truth(parser, "to print their agreement (NMI) with the result")
     add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
     flags.add_running(parser)
     flags.add_reading(parser)
@@ -78,10 +67,13 @@ def register(commands: Any) -> None:
         help="for a disconnected graph: label the largest component, whole components or all nodes, or stop",
     )
     flags.add_refining(parser)
+    add_points(parser)
     parser.set_defaults(run=_cluster)
 
 
 def _cluster(args: argparse.Namespace) -> None:
+    if args.points and args.components == "auto":
+        args.components = "all"  # clusters that lie well apart are components, and every point gets a label
     keys = ("k", "operator", "method", "components", "backend", "seed", "min_k", "max_k", "refine")
     _run(args, lambda graph: cluster(graph, **{key: getattr(args, key) for key in keys}))
 
@@ -91,14 +83,8 @@ def _bisect(args: argparse.Namespace) -> None:
 
 
 def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None:
-    flags.check_output(args.output, args.file, args.truth)
-    if args.plot:
-        from ..plot import canvas, plot_summary
-
-        flags.check_output(args.plot, args.file, args.truth)
-        canvas.picture_format(args.plot)
-        canvas.new_figure(1, 1)  # a missing matplotlib should show before the work
-    graph = read_graph(args.file, **flags.reading(args))
+    flags.check_outputs(args)
+    graph, points = read_input(args)
     truth = None if args.truth is None else read_truth(graph, args.truth, args.truth_columns)
     result = method(graph)
     facts = {
@@ -115,7 +101,10 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         facts["nmi"] = nmi(result.labels, truth)
         facts["truth_matched"] = int(((encode_labels(truth) >= 0) & (result.labels >= 0)).sum())
     if args.plot:
-        canvas.save(plot_summary(graph, result), args.plot)
+        from ..plot import canvas, plot_points, plot_summary
+
+        figure = plot_summary(graph, result) if points is None else plot_points(points, result).figure
+        canvas.save(figure, args.plot)
     print(
         json.dumps(facts) if args.json else _readable(facts),
         file=sys.stderr if args.output == "-" else sys.stdout,
@@ -128,7 +117,9 @@ def describe_reading(reading: dict[str, Any]) -> str:
             return " and ".join(map(shown, value))
         return "none" if value is None else f"column {value}" if isinstance(value, int) else repr(value)
 
-    return "; ".join(value if key == "format" else f"{key} {shown(value)}" for key, value in reading.items())
+    plain = "format", "rows", "dimensions"
+    parts = (f"{key} {value if key in plain else shown(value)}" for key, value in reading.items())
+    return "; ".join(parts).removeprefix("format ")
 
 
 def _sizes(sizes: tuple[int, ...]) -> str:

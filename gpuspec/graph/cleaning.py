@@ -128,7 +128,7 @@ def _checked_weights(backend: Backend, sources: Array, targets: Array, weights: 
     return weights
 
 
-def _run_starts(xp: Any, indptr: Array, keys: Array) -> tuple[Array, int]:
+def run_starts(xp: Any, indptr: Array, keys: Array) -> tuple[Array, int]:
     """Mask the first of each run of equal keys within a row, and count the runs."""
     first = xp.ones(len(keys) + 1, dtype=bool)
     first[1:-1] = keys[1:] != keys[:-1]
@@ -147,7 +147,7 @@ def _merge(
     """Return the graph, its number of distinct directed edges, and whether those were symmetric."""
     xp = backend.xp
     indptr, keys, weights = backend.sorted_arcs(n, sources, targets, weights)
-    first, directed = _run_starts(xp, indptr, keys)
+    first, directed = run_starts(xp, indptr, keys)
     if directed < len(keys):
         indptr, keys = _drop_repeats(xp, indptr, keys, first)
         if weights is not None:
@@ -155,7 +155,7 @@ def _merge(
             if not bool(xp.isfinite(weights).all()):
                 raise InputError("the weights of a repeated edge add up to infinity")
     keys >>= 1
-    first, entries = _run_starts(xp, indptr, keys)
+    first, entries = run_starts(xp, indptr, keys)
     symmetric = directed == 2 * entries
     if entries < len(keys):
         indptr, keys = _drop_repeats(xp, indptr, keys, first)

@@ -18,7 +18,7 @@ from .canvas import new_figure
 from .colours import BLUE, RED
 from .drawing import NAMED_NODES, draw_groups, short
 
-__all__ = ["plot_adjacency", "plot_evidence", "plot_graph", "plot_summary", "plot_sweep"]
+__all__ = ["plot_adjacency", "plot_evidence", "plot_graph", "plot_points", "plot_summary", "plot_sweep"]
 
 _POINTS = 2000
 _PIXELS = 400
@@ -214,6 +214,34 @@ def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> 
     """
     ax, graph = _axes(ax), as_graph(graph)
     draw_groups(ax, *_on_host(graph, result), graph.nodes, seed)
+    return ax
+
+
+def plot_points(X: Any, result: Any, ax: Any = None) -> Any:
+    """Draw points by group. Of more than two dimensions it shows the first two principal components.
+
+    Of more than 20,000 points, a random sample of that size is drawn.
+
+    Args:
+        X: A row for each point, as `neighbor_graph` takes them.
+        result: A `Cut`, a `Clustering`, or integer labels. A point with −1 is grey.
+        ax: The axes to draw on. None makes a figure.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: The points are not valid, or the labels do not fit them.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> plot_points([[0, 0], [0, 1], [9, 9]], [0, 0, 1]).get_title()
+        'Groups'
+    """
+    from .scatter import draw_points
+
+    ax = _axes(ax)
+    draw_points(ax, X, label_array(result))
     return ax
 
 

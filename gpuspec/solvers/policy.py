@@ -53,6 +53,12 @@ class Facts:
         return self.backend.longest_row(self.adjacency) > AT.hub_degree * self.mean_degree
 
     @property
+    def has_loose_ends(self) -> bool:
+        """Whether some node has hardly any neighbours, as in a network but never in a neighbour graph."""
+        starts, ends = self.adjacency.indptr[:-1], self.adjacency.indptr[1:]
+        return self.backend.evaluate(lambda xp, low, high: (high - low).min(), starts, ends) < AT.tree_degree
+
+    @property
     def weight_spread(self) -> float:
         """The heaviest weight over the lightest."""
         lightest, heaviest = self.backend.weight_range(self.adjacency)
@@ -244,6 +250,17 @@ def sketches(largest: Facts, nodes: int, k: int, crowded: Callable[[], bool]) ->
     return not crowded()
 
 
+def fills_many_dimensions(facts: Facts, m: Matrix, probe: Callable[[], Probe], k: int) -> bool:
+    """Whether this is a large weighted neighbour graph of points in many dimensions, which suits a sketch.
+
+    Its groups are nearly apart, so its eigenvectors would need a factor, which is costly in many dimensions.
+    But unlike a mesh it has no further tiny eigenvalues, so a short filter tells the groups from the rest.
+    """
+    if facts.n <= AT.sketched_points or not facts.has_uneven_weights or facts.has_loose_ends:
+        return False
+    return is_crowded(m, probe().top) and not is_crowded(m, probe().value_at((3 * k + 20) / facts.n))
+
+
 def keeps_counted_labels(facts: Facts, crowded: Callable[[], bool]) -> bool:
     """Whether even a few groups should come from the sketch that k="auto" has made anyway."""
     return facts.n > AT.counted_nodes and (facts.has_whiskers or not crowded())
@@ -253,6 +270,11 @@ def is_sketched(component_sizes: Array) -> Array:
     return component_sizes >= AT.sketched_component
 
 
+def gap_searches(facts: Facts, expected: int) -> list[int]:
+    """The numbers of groups near which to seek a gap, in turn. A kernel's rank may far exceed its groups."""
+    return [AT.few_groups, expected] if expected > AT.gap_groups and facts.n > AT.sketch_nodes else [expected]
+
+
 def looks_for_gap(facts: Facts, outliers: int) -> bool:
     """Whether k="auto" should compute eigenvalues, given that about so many stand apart from the others.
 
@@ -260,3 +282,25 @@ def looks_for_gap(facts: Facts, outliers: int) -> bool:
     """
     is_dense = facts.mean_degree > facts.n / 4
     return facts.n <= AT.block_dense_nodes or (outliers > 0 and (outliers <= AT.gap_groups or is_dense))
+
+
+def searches_densely(dimensions: int) -> bool:
+    """Whether sparse points should be made dense, for the faster searches."""
+    return dimensions <= AT.dense_dimensions
+
+
+def search_for(
+    n: int, dimensions: int, metric: str, is_sparse: bool, on_device: bool, exact: bool | None
+) -> tuple[str, str]:
+    """How to find the neighbours of n points, and why."""
+    if is_sparse:
+        return "full search", "the points are sparse"
+    has_products = metric != "manhattan"
+    most = AT.tree_dimensions if has_products and not exact else AT.exact_tree_dimensions
+    if dimensions <= most and not on_device:
+        return "k-d tree", "there are few dimensions"
+    if not has_products:
+        return "full search", "this metric has no faster one in many dimensions"
+    if exact or (exact is None and n <= AT.exact_points):
+        return "exact products", "an exact search was asked for" if exact else "there are few points"
+    return "nearby cells", "there are many points" if exact is None else "an approximate search was asked for"

@@ -42,7 +42,7 @@ class Probe(NamedTuple):
 
     def value_at(self, share: float) -> float:
         """About the eigenvalue that this share of all eigenvalues lies above."""
-        place = np.searchsorted(np.cumsum(self.weights[::-1]), share)
+        place = int(np.searchsorted(np.cumsum(self.weights[::-1]), share))
         return float(self.values[::-1][min(place, len(self.values) - 1)])
 
     def share_above(self, value: float) -> float:

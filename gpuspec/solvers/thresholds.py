@@ -133,6 +133,11 @@ class Thresholds:
         "clusters: 4elt",
     )
     sketch_nodes: int = _at(1000, "Up to here eigenvectors are cheap for any k", "routes: sketch")
+    sketched_points: int = _at(
+        30_000,
+        "Above this, a weighted neighbour graph in many dimensions is sketched",
+        "routes: sketched points",
+    )
     counted_nodes: int = _at(
         10_000, 'Above this, `k="auto"` keeps the groups of its sketch, however few', "labelled: facebook"
     )
@@ -153,6 +158,15 @@ class Thresholds:
     )
     most_cells: int = _at(
         2**23, "With more nodes times eigenvectors, so do a neighbour graph's", "none: a limit on memory"
+    )
+
+    tree_dimensions: int = _at(5, "Up to here a k-d tree finds the neighbours of points", "routes: k-d tree")
+    exact_tree_dimensions: int = _at(
+        10, "The same if the search must be exact, or the metric is Manhattan's", "none: an estimate"
+    )
+    exact_points: int = _at(10_000, "Up to here the search is exact, unless it is named", "routes: cells")
+    dense_dimensions: int = _at(
+        256, "Up to here sparse points are searched as dense ones", "none: an estimate"
     )
 
     def table(self) -> str:

@@ -44,6 +44,13 @@ void sum_rows(i64 width, Floats points, Span<const int> labels, Span<float> sums
 void nearest_centres(i64 width, Floats points, Span<const int> cells, Floats centres, i64 branches,
                      Span<int> labels, Span<double> similarity);
 
+// points/nearest.cpp
+void keep_nearest(Floats products, Floats halves, int first, Span<const int> queries, int count,
+                  Span<int> points, Span<float> scores);
+template <class T>
+void measured_distances(int width, Span<const T> queries, Span<const T> points, Span<const int> chosen,
+                        Span<double> distances);
+
 // partition/communities.cpp. `merge_order` returns the two groups of each merge, and its score and gain.
 Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
                          double penalty, double resting, u64 stream);

@@ -62,6 +62,7 @@ NB_MODULE(_core, module) {
     BIND_BOTH_PRECISIONS(block_product);
     BIND_BOTH_PRECISIONS(block_gram);
     BIND_BOTH_PRECISIONS(block_mix);
+    BIND_BOTH_PRECISIONS(measured_distances);
 
 #define BIND(function) module.def(#function, function, unlocked)
     BIND(product);
@@ -76,6 +77,7 @@ NB_MODULE(_core, module) {
     BIND(normalize_rows);
     BIND(sum_rows);
     BIND(nearest_centres);
+    BIND(keep_nearest);
     BIND(moved_labels);
     BIND(merge_order);
     BIND(assign_points);

@@ -1,7 +1,7 @@
 // Arithmetic on points, which are the rows of an n x width array of floats.
 #include "common.cuh"
 // The portable headers need the definitions above.
-#include "../portable/team.hpp"
+#include "../portable/nearest.hpp"
 
 // Row i is row_factors[i] times random signs. Launch with n * width threads.
 extern "C" __global__ void fill_signs(i64 n, int width, u64 stream, const double* row_factors,
@@ -47,4 +47,17 @@ extern "C" __global__ void nearest_centres(i64 n, int width, const float* points
     }
     labels[point] = (int)(first + best);
     similarity[point] = highest;
+}
+
+// Merges a tile of n x width products into the best candidates of its queries. Candidate j is the point
+// first + j, and its score is halves[j] less its product. Launch with n threads.
+extern "C" __global__ void keep_nearest(i64 n, int width, const float* products, const float* halves,
+                                        int first, const int* queries, int count, int* points,
+                                        float* scores) {
+    const i64 query = thread_number();
+    if (query >= n) return;
+    const i64 own = (i64)queries[query] * count;
+    for (int j = 0; j < width; ++j)
+        offer_candidate(first + j, halves[j] - products[query * width + j], count, points + own,
+                        scores + own);
 }

@@ -136,3 +136,15 @@ def merge_order(
 
 def connected_parts(a: Csr, labels: Array) -> Array:
     return core().connected_parts(rows_of(a), labels)
+
+
+def keep_nearest(
+    products: Array, halves: Array, first: int, queries: Array, best: tuple[Array, Array]
+) -> None:
+    core().keep_nearest(products, halves, first, queries, best[0].shape[1], *best)
+
+
+def measured_distances(queries: Array, points: Array, chosen: Array) -> Array:
+    distances = np.empty(chosen.shape)
+    core().measured_distances(points.shape[1], queries, points, chosen, distances)
+    return distances

@@ -14,6 +14,7 @@ TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
 LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
 BUFFERED_NODES = 3_000_000  # kernels/cpu/backends/tiles.hpp explains the buffer
 _COPIED_WEIGHTS = 2**23  # beyond this a rearranged copy of the weights costs too much memory
+_LONG_ROW = 500  # and so it does for a dense kernel, whose rows are long enough as they are
 _ALIGNED_BYTES = 2**17  # a smaller block stays in cache
 _PLAIN_PRODUCTS = 2  # a matrix is rearranged once it is used more often than this
 
@@ -53,7 +54,7 @@ def for_products(a: Csr, count: float = np.inf) -> Any:
 
 
 def _rearrange(a: Csr, rows: Any) -> str:
-    if a.data is not None and a.nnz > _COPIED_WEIGHTS:
+    if a.data is not None and (a.nnz > _COPIED_WEIGHTS or a.nnz > _LONG_ROW * a.n):
         return "rows"
     if not is_scattered(a):
         rows.slice()

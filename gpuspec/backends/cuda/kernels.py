@@ -96,5 +96,11 @@ class CudaKernels:
         movable = self.backend.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
         return moves.move_nodes(self.launch, band, movable, rules, seed)
 
+    def keep_nearest(
+        self, products: Array, halves: Array, first: int, queries: Array, best: tuple[Array, Array]
+    ) -> None:
+        tile = *products.shape, self.backend.contiguous(products, np.float32), halves, first
+        self.launch("keep_nearest", len(queries), *tile, queries, best[0].shape[1], *best)
+
     def bisect_small(self, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
         return small.bisect_small(self.xp, self.launch, graphs, task)

@@ -170,12 +170,20 @@ def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
 
 
 #: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
+def _keep_nearest(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    up, n = b.xp.asarray, _NODES
+    best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
+    b.kernels.keep_nearest(s.points, up(np.zeros(5, np.float32)), 7, up(np.arange(n, dtype=np.int32)), best)
+    return best[0], 7 + np.argsort(-b.download(s.points), kind="stable")[:, :2]
+
+
 KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "sweep_scores": _sweep,
     "component_roots": _components,
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
     "move_nodes": _move_nodes,
+    "keep_nearest": _keep_nearest,
     "bisect_small": _bisect_small,
 }
 

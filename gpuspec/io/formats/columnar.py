@@ -6,52 +6,54 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...backends.memory import Result
 from .. import names as naming
 from ..records import Edges
 from ..source import Source
 from ..tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends
 
 
-def read_parquet(source: Source) -> Edges:
+def _parquet_table(source: Source) -> Any:
     import pyarrow.parquet as pq
 
-    def load() -> Any:
-        file = pq.ParquetFile(pa.BufferReader(source.data))
-        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        source.check_bytes(
-            sum(max(group.total_byte_size, 16 * group.num_rows) for group in groups), "the table unpacks to"
-        )
-        return file.read()
+    file = pq.ParquetFile(pa.BufferReader(source.data))
+    groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+    source.check_bytes(
+        sum(max(group.total_byte_size, 16 * group.num_rows) for group in groups), "the table unpacks to"
+    )
+    return file.read()
 
-    return _read(source, "Parquet", load)
+
+def _feather_table(source: Source) -> Any:
+    file, batches, size = pa.ipc.open_file(pa.BufferReader(source.data)), [], 0
+    for number in range(file.num_record_batches):
+        batches.append(file.get_batch(number))
+        source.check_bytes(size := size + batches[-1].get_total_buffer_size(), "the table unpacks to")
+    return pa.Table.from_batches(batches, file.schema)
+
+
+def read_columnar(source: Source, kind: str, convert: Callable[[Source, Any], Result]) -> Result:
+    """convert(source, table), for a "parquet" or a "feather" file."""
+    try:
+        table = _parquet_table(source) if kind == "parquet" else _feather_table(source)
+        table.validate(full=True)
+        return convert(source, table)
+    except (pa.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
+        raise source.error(f"cannot read this {kind.title()} file: {error}") from None
+
+
+def read_parquet(source: Source) -> Edges:
+    return read_columnar(source, "parquet", _edges)
 
 
 def read_feather(source: Source) -> Edges:
-    def load() -> Any:
-        file, batches, size = pa.ipc.open_file(pa.BufferReader(source.data)), [], 0
-        for number in range(file.num_record_batches):
-            batches.append(file.get_batch(number))
-            source.check_bytes(size := size + batches[-1].get_total_buffer_size(), "the table unpacks to")
-        return pa.Table.from_batches(batches, file.schema)
-
-    return _read(source, "Feather", load)
-
-
-def _read(source: Source, kind: str, load: Callable[[], Any]) -> Edges:
-    try:
-        table = load()
-        table.validate(full=True)
-        return _edges(
-            source,
-            table.select(
-                [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
-            ),
-        )
-    except (pa.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
-        raise source.error(f"cannot read this {kind} file: {error}") from None
+    return read_columnar(source, "feather", _edges)
 
 
 def _edges(source: Source, table: Any) -> Edges:
+    table = table.select(
+        [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    )
     if table.num_rows == 0:
         raise source.error("the table has no rows, so the graph is empty")
     sample = [list(map(str, column[:EVIDENCE_ROWS].to_pylist())) for column in table.columns]

@@ -70,11 +70,16 @@ def read_npz(source: Source) -> StoredMatrix:
         return _stored(source, scipy.sparse.load_npz(io.BytesIO(source.data)))  # which never unpickles
 
 
-def read_npy(source: Source) -> StoredMatrix:
+def npy_array(source: Source) -> np.ndarray:
     with _damage_named(source, ".npy"):
         if _claimed_bytes(io.BytesIO(source.data)) > len(source.data):
             raise ValueError("its header claims more than the file holds")
-        array = np.load(io.BytesIO(source.data), allow_pickle=False)
+        return np.load(io.BytesIO(source.data), allow_pickle=False)
+
+
+def read_npy(source: Source) -> StoredMatrix:
+    with _damage_named(source, ".npy"):
+        array = npy_array(source)
         if array.ndim == 2 and array.shape[0] != array.shape[1] and min(array.shape) <= 3:
             raise ValueError(
                 f"an adjacency matrix must be square (got shape {array.shape}); "

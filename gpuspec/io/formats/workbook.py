@@ -32,7 +32,8 @@ def _sheet(source: Source, book: Any) -> Any:
     return book[title]
 
 
-def read_xlsx(source: Source) -> Edges:
+def sheet_as_csv(source: Source) -> tuple[Source, bytes]:
+    """The text, and the source with the options that read it."""
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -53,6 +54,8 @@ def read_xlsx(source: Source) -> Edges:
         raise
     except Exception as error:  # openpyxl answers a damaged file with errors of many types
         raise source.error(f"cannot read this workbook: {error}") from None
-    return read_edgelist(
-        replace(source, options=replace(source.options, delimiter=",", decimal=".")), text.getvalue()
-    )
+    return replace(source, options=replace(source.options, delimiter=",", decimal=".")), text.getvalue()
+
+
+def read_xlsx(source: Source) -> Edges:
+    return read_edgelist(*sheet_as_csv(source))

@@ -27,6 +27,9 @@ _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "
 _ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr")
 _TIMES = re.compile(r"t|ts|year|month|day|(start|end)?(date|time)(time|stamp)?")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[/.]\d\d?[/.]\d{2,4}( .*)?|\d\d?:\d\d(:.*)?")
+_FRACTION = re.compile(r"^[-+]?\d*[.,]\d*[1-9]\d*([eE](-\d+|\+00))?$")
+_LEAST_POINTS = 10
+POINTS_HINT = "If the rows are points, add --points to cluster or embed, or call gpuspec.neighbor_graph"
 _SHARED = 0.3  # of the larger set of values
 
 Columns = list[list[str]]
@@ -55,6 +58,11 @@ def _holds_times(column: list[str]) -> bool:
 
 def _is_numeric(column: list[str]) -> bool:
     return 2 * sum(map(is_number, column)) >= len(column)
+
+
+def _holds_fractions(column: list[str]) -> bool:
+    fractions = sum(is_number(cell) and _FRACTION.search(cell) is not None for cell in column)
+    return 2 * fractions > len(column)
 
 
 def _counts_up(column: list[str]) -> bool:
@@ -185,6 +193,18 @@ def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[in
     return ends
 
 
+def _check_not_points(source: Source, first: list[str], second: list[str]) -> None:
+    """Fractions in both columns of ends are far more often coordinates than names."""
+    if source.options.columns is not None or source.options.format == "edgelist":
+        return
+    if len(first) < _LEAST_POINTS or not all(map(_holds_fractions, (first, second))):
+        return
+    remedy = f"{POINTS_HINT}. If they are edges, {_SETTLE_ENDS}"
+    if _overlap(first, second) < _SHARED:
+        raise source.error(f"the first columns hold fractions, and hardly share a value. {remedy}")
+    source.warn(f"took fractions as the names of nodes. {remedy}")
+
+
 def confirm_ends(source: Source, sources: np.ndarray, targets: np.ndarray, n: int) -> None:
     """Once every row is read: if the ends were a guess, and each row has a node to itself, these are no
     edges.
@@ -211,6 +231,7 @@ def choose_columns(
     `columns` is a sample.
     """
     ends = _ends(source, names, columns)
+    _check_not_points(source, *(columns[i] for i in ends))
     weight, guessed = _weight(source, names, columns, ends)
     shown = [i if i is None or not names else names[i] for i in (*ends, weight)]
     source.how |= {"ends": shown[:2], "weight": shown[2]}

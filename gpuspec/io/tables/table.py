@@ -25,6 +25,22 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def parsed(cells: list[str], mark: str) -> np.ndarray:
+    """Numbers with this decimal mark, whose thousands may be separated. Any other cell gives NaN."""
+    other = "," if mark == "." else "."
+    grouped = re.compile(rf"(-?)([1-9]\d{{0,2}}(?:[{other} '\xa0\u202f]\d{{3}})+)(?![\d{other}])")
+    values = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        plain = cell
+        if whole := grouped.match(cell):
+            plain = whole[1] + re.sub(r"\D", "", whole[2]) + cell[whole.end() :]
+        try:
+            values[i] = np.nan if other in plain or "_" in plain else float(plain.replace(",", "."))
+        except ValueError:
+            values[i] = np.nan
+    return values
+
+
 class Table:
     """The text keeps its line numbers: a comment becomes an empty line."""
 
@@ -104,18 +120,7 @@ class Table:
 
     def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
         """Parse non-negative finite numbers that share one decimal mark."""
-        mark = self.source.options.decimal or self._decimal_mark(cells, lines)
-        other = "," if mark == "." else "."
-        grouped = re.compile(rf"[1-9]\d{{0,2}}([{other} '\xa0\u202f]\d{{3}})+(?![\d{other}])")
-        values = np.empty(len(cells))
-        for i, cell in enumerate(cells):
-            plain = cell
-            if whole := grouped.match(cell):
-                plain = re.sub(r"\D", "", whole[0]) + cell[whole.end() :]
-            try:
-                values[i] = np.nan if other in plain or "_" in plain else float(plain.replace(",", "."))
-            except ValueError:
-                values[i] = np.nan
+        values = parsed(cells, self.decimal_mark(cells, lines))
         if len(bad := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
             raise self.source.error(
                 f"a {what} must be a finite number and not negative (got {cells[bad[0]]!r}); "
@@ -124,8 +129,10 @@ class Table:
             )
         return values
 
-    def _decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
+    def decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
         """A mark followed by three digits may separate thousands; any other use settles which it is."""
+        if self.source.options.decimal:
+            return self.source.options.decimal
         usual, doubtful = "," if self.delimiter == ";" else ".", None
         for cell, line in zip(cells, lines, strict=True):
             if marks := re.findall(r"[.,]", cell):

@@ -98,6 +98,8 @@ def _takes_sketch(plan: Plan, k: int, counted: Counted | None) -> bool:
     if plan.request.method != "tapered" or plan.request.accuracy:
         return False
     part, most = plan.subgraph(0), k + 1 - plan.count
+    if part.fills_many_dimensions(most):
+        return True
     if (
         counted
         and counted.has_labels(plan.request)

@@ -144,11 +144,9 @@ def _by_spectrum(part: Subgraph, counted: Counted) -> Counted:
     outliers = count_outliers(part.posed.probe(g.backend), g.n)
     if not policy.looks_for_gap(part.facts, outliers):
         return counted
-    if (
-        found := count_by_gap(
-            g, part.posed, max(outliers, counted.k * (g.n <= THRESHOLDS.block_dense_nodes)), seed
-        )
-    ) is None:
+    expected = max(outliers, counted.k) if g.n <= THRESHOLDS.block_dense_nodes else outliers
+    searches = (count_by_gap(g, part.posed, near, seed) for near in policy.gap_searches(part.facts, expected))
+    if (found := next(filter(None, searches), None)) is None:
         return counted
     k, values = found
     reason = f"k={k:,} is clear: a gap follows the first {k:,} eigenvalues"

@@ -64,6 +64,11 @@ class Subgraph:
     def is_crowded(self) -> bool:
         return policy.is_crowded(self.posed.matrix, self.posed.probe(self.g.backend).top)
 
+    def fills_many_dimensions(self, k: int) -> bool:
+        return policy.fills_many_dimensions(
+            self.facts, self.posed.matrix, lambda: self.posed.probe(self.g.backend), k
+        )
+
     @property
     def solved(self) -> Spectrum | None:
         """The spectrum, if it has been needed."""

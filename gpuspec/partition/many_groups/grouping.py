@@ -1,6 +1,6 @@
 """A division of a graph's nodes, as the steps of the method hand it on."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from ...backends.base import Backend
 from ...backends.types import Array
 
 
-class Grouping(NamedTuple):
+@dataclass
+class Grouping:
     labels: Array  # int32, on the backend
     count: int  # every label from 0 to count − 1 is in use
 

@@ -12,6 +12,13 @@
 #define INDEPENDENT
 #endif
 
+// GCC unrolls a short loop before it would vectorize it, unless it is told not to.
+#if defined(__GNUC__) && !defined(__clang__)
+#define ROLLED_FOR_VECTORS _Pragma("GCC unroll 1")
+#else
+#define ROLLED_FOR_VECTORS
+#endif
+
 // Whether the AVX2 forms are in use. GPUSPEC_PORTABLE=1 turns them off.
 extern const bool USE_AVX2;
 

@@ -116,6 +116,11 @@ def check_points(device, n, width=32, branches=5):
     assert_allclose(similarity, scores.max(axis=1), atol=1e-4)
     assert_allclose(down(device.sum_rows(up(cells), up(points), 4)), np.eye(4)[:, cells] @ points, atol=1e-3)
 
+    queries, halves = rng.permutation(n).astype(np.int32), rng.random(width, dtype=np.float32)
+    best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
+    device.kernels.keep_nearest(up(points), up(halves), 0, up(queries), best)
+    assert (down(best[0])[queries][:, :width] == np.argsort(halves - points)[:, :2]).all()
+
     matrix = ragged(n, 4)
     a, terms = (
         device.upload(reference_backend().from_sparse(matrix)),
@@ -340,6 +345,7 @@ MUTANTS = {
     "bound on signs": without("if (cell >= n * width) return;", 0),
     "bound on unit rows": without("if (thread_number() >= n) return;", 0),
     "bound on nearest centres": without("if (point >= n) return;", 0),
+    "bound on queries": without("if (query >= n) return;", 0),
     "bound on noise": without("if (thread_number() < n) ", 0),
     "bound on the entries' rows": without("if (thread_number() < indptr[n]) ", 0),
     "bound on seeds": without("if (p >= n) return;", 0),

@@ -1,0 +1,110 @@
+"""The graph of a command: read from its file, or with --points made from the rows of a table."""
+
+import argparse
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from ..choices import MetricName
+from ..errors import GpuspecError, InputError, collected_warnings
+from ..graph import Graph
+from ..graph.reading import read_graph
+from ..io import check_options
+from ..io.archives import open_source
+from ..io.source import FileError, ReadOptions
+from ..io.tables.columns import POINTS_HINT
+from . import flags
+
+_NEIGHBORS = 20  # as in neighbor_graph, which is not imported unless it is needed
+_POINT_DEFAULTS = {"names": None, "standardize": False, "neighbors": _NEIGHBORS, "metric": "euclidean"}
+_MOST_HINT_BYTES = 2**28  # of a file that is read a second time, to see whether it holds points
+
+
+class Input(NamedTuple):
+    graph: Graph
+    points: np.ndarray | None = None
+
+
+def add_points(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("tables of points").add_argument
+    add(
+        "--points",
+        action="store_true",
+        help="the rows are points, and each is joined to its nearest. --columns then lists the coordinates, "
+        "--truth may name a column, and the operator is 'normalized' unless one is named",
+    )
+    add(
+        "--names",
+        type=flags.number_or_name,
+        metavar="COLUMN",
+        help="the column that names the points, by name or number from 0 (default: found from the file)",
+    )
+    add(
+        "--standardize",
+        action="store_true",
+        help="give each column a mean of 0 and a standard deviation of 1",
+    )
+    add(
+        "--neighbors",
+        type=int,
+        default=_NEIGHBORS,
+        metavar="N",
+        help="how many others each point is joined to",
+    )
+    add("--metric", choices=get_args(MetricName), default="euclidean", help="the distance between two points")
+
+
+def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tuple[Any, dict[str, Any]]:
+    from ..io.formats.points import Wanted, read_points
+
+    options = replace(ReadOptions(**flags.reading(args)), columns=None)
+    check_options(options)
+    source = open_source(args.file, options, most_bytes)
+    with source.blamed():
+        wanted = Wanted(getattr(args, "names", None), args.columns, getattr(args, "truth", None))
+        return read_points(source, wanted), source.how
+
+
+def _from_points(args: argparse.Namespace) -> Input:
+    from ..points.adaptive import neighbor_graph
+    from ..points.samples import as_samples, standardized
+
+    table, reading = _read_points(args)
+    values = as_samples(table.values).values
+    values = standardized(values) if args.standardize else values
+    joined = neighbor_graph(values, args.neighbors, args.metric, backend=args.backend, seed=args.seed)
+    reading["dimensions"] = values.shape[1]
+    return Input(Graph._wrap(joined.csr, table.names, table.attributes, reading), values)
+
+
+def _may_hold_points(args: argparse.Namespace, error: FileError) -> bool:
+    """Whether a file that is no graph has the shape of a table of measurements."""
+    if POINTS_HINT in str(error) or args.file == "-":
+        return False
+    if re.search("not square|must be square|node table", str(error)):
+        return True
+    try:
+        with collected_warnings():
+            values = _read_points(args, _MOST_HINT_BYTES)[0].values
+    except GpuspecError:
+        return False
+    columns_with_fractions = (values != np.round(values)).any(axis=0).sum()
+    return values.shape[1] > 3 or columns_with_fractions > 1
+
+
+def read_input(args: argparse.Namespace) -> Input:
+    if getattr(args, "points", False):
+        if not args.names_operator:
+            args.operator = "normalized"
+        return _from_points(args)
+    for name, default in _POINT_DEFAULTS.items():
+        if getattr(args, name, default) != default:
+            raise InputError(f"--{name} is for a table of points; add --points")
+    try:
+        return Input(read_graph(args.file, **flags.reading(args)))
+    except FileError as error:
+        if _may_hold_points(args, error):
+            raise FileError(f"{error}. {POINTS_HINT}") from None
+        raise

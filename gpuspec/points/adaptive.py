@@ -1,0 +1,202 @@
+"""neighbor_graph: each point joined to its nearest, with weights on a scale that the point sets itself.
+
+The scaling is that of Zelnik-Manor and Perona (2004).
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ..backends import cpu_backend, holder, run_on
+from ..backends.base import Backend
+from ..backends.memory import is_device_array, on_host
+from ..backends.types import Array, Csr
+from ..choices import BackendName, MetricName
+from ..errors import InputError, check_choice, check_integer
+from ..graph import Graph
+from ..graph.cleaning import check_size, run_starts
+from .nearest import Neighbors
+from .samples import as_samples, fingerprints, row_blocks
+from .search import Search, Space
+
+NEIGHBORS = 20
+_SCALE_NEIGHBORS = 7  # a point's scale is its mean distance to so many
+_LEAST_WEIGHT = 1e-8  # which keeps an outlier in the graph
+_ONE_SIDED = 0.01  # of its weight is left to an edge that only one end names
+_LEAST_SCALE = 1e-150
+
+Weighting = Literal["adaptive", "connectivity"]
+
+
+def _distinct(points: Any) -> tuple[Array, Array] | None:
+    """If any point is repeated: the first row of each distinct point, and each row's place among those."""
+    keys = fingerprints(points)
+    backend = holder(keys)
+    xp, order = backend.xp, backend.argsort(keys)
+    is_first = xp.ones(len(keys), dtype=bool)
+    is_first[1:] = keys[order[1:]] != keys[order[:-1]]
+    if bool(is_first.all()):
+        return None
+    first_of_row = xp.empty(len(keys), dtype=np.int64)
+    first_of_row[order] = order[is_first][xp.cumsum(is_first) - 1]
+    firsts = xp.flatnonzero(first_of_row == xp.arange(len(keys)))
+    return firsts.astype(np.int32), xp.searchsorted(firsts, first_of_row)
+
+
+def _scales(xp: Any, distances: Array) -> Array:
+    nearest = distances[:, :_SCALE_NEIGHBORS]
+    return xp.maximum(nearest.sum(axis=1) / max(nearest.shape[1], 1), _LEAST_SCALE)
+
+
+def _weights(xp: Any, found: Neighbors, own_scales: Array, scales: Array) -> Array:
+    """exp(−d²/(σi·σj)), in the memory of the distances."""
+    points, distances = found
+    with np.errstate(over="ignore"):
+        for rows in row_blocks(distances):
+            ratios = distances[rows] / own_scales[rows][:, None] * distances[rows] / scales[points[rows]]
+            distances[rows] = xp.exp(-ratios) + _LEAST_WEIGHT
+    return distances
+
+
+def _undirected(backend: Backend, n: int, arcs: list[Array], one_sided: float) -> Csr:
+    """From the sources, targets and weights of distinct arcs. The list is emptied, to free their memory."""
+    xp = backend.xp
+    if len(arcs[0]) == 0:
+        return Csr(xp.zeros(n + 1, dtype=np.int64), xp.zeros(0, dtype=np.int32), None, n)
+    indptr, keys, weights = backend.sorted_arcs(n, *arcs)
+    arcs.clear()
+    assert weights is not None
+    keys >>= 1
+    is_first = run_starts(xp, indptr, keys)[0]
+    seconds = xp.flatnonzero(~is_first)  # of the edges that both ends name
+    mutual = (weights[seconds] + weights[seconds - 1]) / 2
+    weights *= one_sided
+    weights[seconds - 1] = mutual
+    indptr = indptr - xp.searchsorted(seconds, indptr)
+    return Csr(indptr, keys[is_first].view(np.int32), weights[is_first], n)
+
+
+class Neighborhoods:
+    """What is kept of a set of points, so that new ones can be joined to them in the same way."""
+
+    def __init__(self, space: Space, points: Any, count: int, exact: bool | None, seed: int) -> None:
+        """Repeated points are searched once. They would use up their neighbours, and have a scale of 0."""
+        self.space, self.n = space, points.shape[0]
+        self.firsts: Array
+        self._places: Array
+        self.firsts, self._places = _distinct(points) or (None, None)
+        distinct = points if self.firsts is None else points[self.firsts]
+        self.count = min(count, distinct.shape[0] - 1)
+        self.search = Search(distinct, space.metric, self.count + 1, exact, seed)
+
+    def _arcs(self, weighting: Weighting) -> list[Array]:
+        xp, found = holder(self.search.points).xp, self.search.of_each_point(self.count)
+        self.scales = _scales(xp, found.distances)
+        self.reaches = found.distances[:, -1].copy() if self.count else self.scales
+        targets, weights = found.points, _weights(xp, found, self.scales, self.scales)
+        if weighting == "connectivity":
+            weights[:] = 1.0
+        rows = xp.arange(self.n, dtype=np.int32)
+        sources = (rows[:, None] + xp.zeros(self.count, dtype=np.int32)).reshape(-1)
+        if self.firsts is None:
+            return [sources, targets.reshape(-1), weights.reshape(-1)]
+        # A copy has the neighbours of its original, and the two name each other.
+        originals = self.firsts[self._places]
+        copies, originals = rows[originals != rows], originals[originals != rows]
+        return [
+            xp.concatenate([sources, copies, originals]),
+            xp.concatenate([self.firsts[targets[self._places]].reshape(-1), originals, copies]),
+            xp.concatenate([weights[self._places].reshape(-1), xp.ones(2 * len(copies))]),
+        ]
+
+    def graph(self, weighting: Weighting) -> Csr:
+        backend = holder(self.search.points)
+        a = _undirected(backend, self.n, self._arcs(weighting), _ONE_SIDED)
+        return a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
+
+    def keep_on_host(self) -> None:
+        self.search.move_to_host()
+        vars(self).update({name: on_host(value) for name, value in vars(self).items()})
+
+    def __call__(self, values: Any) -> Any:
+        """The weights from new points to the first ones, as a sparse matrix. It needs `graph` first."""
+        backend, count = cpu_backend(), max(self.count, 1)
+        found = self.search.of_queries(self.space.holding(as_samples(values).values), count)
+        shares = np.where(found.distances <= self.reaches[found.points], 1.0, _ONE_SIDED)
+        weights = shares * _weights(np, found, _scales(np, found.distances), self.scales)
+        columns = found.points if self.firsts is None else self.firsts[found.points]
+        starts = count * np.arange(len(columns) + 1)
+        return backend.to_sparse(Csr(starts, columns.ravel(), weights.ravel(), self.n))
+
+
+def joined_points(
+    values: Any,
+    count: int,
+    metric: str,
+    exact: bool | None = None,
+    weighting: Weighting = "adaptive",
+    backend: str = "auto",
+    seed: int = 0,
+) -> tuple[Csr, Neighborhoods]:
+    """The graph of checked values, in the memory that they are in."""
+    count, seed = check_integer("n_neighbors", count, 1), check_integer("seed", seed)
+    check_choice("metric", metric, MetricName)
+    check_choice("weights", weighting, Weighting)
+    if exact is not None and not isinstance(exact, bool | np.bool_):
+        raise InputError(f"exact must be True, False or None (got {exact!r})")
+    check_size(values.shape[0])
+
+    def join(chosen: Backend) -> tuple[Csr, Neighborhoods]:
+        with chosen.session():
+            held = on_host(values) if chosen.name == "cpu" else values
+            space = Space(held, metric)
+            points = space.holding(held)
+            if chosen.name != "cpu" and not space.needs_host:
+                points = chosen.xp.asarray(points)
+            found = Neighborhoods(space, points, count, exact, seed)
+            a = found.graph(weighting)
+        return a if is_device_array(values) else on_host(a), found
+
+    return run_on(backend, 2 * count * values.shape[0], is_device_array(values), join)
+
+
+def neighbor_graph(
+    X: Any,
+    n_neighbors: int = NEIGHBORS,
+    metric: MetricName = "euclidean",
+    *,
+    exact: bool | None = None,
+    weights: Weighting = "adaptive",
+    backend: BackendName = "auto",
+    seed: int = 0,
+) -> Graph:
+    """Join each point to its nearest neighbours. The weights need no γ, since each point sets its own scale.
+
+    An edge weighs exp(−d²/(σi·σj)) + 1e-8, where σ is a point's mean distance to its 7 nearest. If only one
+    end names the other, it keeps a hundredth of that. Repeated points count once as neighbours, and each copy
+    is joined to the first with weight 1.
+
+    Args:
+        X: A row for each point: a NumPy or CuPy array, a sparse matrix, or a DataFrame, whose index names
+            the nodes.
+        n_neighbors: How many others each point names. With fewer points than that, it names them all.
+        metric: "euclidean", "cosine", "manhattan", or "jaccard" between the sets of columns that are not 0.
+        exact: True finds the true neighbours. False may search only nearby cells, enough of them to find
+            about 97%. None chooses by size. Only dense points under the first two metrics have such a search.
+        weights: "adaptive", or "connectivity" for a graph without weights.
+        backend: "cpu", "cuda", or "auto" to choose by the table's size and where it lives.
+        seed: Seed for the cells of an approximate search.
+
+    Returns:
+        A `Graph`. For a CuPy array it stays on the device, under the first two metrics.
+
+    Raises:
+        InputError: A column holds text, a value is NaN or infinite, or an argument is not valid.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> neighbor_graph([[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]], 2)
+        Graph(6 nodes, 6 edges, weighted)
+    """
+    values, names = as_samples(X)
+    return Graph._wrap(joined_points(values, n_neighbors, metric, exact, weights, backend, seed)[0], names)

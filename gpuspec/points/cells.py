@@ -1,0 +1,217 @@
+"""Euclidean neighbours in many dimensions, by float32 matrix products, on either backend.
+
+An exact search compares each query with all points. An approximate one is an inverted file (Sivic and
+Zisserman, 2003): k-means divides the points into cells, and a query meets only those of its nearest cells.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..backends import holder
+from ..backends.base import Backend
+from ..backends.threads import side_by_side, stop_if_abandoned
+from ..backends.types import Array
+from ..errors import warn
+from ..tracing import step
+from .nearest import Neighbors, keep_nearest, measured_distances, nearest_first
+from .samples import row_blocks
+
+_TILE = {"cpu": (256, 1024), "cuda": (32_768, 2048)}  # queries and candidates in one product
+_CELLS_PER_ROOT = 1.3  # times the square root of the number of points
+_SAMPLE_PER_CELL, _LLOYD_STEPS = 24, 3
+_TRIALS = 500  # points whose true neighbours are found, to see how many cells a search must visit
+_RECALL, _POOR_RECALL = 0.97, 0.9
+_MOST_CANDIDATES = 100_000  # for each query of an approximate search
+_SPARE = 3  # candidates beyond those wanted, which absorb the rounding of the products
+_ROUNDING = 1e-6  # of a squared distance from float32 products, as a share of the query's squared norm
+_TIE = 1e-4  # squared distances that differ by less than this share are as good as equal
+_FARTHEST = 1e15  # a scaled coordinate whose square float32 can still hold
+
+
+def _unfilled(backend: Backend, queries: int, count: int) -> Neighbors:
+    xp, shape = backend.xp, (queries, count)
+    return Neighbors(xp.zeros(shape, dtype=np.int32), xp.full(shape, np.inf, dtype=np.float32))
+
+
+def _half_squares(backend: Backend, rows: Array) -> Array:
+    parts = [(rows[block] * rows[block]).sum(axis=1) for block in row_blocks(rows)]
+    return backend.xp.concatenate(parts) * np.float32(0.5)
+
+
+def _pieces(span: range, size: int) -> Iterator[slice]:
+    return (slice(first, min(first + size, span.stop)) for first in span[::size])
+
+
+def _scan(
+    backend: Backend,
+    rows: Array,
+    chosen: Array,
+    candidates: Array,
+    halves: Array,
+    span: range,
+    best: Neighbors,
+) -> None:
+    """Offer the candidates in `span` to the `chosen` of the rows."""
+    height, width = _TILE[backend.name]
+    for part in _pieces(range(len(chosen)), height):
+        stop_if_abandoned()
+        tile = rows[chosen[part]]
+        for piece in _pieces(span, width):
+            keep_nearest(backend, tile @ candidates[piece].T, halves[piece], piece.start, chosen[part], best)
+
+
+def _among_all(backend: Backend, rows: Array, candidates: Array, halves: Array, count: int) -> Neighbors:
+    best, everyone = _unfilled(backend, len(rows), count), backend.xp.arange(len(rows), dtype=np.int32)
+
+    def scan(part: slice) -> None:
+        _scan(backend, rows, everyone[part], candidates, halves, range(len(candidates)), best)
+
+    parts = list(_pieces(range(len(rows)), _TILE[backend.name][0]))
+    if backend.name == "cpu":
+        side_by_side(scan, parts)
+    else:
+        for part in parts:
+            scan(part)
+    return best
+
+
+def _nearest_cells(backend: Backend, rows: Array, centres: Array, count: int) -> Array:
+    return _among_all(backend, rows, centres, _half_squares(backend, centres), count).points
+
+
+def _cell_centres(backend: Backend, rows: Array, count: int, rng: np.random.Generator) -> Array:
+    """A few steps of k-means on a sample."""
+    xp, size = backend.xp, min(len(rows), _SAMPLE_PER_CELL * count)
+    sample = rows[xp.asarray(rng.choice(len(rows), size, replace=False))]
+    centres = sample[:count]
+    for _ in range(_LLOYD_STEPS):
+        cells = _nearest_cells(backend, sample, centres, 1).reshape(-1)
+        sizes = xp.maximum(xp.bincount(cells, minlength=count), 1).astype(np.float32)
+        centres = backend.sum_rows(cells, sample, count) / sizes[:, None]
+    return centres
+
+
+class CellSearch:
+    """It lives where `points` does."""
+
+    def __init__(self, points: Array, count: int, exact: bool, seed: int) -> None:
+        """`count` is the number of neighbours for which an approximate search is tuned."""
+        backend, n = holder(points), len(points)
+        xp, blocks = backend.xp, row_blocks(points)
+        self.points, self.exact, self.seed = points, exact, seed
+        self.middle = sum(points[block].astype(np.float64).sum(axis=0) for block in blocks) / n
+        self.radius = max(float(xp.abs(points[block] - self.middle).max()) for block in blocks) or 1.0
+        #: The points in the order of their cells, as `_rounded` gives them, and their numbers.
+        self.rows, self.order = self._rounded(points), xp.arange(n, dtype=np.int32)
+        self.halves = _half_squares(backend, self.rows)
+        #: Each cell's centre and first row, and how many cells a query visits. With 0 it meets every point.
+        self.centres: Array = None
+        self.starts, self.visits = [0, n], 0
+        if not exact:
+            with step("cells", "to divide the points, and see how many cells hold a point's neighbours"):
+                rng = np.random.default_rng(seed)
+                self.visits = self._visits_needed(self._divide(rng), count, rng)
+
+    def _rounded(self, points: Array) -> Array:
+        """Centred and scaled, in float32. Far from the origin, ‖x‖² + ‖y‖² − 2x·y would cancel."""
+        xp = holder(points).xp
+        rows = xp.empty(points.shape, dtype=np.float32)
+        for block in row_blocks(points):
+            scaled = (points[block] - self.middle) / self.radius
+            rows[block] = (
+                scaled if points is self.points else xp.minimum(xp.maximum(scaled, -_FARTHEST), _FARTHEST)
+            )
+        return rows
+
+    def _divide(self, rng: np.random.Generator) -> np.ndarray:
+        """Sort the rows by cell. Returns each one's cell, on the host."""
+        backend, n = holder(self.rows), len(self.rows)
+        count = min(n, round(_CELLS_PER_ROOT * n**0.5))
+        self.centres = _cell_centres(backend, self.rows, count, rng)
+        cells = _nearest_cells(backend, self.rows, self.centres, 1).reshape(-1)
+        self.order = backend.argsort(cells.astype(np.int64)).astype(np.int32)
+        self.rows, self.halves = self.rows[self.order], self.halves[self.order]
+        sizes = backend.download(backend.xp.bincount(cells, minlength=count))
+        self.starts = [0, *np.cumsum(sizes).tolist()]
+        return np.repeat(np.arange(count), sizes)
+
+    def _visits_needed(self, cells: np.ndarray, count: int, rng: np.random.Generator) -> int:
+        """The fewest cells in which some trial points find nearly all of their true neighbours."""
+        backend, n, cell_count = holder(self.rows), len(self.rows), len(self.starts) - 1
+        trials = self.rows[backend.xp.asarray(rng.choice(n, min(n, _TRIALS), replace=False))]
+        true = backend.download(_among_all(backend, trials, self.rows, self.halves, count).points)
+        scores = backend.download(_half_squares(backend, self.centres) - trials @ self.centres.T)
+        ranks = scores.argsort(axis=1).argsort(axis=1)
+        needed = 1 + np.take_along_axis(
+            ranks, cells[true[:, count > 1 :]], axis=1
+        )  # the first is the trial itself
+        visits = min(int(np.quantile(needed, _RECALL, method="higher")), _MOST_CANDIDATES * cell_count // n)
+        if 3 * visits > cell_count:
+            return 0
+        if (recall := (needed <= visits).mean()) < _POOR_RECALL:
+            warn(
+                f"the points fill so many dimensions that the search finds about {recall:.0%} of the true "
+                "neighbours; reduce the dimensions first, or pass exact=True and wait"
+            )
+        return visits
+
+    def _candidates(self, rows: Array, count: int) -> Neighbors:
+        """Each row's best places in `self.rows`, and their scores."""
+        backend = holder(rows)
+        if self.visits == 0:
+            return _among_all(backend, rows, self.rows, self.halves, count)
+        xp, cell_count, best = backend.xp, len(self.starts) - 1, _unfilled(backend, len(rows), count)
+        # Each query meets its own cell first. Few later candidates are then good enough to be kept.
+        visits = _nearest_cells(backend, rows, self.centres, self.visits).astype(np.int64)
+        visits[:, 1:] += cell_count
+        visits = visits.reshape(-1)
+        visitors = (backend.argsort(visits) // self.visits).astype(np.int32)
+        counts = backend.download(xp.bincount(visits, minlength=2 * cell_count))
+        ends = np.cumsum(counts).tolist()
+        for visit in np.flatnonzero(counts).tolist():
+            cell, chosen = visit % cell_count, visitors[ends[visit] - int(counts[visit]) : ends[visit]]
+            _scan(backend, rows, chosen, self.rows, self.halves, range(*self.starts[cell : cell + 2]), best)
+        if len(short := xp.flatnonzero(best.distances[:, -1] == np.inf)):  # their cells hold too few points
+            best.points[short], best.distances[short] = _among_all(
+                backend, rows[short], self.rows, self.halves, count
+            )
+        return best
+
+    def nearest(self, queries: Array, count: int) -> Neighbors:
+        backend, rows = holder(queries), self._rounded(queries)
+        xp, best = backend.xp, self._candidates(rows, min(count + _SPARE, len(self.rows)))
+        chosen = self.order[best.points]
+        found = nearest_first(xp, chosen, measured_distances(backend, queries, self.points, chosen), count)
+        if chosen.shape[1] == len(self.rows):
+            return found
+        # The choice is in doubt if rounding could have hidden a point that is clearly nearer than the last.
+        squares = 2 * _half_squares(backend, rows).astype(np.float64)
+        last = (found.distances[:, -1] / self.radius) ** 2
+        nearest_hidden = squares + 2 * best.distances[:, -1] - _ROUNDING * squares
+        in_doubt = (nearest_hidden < last) & (_ROUNDING * squares > _TIE * last) & (last > 0)
+        self._search_again(queries, xp.flatnonzero(in_doubt), found)
+        return found
+
+    def _search_again(self, queries: Array, doubtful: Array, found: Neighbors) -> None:
+        """Mend the rows of queries in tight clumps far from the middle, by centring each clump on its own."""
+        backend, count = holder(queries), found.points.shape[1]
+        xp = backend.xp
+        while len(doubtful):
+            widest = int(doubtful[xp.argmax(found.distances[:, -1][doubtful])])
+            pivot = queries[widest : widest + 1]
+            from_middle = float(((pivot - self.middle) ** 2).sum()) ** 0.5
+            reach = max(float(found.distances[widest, -1]), 0.02 * from_middle)
+            is_near = _distances_from(pivot, queries[doubtful]) <= reach
+            around = xp.flatnonzero(_distances_from(pivot, self.points) <= 2 * reach).astype(np.int32)
+            near, doubtful = doubtful[is_near], doubtful[~is_near]
+            is_cheap = len(near) < _TRIALS + len(around) // 100  # then cells would cost more than they save
+            again = CellSearch(self.points[around], count, self.exact or is_cheap, self.seed)
+            points, distances = again.nearest(queries[near], count)
+            found.points[near], found.distances[near] = around[points], distances
+
+
+def _distances_from(pivot: Array, points: Array) -> Array:
+    backend = holder(points)
+    everyone = backend.xp.arange(len(points), dtype=np.int32).reshape(1, -1)
+    return measured_distances(backend, pivot, points, everyone).reshape(-1)

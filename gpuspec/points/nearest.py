@@ -1,0 +1,53 @@
+"""The inner loops of a search for neighbours: keeping the best candidates, and measuring their distances."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.base import Backend, accelerated
+from ..backends.types import Array
+from .samples import row_blocks
+
+
+class Neighbors(NamedTuple):
+    """A row for each query, nearest first."""
+
+    points: Array  # int32
+    distances: Array  # float64, or float32 scores that rise with the distance
+
+
+def along_rows(xp: Any, values: Array, columns: Array) -> Array:
+    """values[i, columns[i, j]]."""
+    return values.reshape(-1)[columns + values.shape[1] * xp.arange(len(values))[:, None]]
+
+
+def nearest_first(xp: Any, points: Array, distances: Array, count: int) -> Neighbors:
+    """The `count` nearest in each row. Of equal ones the earlier comes first."""
+    order = xp.argsort(distances, kind="stable")[:, :count]
+    return Neighbors(along_rows(xp, points, order), along_rows(xp, distances, order))
+
+
+@accelerated
+def keep_nearest(
+    backend: Backend, products: Array, halves: Array, first: int, queries: Array, best: Neighbors
+) -> None:
+    """Merge a tile of candidates into the rows `queries` of `best`, in place.
+
+    `products` is (queries, candidates) in float32. Candidate j is the point first + j, and its score is
+    halves[j] − products[i, j]. With halves[j] = ‖y‖²/2, that orders the candidates y by their distance.
+    """
+    xp = backend.xp
+    offered = xp.zeros(products.shape, dtype=np.int32) + xp.arange(first, first + len(halves), dtype=np.int32)
+    points = xp.concatenate([best.points[queries], offered], axis=1)
+    scores = xp.concatenate([best.distances[queries], halves - products], axis=1)
+    best.points[queries], best.distances[queries] = nearest_first(xp, points, scores, best.points.shape[1])
+
+
+@accelerated
+def measured_distances(backend: Backend, queries: Array, points: Array, chosen: Array) -> Array:
+    """From query i to each of the points chosen[i], by differences in float64, which cannot cancel."""
+    xp, distances = backend.xp, backend.xp.empty(chosen.shape, dtype=np.float64)
+    for rows in row_blocks(queries, chosen.shape[1] * points.shape[1]):
+        differences = points[chosen[rows]].astype(np.float64) - queries[rows][:, None]
+        distances[rows] = xp.sqrt((differences * differences).sum(axis=2))
+    return distances

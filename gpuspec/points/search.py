@@ -1,0 +1,164 @@
+"""The nearest neighbours among a set of points, by whichever search suits them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..backends import holder
+from ..backends.memory import is_device_array, on_host
+from ..backends.threads import side_by_side
+from ..errors import InputError
+from ..graph.matrices import is_host_sparse
+from ..progress import progress
+from ..solvers import policy
+from ..tracing import step
+from .cells import CellSearch
+from .nearest import Neighbors
+from .samples import row_blocks
+
+_CHUNKS = 16  # at least so many pieces of work for the threads, unless they would be small
+_CHUNK_QUERIES = {CellSearch: (2500, 32_768)}  # the fewest and the most. Larger ones fill its products better
+_OTHER_CHUNK_QUERIES = 256, 1024
+
+
+class TreeSearch:
+    """SciPy's k-d tree."""
+
+    def __init__(self, points: np.ndarray, metric: str) -> None:
+        from scipy.spatial import KDTree
+
+        self.tree, self.power = KDTree(points, balanced_tree=False), 1 if metric == "manhattan" else 2
+        self.order = self.tree.indices
+
+    def nearest(self, queries: np.ndarray, count: int) -> Neighbors:
+        distances, points = self.tree.query(queries, count, p=self.power)
+        if not np.isfinite(distances).all():
+            raise InputError("a point lies so far from the others that float64 cannot hold its distance")
+        return Neighbors(points.reshape(-1, count).astype(np.int32), distances.reshape(-1, count))
+
+
+def _largest_in_rows(values: Any) -> Any:
+    if is_host_sparse(values):
+        return abs(values).max(axis=1).toarray().ravel()
+    xp = holder(values).xp
+    return xp.concatenate([xp.abs(values[rows]).max(axis=1) for rows in row_blocks(values)])
+
+
+def _divided(values: Any, divisors: Any) -> Any:
+    if not is_host_sparse(values):
+        return values / divisors[:, None]
+    result = values.copy()
+    result.data /= np.repeat(divisors, np.diff(values.indptr))
+    return result
+
+
+def _unit_rows(values: Any) -> Any:
+    """Between unit rows, the Euclidean distance is √(2 − 2·cosine)."""
+    largest = _largest_in_rows(values)
+    xp = holder(largest).xp
+    if not bool((largest > 0).all()):
+        raise InputError(f"row {int(xp.argmin(largest))} is all zeros, so it has no cosine; drop it")
+    scaled = _divided(values, largest)  # whose squares neither overflow nor vanish
+    return _divided(scaled, xp.sqrt((scaled * scaled).sum(axis=1)))
+
+
+class Space:
+    """The form that points take for a search. New points are given the form of the first."""
+
+    def __init__(self, values: Any, metric: str) -> None:
+        self.metric, self.dtype = metric, values.dtype
+        self.is_sparse = metric == "jaccard" or (
+            is_host_sparse(values) and not policy.searches_densely(values.shape[1])
+        )
+        largest = float(_largest_in_rows(values).max()) if self.dtype == np.float64 else 1.0
+        #: A power of two that keeps squared distances within float64's range.
+        self.unit = 1.0 if 1e-50 < largest < 1e50 else 2.0 ** (int(np.frexp(largest)[1]) - 1)
+
+    @property
+    def needs_host(self) -> bool:
+        return self.is_sparse or self.metric == "manhattan"
+
+    def holding(self, values: Any) -> Any:
+        if self.needs_host:
+            values = on_host(values)
+        if self.is_sparse:
+            from scipy.sparse import csr_array
+
+            values = csr_array(values != 0 if self.metric == "jaccard" else values, dtype=np.float64)
+        elif is_host_sparse(values):
+            values = values.toarray()
+        if self.metric == "cosine":
+            values = _unit_rows(values)
+        elif self.metric != "jaccard" and self.unit != 1:
+            values = values.astype(np.float64) / self.unit
+        if self.is_sparse:
+            return values
+        return holder(values).contiguous(values, self.dtype)
+
+
+class Search:
+    """Among points in the form of a Space."""
+
+    def __init__(self, points: Any, metric: str, count: int, exact: bool | None, seed: int) -> None:
+        self.points, (n, dimensions) = points, points.shape
+        self.kind, self.why = policy.search_for(
+            n, dimensions, metric, is_host_sparse(points), is_device_array(points), exact
+        )
+        self.method: Any
+        if self.kind == "k-d tree":
+            self.method = TreeSearch(points, metric)
+        elif self.kind == "full search":
+            from .metrics import FullSearch
+
+            self.method = FullSearch(points, metric)
+        else:
+            self.method = CellSearch(points, count, self.kind == "exact products", seed)
+
+    def move_to_host(self) -> None:
+        self.points = on_host(self.points)
+        held = vars(self.method)
+        held.update({name: on_host(value) for name, value in held.items() if name != "points"})
+        if "points" in held:
+            held["points"] = self.points
+
+    def _chunks(self, n: int) -> list[slice]:
+        """They depend on the data alone, so the number of threads cannot change a result."""
+        fewest, most = _CHUNK_QUERIES.get(type(self.method), _OTHER_CHUNK_QUERIES)
+        size = 8 * most if is_device_array(self.points) else min(max(-(-n // _CHUNKS), fewest), most)
+        return [slice(first, first + size) for first in range(0, n, size)]
+
+    def _in_chunks(self, queries: Any, order: Any, count: int, keep: Callable[..., Neighbors]) -> Neighbors:
+        xp, n = holder(order).xp, len(order)
+        found = Neighbors(xp.empty((n, count), dtype=np.int32), xp.empty((n, count), dtype=np.float64))
+        why = f"for {count:,} neighbours of {n:,} points: {self.why}"
+        with step(self.kind, why), progress("neighbours", "points", n) as advance:
+
+            def search(chunk: slice) -> None:
+                rows = order[chunk]
+                found.points[rows], found.distances[rows] = keep(rows, queries[rows])
+                advance(len(rows))
+
+            if xp is np:
+                side_by_side(search, self._chunks(n))
+            else:  # other threads would not have this device as their current one
+                for chunk in self._chunks(n):
+                    search(chunk)
+        return found
+
+    def of_queries(self, queries: Any, count: int) -> Neighbors:
+        order = holder(queries).xp.arange(queries.shape[0])
+        return self._in_chunks(queries, order, count, lambda rows, block: self.method.nearest(block, count))
+
+    def of_each_point(self, count: int) -> Neighbors:
+        """Its nearest others. They are searched in an order that keeps near points together."""
+        xp = holder(self.points).xp
+
+        def without_itself(rows: Any, block: Any) -> Neighbors:
+            points, distances = self.method.nearest(block, count + 1)
+            # A point comes first in its own row, unless another is as near to rounding.
+            return Neighbors(
+                xp.where(points == rows[:, None], points[:, :1], points)[:, 1:], distances[:, 1:]
+            )
+
+        return self._in_chunks(self.points, self.method.order, count, without_itself)

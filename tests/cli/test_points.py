@@ -1,0 +1,154 @@
+"""Tables of points at the command line, as other programs save them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gpuspec
+from gpuspec.cli import main
+from gpuspec.io.archives import open_source
+from gpuspec.io.formats.points import Wanted, read_points
+from gpuspec.io.source import ReadOptions
+
+N = 60
+GROUPS = np.arange(N) % 3
+VALUES = np.random.default_rng(0).normal(size=(N, 3)) + 9 * np.eye(3)[GROUPS]
+NAMES = [f"item {number}" for number in range(N)]
+PLAIN = pd.DataFrame(VALUES, columns=["x", "y", "z"])
+NAMED = PLAIN.set_axis(NAMES)
+
+
+def titled(path):
+    path.write_text("Measurements\n\n" + PLAIN.to_csv(index=False))
+
+
+def as_r_writes(path):
+    path.write_text('"x" "y" "z"\n' + NAMED.to_csv(sep=" ", header=False))
+
+
+#: A file's name, how it is written, and whether it has the names.
+SAVED = {
+    "header.csv": (lambda path: PLAIN.to_csv(path, index=False), False),
+    "bare.csv": (lambda path: PLAIN.to_csv(path, index=False, header=False), False),
+    "index.csv": (PLAIN.to_csv, False),
+    "bare-index.csv": (lambda path: PLAIN.to_csv(path, header=False), False),
+    "numbered.csv": (pd.DataFrame(VALUES).to_csv, False),
+    "numbered-no-index.csv": (lambda path: pd.DataFrame(VALUES).to_csv(path, index=False), False),
+    "names.csv.gz": (NAMED.to_csv, True),
+    "bare-names.tsv": (lambda path: NAMED.to_csv(path, sep="\t", header=False), True),
+    "both.csv": (PLAIN.assign(title=NAMES).to_csv, True),
+    "european.csv": (lambda path: NAMED.to_csv(path, sep=";", decimal=",", encoding="utf-16"), True),
+    "titled.csv": (titled, False),
+    "r.txt": (as_r_writes, True),
+    "numpy.txt": (lambda path: np.savetxt(path, VALUES, header="x y z"), False),
+    "array.npy": (lambda path: np.save(path, np.asfortranarray(VALUES)), False),
+    "plain.parquet": (PLAIN.to_parquet, False),
+    "names.parquet": (NAMED.to_parquet, True),
+    "lists.parquet": (pd.DataFrame({"text": NAMES, "embedding": list(VALUES)}).to_parquet, True),
+    "table.feather": (PLAIN.assign(id=NAMES).to_feather, True),
+    "book.xlsx": (NAMED.to_excel, True),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_however_they_were_saved(tmp_path, name):
+    save, is_named = SAVED[name]
+    save(tmp_path / name)
+    points = read_points(open_source(tmp_path / name, ReadOptions()), Wanted())
+    assert_allclose(points.values, VALUES, rtol=1e-13)
+    assert (list(range(N)) if points.names is None else points.names.tolist()) == (
+        NAMES if is_named else list(range(N))
+    )
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_points_given_as_a_graph_name_the_flag(tmp_path, capsys, name):
+    SAVED[name][0](tmp_path / name)
+    assert main(["cluster", str(tmp_path / name)]) == 2
+    assert "--points" in capsys.readouterr().err
+
+
+@pytest.fixture
+def table(tmp_path):
+    frame = NAMED.rename_axis("sample").assign(
+        z=PLAIN["z"].to_numpy() * 1e4, kind=np.array(list("abc"))[GROUPS]
+    )
+    frame.to_csv(tmp_path / "points.csv")
+    return str(tmp_path / "points.csv")
+
+
+def test_cluster(table, tmp_path, capsys):
+    output, picture = tmp_path / "labels.csv", tmp_path / "groups.png"
+    flags = [
+        "--points",
+        "--standardize",
+        "--truth",
+        "kind",
+        "--json",
+        "-o",
+        str(output),
+        "--plot",
+        str(picture),
+    ]
+    assert main(["cluster", table, *flags]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["k"], facts["operator"], facts["nmi"]) == (3, "normalized", pytest.approx(1))
+    assert pd.read_csv(output)["node"].tolist() == NAMES and picture.read_bytes().startswith(b"\x89PNG")
+    flags = ["--points", "--columns", "x,y", "--names", "sample", "--operator", "regularized", "--json"]
+    assert main(["cluster", table, *flags]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["operator"], facts["reading"]["dimensions"]) == ("regularized", 2)
+
+
+def test_embed(table, tmp_path):
+    output, picture = tmp_path / "vectors.npy", tmp_path / "vectors.svg"
+    flags = [
+        "--points",
+        "--truth",
+        "kind",
+        "--neighbors",
+        "30",
+        "-k",
+        "3",
+        "-o",
+        str(output),
+        "--plot",
+        str(picture),
+    ]
+    assert main(["embed", table, *flags]) == 0
+    graph = gpuspec.neighbor_graph(VALUES * [1, 1, 1e4], 30)
+    assert_allclose(np.load(output), gpuspec.embed(graph, 3, "normalized", components="joint"), atol=1e-7)
+    assert b"<svg" in picture.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("x,y\n1,2\n3,\n5,6\n", [], "line 3: column 'y' has no finite number"),
+        ("x,y\n1,2\n3,nan\n", [], "line 3: column 'y' has no finite number"),
+        ("x,kind\n1,a\n2,a\n", [], "column 'kind' holds text"),
+        ("1,2\n3,4\n5,6,7\n8,9\n", [], "line 3: expected 2 values"),
+        ("x,y\n1,2\n3,4\n", ["--names", "who"], "--names names 'who'"),
+        ("x,y\n", ["--header"], "no rows"),
+    ],
+)
+def test_a_bad_table(tmp_path, capsys, text, flags, message):
+    (tmp_path / "bad.csv").write_text(text)
+    assert main(["cluster", str(tmp_path / "bad.csv"), "--points", *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_column_of_groups_is_not_taken_silently(tmp_path, capsys):
+    PLAIN.assign(label=GROUPS).to_csv(path := tmp_path / "labelled.csv", index=False)
+    assert main(["cluster", str(path), "--points"]) == 0 and "--truth label" in capsys.readouterr().err
+    assert main(["cluster", str(path), "--standardize"]) == 2 and "add --points" in capsys.readouterr().err
+
+
+def test_the_scatter_plot_shows_the_principal_components():
+    points = np.random.default_rng(0).normal(size=(200, 30)) * np.r_[9, 5, np.ones(28)] + 100
+    drawn = gpuspec.plot.plot_points(points, np.zeros(200, int)).collections[0].get_offsets()
+    right = np.linalg.svd(points - points.mean(axis=0))[0][:, :2]
+    assert_allclose(np.abs(np.asarray(drawn) / np.linalg.norm(drawn, axis=0)), np.abs(right), atol=1e-6)
