@@ -6,7 +6,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 import gpuspec
@@ -84,11 +83,10 @@ def search(tool: str, visits: int = 0) -> Prepared:
         if tool == "gpuspec":
             with one_blas_thread():
                 found = Search(points, "euclidean", _NEIGHBORS + 1, None, 0).of_each_point(_NEIGHBORS).points
-        hits = [
-            np.isin(np.argsort(cdist(points[[i]], points)[0])[1 : _NEIGHBORS + 1], found[i]).mean()
-            for i in range(0, _N, _N // _TRIALS)
-        ]
-        return float(np.mean(hits))
+        trials = np.arange(0, _N, _N // _TRIALS)
+        exact = NearestNeighbors(n_neighbors=_NEIGHBORS + 1).fit(points.astype(float))
+        true = exact.kneighbors(points[trials].astype(float))[1][:, 1:]
+        return float(np.mean([np.isin(own, found[i]).mean() for i, own in zip(trials, true, strict=True)]))
 
     calls = {
         "gpuspec": lambda: gpuspec.neighbor_graph(points, _NEIGHBORS, backend="cpu"),
@@ -113,7 +111,7 @@ def predict() -> Prepared:
 
 def run(args: Namespace) -> None:
     _known_groups()
-    for visits in count(3):  # the fewest with which Faiss reaches the recall
+    for visits in count(4):  # the fewest with which Faiss reaches the recall
         if (faiss := measure(search, "Faiss", visits, budget=0)).failure or faiss.value >= _RECALL:
             break
     own, faiss = in_turns((search, "gpuspec"), (search, "Faiss", visits), rounds=1, budget=2)

@@ -50,12 +50,12 @@ def check_at_least_zero(name: str, value: Any) -> None:
         raise InputError(f"{name} must be a finite number of at least 0 (got {value!r})")
 
 
-def check_room_for_dense(n: int, is_given: bool = False) -> None:
-    """Refuse at once an N × N affinity whose graph would not fit in the free memory."""
-    size = 8 * n * n
+def check_room(n: int, entries: int | None = None, is_given: bool = False) -> None:
+    """Refuse at once an affinity of n samples that would not fit in memory. By default it is dense."""
+    size = 8 * (n * n if entries is None else entries)
     if size > _ALWAYS_FITS and (needed := (_COPIES - is_given) * size) > (free := available_memory()):
         raise InputError(
-            f"a dense affinity of {n:,} samples takes {size / 1e9:,.1f} GB, and working on it needs "
+            f"this affinity of {n:,} samples takes {size / 1e9:,.1f} GB, and working on it needs "
             f"{needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free. "
             "Give the points with affinity='adaptive', which keeps only each one's nearest neighbours"
         )
@@ -77,6 +77,8 @@ def neighbor_affinity(
         check_integer("n_neighbors", n_neighbors, 1),
         "precomputed" if precomputed else "minkowski",
     )
+    # With its index and its mirror image, a neighbour takes the bytes of three dense entries.
+    check_room(samples.shape[0], 3 * samples.shape[0] * min(count, samples.shape[0]))
     search = NearestNeighbors(n_neighbors=count, n_jobs=n_jobs, metric=metric)
     nearest = search.fit(samples if precomputed else samples.copy()).kneighbors_graph(samples)
     return (nearest + nearest.T) / 2, search.kneighbors_graph
@@ -167,7 +169,7 @@ def affinity_graph(affinity: Any) -> Any:
     if scipy.sparse.issparse(matrix):
         graph, asymmetry = _from_sparse(matrix)
     else:
-        check_room_for_dense(int(np.count_nonzero(matrix) ** 0.5), is_given=True)
+        check_room(len(matrix), int(np.count_nonzero(matrix)), is_given=True)
         graph, asymmetry = _from_dense(matrix)
     if asymmetry > 1e-6:
         warn("the affinity is not symmetric, so it was averaged with its transpose")

@@ -26,7 +26,7 @@ from .affinities import (
     affinity_graph,
     check_at_least_zero,
     check_metric,
-    check_room_for_dense,
+    check_room,
     check_solver,
     checked_samples,
     neighbor_affinity,
@@ -155,7 +155,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             if kernel.endswith("nearest_neighbors"):
                 return neighbor_affinity(samples, kernel in PRECOMPUTED, self.n_neighbors, self.n_jobs)
             options |= {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
-        check_room_for_dense(samples.shape[0])
+        check_room(samples.shape[0])
         links = KernelLinks(samples, kernel, options)
         matrix = links.affinities(None)
         return without_negative_cosines(matrix, notes) if kernel == "cosine" else matrix, links

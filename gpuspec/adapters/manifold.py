@@ -18,7 +18,7 @@ from .affinities import (
     affinity_graph,
     check_at_least_zero,
     check_metric,
-    check_room_for_dense,
+    check_room,
     check_solver,
     checked_samples,
     neighbor_affinity,
@@ -162,13 +162,9 @@ class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             self.n_neighbors_ = (
                 max(samples.shape[0] // 10, 1) if self.n_neighbors is None else self.n_neighbors
             )
-            # An entry and its mirror image take three times the bytes of a dense one.
-            check_room_for_dense(
-                int((3 * samples.shape[0] * check_integer("n_neighbors", self.n_neighbors_, 1)) ** 0.5)
-            )
             return neighbor_affinity(samples, self.affinity in PRECOMPUTED, self.n_neighbors_, self.n_jobs)
         self.gamma_ = 1 / samples.shape[1] if self.gamma is None else self.gamma
-        check_room_for_dense(samples.shape[0])
+        check_room(samples.shape[0])
         links = KernelLinks(samples, "rbf", {"gamma": self.gamma_})
         return links.affinities(None), links
 

@@ -147,6 +147,15 @@ def test_a_column_of_groups_is_not_taken_silently(tmp_path, capsys):
     assert main(["cluster", str(path), "--standardize"]) == 2 and "add --points" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("with_names", [True, False])
+def test_a_row_of_totals_is_not_taken_silently(tmp_path, with_names):
+    pd.concat([NAMED, NAMED.sum().to_frame("Total").T]).to_csv(
+        path := tmp_path / "sums.csv", index=with_names
+    )
+    with pytest.warns(gpuspec.GpuspecWarning, match="looks like a total"):
+        read_points(open_source(path, ReadOptions()), Wanted())
+
+
 def test_the_scatter_plot_shows_the_principal_components():
     points = np.random.default_rng(0).normal(size=(200, 30)) * np.r_[9, 5, np.ones(28)] + 100
     drawn = gpuspec.plot.plot_points(points, np.zeros(200, int)).collections[0].get_offsets()

@@ -16,7 +16,8 @@ from ..tables.table import Row, Table, is_number, parsed, split
 _BLOCK_CELLS = 2**18
 _NAMES = re.compile(r"|unnamed0|index(level0)?|(row|sample|node|point|item)?(id|name|names)|node|row")
 _GROUPS = re.compile(r"(true)?(label|class|cluster|group|target|community|category|truth)s?(id)?")
-_MISSING = {"", "NA", "N/A", "#N/A", "NULL", "null", "None", "?"}
+_TOTALS = re.compile(r"(grand)?totals?|sum|mean|average")
+_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "?"}
 _INDEX = "__index_level_"
 Choice = str | int
 
@@ -187,10 +188,19 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
     return _assembled(source, np.concatenate(blocks), roles, texts, wanted)
 
 
+def _ends_with_total(values: np.ndarray, last_name: str) -> bool:
+    if _TOTALS.fullmatch(key(last_name)):
+        return True
+    sums = values[:-1].sum(axis=0, dtype=np.float64)
+    return len(values) > 5 and bool(sums.any()) and np.allclose(sums, values[-1], rtol=1e-6, atol=0)
+
+
 def _assembled(
     source: Source, values: np.ndarray, roles: _Roles, texts: dict[int, list[str]], wanted: Wanted
 ) -> Points:
     names = None if roles.names is None else _node_names(source, texts[roles.names])
+    if _ends_with_total(values, texts[roles.names][-1] if roles.names is not None else ""):
+        source.warn("took the last row as a point, but it looks like a total; if it is one, delete it")
     if roles.groups is None:
         return Points(values, names)
     return Points(values, names, {str(wanted.groups): np.array(texts[roles.groups], dtype=object)})
