@@ -16,7 +16,7 @@ from ..graph import Graph, as_graph
 from ..partition.k_groups.clustering import by_first_node, cluster_graph
 from ..partition.k_groups.kmeans import kmeans
 from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
-from ..points.adaptive import NEIGHBORS
+from ..points.adaptive import NEIGHBORS, doubt_components
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
@@ -160,10 +160,11 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         matrix = links.affinities(None)
         return without_negative_cosines(matrix, notes) if kernel == "cosine" else matrix, links
 
-    def _graph(self, samples: Any, seed: int, notes: list[str]) -> Graph:
+    def _graph(self, samples: Any, request: Request, notes: list[str]) -> Graph:
         if self.affinity == "adaptive":
             count = NEIGHBORS if self.n_neighbors == _USUAL_NEIGHBORS else self.n_neighbors
-            graph, links = adaptive_affinity(samples, count, self.metric, self.backend, seed)
+            graph, links = adaptive_affinity(samples, count, self.metric, self.backend, request.seed)
+            notes += doubt_components(graph, request.k)
             self.affinity_matrix_ = on_host(graph.adjacency)
         else:
             self.affinity_matrix_, links = self._affinities(samples, notes)
@@ -231,7 +232,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         check_metric(self)
         samples, notes = checked_samples(self, X, fitting=True), list[str]()
         with printing(bool(self.verbose)):
-            graph = self._graph(samples, seed, notes)
+            graph = self._graph(samples, request, notes)
             if self.verbose:
                 print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
             if self.n_components is None and self.assign_labels == "kmeans":

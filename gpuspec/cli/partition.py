@@ -75,7 +75,15 @@ def _cluster(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
         args.components = "all"  # clusters that lie well apart are components, and every point gets a label
     keys = ("k", "operator", "method", "components", "backend", "seed", "min_k", "max_k", "refine")
-    _run(args, lambda graph: cluster(graph, **{key: getattr(args, key) for key in keys}))
+
+    def method(graph: Graph) -> Partition:
+        if args.points:
+            from ..points.adaptive import doubt_components
+
+            doubt_components(graph, args.k)
+        return cluster(graph, **{key: getattr(args, key) for key in keys})
+
+    _run(args, method)
 
 
 def _bisect(args: argparse.Namespace) -> None:

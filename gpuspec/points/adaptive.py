@@ -12,9 +12,10 @@ from ..backends.base import Backend
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr
 from ..choices import BackendName, MetricName
-from ..errors import InputError, check_choice, check_integer
+from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph
 from ..graph.cleaning import check_size, run_starts
+from ..graph.components import find_components
 from .nearest import Neighbors
 from .samples import as_samples, fingerprints, row_blocks
 from .search import Search, Space
@@ -158,6 +159,21 @@ def joined_points(
         return a if is_device_array(values) else on_host(a), found
 
     return run_on(backend, 2 * count * values.shape[0], is_device_array(values), join)
+
+
+def doubt_components(graph: Graph, k: Any) -> list[str]:
+    """A warning and a note, if a neighbour graph has too many components to say anything about k groups."""
+    if not isinstance(k, int):
+        return []
+    count = len(find_components(cpu_backend(), on_host(graph.csr)).sizes)
+    if count <= k or k <= 1:
+        return []
+    note = (
+        f"the neighbour graph falls into {count:,} parts, so it does not say which of them belong together "
+        f"in {k:,} groups; ask for more neighbours, or for more groups"
+    )
+    warn(note)
+    return [note]
 
 
 def neighbor_graph(

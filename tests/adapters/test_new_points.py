@@ -135,6 +135,13 @@ def test_the_adaptive_affinity_is_the_neighbour_graph():
         model.fit(pd.DataFrame({"x": [1, 2], "name": ["a", "b"]}))
 
 
+def test_more_separate_clumps_than_groups_are_not_grouped_silently():
+    points = datasets.make_blobs(180, centers=100 * np.eye(6), random_state=0)[0]
+    with pytest.warns(gpuspec.GpuspecWarning, match="falls into 6 parts"):
+        assert "6 parts" in gpuspec.SpectralClustering(2, affinity="adaptive").fit(points).result_.notes[0]
+    assert gpuspec.SpectralClustering(6, affinity="adaptive").fit(points).result_.notes == ()
+
+
 def test_points_on_a_device(cupy):
     old, new, truth = split_blobs("adaptive", 90)
     model = gpuspec.SpectralClustering(3, affinity="adaptive").fit(cupy.asarray(old))

@@ -88,9 +88,11 @@ def _clear_count(plan: Plan, merges: Dendrogram, highest: float = np.inf) -> int
 
 
 def _by_fall(merges: Dendrogram, k: int, fragments: Fragments) -> Counted:
+    fall = merges.falls()[k]
+    times = f"{fall:,.0f}" if 100 <= fall < 1e6 else f"{fall:.3g}"
     reason = (
         f"k={k:,} is clear: the parts of each group are linked at least "
-        f"{merges.falls()[k]:.3g} times as densely as the closest two groups"
+        f"{times} times as densely as the closest two groups"
     )
     counts = range(merges.start.count, merges.fewest, -1)
     densities = dict(sorted(zip(counts, merges.scores.tolist(), strict=True)))
