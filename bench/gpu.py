@@ -1,78 +1,158 @@
-"""The CUDA backend beside the CPU backend, a plain CuPy script, cuGraph and cuML."""
+"""The CUDA backend beside the CPU backend, a plain CuPy script, cuGraph and cuML.
 
+Every tool is timed from data on the host, upload included, and again from data on the device. Its first
+call has an empty kernel cache, and counts against no time limit.
+"""
+
+import os
 import sys
+import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import gpuspec
 from gpuspec.backends.cuda.devices import cuda_backend
+from gpuspec.backends.types import BlockTerms
+from gpuspec.graph import as_graph
 from gpuspec.spectrum.operators import OPERATORS
 
-from . import batches, bisection, graphs, peers
-from .harness import Prepared, measure, show_lead
+from . import gpu_peers, graphs, points
+from .gpu_peers import Tool, array_on_device, sparse_on_device
+from .harness import Prepared, Run, measure
 from .report import heading, row, say
 
-
-def _cupy_script(a: Any, operator: Any) -> peers.Call:
-    import cupy
-    from cupyx.scipy import sparse
-    from cupyx.scipy.sparse.linalg import eigsh
-
-    return lambda: peers.script(sparse.csr_matrix(a), operator, cupy, sparse, eigsh).get()
+POINTS, MOLECULES = 100_000, 100_000
+_COPIED_DOUBLES = 64  # for each entry of the graph, up to the limit below
+_MOST_COPIED = 2**26
 
 
-def _cugraph(a: Any, operator: Any) -> peers.Call:
-    import cudf
-    import cugraph
-
-    entries, graph = a.tocoo(), cugraph.Graph()
-    edges = cudf.DataFrame({"source": entries.row, "destination": entries.col, "weight": entries.data})
-    graph.from_cudf_edgelist(edges, edge_attr="weight")
-    # The balanced cut is deprecated, and only old versions lack its successor.
-    cluster = getattr(cugraph, "spectralModularityMaximizationClustering", None)
-    cluster = cluster or cugraph.spectralBalancedCutClustering
-    return lambda: cluster(graph, 2).sort_values("vertex")["cluster"].to_numpy()
+class Case(NamedTuple):
+    data: Any
+    tools: dict[str, Tool]
+    judge: Callable[[Any], float]
 
 
-def _cuml(a: Any, operator: Any) -> peers.Call:
-    import cupy
-    from cuml.manifold import spectral_embedding
-    from cupyx.scipy import sparse
-
-    def call() -> Any:
-        matrix = sparse.csr_matrix(a)
-        options = {"affinity": "precomputed", "norm_laplacian": operator == "normalized", "random_state": 0}
-        scores = cupy.asarray(
-            spectral_embedding(matrix.astype(np.float32).tocoo(), n_components=1, **options)
-        )
-        return peers.plain_sweep(matrix, scores[:, 0], operator, xp=cupy).get()
-
-    return call
+def _ours(upload: Callable[[Any], Any], call: Callable[..., Any]) -> dict[str, Tool]:
+    return {f"gpuspec, {name}": Tool(upload, partial(call, backend=name)) for name in ("cuda", "cpu")}
 
 
-_PEERS = {"CuPy script": _cupy_script, "cuGraph": _cugraph, "cuML": _cuml}
-
-
-def peer(name: str, operator: Any, which: str) -> Prepared:
-    a = graphs.load(name)
-    return _PEERS[which](a, operator), lambda labels: gpuspec.cut_quality(
-        a, labels, OPERATORS[operator].measure
+def _cut(name: str, operator: Any) -> Case:
+    a, measured = graphs.load(name), OPERATORS[operator].measure
+    ours = _ours(
+        sparse_on_device, lambda data, backend: gpuspec.bisect(data, operator, backend=backend).labels
+    )
+    return Case(
+        a,
+        ours | gpu_peers.cutters(operator),
+        lambda labels: gpuspec.cut_quality(a, labels, measured, backend="cpu"),
     )
 
 
-def _rows(args: Namespace, operator: Any) -> Iterator[list[str]]:
-    rivals = ["CuPy script"] if operator == "replicator" else list(_PEERS)
-    for name in graphs.available(args.graphs or ["facebook", "mdual", *graphs.SYNTHETIC]):
-        cuda, cpu = (measure(bisection.ours, name, operator, where, budget=30) for where in ("cuda", "cpu"))
-        found = {which: measure(peer, name, operator, which, limit=args.limit, budget=30) for which in rivals}
-        theirs = (bisection.cell(found[which], cpu.value) if which in found else "" for which in _PEERS)
-        ours = (bisection.cell(run, cpu.value) for run in (cuda, cpu))
-        yield [name, operator, *ours, *theirs, show_lead(cuda, cpu)]
-    cuda, cpu = (measure(batches.small_graphs, "LFR 100", operator, where) for where in ("cuda", "cpu"))
-    yield ["1,100 small graphs", operator, cuda.time(), cpu.time(), *[""] * len(_PEERS), show_lead(cuda, cpu)]
+def _groups(name: str) -> Case:
+    a = graphs.load(name)
+    ours = _ours(sparse_on_device, lambda data, backend: gpuspec.cluster(data, backend=backend).labels)
+    tools = ours | {"cuGraph's Leiden": gpu_peers.LEIDEN}
+    return Case(a, tools, lambda labels: gpuspec.cut_quality(a, labels, "modularity", backend="cpu"))
+
+
+def _points(n: int) -> Case:
+    x, blobs = points.curved(n)
+    k = int(blobs.max()) + 1
+
+    def call(data: Any, backend: Any) -> Any:
+        return gpuspec.cluster(gpuspec.neighbor_graph(data, backend=backend), k, backend=backend).labels
+
+    tools = _ours(array_on_device, call) | {"cuML": gpu_peers.cuml_clustering(k)}
+    return Case(x, tools, lambda labels: gpuspec.nmi(blobs, labels))
+
+
+def _batch(count: int, task: str) -> Case:
+    ends, ptr = graphs.collated(graphs.molecules(count))
+
+    def call(data: Any, backend: Any) -> float:
+        if task == "bisect_many":
+            return np.mean([cut.quality for cut in gpuspec.bisect_many(data, ptr=ptr, backend=backend)])
+        return gpuspec.embed_many(data, 8, "normalized", ptr=ptr, backend=backend, return_eigenvalues=True)[
+            1
+        ].mean()
+
+    return Case(ends, _ours(array_on_device, call), float)
+
+
+def _wait() -> None:
+    import cupy
+
+    cupy.cuda.runtime.deviceSynchronize()
+
+
+def timed(make: Callable[..., Case], arguments: tuple[Any, ...], name: str, on_device: bool) -> Prepared:
+    """Judged by the seconds of its first call, and by the result's score."""
+    os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp(dir=graphs.scratch())  # CuPy reads it on import
+    data, tools, judge = make(*arguments)
+    upload, solve = tools[name]
+    if on_device:
+        data = upload(data)
+        _wait()
+
+    def call() -> Any:
+        return solve(data if on_device or name.startswith("gpuspec") else upload(data))
+
+    start = perf_counter()
+    call()
+    cold = perf_counter() - start
+    return call, lambda result: (cold, judge(result))
+
+
+def _rows(
+    title: str, score: str, limit: int, make: Callable[..., Case], *arguments: Any
+) -> Iterator[list[str]]:
+    for name in make(*arguments).tools:
+        cells, scores = [], []
+        for on_device in (False,) if name.endswith("cpu") else (False, True):
+            run = measure(timed, make, arguments, name, on_device, limit=limit, budget=10)
+            cells += [run.failure] * 2 if run.failure else [Run(run.value[0]).time(), run.time()]
+            scores += [] if run.failure else [f"{score} {run.value[1]:.6g}"]
+        print("measured", title, name, file=sys.stderr)  # the tables come last, in one piece
+        yield [title, name, *cells, *[""] * (4 - len(cells)), scores[0] if scores else ""]
+
+
+def bandwidth(name: str, kernel: str) -> Prepared:
+    """Judged by the bytes that one call asks for, as docs/gpu.md counts them."""
+    backend = cuda_backend()
+    xp, a = backend.xp, backend.upload(as_graph(graphs.load(name)).csr)
+    length = min(_COPIED_DOUBLES * a.nnz, _MOST_COPIED)
+    x = xp.ones(
+        {"copy": length, "product": a.n}.get(kernel, (a.n, 32)),
+        dtype=np.float32 if "block" in kernel else float,
+    )
+    step, asked = {
+        "copy": (x.copy, 16 * length),
+        "product": (lambda: backend.product(a, x), 12 * a.nnz + 16 * a.n),
+        "float_block_product": (lambda: backend.block_product(a, x, BlockTerms()), 132 * a.nnz + 128 * a.n),
+    }[kernel]
+
+    def call() -> None:
+        for _ in range(10):
+            step()
+        _wait()
+
+    call()
+    return call, lambda _: 10 * asked
+
+
+def _shares(name: str) -> list[str]:
+    runs = [
+        measure(bandwidth, name, kernel, budget=1) for kernel in ("copy", "product", "float_block_product")
+    ]
+    if failures := [run.failure for run in runs if run.failure]:
+        return [name, *failures[:1] * 3]
+    copy, *rates = (run.value / run.seconds / 1e9 for run in runs)
+    return [name, f"{copy:.3g} GB/s", *(f"{rate:.3g} GB/s, {rate / copy:.0%}" for rate in rates)]
 
 
 def run(args: Namespace) -> None:
@@ -80,15 +160,29 @@ def run(args: Namespace) -> None:
         cupy = cuda_backend().xp
     except gpuspec.BackendError as error:
         raise SystemExit(f"the gpu suite needs a GPU: {error}") from None
-    rows = []
-    for operator in args.operators:
-        for cells in _rows(args, operator):
-            print("measured", *cells[:2], file=sys.stderr)  # the table comes last, in one piece
-            rows.append(cells)
+    names, rows = (
+        graphs.available(args.graphs or ["facebook", "mdual", "LFR 1e6", "planted 1e7"]),
+        list[list[str]](),
+    )
+    for name in names:
+        for operator in dict.fromkeys([*args.operators, "modularity"]):
+            rows += _rows(
+                f"`bisect`, {name}, {operator}", OPERATORS[operator].measure, args.limit, _cut, name, operator
+            )
+        rows += _rows(f"`cluster`, {name}", "modularity", args.limit, _groups, name)
+    rows += _rows(f"{POINTS:,} points to groups", "NMI", args.limit, _points, POINTS)
+    for task, score in (("embed_many", "mean eigenvalue"), ("bisect_many", "mean quality")):
+        rows += _rows(f"`{task}`, {MOLECULES:,} molecules", score, args.limit, _batch, MOLECULES, task)
+    shares = [_shares(name) for name in names]
+
     runtime = cupy.cuda.runtime
     device = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
     title = f"{device}, driver {runtime.driverGetVersion()}, CuPy {cupy.__version__}"
-    heading(title, "graph", "operator", "cuda", "cpu", *_PEERS, "cpu ÷ cuda")
+    times = (f"{state}, from the {place}" for place in ("host", "device") for state in ("cold", "warm"))
+    heading(title, "work", "tool", *times, "score")
     for cells in rows:
         row(cells)
-    say(f"\ngpuspec {gpuspec.__version__}, {gpuspec.get_threads()} CPU threads. Memory is the host's.")
+    heading("Bytes asked for, as a share of a copy's", "graph", "copy", "`product`", "`float_block_product`")
+    for cells in shares:
+        row(cells)
+    say(f"\ngpuspec {gpuspec.__version__}, {gpuspec.get_threads()} CPU threads.")

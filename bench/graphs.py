@@ -62,7 +62,21 @@ def lfr(edges: int) -> Callable[[], gpuspec.Graph]:
     return lambda: gpuspec.hierarchical_lfr(edges // 10, mu1=0.05, mu2=0.4).graph
 
 
+def sparse_network(n: int, chains: bool) -> gpuspec.Graph:
+    """A small core with hubs, from which most nodes hang in trees, or in chains of about 30 nodes."""
+    rng, core = np.random.default_rng(n), n // 5
+    sources = np.repeat(np.arange(1, core), 2)
+    targets, rest = (sources * rng.random(len(sources)) ** 2).astype(int), np.arange(core, n)
+    parents = (rest * rng.random(len(rest))).astype(int)
+    if chains:
+        parents = np.where(rng.random(len(rest)) < 1 / 30, parents, rest - 1)
+    return gpuspec.Graph.from_edges(np.r_[sources, rest], np.r_[targets, parents])
+
+
 SYNTHETIC: dict[str, Callable[[], gpuspec.Graph]] = {
+    "trees 8,000": lambda: sparse_network(8000, chains=False),
+    "chains 8,000": lambda: sparse_network(8000, chains=True),
+    "chains 200,000": lambda: sparse_network(200_000, chains=True),
     **{f"LFR 1e{power}": lfr(10**power) for power in range(4, 8)},
     "planted 1e7": lambda: planted(10**6),
     "grid": grid,
@@ -102,6 +116,22 @@ def _small_graph(kind: str, seed: int) -> Any:
     else:
         made = nx.random_geometric_graph(150, 0.13, seed=seed)
     return gpuspec.Graph(made).largest_component()
+
+
+def molecules(count: int) -> list[np.ndarray]:
+    """Branched chains of 10 to 40 atoms with a few rings, each as an edge_index with both directions."""
+    rng, made = np.random.default_rng(0), []
+    for n in rng.integers(10, 41, min(count, 6000)).tolist():
+        atoms, rings = np.arange(1, n), np.unique(rng.integers(n - 5, size=n // 10))
+        bonds = np.c_[[np.maximum(atoms - rng.integers(1, 4, n - 1), 0), atoms], [rings, rings + 5]]
+        made.append(np.stack([bonds, bonds[::-1]], axis=2).reshape(2, -1))
+    return [made[number % len(made)] for number in range(count)]
+
+
+def collated(batch: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """One edge_index and its ptr."""
+    ptr = np.cumsum([0, *(ends.max() + 1 for ends in batch)])
+    return np.concatenate([ends + first for ends, first in zip(batch, ptr, strict=False)], axis=1), ptr
 
 
 def _collection(name: str) -> list[gpuspec.Graph]:

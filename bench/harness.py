@@ -53,10 +53,8 @@ def _reset_peak() -> None:
         Path("/proc/self/clear_refs").write_text("5")
 
 
-def _child(
-    pipe: Any, job: Callable[..., Prepared], arguments: tuple[Any, ...], limit: int, budget: float
-) -> None:
-    warnings.simplefilter("ignore")
+def measure_here(job: Callable[..., Prepared], *arguments: Any, limit: int, budget: float) -> Run:
+    """As `measure`, in this process, which a call that passes the limit ends."""
     try:
         call, judge = job(*arguments)
         run, spent = Run(), 0.0
@@ -65,8 +63,10 @@ def _child(
             _reset_peak()
             before, start = _megabytes("VmRSS"), perf_counter()
             signal.alarm(limit)  # its default action also ends a call that is stuck in C
-            result = call()
-            signal.alarm(0)
+            try:
+                result = call()
+            finally:
+                signal.alarm(0)
             seconds, peak = perf_counter() - start, _megabytes("VmHWM")
             if seconds < run.seconds:
                 run = Run(seconds, peak - before, peak)
@@ -78,7 +78,14 @@ def _child(
         run = Run(
             failure="not installed" if isinstance(error, ImportError) else f"raised {type(error).__name__}"
         )
-    pipe.send(run)
+    return run
+
+
+def _child(
+    pipe: Any, job: Callable[..., Prepared], arguments: tuple[Any, ...], limit: int, budget: float
+) -> None:
+    warnings.simplefilter("ignore")
+    pipe.send(measure_here(job, *arguments, limit=limit, budget=budget))
 
 
 def measure(job: Callable[..., Prepared], *arguments: Any, limit: int = 600, budget: float = 6) -> Run:

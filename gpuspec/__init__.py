@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .adapters.estimator import spectral_clustering as spectral_clustering
     from .adapters.manifold import SpectralEmbedding as SpectralEmbedding
     from .adapters.manifold import spectral_embedding as spectral_embedding
+    from .adapters.pyg import AddLaplacianEigenvectorPE, add_laplacian_eigenvector_pe
     from .backends.threads import get_threads, set_threads
     from .choices import GraphLike
     from .cuts.metrics import nmi, nmi_many
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "adapters.estimator": ("SpectralClustering", "spectral_clustering"),
     "adapters.manifold": ("SpectralEmbedding", "spectral_embedding"),
+    "adapters.pyg": ("AddLaplacianEigenvectorPE", "add_laplacian_eigenvector_pe"),
     "choices": ("GraphLike",),
     "backends.threads": ("get_threads", "set_threads"),
     "cuts.metrics": ("nmi", "nmi_many"),
@@ -81,6 +83,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
 # The estimators are left out, so that `import *` does not need scikit-learn.
 __all__ = [
+    "AddLaplacianEigenvectorPE",
     "BackendError",
     "BatchReport",
     "Clustering",
@@ -99,6 +102,7 @@ __all__ = [
     "Sweep",
     "Trace",
     "__version__",
+    "add_laplacian_eigenvector_pe",
     "average_clustering",
     "average_clustering_many",
     "batch",

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import gpuspec.backends
 from gpuspec.backends.cpu import compiled
-from gpuspec.backends.cuda import devices
+from gpuspec.backends.cuda import devices, selftest
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from .backends.cuda import emulator, standin
@@ -48,13 +48,18 @@ _emulated_devices = {}  # kept between tests, so that the self-test runs once
 
 
 @pytest.fixture
-def emulated(monkeypatch):
+def emulated(monkeypatch, tmp_path):
     """The stand-in for CuPy, installed."""
     if not emulator.AVAILABLE:
         missing_tool("the kernel emulator needs Linux and g++")
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(devices, "_devices", _emulated_devices)
     monkeypatch.setattr(emulator, "rng", np.random.default_rng(0))  # whatever tests ran before
-    yield standin.install(monkeypatch)
+    cupy = standin.install(monkeypatch)
+    if not _emulated_devices:  # else what a test counts would depend on the tests before it
+        selftest.self_test(devices.cuda_backend())
+        standin.traffic.clear()
+    yield cupy
     standin.faults.clear()
 
 

@@ -9,13 +9,16 @@ from .base import Backend
 from .cpu import compiled
 from .cpu.core import CoreBackend
 from .cpu.reference import ReferenceBackend
-from .cuda import devices
+from .cuda import devices, warmth
+from .cuda.warmth import Work
 from .failures import describe_failure, is_device_failure
-from .memory import Result, is_on_device
+from .memory import Result, device_of, is_on_device
 
 BACKENDS = ("auto", "cpu", "cuda")
 #: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
 GPU_ENTRIES = 1_000_000
+#: The same while the kernels are still to be compiled. Two cores take about as long for this many.
+COLD_GPU_ENTRIES = 50_000_000
 #: From this many entries, the lack of the compiled core is worth a warning.
 _NOTICEABLE_ENTRIES = 200_000
 
@@ -34,17 +37,38 @@ def _warn_of_missing_core() -> None:
 
 def holder(value: Any) -> Backend:
     """The backend in whose memory an array, a sparse matrix or a Csr lives."""
-    return devices.cuda_backend() if is_on_device(value) else cpu_backend()
+    if not is_on_device(value):
+        return cpu_backend()
+    with device_of(value):
+        return devices.cuda_backend()
 
 
-def run_on(name: str, entries: int, on_device: bool, job: Callable[[Backend], Result]) -> Result:
-    """Run a job on the backend that `name` stands for. "auto" goes on with the CPU if the GPU fails."""
+def gpu_entries(work: Work) -> float:
+    """The size of a job on the host from which "auto" takes the GPU. It is infinite if there is none."""
+    if not devices.gpu_expected():
+        return float("inf")
+    return GPU_ENTRIES if warmth.is_compiled(work) else COLD_GPU_ENTRIES
+
+
+def prefers_gpu(name: str, entries: int, work: Work) -> bool:
+    """For data on the host."""
+    return name == "cuda" or (name == "auto" and entries >= GPU_ENTRIES and entries >= gpu_entries(work))
+
+
+def run_on(
+    name: str, entries: int, held: Any, job: Callable[[Backend], Result], work: Work = "cut"
+) -> Result:
+    """Run a job on the backend that `name` stands for. "auto" goes on with the CPU if the GPU fails.
+
+    `held` is one of the job's arrays. If that is on a GPU, the job runs on the same one.
+    """
     check_choice("backend", name, BACKENDS)
-    if name == "cuda" or (
-        name == "auto" and (on_device or (entries >= GPU_ENTRIES and devices.gpu_expected()))
-    ):
+    if (name == "auto" and is_on_device(held)) or prefers_gpu(name, entries, work):
         try:
-            return job(devices.cuda_backend())
+            with device_of(held):
+                result = job(devices.cuda_backend())
+            warmth.note_compiled(work)
+            return result
         except BackendError as error:
             failure = str(error)
         except Exception as error:

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import wraps
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -40,8 +41,8 @@ def _row_ends(xp: Any, indptr: Array, starts: Array, nodes: Array) -> None:
 class Backend(ABC):
     name: str
     xp: Any
-    #: Beyond a fixed allowance, Lanczos may keep this many bytes of its basis for each entry of the matrix.
-    basis_bytes_per_entry = 12
+    #: Array operations on every entry of a graph take this many at a time, which bounds their memory.
+    slab_entries = 2**22
     #: An object with a function for each algorithm that this backend runs in kernels of its own.
     kernels: Any = None
 
@@ -109,6 +110,13 @@ class Backend(ABC):
     def session(self) -> AbstractContextManager[Any]:
         """A context for one public call. Every backend does its small dense algebra on the host."""
         return one_blas_thread()
+
+    def require_bytes(self, needed: int, purpose: str) -> None:  # noqa: B027
+        """Raise MemoryError if a GPU has less memory free. A host can swap, so it always tries."""
+
+    def basis_bytes(self, a: Csr) -> int:
+        """The memory that Lanczos may fill with its basis."""
+        return max(192 * 2**20, 12 * a.nnz)
 
     def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
         """Return formula(xp, *arguments): a vector, a float, or a tuple of those. A GPU fuses its steps.
@@ -180,6 +188,9 @@ class Backend(ABC):
     def norm(self, x: Array) -> float:
         return float(self.dot(x, x) ** 0.5)
 
+    def column_sums(self, x: Array) -> Array:
+        return x.sum(axis=0)
+
     def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
         total = float(weights[0]) * vectors[0]
         for weight, vector in zip(weights[1:], vectors[1:], strict=True):
@@ -195,8 +206,30 @@ class Backend(ABC):
         return self.download(rows @ others.T)
 
     def mix(self, weights: np.ndarray, rows: Array) -> None:
-        """Replace the first rows by weights·rows."""
+        """Replace the first rows by weights·rows. There are at most four."""
         rows[: len(weights)] = self.xp.asarray(weights) @ rows
+
+    def project_into(self, out: Array, x: Array, factor: float, y: Array | None, known: Array | None) -> None:
+        """out = x − factor·y, without its part along the unit vector `known`."""
+        out[:] = x
+        if y is not None:
+            self.subtract(out, factor, y)
+        if known is not None:
+            self.subtract(out, self.dot(out, known), known)
+
+    def fused_product(self, a: Csr, x: Array, terms: BlockTerms, spare: Array | None = None) -> Array:
+        """`block_product` for a block or a vector, with a factor of 1. It may write to `spare`."""
+        if x.ndim == 2:
+            return self.block_product(a, x, terms, spare)
+        add = terms.other
+        if terms.diagonal is not None:
+            add = terms.diagonal * terms.own
+            if terms.other is not None:
+                add += terms.other
+        return self.product(a, x if terms.x_scale is None else terms.x_scale * x, terms.scale, add)
+
+    def apply_into(self, out: Array, m: Matrix, x: Array) -> None:
+        out[:] = self.apply(m, x)
 
     def apply(self, m: Matrix, x: Array) -> Array:
         """Return M x."""
@@ -325,10 +358,33 @@ class Backend(ABC):
         self.evaluate(_row_ends, indptr, inner.indptr, nodes)
         return Csr(indptr, self.take(numbers, inner.indices), inner.data, len(nodes))
 
+    def some_rows(self, a: Csr, first: int, end: int) -> Csr:
+        """The rows from `first` up to `end`, which share a's entries."""
+        if (first, end) == (0, a.n):
+            return a
+        indptr = a.indptr[first : end + 1]
+        entries = slice(int(indptr[0]), int(indptr[-1]))
+        indptr = self.evaluate(lambda xp, ends, low: (ends - low).astype(np.int64), indptr, entries.start)
+        return Csr(indptr, a.indices[entries], None if a.data is None else a.data[entries], a.n_columns)
+
+    def slabs(self, a: Csr) -> Iterator[tuple[slice, Csr]]:
+        """The matrix as runs of rows that have about `slab_entries` entries."""
+        firsts = [0]
+        if a.nnz > self.slab_entries:
+            marks = self.xp.arange(0, a.nnz, self.slab_entries, dtype=np.int64)
+            firsts = np.unique(self.download(self.xp.searchsorted(a.indptr, marks))).tolist()
+        for first, end in pairwise([*firsts, a.n]):
+            if first < end:
+                yield slice(first, end), self.some_rows(a, first, end)
+
+    def magnitudes(self, a: Csr) -> Csr:
+        if a.data is None:
+            return a
+        return Csr(a.indptr, a.indices, self.evaluate(lambda xp, x: xp.abs(x), a.data), a.n_columns)
+
     def absolute_sums(self, a: Csr) -> Array:
         """Each row's sum of magnitudes."""
-        absolute = a if a.data is None else Csr(a.indptr, a.indices, self.xp.abs(a.data), a.n_columns)
-        return self.product(absolute, self.xp.ones(a.n_columns))
+        return self.product(self.magnitudes(a), self.xp.ones(a.n_columns))
 
     def transposed(self, a: Csr) -> Csr:
         return self.from_sparse(self.to_sparse(a).T)

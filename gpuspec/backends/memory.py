@@ -1,6 +1,7 @@
 """Values that may live on the host or on a device."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -23,6 +24,15 @@ def is_on_device(value: Any) -> bool:
     return is_device_array(value.indices if isinstance(value, Csr) else value) or is_device_sparse(value)
 
 
+def device_of(*values: Any) -> AbstractContextManager[Any]:
+    """A context in which the GPU that holds the first of these that is on one is the current device."""
+    for value in values:
+        if is_on_device(value):
+            array = value.indices if isinstance(value, Csr) else value
+            return (array.data if is_device_sparse(array) else array).device
+    return nullcontext()
+
+
 def on_host(value: Any) -> Any:
     """A CuPy array, sparse matrix or Csr as its twin on the host, and anything else as it is."""
     if not is_on_device(value):
@@ -37,7 +47,8 @@ def on_host(value: Any) -> Any:
 def where_held(job: Callable[..., Result], *values: Any) -> Result:
     """Run job(*values), and again on copies on the host if the device that holds them fails."""
     try:
-        return job(*values)
+        with device_of(*values):
+            return job(*values)
     except Exception as error:
         unusable = isinstance(error, BackendError)
         if not any(map(is_on_device, values)) or not (unusable or is_device_failure(error)):

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from ..concurrency import lazy_attribute
+
 Array = Any  # numpy.ndarray or cupy.ndarray
 
 MAX_NODES = 2**31 - 1
@@ -72,6 +74,12 @@ class Matrix:
     def n(self) -> int:
         return self.adjacency.n
 
+    @lazy_attribute
+    def mean_outflow(self) -> float:
+        """Minus the mean of the diagonal: for a Laplacian, the mean degree."""
+        assert self.diagonal is not None
+        return -float(self.diagonal.mean())
+
     def size(self, top_value: float) -> float:
         """The norm against which residuals are measured."""
         return abs(top_value) if self.radius is None else self.radius
@@ -136,6 +144,15 @@ class SideSums(NamedTuple):
     equal: Array
     higher: Array
     exponent: Array | None
+
+
+class Merged(NamedTuple):
+    """A graph that was made from directed edges."""
+
+    graph: Csr
+    #: Where each node's distinct directed edges start, those that leave it and those that reach it alike.
+    arc_starts: Array
+    lighter: Array | None  # a mask of those that are lighter than their reverse
 
 
 class Inspection(NamedTuple):

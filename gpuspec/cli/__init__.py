@@ -12,6 +12,7 @@ from .._version import __version__
 from ..backends.threads import set_threads
 from ..errors import ConvergenceError, GpuspecError, GpuspecWarning
 from ..tracing import printing
+from .flags import Parser
 
 #: Each command's module, which is imported only if that command is run.
 _COMMANDS = {
@@ -35,7 +36,7 @@ def build_parser(command: str = "") -> argparse.ArgumentParser:
     parser.add_argument(
         "--version", action="version", version=f"gpuspec {__version__}", help="print the version and exit"
     )
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, parser_class=Parser)
     for module in [_COMMANDS[command]] if command in _COMMANDS else dict.fromkeys(_COMMANDS.values()):
         import_module(f".{module}", __name__).register(commands)
     return parser

@@ -3,16 +3,37 @@
 import argparse
 import sys
 from itertools import islice
-from typing import Any
+from typing import Any, get_args
 
+from ..choices import ClusterPolicy
+from ..graph.components import POLICIES
 from ..io.labels import LABEL_FORMATS
+from ..spectrum.conventions import EmbedPolicy
 from ..spectrum.operators import OPERATORS
 from . import flags
+
+_OF_TASKS = (
+    "components",
+    "seed",
+    "refine",
+    "split",
+    "solver",
+    "min_size",
+    "k",
+    "method",
+    "min_k",
+    "max_k",
+    "drop_first",
+    "pad",
+)
 
 
 def register(commands: Any) -> None:
     parser = flags.add_command(
-        commands, "batch", "bisect many files into one folder; run it again to resume", "graphs/ -o results"
+        commands,
+        "batch",
+        "bisect, cluster or embed many files into one folder; run it again to resume",
+        "graphs/ -o results",
     )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders and globs")
@@ -22,8 +43,9 @@ def register(commands: Any) -> None:
         "--operators",
         action="append",
         metavar="NAMES",
-        help=f"comma-separated: {', '.join(OPERATORS)} (default: replicator)",
+        help=f"comma-separated: {', '.join(OPERATORS)} (default: that of the task)",
     )
+    add("--task", choices=("bisect", "cluster", "embed"), default="bisect", help="what to do with each graph")
     add("--label-format", choices=LABEL_FORMATS, default="csv", help="the format of each graph's label file")
     add(
         "--memory",
@@ -44,24 +66,35 @@ def register(commands: Any) -> None:
         metavar="SECONDS",
         help="give up after this long without a Dask worker",
     )
-    flags.add_bisecting(parser)
+    flags.add_bisecting(parser, dict.fromkeys([*POLICIES, *get_args(ClusterPolicy), *get_args(EmbedPolicy)]))
+    add = parser.add_argument_group("for --task cluster or embed").add_argument
+    add(
+        "-k",
+        type=flags.number_or_name,
+        help="the number of groups (default: auto), or of vectors (default: 2)",
+    )
+    flags.add_grouping(add)
+    flags.add_embedding(add)
     flags.add_running(parser)
     flags.add_reading(parser)
-    parser.set_defaults(run=_batch)
+    parser.set_defaults(run=_batch, default_of=parser.get_default)
 
 
 def _batch(args: argparse.Namespace) -> int:
     from ..runs import batch
 
-    operators: Any = ",".join(args.operator or ["replicator"]).split(",")
-    keys = ("backend", "label_format", "memory", "overwrite", "scheduler", "worker_timeout")
-    options = {key: getattr(args, key) for key in keys} | flags.bisecting(args) | flags.reading(args)
+    operators: Any = args.operator and ",".join(args.operator).split(",")
+    keys = ("task", "backend", "label_format", "memory", "overwrite", "scheduler", "worker_timeout")
+    # A flag of another task is passed on if it was given, and is refused there.
+    given = {key: value for key in _OF_TASKS if (value := getattr(args, key)) != args.default_of(key)}
+    options = {key: getattr(args, key) for key in keys} | given | flags.reading(args)
     report = batch(args.inputs, args.output, operators, **options)
     for row in islice((row for row in report.rows() if row["status"] != "ok"), min(10, report.failed)):
         named = row["message"] if row["file"] in row["message"] else f"{row['file']}: {row['message']}"
         print(f"gpuspec: failed ({row['operator']}): {named}", file=sys.stderr)
+    made = "cuts" if args.task == "bisect" else "results"
     print(
-        f"{report.files:,} files: {report.computed - report.failed:,} cuts made, {report.reused:,} kept from "
-        f"before, {report.failed:,} failed\nwrote {report.summary}"
+        f"{report.files:,} files: {report.computed - report.failed:,} {made} made, "
+        f"{report.reused:,} kept from before, {report.failed:,} failed\nwrote {report.summary}"
     )
     return int(report.failed > 0)

@@ -10,18 +10,24 @@ import numpy as np
 
 from .._version import __version__
 from ..backends.cpu import compiled
-from ..backends.cuda import devices
+from ..backends.cuda import devices, warmth
 from ..backends.threads import get_threads
 from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
 from ..partition.batches.many import bisect_many
+from ..partition.k_groups.clustering import cluster
 from ..partition.two_groups.bisection import bisect
+from ..points.adaptive import neighbor_graph
+from ..spectrum.embedding_many import embed_many
 from . import flags
 
 
 def register(commands: Any) -> None:
     parser = flags.add_command(
-        commands, "doctor", "show what is installed, and compare the GPU with the CPU", "--nodes 50000"
+        commands,
+        "doctor",
+        "show what is installed, compile the kernels, and compare the GPU with the CPU",
+        "--nodes 50000",
     )
     parser.add_argument("--nodes", type=int, default=200_000, help="the size of the test graph")
     parser.set_defaults(run=_doctor)
@@ -55,6 +61,20 @@ def _describe_device(cupy: Any) -> str:
     )
 
 
+def _fill_cache() -> str:
+    """One small call of each kind compiles its kernels, so that backend="auto" need not wait for them."""
+    start, graph, small = perf_counter(), _two_groups(1200, 0), _two_groups(40, 0)
+    with collected_warnings():
+        bisect(graph, solver="multigrid", refine=True, backend="cuda")
+        for k in (2, 20):  # by eigenvectors, and by the sketch
+            cluster(graph, k, n_init=1, backend="cuda")
+        bisect_many([small], backend="cuda")
+        embed_many([small], 2, backend="cuda")
+        neighbor_graph(np.random.default_rng(0).random((200, 12)), exact=False, backend="cuda")
+    seconds = perf_counter() - start
+    return f"the kernels are compiled and kept in {warmth.cache_folder()}, which took {seconds:.1f} s"
+
+
 def _doctor(args: argparse.Namespace) -> int:
     from importlib import metadata
 
@@ -67,7 +87,8 @@ def _doctor(args: argparse.Namespace) -> int:
         from ..backends.cuda.selftest import self_test
 
         self_test(device)
-        print(f"gpu       {_describe_device(device.xp)}")
+        print(f"gpu       {_describe_device(device.xp)}", flush=True)
+        print(f"cache     {_fill_cache()}")
         backends = ["cpu", "cuda"]
     except BackendError as error:
         print(f"gpu       not available: {error}")

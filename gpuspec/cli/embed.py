@@ -1,8 +1,6 @@
 """gpuspec embed."""
 
 import argparse
-import io
-import json
 import sys
 from typing import Any, get_args
 
@@ -11,8 +9,9 @@ import numpy as np
 from ..cuts.quality import encode_labels
 from ..errors import InputError
 from ..io.atomic import write_bytes
-from ..io.labels import csv_bytes, format_by_name, spreadsheet_safe
+from ..io.labels import format_by_name
 from ..io.truth import read_truth
+from ..io.vectors import encode_vector_file
 from ..spectrum.conventions import EmbedPolicy
 from ..spectrum.embedding import embed
 from . import flags
@@ -45,41 +44,13 @@ def register(commands: Any) -> None:
             "for a disconnected graph: embed the largest component, each on its own, or all jointly, or stop"
         ),
     )
-    add("--drop-first", action="store_true", help="leave out the trivial first vector")
-    add("--pad", action="store_true", help="add columns of zeros if the graph has too few nodes")
+    flags.add_embedding(add)
     add("--plot", metavar="FILE", help="draw the first two vectors that are not trivial: .png, .pdf or .svg")
     flags.add_truth(parser, "to colour the plot")
     add_points(parser)
     flags.add_running(parser)
     flags.add_reading(parser)
     parser.set_defaults(run=_embed)
-
-
-def _encoded(path: str, nodes: np.ndarray, vectors: np.ndarray, values: np.ndarray) -> bytes:
-    names = [name if type(name) in (int, str) else str(name) for name in nodes.tolist()]
-    columns, format, file = [f"v{j}" for j in range(vectors.shape[1])], format_by_name(path), io.BytesIO()
-    if path.lower().endswith(".npy"):
-        np.save(file, vectors)
-    elif format == "json":
-        content = {
-            "gpuspec.vectors": 1,
-            "nodes": names,
-            "eigenvalues": values.tolist(),
-            "vectors": vectors.tolist(),
-        }
-        file.write(json.dumps(content).encode() + b"\n")
-    elif format == "parquet":
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        table = {"node": names if nodes.dtype.kind in "iu" else list(map(str, names))} | dict(
-            zip(columns, vectors.T, strict=True)
-        )
-        pq.write_table(pa.table(table, metadata={"gpuspec.vectors": "1"}), file)
-    else:
-        rows = ([spreadsheet_safe(name), *row] for name, row in zip(names, vectors.tolist(), strict=True))
-        file.write(csv_bytes([["node", *columns], *rows], "\t" if format == "tsv" else ","))
-    return file.getvalue()
 
 
 def _plot(path: str, vectors: np.ndarray, truth: np.ndarray | None) -> None:
@@ -102,7 +73,8 @@ def _embed(args: argparse.Namespace) -> None:
     truth = None if args.truth is None else read_truth(graph, args.truth, args.truth_columns)
     keys = ("k", "operator", "components", "backend", "seed", "drop_first", "pad")
     vectors, values = embed(graph, return_eigenvalues=True, **{key: getattr(args, key) for key in keys})
-    write_bytes(args.output, _encoded(args.output, graph.nodes, vectors, values))
+    format = "npy" if args.output.lower().endswith(".npy") else format_by_name(args.output)
+    write_bytes(args.output, encode_vector_file(graph.nodes, vectors, values, format))
     if args.plot:
         _plot(args.plot, vectors[:, 1 - args.drop_first :][:, :2], truth)
     rows = {

@@ -3,10 +3,12 @@
 import argparse
 import os
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import fields
-from typing import Any
+from typing import Any, get_args
 
 from ..backends import BACKENDS
+from ..choices import MethodName
 from ..errors import InputError
 from ..graph.components import POLICIES
 from ..io import FORMATS
@@ -53,6 +55,25 @@ class _Help(argparse.RawDescriptionHelpFormatter):
             else "default: " + {"None": "none", "False": "off"}.get(str(action.default), "%(default)s")
         )
         return f"{text} ({shown})"
+
+
+#: For each command, the flags that came after others with the same first letters.
+_LATER_IN_ALL = "--verbose --bipartite --merge-names"
+_LATER = {
+    "cluster": "--points --names --neighbors --metric --standardize",
+    "embed": "--points --metric --standardize --plot --truth --truth-columns",
+    "batch": "--task --method --min-k --max-k --drop-first --pad",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """The flags that start so. An abbreviation keeps its meaning when a later flag would fit it too."""
+        found, later = (
+            super()._get_option_tuples(option_string),
+            f"{_LATER_IN_ALL} {_LATER.get(self.prog.split()[-1], '')}".split(),
+        )
+        return [match for match in found if match[1] not in later] or found
 
 
 def add_command(commands: Any, name: str, purpose: str, example: str) -> argparse.ArgumentParser:
@@ -148,7 +169,7 @@ def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
     )
 
 
-def add_bisecting(parser: argparse.ArgumentParser) -> None:
+def add_bisecting(parser: argparse.ArgumentParser, policies: Iterable[str] = POLICIES) -> None:
     add = parser.add_argument
     add(
         "--split",
@@ -159,7 +180,7 @@ def add_bisecting(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--components",
-        choices=POLICIES,
+        choices=tuple(policies),
         default="auto",
         help="for a disconnected graph: cut the largest component, split between components, or stop",
     )
@@ -172,6 +193,22 @@ def add_bisecting(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the fewest nodes on a side, or a share up to 0.5",
     )
+
+
+def add_grouping(add: Callable[..., Any]) -> None:
+    add("--min-k", type=int, default=1, help="the fewest groups that -k auto may choose")
+    add("--max-k", type=int, help="the most groups that -k auto may choose (default: no limit)")
+    add(
+        "--method",
+        choices=get_args(MethodName),
+        default="tapered",
+        help="tapered suits any k; kmeans clusters exactly k eigenvectors; recursive bisects repeatedly",
+    )
+
+
+def add_embedding(add: Callable[..., Any]) -> None:
+    add("--drop-first", action="store_true", help="leave out the trivial first vector")
+    add("--pad", action="store_true", help="add columns of zeros if the graph has too few nodes")
 
 
 def add_refining(parser: argparse.ArgumentParser) -> None:

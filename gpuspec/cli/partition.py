@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, get_args
 
-from ..choices import ClusterPolicy, MethodName
+from ..choices import ClusterPolicy
 from ..cuts.metrics import nmi
 from ..cuts.quality import encode_labels
 from ..graph import Graph
@@ -52,14 +52,7 @@ def register(commands: Any) -> None:
     _add_common(parser, DEFAULT_OPERATOR)
     add = parser.add_argument
     add("-k", type=flags.number_or_name, default="auto", help="the number of groups, or auto to find it")
-    add("--min-k", type=int, default=1, help="the fewest groups that -k auto may choose")
-    add("--max-k", type=int, help="the most groups that -k auto may choose (default: no limit)")
-    add(
-        "--method",
-        choices=get_args(MethodName),
-        default="tapered",
-        help="tapered suits any k; kmeans clusters exactly k eigenvectors; recursive bisects repeatedly",
-    )
+    flags.add_grouping(add)
     add(
         "--components",
         choices=get_args(ClusterPolicy),

@@ -1,12 +1,12 @@
 """The cleaning rules, which turn any matrix or edge arrays into a simple undirected graph."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.base import Backend
-from ..backends.types import MAX_NODES, Array, Csr
+from ..backends.base import Backend, accelerated
+from ..backends.types import MAX_NODES, Array, Csr, Merged
 from ..errors import InputError, check_real, warn
 
 
@@ -15,27 +15,54 @@ def check_size(n: int) -> None:
         raise InputError(f"a graph can have at most {MAX_NODES:,} nodes (got {n:,})")
 
 
-def clean_matrix(backend: Backend, matrix: Any) -> Csr:
-    """Clean a square sparse matrix. The result shares its arrays if it was clean already."""
-    xp, n = backend.xp, matrix.shape[0]
-    check_size(n)
-    check_real(matrix.dtype)
-    if matrix.format in ("csr", "csc"):
-        a = _compressed(backend, matrix.T if matrix.format == "csc" else matrix)
-        found = backend.inspect(a)
-        if not found.clean and a.nnz:
-            _check_indices(a.indices, n)
-            if not matrix.has_sorted_indices:
-                a = backend.from_sparse(backend.to_sparse(a).sorted_indices())
-                found = backend.inspect(a)
-        if found.clean:
+class StoredMatrix(NamedTuple):
+    """The arrays of a square sparse matrix, which have not been checked."""
+
+    n: int
+    is_compressed: bool
+    arrays: tuple[Array, ...]  # indptr or rows, then columns and weights
+
+    @classmethod
+    def of(cls, matrix: Any) -> "StoredMatrix":
+        check_size(matrix.shape[0])
+        check_real(matrix.dtype)
+        if matrix.format in ("csr", "csc"):  # a graph's transpose is the same graph
+            return cls(matrix.shape[0], True, (matrix.indptr, matrix.indices, matrix.data))
+        try:
+            entries = matrix.tocoo()
+        except ValueError as error:
+            raise InputError(f"the sparse matrix is corrupt: {error}") from None
+        return cls(matrix.shape[0], False, (entries.row, entries.col, entries.data))
+
+
+def clean_stored(backend: Backend, matrix: StoredMatrix) -> Csr:
+    """The result shares the matrix's arrays if it was clean already."""
+    n, (rows, columns, weights) = matrix.n, matrix.arrays
+    is_boolean = weights.dtype.kind == "b"
+    if matrix.is_compressed:
+        a = _compressed(backend, n, rows, columns, weights)
+        if (found := backend.inspect(a)).clean:
             return replace(a, data=None) if found.all_ones else a
+        _check_indices(a.indices, n)
+        if backend.name == "cpu" and (in_order := _sorted_if_clean(backend, a)):
+            return in_order
         rows, columns, weights = backend.row_of_entries(a), a.indices, a.weights
+    elif rows.shape == columns.shape == weights.shape:
+        _check_indices(rows, n)
+        _check_indices(columns, n)
     else:
-        rows, columns, weights = _coordinates(matrix)
-    stored = xp.flatnonzero(weights != 0)  # a stored zero is no edge, and no change to the graph
-    weights = None if matrix.dtype.kind == "b" else weights[stored]
+        raise InputError("the sparse matrix is corrupt: its arrays differ in length")
+    stored = backend.xp.flatnonzero(weights != 0)  # a stored zero is no edge, and no change to the graph
+    weights = None if is_boolean else weights[stored]
     return clean_edges(backend, n, rows[stored], columns[stored], weights, expect_symmetric=True)
+
+
+def _sorted_if_clean(backend: Backend, a: Csr) -> Csr | None:
+    """SciPy's own products leave the columns unsorted, and sorting them is far cheaper than cleaning."""
+    if (matrix := backend.to_sparse(a)).has_sorted_indices:
+        return None
+    found = backend.inspect(a := backend.from_sparse(matrix.sorted_indices()))
+    return replace(a, data=None if found.all_ones else a.data) if found.clean else None
 
 
 def _check_indices(indices: Array, n: int) -> None:
@@ -43,34 +70,21 @@ def _check_indices(indices: Array, n: int) -> None:
         raise InputError(f"the sparse matrix is corrupt: an index lies outside 0..{n - 1}")
 
 
-def _coordinates(matrix: Any) -> tuple[Array, Array, Array]:
-    try:
-        entries = matrix.tocoo()
-    except ValueError as error:
-        raise InputError(f"the sparse matrix is corrupt: {error}") from None
-    for indices in (entries.row, entries.col):
-        if indices.shape != entries.data.shape:
-            raise InputError("the sparse matrix is corrupt: its arrays differ in length")
-        _check_indices(indices, matrix.shape[0])
-    return entries.row, entries.col, entries.data
-
-
-def _compressed(backend: Backend, matrix: Any) -> Csr:
+def _compressed(backend: Backend, n: int, indptr: Array, indices: Array, data: Array) -> Csr:
     """The CSR arrays, once it is safe for a kernel to walk their rows."""
-    indptr, indices = matrix.indptr, matrix.indices
-    shaped = indptr.ndim == indices.ndim == matrix.data.ndim == 1 and len(indptr) == matrix.shape[0] + 1
+    shaped = indptr.ndim == indices.ndim == data.ndim == 1 and len(indptr) == n + 1
     used = int(indptr[-1]) if shaped else 0
     if (
         not shaped
         or not {indptr.dtype.kind, indices.dtype.kind} <= set("iu")
         or int(indptr[0]) != 0
-        or used > min(len(indices), len(matrix.data))
+        or used > min(len(indices), len(data))
         or bool((indptr[1:] < indptr[:-1]).any())
         or (used and indices.dtype != np.int32 and max(int(indices.max()), -int(indices.min())) > MAX_NODES)
     ):
         raise InputError("the sparse matrix is corrupt: its index arrays do not describe its rows")
-    a = backend.from_sparse(matrix)
-    return replace(a, indices=a.indices[:used], data=a.weights[:used])
+    pack = backend.contiguous
+    return Csr(pack(indptr, np.int64), pack(indices[:used], np.int32), pack(data[:used], np.float64), n)
 
 
 def clean_edges(
@@ -99,7 +113,11 @@ def clean_edges(
         sources, targets = sources[kept], targets[kept]
         weights = None if weights is None else weights[kept]
 
-    a, arcs, symmetric = _merge(backend, n, sources, targets, weights if len(sources) else None)
+    a, arc_starts, lighter = merged(backend, n, sources, targets, weights if len(sources) else None)
+    if a.data is not None and float(a.data.max()) == np.inf:
+        raise InputError("the weights of a repeated edge add up to infinity")
+    arcs = int(arc_starts[-1]) // 2
+    symmetric = arcs == a.nnz and (lighter is None or not bool(lighter.any()))
     repeats = "counted {} once" if weights is None else "added up {}"
     directions = "made the edges undirected" + ", keeping the larger direction" * (weights is not None)
     if arcs < len(sources):
@@ -141,10 +159,9 @@ def _drop_repeats(xp: Any, indptr: Array, keys: Array, first: Array) -> tuple[Ar
     return xp.searchsorted(places, indptr).astype(np.int64, copy=False), keys[places]
 
 
-def _merge(
-    backend: Backend, n: int, sources: Array, targets: Array, weights: Array | None
-) -> tuple[Csr, int, bool]:
-    """Return the graph, its number of distinct directed edges, and whether those were symmetric."""
+@accelerated
+def merged(backend: Backend, n: int, sources: Array, targets: Array, weights: Array | None) -> Merged:
+    """Add up repeated edges, and keep the heavier of two directions. Sums may overflow."""
     xp = backend.xp
     indptr, keys, weights = backend.sorted_arcs(n, sources, targets, weights)
     first, directed = run_starts(xp, indptr, keys)
@@ -152,15 +169,14 @@ def _merge(
         indptr, keys = _drop_repeats(xp, indptr, keys, first)
         if weights is not None:
             weights = backend.group_sum(xp.cumsum(first) - 1, weights, directed)
-            if not bool(xp.isfinite(weights).all()):
-                raise InputError("the weights of a repeated edge add up to infinity")
     keys >>= 1
     first, entries = run_starts(xp, indptr, keys)
-    symmetric = directed == 2 * entries
+    arc_starts, lighter = indptr, None
     if entries < len(keys):
         indptr, keys = _drop_repeats(xp, indptr, keys, first)
         if weights is not None:
-            symmetric = symmetric and bool((weights[0::2] == weights[1::2]).all())
-            weights = backend.group_max(xp.cumsum(first) - 1, weights, entries)
+            entry = xp.cumsum(first) - 1
+            heavier = backend.group_max(entry, weights, entries)
+            lighter, weights = weights < heavier[entry], heavier
     data = None if weights is None or bool((weights == 1).all()) else weights
-    return Csr(indptr, keys.view(np.int32), data, n), directed // 2, symmetric
+    return Merged(Csr(indptr, keys.view(np.int32), data, n), arc_starts, lighter)

@@ -1,6 +1,7 @@
 """Connected components, and what `components=` does with a graph that has several."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,24 +42,32 @@ class Components:
         """Return "whole" or the policy. "auto" becomes "largest" if that dominates, and else `otherwise`."""
         if len(self.sizes) == 1:
             return "whole"
-        found = (
-            f"the graph has {len(self.sizes):,} components; the two largest have "
-            f"{self.sizes[0]:,} and {self.sizes[1]:,} nodes"
-        )
+        largest, second = self.sizes[:2].tolist()
+        facts = len(self.sizes), largest, second
         if policy == "error":
-            raise InputError(f"{found}. Choose another value of components")
+            raise InputError(f"{_described(*facts)}. Choose another value of components")
         if policy == "auto":
             policy = "largest" if self.count_large(enough) == 1 else otherwise
-            action = {
-                "largest": f"Using the largest, and leaving out {self.sizes[1:].sum():,} nodes",
-                "split": "Cutting between components",
-                "all": "Dividing the large ones separately",
-            }[policy]
-            notes.append(f"{found}. {action} (components='{policy}')")
+            notes.append(decision_note(*facts, int(self.sizes[1:].sum()), policy))
             warn(notes[-1])
         if policy == "largest" and self.sizes[0] < 2:
             raise InputError("the graph has no edges, so its largest component has one node")
         return policy
+
+
+def _described(count: int, largest: int, second: int) -> str:
+    return f"the graph has {count:,} components; the two largest have {largest:,} and {second:,} nodes"
+
+
+@lru_cache(maxsize=4096)  # the graphs of a batch repeat these
+def decision_note(count: int, largest: int, second: int, others: int, policy: str) -> str:
+    """What components="auto" has done. `others` counts the nodes outside the largest component."""
+    action = {
+        "largest": f"Using the largest, and leaving out {others:,} nodes",
+        "split": "Cutting between components",
+        "all": "Dividing the large ones separately",
+    }[policy]
+    return f"{_described(count, largest, second)}. {action} (components='{policy}')"
 
 
 def find_components(backend: Backend, a: Csr) -> Components:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.memory import is_device_array, where_held
+from ..backends.exchange import from_tensor
+from ..backends.memory import device_of, is_device_array, where_held
 from ..errors import InputError, warn
 from ..io.source import ReadOptions
 from .contents import Contents, Weight, per_node
-from .edges import from_edges, from_tensor
+from .edges import from_edges
 from .files import from_file
 from .libraries import edge_weights, from_edge_index, from_igraph, from_neighbors, from_networkx
 from .matrices import from_matrix
@@ -90,7 +91,8 @@ def _is_edge_index(data: Any) -> bool:
         return False
     if data.size == 0:  # a graph with no edges, whose empty array may have any type
         return True
-    return data.dtype.kind in "iu" and (data.shape == (2, 1) or int(data.max()) > 1)
+    with device_of(data):
+        return data.dtype.kind in "iu" and (data.shape == (2, 1) or int(data.max()) > 1)
 
 
 def _from_array(data: Any) -> Contents:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..backends import holder
 from ..backends.base import Backend
+from ..backends.exchange import from_tensor
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
@@ -39,16 +40,6 @@ def from_edges(
     if not is_device_array(sources):  # names are numbered on the host
         weights = on_host(weights)
     return Contents(clean_edges(holder(sources), n, sources, targets, weights), names)
-
-
-def from_tensor(value: Any) -> Any:
-    """A PyTorch tensor as an array on the host, and anything else as it is."""
-    if not any(kind.__module__.partition(".")[0] == "torch" for kind in type(value).__mro__):
-        return value
-    try:
-        return value.detach().cpu().numpy()
-    except (TypeError, RuntimeError, AttributeError) as error:
-        raise InputError(f"this PyTorch object is no dense array; pass its edge_index ({error})") from None
 
 
 def _doubt_positions(sources: Array, targets: Array, n: int) -> None:

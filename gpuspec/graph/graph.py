@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..backends import holder
-from ..backends.memory import on_host, where_held
+from ..backends.memory import device_of, on_host, where_held
 from ..backends.types import Csr
 from ..choices import GraphLike
 from ..errors import InputError
@@ -143,7 +143,8 @@ class Graph:
     def adjacency(self) -> Any:
         """The symmetric CSR array: CuPy's if the graph was made from CuPy data, else SciPy's."""
         if self._adjacency is None:
-            self._adjacency = holder(self._csr.indices).to_sparse(self._csr)
+            with device_of(self._csr):
+                self._adjacency = holder(self._csr.indices).to_sparse(self._csr)
         return self._adjacency
 
     @property

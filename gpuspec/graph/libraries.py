@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.exchange import from_tensor
+from ..backends.memory import where_held
 from ..errors import InputError, warn
 from ..io.records import Edges
 from .contents import Contents, Weight, from_record
-from .edges import from_edges, from_tensor
+from .edges import from_edges
 
 
 def _attribute_weights(values: list[Any]) -> np.ndarray | None:
@@ -87,6 +89,12 @@ def edge_weights(values: list[Any], weight: Weight) -> np.ndarray | None:
 
 def from_edge_index(data: Any, weight: Weight) -> Contents:
     """An object with a 2 × E `edge_index`, and perhaps `num_nodes` and `edge_weight`."""
+    ends, weights, n = edge_index_of(data, weight)
+    return where_held(from_edges, ends[0], ends[1], weights, n)
+
+
+def edge_index_of(data: Any, weight: Weight) -> tuple[Any, Any, int | None]:
+    """Such an object's ends, weights and number of nodes."""
     ends = from_tensor(data.edge_index)
     if getattr(ends, "ndim", 0) != 2 or len(ends) != 2:
         raise InputError(
@@ -108,4 +116,4 @@ def from_edge_index(data: Any, weight: Weight) -> Contents:
             "and None does not"
         )
     weights = weights[:, 0] if weights is not None and getattr(weights, "shape", ())[1:] == (1,) else weights
-    return from_edges(ends[0], ends[1], weights, getattr(data, "num_nodes", None))
+    return ends, weights, getattr(data, "num_nodes", None)

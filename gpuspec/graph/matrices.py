@@ -9,7 +9,7 @@ from ..backends import holder
 from ..backends.memory import is_device_array, is_device_sparse
 from ..backends.types import Csr
 from ..errors import InputError, check_real
-from .cleaning import clean_edges, clean_matrix
+from .cleaning import StoredMatrix, clean_edges, clean_stored
 
 
 def from_matrix(data: Any) -> Csr:
@@ -21,7 +21,7 @@ def from_matrix(data: Any) -> Csr:
             f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
         )
     if sparse:
-        return clean_matrix(holder(matrix), matrix)
+        return clean_stored(holder(matrix), StoredMatrix.of(matrix))
     check_real(matrix.dtype)
     backend = holder(matrix)
     rows, columns = backend.xp.nonzero(matrix)

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import run_on
+from ..backends import Work, run_on
 from ..backends.base import Backend
-from ..backends.memory import Result, is_device_array, on_host
+from ..backends.memory import Result, is_device_array, is_on_device, on_host
 from ..backends.types import Array, Csr
 from ..concurrency import lazy_attribute
 from ..errors import InputError
 from .graph import Graph
 from .numbering import renumbered_for_cache
+from .uploading import Unchecked, cleaned_on
+
+_BYTES_PER_NODE = 250  # the least that a solve needs on a GPU: about 30 vectors
 
 
 @dataclass(eq=False)
@@ -93,21 +96,28 @@ def _with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
     return scaled
 
 
-def on_backend(graph: Graph, backend: str, job: Callable[[Placed], Result], min_nodes: int = 2) -> Result:
+def on_backend(
+    graph: Graph, backend: str, job: Callable[[Placed], Result], min_nodes: int = 2, work: Work = "cut"
+) -> Result:
     """Place a graph on the backend that `backend` names, and run a job on it."""
     if graph.n_nodes < min_nodes:
         found = "the graph is empty" if graph.n_nodes == 0 else "the graph has one node"
         raise InputError(f"{found}; this needs at least {min_nodes}")
-    a = graph.csr
-    on_device = is_device_array(a.indices)
+    a = None if isinstance(graph, Unchecked) else graph.csr
+    held: Any = graph.matrix if isinstance(graph, Unchecked) else a
 
     def place(chosen: Backend) -> Result:
-        local = on_host(a) if chosen.name == "cpu" else chosen.upload(a)
+        to_upload = 0 if is_on_device(held) else held.nnz * (4 if held.data is None else 12)
+        chosen.require_bytes(to_upload + _BYTES_PER_NODE * graph.n_nodes, "this graph")
+        if chosen.name == "cpu":
+            local = on_host(a or graph.csr)
+        else:
+            local = chosen.upload(a) if a else cleaned_on(chosen, held)
         local = replace(local)  # what a backend derives must not outlive the call
         with chosen.session():
             return job(_with_safe_weights(chosen, local, 1.0))
 
-    return run_on(backend, a.nnz, on_device, place)
+    return run_on(backend, held.nnz, held, place, work)
 
 
 def node_values(g: Placed, name: str, values: Any) -> Array:

@@ -31,5 +31,16 @@ def tallied(
 @accelerated
 def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
     """The graph with a node for each group, without the edges inside one."""
-    links = tallied(backend, groups[backend.row_of_entries(a)], groups[a.indices], a.data, (count, count))
-    return backend.keep_entries(links, backend.row_of_entries(links) != links.indices)
+    xp, parts = backend.xp, []
+    for span, slab in backend.slabs(a):
+        rows, columns = (
+            backend.take(groups[span], backend.row_of_entries(slab)),
+            backend.take(groups, slab.indices),
+        )
+        links = tallied(backend, rows, columns, slab.data, (count, count))
+        parts.append(backend.keep_entries(links, backend.row_of_entries(links) != links.indices))
+    if len(parts) == 1:
+        return parts[0]
+    entries = zip(*((backend.row_of_entries(part), part.indices, part.data) for part in parts), strict=True)
+    rows, columns, weights = (xp.concatenate(list(arrays)) for arrays in entries)
+    return tallied(backend, rows, columns, weights, (count, count))

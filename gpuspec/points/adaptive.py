@@ -158,7 +158,7 @@ def joined_points(
             a = found.graph(weighting)
         return a if is_device_array(values) else on_host(a), found
 
-    return run_on(backend, 2 * count * values.shape[0], is_device_array(values), join)
+    return run_on(backend, 2 * count * values.shape[0], values, join, "points")
 
 
 def doubt_components(graph: Graph, k: Any) -> list[str]:

@@ -100,7 +100,7 @@ class CellSearch:
         backend, n = holder(points), len(points)
         xp, blocks = backend.xp, row_blocks(points)
         self.points, self.exact, self.seed = points, exact, seed
-        self.middle = sum(points[block].astype(np.float64).sum(axis=0) for block in blocks) / n
+        self.middle = sum(backend.column_sums(points[block].astype(np.float64)) for block in blocks) / n
         self.radius = max(float(xp.abs(points[block] - self.middle).max()) for block in blocks) or 1.0
         #: The points in the order of their cells, as `_rounded` gives them, and their numbers.
         self.rows, self.order = self._rounded(points), xp.arange(n, dtype=np.int32)

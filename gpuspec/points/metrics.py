@@ -25,8 +25,8 @@ class FullSearch:
         #: Columns that are mostly filled may lie far from 0. They are measured by differences.
         self.filled = np.bincount(points.indices, minlength=points.shape[1]) > points.shape[0] / 2
         self.filled &= metric != "jaccard"
-        self.dense, sparse = points[:, self.filled].toarray(), points[:, ~self.filled]
-        self.by_column, self.sizes = sparse.T.tocsr(), self._sizes(sparse)
+        self.dense, rows = points[:, self.filled].toarray(), points[:, ~self.filled]
+        self.by_column, self.sizes = rows.T.tocsr(), self._sizes(rows)
 
     def _sizes(self, rows: Any) -> np.ndarray:
         return _row_sums(abs(rows) if self.metric == "manhattan" else rows.multiply(rows))

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import holder
-from ..backends.memory import is_device_array, on_host
+from ..backends.exchange import from_tensor
+from ..backends.memory import device_of, is_device_array, on_host
 from ..backends.types import Array
 from ..errors import InputError, warn
 from ..graph.contents import per_node
-from ..graph.edges import from_tensor
 from ..graph.matrices import is_host_sparse
 
 _BLOCK_CELLS = 2**17  # of a matrix, which keeps the temporary arrays of one block in cache
@@ -115,8 +115,10 @@ def as_samples(data: Any, with_names: bool = True) -> Samples:
             "the points must be a table with a row for each point and a column for each coordinate "
             f"(got shape {values.shape})"
         )
-    values = _as_floats(values)
-    if (place := _first_not_finite(values)) is not None:
+    with device_of(values):
+        values = _as_floats(values)
+        place = _first_not_finite(values)
+    if place is not None:
         row, column = place
         value = str(float(values[row, column])).replace("nan", "NaN")
         raise InputError(

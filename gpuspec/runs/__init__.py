@@ -1,4 +1,4 @@
-"""batch: bisect many files into one folder, resumably, on this machine or on Dask."""
+"""batch: bisect, cluster or embed many files into one folder, resumably, here or on Dask."""
 
 import csv
 import os
@@ -14,14 +14,20 @@ from ..errors import InputError, check_choice, check_integer
 from ..io import check_options
 from ..io.labels import LABEL_FORMATS
 from ..io.source import ReadOptions
-from ..partition.two_groups.options import Options
 from ..progress import progress
 from ..spectrum.operators import get_operator
 from . import distributed
 from .folder import open_folder
 from .inputs import find_files
+from .methods import METHODS, Method, method_for
 from .work import SMALL_BYTES, Item, Settings, run_task
 
+
+class _Usual(str):
+    """The default operator. It is the replicator, except for the task "cluster"."""
+
+
+_USUAL: Any = _Usual("replicator")
 _TASK_FILES = 100
 _TASK_BYTES = 4 * 2**20
 
@@ -56,21 +62,39 @@ def _tasks(items: Iterable[Item]) -> Iterator[list[Item]]:
         yield group
 
 
-def _split_options(options: dict[str, Any]) -> tuple[ReadOptions, Options]:
-    reading = {field.name: options.pop(field.name) for field in fields(ReadOptions) if field.name in options}
-    if unknown := set(options) - {field.name for field in fields(Options) if field.name != "operator"}:
-        raise InputError(
-            f"batch takes `operators` and the options of read_graph and bisect (got {sorted(unknown)})"
-        )
-    check_options(ReadOptions(**reading))
-    return ReadOptions(**reading), Options(**options)
+#: The reading options that every run.json holds. Any other is stored only if set, so old folders resume.
+_ALWAYS_STORED = (
+    "format",
+    "weight",
+    "header",
+    "delimiter",
+    "columns",
+    "decimal",
+    "comments",
+    "encoding",
+    "member",
+)
+
+
+def _parameters(task: str, reading: ReadOptions, method: Method, label_format: str) -> dict[str, Any]:
+    """Everything that a stored result depends on, besides its file and operator."""
+    defaults, read = asdict(ReadOptions()), asdict(reading)
+    del read["max_bytes"]
+    stored = {key: value for key, value in read.items() if key in _ALWAYS_STORED or value != defaults[key]}
+    return (
+        stored
+        | method.parameters
+        | {"label_format": label_format}
+        | ({} if task == "bisect" else {"task": task})
+    )
 
 
 def batch(
     inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     output: str | os.PathLike[str],
-    operators: OperatorName | Iterable[OperatorName] = "replicator",
+    operators: OperatorName | Iterable[OperatorName] | None = _USUAL,
     *,
+    task: Literal["bisect", "cluster", "embed"] = "bisect",
     backend: BackendName = "auto",
     label_format: Literal["csv", "tsv", "json", "parquet", "metis"] = "csv",
     memory: int | None = None,
@@ -80,22 +104,25 @@ def batch(
     worker_timeout: float = 300,
     **options: Any,
 ) -> BatchReport:
-    """Bisect many files, and write their labels and a summary.csv to a folder.
+    """Bisect, cluster or embed many files, and write the results and a summary.csv to a folder.
 
     A bad file is recorded and the run goes on. Called again, it redoes only what is missing or changed.
+    A file that was only moved or renamed keeps its result.
 
     Args:
         inputs: Files, folders and globs.
         output: The folder for the results.
-        operators: Each file is cut with each of these.
+        operators: Each file gets a result for each of these. The default is that of the task's function.
+        task: The function that each graph is given to.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
-        label_format: The format of each graph's label file.
+        label_format: The format of each graph's label file, or vector file.
         memory: In bytes. A file that would need more is recorded as a failure. None means what is free.
         overwrite: Replace results that were made with other options.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         client: A Dask client, in place of `scheduler`.
         worker_timeout: The seconds to wait while Dask has no worker.
-        **options: Those of `read_graph` and `bisect`.
+        **options: Those of `read_graph`, and of the task's function, such as `k`.
+            For "embed", `k` is 2 by default.
 
     Returns:
         A `BatchReport`.
@@ -112,18 +139,25 @@ def batch(
         >>> report.files, report.failed
         (1, 0)
     """
-    names = tuple(dict.fromkeys([operators] if isinstance(operators, str) else operators))
+    check_choice("task", task, METHODS)
+    chosen: Any = METHODS[task].operator if operators is _USUAL or operators is None else operators
+    names = tuple(dict.fromkeys([chosen] if isinstance(chosen, str) else chosen))
     for name in names or [""]:
         get_operator(name)
     check_choice("backend", backend, BACKENDS)
-    check_choice("label_format", label_format, LABEL_FORMATS)
+    check_choice(
+        "label_format", label_format, [name for name in LABEL_FORMATS if (task, name) != ("embed", "metis")]
+    )
     if scheduler is not None and client is not None:
         raise InputError("give scheduler or client, not both")
-    reading, cutting = _split_options(options)
+    reading = ReadOptions(
+        **{field.name: options.pop(field.name) for field in fields(ReadOptions) if field.name in options}
+    )
+    check_options(reading)
+    method = method_for(task, options, names)
     limit = None if memory is None else check_integer("memory", memory, 1)
-    settings, path = Settings(reading, cutting, backend, label_format, limit), Path(output)
-    parameters = asdict(reading) | asdict(cutting) | {"label_format": label_format}
-    del parameters["operator"], parameters["max_bytes"]  # neither changes a stored result
+    settings, path = Settings(reading, method, backend, label_format, limit), Path(output)
+    parameters = _parameters(task, reading, method, label_format)
     inputs = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not any(map(os.path.exists, find_files(inputs, path))):
         raise InputError(f"found no file in {[str(item) for item in inputs[:5]]} outside the output folder")
@@ -133,7 +167,7 @@ def batch(
             client = stack.enter_context(distributed.connect(scheduler))
         folder = stack.enter_context(open_folder(path, parameters, names, overwrite))
         files, computed = folder.list_inputs(find_files(inputs, path)), 0
-        advance = stack.enter_context(progress("batch", "cuts", files * len(names), delay=0))
+        advance = stack.enter_context(progress("batch", "results", files * len(names), delay=0))
 
         def unfinished() -> Iterator[Item]:
             for item in folder.items():

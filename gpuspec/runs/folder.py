@@ -10,43 +10,59 @@ import os
 import re
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._version import __version__
 from ..errors import InputError
 from ..io.atomic import PARTIAL_SUFFIX, WriteError, atomic_write, make_folder
 from ..io.labels import LABEL_FORMATS, csv_bytes, spreadsheet_safe
 from .inputs import digest_of, stamp_of
-from .work import Item, Outcome
+from .methods import METHODS
+from .work import SMALL_BYTES, Item, Outcome
 
-FORMAT_VERSION = 1
-COLUMNS = (
-    "file",
-    "operator",
-    "status",
-    "nodes",
-    "edges",
-    "measure",
-    "quality",
-    "lower_bound",
-    "size_0",
-    "size_1",
-    "left_out",
-    "backend",
-    "version",
-    "labels",
-    "message",
-)
+#: Version 2 adds the parameter "task". A folder of bisections has none, and stays at version 1.
+FORMAT_VERSION = 2
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz", ".lzma")
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS results (
     path BLOB, operator TEXT, parameters TEXT, stamp TEXT, sha256 TEXT, labels_crc32 INTEGER, row TEXT,
     PRIMARY KEY (path, operator)
 );
 CREATE TEMP TABLE inputs (path BLOB PRIMARY KEY) WITHOUT ROWID;
+CREATE TEMP TABLE earlier (
+    size INTEGER, sha256 TEXT, path BLOB, PRIMARY KEY (size, sha256, path)
+) WITHOUT ROWID;
 """
+
+
+class _Record(NamedTuple):
+    parameters: str
+    stamp: str
+    sha256: str
+    crc32: int | None
+    row: str
+
+
+def _endings(path: str) -> list[str]:
+    """The part of a file's name that can decide how it is read, such as .graph.gz."""
+    found = []
+    for suffix in reversed(Path(path.lower()).suffixes):
+        found.append(suffix)
+        if suffix not in _COMPRESSED:
+            break
+    return found
+
+
+def _version_for(parameters: dict[str, Any]) -> int:
+    return FORMAT_VERSION if "task" in parameters else 1
+
+
+def _product(parameters: dict[str, Any]) -> str:
+    return METHODS[parameters.get("task", "bisect")].product
 
 
 class Folder:
@@ -55,6 +71,13 @@ class Folder:
     ) -> None:
         self.path, self.records, self.parameters, self.operators = path, records, parameters, operators
         self.fingerprint = hashlib.sha256(json.dumps(parameters, sort_keys=True).encode()).hexdigest()[:16]
+        self.product = _product(parameters)
+        with records:  # a stamp starts with the file's size
+            records.execute(
+                "INSERT OR IGNORE INTO earlier SELECT CAST(stamp AS INTEGER), sha256, path FROM results "
+                "WHERE parameters = ? AND labels_crc32 IS NOT NULL",
+                (self.fingerprint,),
+            )
 
     def list_inputs(self, paths: Iterable[str]) -> int:
         """Keep the list on disk, sorted and without repeats, and return its length."""
@@ -72,32 +95,61 @@ class Folder:
             yield from (path for (path,) in page)
             last = page[-1][0]
 
-    def _record(self, key: bytes, operator: str) -> Any:
+    def _record(self, key: bytes, operator: str) -> _Record | None:
         query = (
             "SELECT parameters, stamp, sha256, labels_crc32, row FROM results WHERE path = ? AND operator = ?"
         )
-        return self.records.execute(query, (key, operator)).fetchone()
+        found = self.records.execute(query, (key, operator)).fetchone()
+        return found and _Record(*found)
+
+    def _stored_file(self, record: _Record) -> bytes | None:
+        """The result's file, if it was made with these parameters and is whole."""
+        if record.parameters != self.fingerprint or record.crc32 is None:
+            return None
+        try:
+            content = (self.path / json.loads(record.row)[self.product]).read_bytes()
+        except OSError:
+            return None
+        return content if zlib.crc32(content) == record.crc32 else None
 
     def items(self) -> Iterator[Item]:
         """Every input, with the operators whose result is missing or out of date."""
+        moved: list[Outcome] = []
         for key in self._inputs():
             path = os.fsdecode(key)
-            size, stamp = stamp_of(path)
-            digest, missing = None, []
+            item, digest, missing = Item(path, *stamp_of(path), ()), cache(partial(digest_of, path)), []
             for operator in self.operators:
                 record = self._record(key, operator)
-                good = record and record[0] == self.fingerprint and record[3] is not None
-                if good and record[1] != stamp:  # a file that was only touched or copied is not cut again
-                    good = record[2] == (digest := digest or digest_of(path))
-                if not (good and self._crc32(json.loads(record[4])["labels"]) == record[3]):
+                # A file that was only touched or copied is not done again.
+                if (
+                    record
+                    and self._stored_file(record) is not None
+                    and (record.stamp == item.stamp or record.sha256 == digest())
+                ):
+                    continue
+                if outcome := self._under_another_name(item, operator, digest):
+                    moved.append(outcome)
+                else:
                     missing.append(operator)
-            yield Item(path, size, stamp, tuple(missing))
+            if len(moved) >= 100 or item.size > SMALL_BYTES:
+                self.save(moved)
+                moved = []
+            yield item._replace(operators=tuple(missing))
+        self.save(moved)
 
-    def _crc32(self, name: str) -> int | None:
-        try:
-            return zlib.crc32((self.path / name).read_bytes())
-        except OSError:
+    def _under_another_name(self, item: Item, operator: str, digest: Callable[[], str]) -> Outcome | None:
+        """The result that an earlier run has for a file with the same content and the same ending."""
+        if not self.records.execute("SELECT 1 FROM earlier WHERE size = ?", (item.size,)).fetchone():
             return None
+        query = "SELECT path FROM earlier WHERE size = ? AND sha256 = ? LIMIT 100"
+        for (key,) in self.records.execute(query, (item.size, digest())).fetchall():
+            record, old_path = self._record(key, operator), os.fsdecode(key)
+            is_same = record and record.sha256 == digest() and _endings(old_path) == _endings(item.path)
+            if record and is_same and (content := self._stored_file(record)) is not None:
+                row = json.loads(record.row)
+                row["message"] = row["message"].replace(old_path, item.path)
+                return Outcome(item, operator, digest(), row, content)
+        return None
 
     def save(self, outcomes: list[Outcome]) -> None:
         with self.records:
@@ -105,13 +157,15 @@ class Folder:
                 key, row, crc32 = os.fsencode(outcome.item.path), outcome.row, None
                 stem = re.sub(r"[^A-Za-z0-9_.-]", "_", os.path.basename(outcome.item.path))[:80]
                 suffix = LABEL_FORMATS[self.parameters["label_format"]]
-                name = f"labels/{stem}-{hashlib.sha256(key).hexdigest()[:12]}.{outcome.operator}{suffix}"
-                if outcome.labels is None:
+                name = (
+                    f"{self.product}/{stem}-{hashlib.sha256(key).hexdigest()[:12]}.{outcome.operator}{suffix}"
+                )
+                if outcome.file is None:
                     (self.path / name).unlink(missing_ok=True)  # they were of an earlier form of the file
                 else:
                     with atomic_write(self.path / name, durable=False) as file:  # the checksum catches a loss
-                        file.write(outcome.labels)
-                    row, crc32 = row | {"labels": name}, zlib.crc32(outcome.labels)
+                        file.write(outcome.file)
+                    row, crc32 = row | {self.product: name}, zlib.crc32(outcome.file)
                 values = (
                     key,
                     outcome.operator,
@@ -125,17 +179,31 @@ class Folder:
 
     def write_summary(self) -> int:
         """Write a row for each input and operator, and return the number that failed."""
-        failures = 0
+        failures, own = 0, METHODS[self.parameters.get("task", "bisect")].columns
+        columns = (
+            "file",
+            "operator",
+            "status",
+            "nodes",
+            "edges",
+            *own,
+            "backend",
+            "version",
+            self.product,
+            "message",
+        )
         with atomic_write(self.path / "summary.csv") as file:
-            file.write(csv_bytes([COLUMNS]))
+            file.write(csv_bytes([columns]))
             for key in self._inputs():
                 for operator in self.operators:
-                    row = json.loads(self._record(key, operator)[4]) | {
+                    record = self._record(key, operator)
+                    assert record is not None
+                    row = json.loads(record.row) | {
                         "file": os.fsdecode(key),
                         "operator": operator,
                     }
                     failures += row["status"] != "ok"
-                    cells = (row.get(column, "") for column in COLUMNS)
+                    cells = (row.get(column, "") for column in columns)
                     file.write(
                         csv_bytes(
                             [[f"{c:.10g}" if isinstance(c, float) else spreadsheet_safe(c) for c in cells]]
@@ -149,7 +217,7 @@ def _write_manifest(
 ) -> None:
     manifest = {
         "format": "gpuspec-batch",
-        "format_version": FORMAT_VERSION,
+        "format_version": _version_for(parameters),
         "gpuspec_version": __version__,
         "complete": complete,
         "operators": operators,
@@ -161,7 +229,9 @@ def _write_manifest(
 
 def _check_manifest(path: Path, parameters: dict[str, Any], overwrite: bool) -> None:
     if not (path / "run.json").exists():
-        if taken := [name for name in ("summary.csv", "labels", "records.sqlite") if (path / name).exists()]:
+        if taken := [
+            name for name in ("summary.csv", _product(parameters), "records.sqlite") if (path / name).exists()
+        ]:
             raise InputError(
                 f"{path} holds {taken[0]}, but no run.json of a gpuspec run; choose another folder"
             )
@@ -173,13 +243,11 @@ def _check_manifest(path: Path, parameters: dict[str, Any], overwrite: bool) -> 
         raise InputError(
             f"{path / 'run.json'} does not describe a gpuspec run; choose another folder"
         ) from None
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}; this gpuspec reads {FORMAT_VERSION}, so upgrade it"
-        )
-    changes = [
-        f"{key}={earlier.get(key)!r}" for key, value in parameters.items() if earlier.get(key) != value
-    ]
+    if version != _version_for(earlier):
+        raise InputError(f"{path} has format version {version}; this gpuspec cannot read that, so upgrade it")
+    earlier, asked = ({"task": "bisect"} | given for given in (earlier, parameters))
+    keys = ["task"] if earlier["task"] != asked["task"] else asked | earlier
+    changes = [f"{key}={earlier.get(key)!r}" for key in keys if earlier.get(key) != asked.get(key)]
     if changes and not overwrite:
         raise InputError(
             f"{path} holds results for {', '.join(changes)}; choose another folder, or replace them with "
@@ -199,8 +267,8 @@ def open_folder(
         with FileLock(path / ".lock", timeout=0):  # the system frees it when its process dies
             _check_manifest(path, parameters, overwrite)
             _write_manifest(path, parameters, operators, complete=False)
-            make_folder(path / "labels")
-            for place in (path, path / "labels"):
+            make_folder(path / _product(parameters))
+            for place in (path, path / _product(parameters)):
                 with os.scandir(place) as entries:
                     for entry in entries:
                         if entry.name.endswith(PARTIAL_SUFFIX):

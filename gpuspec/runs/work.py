@@ -1,6 +1,6 @@
 """One task of a run: from a few files to results. It writes nothing, so it can run anywhere, or twice."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._version import __version__
@@ -8,21 +8,15 @@ from ..backends.host_memory import available_memory
 from ..concurrency import ProcessLock
 from ..errors import BackendError, GpuspecError, InputError, about, collected_warnings
 from ..graph import Graph
-from ..graph.candidates import Candidate
 from ..graph.files import from_file
-from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
-from ..partition.two_groups.bisection import bisect_graph
-from ..partition.two_groups.options import Options
-from ..partition.two_groups.small import cut_small
-from ..results import Cut
-from ..tracing import announce, is_watched
 from .inputs import digest_of
+from .methods import Method
 
 SMALL_BYTES = 2**19
 _SMALL_NODES = 1024  # a task holds all its graphs of up to this size at once
-#: Peak memory while cutting: per node, per edge, and in all.
-_PER_NODE, _PER_EDGE, _BASIS = 300, 80, 200 * 2**20
+#: Peak memory beyond the method's own for each node: per edge, and in all.
+_PER_EDGE, _BASIS = 80, 200 * 2**20
 _large = ProcessLock()  # one large graph at a time in a process
 
 
@@ -36,7 +30,7 @@ class Item(NamedTuple):
 @dataclass(frozen=True)
 class Settings:
     reading: ReadOptions
-    options: Options
+    method: Method
     backend: str
     label_format: str
     memory: int | None
@@ -49,7 +43,7 @@ class Outcome:
     operator: str
     digest: str = ""
     row: dict[str, Any] = field(default_factory=dict)
-    labels: bytes | None = None
+    file: bytes | None = None
 
 
 def failed(item: Item, reason: str, operators: tuple[str, ...] | None = None) -> list[Outcome]:
@@ -73,42 +67,33 @@ def _check_memory(needed: int, memory: int) -> None:
         )
 
 
-def _read(item: Item, reading: ReadOptions, memory: int) -> Graph:
+def _read(item: Item, settings: Settings, memory: int) -> Graph:
     _check_memory(2 * item.size, memory)  # before it is loaded; its format then says how much it needs
-    graph = Graph._wrap(*from_file(item.path, reading, memory))
+    graph = Graph._wrap(*from_file(item.path, settings.reading, memory))
     if graph.n_nodes > _SMALL_NODES:
-        _check_memory(_PER_NODE * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory)
+        _check_memory(
+            settings.method.bytes_per_node() * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory
+        )
     return graph
 
 
 def _finish(
-    item: Item, digest: str, graph: Graph, said: list[str], operator: str, cut: object, settings: Settings
+    item: Item, digest: str, graph: Graph, said: list[str], operator: str, found: object, settings: Settings
 ) -> Outcome:
     with collected_warnings() as more, about(item.path):
         try:
-            if not isinstance(cut, Cut):
-                cut = bisect_graph(graph, replace(settings.options, operator=operator), settings.backend)
-            elif is_watched():
-                announce(cut.trace)
+            solved = settings.method.solve(graph, operator, settings.backend, settings.label_format, found)
         except Exception as error:
             return failed(item, _reason(error), (operator,))[0]
     row = {
         "status": "ok",
         "nodes": graph.n_nodes,
         "edges": graph.n_edges,
-        "measure": cut.measure,
-        "quality": cut.quality,
-        "lower_bound": cut.lower_bound,
-        "size_0": cut.sizes[0],
-        "size_1": cut.sizes[1],
-        "left_out": cut.left_out,
-        "backend": cut.backend,
+        **solved.facts,
         "version": __version__,
-        "message": " | ".join(dict.fromkeys([*said, *more, *cut.notes])),
     }
-    return Outcome(
-        item, operator, digest, row, encode_label_file(cut.nodes, cut.labels, settings.label_format)
-    )
+    row["message"] = " | ".join(dict.fromkeys([*said, *more, *solved.notes]))
+    return Outcome(item, operator, digest, row, solved.file)
 
 
 def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
@@ -122,7 +107,7 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
             digest = digest_of(item.path)
             with collected_warnings() as said:
                 try:
-                    graph = _read(item, settings.reading, memory)
+                    graph = _read(item, settings, memory)
                 except Exception as error:
                     outcomes += failed(item, _reason(error))
                     continue
@@ -135,9 +120,8 @@ def run_task(items: list[Item], settings: Settings) -> list[Outcome]:
             del graph
     for operator in dict.fromkeys(name for item in items for name in item.operators):
         wanted = [entry for entry in small if operator in entry[0].operators]
-        candidates = [Candidate.of_csr(graph.csr, graph._nodes) for _, _, graph, _ in wanted]
-        cuts = cut_small(candidates, replace(settings.options, operator=operator), settings.backend)
+        found = settings.method.side_by_side([graph for _, _, graph, _ in wanted], operator, settings.backend)
         outcomes += [
-            _finish(*entry, operator, cut, settings) for entry, cut in zip(wanted, cuts, strict=True)
+            _finish(*entry, operator, one, settings) for entry, one in zip(wanted, found, strict=True)
         ]
     return outcomes

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..backends.base import Backend
 from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, StackLimits
 from ..concurrency import lazy_attribute
@@ -24,7 +26,7 @@ class Choice(NamedTuple):
     patience: int | None = None  # the steps after which it may hand over to multigrid
 
 
-def _sum_of_squared_lengths(xp: Any, starts: Array, ends: Array) -> float:
+def sum_of_squared_lengths(xp: Any, starts: Array, ends: Array) -> float:
     return ((ends - starts) * (ends - starts)).sum()
 
 
@@ -68,6 +70,11 @@ class Facts:
     def has_uneven_weights(self) -> bool:
         return self.weight_spread > AT.uneven_weights
 
+    @property
+    def stays_sparse_when_coarsened(self) -> bool:
+        """And keeps its slow modes. Hubs fill the coarse copies in, unless the graph is nearly a tree."""
+        return not self.has_uneven_weights and (self.mean_degree < AT.tree_degree or not self.has_hubs)
+
     @lazy_attribute
     def has_uneven_diagonal(self) -> bool:
         if self.diagonal is None:
@@ -83,7 +90,7 @@ class Facts:
         eigenvalues, and pin the eigenvectors to chance spots of high degree.
         """
         a = self.adjacency
-        mean_square = self.backend.evaluate(_sum_of_squared_lengths, a.indptr[:-1], a.indptr[1:]) / a.n
+        mean_square = self.backend.evaluate(sum_of_squared_lengths, a.indptr[:-1], a.indptr[1:]) / a.n
         return (
             mean_square > AT.whisker_degrees * self.mean_degree**2 and self.weight_spread < AT.kernel_weights
         )
@@ -91,7 +98,7 @@ class Facts:
 
 def _spectrum_width(m: Matrix, value: float) -> float:
     """For a Laplacian this is the mean degree, so that hubs do not inflate it."""
-    return m.size(value) if m.diagonal is None else -float(m.diagonal.mean())
+    return m.size(value) if m.diagonal is None else m.mean_outflow
 
 
 def is_crowded(m: Matrix, value: float) -> bool:
@@ -171,7 +178,13 @@ def for_block(
     if can_be_dense and facts.n <= AT.nodes_per_vector * count:
         return [Choice("dense", "a large share of all eigenvectors is wanted")]
     plan = [Choice("block lobpcg", "it finds every copy of a repeated eigenvalue")]
-    if rough and is_laplacian and facts.n > AT.cascade_nodes and not facts.has_uneven_weights and crowded():
+    if (
+        rough
+        and is_laplacian
+        and facts.n > AT.cascade_nodes
+        and facts.stays_sparse_when_coarsened
+        and crowded()
+    ):
         plan.insert(0, Choice("cascade", "rough vectors will do, and a coarse copy may have the same ones"))
     return plan + _fallbacks("dense") * can_be_dense
 
@@ -199,6 +212,11 @@ def pipeline_size(backend: Backend) -> tuple[int, int]:
     return AT.cpu_pipeline_nodes, AT.cpu_pipeline_entries
 
 
+def may_be_small(n: int, entries: int) -> bool:
+    """Whether the pipeline of any backend would try a graph."""
+    return n <= max(AT.cpu_pipeline_nodes, AT.gpu_pipeline_nodes) and entries <= AT.cpu_pipeline_entries
+
+
 def pipeline_task(kind: Kind, seed: int, keeps_theta: bool) -> PipelineTask:
     limits = AT.pipeline_patience, AT.pipeline_crowded, AT.pipeline_heavy_step, AT.pipeline_inverts
     return PipelineTask(kind, seed, keeps_theta, *limits)
@@ -208,16 +226,14 @@ def stack_limits() -> StackLimits:
     return StackLimits(AT.stack_dense_nodes, AT.stack_dense_limit, AT.stack_products)
 
 
-def suits_stack(indptr: Array, entries: int) -> bool:
-    """Whether embed_many should solve a graph beside others. Long branches and hubs need a preconditioner."""
-    n = len(indptr) - 1
-    if n > AT.stack_nodes or n < 2:
-        return False
-    if n <= AT.stack_dense_limit:
-        return True
-    if entries < AT.tree_degree * n:
-        return False
-    return n <= AT.stack_hub_nodes or int((indptr[1:] - indptr[:-1]).max()) <= AT.hub_degree * entries / n
+def suits_stack(indptr: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Which blocks embed_many should solve side by side. Long branches and hubs need a preconditioner."""
+    n, entries = np.diff(offsets), np.diff(indptr[offsets])
+    suits = (n >= 1) & (n <= AT.stack_nodes) & ((n <= AT.stack_dense_limit) | (entries >= AT.tree_degree * n))
+    for block in np.flatnonzero(suits & (n > AT.stack_hub_nodes)).tolist():
+        longest = np.diff(indptr[offsets[block] : offsets[block + 1] + 1]).max()
+        suits[block] = longest <= AT.hub_degree * entries[block] / n[block]
+    return suits
 
 
 def stacked_component_nodes() -> int:

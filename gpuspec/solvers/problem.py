@@ -30,12 +30,6 @@ class Problem:
     runner_up: Array | None = None
     steps: int = 0
 
-    def project(self, x: Array) -> Array:
-        """Remove the known eigenvector from x, in place."""
-        if self.known is not None:
-            self.backend.subtract(x, self.backend.dot(x, self.known), self.known)
-        return x
-
     def unit(self, x: Array) -> Array:
         """x without the known eigenvector, at unit length. If nothing is left, it is NaN."""
         return self.backend.evaluate(unit_vector, self.backend.contiguous(x, np.float64), self.known)

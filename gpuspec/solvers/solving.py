@@ -20,6 +20,8 @@ from .methods.lanczos import lanczos
 from .policy import Choice, Facts
 from .problem import BlockProblem, Eigenpair, Problem, Stalled
 
+_BYTES_PER_CELL = 100  # that a block solver holds for each node and eigenvector
+
 
 def _multigrid(problem: Problem) -> Array:
     if problem.known is not None and policy.finds_second_in_block(Facts.of(problem.backend, problem.matrix)):
@@ -107,6 +109,7 @@ def _rayleigh(xp: Any, x: Array, image: Array) -> tuple[float, Array, float]:
 def solve_block(problem: BlockProblem) -> tuple[np.ndarray, Array]:
     """The top eigenvalues after the known one, falling, and their vectors as the columns of an array."""
     m = problem.matrix
+    problem.backend.require_bytes(_BYTES_PER_CELL * m.n * problem.count, f"{problem.count} eigenvectors")
     plan = policy.for_block(
         Facts.of(problem.backend, m),
         problem.count,

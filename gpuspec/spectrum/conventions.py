@@ -62,3 +62,20 @@ def standardized(x: np.ndarray, offsets: np.ndarray, ratio: bool) -> np.ndarray:
     factors = sign_flips(x, offsets) / np.maximum(np.sqrt(np.add.reduceat(x * x, starts)), 1e-300)
     factors[:, 0] *= -1  # the trivial vector is positive
     return x * np.repeat(factors, sizes, axis=0) + 0.0
+
+
+def steady_states(mass: np.ndarray, labels: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """An orthogonal basis of each Laplacian's null space, trivial vector first, padded with zeros to `count`.
+
+    The graphs have `sizes` nodes, and `labels` numbers the components within each.
+    """
+    mass, graphs = np.where(mass > 0, mass, 1.0), np.repeat(np.arange(len(sizes)), sizes)
+    later = np.minimum(labels, count - 1)
+    volumes = np.bincount(graphs * count + later, mass, len(sizes) * count).reshape(-1, count)
+    rest = np.cumsum(volumes[:, ::-1], axis=1)[:, ::-1]
+    shares = np.divide(1.0, rest, out=np.zeros_like(rest), where=rest > 0)
+    # Vector j sets label j − 1 against all later ones.
+    x = np.where(later[:, None] >= np.arange(count), shares[graphs], 0.0)
+    nodes = np.flatnonzero(later + 1 < np.count_nonzero(volumes, axis=1)[graphs])
+    x[nodes, later[nodes] + 1] = -1 / volumes[graphs[nodes], later[nodes]]
+    return x * np.sqrt(mass)[:, None]

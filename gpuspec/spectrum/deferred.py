@@ -10,6 +10,7 @@ from ..errors import InputError, collected_warnings
 from ..graph import Graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
+from ..graph.uploading import Unchecked
 from .eigenpairs import find_spectrum
 from .operators import get_operator
 
@@ -35,14 +36,20 @@ class DeferredEigenvalues:
 
     @classmethod
     def of(cls, graph: Graph, g: Placed, operator: str, count: int) -> "DeferredEigenvalues":
-        return cls(Graph._wrap(graph.csr), operator, count, _fingerprint(g))
+        return cls(
+            graph if isinstance(graph, Unchecked) else Graph._wrap(graph.csr),
+            operator,
+            count,
+            _fingerprint(g),
+        )
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(replace(self, graph=Graph._wrap(on_host(self.graph.csr))))
+        with collected_warnings():
+            return vars(replace(self, graph=Graph._wrap(on_host(self.graph.csr))))
 
     def __call__(self) -> np.ndarray:
         with collected_warnings():  # the call that made the result has given them
-            return on_backend(self.graph, "auto", self._of_largest_component, min_nodes=1)
+            return on_backend(self.graph, "auto", self._of_largest_component, 1, "groups")
 
     def _of_largest_component(self, g: Placed) -> np.ndarray:
         if not isclose(_fingerprint(g), self.fingerprint, rel_tol=1e-9):

@@ -4,18 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, warn
-from ..graph import as_graph
+from ..graph.batches.pack import gathered
 from ..graph.components import Components, find_components
 from ..graph.pieces import PieceGraph, describe, find_pieces
 from ..graph.placed import Placed, on_backend
+from ..graph.uploading import graph_for
 from ..solvers import policy
-from .conventions import LAPLACIANS, EmbedPolicy, Wanted, standardized
+from .conventions import LAPLACIANS, EmbedPolicy, Wanted, standardized, steady_states
 from .eigenpairs import find_spectrum
 from .operators import get_operator
-from .small_blocks import embed_blocks, gathered
+from .small_blocks import embed_blocks
 
 _FAINT = 1e-5  # a first eigenvector with a smaller entry needs the repair of small entries
 
@@ -28,13 +28,7 @@ class Embedding(NamedTuple):
 def _steady_states(g: Placed, operator: str, labels: np.ndarray, count: int) -> np.ndarray:
     """An orthonormal basis of a Laplacian's null space, trivial vector first. Each label is a component."""
     mass = np.ones(g.n) if operator == "laplacian" else g.backend.download(g.degrees)
-    mass = np.where(mass > 0, mass, 1.0)
-    later = np.minimum(labels, count - 1)
-    volumes = np.bincount(later, mass, count)
-    rest = np.cumsum(volumes[::-1])[::-1]
-    # Vector j sets label j − 1 against all later ones.
-    table = np.tril(np.ones((count, count))) / rest - np.eye(count, k=1) / volumes[:, None]
-    x = table[later] * np.sqrt(mass)[:, None]
+    x = steady_states(mass, labels, np.array([g.n]), count)
     x /= np.abs(x).max(axis=0)
     return x / np.linalg.norm(x, axis=0)
 
@@ -96,7 +90,7 @@ def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     if len(small) and get_operator(wanted.operator).kind is not None:
         own_offsets = offsets[small[0] : small[-1] + 2]
         own_nodes = nodes[own_offsets[0] : own_offsets[-1]]
-        together = Placed(g.backend, g.backend.upload(gathered(on_host(g.adjacency), own_nodes)), g.unit)
+        together = Placed(g.backend, gathered(g.backend, g.adjacency, own_nodes), g.unit)
         blocks = embed_blocks(together, own_offsets - own_offsets[0], wanted)
         x[own_nodes] = blocks.vectors
         waiting[small] = ~(blocks.solved & (blocks.faintest > _FAINT))
@@ -190,5 +184,11 @@ def embed(
                [ 0.58,  0.71]])
     """
     wanted = Wanted(k, operator, components, seed, drop_first, pad)
-    found = on_backend(as_graph(graph), backend, lambda g: embed_placed(g, wanted), 1 if pad else 2)
+    found = on_backend(
+        graph_for(graph, backend, "groups"),
+        backend,
+        lambda g: embed_placed(g, wanted),
+        1 if pad else 2,
+        "groups",
+    )
     return found if return_eigenvalues else found.vectors

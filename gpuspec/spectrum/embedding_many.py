@@ -1,84 +1,50 @@
 """embed_many: small graphs as the blocks of one matrix, and the rest one by one."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..backends import run_on
 from ..backends.base import Backend
-from ..backends.memory import on_host
-from ..backends.types import Csr
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import GpuspecError, about, check_choice
-from ..graph import as_graph
-from ..graph.blocks import diagonal_blocks
-from ..graph.candidates import Candidate
-from ..graph.chunks import Chunk, chunks_of
-from ..graph.placed import Placed, on_backend
+from ..graph.batches.blocks import batch_chunks
+from ..graph.batches.chunks import Chunk
+from ..graph.placed import on_backend
 from ..solvers import policy
 from .conventions import EmbedPolicy, Wanted
 from .embedding import Embedding, embed_placed
 from .operators import get_operator
-from .small_blocks import embed_blocks
+from .packs import embed_pack
 
 
-def _joined(graphs: list[Candidate]) -> tuple[Csr, np.ndarray] | None:
-    """One block-diagonal matrix and its offsets, if each graph's arrays describe its own rows."""
-    indptrs, indices, data = (
-        [x if type(x) is np.ndarray else on_host(x) for x in part]
-        for part in list(zip(*graphs, strict=True))[:3]
-    )
-    sizes, counts = np.fromiter(map(len, indptrs), np.int64) - 1, np.fromiter(map(len, indices), np.int64)
-    offsets, ends = np.r_[0, np.cumsum(sizes)], np.concatenate(indptrs, dtype=np.int64)
-    heads, columns = offsets[:-1] + np.arange(len(sizes)), np.concatenate(indices, dtype=np.int64)
-    lengths = np.delete(np.diff(ends, prepend=0), heads)
-    fits = (ends[heads] == 0).all() and (ends[heads + sizes] == counts).all() and (lengths >= 0).all()
-    if not fits or ((columns < 0) | (columns >= np.repeat(sizes, counts))).any():
-        return None
-    weights = np.concatenate(
-        [np.ones(count) if w is None else w for w, count in zip(data, counts.tolist(), strict=True)],
-        dtype=np.float64,
-    )
-    columns += np.repeat(offsets[:-1], counts)
-    return Csr(np.r_[0, np.cumsum(lengths)], columns.astype(np.int32), weights, int(offsets[-1])), offsets
+def _together(backend: Backend, chunk: Chunk, wanted: Wanted) -> list[Embedding | None]:
+    """Each graph's embedding, or None if it needs embed's own path."""
+    found: list[Embedding | None] = [None] * len(chunk.items)
+    for places, pack in chunk.packs(backend, chunk.shelves.values()):
+        solved = policy.suits_stack(pack.indptr, pack.offsets)
+        if solved.any():
+            small, numbers = pack.only(solved), np.flatnonzero(solved)
+            x, values, solved[numbers] = embed_pack(small, wanted, chunk.first + places[numbers])
+            spans = (array.tolist() for array in (places[numbers], small.offsets[:-1], small.offsets[1:]))
+            for row, is_solved, place, first, end in zip(
+                values, solved[numbers].tolist(), *spans, strict=True
+            ):
+                found[place] = Embedding(x[first:end], row) if is_solved else None
+        chunk.leave(places, pack, ~solved)
+    return found
 
 
-def _solved(backend: Backend, a: Csr, offsets: np.ndarray, wanted: Wanted) -> list[Embedding | None] | None:
-    """Each block's embedding, or None if it needs embed's own path. None for all if one needs cleaning."""
-    g = Placed(backend, backend.upload(a))
-    if not backend.inspect(g.adjacency).clean:
-        return None
-    with backend.session():
-        x, values, solved, _ = embed_blocks(g, offsets, wanted)
-    solved &= (np.diff(offsets) >= wanted.count) | wanted.pad
-    spans = zip(offsets[:-1].tolist(), offsets[1:].tolist(), values, solved.tolist(), strict=True)
-    return [Embedding(x[first:end], row) if is_solved else None for first, end, row, is_solved in spans]
-
-
-def _together(chunk: Chunk, wanted: Wanted, backend: str) -> dict[int, Embedding | None] | None:
-    small = {
-        place: one
-        for place, one in chunk.candidates.items()
-        if policy.suits_stack(one.indptr, len(one.indices))
-    }
-    if not small or get_operator(wanted.operator).kind is None:
-        return {}
-    if (joined := _joined(list(small.values()))) is None:
-        return None
-    on_device = any(not isinstance(one.indices, np.ndarray) for one in small.values())
-    found = run_on(backend, joined[0].nnz, on_device, lambda chosen: _solved(chosen, *joined, wanted))
-    return None if found is None else dict(zip(small, found, strict=True))
-
-
-def _alone(item: Any, index: int, wanted: Wanted, backend: str) -> Embedding:
+def _alone(chunk: Chunk, place: int, wanted: Wanted, backend: str) -> Embedding:
+    index = chunk.first + place
     try:
-        if isinstance(item, GpuspecError):
-            raise item
         with about(f"graph {index}"):
-            if (graph := as_graph(item)).n_nodes == 0 and wanted.pad:  # such as an edge_index with no edges
+            if (
+                graph := chunk.graph(place)
+            ).n_nodes == 0 and wanted.pad:  # such as an edge_index with no edges
                 return Embedding(np.zeros((0, wanted.k)), np.zeros(wanted.k))
-            return on_backend(graph, backend, lambda g: embed_placed(g, wanted), 1)
+            return on_backend(graph, backend, lambda g: embed_placed(g, wanted), 1, "groups")
     except GpuspecError as error:
         raise error.at(index) from None
 
@@ -95,6 +61,8 @@ def embed_many(
     pad: bool = True,
     return_eigenvalues: bool = False,
     offsets: Any = None,
+    ptr: Any = None,
+    batch: Any = None,
 ) -> Any:
     """`embed` for each of many graphs, as positional encodings need it.
 
@@ -102,7 +70,7 @@ def embed_many(
     their tiny entries are not rebuilt.
 
     Args:
-        graphs: A list or an iterator of graphs, or a (graphs, n, n) array.
+        graphs: A list or an iterator of graphs, a (graphs, n, n) array, or a PyTorch Geometric `Batch`.
         k: The number of columns.
         operator: The matrix whose eigenvectors are wanted. Positional encodings usually take "normalized".
         components: As in `embed`.
@@ -113,6 +81,8 @@ def embed_many(
         return_eigenvalues: Return those too.
         offsets: `graphs` is then one block-diagonal matrix, and graph i has the nodes from `offsets[i]` up to
             `offsets[i + 1]`.
+        ptr: The same as `offsets`, by PyTorch Geometric's name. `graphs` may then be one `edge_index`.
+        batch: In place of `ptr`, each node's graph.
 
     Returns:
         A list with an (N, k) array for each graph; or with `return_eigenvalues`, that list and a (graphs,
@@ -131,12 +101,11 @@ def embed_many(
     """
     wanted, results = Wanted(k, operator, components, seed, drop_first, pad), list[Embedding]()
     check_choice("backend", backend, BackendName)
-    for chunk in chunks_of(graphs if offsets is None else diagonal_blocks(as_graph(graphs), offsets)):
-        if (found := _together(chunk, wanted, backend)) is None:
-            chunk = chunk.cleaned()
-            found = _together(chunk, wanted, backend) or {}
-        for place, item in enumerate(chunk.items):
-            results.append(found.get(place) or _alone(item, chunk.first + place, wanted, backend))
+    for chunk in batch_chunks(graphs, backend, "encodings", offsets, ptr, batch):
+        found: list[Embedding | None] = [None] * len(chunk.items)
+        if get_operator(operator).kind is not None:
+            found = chunk.run(backend, "encodings", partial(_together, chunk=chunk, wanted=wanted))
+        results += [one or _alone(chunk, place, wanted, backend) for place, one in enumerate(found)]
     vectors = [result.vectors for result in results]
     if not return_eigenvalues:
         return vectors

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.types import Array, BlockTerms
+from ..backends.base import Backend
+from ..backends.types import Array, BlockTerms, Csr
 from ..graph.placed import Placed
 from ..solvers.probe import Probe
 from ..tracing import step
 from .operators import Posed
 
 WIDTH = 32  # float32 vectors, which make two cache lines for each node
+_BYTES_PER_NODE, _BYTES_PER_SLAB_ENTRY = 520, 70
 _SIGNAL = 3  # the amplitude of the wanted eigenvectors together, over that of all the others
 _MOST_DEGREE = 20
 _IMBALANCE = 6  # the top eigenvector may gain e to this power more than a typical wanted one
@@ -58,9 +60,15 @@ def _recurrence(
     return scale * scale * factor, shift * factor, scale, first * scale, first / scale
 
 
+def sketch_bytes(backend: Backend, a: Csr) -> int:
+    """The memory that the method for many groups needs beyond the graph."""
+    return _BYTES_PER_NODE * a.n + _BYTES_PER_SLAB_ENTRY * min(a.nnz, backend.slab_entries)
+
+
 def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0) -> Array:
     """Unit rows, as (nodes, WIDTH) in float32, for about `rank` eigenvectors of a connected graph."""
     backend, m = g.backend, posed.matrix
+    backend.require_bytes(sketch_bytes(backend, g.adjacency), "the sketch and the node moves")
     probe, size = posed.probe(backend), m.size(posed.first_value)
     centre, half_width, degree = _design(probe, g.n, rank, strength, 1e-6 * size)
     with step("sketch", f"{WIDTH} filtered random vectors stand in for about {rank:,} eigenvectors") as taken:

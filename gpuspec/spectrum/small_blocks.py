@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.types import Csr, Kind, Matrix
-from ..graph.components import component_roots
+from ..backends.types import Kind, Matrix
 from ..graph.placed import Placed
 from ..solvers import policy
 from ..solvers.methods.stacked import top_eigenpairs
@@ -25,12 +24,11 @@ class Blocks(NamedTuple):
 
 
 def embed_blocks(g: Placed, offsets: np.ndarray, wanted: Wanted) -> Blocks:
-    """Graph i has the nodes from offsets[i] up to offsets[i + 1]. Missing vectors are zeros."""
+    """Connected graph i has the nodes from offsets[i] up to offsets[i + 1]. Missing vectors are zeros."""
     backend, operator = g.backend, get_operator(wanted.operator)
     starts, sizes, degrees = offsets[:-1], np.diff(offsets), backend.download(g.degrees)
-    connected = backend.download(component_roots(backend, g.adjacency)) == np.repeat(starts, sizes)
     least, most = np.minimum.reduceat(degrees, starts), np.maximum.reduceat(degrees, starts)
-    solved = np.logical_and.reduceat(connected, starts) & (most < _DEGREE_RANGE * least)
+    solved = most < _DEGREE_RANGE * least
     solved &= (least > 1e-30) & (most < 1e30)  # so that no square leaves the range of a double
 
     ordinary = np.where(np.repeat(solved, sizes), degrees, 1.0)
@@ -44,17 +42,8 @@ def embed_blocks(g: Placed, offsets: np.ndarray, wanted: Wanted) -> Blocks:
         x = standardized(x[:, : wanted.count], offsets, operator.points == "ratio")
     size = 1.0 if scale is not None else np.add.reduceat(degrees, starts) / sizes
     solved &= values[:, 0] - values[:, 1] > _APART * size
+    solved |= sizes == 1
 
     present = np.arange(count) < sizes[:, None]
     rises = np.where(present, values[:, :1] - values, 0.0) * (g.unit if scale is None else 1.0)
     return Blocks(x[:, wanted.skipped :].copy(), rises[:, wanted.skipped : wanted.count], solved, faintest)
-
-
-def gathered(a: Csr, nodes: np.ndarray) -> Csr:
-    """On the host: some whole components, renumbered so that node i is nodes[i]."""
-    lengths = np.diff(a.indptr)[nodes]
-    indptr = np.r_[0, np.cumsum(lengths)]
-    entries = np.arange(indptr[-1]) + np.repeat(a.indptr[nodes] - indptr[:-1], lengths)
-    numbers = np.empty(a.n, dtype=np.int32)
-    numbers[nodes] = np.arange(len(nodes))
-    return Csr(indptr, numbers[a.indices[entries]], None if a.data is None else a.data[entries], len(nodes))

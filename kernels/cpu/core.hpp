@@ -86,6 +86,8 @@ Buffer<i64> scan(Doubles lower, Doubles higher, Span<const i64> exponent, Span<c
 std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n, Span<const int> sources,
                                                                            Span<const int> targets,
                                                                            Doubles weights);
+void merge_arcs(Span<i64> arc_starts, Span<std::uint32_t> keys, Span<double> weights, Span<i64> indptr,
+                Span<bool> lighter);
 
 // io/plain_numbers.cpp
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>> parse_plain(Span<const std::uint8_t> text,

@@ -101,6 +101,7 @@ NB_MODULE(_core, module) {
     BIND(wide_side_sums);
     BIND(scan);
     BIND(sorted_arcs);
+    BIND(merge_arcs);
     BIND(parse_plain);
     BIND(aggregate);
     BIND(absolute_sums);

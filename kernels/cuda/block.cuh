@@ -47,7 +47,7 @@ struct Block {
     __device__ double largest(int n, Term term) const {
         Largest top;
         ROLLED for (int i = threadIdx.x; i < n; i += blockDim.x)
-            top.value = fmax(top.value, term(i));
+            top.value = fmax(top.value, (double)term(i));
         return fold(top, of_warp);
     }
 

@@ -1,4 +1,4 @@
-// Shared by every kernel. The loader joins the .cu files and what they include into one module.
+// Shared by every kernel. Each .cu file is a module of its own, which is compiled when it is first needed.
 //
 // Blocks have BLOCK threads unless a kernel says otherwise. Entry offsets are 64-bit and node numbers 32-bit.
 // An absent array is a null pointer. Doubles are added in an order that the data alone fixes: the only

@@ -1,4 +1,4 @@
-// The shape of a graph, in a number of launches that does not depend on its diameter.
+// The shape of a graph: its components, and the distances in it.
 #include "common.cuh"
 
 // The last row that starts at or before the entry.
@@ -16,12 +16,14 @@ extern "C" __global__ void entry_rows(const i64* indptr, i64 n, int* rows) {
     if (thread_number() < indptr[n]) rows[thread_number()] = row_of(indptr, n, thread_number());
 }
 
-// Joins the ends of each entry. Launch with a thread to an entry, and parent[i] = i.
-extern "C" __global__ void join_entries(const i64* indptr, const int* indices, i64 n, int* parent) {
+// Joins the ends of each entry; with `labels`, only ends that have the same label.
+// Launch with a thread to an entry, and parent[i] = i.
+extern "C" __global__ void join_entries(const i64* indptr, const int* indices, i64 n, const int* labels,
+                                        int* parent) {
     const i64 entry = indptr[0] + thread_number();
     if (entry >= indptr[n]) return;
-    const int row = row_of(indptr, n, entry);
-    if (indices[entry] < row) join_trees(parent, row, indices[entry]);
+    const int row = row_of(indptr, n, entry), column = indices[entry];
+    if (column < row && (!labels || labels[row] == labels[column])) join_trees(parent, row, column);
 }
 
 // roots[node] = the first node of its component. Launch with n threads.
@@ -30,27 +32,15 @@ extern "C" __global__ void read_roots(i64 n, int* parent, i64* roots) {
     if (node < n) roots[node] = find_root(parent, (int)node);
 }
 
-// Breadth-first search. `depth` is 0 at the sources and -1 elsewhere; `queue` has room for every node.
-// Launch with one block, since only a block can wait for all its threads. `lanes` of them share a row.
-// Invariant: a node joins the queue once, and its depth does not depend on who reached it first.
-extern "C" __global__ void find_hops(const i64* indptr, const int* indices, i64 n, int lanes, int* depth,
-                                     int* queue) {
-    __shared__ int queued;
-    if (threadIdx.x == 0) queued = 0;
-    __syncthreads();
-    for (i64 node = threadIdx.x; node < n; node += BLOCK)
-        if (depth[node] == 0) queue[atomicAdd(&queued, 1)] = (int)node;
-    for (int first = 0, level = 1;; ++level) {
-        __syncthreads();
-        const int end = queued;
-        __syncthreads();
-        if (first == end) return;
-        for (i64 place = (i64)first + threadIdx.x / lanes; place < end; place += BLOCK / lanes) {
-            const int node = queue[place];
-            for (i64 e = indptr[node] + threadIdx.x % lanes; e < indptr[node + 1]; e += lanes)
-                if (depth[indices[e]] < 0 && atomicCAS(&depth[indices[e]], -1, level) < 0)
-                    queue[atomicAdd(&queued, 1)] = indices[e];
-        }
-        first = end;
-    }
+// One level of a breadth-first search: the unseen neighbours of the nodes at `level` - 1 get that level.
+// `depth` is -1 at unseen nodes, and *deepest becomes the level if it has a node. If the rows are strips,
+// `nodes` has their nodes. Launch with n * lanes threads.
+// Invariant: threads that race for a node all write the same value.
+extern "C" __global__ void spread_hops(const i64* indptr, const int* indices, i64 n, int lanes,
+                                       const int* nodes, int level, int* depth, int* deepest) {
+    const i64 strip = thread_number() / lanes;
+    if (strip >= n) return;
+    if (depth[nodes ? nodes[strip] : strip] != level - 1) return;
+    for (i64 e = indptr[strip] + threadIdx.x % lanes; e < indptr[strip + 1]; e += lanes)
+        if (depth[indices[e]] < 0) depth[indices[e]] = *deepest = level;
 }

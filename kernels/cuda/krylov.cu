@@ -42,6 +42,19 @@ extern "C" __global__ void add_vectors(i64 n, double* y, double a, const double*
         y[at] = y[at] + a * u[at] + (v ? b * v[at] : 0.0) + (w ? c * w[at] : 0.0) + (x ? d * x[at] : 0.0);
 }
 
+// Replaces the first `count` of `width` <= 4 rows of length n by weights * rows. Launch with n threads.
+extern "C" __global__ void mix_rows(i64 n, int count, int width, const double* weights, double* rows) {
+    const i64 column = thread_number();
+    if (column >= n) return;
+    double old[4];
+    for (int j = 0; j < 4; ++j) old[j] = j < width ? rows[j * n + column] : 0.0;
+    for (int i = 0; i < count; ++i) {
+        double sum = 0;
+        for (int j = 0; j < 4; ++j) sum += j < width ? weights[i * width + j] * old[j] : 0.0;
+        rows[i * n + column] = sum;
+    }
+}
+
 // The state of conjugate gradients is r.r, or -1 once it has finished. A step reads one state and writes the
 // next, so that no block sees a state change under it. At or below `goal`, a step changes nothing.
 __device__ inline bool is_usable(double curvature) { return curvature != 0 && fabs(curvature) < infinity(); }

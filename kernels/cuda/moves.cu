@@ -49,17 +49,22 @@ extern "C" __global__ void propose_moves(i64 n, double* parts, const double* sum
 }
 
 // Writes the next sides: a node moves if it would still gain after every better proposal.
-// Launch with n * lanes threads.
+// If the rows are strips, `nodes` has their nodes, and it only writes each strip's part of that sum to
+// `parts`. Launch with n * lanes threads.
 extern "C" __global__ void confirm_moves(const i64* indptr, const int* indices, const double* data, i64 n,
                                          int lanes, const double* factor, const int* side, const double* cost,
-                                         int* next_side) {
+                                         int* next_side, const int* nodes, double* parts) {
     const Csr a = {indptr, indices, data, (int)n};
     fold_rows<Sum>(
         indptr, n, lanes,
         [=](Sum& ahead, i64 row, i64 e) {
-            if (cost[row] < infinity()) ahead.value += weight_ahead(a, factor, side, cost, (int)row, e);
+            const int node = nodes ? nodes[row] : (int)row;
+            if (cost[node] < infinity()) ahead.value += weight_ahead(a, factor, side, cost, node, e);
         },
         [=](const Sum& ahead, i64 row) {
-            next_side[row] = side[row] ^ (cost[row] - 2 * factor[row] * ahead.value < 0);
+            if (nodes)
+                parts[row] = ahead.value;
+            else
+                next_side[row] = side[row] ^ (cost[row] - 2 * factor[row] * ahead.value < 0);
         });
 }

@@ -94,14 +94,15 @@ struct Faults {
 };
 
 // Sets bit 0 of *found if the matrix needs cleaning, and bit 1 if a weight is not 1.
-// Only `indptr` is trusted: a column is checked before it is followed.
-extern "C" __global__ void inspect(const i64* indptr, const int* indices, const double* data, i64 n,
-                                   int lanes, int* found) {
+// Only `indptr` is trusted: a column is checked before it is followed. The threads walk `count` strips,
+// which are the rows themselves unless `nodes` has each strip's node.
+extern "C" __global__ void inspect(const i64* strips, const int* indices, const double* data, i64 count,
+                                   int lanes, const int* nodes, const i64* indptr, i64 n, int* found) {
     fold_rows<Faults>(
-        indptr, n, lanes,
-        [=](Faults& faults, i64 row, i64 e) {
-            faults.bits |=
-                (is_clean(indptr, indices, data, n, row, e) ? 0 : 1) | (data && data[e] != 1 ? 2 : 0);
+        strips, count, lanes,
+        [=](Faults& faults, i64 strip, i64 e) {
+            const bool clean = is_clean(indptr, indices, data, n, nodes ? nodes[strip] : strip, e);
+            faults.bits |= (clean ? 0 : 1) | (data && data[e] != 1 ? 2 : 0);
         },
         [=](const Faults& faults, i64) {
             if (faults.bits) atomicOr(found, faults.bits);

@@ -34,14 +34,15 @@ struct RowSides {
 
 // sums[0..2][i] * 2^units[i] = the sum of A_ij s_i s_j over neighbours of lower, equal and higher rank,
 // for s = mantissa * 2^exponent. Either factor may be null; `units` is null when `exponent` is.
-// Launch with n * lanes threads. Invariant: nothing is subtracted.
+// If the rows are strips, `nodes` has their nodes. Launch with n * lanes threads.
+// Invariant: nothing is subtracted.
 extern "C" __global__ void side_sums(const i64* indptr, const int* indices, const double* data, i64 n,
-                                     int lanes, const int* rank, const double* mantissa, const i64* exponent,
-                                     double* sums, i64* units) {
+                                     int lanes, const int* nodes, const int* rank, const double* mantissa,
+                                     const i64* exponent, double* sums, i64* units) {
     fold_rows<RowSides>(
         indptr, n, lanes,
         [=](RowSides& sides, i64 row, i64 e) {
-            const int j = indices[e], own = rank[row], other = rank[j];
+            const int j = indices[e], own = rank[nodes ? nodes[row] : row], other = rank[j];
             double w = data ? data[e] : 1.0, unit = 0;
             if (exponent) {
                 const int power = ilogb(w);
@@ -52,11 +53,27 @@ extern "C" __global__ void side_sums(const i64* indptr, const int* indices, cons
             sides.add(other < own ? w : 0.0, other == own ? w : 0.0, other > own ? w : 0.0, unit);
         },
         [=](const RowSides& sides, i64 row) {
-            const double factor = mantissa ? mantissa[row] : 1.0;
+            const i64 node = nodes ? nodes[row] : row;
+            const double factor = mantissa ? mantissa[node] : 1.0;
             sums[row] = factor * sides.lower;
             sums[n + row] = factor * sides.equal;
             sums[2 * n + row] = factor * sides.higher;
-            if (exponent) units[row] = (i64)sides.unit + exponent[row];
+            if (exponent) units[row] = (i64)sides.unit + exponent[node];
+        });
+}
+
+// Adds up the side sums of `count` strips, by the rows that list them. Launch with n * lanes threads.
+extern "C" __global__ void join_sides(const i64* indptr, const int* indices, i64 n, int lanes, i64 count,
+                                      const double* parts, const i64* part_units, double* sums, i64* units) {
+    fold_rows<RowSides>(
+        indptr, n, lanes,
+        [=](RowSides& sides, i64, i64 e) {
+            const int j = indices[e];
+            sides.add(parts[j], parts[count + j], parts[2 * count + j], units ? (double)part_units[j] : 0.0);
+        },
+        [=](const RowSides& sides, i64 row) {
+            sums[row] = sides.lower, sums[n + row] = sides.equal, sums[2 * n + row] = sides.higher;
+            if (units) units[row] = (i64)sides.unit;
         });
 }
 

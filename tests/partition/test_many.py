@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.graph import chunks
+from gpuspec.graph.batches import chunks
 from gpuspec.partition.batches import many
 
 from .. import graphs, oracles
@@ -80,9 +80,11 @@ def test_chunks_bound_what_is_held_and_change_nothing(core, monkeypatch):
     batch[6] = gpuspec.example_graph()
     whole, drawn, seen = gpuspec.bisect_many(batch), [], []
     monkeypatch.setattr(chunks, "CHUNK_GRAPHS", 3)
-    solve = many.cut_small
-    monkeypatch.setattr(many, "cut_small", lambda *arguments: seen.append(len(drawn)) or solve(*arguments))
-    chunked = gpuspec.bisect_many(drawn.append(graph) or graph for graph in batch)
+    solve = many.cut_chunk
+    monkeypatch.setattr(
+        many, "cut_chunk", lambda *given, **named: seen.append(len(drawn)) or solve(*given, **named)
+    )
+    chunked = gpuspec.bisect_many((drawn.append(graph) or graph for graph in batch), backend="cpu")
     assert seen == [3, 6, 9, 10]
     assert [cut.quality for cut in chunked] == [cut.quality for cut in whole]
     assert [oracles.went_through_pipeline(cut) for cut in whole] == [i != 4 for i in range(10)]

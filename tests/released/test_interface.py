@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import gpuspec
+from gpuspec.cli import build_parser
 
 from . import surface
 
@@ -71,6 +72,19 @@ def test_flags(command, released):
         assert new["required"] <= old["required"], flag
         assert new["choices"] is None or set(old["choices"]) <= set(new["choices"]), flag
     assert not any(now[added]["required"] for added in now.keys() - released.keys())
+
+
+@pytest.mark.parametrize(("command", "released"), released_items("commands"))
+def test_an_abbreviated_flag_keeps_its_meaning(command, released):
+    """Among the flags of the latest release, that is."""
+    known = {flag for name, flags in released_items("commands") if name == command for flag in flags} | {
+        "--help"
+    }
+    parser = next(action for action in build_parser()._actions if action.choices).choices[command]
+    for flag in released:
+        for start in (flag[:end] for end in range(3, len(flag))):
+            if [other for other in known if other.startswith(start)] == [flag]:
+                assert [match[1] for match in parser._get_option_tuples(start)] == [flag]
 
 
 @pytest.mark.parametrize(("name", "module"), released_items("homes"))

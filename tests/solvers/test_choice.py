@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 
 import gpuspec
+from gpuspec.backends.base import Backend
+from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.graph.placed import on_backend
-from gpuspec.solvers.methods import lanczos
 from gpuspec.spectrum.centrality import perron
 
 from .. import graphs
@@ -17,7 +18,8 @@ pytestmark = pytest.mark.usefixtures("in_steps")
 def test_a_basis_that_does_not_fit_is_generated_again(backend, monkeypatch):
     a = graphs.random_connected(200, 600, seed=0)
     stored = gpuspec.bisect(a, solver="lanczos", backend=backend)
-    monkeypatch.setattr(lanczos, "_BASIS_BYTES", 0)
+    for kind in (Backend, CudaBackend):
+        monkeypatch.setattr(kind, "basis_bytes", lambda *_: 0)
     again = gpuspec.bisect(a, solver="lanczos", backend=backend)
     assert again.solver == "lanczos" and again.profile == approx(stored.profile, rel=1e-12)
 

@@ -131,13 +131,6 @@ class CoreBackend(ReferenceBackend):
     def inspect(self, a: Csr) -> Inspection:
         return Inspection(*core().inspect(a.indptr, a.indices, or_absent(a.data)))
 
-    def sorted_arcs(
-        self, n: int, sources: Array, targets: Array, weights: Array | None
-    ) -> tuple[Array, Array, Array | None]:
-        ends = (self.contiguous(array, np.int32) for array in (sources, targets))
-        indptr, keys, data = core().sorted_arcs(n, *ends, self.contiguous(or_absent(weights), np.float64))
-        return indptr, keys, None if weights is None else data
-
     def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
         return as_csr(core().induced(rows_of(a), np.ascontiguousarray(members)))
 

@@ -11,6 +11,7 @@ from ..types import (
     Factor,
     Formula,
     Matrix,
+    Merged,
     MoveRules,
     PipelineTask,
     SideSums,
@@ -148,3 +149,15 @@ def measured_distances(queries: Array, points: Array, chosen: Array) -> Array:
     distances = np.empty(chosen.shape)
     core().measured_distances(points.shape[1], queries, points, chosen, distances)
     return distances
+
+
+def merged(n: int, sources: Array, targets: Array, weights: Array | None) -> Merged:
+    ends = (np.require(array, np.int32, ["C", "A", "E"]) for array in (sources, targets))
+    arc_starts, keys, data = core().sorted_arcs(
+        n, *ends, np.require(or_absent(weights), np.float64, ["C", "A", "E"])
+    )
+    indptr, lighter = np.empty(n + 1, dtype=np.int64), np.zeros(len(data), dtype=bool)
+    core().merge_arcs(arc_starts, keys, data, indptr, lighter)
+    keys, data = (x if len(x) <= indptr[-1] else x[: indptr[-1]].copy() for x in (keys, data))
+    a = Csr(indptr, keys.view(np.int32), None if (data == 1).all() else data, n)
+    return Merged(a, arc_starts, None if weights is None else lighter[: arc_starts[-1]])

@@ -17,16 +17,31 @@ from ..types import (
     Scale,
     SideSums,
 )
-from . import krylov
+from . import checked, krylov
 from .evaluation import Evaluator
 from .kernels import CudaKernels
 from .launch import Launcher, row_arguments
-from .products import Terms, inherit_strips, multiply, multiply_block
+from .products import (
+    Terms,
+    balanced_rows,
+    inherit_strips,
+    multiply,
+    multiply_block,
+    row_maxima,
+    stacked_side_sums,
+)
+
+_MOST_SCORES = 2**24  # of points with centres, that k-means holds at once
+
+
+def _project(xp: Any, out: Array, x: Array, factor: float, y: Array | None, known: Array | None) -> None:
+    x = x if y is None else x - factor * y
+    out[:] = x if known is None else x - (x * known).sum() * known
 
 
 class CudaBackend(Backend):
     name = "cuda"
-    basis_bytes_per_entry = 0  # GPU memory is scarce, and is kept for the graph
+    slab_entries = 2**24
 
     def __init__(self, cupy: Any) -> None:
         import cupyx.scipy.sparse
@@ -42,6 +57,25 @@ class CudaBackend(Backend):
 
     def download(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
+
+    def free_bytes(self) -> int:
+        """CuPy's pool holds on to what arrays have freed, and hands that out again."""
+        return self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
+
+    def require_bytes(self, needed: int, purpose: str) -> None:
+        if needed > (free := self.free_bytes()):
+            raise MemoryError(
+                f"{purpose} would need about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
+            )
+
+    def basis_bytes(self, a: Csr) -> int:
+        return self.free_bytes() // 2
+
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        return checked.eigh(self, matrix) if matrix.ndim == 2 else super().eigh(matrix)
+
+    def sparse_product(self, a: Csr, b: Csr) -> Csr:
+        return checked.sparse_product(self, a, b)
 
     def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
         return self._evaluator(formula, arguments)
@@ -65,8 +99,8 @@ class CudaBackend(Backend):
         return inherit_strips(super().induced(a, members, nodes), a)
 
     def inspect(self, a: Csr) -> Inspection:
-        found = self.xp.zeros(1, dtype=np.int32)
-        self.launch("inspect", *row_arguments(a), found)
+        found, rows = self.xp.zeros(1, dtype=np.int32), balanced_rows(self, a)
+        self.launch("inspect", *row_arguments(rows), rows.cache.get("nodes"), a.indptr, a.n, found)
         bits = int(found[0])
         return Inspection(not bits & 1, not bits & 2)
 
@@ -81,6 +115,26 @@ class CudaBackend(Backend):
         x, y = self.contiguous(x, np.float64), self.xp.empty(m.n, dtype=np.float64)
         multiply(self, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), y)
         return y
+
+    def apply_into(self, out: Array, m: Matrix, x: Array) -> None:
+        if m.outer is not None:
+            return super().apply_into(out, m, x)
+        multiply(self, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), out)
+
+    def fused_product(self, a: Csr, x: Array, terms: BlockTerms, spare: Array | None = None) -> Array:
+        if x.ndim == 2:
+            return self.block_product(a, x, terms, spare)
+        y = self.xp.empty(a.n) if spare is None else spare
+        multiply(self, a, x, terms.x_scale, Terms(*terms[1:5]), y)
+        return y
+
+    def project_into(self, out: Array, x: Array, factor: float, y: Array | None, known: Array | None) -> None:
+        self.evaluate(_project, out, x, factor, y, known)
+
+    def mix(self, weights: np.ndarray, rows: Array) -> None:
+        self.launch(
+            "mix_rows", rows.shape[1], rows.shape[1], *weights.shape, self.xp.asarray(weights.copy()), rows
+        )
 
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
         y = self.xp.empty((a.n, x.shape[1]), dtype=x.dtype) if out is None else out
@@ -104,12 +158,22 @@ class CudaBackend(Backend):
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         xp, (runs, k, dimensions), n = self.xp, centres.shape, len(points)
-        chosen = self.contiguous(points @ centres.reshape(-1, dimensions).T, np.float64)
         labels, nearest = xp.empty((n, runs), dtype=np.int32), xp.empty((n, runs))
         squares = self.contiguous((centres * centres).sum(axis=2), np.float64)
-        self.launch("assign_points", n * runs, n * runs, runs, k, squares, chosen, labels, nearest)
-        sums, counts = (chosen.T @ points).reshape(centres.shape), chosen.sum(axis=0).reshape(runs, k)
-        return Assignment(labels, nearest, sums, counts)
+        sums: Array = None
+        counts: Array = None
+        height = max(1, _MOST_SCORES // (runs * k))
+        for rows in (slice(first, first + height) for first in range(0, n, height)):
+            chosen = self.contiguous(points[rows] @ centres.reshape(-1, dimensions).T, np.float64)
+            count = len(chosen) * runs
+            self.launch("assign_points", count, count, runs, k, squares, chosen, labels[rows], nearest[rows])
+            of_slab = chosen.T @ points[rows], self.column_sums(chosen)
+            sums, counts = (sums + of_slab[0], counts + of_slab[1]) if rows.start else of_slab
+        return Assignment(labels, nearest, sums.reshape(centres.shape), counts.reshape(runs, k))
+
+    def column_sums(self, x: Array) -> Array:
+        """As a product, since CuPy would sum down the columns in as few as one thread block."""
+        return self.xp.ones(len(x)) @ x
 
     def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
         total, terms = self.xp.zeros(len(vectors[0])), list(zip(weights, vectors, strict=True))
@@ -132,10 +196,7 @@ class CudaBackend(Backend):
         return krylov.lanczos_steps(self, m, v, previous, beta, known)
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
-        y = self.xp.empty(a.n, dtype=np.float64)
-        threads, indptr, indices, _, n, lanes = row_arguments(a)
-        self.launch("neighbor_max", threads, indptr, indices, n, lanes, x, y)
-        return y
+        return row_maxima(self, a, x)
 
     def group_max(self, groups: Array, values: Array, count: int) -> Array:
         keys, largest = self.xp.zeros(count, dtype=np.uint64), self.xp.empty(count, dtype=np.float64)
@@ -144,13 +205,6 @@ class CudaBackend(Backend):
         self.launch("read_keys", count, count, keys, largest)
         return largest
 
-    def stacked_side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> tuple[Array, Array | None]:
-        mantissa, exponent = (None, None) if scale is None else scale
-        sums = self.xp.empty((3, a.n), dtype=np.float64)
-        units = None if exponent is None else self.xp.empty(a.n, dtype=np.int64)
-        self.launch("side_sums", *row_arguments(a), rank, mantissa, exponent, sums, units)
-        return sums, units
-
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
-        sums, units = self.stacked_side_sums(a, rank, scale)
+        sums, units = stacked_side_sums(self, a, rank, scale)
         return SideSums(sums[0], sums[1], sums[2], units)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import BackendError
 from ..base import Backend
-from ..failures import describe_failure
+from ..failures import describe_failure, is_out_of_memory
 
 INSTALL = "in a gpuspec checkout, run pip install '.[cuda13]' (or '.[cuda12]' for a CUDA 12 driver)"
 _devices: dict[int | None, Backend | str] = {}  # a backend, or why there is none
@@ -32,6 +32,8 @@ def _import_cupy() -> Any:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             raise RuntimeError("no device is visible")
     except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise
         raise BackendError(
             f"CuPy finds no usable GPU ({error}): install or update the NVIDIA driver, and check that "
             "nvidia-smi lists a device"
@@ -48,15 +50,14 @@ def _start(cupy: Any) -> Backend | str:
         self_test(backend, lazily=True)
     except BackendError as error:
         return str(error)
-    except MemoryError as error:  # memory may be freed later, so this failure is not remembered
-        raise BackendError(describe_failure(error)) from None
     except Exception as error:  # a missing NVRTC or cuBLAS shows only now, as any of several types
+        if is_out_of_memory(error):
+            raise
         return f"the CUDA kernels could not start ({type(error).__name__}: {error}): {INSTALL}"
     return backend
 
 
-def cuda_backend() -> Backend:
-    """The backend of the current device, tested on first use. Raises BackendError with the remedy."""
+def _current_backend() -> Backend:
     if None in _devices:
         raise BackendError(_devices[None])
     try:
@@ -70,3 +71,14 @@ def cuda_backend() -> Backend:
     if isinstance(found := _devices[device], str):
         raise BackendError(found)
     return found
+
+
+def cuda_backend() -> Backend:
+    """The backend of the current device, tested on first use. Raises BackendError with the remedy."""
+    try:
+        return _current_backend()
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, BackendError) or not is_out_of_memory(error):
+            raise
+        # Memory may be freed later, so this failure is not remembered.
+        raise BackendError(describe_failure(error)) from None

@@ -1,12 +1,13 @@
 """Running a fused formula: a launch for each pass, and one wait if it returns scalars."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .fusion import Fused, fuse
-from .launch import Launcher, summing_shape
+from .fusion import MOST_STEPS, Fused, fuse
+from .launch import BLOCK, Launcher, summing_shape
 
 _ARRAYS, _SCALARS = 10, 6  # the kernel's parameters
 
@@ -15,6 +16,13 @@ class Evaluator:
     def __init__(self, launch: Launcher) -> None:
         self._launch = launch
         self._known: dict[Any, Fused] = {}
+        self._of_thread = threading.local()
+
+    def _room_for_parts(self, rows: int, blocks: int) -> Any:
+        """One for each thread: no part outlives its formula, and a thread's launches run in order."""
+        if not hasattr(self._of_thread, "parts"):
+            self._of_thread.parts = self._launch.xp.empty(MOST_STEPS * BLOCK)
+        return self._of_thread.parts[: rows * blocks].reshape(rows, blocks)
 
     def _fused(self, formula: Callable[..., Any], kinds: tuple[Any, ...]) -> Fused:
         assert not formula.__closure__, "a formula takes every value as an argument"
@@ -35,7 +43,7 @@ class Evaluator:
 
         outputs = [xp.empty(n, dtype=result.dtype) for result in fused.results if result.varies]
         shape = summing_shape(n)
-        parts = xp.empty((len(fused.rows), shape.blocks)) if fused.rows else None
+        parts = self._room_for_parts(len(fused.rows), shape.blocks) if fused.rows else None
         pointers = arrays + outputs + [None] * (_ARRAYS - len(arrays) - len(outputs))
         for table, before in fused.passes:
             program = table, len(table), before

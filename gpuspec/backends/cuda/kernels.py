@@ -21,24 +21,38 @@ from ..types import (
     SmallGraph,
 )
 from . import krylov, moves, small
-from .launch import BLOCK, blocks_for, lanes_for
+from .launch import blocks_for, lanes_for
+from .products import balanced_rows, stacked_side_sums
+
+_MOST_LEVELS = 512  # of a breadth-first search, between two waits
 
 
 class CudaKernels:
     def __init__(self, backend: Any) -> None:
         self.backend, self.xp, self.launch = backend, backend.xp, backend.launch
 
-    def component_roots(self, a: Csr) -> Array:
+    def _roots(self, a: Csr, labels: Array | None) -> Array:
         roots = self.xp.empty(a.n, dtype=np.int64)
         parent = self.backend.evaluate(lambda xp, like: xp.arange(like.size).astype(np.int32), roots)
-        self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, parent)
+        self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, labels, parent)
         self.launch("read_roots", a.n, a.n, parent, roots)
         return roots
 
+    def component_roots(self, a: Csr) -> Array:
+        return self._roots(a, None)
+
+    def connected_parts(self, a: Csr, labels: Array) -> Array:
+        return self.backend.evaluate(lambda xp, roots: roots.astype(np.int32), self._roots(a, labels))
+
     def hops(self, a: Csr, sources: Array) -> Array:
+        """A launch for each level. The host waits ever more rarely to see whether the search has ended."""
         depth = self.backend.evaluate(lambda xp, sources: xp.where(sources, 0, -1).astype(np.int32), sources)
-        queue = self.xp.empty(a.n, dtype=np.int32)
-        self.launch("find_hops", BLOCK, a.indptr, a.indices, a.n, lanes_for(a), depth, queue)
+        rows, deepest, level = balanced_rows(self.backend, a), self.xp.zeros(1, dtype=np.int32), 0
+        matrix = rows.indptr, rows.indices, rows.n, lanes_for(rows), rows.cache.get("nodes")
+        while level == 0 or int(deepest[0]) == level:
+            for _ in range(min(8 + level, _MOST_LEVELS)):
+                level += 1
+                self.launch("spread_hops", rows.n * lanes_for(rows), *matrix, level, depth, deepest)
         return self.backend.evaluate(lambda xp, depth: xp.where(depth < 0, np.inf, depth), depth)
 
     def _scan(self, prefixes: Array) -> None:
@@ -67,7 +81,7 @@ class CudaKernels:
             n,
             n,
             order,
-            *self.backend.stacked_side_sums(a, self.backend.ranks(order), scale),
+            *stacked_side_sums(self.backend, a, self.backend.ranks(order), scale),
             segment,
             prefixes,
         )
@@ -94,7 +108,7 @@ class CudaKernels:
 
     def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
         movable = self.backend.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
-        return moves.move_nodes(self.launch, band, movable, rules, seed)
+        return moves.move_nodes(self.backend, band, movable, rules, seed)
 
     def keep_nearest(
         self, products: Array, halves: Array, first: int, queries: Array, best: tuple[Array, Array]

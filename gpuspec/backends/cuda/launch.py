@@ -13,6 +13,7 @@ from ..types import Array, Csr
 BLOCK = 256  # as in kernels/cuda/common.cuh
 _PART_ROWS = 5
 OPTIONS = ("--std=c++17",)
+_KERNEL = re.compile(r'extern "C" __global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(([^)]*)\)')
 _TYPES = {
     "int": np.int32,
     "i64": np.int64,
@@ -44,26 +45,33 @@ def _with_includes(path: Path, seen: set[Path]) -> str:
 
 
 @cache
-def source() -> str:
-    package, seen = Path(__file__).resolve().parents[2], set[Path]()
+def modules() -> dict[str, Path]:
+    """Each .cu file, by its name."""
+    package = Path(__file__).resolve().parents[2]
     installed, checkout = package / "kernels" / "cuda", package.parent / "kernels" / "cuda"
-    folder = installed if installed.is_dir() else checkout
-    return "".join(_with_includes(path, seen) for path in sorted(folder.glob("*.cu")))
+    return {path.stem: path for path in sorted((installed if installed.is_dir() else checkout).glob("*.cu"))}
 
 
 @cache
-def signatures() -> dict[str, list[tuple[Any, bool]]]:
-    """Per kernel and parameter: its NumPy type, and whether it is a pointer."""
-    kernels = re.findall(
-        r'extern "C" __global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(([^)]*)\)', source()
-    )
-    return {
-        name: [
-            (_TYPES[kind], star == "*")
-            for kind, star in re.findall(r"(\w+)(\*?)\s+\w+\s*(?:,|$)", parameters)
-        ]
-        for name, parameters in kernels
-    }
+def source(*names: str) -> str:
+    """The text of some modules, or of all."""
+    seen = set[Path]()
+    return "".join(_with_includes(modules()[name], seen) for name in names or modules())
+
+
+class Signature(NamedTuple):
+    module: str
+    parameters: list[tuple[Any, bool]]  # the NumPy type of each, and whether it is a pointer
+
+
+@cache
+def signatures() -> dict[str, Signature]:
+    found = {}
+    for module, path in modules().items():
+        for name, parameters in _KERNEL.findall(path.read_text("ascii")):
+            declared = re.findall(r"(\w+)(\*?)\s+\w+\s*(?:,|$)", parameters)
+            found[name] = Signature(module, [(_TYPES[kind], star == "*") for kind, star in declared])
+    return found
 
 
 def blocks_for(threads: int) -> int:
@@ -92,14 +100,23 @@ def row_arguments(a: Csr) -> tuple[int, Array, Array, Array | None, int, int]:
 
 class Launcher:
     def __init__(self, cupy: Any) -> None:
-        module = cupy.RawModule(code=source(), options=OPTIONS)
-        self._kernels = {name: module.get_function(name) for name in signatures()}
         self.xp, self._device = cupy, cupy.cuda.runtime.getDevice()
+        self._modules: dict[str, Any] = {}
+        self._kernels: dict[str, Any] = {}
+
+    def kernel(self, name: str) -> Any:
+        """Its module is compiled on first use, or read from CuPy's cache."""
+        if name not in self._kernels:
+            module = signatures()[name].module
+            if module not in self._modules:
+                self._modules[module] = self.xp.RawModule(code=source(module), options=OPTIONS)
+            self._kernels[name] = self._modules[module].get_function(name)
+        return self._kernels[name]
 
     def __call__(self, name: str, threads: int | Shape, *arguments: Any) -> None:
         """CuPy checks neither types nor strides, and a mismatch reads garbage, so both are checked here."""
         typed: list[Any] = []
-        for value, (kind, pointer) in zip(arguments, signatures()[name], strict=True):
+        for value, (kind, pointer) in zip(arguments, signatures()[name].parameters, strict=True):
             if not pointer:
                 value = kind(value)
             elif value is None:
@@ -112,12 +129,10 @@ class Launcher:
                 raise TypeError(f"{name}: argument {len(typed)} must be a contiguous device array of {kind}")
             elif value.size and value.device.id != self._device:
                 raise BackendError(
-                    f"the graph is on GPU {value.device.id}, but GPU {self._device} is current; "
-                    f"call gpuspec inside 'with cupy.cuda.Device({value.device.id}):'"
+                    f"the arrays of one call lie on both GPU {value.device.id} and GPU {self._device}; "
+                    "copy them to one"
                 )
             typed.append(value)
         shape = threads if isinstance(threads, Shape) else Shape(blocks_for(threads))
         if shape.blocks > 0:
-            self._kernels[name](
-                (shape.blocks,), (shape.threads,), tuple(typed), shared_mem=shape.shared_bytes
-            )
+            self.kernel(name)((shape.blocks,), (shape.threads,), tuple(typed), shared_mem=shape.shared_bytes)

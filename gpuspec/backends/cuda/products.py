@@ -1,10 +1,10 @@
-"""Sparse products whose work is balanced by entries, so that no hub sets their time."""
+"""Products and other sums over rows. Their work is balanced by entries, so that no hub sets their time."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..types import Array, BlockTerms, Csr
+from ..types import Array, BlockTerms, Csr, Scale
 from .launch import blocks_for, lanes_for, row_arguments
 
 LONG_ROW = 2048  # the most entries that one warp is left to walk
@@ -55,10 +55,45 @@ def inherit_strips(part: Csr, whole: Csr) -> Csr:
     return part
 
 
-def _strips(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
+def strips_of(backend: Any, a: Csr) -> tuple[Csr, Csr] | None:
     if "strips" not in a.cache:
         a.cache["strips"] = _in_strips(backend, a)
     return a.cache["strips"]
+
+
+def balanced_rows(backend: Any, a: Csr) -> Csr:
+    """`a`, or its strips if it has a long row. The cache of those has each strip's node as "nodes"."""
+    return found[0] if (found := strips_of(backend, a)) else a
+
+
+def row_maxima(backend: Any, a: Csr, x: Array) -> Array:
+    rows = balanced_rows(backend, a)
+    y, lanes = backend.xp.empty(rows.n), lanes_for(rows)
+    backend.launch("neighbor_max", rows.n * lanes, rows.indptr, rows.indices, rows.n, lanes, x, y)
+    return row_maxima(backend, found[1], y) if (found := strips_of(backend, a)) else y
+
+
+Sides = tuple[Array, Array | None]  # the three sums of each row, as (3, rows), and their exponents
+
+
+def _room_for_sides(xp: Any, n: int, has_exponents: bool) -> Sides:
+    return xp.empty((3, n)), xp.empty(n, dtype=np.int64) if has_exponents else None
+
+
+def _joined_sides(backend: Any, a: Csr, parts: Sides) -> Sides:
+    """Each row's total of the parts that it lists."""
+    rows = balanced_rows(backend, a)
+    out, lanes = _room_for_sides(backend.xp, rows.n, parts[1] is not None), lanes_for(rows)
+    matrix = rows.indptr, rows.indices, rows.n, lanes, a.n_columns
+    backend.launch("join_sides", rows.n * lanes, *matrix, *parts, *out)
+    return _joined_sides(backend, found[1], out) if (found := strips_of(backend, a)) else out
+
+
+def stacked_side_sums(backend: Any, a: Csr, rank: Array, scale: Scale | None) -> Sides:
+    rows, (mantissa, exponent) = balanced_rows(backend, a), scale or (None, None)
+    out = _room_for_sides(backend.xp, rows.n, exponent is not None)
+    backend.launch("side_sums", *row_arguments(rows), rows.cache.get("nodes"), rank, mantissa, exponent, *out)
+    return _joined_sides(backend, found[1], out) if (found := strips_of(backend, a)) else out
 
 
 def room_for_dots(xp: Any, n: int) -> Array:
@@ -79,7 +114,7 @@ def multiply(
 
     With `dots`, it also starts y·own, y·known and own·known. It returns the number of their parts.
     """
-    if found := _strips(backend, a):
+    if found := strips_of(backend, a):
         sums = backend.xp.empty(found[0].n)
         backend.launch("product", *row_arguments(found[0]), x, x_scale, *Terms(), sums, None, None)
         return multiply(backend, found[1], sums, None, terms, y, known, dots)
@@ -95,7 +130,7 @@ def multiply_block(backend: Any, a: Csr, x: Array, terms: BlockTerms, y: Array) 
         matrix = rows.indptr, rows.indices, rows.data, rows.n, rows.cache.get("nodes")
         backend.launch(kernel, out.size, *matrix, x.shape[1], x, *terms, out)
 
-    if not (found := _strips(backend, a)):
+    if not (found := strips_of(backend, a)):
         return launch(a, terms, y)
     sums = backend.xp.empty((found[0].n, x.shape[1]), dtype=x.dtype)
     launch(found[0], BlockTerms(terms.x_scale, differences=terms.differences), sums)

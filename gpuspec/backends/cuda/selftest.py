@@ -95,6 +95,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "side_sums": _side_sums,
     "dot": lambda b, s: b.dot(s.x, s.y),
     "norm": lambda b, s: b.norm(s.x),
+    "column_sums": lambda b, s: b.column_sums(s.block),
     "combine": lambda b, s: b.combine(np.array([0.1, 0.7]), [s.x, s.y]),
     "subtract": lambda b, s: _in_place(lambda y: b.subtract(y, -0.1, s.x), s.y),
     "gram": lambda b, s: b.gram(s.rows, s.rows),
@@ -102,6 +103,11 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "apply": lambda b, s: [
         b.apply(Matrix(s.a, 1.0, None, s.x, s.degrees, outer), s.x) for outer in (None, s.small)
     ],
+    "project_into": lambda b, s: _in_place(
+        lambda out: b.project_into(out, s.x, 0.1, s.degrees, s.small), s.y
+    ),
+    "apply_into": lambda b, s: _in_place(lambda out: b.apply_into(out, s.m, s.x), s.y),
+    "fused_product": lambda b, s: b.fused_product(s.a, s.x, BlockTerms(s.y, s.small, s.degrees, s.y, s.x)),
     "block_product": lambda b, s: b.block_product(
         s.a, s.block, BlockTerms(s.x, s.y, s.degrees, s.block, s.block, 0.1, True)
     ),
@@ -119,11 +125,13 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "group_sum": lambda b, s: [b.group_sum(s.groups % count, s.x, count) for count in (2, 14)],
     "keep_entries": lambda b, s: b.keep_entries(s.a, s.kept),
     "induced": lambda b, s: b.induced(s.a, s.mask),
+    "some_rows": lambda b, s: b.some_rows(s.a, 3, 50),
+    "magnitudes": lambda b, s: b.magnitudes(s.a),
     "absolute_sums": lambda b, s: b.absolute_sums(s.a),
     "from_sparse": lambda b, s: b.from_sparse(b.to_sparse(s.a)),
     "transposed": lambda b, s: b.transposed(b.keep_entries(s.a, s.kept)),
     "sparse_product": lambda b, s: b.sparse_product(s.a, b.keep_entries(s.a, s.kept)),
-    "eigh": lambda b, s: [b.eigh(x)[0] for x in (s.rows @ s.rows.T, s.stack)],
+    "eigh": lambda b, s: [b.eigh(x)[0] for x in (s.stack[0], s.stack)],
 }
 
 
@@ -169,7 +177,6 @@ def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return (found.status, found.first_value, found.second_value, found.claimed), right
 
 
-#: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
 def _keep_nearest(b: Backend, s: _Sample) -> tuple[Any, Any]:
     up, n = b.xp.asarray, _NODES
     best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
@@ -177,9 +184,11 @@ def _keep_nearest(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return best[0], 7 + np.argsort(-b.download(s.points), kind="stable")[:, :2]
 
 
+#: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
 KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "sweep_scores": _sweep,
     "component_roots": _components,
+    "connected_parts": lambda b, s: (b.kernels.connected_parts(s.a, s.groups), np.arange(_NODES) // 10 * 10),
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
     "move_nodes": _move_nodes,
@@ -187,13 +196,8 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "bisect_small": _bisect_small,
 }
 
-#: These make CuPy compile kernels of its own, which a call that does not use them should not wait for.
-_ON_FIRST_CALL = {
-    *("gram", "mix", "lanczos_step", "sorted_arcs", "group_sum"),
-    *("apply_block", "block_gram", "block_mix", "assign_points"),
-    *("signs", "normalize_rows", "sum_rows", "nearest_centres"),
-    *("absolute_sums", "transposed", "sparse_product"),
-}
+#: Nearly every call needs these. Each of the others would compile kernels that a call may have no use for.
+_AT_ONCE = ("evaluate", "product")
 _checking, _under_test = ProcessLock(), set[str]()
 
 
@@ -231,26 +235,26 @@ def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
         )
 
 
-def _check_on_first_call(device: Backend, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
+def _check_on_first_call(owner: Any, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
     def guard(*arguments: Any, **options: Any) -> Any:
         with _checking.lock:
-            if name not in _under_test and vars(device).get(name) is guard:
+            if name not in _under_test and vars(owner).get(name) is guard:
                 _under_test.add(name)
                 try:
                     _check(name, samples)  # a failure leaves the guard in place
                 finally:
                     _under_test.discard(name)
-                delattr(device, name)
-        return getattr(type(device), name)(device, *arguments, **options)
+                delattr(owner, name)
+        return getattr(type(owner), name)(owner, *arguments, **options)
 
-    setattr(device, name, guard)
+    setattr(owner, name, guard)
 
 
 def self_test(device: Backend, lazily: bool = False) -> None:
     """Raise BackendError for a method that differs. `lazily`, some are checked when they are first called."""
     samples = [(backend, _Sample(backend)) for backend in (device, ReferenceBackend())]
     for name in CHECKS | KERNEL_CHECKS:
-        if lazily and name in _ON_FIRST_CALL:
-            _check_on_first_call(device, name, samples)
+        if lazily and name not in _AT_ONCE:
+            _check_on_first_call(device if name in CHECKS else device.kernels, name, samples)
         else:
             _check(name, samples)

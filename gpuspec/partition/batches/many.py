@@ -1,20 +1,20 @@
 """bisect_many: small graphs through the compiled pipeline, many at a time, and the rest one by one."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from ...backends import BACKENDS
 from ...backends.types import Status
 from ...choices import BackendName, ComponentPolicy, GraphLike, OnError, OperatorName, SolverName, SplitName
 from ...errors import BackendError, GpuspecError, about, check_choice
-from ...graph import as_graph
-from ...graph.blocks import diagonal_blocks
-from ...graph.chunks import chunks_of
+from ...graph.batches.blocks import batch_chunks
+from ...graph.batches.chunks import Chunk
 from ...results import Cut, Failure
 from ...tracing import announce, is_watched
 from ..two_groups.bisection import bisect_in_steps
 from ..two_groups.options import Options
-from ..two_groups.small import cut_small
+from .packs import cut_chunk
 
 
 def bisect_many(
@@ -30,11 +30,13 @@ def bisect_many(
     refine: bool = False,
     on_error: OnError = "raise",
     offsets: Any = None,
+    ptr: Any = None,
+    batch: Any = None,
 ) -> list[Any]:
     """`bisect` for each of many graphs. Small ones run side by side, and each gets the same cut as alone.
 
     Args:
-        graphs: A list or an iterator of graphs, or a (graphs, n, n) array.
+        graphs: A list or an iterator of graphs, a (graphs, n, n) array, or a PyTorch Geometric `Batch`.
         operator: As in `bisect`.
         split: As in `bisect`.
         components: As in `bisect`.
@@ -46,6 +48,8 @@ def bisect_many(
         on_error: "record" puts a `Failure` in a bad graph's place, and goes on.
         offsets: `graphs` is then one block-diagonal matrix, which is cleaned as a whole. Graph i has the
             nodes from `offsets[i]` up to `offsets[i + 1]`.
+        ptr: The same as `offsets`, by PyTorch Geometric's name. `graphs` may then be one `edge_index`.
+        batch: In place of `ptr`, each node's graph.
 
     Returns:
         A `Cut` for each graph, in order.
@@ -65,13 +69,13 @@ def bisect_many(
     check_choice("on_error", on_error, ("raise", "record"))
     results: list[Any] = []
     watched = is_watched()
-    for chunk in chunks_of(graphs if offsets is None else diagonal_blocks(as_graph(graphs), offsets)):
-        tried = cut_small(list(chunk.candidates.values()), options, backend)
-        found = dict(zip(chunk.candidates, tried, strict=True))
-        for place, item in enumerate(chunk.items):
-            result: Any = found.get(place, Status.NOT_ADMITTED)
-            if isinstance(result, Status):
-                result = _one_graph(item, chunk.first + place, options, backend, result)
+    for chunk in batch_chunks(graphs, backend, "batch", offsets, ptr, batch):
+        found: list[Any] = [Status.NOT_ADMITTED] * len(chunk.items)
+        if options.kind is not None and not options.refine:
+            found = chunk.run(backend, "batch", partial(cut_chunk, chunk=chunk, options=options))
+        for place, result in enumerate(found):
+            if type(result) is Status:
+                result = _one_graph(chunk, place, options, backend, result)
             elif watched:
                 with about(f"graph {chunk.first + place}"):
                     announce(result.trace)
@@ -81,12 +85,11 @@ def bisect_many(
     return results
 
 
-def _one_graph(item: Any, index: int, options: Options, backend: str, status: Status) -> Cut | Failure:
+def _one_graph(chunk: Chunk, place: int, options: Options, backend: str, status: Status) -> Cut | Failure:
+    index = chunk.first + place
     try:
-        if isinstance(item, GpuspecError):
-            raise item
         with about(f"graph {index}"):
-            return bisect_in_steps(as_graph(item), options, backend, status)
+            return bisect_in_steps(chunk.graph(place), options, backend, status)
     except GpuspecError as error:
         if isinstance(error, BackendError):  # not this graph's fault
             raise error.at(index) from None

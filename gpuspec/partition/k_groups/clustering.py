@@ -7,8 +7,9 @@ import numpy as np
 
 from ...backends.types import Array
 from ...choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
-from ...graph import Graph, as_graph
+from ...graph import Graph
 from ...graph.placed import Placed, on_backend
+from ...graph.uploading import graph_for
 from ...progress import progress
 from ...results import Clustering
 from ...solvers import policy
@@ -79,9 +80,9 @@ def cluster(
 
 
 def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clustering:
-    graph = as_graph(graph)
+    graph = graph_for(graph, backend, "groups")
     with recording() as steps:
-        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request))
+        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request), work="groups")
     result._trace = Trace(steps)
     return result
 

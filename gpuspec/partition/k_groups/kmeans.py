@@ -64,7 +64,9 @@ def _lloyd(backend: Backend, points: Array, centres: Array, tolerance: float) ->
     earlier, best = np.full(len(centres), np.inf), (np.inf, None, None)
     for step in range(_STEPS):
         found = backend.assign_points(points, centres)
-        nearest, least = backend.download(xp.stack([found.nearest.sum(axis=0), found.counts.min(axis=1)]))
+        nearest, least = backend.download(
+            xp.stack([backend.column_sums(found.nearest), found.counts.min(axis=1)])
+        )
         for run in np.flatnonzero(least == 0).tolist():
             _fill_empty(xp, points, found, run)
         inertia = nearest + lengths

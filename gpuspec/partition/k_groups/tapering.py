@@ -4,11 +4,12 @@ Exactly k eigenvectors fail both ways. Whiskers use some of them up, and the fir
 matter as much as the last that is kept. With a taper, the choice of the last hardly matters.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ...backends import cpu_backend
-from ...backends.memory import on_host
 from ...backends.types import Array
+from ...graph.components import hops
 from ...graph.placed import Placed
 from ...solvers.repair import noisy_entries
 from ...spectrum.eigenpairs import Spectrum
@@ -41,12 +42,19 @@ def _weights(spectrum: Spectrum, k: int) -> np.ndarray:
     return rises[-1] - rises[:-1]
 
 
-def _from_nearest(g: Placed, labels: np.ndarray) -> np.ndarray:
-    """Give each node labelled −1 the label of the nearest that has one."""
-    from scipy.sparse.csgraph import dijkstra
+def _parents(xp: Any, depth: Array, negated: Array, n: int) -> Array:
+    """`negated` is −(depth·n + node) of each node's shallowest neighbour."""
+    return xp.where(depth == 0, xp.arange(depth.size), 0.0 - negated - (depth - 1) * n).astype(np.int32)
 
-    a, known = cpu_backend().to_sparse(on_host(g.adjacency)), np.flatnonzero(labels >= 0)
-    return labels[dijkstra(a, indices=known, unweighted=True, min_only=True, return_predecessors=True)[2]]
+
+def _from_nearest(g: Placed, labels: Array, known: Array) -> Array:
+    """Give each node outside a mask the label of the nearest one in it."""
+    backend, depth = g.backend, hops(g.backend, g.adjacency, known)
+    keys = backend.evaluate(lambda xp, depth, n: 0.0 - depth * n - xp.arange(depth.size), depth, g.n)
+    ancestors = backend.evaluate(_parents, depth, backend.neighbor_max(g.adjacency, keys), g.n)
+    for _ in range(int(backend.evaluate(lambda xp, depth: depth.max(), depth)).bit_length()):
+        ancestors = backend.take(ancestors, ancestors)
+    return backend.take(labels, ancestors)
 
 
 def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
@@ -83,8 +91,6 @@ def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, resta
     points /= xp.maximum(lengths, 1e-300)[:, None]
     if noisy is None or g.n - len(noisy.nodes) < k:
         return kmeans(backend, points, k, seed, restarts, 1e-4)
-    labels, clear = np.full(g.n, -1, dtype=np.int32), ~noisy.mask
-    labels[backend.download(clear)] = backend.download(
-        kmeans(backend, points[clear], k, seed, restarts, 1e-4)
-    )
-    return xp.asarray(_from_nearest(g, labels))
+    labels, clear = xp.zeros(g.n, dtype=np.int32), ~noisy.mask
+    labels[clear] = kmeans(backend, points[clear], k, seed, restarts, 1e-4)
+    return _from_nearest(g, labels, clear)

@@ -63,16 +63,17 @@ def moved_labels(
     seed: int,
 ) -> Array:
     """One round. Node i joins the group c with the most weight to it, less penalty·degrees[i]·volumes[c]."""
-    run = backend.evaluate
-    links = tallied(
-        backend, backend.row_of_entries(a), backend.take(labels, a.indices), a.data, (a.n, len(volumes))
-    )
-    rows = backend.row_of_entries(links)
-    own, gains = run(_offers, rows, links.indices, links.data, labels, degrees, volumes, penalty)
-    inside, highest = (backend.group_max(rows, values, a.n) for values in (own, gains))
-    negated = backend.group_max(rows, run(_best_groups, rows, links.indices, gains, highest), a.n)
+    run, moved = backend.evaluate, []
     awake = run(lambda xp, noise, least: noise >= least, backend.noise(a.n, seed), 2 * resting - 1)
-    return run(_decided, labels, negated, highest, inside, degrees, volumes, penalty, awake)
+    for span, slab in backend.slabs(a):
+        ends = backend.row_of_entries(slab), backend.take(labels, slab.indices)
+        links = tallied(backend, *ends, slab.data, (slab.n, len(volumes)))
+        rows, rule = backend.row_of_entries(links), (degrees[span], volumes, penalty)
+        own, gains = run(_offers, rows, links.indices, links.data, labels[span], *rule)
+        inside, highest = (backend.group_max(rows, values, slab.n) for values in (own, gains))
+        negated = backend.group_max(rows, run(_best_groups, rows, links.indices, gains, highest), slab.n)
+        moved.append(run(_decided, labels[span], negated, highest, inside, *rule, awake[span]))
+    return moved[0] if len(moved) == 1 else backend.xp.concatenate(moved)
 
 
 def after_moves(g: Placed, groups: Grouping, most_rounds: int, seed: int) -> Array:

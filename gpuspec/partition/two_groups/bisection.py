@@ -13,11 +13,12 @@ from ...cuts.quality import partition_score
 from ...cuts.refinement import refine_cut
 from ...cuts.sweeps import score_cuts, smallest_side
 from ...errors import ConvergenceError, InputError, warn
-from ...graph import Graph, as_graph
-from ...graph.candidates import Candidate
+from ...graph import Graph
+from ...graph.batches.candidates import Candidate
 from ...graph.components import Components, even_split, find_components
 from ...graph.pieces import PieceGraph, describe, find_pieces
 from ...graph.placed import Placed, on_backend
+from ...graph.uploading import Unchecked, graph_for
 from ...results import Cut
 from ...solvers import policy
 from ...spectrum.centrality import perron, scale_from_logs
@@ -30,6 +31,7 @@ from .options import AGREEMENT, Options
 from .small import cut_small, cut_small_on
 
 _RIVAL_PIECES = 12
+WHY_COMPONENTS = "the graph is disconnected, so the cut needs no eigenvector"
 
 
 def bisect(
@@ -83,11 +85,13 @@ def bisect(
 def bisect_graph(graph: Any, options: Options, backend: str) -> Cut:
     """A small graph takes the path that it would take in a batch, so its answer is the same."""
     if (candidate := Candidate.of(graph)) is None:
-        graph = as_graph(graph)
+        graph = graph_for(graph, backend, "cut")
+        if isinstance(graph, Unchecked):
+            return bisect_in_steps(graph, options, backend, Status.NOT_ADMITTED)
         candidate = Candidate.of_csr(graph.csr, graph._nodes)
     (found,) = cut_small([candidate], options, backend)
     if not isinstance(found, Cut):
-        return bisect_in_steps(as_graph(graph), options, backend, found)
+        return bisect_in_steps(graph_for(graph, backend, "cut"), options, backend, found)
     if is_watched():
         announce(found.trace)
     return found
@@ -108,7 +112,7 @@ def bisect_placed(g: Placed, options: Options, status: Status = Status.NOT_ADMIT
     if action == "whole":
         return _bisect_connected(g, options, status)
     if action == "split":
-        with step("components", "the graph is disconnected, so the cut needs no eigenvector"):
+        with step("components", WHY_COMPONENTS):
             cut = _between_components(g, components, options)
     else:
         members = components.largest()

@@ -10,7 +10,7 @@ from ...backends import run_on
 from ...backends.base import Backend
 from ...backends.types import Findings, Kind, SmallGraph, Status
 from ...cuts.sweeps import smallest_side
-from ...graph.candidates import Candidate
+from ...graph.batches.candidates import Candidate
 from ...results import Cut
 from ...solvers import policy
 from ...tracing import Step, Trace
@@ -23,11 +23,17 @@ _RESIDUAL = 1e-11  # the most that passes, as a share of the matrix's norm
 
 def cut_small(candidates: Sequence[Candidate], options: Options, backend: str) -> list[Cut | Status]:
     """Each graph's cut, or why it has none, from the backend that `backend` names."""
-    if options.kind is None or options.refine or not candidates:
+    if (
+        options.kind is None
+        or options.refine
+        or not any(policy.may_be_small(len(one.indptr) - 1, len(one.indices)) for one in candidates)
+    ):
         return [Status.NOT_ADMITTED] * len(candidates)
     entries = sum(len(candidate.indices) for candidate in candidates)
-    on_device = any(not isinstance(candidate.indices, np.ndarray) for candidate in candidates)
-    return run_on(backend, entries, on_device, lambda chosen: cut_small_on(chosen, candidates, options)[0])
+    held = next((one.indices for one in candidates if not isinstance(one.indices, np.ndarray)), None)
+    return run_on(
+        backend, entries, held, lambda chosen: cut_small_on(chosen, candidates, options)[0], "batch"
+    )
 
 
 def cut_small_on(

@@ -15,8 +15,6 @@ from ...backends.blas import host_eigh
 from ...backends.types import ROUNDING, Array
 from ..problem import Problem, Stalled
 
-_BASIS_BYTES = 192 * 2**20
-
 
 def _steps(problem: Problem, v: Array, previous: Array, beta: float) -> Iterator[tuple[Array, float, float]]:
     return problem.backend.lanczos_steps(problem.matrix, v, previous, beta, problem.known)
@@ -40,7 +38,7 @@ def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarr
 
 def lanczos(problem: Problem) -> Array:
     m, backend = problem.matrix, problem.backend
-    room = max(4, max(_BASIS_BYTES, backend.basis_bytes_per_entry * m.adjacency.nnz) // (8 * m.n))
+    room = max(4, backend.basis_bytes(m.adjacency) // (8 * m.n))
     limit = min(2000 + 20 * m.n, 2_000_000)
     basis = [problem.unit(problem.start)]
     alphas: list[float] = []

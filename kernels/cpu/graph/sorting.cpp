@@ -108,3 +108,32 @@ std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n
     for (int i = 0; i < n; ++i) indptr[i + 1] += indptr[i];
     return {std::move(indptr), std::move(keys), std::move(weights)};
 }
+
+// In place: the keys become columns, with repeats added up and the heavier direction kept. `arc_starts` then
+// counts the distinct directed edges, among which `lighter` marks those that lost to their reverse.
+void merge_arcs(Span<i64> arc_starts, Span<std::uint32_t> keys, Span<double> weights, Span<i64> indptr,
+                Span<bool> lighter) {
+    const i64 n = arc_starts.size - 1;
+    require(n >= 0 && arc_starts[0] == 0 && arc_starts[n] == keys.size && indptr.holds(n + 1) &&
+            std::is_sorted(arc_starts.data, arc_starts.data + n + 1) && weights.absent_or(keys.size) &&
+            lighter.holds(weights.size));
+    i64 arcs = 0, entries = 0;
+    indptr[0] = 0;
+    for (i64 row = 0, e = 0; row < n; ++row) {
+        const i64 end = arc_starts[row + 1], first_entry = entries;
+        while (e < end) {
+            const std::uint32_t key = keys[e];
+            double weight = 0;
+            for (; e < end && keys[e] == key; ++e) weight += weights.data ? weights[e] : 0.0;
+            if (entries == first_entry || keys[entries - 1] != key >> 1) {
+                if (weights.data) weights[entries] = weight;
+                keys[entries++] = key >> 1;
+            } else if (weights.data && weight != weights[entries - 1]) {
+                lighter[weight < weights[entries - 1] ? arcs : arcs - 1] = true;
+                weights[entries - 1] = std::max(weight, weights[entries - 1]);
+            }
+            ++arcs;
+        }
+        arc_starts[row + 1] = arcs, indptr[row + 1] = entries;
+    }
+}

@@ -5,17 +5,28 @@
 #include <numeric>
 #include <vector>
 
-#include "../backends/simd.hpp"
+#include "bisection.hpp"
 
 using Vector = std::vector<double>;
 
-// Householder's reduction and implicit QL. The rotations are kept, and applied to the wanted vectors alone,
-// which are therefore orthogonal however often an eigenvalue is repeated.
+// Householder's reduction, and then bisection for a few pairs, or else implicit QL.
 class DenseSolver {
 public:
     // Destroys the n x n matrix. The vectors are the columns of an n x count array.
     bool solve(double* matrix, int n, int count, double* values, double* vectors) {
         reduce(matrix, n);
+        const bool few = count <= TopOfTridiagonal::LANES && n > TopOfTridiagonal::LANES + 4;
+        if (!(few && top_.solve(diagonal_.data(), beside_.data(), n, count, values, vectors)) &&
+            !by_ql(n, count, values, vectors))
+            return false;
+        for (int row = n - 3; row >= 0; --row) reflect(matrix + row * n, row + 1, n, count, vectors);
+        return true;
+    }
+
+private:
+    // The rotations are kept, and applied to the wanted vectors alone, which are therefore orthogonal however
+    // close their eigenvalues are.
+    bool by_ql(int n, int count, double* values, double* vectors) {
         if (!diagonalize(n)) return false;
         order_.resize(n);
         std::iota(order_.begin(), order_.end(), 0);
@@ -31,11 +42,9 @@ public:
                 upper[k] = c * first + s * second, lower[k] = c * second - s * first;
             });
         }
-        for (int row = n - 3; row >= 0; --row) reflect(matrix + row * n, row + 1, n, count, vectors);
         return true;
     }
 
-private:
     struct Turn {
         double cosine, sine;
         int row;
@@ -123,4 +132,5 @@ private:
     Vector diagonal_, beside_, work_;
     std::vector<int> order_;
     std::vector<Turn> turns_;
+    TopOfTridiagonal top_;
 };

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from pytest import approx
 
@@ -11,6 +12,7 @@ from gpuspec.backends.cpu import layout
 from gpuspec.backends.types import Band, Csr, Formula, Matrix, MoveRules, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.cuts.side_moves import move_nodes
+from gpuspec.graph.cleaning import merged
 from gpuspec.graph.components import component_roots, hops
 from gpuspec.graph.numbering import renumbered_for_cache
 from gpuspec.graph.statistics import mean_clustering
@@ -115,17 +117,22 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
 @pytest.mark.parametrize(
     ("n", "m"), [(1, 1), (5, 3), (7, 500), (512, 4000), (5000, 300_000), (2**22 + 1, 9000)]
 )
-def test_sorted_arcs_against_lexsort(n, m, weighted):
+def test_merged_edges_against_scipy(n, m, weighted):
     rng = np.random.default_rng(n)
     sources, targets = n - 1 - (n * rng.random((2, m)) ** 4).astype(np.int64)  # with hubs and repeats
-    weights = rng.random(m)
-    rows, keys = np.concatenate([sources, targets]), np.concatenate([2 * targets, 2 * sources + 1])
-    order = np.lexsort((keys, rows))
-    for backend in (core_backend(), reference_backend()):
-        found = backend.sorted_arcs(n, sources, targets, weights if weighted else None)
-        assert (found[0] == np.searchsorted(rows[order], np.arange(n + 1))).all()
-        assert (found[1] == keys[order]).all()
-        assert (found[2] == np.tile(weights, 2)[order]).all() if weighted else found[2] is None
+    sources, targets = sources[sources != targets], targets[sources != targets]
+    weights = rng.integers(2, 5, len(sources)).astype(float)
+    arcs = sp.csr_array((weights, (sources, targets)), shape=(n, n))
+    right = arcs.maximum(arcs.T)
+    for backend in (core_backend(), reference_backend())[: 1 + bool(len(sources))]:
+        a, arc_starts, lighter = merged(backend, n, sources, targets, weights if weighted else None)
+        assert np.array_equal(a.indptr, right.indptr) and np.array_equal(a.indices, right.indices)
+        assert np.array_equal(arc_starts, arcs.indptr + arcs.T.tocsr().indptr)
+        if weighted and lighter is not None and len(sources):
+            assert (
+                np.array_equal(a.data, right.data)
+                and lighter.sum() == 2 * (right > arcs).multiply(arcs).count_nonzero()
+            )
 
 
 @pytest.mark.parametrize("n", [5, 1000, 100_001])

@@ -38,6 +38,7 @@ static void** arguments;
 static char** ranges;
 static int range_count;
 static const char* fault;
+static long long accesses, busiest;  // to the arguments: by this block, and by the block that made most
 static char* dynamic_shared;  // the first of the ranges
 
 UNCHECKED __attribute__((noipa)) static void jump(void** context) { __builtin_longjmp(context, 1); }
@@ -57,7 +58,7 @@ UNCHECKED static void fail(const char* why) {
 UNCHECKED static inline void check(char* address, size_t size) {
     if (address >= __ehdr_start && address < _end) return;
     for (int i = 0; i < range_count; ++i)
-        if (address >= ranges[2 * i] && address + size <= ranges[2 * i + 1]) return;
+        if (address >= ranges[2 * i] && address + size <= ranges[2 * i + 1]) return (void)++accesses;
     fail("access out of bounds");
 }
 
@@ -174,13 +175,17 @@ UNCHECKED static const char* launch(void (*kernel)(void**), unsigned blocks, uns
         for (int thread = 0; thread < THREADS; ++thread) create(thread);
     body = kernel, arguments = values, ranges = bounds, range_count = count, seed = shuffle_seed, fault = nullptr;
     gridDim.x = blocks, blockDim.x = threads;
+    busiest = 0;
     for (unsigned i = 0; i < blocks && !fault; ++i) {
-        blockIdx.x = order[i];
+        blockIdx.x = order[i], accesses = 0;
         run_block();
+        if (accesses > busiest) busiest = accesses;
     }
     return fault;
 }
 }  // namespace emulator
+
+extern "C" UNCHECKED long long busiest_block() { return emulator::busiest; }
 
 #define EXPORT(kernel)                                                                                         \
     UNCHECKED static void body_##kernel(void** values) { emulator::call(kernel, values); }                     \

@@ -52,9 +52,12 @@ class Kernel:
         self.name, self.launch = name, getattr(compiled(source), f"launch_{name}")
         describe = getattr(compiled(source), f"signature_{name}")
         describe.restype = self.launch.restype = ctypes.c_char_p
+        self.busiest = compiled(source).busiest_block
+        self.busiest.restype = ctypes.c_longlong
         self.signature = describe().decode().split()
 
     def __call__(self, grid, block, arguments, shared_mem=0):
+        """Returns the most accesses to the arguments that one block made."""
         assert block in [(32,), (64,), (128,), (256,)] and len(grid) == 1 and 0 < grid[0] < 2**31, (
             grid,
             block,
@@ -86,3 +89,4 @@ class Kernel:
         )
         if fault:
             raise KernelFault(f"{self.name}: {fault.decode()}")
+        return self.busiest()

@@ -6,12 +6,15 @@ arrays refuse to mix with NumPy's, `empty` is full of junk, and `traffic` counts
 
 import operator
 import sys
+import weakref
 from collections import Counter
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import scipy.sparse
+
+from gpuspec.backends.cuda import launch
 
 from . import emulator
 
@@ -70,8 +73,46 @@ traffic = Counter()
 #: Each array operation with its dtypes. CuPy compiles most of them on first use.
 pairings = set()
 WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
-# Set by tests: "memory" (bytes that a new array may have), "source", "driver".
+#: The source of each module that was compiled, and the most accesses that one block of each kernel made.
+modules, busiest = [], Counter()
+#: Set by tests: "memory" (bytes that a new array may have), "capacity" (of the device), "source", "driver",
+#: "full" (no context can be made), "eigh" (dimensions at which it fails), and "terms" (see `matmul`).
 faults = {}
+#: "held" and "peak" bytes of the arrays that operations have made.
+memory = Counter()
+_tracked = set()
+_current = [0]  # a stack of devices
+_TALL = 2000
+
+
+class Device:
+    def __init__(self, number):
+        self.id = number
+
+    def __enter__(self):
+        _current.append(self.id)
+
+    def __exit__(self, *error):
+        _current.pop()
+
+
+def _release(key, size):
+    _tracked.discard(key)
+    memory["held"] -= size
+
+
+def track(array):
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    if array.nbytes > 1024 and id(array) not in _tracked:
+        _tracked.add(id(array))
+        weakref.finalize(array, _release, id(array), array.nbytes)
+        memory["held"] += array.nbytes
+        memory["peak"] = max(memory["peak"], memory["held"])
+
+
+def free_bytes():
+    return faults.get("capacity", 2**34) - memory["held"]
 
 
 class OutOfMemoryError(MemoryError):
@@ -85,6 +126,8 @@ class CUDARuntimeError(RuntimeError):
 def inside(value, lists=False):
     """The NumPy value behind an argument, which must not be a host array."""
     if isinstance(value, ndarray | Sparse):
+        if value._device.id != _current[-1]:
+            raise ValueError("The device where the array resides is different from the current device")
         return value._value
     if isinstance(value, tuple) or (lists and isinstance(value, list)):
         return type(value)(map(inside, value))
@@ -97,16 +140,34 @@ def outside(value):
     if isinstance(value, np.ndarray | np.generic):
         if value.nbytes > faults.get("memory", np.inf):
             raise OutOfMemoryError(f"Out of memory allocating {value.nbytes:,} bytes")
-        return ndarray(np.asarray(value))
+        track(value := np.asarray(value))
+        return ndarray(value)
     if isinstance(value, tuple):
         return tuple(map(outside, value))
     return Sparse(value) if scipy.sparse.issparse(value) else value
 
 
+def is_slicing(key):
+    parts = key if isinstance(key, tuple) else (key,)
+    return not any(isinstance(part, ndarray | np.ndarray | list) for part in parts)
+
+
+def check_reduction(name, array, options):
+    """Along any axis but the last, CuPy misses CUB, and may reduce in a single thread block."""
+    if name not in ("concatenate", "stack") and (axis := options.get("axis")) is not None:
+        assert axis in (-1, array.ndim - 1) or array.shape[axis] <= _TALL, f"{name} down a tall array"
+
+
 def on_device(function, keywords=(), name=""):
     def call(*arguments, **options):
         assert set(options) <= set(keywords), f"{name}: {list(options)}"
+        if faults.get("full"):
+            raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
+        if name == "getitem" and is_slicing(arguments[1]):  # a view needs no device
+            return ndarray(np.asarray(arguments[0]._value[arguments[1]]), arguments[0].device)
+        arguments = (list(arguments[0]), *arguments[1:]) if name in ("concatenate", "stack") else arguments
         values = [inside(value, lists=name in ("concatenate", "stack")) for value in arguments]
+        check_reduction(name, getattr(function, "__self__", values[0] if values else None), options)
         arrays = [isinstance(value, np.ndarray | list) for value in values]
         if name in FUNCTIONS and name not in CREATORS:
             # With no array among them, CuPy's choice of type for Python scalars is not NumPy's.
@@ -131,6 +192,8 @@ def count(name, values, result, owner):
     traffic["operations"] += not is_view
     if not is_view and name not in ("empty", "zeros", "ndarray.copy"):  # which need no kernel of their own
         pairings.add((name, *(getattr(value, "dtype", None) for value in (*arrays, result))))
+    if name == "argsort":  # Thrust's copy of the keys, and its room for merging both arrays
+        memory["peak"] = max(memory["peak"], memory["held"] + 2 * (values[0].nbytes + result.nbytes))
     traffic["waits"] += WAITING.get(name, 0) + masked
 
 
@@ -138,11 +201,20 @@ class ndarray:
     __module__ = "cupy"
     __array_ufunc__ = None
     __hash__ = None
-    device = SimpleNamespace(id=0)
 
-    def __init__(self, value):
+    def __init__(self, value, device=None):
         assert value.dtype.kind in "biufc", value.dtype
-        self._value = value
+        self._value, self._device = value, device or Device(_current[-1])
+
+    @property
+    def device(self):
+        return self._device
+
+    def __dlpack__(self):
+        return self
+
+    def __dlpack_device__(self):
+        return 2, self.device.id
 
     def __array__(self, *arguments, **options):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Please use `.get()`")
@@ -151,9 +223,10 @@ class ndarray:
         if name in ("shape", "dtype", "ndim", "size", "flags"):
             return getattr(self._value, name)
         if name == "T":
-            return ndarray(self._value.T)
+            return ndarray(self._value.T, self.device)
         if name not in METHODS:
             raise AttributeError(name)
+        inside(self)
         return on_device(getattr(self._value, name), METHODS[name], f"ndarray.{name}")
 
     def __len__(self):
@@ -203,31 +276,47 @@ for name in [
         )
 
 
+def matmul(a, b):
+    """Beyond so many scalar products, cuSPARSE runs out of room or returns zeros. See faults["terms"]."""
+    most, raises = faults.get("terms", (np.inf, False))
+    terms = np.diff(b.tocsr().indptr)[a.tocsr().indices].sum()
+    traffic["most terms"] = max(traffic["most terms"], terms)
+    if terms > most and raises:
+        raise CUDARuntimeError("CUSPARSE_STATUS_INSUFFICIENT_RESOURCES")
+    return (a @ b) * float(terms <= most)
+
+
 class Sparse:
     __module__ = "cupyx.scipy.sparse"
 
     def __init__(self, value):
         assert value.dtype.kind in "bfc", "CuPy's sparse matrices hold no integers"
-        self._value = value
+        self._value, self._device = value, Device(_current[-1])
 
     def __getattr__(self, name):
         if name not in SPARSE_METHODS + SPARSE_FIELDS:
             raise AttributeError(name)
         value = getattr(self._value, name)
+        if name == "T":
+            inside(self)
         if isinstance(value, np.ndarray):  # held already, so it needs no memory
-            return ndarray(value)
+            return ndarray(value, self._device)
+        if name in SPARSE_METHODS:
+            inside(self)
         return on_device(value) if name in SPARSE_METHODS else outside(value)
 
     def get(self):
         traffic["down"] += 2 * self.nnz
         return self._value.copy()
 
-    __sub__, __matmul__ = on_device(operator.sub), on_device(operator.matmul)
+    __sub__, __matmul__ = on_device(operator.sub), on_device(matmul)
 
 
 def asarray(value):
     if isinstance(value, ndarray):
-        return value
+        return value if value.device.id == _current[-1] else outside(value._value.copy())
+    if faults.get("full"):
+        raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
     traffic["up"] += np.size(value)
     return outside(np.array(value))
 
@@ -246,6 +335,8 @@ def eigh(a):
     if not np.isfinite(a).all():
         return np.full(a.shape[:-1], np.nan), np.full(a.shape, np.nan, order="F")
     values, vectors = np.linalg.eigh(a)
+    if a.ndim in faults.get("eigh", ()):  # Jacobi's sweeps ran out: the vectors are orthonormal, but wrong
+        values, vectors = np.linalg.eigh(a + 1e-6 * np.diag(np.arange(a.shape[-1]) % 3))
     return values, np.asfortranarray(vectors)
 
 
@@ -266,17 +357,21 @@ ndarray.__setitem__ = on_device(setitem, name="setitem")
 
 
 class RawModule:
+    """The emulator compiles all modules as one, which is faster."""
+
     def __init__(self, *, code, options):
-        self.code = faults.get("source", str)(code)
+        self.code, self.whole = code, faults.get("source", str)(launch.source())
+        modules.append(code)
 
     def get_function(self, name):
-        kernel = emulator.Kernel(self.code, name)
+        assert f" {name}(" in self.code
+        kernel = emulator.Kernel(self.whole, name)
 
-        def launch(grid, block, arguments, *, shared_mem=0):
+        def run(grid, block, arguments, *, shared_mem=0):
             traffic.update(launches=1, operations=1, products=int(name.endswith("product")))
-            kernel(grid, block, inside(arguments), shared_mem)
+            busiest[name] = max(busiest[name], kernel(grid, block, inside(arguments), shared_mem))
 
-        return launch
+        return run
 
 
 def device_count():
@@ -287,10 +382,17 @@ def device_count():
 
 RUNTIME = {
     "getDeviceCount": device_count,
-    "getDevice": lambda: 0,
-    "getDeviceProperties": lambda device: {"name": b"emulator", "major": 0, "minor": 0},
-    "memGetInfo": lambda: (2**30, 2**30),
+    "getDevice": lambda: _current[-1],
+    "getDeviceProperties": lambda device: {
+        "name": b"emulator",
+        "major": 0,
+        "minor": 0,
+        "memoryClockRate": 1000,
+        "memoryBusWidth": 256,
+    },
+    "memGetInfo": lambda: (free_bytes(), faults.get("capacity", 2**34)),
     "driverGetVersion": lambda: 0,
+    "deviceSynchronize": lambda: None,
 }
 
 
@@ -310,9 +412,10 @@ def install(monkeypatch):
         setattr(cupy.linalg if "." in name else cupy, name.rpartition(".")[2], function)
     cupy.maximum.at = on_device(maximum_at)
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
+    cupy.cuda.Device, cupy.from_dlpack = Device, lambda tensor: tensor.__dlpack__()
+    cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
-    traffic.clear()
-    pairings.clear()
-    faults.clear()
+    for record in (traffic, pairings, faults, modules, busiest):
+        record.clear()
     return cupy

@@ -65,3 +65,11 @@ def test_the_budget_for_many_groups_does_not_grow_with_k(emulated):
         )
         assert gpuspec.nmi(result.labels, truth) > 0.95
         assert number == 0 or (operations <= 1500 and waits <= 170)
+
+
+@pytest.mark.parametrize("operator", ["normalized", "laplacian"])
+def test_lobpcg_and_multigrid(emulated, shared, operator):
+    graph = public(shared, "power.graph")
+    cut, operations, waits, _ = counted(operator, lambda: gpuspec.bisect(graph, operator, backend="cuda"))
+    assert cut.solver == "multigrid" and cut.quality == approx(gpuspec.bisect(graph, operator).quality)
+    assert operations <= 1150 and waits <= 85 and len(standin.pairings) < 20

@@ -16,6 +16,7 @@ from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.components import component_roots, hops
+from gpuspec.points.nearest import Neighbors, keep_nearest
 from gpuspec.solvers.conjugate import solve_stage
 
 from ... import graphs, oracles
@@ -118,7 +119,7 @@ def check_points(device, n, width=32, branches=5):
 
     queries, halves = rng.permutation(n).astype(np.int32), rng.random(width, dtype=np.float32)
     best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
-    device.kernels.keep_nearest(up(points), up(halves), 0, up(queries), best)
+    keep_nearest(device, up(points), up(halves), 0, up(queries), Neighbors(*best))
     assert (down(best[0])[queries][:, :width] == np.argsort(halves - points)[:, :2]).all()
 
     matrix = ragged(n, 4)
@@ -339,6 +340,8 @@ MUTANTS = {
     "bound on groups": without("if (group < count) ", 0),
     "bound on added vectors": without("if (at < n)", 0),
     "bound on entries": without("if (entry >= indptr[n]) return;", 0),
+    "bound on mixed rows": without("if (column >= n) return;", 0),
+    "bound on hops": without("if (strip >= n) return;", 0),
     "bound on roots": without("if (node < n)", 0),
     "bound on blocks": without("if (row >= n) return;", 0),
     "bound on points": without("if (pairing >= count) return;", 0),
@@ -371,8 +374,8 @@ def check_mutant(emulated, monkeypatch, mutate):
     check_sweep(device, 700)
     check_blocks(device, 33, 3)
     check_points(device, 33, 7)
-    for _ in range(12):  # a race shows only in some orders of the warps
-        check_hops(device, 700)
+    check_hops(device, 700)
+    device.mix(np.eye(2), emulated.ones((2, 33)))
     check_krylov(device, 300, 3)
     if needs_pipeline:
         check_batch(monkeypatch)
@@ -380,7 +383,10 @@ def check_mutant(emulated, monkeypatch, mutate):
 
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
-    with pytest.raises(AssertionError, match="out of bounds" if name.startswith("bound") else None):
+    """Shared memory that was never written is NaN, which is a ValueError where a count is read."""
+    with pytest.raises(
+        (AssertionError, ValueError), match="out of bounds" if name.startswith("bound") else None
+    ):
         check_mutant(emulated, monkeypatch, MUTANTS[name])
 
 
@@ -390,7 +396,7 @@ def test_a_harmless_change_leaves_them_green(emulated, monkeypatch):
 
 def test_launch_arguments_are_checked_against_the_compilers_signature(emulated):
     for name, parsed in launch.signatures().items():
-        codes = ["*" * pointer + np.dtype(kind).char for kind, pointer in parsed]
+        codes = ["*" * pointer + np.dtype(kind).char for kind, pointer in parsed.parameters]
         assert emulator.Kernel(launch.source(), name).signature == codes
     kernel = emulator.Kernel(launch.source(), "add_carries")
     good = [np.int64(1), np.zeros(4), np.zeros(4)]

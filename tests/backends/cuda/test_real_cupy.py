@@ -4,6 +4,10 @@ import ast
 import inspect
 import operator
 import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -23,27 +27,64 @@ def real():
     return cupy
 
 
+def options_that_cupy_passes(real, monkeypatch, architecture):
+    """They are caught on their way from CuPy's compiler module to NVRTC."""
+    compiler, caught = real.cuda.compiler, []
+
+    class Caught(Exception):
+        pass
+
+    def catch(program, options=(), log_stream=None):
+        caught.extend(options)
+        raise Caught
+
+    with monkeypatch.context() as patch, pytest.raises(Caught):
+        patch.setattr(compiler, "_get_arch_for_options_for_nvrtc", lambda arch: (f"-arch=sm_{arch}", "cubin"))
+        patch.setattr(compiler, "_preprocess", lambda *arguments: "")
+        patch.setattr(compiler, "_empty_file_preprocess_cache", {})
+        patch.setattr(compiler._NVRTCProgram, "compile", catch)
+        compiler._compile_with_cache_cuda("", launch.OPTIONS, str(architecture), cache_in_memory=True)
+    return [option for option in caught if option != "--pch"]  # which would write files here
+
+
 @pytest.mark.parametrize("architecture", [75, 80, 90, 120])
-def test_nvrtc_compiles_every_kernel_without_spills(real, architecture):
-    nvrtc = real.cuda.nvrtc
-    program = nvrtc.createProgram(launch.source(), "gpuspec.cu", [], [])
-    try:
-        # RawModule adds -ftz=true, which concerns float32 alone. The last option only asks for the report.
-        nvrtc.compileProgram(
-            program,
-            [*launch.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--no-cache", "--ptxas-options=-v"],
-        )
-    except nvrtc.NVRTCError:
-        pytest.fail(nvrtc.getProgramLog(program))
-    log, cubin, ptx = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program), nvrtc.getPTX(program).decode()
-    nvrtc.destroyProgram(program)
+def test_nvrtc_compiles_every_kernel_without_spills(real, monkeypatch, architecture):
+    nvrtc, options = real.cuda.nvrtc, options_that_cupy_passes(real, monkeypatch, architecture)
+    assert {"--device-as-default-execution-space", f"-arch=sm_{architecture}"} <= set(options)
+    log = ptx = ""
+    for module in launch.modules():
+        program = nvrtc.createProgram(launch.source(module), f"{module}.cu", [], [])
+        try:
+            nvrtc.compileProgram(program, [*options, "--no-cache", "--ptxas-options=-v"])  # for the report
+        except nvrtc.NVRTCError:
+            pytest.fail(nvrtc.getProgramLog(program))
+        assert nvrtc.getCUBIN(program)[:4] == b"\x7fELF"
+        log, ptx = log + nvrtc.getProgramLog(program), ptx + nvrtc.getPTX(program).decode()
+        nvrtc.destroyProgram(program)
     spills = re.findall(
         r"properties for (\w+)\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads", log, re.S
     )
-    assert set(launch.signatures()) <= {name for name, *_ in spills} and cubin[:4] == b"\x7fELF"
+    assert set(launch.signatures()) <= {name for name, *_ in spills}
     assert all(stores == loads == "0" for _, stores, loads in spills) and "warning" not in log, log
     assert "atom." in ptx or "red." in ptx
     assert not re.search(r"\b(atom|red)\.\S*\.f(32|64)", ptx)
+
+
+def test_nvcc_compiles_every_module(tmp_path):
+    """It is stricter than NVRTC about host functions. The package nvidia-cuda-nvcc provides it."""
+    packaged = [path for folder in sys.path for path in Path(folder).glob("nvidia/*/bin/nvcc")]
+    if not (nvcc := packaged[0] if packaged else shutil.which("nvcc")):
+        missing_tool("needs nvcc")
+    command = [
+        nvcc,
+        *launch.OPTIONS,
+        "-arch=sm_90",
+        "-ptx",
+        "-Werror=all-warnings",
+        *launch.modules().values(),
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def accepts(function, keyword):

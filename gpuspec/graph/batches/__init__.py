@@ -1,0 +1,1 @@
+"""Many small graphs at once: from the forms in which callers hold them to one clean matrix."""

@@ -1,0 +1,150 @@
+"""What a run does with each graph: bisect, cluster or embed it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+from ..errors import InputError, check_choice
+from ..graph import Graph
+from ..graph.batches.candidates import Candidate
+from ..graph.placed import on_backend
+from ..io.labels import encode_label_file
+from ..io.vectors import encode_vector_file
+from ..partition.k_groups.clustering import cluster_graph
+from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
+from ..partition.k_groups.tapering import taper_size
+from ..partition.two_groups.bisection import bisect_graph
+from ..partition.two_groups.options import Options
+from ..partition.two_groups.small import cut_small
+from ..results import Cut, Partition
+from ..solvers.thresholds import THRESHOLDS
+from ..spectrum.conventions import Wanted
+from ..spectrum.embedding import embed_placed
+from ..tracing import announce, is_watched
+
+_PER_VECTOR = 130  # bytes for each node and eigenvector
+
+
+class Solved(NamedTuple):
+    facts: dict[str, Any]  # for the summary
+    notes: tuple[str, ...]
+    file: bytes
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """`options` has the checked arguments of the function, with any operator."""
+
+    options: Any
+    operator: ClassVar[str]  # the default
+    defaults: ClassVar[dict[str, Any]]
+    columns: ClassVar[tuple[str, ...]]  # of the summary, between the graph's size and the backend
+    product: ClassVar[str] = "labels"  # the folder of its files, and their column
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self.options).items() if key in self.defaults}
+
+    def with_operator(self, operator: str) -> Any:
+        return replace(self.options, operator=operator)
+
+    def bytes_per_node(self) -> int:
+        """Of peak memory."""
+        return 300
+
+    def side_by_side(self, graphs: list[Graph], operator: str, backend: str) -> list[Any]:
+        """For each small graph, what `solve` may start from."""
+        return [None] * len(graphs)
+
+    @abstractmethod
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved: ...
+
+
+def _labelled(result: Partition, format: str, **facts: Any) -> Solved:
+    facts |= {key: getattr(result, key) for key in ("measure", "quality", "left_out", "backend")}
+    return Solved(facts, result.notes, encode_label_file(result.nodes, result.labels, format))
+
+
+class Bisect(Method):
+    operator = "replicator"
+    defaults = {key: value for key, value in asdict(Options()).items() if key != "operator"}
+    columns = ("measure", "quality", "lower_bound", "size_0", "size_1", "left_out")
+
+    def side_by_side(self, graphs: list[Graph], operator: str, backend: str) -> list[Any]:
+        candidates = [Candidate.of_csr(graph.csr, graph._nodes) for graph in graphs]
+        return cut_small(candidates, self.with_operator(operator), backend)
+
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
+        if not isinstance(cut := found, Cut):
+            cut = bisect_graph(graph, self.with_operator(operator), backend)
+        elif is_watched():
+            announce(cut.trace)
+        return _labelled(cut, format, lower_bound=cut.lower_bound, size_0=cut.sizes[0], size_1=cut.sizes[1])
+
+
+class Cluster(Method):
+    operator = DEFAULT_OPERATOR
+    defaults = {
+        "k": "auto",
+        "method": "tapered",
+        "components": "auto",
+        "seed": 0,
+        "n_init": 10,
+        "refine": False,
+        "min_k": 1,
+        "max_k": None,
+    }
+    columns = ("measure", "quality", "k", "k_is_clear", "smallest", "largest", "left_out")
+
+    def bytes_per_node(self) -> int:
+        k, few = self.options.k or THRESHOLDS.few_groups, THRESHOLDS.few_groups
+        vectors = (
+            taper_size(min(k, few))
+            if self.options.method == "tapered"
+            else k * (self.options.method == "kmeans")
+        )
+        return 300 + _PER_VECTOR * vectors
+
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
+        result = cluster_graph(graph, self.with_operator(operator), backend)
+        clear, sizes = "" if result.evidence is None else str(result.evidence.clear).lower(), result.sizes
+        return _labelled(
+            result, format, k=result.k, k_is_clear=clear, smallest=min(sizes), largest=max(sizes)
+        )
+
+
+class Embed(Method):
+    operator = "replicator"
+    defaults = {"k": 2, "components": "auto", "seed": 0, "drop_first": False, "pad": False}
+    columns = ("eigenvalues",)
+    product = "vectors"
+
+    def bytes_per_node(self) -> int:
+        return 300 + _PER_VECTOR * self.options.count
+
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
+        wanted = self.with_operator(operator)
+        (vectors, values), where = on_backend(
+            graph,
+            backend,
+            lambda g: (embed_placed(g, wanted), g.backend.name),
+            1 if wanted.pad else 2,
+            "groups",
+        )
+        facts = {"eigenvalues": " ".join(f"{value:.10g}" for value in values), "backend": where}
+        return Solved(facts, (), encode_vector_file(graph.nodes, vectors, values, format))
+
+
+METHODS: dict[str, type[Method]] = {"bisect": Bisect, "cluster": Cluster, "embed": Embed}
+
+
+def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> Method:
+    """It checks the options with every operator, so that a bad one stops the run before any file is read."""
+    check_choice("task", task, METHODS)
+    kind = METHODS[task]
+    if unknown := set(given) - set(kind.defaults):
+        raise InputError(
+            f"batch takes `operators` and the options of read_graph and {task} (got {sorted(unknown)})"
+        )
+    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}[task]
+    return kind([make(operator=name, **kind.defaults | given) for name in operators][0])
