@@ -75,7 +75,7 @@ def run(args: Namespace) -> None:
             cells = (cell(run, own.value) for run in found.values())
             row([name, f"{own.value or 0:.7g}", cell(own, None), *cells, show_lead(own, found[fastest])])
             leads.append(lead(own, found[fastest]))
-            target(f"bisect, {operator}, {name}", leads[-1], 2)
+            target(f"bisect, {operator}, {name}", leads[-1], 2.5 if operator == "replicator" else 2)
             if name in ("mdual", "grid", "geometric") and "amg" in found and not found["amg"].failure:
                 target(
                     f"memory beside amg, {operator}, {name}", own.megabytes / found["amg"].megabytes, 1, True

@@ -1,6 +1,7 @@
-"""Positional encodings for many small graphs, from sparse matrices to arrays."""
+"""Positional encodings for many small graphs, in the forms in which they are held."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,19 @@ from scipy.sparse.linalg import eigsh
 import gpuspec
 
 from . import graphs
-from .harness import Prepared, in_turns, lead, show_lead
+from .harness import Prepared, in_turns, lead, measure, show_lead
 from .report import heading, row, target
 
-_K = 8
+_K, _MOLECULES = 8, 6000
+_AS_EDGE_INDEX = ("molecules", "trees")
 
 
 def _dense(a: Any) -> Any:
-    matrix = a.toarray()
+    if isinstance(a, np.ndarray):
+        matrix = np.zeros((a.max() + 1,) * 2)
+        matrix[a[0], a[1]] = 1
+    else:
+        matrix = a.toarray()
     scale = matrix.sum(axis=1) ** -0.5
     return np.linalg.eigh(scale[:, None] * matrix * scale)[1][:, : -_K - 1 : -1]
 
@@ -32,9 +38,84 @@ def _sparse(a: Any) -> Any:
 
 def timed(name: str, how: str) -> Prepared:
     batch = graphs.collection(name)
+    if name in _AS_EDGE_INDEX and how != "eigsh":
+        batch = [np.array(a.nonzero(), dtype=np.int64) for a in batch]
     if how == "gpuspec":
         return lambda: gpuspec.embed_many(batch, _K, "normalized", backend="cpu"), len
     return lambda: [(_dense if how == "eigh" else _sparse)(a) for a in batch], len
+
+
+def _matrix(ends: np.ndarray, dtype: Any = float, lone: int = 0) -> Any:
+    return sp.coo_array((np.ones(ends.shape[1], dtype), tuple(ends)), shape=(ends.max() + 1 + lone,) * 2)
+
+
+_FORMS: dict[str, Callable[[np.ndarray], Any]] = {
+    "clean CSR": lambda ends: _matrix(ends).tocsr(),
+    "`edge_index`": lambda ends: ends,
+    "COO": _matrix,
+    "integer weights": lambda ends: _matrix(ends, int).tocsr(),
+    "boolean weights": lambda ends: _matrix(ends, bool).tocsr(),
+    "one direction": lambda ends: _matrix(ends[:, ::2]).tocsr(),
+    "repeated edges": lambda ends: np.c_[ends, ends[:, :4]],
+    "a self-loop in each": lambda ends: _matrix(np.c_[ends, [0, 0]]).tocsr(),
+    "a lone node in each": lambda ends: _matrix(ends, lone=1).tocsr(),
+    "two fragments": lambda ends: np.c_[ends, ends.max() + np.array([[1, 2], [2, 1]])],
+}
+
+
+def in_form(form: str, function: str) -> Prepared:
+    batch = list(map(_FORMS[form], graphs.molecules(_MOLECULES)))
+    if function == "bisect_many":
+        return lambda: gpuspec.bisect_many(batch, backend="cpu"), len
+    return lambda: gpuspec.embed_many(batch, _K, "normalized", backend="cpu"), len
+
+
+def _forms() -> None:
+    functions, found = ("embed_many", "bisect_many"), {}
+    for function in functions:
+        found[function] = in_turns(*((in_form, form, function) for form in _FORMS), budget=0.5)
+    heading(f"{_MOLECULES:,} molecules, by their form", "form", *(f"`{name}`" for name in functions))
+    for number, form in enumerate(_FORMS):
+        row([form, *(runs[number].time() for runs in found.values())])
+        for function, runs in found.items():
+            target(
+                f"{function}, {form}, over clean CSR",
+                runs[number].seconds / runs[0].seconds,
+                1.5,
+                at_most=True,
+            )
+
+
+def for_pyg(how: str) -> Prepared:
+    import torch
+    from torch_geometric import data, transforms
+
+    made = [
+        data.Data(edge_index=torch.from_numpy(ends), num_nodes=int(ends.max()) + 1)
+        for ends in graphs.molecules(_MOLECULES)
+    ]
+    if how == "whole":
+        stored = data.InMemoryDataset()
+        stored.data, stored.slices = stored.collate(made)
+        return lambda: gpuspec.add_laplacian_eigenvector_pe(stored, _K, backend="cpu"), len
+    if how == "list":
+        return lambda: gpuspec.add_laplacian_eigenvector_pe(made, _K, backend="cpu"), len
+    transform = (gpuspec if how == "transform" else transforms).AddLaplacianEigenvectorPE(
+        _K, is_undirected=True
+    )
+    return lambda: list(map(transform, made)), len
+
+
+def _beside_pyg() -> None:
+    theirs = measure(for_pyg, "theirs", budget=3)
+    heading("The same beside PyTorch Geometric's transform", "call", "gpuspec", "PyTorch Geometric", "lead")
+    for name, how in (
+        ("an `InMemoryDataset` at once", "whole"),
+        ("a list at once", "list"),
+        ("graph by graph", "transform"),
+    ):
+        own = measure(for_pyg, how, budget=3)
+        row([name, own.time(), theirs.time(), show_lead(own, theirs)])
 
 
 def run(args: Namespace) -> None:
@@ -47,9 +128,11 @@ def run(args: Namespace) -> None:
         "loop of eigsh",
         "lead",
     )
-    for name in graphs.collections(args.graphs or ["reddit10k", "trees", "hubs"]):
+    for name in graphs.collections(args.graphs or ["reddit10k", "molecules", "trees", "hubs"]):
         own, *loops = in_turns(
             *((timed, name, how) for how in ("gpuspec", "eigh", "eigsh")), rounds=1, budget=2
         )
         row([name, f"{own.value:,}", *(run.time() for run in (own, *loops)), show_lead(own, min(loops))])
         target(f"embed_many on {name}", lead(own, min(loops)), 4)
+    _forms()
+    _beside_pyg()

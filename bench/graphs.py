@@ -82,7 +82,12 @@ SYNTHETIC: dict[str, Callable[[], gpuspec.Graph]] = {
     "grid": grid,
     "geometric": geometric,
 }
-_OTHERS = {"planted 1e8": lambda: planted(10**7), "16 groups": lambda: planted(10**5, 16, 0.2)}
+_OTHERS = {
+    "groups 1e7": lambda: planted(10**6, 100, 0.3),
+    "groups 1e8": lambda: planted(10**7, 100, 0.3),
+    "planted 1e8": lambda: planted(10**7),
+    "16 groups": lambda: planted(10**5, 16, 0.2),
+}
 
 
 def load(name: str) -> Any:
@@ -137,6 +142,8 @@ def collated(batch: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 def _collection(name: str) -> list[gpuspec.Graph]:
     if name == "reddit10k":
         return list(gpuspec.read_graphs(DATA / "graphs" / "reddit10k.json.gz").values())
+    if name == "molecules":
+        return [gpuspec.Graph(ends) for ends in molecules(6000)]
     if name == "LFR 2000":
         return [gpuspec.hierarchical_lfr(2000, seed=seed).graph for seed in range(50)]
     if (

@@ -261,7 +261,7 @@ class Descent(NamedTuple):
 
 
 class PipelineTask(NamedTuple):
-    """What the small-graph pipeline is asked to do. gpuspec/solvers/policy.py explains the last four."""
+    """What the small-graph pipeline is asked to do. gpuspec/solvers/policy.py explains the last five."""
 
     kind: Kind
     seed: int
@@ -270,6 +270,7 @@ class PipelineTask(NamedTuple):
     crowded: float
     heavy_step: int
     may_invert: bool
+    warm_nodes: int
 
 
 class StackLimits(NamedTuple):

@@ -219,7 +219,7 @@ def may_be_small(n: int, entries: int) -> bool:
 
 def pipeline_task(kind: Kind, seed: int, keeps_theta: bool) -> PipelineTask:
     limits = AT.pipeline_patience, AT.pipeline_crowded, AT.pipeline_heavy_step, AT.pipeline_inverts
-    return PipelineTask(kind, seed, keeps_theta, *limits)
+    return PipelineTask(kind, seed, keeps_theta, *limits, AT.warm_start_nodes)
 
 
 def stack_limits() -> StackLimits:

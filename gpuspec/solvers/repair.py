@@ -8,6 +8,8 @@ polynomial in M applied to a right-hand side that lives on the border of S. Its 
 keeps falling far below 1e-16, so one stage gains up to 130 orders of magnitude. Entries are stored as
 logarithms, and stages follow one another until none is left. For ψ the system has a negative
 eigenvalue when S holds θ's peak; a damped iteration diverges there, and a Krylov method does not.
+
+The compiled core first eliminates the nodes of hanging trees and chains, which solves them exactly.
 """
 
 from dataclasses import dataclass, replace
@@ -21,11 +23,12 @@ from ..errors import ConvergenceError
 from ..graph.components import hops as find_hops
 from ..progress import progress
 from ..tracing import step
-from .conjugate import STAGE_FLOOR, solve_stage
+from .conjugate import solve_stage
 from .problem import Eigenpair
 
 _STAGE_TOLERANCE = 1e-9  # of a node's own residual
 _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of the stage
+_LEAST_SETTLED = 1e-250
 _BAND_HOPS = 64
 _BAND_NODES = 4096
 _WHOLE_NODES = 30_000  # with more unknown entries, even the first stage works only on a band of them
@@ -212,7 +215,7 @@ def _stage(
 
     local = backend.apply(inner, run(lambda xp, y: xp.abs(y), y))
     backend.subtract(local, -1.0, reach)
-    floor = min(1e-3, max(STAGE_FLOOR, 1e-290 / unit))
+    floor = min(1e-3, max(_LEAST_SETTLED, 1e-290 / unit))
     settled, count, worst, at_rim, top = run(
         _settled, y, backend.apply(inner, y), b, local, rim, pair.value, floor
     )

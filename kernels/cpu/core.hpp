@@ -137,7 +137,8 @@ struct SmallGraph {
     i64 entries() const { return indices.size + long_indices.size; }
 };
 
-using PipelineLimits = std::tuple<int, double, i64, bool>;  // the fields of Limits in portable/pipeline.hpp
+using PipelineLimits =
+    std::tuple<int, double, i64, bool, int>;  // the fields of Limits in portable/pipeline.hpp
 
 void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits limits,
                    Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,

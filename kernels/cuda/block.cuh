@@ -59,7 +59,7 @@ struct Block {
     }
 
     // A bitonic network whose comparisons all rise, so that places past the end need not exist.
-    __device__ void sort(i64* keys, int n) const {
+    __device__ void sort(i64* keys, int n, int) const {
         ROLLED for (int width = 2; width < 2 * n; width *= 2) {
             ROLLED for (int step = width / 2; step > 0; step /= 2) {
                 const int flip = 2 * step == width ? width - 1 : step;

@@ -13,9 +13,10 @@ OUT_OF_LINE void multiply_in_block(const i64* indptr, const int* indices, const 
 }
 
 struct BlockRows {
-    static constexpr bool CAN_INVERT = false;
+    static constexpr bool ON_HOST = false;
     Csr csr;
 
+    __device__ bool try_reduction(const double*, const Stage&) const { return false; }
     __device__ void multiply(Block&, const double* x, double* y) const {
         multiply_in_block(csr.indptr, csr.indices, csr.data, csr.n, x, y);
     }
@@ -64,8 +65,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1)
         double* own_facts = facts + graph * FACT_COUNT;
         team.each(FACT_COUNT, [=](int k) { own_facts[k] = 0; });
         if (!admit(team, rows.csr, entries, labels + first)) continue;
-        bisect_small(team, rows, {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false}},
-                     space,
+        bisect_small(team, rows,
+                     {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false, 0}}, space,
                      {order + first, values + first, labels + first, log_theta ? log_theta + first : nullptr},
                      own_facts);
     }

@@ -1,8 +1,9 @@
 // The small-graph pipeline: theta, psi, the repair of their small entries, the order and the sweep, for one
 // clean connected graph and one team. gpuspec/partition/two_groups/small.py judges the facts that it leaves.
 //
-// `Rows` has the graph as `csr`, and multiply(team, x, y). If Rows::CAN_INVERT, it also has invert(steps),
-// which tries to factorise the graph's Laplacian in about the time of so many Lanczos steps, and `inverse`.
+// `Rows` has the graph as `csr`, multiply(team, x, y), and try_reduction(scale, stage), which may solve a
+// stage of the repair by a method of its own. If Rows::ON_HOST, it also has invert(steps), which tries to
+// factorise the graph's Laplacian in about the time of so many Lanczos steps, and `inverse`.
 #pragma once
 
 #include "repair.hpp"
@@ -36,6 +37,7 @@ struct Limits {
     double crowded;  // an eigenvalue this near its ceiling, as a share of the norm, converges slowly
     i64 heavy_step;  // with more work in a step, a slow problem is better left to multigrid
     bool may_invert;
+    int warm_nodes;  // from here psi starts from the second Ritz vector of theta's run
 };
 
 struct Task {
@@ -59,7 +61,7 @@ struct Pipeline {
     double ceiling = 0, size = 0;  // bounds on M's eigenvalues, and on their magnitude
     Eigenpair first = {}, second = {};
     int first_steps = 0, second_steps = 0;
-    bool inverted = false;
+    bool inverted = false, has_guess = false;
 
     PORTABLE i64 step_work() const { return rows.csr.entries() + 8LL * n; }
 
@@ -103,6 +105,11 @@ struct Pipeline {
 
     PORTABLE void seed(double* start) {
         team.each(n, [start, stream = task.stream](int i) { start[i] = noise(stream, i); });
+        // Theta's run missed the eigenvectors that break a symmetry, so some noise stays.
+        if (has_guess)
+            team.each(n, [start, guess = psi.value, share = 1e-3 / sqrt(n / 3.0)](int i) {
+                start[i] = guess[i] + share * start[i];
+            });
     }
 
     // Where the two eigenvalues are nearly equal, rounding has a say, and the caller must be told.
@@ -120,7 +127,7 @@ struct Pipeline {
             if (limit == affordable) return false;
             if (!crawling(run)) continue;
             if (step_work() > task.limits.heavy_step) return false;
-            if constexpr (Rows::CAN_INVERT) {
+            if constexpr (Rows::ON_HOST) {
                 const double steps_left = 15 * sqrt(size / fmax(ceiling - run.value, 1e-4 * size));
                 if (task.kind != REPLICATOR && task.limits.may_invert && rows.invert(steps_left))
                     return find_psi_by_inverse() && apart(1e-10);
@@ -133,6 +140,8 @@ struct Pipeline {
             first = pair;
             first_steps = run.steps;
             size = pair.value;
+            if constexpr (Rows::ON_HOST)
+                has_guess = n >= task.limits.warm_nodes && run.runner_up(team, psi.value);
             return true;
         }
         second = pair;
@@ -168,7 +177,7 @@ struct Pipeline {
             of_theta[i] = x[i] > 0 ? x[i] : 0.0;
             of_psi[i] = x[i] < fragile ? (entry > floor ? entry : floor) : infinity();
         });
-        const bool at_once = replicator && n >= 1000 && step_work() <= task.limits.heavy_step;
+        const bool at_once = replicator && n >= 1000;
         const bool repaired = team.both(at_once, [&](int k) {
             if (k == 0 && !replicator) return true;
             return repair(team, m, k ? second : first, size, k ? 1e-7 : 1e-9, k ? of_psi : of_theta,

@@ -3,7 +3,8 @@
 
 #include "lanczos.hpp"
 
-constexpr int MAX_STAGES = 64;  // each gains up to 130 orders of magnitude
+constexpr int MAX_STAGES = 64;  // each gains 130 orders of magnitude or more
+constexpr double LEAST_SETTLED = 1e-250;
 
 // Fills b and reach from the known entries next to open nodes, in units of 2^(the result).
 // The result is -infinity if those entries are all zero.
@@ -48,7 +49,7 @@ PORTABLE bool settle_largest(Team& team, const M& m, double value, const WideVec
     }
     const Stage s = {value,        b, reach, open, nullptr, space.work(4), space.work(5), space.work(6),
                      space.work(7)};
-    conjugate_gradients(team, m, s, scratch);
+    if (!m.a.try_reduction(m.scale, s)) conjugate_gradients(team, m, s, scratch);
 
     local_sizes(team, m, s, scratch);
     m.apply(team, s.y, s.r);
@@ -58,7 +59,7 @@ PORTABLE bool settle_largest(Team& team, const M& m, double value, const WideVec
     });
     const double top = team.largest(n, [=](int i) { return open[i] * s.q[i]; });
     if (!(worst <= 1e-8 * top)) return false;
-    const double least = fmin(fmax(1e12 * worst, STAGE_FLOOR), 0.1 * top);
+    const double least = fmin(fmax(1e12 * worst, LEAST_SETTLED), 0.1 * top);
     team.each(n, [=](int i) {
         if (open[i] > 0 && s.q[i] > least) {
             x.value[i] = s.y[i];

@@ -43,7 +43,7 @@ PORTABLE bool order_nodes(Team& team, int n, const WideVector theta, const WideV
         return false;
     const double sign = once(team, [=] { return keys[(int)leader]; }) > 0 ? -1.0 : 1.0;
     team.each(n, [=](int i) { order[i] = (i64)(sign * keys[i]) * (1 << NODE_BITS) + i; });
-    team.sort(order, n);
+    team.sort(order, n, NODE_BITS);
     team.each(n, [=](int i) { order[i] &= (1 << NODE_BITS) - 1; });
     return true;
 }

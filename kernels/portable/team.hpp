@@ -16,12 +16,22 @@
 
 #ifndef PORTABLE
 #include <math.h>
+#include <string.h>
 #define PORTABLE inline
 #define OUT_OF_LINE inline
 #define ROLLED
 typedef long long i64;
 typedef unsigned long long u64;
 inline double infinity() { return HUGE_VAL; }
+// As CUDA names them.
+inline double __longlong_as_double(i64 bits) {
+    double value;
+    return memcpy(&value, &bits, sizeof value), value;
+}
+inline i64 __double_as_longlong(double value) {
+    i64 bits;
+    return memcpy(&bits, &value, sizeof bits), bits;
+}
 #endif
 
 // A graph's rows. A null `data` means unit weights.
@@ -53,6 +63,8 @@ PORTABLE double dot(Team& team, int n, const double* x, const double* y) {
 
 // value * 2^power, for a whole power of any size.
 OUT_OF_LINE double shifted_far(double value, double power) {
+    if (fabs(power) <= 900)
+        return value * __longlong_as_double((1023 + (i64)power) << 52);  // as ldexp, faster
     return ldexp(value, (int)fmax(-2000.0, fmin(power, 900.0)));
 }
 

@@ -11,12 +11,14 @@ struct Wide {
 
 OUT_OF_LINE Wide widen(double value, double power) {
     if (value == 0) return {};
-    const int own = ilogb(value);
-    return {ldexp(value, -own), power + own};
+    const int stored = __double_as_longlong(value) >> 52 & 0x7ff, own = stored ? stored - 1023 : ilogb(value);
+    return {own < -900 ? ldexp(value, -own) : shifted(value, -own), power + own};
 }
 
 OUT_OF_LINE Wide operator+(Wide a, Wide b) {
-    const double top = fmax(a.power, b.power);
+    if (b.value == 0) return a;
+    if (a.value == 0) return b;
+    const double top = a.power > b.power ? a.power : b.power;
     return {shifted(a.value, a.power - top) + shifted(b.value, b.power - top), top};
 }
 

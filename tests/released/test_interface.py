@@ -77,11 +77,15 @@ def test_flags(command, released):
 @pytest.mark.parametrize(("command", "released"), released_items("commands"))
 def test_an_abbreviated_flag_keeps_its_meaning(command, released):
     """Among the flags of the latest release, that is."""
-    known = {flag for name, flags in released_items("commands") if name == command for flag in flags} | {
-        "--help"
-    }
-    parser = next(action for action in build_parser()._actions if action.choices).choices[command]
-    for flag in released:
+    known = {
+        flag
+        for name, flags in (item.values for item in released_items("commands"))
+        if name == command
+        for flag in flags
+    } | {"--help"}
+    parser = build_parser()
+    parser = next(action for action in parser._actions if action.choices).choices.get(command, parser)
+    for flag in (flag for flag in released if flag.startswith("--")):
         for start in (flag[:end] for end in range(3, len(flag))):
             if [other for other in known if other.startswith(start)] == [flag]:
                 assert [match[1] for match in parser._get_option_tuples(start)] == [flag]

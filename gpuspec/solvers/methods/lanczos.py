@@ -67,14 +67,15 @@ def lanczos(problem: Problem) -> Array:
             basis.append(v)
 
     problem.steps, stored = j, len(basis)
-    x = backend.combine(weights[:stored, 0], basis)
+    wanted = 2 if problem.known is None and j > 2 else 1  # the second is a start for the next eigenvector
+    vectors = [backend.combine(weights[:stored, column], basis) for column in range(wanted)]
     if j > stored:
         again = _steps(problem, basis[-1], basis[-2], betas[stored - 2])
         del basis
         for i, (v, _, _) in enumerate(islice(again, j - stored), stored):
-            backend.subtract(x, -float(weights[i, 0]), v)
+            for x, weight in zip(vectors, weights[i].tolist(), strict=False):
+                backend.subtract(x, -weight, v)
             if i % 64 == 0:
                 problem.report(j + i - stored, values[0], 0.0)
-    elif problem.known is None and j > 2:
-        problem.runner_up = backend.combine(weights[:, 1], basis)
-    return x
+    problem.runner_up = vectors[1] if wanted == 2 else None
+    return vectors[0]

@@ -1,6 +1,7 @@
 // Products, vectors and Krylov steps for large graphs.
 #include "../../portable/matrix.hpp"
 #include "../core.hpp"
+#include "../solvers/reduction.hpp"
 #include "teams.hpp"
 
 namespace {
@@ -51,7 +52,8 @@ void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles 
     const auto work = [&](int k) { return memory.data() + k * n; };
     Crew team;
     const Stage stage = {value, b.data, reach.data, nullptr, rim.data, y.data, work(0), work(1), work(2)};
-    conjugate_gradients(team, as_matrix(a, scale, {}, work(3)), stage, work(4));
+    const auto m = as_matrix(a, scale, {}, work(3));
+    if (!solve_reduced(a.csr, scale.data, stage)) conjugate_gradients(team, m, stage, work(4));
 }
 
 void fill_noise(u64 stream, Span<double> values) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "arrays.hpp"
 #include "pool.hpp"
 #include "simd.hpp"
 
@@ -38,7 +39,21 @@ struct Solo {
         return done[0] && done[1];
     }
 
-    static void sort(i64* keys, int n) { std::sort(keys, keys + n); }
+    // The keys of one graph's nodes, which come in the order of their lowest `sorted_bits`.
+    static void sort(i64* keys, int n, int sorted_bits) {
+        constexpr int BITS = 10, DIGITS = 1 << BITS;
+        if (n < DIGITS / 2) return std::sort(keys, keys + n);
+        const Buffer<i64> spare(n);
+        i64 *from = keys, *to = spare.data();
+        for (int low = sorted_bits; low < 64; low += BITS, std::swap(from, to)) {  // a radix sort
+            const auto digit = [=](i64 key) { return ((u64)key ^ 1ULL << 63) >> low & (DIGITS - 1); };
+            int places[DIGITS + 1] = {};
+            for (int i = 0; i < n; ++i) ++places[digit(from[i]) + 1];
+            for (int k = 0; k < DIGITS; ++k) places[k + 1] += places[k];
+            for (int i = 0; i < n; ++i) to[places[digit(from[i])]++] = from[i];
+        }
+        if (from != keys) std::copy_n(from, n, keys);
+    }
 };
 
 // The pool, for a large graph. The caller alone runs the code between the calls.

@@ -3,16 +3,21 @@
 #include "../backends/teams.hpp"
 #include "../core.hpp"
 #include "../solvers/elimination.hpp"
+#include "../solvers/reduction.hpp"
 
 namespace {
 
-constexpr i64 BASIS_DOUBLES = 3 << 20;
+constexpr int BASIS_DOUBLES = 3 << 20, LEAST_ROOM = 384;  // only the pages that are used cost anything
 
 struct HostRows : Rows {
-    static constexpr bool CAN_INVERT = true;
+    static constexpr bool ON_HOST = true;
     Elimination inverse;
 
     explicit HostRows(const Csr& a) : Rows(a, a.n) { slice(); }
+
+    bool try_reduction(const double* scale, const Stage& stage) const {
+        return solve_reduced(csr, scale, stage);
+    }
 
     // An update of an edge takes about as long as five entries of a product.
     bool invert(double steps) { return inverse.factorize(csr, steps * (csr.entries() + 8.0 * csr.n) / 5); }
@@ -46,7 +51,7 @@ public:
     }
 
     Workspace workspace(int n) {
-        const int stride = (n + 7) / 8 * 8, room = (int)std::min<i64>(MAX_STEPS, BASIS_DOUBLES / stride);
+        const int stride = (n + 7) / 8 * 8, room = std::clamp(BASIS_DOUBLES / stride, LEAST_ROOM, MAX_STEPS);
         const i64 near = (i64)NEAR_VECTORS * stride, size = near + 4 * MAX_STEPS + (i64)room * stride + 8;
         if (size > memory_.size()) memory_ = Buffer<double>(size);
         double* aligned = memory_.data() + -(std::uintptr_t)memory_.data() % 64 / sizeof(double);
@@ -83,8 +88,8 @@ private:
 void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits given,
                    Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,
                    Span<double> log_theta) {
-    const auto [patience, crowded, heavy_step, may_invert] = given;
-    const Limits limits = {patience, crowded, heavy_step, may_invert};
+    const auto [patience, crowded, heavy_step, may_invert, warm_nodes] = given;
+    const Limits limits = {patience, crowded, heavy_step, may_invert, warm_nodes};
     std::vector<i64> offsets = {0};
     for (const SmallGraph& g : graphs) offsets.push_back(offsets.back() + std::max<i64>(g.nodes(), 0));
     require(facts.holds(graphs.size() * FACT_COUNT) && order.holds(offsets.back()) &&

@@ -1,5 +1,6 @@
 """Each kernel of the compiled core beside the reference backend, or beside SciPy."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -245,3 +246,42 @@ def test_an_array_of_the_wrong_size_or_type_is_refused():
     for wrong in (np.ones(4, dtype=np.float32), np.ones(8)[::2], np.ones(4, dtype=">f8")):
         with pytest.raises(TypeError):
             core_backend().subtract(wrong, 1.0, np.ones(4))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stage_on_trees_chains_and_rings(seed):
+    """Entry by entry, against a sum of positive terms. The core eliminates most of these nodes."""
+    rng, n = np.random.default_rng(seed), 300
+    nodes = np.arange(1, n)
+    parents = np.where(rng.random(n - 1) < 0.1 * (seed % 4), rng.integers(0, nodes), nodes - 1)
+    ends = np.c_[[nodes, parents], rng.integers(0, n, (2, 5 * (seed % 3) ** 3))]
+    graph = gpuspec.Graph.from_edges(*ends, rng.random(ends.shape[1]) + 0.5)
+    scale, b = rng.random(n) + 1 if seed % 2 else np.ones(n), np.eye(n)[seed]
+    dense = scale[:, None] * graph.adjacency.toarray() * scale
+    value, right = 1.05 * np.linalg.eigvalsh(dense)[-1], np.zeros(n)
+    for _ in range(3000):
+        right = (b + dense @ right) / value
+    found = solve_stage(
+        core_backend(), Matrix(graph.csr, value, scale=scale if seed % 2 else None), value, b, b, None
+    )
+    assert_allclose(found[right > 1e-120], right[right > 1e-120], rtol=1e-8)
+
+
+@pytest.mark.parametrize("operator", ["normalized", "laplacian", "replicator"])
+def test_a_few_eigenpairs_of_graphs_with_repeated_and_close_eigenvalues(operator):
+    """Bisection takes over from QL above 16 nodes, for up to 12 pairs."""
+    made = [
+        nx.star_graph(20),
+        nx.cycle_graph(17),
+        nx.hypercube_graph(5),
+        nx.barbell_graph(9, 4),
+        nx.complete_graph(16),
+    ]
+    made += [nx.balanced_tree(3, 3), *(nx.random_labeled_tree(15 + seed, seed=seed) for seed in range(40))]
+    for k in (12, 13):
+        vectors, values = gpuspec.embed_many(made, k, operator, return_eigenvalues=True)
+        for graph, x, row in zip(made, vectors, values, strict=True):
+            matrix = gpuspec.operator_matrix(graph, operator).toarray()
+            assert_allclose(row, np.linalg.eigvalsh(matrix)[:k], atol=1e-11)
+            assert_allclose(matrix @ x, x * row, atol=1e-10)
+            assert_allclose(x.T @ x, np.eye(k), atol=1e-10)
