@@ -79,9 +79,7 @@ def _workbook(a: Any, rows: Rows) -> bytes:
 
 
 WRITERS: dict[str, Callable[[Any, Rows], bytes]] = {
-    "edgelist": _text(
-        "source,target,weight\n", "", "", "n{},n{},{}\n", "# no fast path takes a padded row\nn1,n2,1,\n"
-    ),
+    "edgelist": _text("source,target,weight\n", "", "", "n{},n{},{}\n", "# a padded row\nn1,n2,1,\n"),
     "adjlist": lambda a, rows: _lists([i, *others] for i, others in enumerate(_neighbours(a), 1)).encode(),
     "sif": _text("", "", "", "{} pp {}\n"),
     "dimacs": _text("p edge {} {}\n", "", "", "e {} {} {}\n"),

@@ -58,10 +58,10 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 
 
 #: For each command, the flags that came after others with the same first letters.
-_LATER_IN_ALL = "--verbose --bipartite --merge-names"
+_LATER_IN_ALL = "--verbose --bipartite --no-bipartite --merge-names --no-merge-names"
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
-    "embed": "--points --metric --standardize --plot --truth --truth-columns",
+    "embed": "--points --metric --standardize --names --neighbors --plot --truth --truth-columns",
     "batch": "--task --method --min-k --max-k --drop-first --pad",
 }
 
@@ -123,6 +123,20 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add(
         "--member",
         help="the file in an archive, sheet in a workbook, or graph in a collection (default: the only one)",
+    )
+    add(
+        "--bipartite",
+        action=argparse.BooleanOptionalAction,
+        help="whether the two columns are two kinds of node, such as users and films (default: no, with a "
+        "warning "
+        "if they seem to be)",
+    )
+    add(
+        "--merge-names",
+        action=argparse.BooleanOptionalAction,
+        help="whether names that differ only in case, spaces or Unicode form are one node (default: no, "
+        "with a "
+        "warning)",
     )
     add(
         "--max-bytes",

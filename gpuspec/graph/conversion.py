@@ -19,18 +19,22 @@ from .libraries import edge_weights, from_edge_index, from_igraph, from_neighbor
 from .matrices import from_matrix
 
 
-def converted(data: Any, weight: Weight) -> Contents:
-    if isinstance(data, str | os.PathLike):
-        return from_file(data, ReadOptions(weight=weight))
+def converted(
+    data: Any, weight: Weight, bipartite: bool | None = None, merge_names: bool | None = None
+) -> Contents:
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    is_path = isinstance(data, str | os.PathLike)
+    if is_path or (libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns")):
+        from .frames import from_frame
+
+        options = ReadOptions(weight=weight, bipartite=bipartite, merge_names=merge_names)
+        return from_file(data, options) if is_path else from_frame(data, options)
+    if bipartite or merge_names:
+        raise InputError("bipartite and merge_names are for a file or a DataFrame")
     if "networkx" in libraries and hasattr(data, "is_directed"):
         return from_networkx(data, weight)
     if "igraph" in libraries:
         return from_igraph(data, weight)
-    if libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns"):
-        from .frames import from_frame
-
-        return from_frame(data, weight)
     if hasattr(data, "edge_index"):
         return from_edge_index(data, weight)
     if isinstance(data, Mapping) and not libraries & {"networkx", "scipy"}:

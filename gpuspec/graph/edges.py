@@ -12,6 +12,7 @@ from ..backends.memory import is_device_array, on_host
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
 from ..io.names import from_integers
+from ..io.records import Edges
 from .cleaning import clean_edges
 from .contents import Contents, check_distinct, per_node
 
@@ -40,6 +41,13 @@ def from_edges(
     if not is_device_array(sources):  # names are numbered on the host
         weights = on_host(weights)
     return Contents(clean_edges(holder(sources), n, sources, targets, weights), names)
+
+
+def named_edges(sources: Any, targets: Any, weights: Any) -> Edges:
+    """Columns on the host, whose integers are names too."""
+    sources, targets, weights = _edge_arrays(sources, targets, weights)
+    sources, targets, _, names = _positions(holder(None), sources, targets, None, None, "names")
+    return Edges(sources, targets, weights, names)
 
 
 def _doubt_positions(sources: Array, targets: Array, n: int) -> None:

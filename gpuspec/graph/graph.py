@@ -33,6 +33,10 @@ class Graph:
         attributes: Node attributes by name, with one value per node.
         weight: The edge attribute or column that holds the weight. "auto" takes the one called "weight", and
             None ignores weights.
+        bipartite: For a table of edges. True makes its two columns two kinds of node, named as in "user:1"
+            and "movie:1". None warns if they seem to be, and False does not.
+        merge_names: True makes one node of names that differ only in case, spaces or Unicode form. None warns
+            of them, and False does not.
 
     Raises:
         InputError: `data` is none of those, or a weight is negative, NaN or infinite.
@@ -57,13 +61,15 @@ class Graph:
         attributes: Mapping[str, Any] | None = None,
         *,
         weight: str | int | None = "auto",
+        bipartite: bool | None = None,
+        merge_names: bool | None = None,
     ) -> None:
-        if isinstance(data, Graph):
+        if isinstance(data, Graph) and not (bipartite or merge_names):
             source = Graph._wrap(
                 *without_weights(Contents(data.csr, data._nodes, data.attributes, data.reading), weight)
             )
         else:
-            source = Graph._wrap(*converted(data, weight))
+            source = Graph._wrap(*converted(data, weight, bipartite, merge_names))
         if (
             source.n_nodes == 0 and nodes is not None
         ):  # an empty list of edges does not say how many there are

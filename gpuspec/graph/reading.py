@@ -24,6 +24,8 @@ def read_graph(
     encoding: str | None = None,
     member: str | None = None,
     max_bytes: int = MAX_BYTES,
+    bipartite: bool | None = None,
+    merge_names: bool | None = None,
 ) -> Graph:
     """Read a graph with its node names and attributes.
 
@@ -43,6 +45,10 @@ def read_graph(
         member: The file in an archive, the sheet in a workbook, the variable in a .mat file, or the graph in
             a JSON collection.
         max_bytes: The most that the file may unpack to. Raising it also raises the other limits.
+        bipartite: For a table of edges. True makes its two columns two kinds of node, named as in "user:1"
+            and "movie:1". None warns if they seem to be, and False does not.
+        merge_names: True makes one node of names that differ only in case, spaces or Unicode form. None warns
+            of them, and False does not.
 
     Returns:
         The cleaned graph.
@@ -60,7 +66,18 @@ def read_graph(
         {'format': 'edgelist', 'ends': ['from', 'to'], 'weight': 'weight'}
     """
     options = ReadOptions(
-        format, weight, header, delimiter, columns, decimal, comments, encoding, member, max_bytes
+        format,
+        weight,
+        header,
+        delimiter,
+        columns,
+        decimal,
+        comments,
+        encoding,
+        member,
+        max_bytes,
+        bipartite,
+        merge_names,
     )
     check_options(options)
     return Graph._wrap(*from_file(path, options))

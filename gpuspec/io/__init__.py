@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from .._moved import forward
 from ..errors import InputError, check_choice, check_integer
+from .identity import with_nodes_told_apart
 from .recognition import BINARY, binary_format, text_format
 from .records import Record
-from .source import ReadOptions, Source
+from .source import ReadOptions, Source, without_numpy_spelling
 
 __getattr__ = forward(__name__, "graph.reading", names=("read_graph", "read_graphs"))
 
@@ -55,12 +56,16 @@ def read_record(source: Source) -> Record:
     if chosen.by_lines:
         source.check_lines()
     reader = getattr(import_module(f".formats.{chosen.module}", __name__), chosen.function)
-    return reader(source) if name in BINARY else reader(source, source.text())
+    record = reader(source) if name in BINARY else reader(source, without_numpy_spelling(source.text()))
+    return with_nodes_told_apart(source, record)
 
 
 def check_options(options: ReadOptions) -> None:
     check_choice("format", options.format, FORMATS)
     check_integer("max_bytes", options.max_bytes, 1)
+    for name in ("bipartite", "merge_names"):
+        if getattr(options, name) not in (None, True, False):
+            raise InputError(f"{name} must be True, False or None (got {getattr(options, name)!r})")
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
     if options.columns is not None and (

@@ -1,6 +1,7 @@
 """Gathering a graph whose nodes and edges come one at a time, with attributes, in little memory."""
 
 from array import array
+from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 
@@ -93,12 +94,35 @@ class Gatherer:
         self.undirected.extend(bytes([not directed]) * len(sources))
         return True
 
+    def add_numbered_edges(self, codes: np.ndarray, names: list[Any], directed: bool) -> None:
+        """`codes` has the two ends of each edge in turn, as positions in `names`."""
+        numbers = np.array(
+            [self.numbers.setdefault(name, len(self.numbers)) for name in names], dtype=np.intc
+        )
+        self.ends.frombytes(numbers[codes].tobytes())
+        self.undirected.extend(bytes([not directed]) * (len(codes) // 2))
+
     def set_edge(self, key: str, value: Any, line: int | None = None) -> None:
         """An attribute of the last edge."""
         if key not in self._columns:
             self._meet(key, value)
         if (column := self._columns[key]) is not None:
             column.put(len(self.undirected) - 1, value, line)
+
+    def set_edges(self, key: str, values: list[Any]) -> bool:
+        """An attribute of every edge, with None where one lacks it. Returns whether it may be the weight."""
+        self._meet(key, next((value for value in values if value is not None), None))
+        if (column := self._columns[key]) is None:
+            return False
+        with suppress(TypeError, OverflowError):
+            given = array("d", values)
+            if ((weights := np.asarray(given)) >= 0).all() and (weights < np.inf).all():
+                column.values = given
+                return True
+        for edge, value in enumerate(values):
+            if value is not None:
+                column.put(edge, value, None)
+        return True
 
     def _meet(self, key: str, value: Any) -> None:
         chosen = self.source.options.weight

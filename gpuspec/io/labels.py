@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable
 from itertools import chain
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -28,9 +29,18 @@ def spreadsheet_safe(value: Any) -> Any:
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> bytes:
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    # The writer quotes a cell for the characters of its own line end. So it gets both, and the first is
+    # dropped.
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(
+        rows
+    )
+    return "".join(line[:-2] + "\n" for line in lines).encode(errors="backslashreplace")
+
+
+def as_text(name: Any) -> str:
+    """A name as UTF-8 can hold it."""
+    return str(name).encode(errors="backslashreplace").decode()
 
 
 def encode_label_file(nodes: np.ndarray, labels: np.ndarray, format: str) -> bytes:
@@ -50,7 +60,7 @@ def encode_label_file(nodes: np.ndarray, labels: np.ndarray, format: str) -> byt
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    column = nodes if integers else [str(name) for name in nodes.tolist()]
+    column = nodes if integers else list(map(as_text, nodes.tolist()))
     sink = io.BytesIO()
     pq.write_table(pa.table({"node": column, "label": labels}, metadata={"gpuspec.labels": "1"}), sink)
     return sink.getvalue()

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.cpu import compiled
+
 Ends = tuple[np.ndarray, np.ndarray, np.ndarray]  # sources, targets, and the names they index
 
 # "7", and 7 as a program writes it from a float. "007" and "+7" are text.
@@ -36,31 +38,39 @@ def as_integer(name: str) -> int | None:
 
 
 def from_codes(codes: np.ndarray, texts: list[str]) -> Ends:
-    """`codes` has the two ends of each edge in turn, and `texts` is in order of first appearance."""
-    values: list[Any] = [text.strip() for text in texts]
-    if not all(map(str.isascii, values)):  # "ë" may be typed as one character or as two
+    """`codes` has the two ends of each edge in turn. `texts` are distinct, in order of appearance."""
+    values: list[Any] = list(map(str.strip, texts))
+    if not unicodedata.is_normalized("NFC", "\n".join(values)):  # "ë" may be typed as one character or as two
         spellings: dict[str, str] = {}
         values = [spellings.setdefault(unicodedata.normalize("NFC", value), value) for value in values]
-    integers: list[Any] = [as_integer(value) for value in values]
-    if None in integers:
-        names = np.array(list(dict.fromkeys(values)), dtype=object)
-    else:
-        values = integers
+    if all(as_integer(value) is not None for value in values):
+        values = list(map(as_integer, values))
         distinct = sorted(set(values))
         names = np.array(distinct, dtype=np.int64 if max(-distinct[0], distinct[-1]) < 2**63 else object)
+    elif values == texts:
+        return codes[0::2], codes[1::2], np.array(values, dtype=object)
+    else:
+        names = np.array(list(dict.fromkeys(values)), dtype=object)
     index = {name: i for i, name in enumerate(names.tolist())}
     codes = np.array([index[value] for value in values], dtype=np.int32)[codes]
     return codes[0::2], codes[1::2], names
 
 
-def from_arrow(sources: Any, targets: Any) -> Ends:
-    """The same from two Arrow columns of text."""
+def arrow_codes(sources: Any, targets: Any) -> tuple[np.ndarray, list[str]]:
+    """The arguments of `from_codes`, from two Arrow columns of text."""
     import pyarrow as pa
 
-    both = pa.chunked_array(sources.chunks + targets.chunks).cast(pa.large_string()).combine_chunks()
-    m = len(sources)
-    encoded = both.take(np.arange(2 * m).reshape(2, m).T.ravel()).dictionary_encode()
-    return from_codes(encoded.indices.to_numpy(), encoded.dictionary.to_pylist())
+    both, m = (
+        pa.chunked_array(sources.chunks + targets.chunks).cast(pa.large_string()).combine_chunks(),
+        len(sources),
+    )
+    if not compiled.available():
+        encoded = both.take(np.arange(2 * m).reshape(2, m).T.ravel()).dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+    (_, starts, text), codes = both.buffers(), np.empty(2 * m, dtype=np.int32)
+    starts = np.frombuffer(starts, dtype=np.int64)[both.offset :][: 2 * m + 1]
+    firsts = compiled.core().number_names(starts, np.frombuffer(text or b"", dtype=np.uint8), codes)
+    return codes, both.take(firsts).to_numpy(zero_copy_only=False).tolist()
 
 
 def distinct_or(preferred: Any, fallback: Any) -> Any:

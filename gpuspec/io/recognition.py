@@ -17,14 +17,21 @@ _TEXT = {
     "mtx": rb"(?i)\s*%+MatrixMarket",
     "graphml": rb"(?s)\s*(?=<).*?<(\w+:)?graphml",
     "gexf": rb"(?s)\s*(?=<).*?<(\w+:)?gexf",
-    "pajek": rb"(?i)(?:\s*+[%#].*\n)*+\s*\*(?:network|vertices)\b",
+    "pajek": rb"(?i)(?:\s*+[%#].*\n)*+(?:\s*+\S.*\n(?:\s*+[%#].*\n)*+){0,3}?\s*\*(?:network|vertices)\b",
     "gml": rb"(?:\s*+(?:#|Creator\b|Version\b).*\n)*+\s*graph\s*\[",
-    "json": rb'\s*(\{\s*"|\[\s*[\[{])',
+    "json": rb'\s*(\{\s*"|\[\s*[\[{]|\[ *["\d][^][\n]*\]\s*\n\[)',
     "dimacs": rb"(?:\s*+c\b.*\n)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+",
     "adjlist": rb"#.*\n# GMT .*\n#",  # as NetworkX heads it
 }
 _SUFFIXES = {f".{name}": name for name in (*BINARY, *_TEXT, "metis", "sif")}
-_SUFFIXES |= {".graph": "metis", ".mgraph": "metis", ".adj": "adjlist", ".paj": "pajek"}
+_SUFFIXES |= {
+    ".graph": "metis",
+    ".mgraph": "metis",
+    ".adj": "adjlist",
+    ".paj": "pajek",
+    ".jsonl": "json",
+    ".ndjson": "json",
+}
 
 _UNPACK = "unpack it first"
 _CONVERT = "save the graph as GraphML, GML or an edge list"
@@ -74,6 +81,8 @@ def binary_format(source: Source) -> str | None:
     if other := _first(_OTHER_BINARY, head):
         raise source.error(f"this is {other}")
     named = _SUFFIXES.get(source.suffix)
+    if named == "mat" and b"\0" not in head:  # Pajek and others give this name to text
+        named = None
     return _first({pattern: name for name, pattern in BINARY.items()}, head) or (
         named if named in BINARY else None
     )
@@ -92,6 +101,20 @@ def _is_prose(source: Source, head: bytes) -> bool:
     )
 
 
+def _looks_like_matrix(head: bytes) -> bool:
+    """An adjacency list names no node twice on a line, and has no diagonal of zeros."""
+    rows = [
+        re.split(rb"[\s,;]+", line.strip())
+        for line in head.split(b"\n")
+        if line.strip() and line[:1] not in b"#%"
+    ]
+    zeros = [[re.fullmatch(rb"0(\.0*)?(e\+00)?", cell) is not None for cell in row] for row in rows]
+    is_hollow = all(len(row) == len(rows) and row[i] for i, row in enumerate(zeros))
+    return bool(rows) and (
+        2 * sum(sum(row) > 1 for row in zeros) >= len(rows) or (is_hollow and len(rows) > 2)
+    )
+
+
 def text_format(source: Source, head: bytes) -> str:
     """For a file's first bytes, as UTF-8. Whatever is not known to be something else is an edge list."""
     head = head[:_HEAD]
@@ -106,4 +129,6 @@ def text_format(source: Source, head: bytes) -> str:
         raise source.error(
             f"this is {other}. If it is an edge list after all, set format='edgelist' (--format edgelist)"
         )
+    if named in BINARY or (named == "adjlist" and not signed and _looks_like_matrix(head)):
+        return "edgelist"  # whose reader knows a matrix
     return signed or named or "edgelist"

@@ -28,6 +28,14 @@ _MARKS = (
 )
 
 
+#: NumPy 2 prints a number as np.float64(5.0), and older writers save that. GML's writer puts it in capitals.
+_NUMPY_SCALAR = re.compile(rb"(?:np\.(?:float|u?int|str_)|NP\.(?:FLOAT|U?INT))\d*\(([-+.\w]+|'[^'\n]*')\)")
+
+
+def without_numpy_spelling(text: bytes) -> bytes:
+    return _NUMPY_SCALAR.sub(rb"\1", text) if b"(" in text else text
+
+
 class FileError(InputError):
     """An error whose message already names its file."""
 
@@ -46,6 +54,8 @@ class ReadOptions:
     encoding: str | None = None
     member: str | None = None
     max_bytes: int = MAX_BYTES
+    bipartite: bool | None = None
+    merge_names: bool | None = None
 
 
 @dataclass

@@ -1,19 +1,19 @@
 """Reading the known groups of a graph's nodes, from a node attribute or a file."""
 
-import json
 import os
 import re
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, collected_warnings, warn
 from .archives import open_source
-from .labels import spreadsheet_safe
+from .labels import as_text, spreadsheet_safe
 from .names import as_integer
 from .source import ReadOptions, Source
 from .tables.columns import key
-from .tables.table import Row, Table
+from .tables.table import Row
+from .truth_files import OUR_HEADER, rows_of
 
 _NODES = re.compile(r"(node|vertex)?(id|name)?")
 _GROUPS = (
@@ -51,44 +51,14 @@ class _Positions:
             self._known |= {spreadsheet_safe(name): i for name, i in self._known.items()}
 
     def __call__(self, cell: str) -> int | None:
+        for spelling in (cell, cell.strip()):
+            if spelling in self._known:
+                return self._known[spelling]
         return (
-            self._known[cell]
-            if cell in self._known
-            else self._known.get(str(as_integer(cell) if cell[-1:].isdigit() else ""))
+            self._known.get(str(as_integer(cell.strip())))
+            if cell.strip()[-1:].isdigit() and as_integer(cell.strip()) is not None
+            else None
         )
-
-
-def _rows(source: Source) -> list[Row]:
-    """By content, since label files were once CSV whatever their name."""
-    if source.data.startswith(b"PAR1"):
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        try:
-            columns = pq.read_table(pa.BufferReader(source.data)).to_pydict()
-        except (pa.ArrowException, OSError) as error:
-            raise source.error(f"cannot read the Parquet file of groups: {error}") from None
-    elif source.data.lstrip().startswith(b"{"):
-        try:
-            found = json.loads(source.text())
-        except (ValueError, RecursionError) as error:
-            raise source.error(f"cannot read the JSON of groups: {error}") from None
-        ours = "gpuspec.labels" in found
-        if ours and (
-            found["gpuspec.labels"] != 1
-            or not all(isinstance(found.get(part), list) for part in ("nodes", "labels"))
-        ):
-            raise source.error("this label file is damaged, or comes from a later gpuspec")
-        columns = {
-            "node": found["nodes"] if ours else found,
-            "label": found["labels"] if ours else found.values(),
-        }
-    else:
-        source.check_lines()
-        return list(Table(source, source.text()).rows())
-    return list(
-        enumerate([list(columns), *(list(map(str, row)) for row in zip(*columns.values(), strict=False))])
-    )
 
 
 def _are_communities(rows: list[Row], find: _Positions, n: int) -> bool:
@@ -163,15 +133,42 @@ def read_truth(graph: Named, attribute_or_path: str, columns: Choice = None) -> 
 
     A file has a row for each node, a group on each line, or a line for each group.
     """
+    with collected_warnings() as said:
+        groups = _groups(graph, attribute_or_path, columns)
+    for message in said:
+        warn(message)
+    if 2 * (known := sum(group is not None for group in groups.tolist())) < len(groups) and not said:
+        warn(f"{attribute_or_path!r} gives a group for only {known:,} of {len(groups):,} nodes")
+    return groups
+
+
+def _lists_our_nodes(rows: list[Row], nodes: np.ndarray) -> bool:
+    """Whether a label file has just these nodes, in order.
+
+    That holds even if two are spelt alike, as 1 and "1" are.
+    """
+    if rows[0][1] != OUR_HEADER or len(rows) != len(nodes) + 1:
+        return False
+    written = [as_text(row[0]) for _, row in rows[1:] if len(row) == 2]
+    return any(
+        written == [as_text(spell(name)) for name in nodes.tolist()] for spell in (spreadsheet_safe, str)
+    )
+
+
+def _groups(graph: Named, attribute_or_path: str, columns: Choice) -> np.ndarray:
     if attribute_or_path in graph.attributes:
         return _without_unknowns(graph.attributes[attribute_or_path], False)
     if not os.path.exists(attribute_or_path):
         raise InputError(
             f"{attribute_or_path!r} is neither a file nor one of the node attributes {list(graph.attributes)}"
         )
-    source, n = open_source(attribute_or_path, ReadOptions()), len(graph.nodes)
-    rows = _rows(source)
-    ours = rows[0][1] == ["node", "label"]
+    initials = {str(name)[:1] for name in graph.nodes.tolist()} if graph.nodes.dtype.kind not in "iu" else ()
+    comments = "".join(mark for mark in ReadOptions.comments if mark not in initials)
+    source, n = open_source(attribute_or_path, ReadOptions(comments=comments)), len(graph.nodes)
+    rows = rows_of(source)
+    ours = rows[0][1] == OUR_HEADER
+    if columns is None and _lists_our_nodes(rows, graph.nodes):
+        return _without_unknowns(np.array([row[1] for _, row in rows[1:]], dtype=object), ours)
     find, groups = (
         _Positions(graph.nodes, ours and source.data.startswith(b"node")),
         np.full(n, None, dtype=object),

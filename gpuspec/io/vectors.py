@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from .labels import csv_bytes, spreadsheet_safe
+from .labels import as_text, csv_bytes, spreadsheet_safe
 
 
 def encode_vector_file(nodes: np.ndarray, vectors: np.ndarray, values: np.ndarray, format: str) -> bytes:
@@ -25,7 +25,7 @@ def encode_vector_file(nodes: np.ndarray, vectors: np.ndarray, values: np.ndarra
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        table = {"node": names if nodes.dtype.kind in "iu" else list(map(str, names))} | dict(
+        table = {"node": names if nodes.dtype.kind in "iu" else list(map(as_text, names))} | dict(
             zip(columns, vectors.T, strict=True)
         )
         pq.write_table(pa.table(table, metadata={"gpuspec.vectors": "1"}), file)

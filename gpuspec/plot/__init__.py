@@ -17,6 +17,7 @@ from ..results import Clustering, Cut, Partition, Sweep
 from .canvas import new_figure
 from .colours import BLUE, RED
 from .drawing import NAMED_NODES, draw_groups, short
+from .fonts import families_for
 
 __all__ = ["plot_adjacency", "plot_evidence", "plot_graph", "plot_points", "plot_summary", "plot_sweep"]
 
@@ -177,12 +178,16 @@ def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
     for edge in borders if len(borders) <= _BORDERS else ():
         ax.axhline(edge, color=RED, linewidth=0.6)
         ax.axvline(edge, color=RED, linewidth=0.6)
-    if n <= NAMED_NODES:
+    if n <= NAMED_NODES and (families := families_for(map(short, graph.nodes))):
         names, size = list(map(short, graph.nodes[order])), "small" if n <= 20 else "xx-small"
         ax.set_xticks(
-            np.arange(n) + 0.5, names, rotation=90 if max(map(len, names)) > 2 else 0, fontsize=size
+            np.arange(n) + 0.5,
+            names,
+            rotation=90 if max(map(len, names)) > 2 else 0,
+            fontsize=size,
+            fontfamily=families,
         )
-        ax.set_yticks(np.arange(n) + 0.5, names, fontsize=size)
+        ax.set_yticks(np.arange(n) + 0.5, names, fontsize=size, fontfamily=families)
     else:
         _count_along(ax.xaxis, ax.yaxis)
     ax.set(title="Reordered adjacency matrix", xlabel="node, in the new order")

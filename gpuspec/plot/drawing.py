@@ -9,6 +9,7 @@ from ..backends.types import Csr
 from ..errors import DependencyError
 from .cells import cell_graph
 from .colours import DISTINCT, colour_of, shape_of
+from .fonts import families_for
 
 NAMED_NODES = 40
 _DRAWN_NODES = 1500
@@ -113,7 +114,8 @@ def draw_groups(ax: Any, a: Csr, labels: np.ndarray, names: np.ndarray, seed: in
     outlines = [style.get_path().transformed(style.get_transform()) for style in styles]
     dots.set_paths([outlines[group % DISTINCT] for group in groups])
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    for name, place in zip(names, places, strict=True) if a.n <= NAMED_NODES else ():
+    families = families_for(map(short, names)) if a.n <= NAMED_NODES else None
+    for name, place in zip(names, places, strict=True) if families else ():
         ax.annotate(
             short(name),
             place,
@@ -121,6 +123,7 @@ def draw_groups(ax: Any, a: Csr, labels: np.ndarray, names: np.ndarray, seed: in
             textcoords="offset points",
             ha="center",
             fontsize="small",
+            fontfamily=families,
             path_effects=halo,
         )
     _add_legend(ax, sizes_by_group)

@@ -89,6 +89,9 @@ std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n
 void merge_arcs(Span<i64> arc_starts, Span<std::uint32_t> keys, Span<double> weights, Span<i64> indptr,
                 Span<bool> lighter);
 
+// io/names.cpp
+Buffer<i64> number_names(Span<const i64> starts, Span<const std::uint8_t> bytes, Span<int> codes);
+
 // io/plain_numbers.cpp
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>> parse_plain(Span<const std::uint8_t> text,
                                                                  Span<const int> roles, int delimiter);

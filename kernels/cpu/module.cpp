@@ -103,6 +103,7 @@ NB_MODULE(_core, module) {
     BIND(sorted_arcs);
     BIND(merge_arcs);
     BIND(parse_plain);
+    BIND(number_names);
     BIND(aggregate);
     BIND(absolute_sums);
     BIND(prolongator);

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuspec
-from gpuspec.io.formats import edgelist
+from gpuspec.io.tables import body
 
 
 def read(text, **options):
@@ -25,7 +25,7 @@ def as_edges(rows):
 
 @pytest.fixture(autouse=True, params=["row by row", "arrow", "core"])
 def every_path(request, monkeypatch):
-    monkeypatch.setattr(edgelist, "ARROW_BYTES", 0 if request.param == "arrow" else 2**62)
+    monkeypatch.setattr(body, "ARROW_BYTES", 0 if request.param == "arrow" else 2**62)
     request.getfixturevalue("core" if request.param == "core" else "reference")
 
 

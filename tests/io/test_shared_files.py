@@ -15,22 +15,7 @@ LIST = SHARED / "files" / "expected.json"
 EXPECTED = json.loads(LIST.read_text("utf-8")) if LIST.exists() else {}
 
 
-#: Kinds of file that the readers do not handle yet. The mark is strict, so a mended one must leave this list.
-NOT_YET = [
-    *("id-and-name-ends.csv", "layer-first.edges", "list-cells.csv", "lone-node-row.csv", "name-twins.csv"),
-    *("percent-names.tsv", "prefixed-ends.csv", "python-tuples.txt", "repeated-header.csv"),
-    *("tsv-bare-quotes.tsv", "two-mode-ids.csv", "json-adjacency.json", "json-d3-links.json"),
-    *("json-end-names.json", "json-key-nodes.json", "json-lines.jsonl", "json-nested-weight.json"),
-    *("matrix-as-adj.adj", "matrix-bare-diagonal.csv", "matrix-boolean.csv", "matrix-margins.csv"),
-    *("matrix-numbered-rows.csv", "matrix-pivot.csv", "pajek-as-mat.mat", "pajek-heading.net"),
-    *("pajek-no-count.net", "pajek-partition-first.paj"),
-]
-KNOWN_FAULT = pytest.mark.xfail(strict=True, reason="this kind of file is not read yet")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[KNOWN_FAULT] * (name in NOT_YET)) for name in EXPECTED]
-)
+@pytest.mark.parametrize("name", EXPECTED)
 def test_the_outcome_is_allowed(name):
     allowed = EXPECTED[name]
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -68,3 +53,16 @@ def test_known_groups(shared, capsys, name):
     )
     facts = json.loads(capsys.readouterr().out)
     assert (facts["nmi"], facts["truth_matched"]) == (approx(0.3437 if "minus" in name else 1, abs=1e-4), 8)
+
+
+@pytest.mark.parametrize(
+    "name", ["workbook.xlsx", "array.npy", "pajek.clu", "json-list.json", "own-hashtags.csv"]
+)
+def test_more_known_groups(shared, capsys, name):
+    folder = shared / "files" / "more-truth"
+    graph = folder / ("hashtags.csv" if "hashtags" in name else "graph.csv")
+    assert (
+        main(["bisect", str(graph), "--operator", "normalized", "--truth", str(folder / name), "--json"]) == 0
+    )
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["nmi"], facts["truth_matched"]) == (approx(1), 6)

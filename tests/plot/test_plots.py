@@ -51,3 +51,42 @@ def test_a_small_graph_has_names_and_a_legend_within_the_figure(k):
     figure.draw_without_rendering()
     box = figure.get_tightbbox()
     assert len(marks) == k and min(box.x0, box.y0) >= 0 and (box.max <= figure.get_size_inches()).all()
+
+
+def font_with(characters, path):
+    """A font in which each of them is a triangle."""
+    from fontTools.fontBuilder import FontBuilder
+    from fontTools.pens.ttGlyphPen import TTGlyphPen
+
+    builder, pen, glyphs = FontBuilder(1000, isTTF=True), TTGlyphPen(None), [".notdef", "mark"]
+    pen.moveTo((0, 0)), pen.lineTo((400, 800)), pen.lineTo((800, 0)), pen.closePath()
+    builder.setupGlyphOrder(glyphs)
+    builder.setupCharacterMap(dict.fromkeys(map(ord, characters), "mark"))
+    builder.setupGlyf(dict.fromkeys(glyphs, pen.glyph()))
+    builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (900, 0)))
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": "Triangles", "styleName": "Regular"})
+    builder.setupOS2(), builder.setupPost(), builder.save(path)
+    return path
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_names_get_a_font_that_has_them_or_are_left_off(monkeypatch, tmp_path):
+    from matplotlib.font_manager import fontManager
+
+    from gpuspec.plot import canvas, plot_summary
+
+    names = ["東京", "さくら", "서울", "Oslo"]
+    graph = gpuspec.Graph(list(zip(names, names[1:], strict=False)))
+    monkeypatch.setattr(
+        fontManager, "ttflist", [font for font in fontManager.ttflist if "DejaVu" in font.name]
+    )
+
+    def drawn():
+        canvas.save(figure := plot_summary(graph, gpuspec.bisect(graph)), tmp_path / "cut.png")
+        return {text.get_text() for ax in figure.axes for text in (*ax.texts, *ax.get_yticklabels())}
+
+    with pytest.warns(gpuspec.GpuspecWarning, match="left the names off.*font"):
+        assert not drawn() & set(names)
+    fontManager.addfont(font_with("".join(names[:3]), tmp_path / "triangles.ttf"))
+    assert drawn() >= set(names)

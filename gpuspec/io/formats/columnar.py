@@ -71,7 +71,9 @@ def _edges(source: Source, table: Any) -> Edges:
     ):
         found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in columns[:2]))
     else:
-        found = naming.from_arrow(*(column.cast(pa.large_string()) for column in columns[:2]))
+        found = naming.from_codes(
+            *naming.arrow_codes(*(column.cast(pa.large_string()) for column in columns[:2]))
+        )
     if weights is not None and len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
         raise source.error(
             f"row {bad[0] + 1}: a weight must be finite and not negative (got {weights[bad[0]]})"

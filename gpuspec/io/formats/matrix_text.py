@@ -1,55 +1,13 @@
 """An adjacency matrix saved as delimited text, with or without node names along its edges."""
 
-import re
-from itertools import islice, zip_longest
+from itertools import islice
 
 import numpy as np
 
 from ..names import from_codes
 from ..records import Edges
+from ..tables.squares import as_square
 from ..tables.table import SAMPLE_ROWS, Row, Table, is_number
-
-
-def _as_r_names(names: list[str]) -> list[str]:
-    """R puts dots for what is no letter or digit in a column's name, and an X before a digit."""
-    return [re.sub(r"^x(?=[\d.])", "", re.sub(r"\W", ".", name.casefold())) for name in names]
-
-
-def _filled(rows: list[Row]) -> list[Row]:
-    """Under a header with an empty corner, an empty cell is 0, and so is a missing value on the diagonal."""
-    top = next((i for i, (_, cells) in enumerate(rows[:10]) if len(cells) > 2), 0)
-    (line, header), block = rows[top], rows[top + 1 :]
-    names = header if len(header) == len(block) and header[0] else header[1:]
-    if len(names) != len(block) or len(block) < 2 or any(len(cells) > len(block) + 1 for _, cells in block):
-        return rows
-    side = [cells[0] for _, cells in block]
-    unnamed = re.fullmatch(r"[VX]1", names[0]) and names == [
-        f"{names[0][0]}{i}" for i in range(1, len(names) + 1)
-    ]
-    if (unnamed and any(len(cells) > len(block) for _, cells in block)) or _as_r_names(names) == _as_r_names(
-        side
-    ):
-        names = side
-    if sorted(map(str.casefold, names)) != sorted(map(str.casefold, side)) or (
-        header[0] and is_number(header[0])
-    ):
-        return rows
-    filled = [(line, ["", *names])]
-    for line, (name, *cells) in block:
-        pairs = zip_longest(cells, names, fillvalue="")
-        filled.append(
-            (
-                line,
-                [
-                    name,
-                    *(
-                        "0" if not cell or (column == name and not cell[-1].isdigit()) else cell
-                        for cell, column in pairs
-                    ),
-                ],
-            )
-        )
-    return rows[:top] + filled
 
 
 def _body(rows: list[Row]) -> tuple[list[str] | None, list[Row], bool] | None:
@@ -97,8 +55,10 @@ def as_matrix(table: Table) -> Edges | None:
     widest = max(len(cells) for _, cells in table.sample)
     if not forced and (options.columns or (len(table.sample) == SAMPLE_ROWS and widest < SAMPLE_ROWS // 2)):
         return None
-    rows = _filled(list(islice(table.rows(), widest + SAMPLE_ROWS)))
-    found = _body(rows) if len(rows) < widest + SAMPLE_ROWS else None
+    rows, found, is_pivot = list(islice(table.rows(), 2 * widest + SAMPLE_ROWS)), None, False
+    if len(rows) < 2 * widest + SAMPLE_ROWS:
+        rows, is_pivot = as_square(table, rows)
+        found = _body(rows)
     if found is None:
         if forced or _has_matrix_margins(rows):
             odd = next((line for line, cells in rows[1:] if not all(map(is_number, cells[1:]))), rows[-1][0])
@@ -132,7 +92,7 @@ def as_matrix(table: Table) -> Edges | None:
     position, nodes = np.arange(n), np.arange(n)
     if names is not None:
         position, _, nodes = from_codes(np.repeat(position, 2), names)
-        if len(nodes) < n:
+        if len(set(nodes.tolist())) < n:
             raise source.error("two rows of the adjacency matrix have the same name", block[0][0])
     kept = None if options.weight is None else weights
-    return Edges(position[stored // n], position[stored % n], kept, nodes, symmetric=True)
+    return Edges(position[stored // n], position[stored % n], kept, nodes, symmetric=not is_pivot)

@@ -42,9 +42,22 @@ def _sections(text: bytes) -> Iterator[_Section]:
     yield _Section(heading, line, text[start:])
 
 
+def _counted(source: Source, vertices: _Section, later: list[_Section]) -> list[str]:
+    """For a heading with no count: the highest listed vertex, or else the highest with an edge."""
+    numbers = [words[0] for _, words in _rows(source, vertices)]
+    for section in () if numbers else later:
+        if (kind := section.heading[0].lower()) == "*matrix":
+            numbers.append(str(len(list(_rows(source, section)))))
+        elif kind in _LINKS:
+            numbers += [
+                word for _, words in _rows(source, section) for word in words[: None if "list" in kind else 2]
+            ]
+    return sorted(filter(str.isdecimal, numbers), key=lambda number: (len(number), number))[-1:]
+
+
 class _Network:
-    def __init__(self, source: Source, section: _Section) -> None:
-        self.source, counts = source, section.heading[1:3]
+    def __init__(self, source: Source, section: _Section, later: list[_Section]) -> None:
+        self.source, counts = source, section.heading[1:3] or _counted(source, section, later)
         if not counts or not re.fullmatch(r"[0-9]{1,30}", counts[0]):
             raise source.error("*Vertices needs the number of vertices", section.line)
         self.n = int(counts[0])
@@ -153,28 +166,33 @@ def _rows(source: Source, section: _Section) -> Iterator[tuple[int, list[str]]]:
 
 def read_pajek(source: Source, text: bytes) -> Edges:
     network, attribute, relations = None, None, set()
-    for section in _sections(text):
+    sections, attributes = list(_sections(text)), {}
+    for place, section in enumerate(sections):
         kind = section.heading[0].lower()
         if kind == "*network" and network is None:
-            if stray := next(_rows(source, section), None):
+            # A title may come first, but no edge.
+            if stray := next(
+                (row for row in _rows(source, section) if all(map(str.isdecimal, row[1][:2]))), None
+            ):
                 raise source.error("expected *Vertices", stray[0])
-        elif kind == "*vertices" and network is None:
-            network = _Network(source, section)
-        elif network and kind in _PER_VERTEX:
+        elif kind in _PER_VERTEX:
             attribute = " ".join(section.heading[1:]) or kind[1:]
-        elif network and kind == "*vertices" and attribute:
-            network.add_attribute(attribute, section)
-            attribute = None
+        elif kind == "*vertices" and attribute:
+            attributes[attribute], attribute = section, None
+        elif kind == "*vertices" and network is None:
+            network = _Network(source, section, sections[place + 1 :])
         elif network and kind in _LINKS:
             network.add_links(section, kind)
             relations |= {word for word in section.heading[1:2] if word.startswith(":")}
-        elif not (network and kind == "*cluster"):
+        elif kind != "*cluster":
             raise source.error(
                 f"expected one network: *Vertices, then edges, arcs or a matrix (got {kind!r:.60})",
                 section.line,
             )
     if network is None or not network.parts:
         raise source.error("the file ends before its *Edges or *Arcs section", text.rstrip().count(b"\n") + 1)
+    for name, section in attributes.items():
+        network.add_attribute(name, section)
     if len(relations) > 1:
         source.warn(
             f"merged two relations or more ({len(relations)}) into one graph; to cut one, "

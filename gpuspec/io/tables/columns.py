@@ -20,11 +20,15 @@ _ROLES = (
         "source|src|from|origin|sender|head|ego",
         "target|tgt|dst|dest|destination|to|receiver|recipient|tail|alter",
     ),
-    ("start", "end"),
+    ("start", "end|stop"),
+)
+_NODE = "(node|vertex)?(id|name)?"
+_NO_NODES = re.compile(
+    r"(time|stamp|date|year|lat|latitude|lon|lng|longitude|type|port(?<!airport)|bytes|^[xyz]|^at)$"
 )
 _TWINS = (("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("0", "1"))
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "count")
-_ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr")
+_ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr|layer(id)?")
 _TIMES = re.compile(r"t|ts|year|month|day|(start|end)?(date|time)(time|stamp)?")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[/.]\d\d?[/.]\d{2,4}( .*)?|\d\d?:\d\d(:.*)?")
 _FRACTION = re.compile(r"^[-+]?\d*[.,]\d*[1-9]\d*([eE](-\d+|\+00))?$")
@@ -75,16 +79,31 @@ def _overlap(first: list[str], second: list[str]) -> float:
     return len(set(first) & set(second)) / max(len(set(first)), len(set(second)), 3)
 
 
+def _by_role(keys: list[str], roles: tuple[str, str]) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """Pairs such as source and target_id. Then pairs such as from_station and to_station, ids first."""
+    plain = ([i for i, name in enumerate(keys) if re.fullmatch(f"({role}){_NODE}", name)] for role in roles)
+    rests = [
+        {rest: i for i, name in reversed(list(enumerate(keys[:200]))) for rest in _beside(name, role)}
+        for role in roles
+    ]
+    shared = [rest for rest in rests[0] if rest in rests[1] and not _NO_NODES.search(rest)]
+    shared.sort(
+        key=lambda rest: (not rest.endswith("id"), not rest.endswith(("name", "code")), rests[0][rest])
+    )
+    pairs, first = [(rests[0][rest], rests[1][rest]) for rest in shared], list(zip(*plain, strict=False))
+    # Of source_id, source_name, target_name and target_id, the like ones belong together.
+    return [pair for pair in pairs if first and pair[0] == first[0][0]] + first, pairs
+
+
+def _beside(name: str, roles: str) -> list[str]:
+    """What a column's name says before or after one of the roles."""
+    found = [name.removeprefix(role) for role in roles.split("|") if name.startswith(role)]
+    return found + [name.removesuffix(role) for role in roles.split("|") if name.endswith(role)]
+
+
 def named_ends(names: list[str], columns: Columns | None = None) -> tuple[int, int] | None:
     """The ends by name: a source and a target, or twins such as node1 and node2. Times are no ends."""
     keys = [key(name) for name in names]
-
-    def by_role(roles: tuple[str, str]) -> list[tuple[int, int]]:
-        found = [
-            [i for i, name in enumerate(keys) if re.fullmatch(f"({role})(node|vertex)?(id|name)?", name)]
-            for role in roles
-        ]
-        return list(zip(*found, strict=False))
 
     twins = [
         (i, keys.index(name[:-1] + second))
@@ -95,7 +114,12 @@ def named_ends(names: list[str], columns: Columns | None = None) -> tuple[int, i
         and not re.fullmatch(r"(unnamed|level|[vx])?\d", name)
         if name[:-1] + {"2": "3", "b": "c", "1": "2"}.get(second, "?") not in keys  # a pair, not a series
     ]
-    pairs = [*by_role(_ROLES[0]), *sorted(twins), *by_role(_ROLES[1])]
+    (plain, qualified), (periods, stations) = (_by_role(keys, roles) for roles in _ROLES)
+    if columns is not None:  # such as the latitudes of the two ends
+        qualified, stations = (
+            [p for p in ps if not _holds_fractions(columns[p[0]])] for ps in (qualified, stations)
+        )
+    pairs = [*plain, *sorted(twins), *qualified, *periods, *stations]
     if columns is not None and len(columns) > 2:
         timeless = [pair for pair in pairs if not all(_holds_times(columns[i]) for i in pair)]
         pairs = timeless or [pair for pair in pairs if not keys[pair[0]].startswith(("start", "from"))]
@@ -132,6 +156,14 @@ def _starts_with_times(first: list[str], second: list[str]) -> bool:
     return all(map(_DATE.fullmatch, first)) or (
         seconds and not any(re.fullmatch(r"\d{8,}", cell) for cell in second)
     )
+
+
+def _starts_with_layers(first: list[str], second: list[str], third: list[str]) -> bool:
+    """Whether the second and third columns look more like the ends than the first two."""
+    if 2 * len(set(first)) > len(set(third)) or _holds_times(third) or _holds_fractions(third):
+        return False
+    repeats = len(set(first)) == 1 and 2 * len(set(second)) <= len(second)  # in a sample of the first layer
+    return repeats or _overlap(second, third) > max(_SHARED, _overlap(first, second))
 
 
 def _doubt(columns: Columns, free: list[int]) -> str | None:
@@ -181,6 +213,8 @@ def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[in
             f"this is {kind}. If it is an edge list, set format='edgelist' (--format edgelist), "
             f"or {_SETTLE_ENDS}"
         )
+    if source.options.bipartite:  # then the columns need not share values
+        return ends
     if len(free) > 2 and (doubt := _doubt(columns, free)):
         raise source.error(f"{doubt}; {_SETTLE_ENDS}")
     if (
@@ -189,6 +223,8 @@ def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[in
         and _overlap(columns[free[1]], columns[free[2]]) >= _SHARED
     ):
         source.warn(f"took the first column as an end, but it counts up, as row numbers do; {_SETTLE_ENDS}")
+    elif len(free) > 2 and _starts_with_layers(*(columns[i] for i in free[:3])):
+        source.warn(f"took the first column as an end, but it has few values, as layers do; {_SETTLE_ENDS}")
     source.guessed_ends = [names[i] for i in ends] if names else []
     return ends
 

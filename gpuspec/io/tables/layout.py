@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from .columns import EVIDENCE_ROWS, choose_columns, key, named_ends
+from .mending import without_repeats_of_line
 from .table import Row, Table, is_number, split
 
 _TITLE_ROWS = 10
@@ -34,6 +35,7 @@ def _is_header(cells: list[str], below: list[Row]) -> bool:
     """Whether a row names the columns, judged by the rows below it."""
     if not below or any(map(is_number, cells[:2])):
         return False
+    below = [row for row in below if row[1] != cells] or below  # joining files repeats a header
     later = {cell for _, row in below for cell in row[:2]}
     if any(cell in later for cell in cells[:2]):
         return False
@@ -130,7 +132,7 @@ def _are_nodes(cells: list[str], ends: tuple[int, int], below: list[Row]) -> boo
     first, second = (key(cells[i]) for i in ends)
     if first[:-1] != second[:-1]:
         return False
-    later = [key(row[i]) for _, row in below for i in ends if i < len(row)]
+    later = [key(row[i]) for _, row in below if row != cells for i in ends if i < len(row)]
     alike = any(
         name[: len(first) - 1] == first[:-1] and len(name) <= len(first) + 3 and not is_number(name)
         for name in later
@@ -180,6 +182,14 @@ def find_layout(table: Table) -> Layout:
     top, names = (1, None) if counts else _find_header(table)
     if not (rows := table.sample[top:]):
         raise source.error("the file has a header and no edges, so the graph is empty")
+    if (
+        names
+        and top
+        and names[-1] == table.sample[top - 1][1][-1]
+        and (mended := without_repeats_of_line(table.text, table.sample[top - 1][0])) is not table.text
+    ):
+        table.text = mended
+        rows = list(islice(table.rows(rows[0][0]), len(rows))) or rows
     width = len(names) if names else table.width
     if width > 2 and not (names and named_ends(names)):
         rows = list(islice(table.rows(rows[0][0]), EVIDENCE_ROWS))

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ..source import DELIMITER_NAMES, Source
+from . import mending
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -17,7 +18,8 @@ SAMPLE_ROWS = 100
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
 _DICTIONARY = re.compile(rb"(?m)([ \t,;|])\{(?:'[^\n{]*+(?:\{[^\n]*)?(?<=\})|\})$")
 #: A second cell such as "#cats" shows that names start with the mark of a comment.
-_TAGGED_NAME = re.compile(rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$")
+_MARKED_NAME = rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$"
+_URL_ENCODED = rb"%(?:[C-F][0-9A-F]%[89AB][0-9A-F]|2[0-9A-F][A-Za-z])"
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
 
@@ -49,6 +51,8 @@ class Table:
         self.comments: list[Row] = []  # the first few, each as one cell that includes its marker
         self.text = self._without_comments(text)
         chosen = source.options.delimiter
+        if chosen is None and (mended := mending.from_printed_tuples(self.text)) is not None:
+            self.text, chosen = mended, ","
         #: If the rows ended in NetworkX's {'weight': 2}: the cells that stand for that, 0 or 1.
         self.dictionary_cells: int | None = None
         if b"{" in self.text and (found := _DICTIONARY.search(self.text)):
@@ -61,6 +65,7 @@ class Table:
         self.delimiter = DELIMITER_NAMES.get(chosen or "", chosen) or self._sniff()
         if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
             raise source.error(f"delimiter must be one character (got {chosen!r})")
+        self.text = mending.with_bare_quotes_escaped(self.text, self.delimiter)
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
         if not self.sample:
             raise source.error("the file holds no data, so the graph is empty")
@@ -80,9 +85,19 @@ class Table:
                 self.comments.append((line, [match[0].decode().strip()]))
             return b""
 
-        tags = markers == b"#%" and _TAGGED_NAME.search(text, 0, 2**20)
-        pattern = rb"(?m)^[ \t]*+" + (rb"(?!#\w)" if tags else b"") + rb"[" + re.escape(markers) + rb"].*"
+        pattern = rb"(?m)^[ \t]*+" + self._names_like_comments(text) + rb"[" + re.escape(markers) + rb"].*"
         return re.sub(pattern, blank, text[:end]) + text[end:]
+
+    def _names_like_comments(self, text: bytes) -> bytes:
+        """A pattern that rules out the names which start with the mark of a comment."""
+        if self.source.options.comments != "#%":
+            return b""
+        marks = (
+            mark
+            for mark in (b"#", b"%")
+            if re.compile(_MARKED_NAME.replace(b"#", mark)).search(text, 0, 2**20)
+        )
+        return b"".join(rb"(?!%b\w)" % mark for mark in marks) + rb"(?!%b)" % _URL_ENCODED
 
     def _sniff(self) -> str:
         """The first delimiter that splits most of the sample, whose top may be a title."""
@@ -149,7 +164,7 @@ class Table:
 
 
 def _weight_of_dictionary(match: re.Match[bytes]) -> bytes:
-    weight = re.search(rb"'weight': (?:np\.\w+\()?([^,})]+)", match[0])
+    weight = re.search(rb"'weight': ([^,}]+)", match[0])
     return match[1] + (weight[1] if weight else b"1")
 
 
