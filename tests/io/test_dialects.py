@@ -167,6 +167,13 @@ def test_odd_names_in_a_tsv(read, odd):
     assert (graph.nodes.tolist(), graph.n_edges, said) == ([odd, *NAMES, '12"'], 10, "")
 
 
+@pytest.mark.parametrize("quoted_rows", [499, 500, 501])
+def test_a_bare_quote_after_many_regular_ones(read, quoted_rows):
+    rows = "".join(f'"n{i}","n{i + 1}"\n' for i in range(quoted_rows))
+    graph, said = read(f'source,target\n{rows}"Big" Al,n0\n')
+    assert (graph.nodes[-1], graph.n_nodes, said) == ('"Big" Al', quoted_rows + 2, "")
+
+
 @pytest.mark.parametrize(
     ("text", "nodes", "doubt"),
     [
@@ -178,7 +185,7 @@ def test_odd_names_in_a_tsv(read, odd):
         (lines("{u},{v}", "source,target\n", "ann,Flo\n"), 7, "'Ann' and 'ann'.*--merge-names"),
         (lines("{i},{j}", "userId,movieId\n"), 6, "different things.*--bipartite"),
         (lines("{i},{j}", "follower_id,followee_id\n"), 6, "^$"),
-        (lines("{u},{v}", "employee,manager\n"), 6, "^$|header"),
+        (lines("{u},{v}", "employee,manager\n"), 8, "read line 1.*may be a header"),
     ],
 )
 def test_doubts(read, text, nodes, doubt):

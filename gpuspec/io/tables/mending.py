@@ -44,11 +44,20 @@ def with_bare_quotes_escaped(text: bytes, delimiter: str) -> bytes:
     if delimiter == "\t":  # a cell with both a tab and a line break is rather several rows
         inside = rb'(?:(?:[^"\n]++|"")*+|(?:[^"\t]++|"")*+)'
     starts = rb"(?:(?<![^%b\n])|(?<=%b ))" % (mark, mark)
-    regular = re.compile(
-        rb'(?:[^"]*+(?:%b"%b"(?= *(?:%b|\n|\Z))|(?!%b)"))*+[^"]*+' % (starts, inside, mark, starts)
-    )
+    regular = rb'%b"%b"(?= *(?:%b|\n|\Z))|(?!%b)"' % (starts, inside, mark, starts)
+    one_quote, all_quotes = re.compile(regular), re.compile(rb'(?:[^"]*+(?:%b))*+[^"]*+' % regular)
+
+    def next_bare_quote(place: int) -> int:
+        for _ in range(1000):  # `find` is faster than a pattern while quotes are few
+            if (place := text.find(b'"', place)) < 0:
+                return len(text)
+            if not (match := one_quote.match(text, place)):
+                return place
+            place = match.end()
+        return all_quotes.match(text, place).end()  # type: ignore[union-attr]
+
     rest_of_cell, pieces, done = re.compile(rb"[^%b\n]*" % mark), [], 0
-    while (place := regular.match(text, done).end()) < len(text):  # type: ignore[union-attr]
+    while (place := next_bare_quote(done)) < len(text):
         cell = rest_of_cell.match(text, place)[0]  # type: ignore[index]
         if delimiter != "\t" and cell.count(b'"') % 2:
             break
