@@ -28,6 +28,7 @@ SUITES = {
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",
     "routes": "routes.run",
+    "agreement": "agreement.run",
     "files": "files.run",
     "formats": "formats.run",
 }

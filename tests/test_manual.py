@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -27,7 +28,7 @@ CALLED = [
     gpuspec.SpectralClustering,
     gpuspec.SpectralEmbedding,
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("function", CALLED, ids=lambda function: function.__name__)
@@ -109,3 +110,18 @@ def test_examples_print_what_they_promise(path, tmp_path, monkeypatch, capsys):
         if "# prints: " in line
     ]
     assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+def test_each_reference_is_cited_where_its_method_is():
+    rows = re.findall(
+        r"(?m)\| ([\w-]+)[^|]*\((\d{4})\)[^|]*\| `(.*)` \|$",
+        (ROOT / "docs" / "references.md").read_text("utf-8"),
+    )
+    assert len(rows) > 30
+    for author, year, module in rows:
+        text = (Path(gpuspec.__file__).parent / module).read_text("utf-8")
+        assert re.search(rf"{author}[^;)]*{year}", text), module
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {gpuspec.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

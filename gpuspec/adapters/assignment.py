@@ -1,4 +1,7 @@
-"""Two ways from an embedding to labels that need no k-means. A column may get no node."""
+"""Two ways from an embedding to labels that need no k-means. A column may get no node.
+
+Sources: Yu and Shi (2003); Damle, Minden and Ying (2019).
+"""
 
 import numpy as np
 import scipy.linalg

@@ -1,4 +1,7 @@
-"""SpectralEmbedding and spectral_embedding, with the arguments and results of scikit-learn's."""
+"""SpectralEmbedding and spectral_embedding, with the arguments and results of scikit-learn's.
+
+Source: Belkin and Niyogi (2003).
+"""
 
 from collections.abc import Callable
 from typing import Any, Literal

@@ -1,4 +1,7 @@
-"""Laplacian positional encodings by the conventions of PyTorch Geometric. torch is imported on first use."""
+"""Laplacian positional encodings by the conventions of PyTorch Geometric. torch is imported on first use.
+
+Source: Dwivedi et al. (2023).
+"""
 
 import copy
 from typing import Any

@@ -1,4 +1,7 @@
-"""Comparing partitions, one pair at a time and in batches."""
+"""Comparing partitions, one pair at a time and in batches.
+
+Source: Danon et al. (2005).
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

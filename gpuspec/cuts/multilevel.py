@@ -1,7 +1,9 @@
-"""Lowering a measure of k groups by moving nodes at every level of a coarsening (Dhillon, Guan and Kulis).
+"""Lowering a measure of k groups by moving nodes at every level of a coarsening.
 
 A move at a coarse level shifts a whole region, which no single move at a finer one could. This runs on the
 host.
+
+Source: Dhillon, Guan and Kulis (2007).
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Ever coarser copies of a graph, on the host. Each node of one stands for a few neighbours of the last."""
+"""Ever coarser copies of a graph, on the host. Each node of one stands for a few neighbours of the last.
+
+Source: Karypis and Kumar (1998).
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -56,6 +59,7 @@ def matched(
 
     It prefers a heavy edge, a light neighbour, and one that is still unmatched.
     No set grows past the mass `heaviest`. Returns each node's set, and their number.
+    The core visits the nodes in another random order, and so finds other sets.
     """
     rows, load, groups = neighbor_lists(graph.adjacency), graph.mass.tolist(), labels.tolist()
     leader: dict[int, int] = {}

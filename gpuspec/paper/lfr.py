@@ -1,4 +1,7 @@
-"""The two-level benchmark of Lancichinetti and Fortunato, from the paper's definition of μ1 and μ2."""
+"""The two-level benchmark of Lancichinetti and Fortunato, from the paper's definition of μ1 and μ2.
+
+Source: Lancichinetti and Fortunato (2009).
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,4 +1,7 @@
-"""One stage of the repair of small entries. gpuspec/solvers/repair.py explains the method."""
+"""One stage of the repair of small entries. gpuspec/solvers/repair.py explains the method.
+
+Source: Hestenes and Stiefel (1952).
+"""
 
 from typing import Any
 

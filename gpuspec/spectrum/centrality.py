@@ -1,4 +1,7 @@
-"""Eigenvector centrality θ, with A θ = λmax θ, and the graph reweighted by it."""
+"""Eigenvector centrality θ, with A θ = λmax θ, and the graph reweighted by it.
+
+Source: Bonacich (1972).
+"""
 
 from dataclasses import dataclass, replace
 from math import log as ln

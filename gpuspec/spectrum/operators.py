@@ -1,4 +1,7 @@
-"""The table of operators. Each is posed as a symmetric matrix M whose top eigenvectors are wanted."""
+"""The table of operators. Each is posed as a symmetric matrix M whose top eigenvectors are wanted.
+
+Sources: Hagen and Kahng (1992); Shi and Malik (2000); Qin and Rohe (2013); Newman (2006).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -9,6 +9,7 @@ import gpuspec
 from gpuspec.solvers import repair
 
 from .. import graphs, oracles
+from ..conftest import GPU
 
 LOCALISED = {
     "two cliques": (lambda: graphs.barbell(30, 300, 20), 1400),
@@ -36,6 +37,26 @@ def test_against_mpmath(route, name):
     if name == "two cliques":
         assert (min(cut.sizes), smaller) == (19, 19)
         assert (log_theta.min() / np.log(10), quality) == approx((-441.7846, 0.3793350009), rel=2e-7)
+
+
+@cache
+def exact_power_grid():
+    """A deep tree with a few short loops. Its leaves come first, so that the oracle's elimination has no fill."""
+    rng, n = np.random.default_rng(0), 1500
+    graph = nx.empty_graph(n)
+    graph.add_edges_from((i, min(n - 1, i + int(rng.integers(1, 25)))) for i in range(n - 1))
+    graph.add_edges_from((i, i + 3) for i in rng.integers(n - 3, size=n // 8).tolist())
+    graph.update(nx.complete_graph(range(n - 7, n)))
+    return graphs.csr(graph), *oracles.exact_replicator(graphs.csr(graph), 400)
+
+
+@pytest.mark.parametrize("route", ["reference", "core", "core in_steps", GPU], indirect=True)
+def test_a_sparse_network_whose_centrality_is_mostly_under_rounding(route):
+    a, log_theta, quality, _ = exact_power_grid()
+    assert np.median(log_theta) < np.log(1e-16)
+    assert gpuspec.eigenvector_centrality(a, log=True, backend=route) == approx(log_theta, abs=1e-8, rel=0)
+    cut = gpuspec.bisect(a, backend=route)
+    assert cut.quality == approx(quality, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -34,7 +34,7 @@ def _are_sums(totals: list[str], parts: list[list[str]]) -> bool:
     values = [parsed([cell or "0" for cell in cells], ".") for cells in (totals, *parts)]
     return (
         len(parts) > 2
-        and values[0].all()
+        and bool(values[0].all())
         and bool(np.allclose(values[0], np.sum(values[1:], axis=0), rtol=1e-6))
     )
 

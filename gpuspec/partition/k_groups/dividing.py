@@ -1,4 +1,7 @@
-"""Dividing one connected part of a graph, by the method that a call of cluster names."""
+"""Dividing one connected part of a graph, by the method that a call of cluster names.
+
+Source: Ng, Jordan and Weiss (2001).
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,7 @@
-"""k-means on a backend's arrays: greedy k-means++ starts on a sample, then Lloyd's steps on every point."""
+"""k-means on a backend's arrays: greedy k-means++ starts on a sample, then Lloyd's steps on every point.
+
+Sources: Lloyd (1982); Arthur and Vassilvitskii (2007).
+"""
 
 from typing import Any
 

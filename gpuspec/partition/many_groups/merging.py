@@ -1,4 +1,7 @@
-"""Greedy merging of groups, on the host, on the small graph that has a node for each."""
+"""Greedy merging of groups, on the host, on the small graph that has a node for each.
+
+Sources: Clauset, Newman and Moore (2004); Bonald et al. (2018).
+"""
 
 import heapq
 from dataclasses import dataclass

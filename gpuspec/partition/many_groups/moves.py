@@ -1,4 +1,7 @@
-"""Node moves that raise the modularity, as in the Louvain method, but with all nodes moving at once."""
+"""Node moves that raise the modularity, as in the Louvain method, but with all nodes moving at once.
+
+Source: Blondel et al. (2008).
+"""
 
 from typing import Any
 

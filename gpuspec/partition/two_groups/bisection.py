@@ -1,4 +1,7 @@
-"""bisect: graph → operator → eigenvectors → order → sweep → checked result."""
+"""bisect: graph → operator → eigenvectors → order → sweep → checked result.
+
+Source: Smith et al. (2013).
+"""
 
 from math import isclose
 from typing import Any

@@ -1,4 +1,7 @@
-"""Rough eigenvectors by cascadic multigrid: solved on a coarse copy, and smoothed at each finer level."""
+"""Rough eigenvectors by cascadic multigrid: solved on a coarse copy, and smoothed at each finer level.
+
+Source: Urschel et al. (2015).
+"""
 
 from dataclasses import replace
 from functools import partial

@@ -3,6 +3,8 @@
 The basis loses its orthogonality only as the pair converges (Paige), which is when the run stops.
 Without restarts it needs the fewest products of any Krylov method. Vectors that do not fit in memory
 are generated a second time, which repeats exactly.
+
+Source: Lanczos (1950).
 """
 
 from collections.abc import Iterator

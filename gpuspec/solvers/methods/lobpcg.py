@@ -1,4 +1,7 @@
-"""Knyazev's LOBPCG for one eigenpair: the best vector in the span of x, T·residual and the last step."""
+"""Knyazev's LOBPCG for one eigenpair: the best vector in the span of x, T·residual and the last step.
+
+Source: Knyazev (2001).
+"""
 
 from collections.abc import Callable
 

@@ -2,6 +2,8 @@
 
 With M = S A S + diag(c) that matrix is S (diag(d) − A) S for d = (ceiling − c)/s²: a graph Laplacian,
 plus a non-negative diagonal. The cycle is made of products alone, so the same code runs on a GPU.
+
+Source: Vaněk, Mandel and Brezina (1996).
 """
 
 from collections.abc import Sequence
