@@ -28,12 +28,14 @@ nav:
       - encodings.md
       - gpu.md
       - batch.md
+      - troubleshooting.md
   - Reference:
       - api.md
       - concepts.md
       - files.md
       - method.md
       - capacity.md
+      - references.md
   - Measurements:
       - benchmarks.md
       - paper.md

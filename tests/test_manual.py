@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+import textwrap
 from pathlib import Path
 from typing import get_args
 
@@ -16,6 +17,7 @@ from gpuspec import choices, io, plot
 from gpuspec.cli import main
 from gpuspec.cuts.measures import MEASURES
 from gpuspec.solvers.policy import SOLVERS
+from gpuspec.spectrum import operators
 from gpuspec.spectrum.operators import OPERATORS
 
 from .conftest import ROOT
@@ -125,3 +127,19 @@ def test_each_reference_is_cited_where_its_method_is():
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {gpuspec.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_tests_of_the_numerical_traps_exist_and_need_no_public_graphs():
+    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / "development.md").read_text("utf-8"))
+    assert len(named) == 8
+    for path, name in named:
+        (fixtures,) = re.findall(rf"def {name}\((.*)\)", (ROOT / "tests" / path).read_text("utf-8"))
+        assert "shared" not in fixtures
+
+
+def test_the_operator_of_the_contributors_guide(monkeypatch):
+    (code,) = re.findall(r"(?ms)^   ```py\n(.*?)^   ```", (ROOT / "CONTRIBUTING.md").read_text("utf-8"))
+    monkeypatch.setitem(OPERATORS, "my_laplacian", None)  # so that it is removed afterwards
+    exec(textwrap.dedent(code), dict(vars(operators)))
+    mine, known = (gpuspec.bisect(gpuspec.example_graph(), name) for name in ("my_laplacian", "laplacian"))
+    assert (mine.quality, mine.lower_bound) == pytest.approx((known.quality, known.lower_bound))

@@ -41,7 +41,7 @@ def test_against_mpmath(route, name):
 
 @cache
 def exact_power_grid():
-    """A deep tree with a few short loops. Its leaves come first, so that the oracle's elimination has no fill."""
+    """A deep tree with a few short loops. Leaves come first, so the oracle's elimination has little fill."""
     rng, n = np.random.default_rng(0), 1500
     graph = nx.empty_graph(n)
     graph.add_edges_from((i, min(n - 1, i + int(rng.integers(1, 25)))) for i in range(n - 1))
