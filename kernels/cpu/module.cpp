@@ -1,6 +1,9 @@
 // The bindings of gpuspec.backends.cpu._core. Every function runs without the GIL.
 #include <nanobind/stl/tuple.h>
 
+#include <chrono>
+#include <thread>
+
 #include "backends/casters.hpp"
 #include "backends/simd.hpp"
 #include "core.hpp"
@@ -9,13 +12,39 @@ namespace nb = nanobind;
 
 namespace {
 
+// While Python shuts down, it ends a daemon thread that asks for the GIL by unwinding its stack. That would
+// abort the process in a destructor, so such a thread sleeps here until the process ends.
+template <class Take>
+void take_gil(Take take) noexcept {
+    try {
+        take();
+    } catch (...) {
+        for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+}
+
+struct WithoutGil {
+    PyThreadState* state = PyEval_SaveThread();
+    ~WithoutGil() {
+        take_gil([&] { PyEval_RestoreThread(state); });
+    }
+};
+
+struct WithGil {
+    PyGILState_STATE state;
+    WithGil() {
+        take_gil([&] { state = PyGILState_Ensure(); });
+    }
+    ~WithGil() { PyGILState_Release(state); }
+};
+
 void raise_signal() {
-    nb::gil_scoped_acquire held;
+    WithGil held;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
 void make_rows(Rows* self, Span<const i64> indptr, Span<const int> indices, Doubles data, i64 columns) {
-    nb::gil_scoped_release released;
+    WithoutGil released;
     Rows rows(checked_offsets(indptr, indices, data), columns);
     rows.check_columns();
     new (self) Rows(std::move(rows));
@@ -38,14 +67,14 @@ void bisect_list(nb::list graphs, int kind, u64 stream, PipelineLimits limits, S
         g.margin = offsets && columns && weights ? nb::cast<i64>(fields[3]) : 0;
         if (!offsets) g.indptr.size = nb::len(nb::object(fields[0]));  // it keeps its place in the results
     }
-    nb::gil_scoped_release released;
+    WithoutGil released;
     bisect_graphs(borrowed, kind, stream, limits, facts, order, values, labels, log_theta);
 }
 
 }  // namespace
 
 NB_MODULE(_core, module) {
-    const nb::call_guard<nb::gil_scoped_release> unlocked;
+    const nb::call_guard<WithoutGil> unlocked;
     raise_pending_signal = raise_signal;
     nb::set_leak_warnings(false);  // a daemon thread may hold rows when the interpreter ends
     module.attr("instructions") = USE_AVX2 ? "AVX2" : "portable";

@@ -109,15 +109,16 @@ def test_a_child_forked_in_the_middle_of_a_job_can_go_on():
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
 def test_a_signal_stops_the_core_within_one_call():
-    """Left alone, the call would run for hours."""
+    """Left alone, the call would run for hours. A plain path would be solved at once, by elimination."""
     done = python(
         "import gpuspec, signal, numpy as np\n"
         "from gpuspec.backends.types import Matrix\n"
-        "path = gpuspec.Graph.from_edges(np.arange(10**6), np.arange(1, 10**6 + 1)).csr\n"
+        "i = np.arange(10**6)\n"
+        "path = gpuspec.Graph.from_edges(np.r_[i, i], np.r_[i + 1, i + 2]).csr\n"
         "b = np.zeros(path.n); b[0] = 1\n"
         "signal.signal(signal.SIGALRM, signal.default_int_handler)\n"
         "signal.setitimer(signal.ITIMER_REAL, 0.5)\n"
-        "try: gpuspec.backends.core_backend().kernels.solve_stage(Matrix(path, 2.0), 2.0, b, b, None)\n"
+        "try: gpuspec.backends.core_backend().kernels.solve_stage(Matrix(path, 4.0), 4.0, b, b, None)\n"
         "except KeyboardInterrupt: print(gpuspec.bisect(gpuspec.example_graph()).sizes)",
         cwd=ROOT,
     )
@@ -211,3 +212,17 @@ def test_blas_is_held_to_one_thread_from_any_thread():
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
         before = counts()
         assert pool.submit(one_blas_thread()(counts)).result() == {1} and counts() == before
+
+
+@pytest.mark.parametrize("nodes", [2_000, 200_000])
+def test_a_program_may_end_while_a_daemon_thread_is_in_the_core(core, nodes):
+    done = python(
+        "import gpuspec, threading, time, numpy as np\n"
+        f"ends = np.random.default_rng(0).integers({nodes}, size=(2, 5 * {nodes}))\n"
+        "graph = gpuspec.Graph.from_edges(*ends).largest_component(); gpuspec.bisect(graph)\n"
+        "def work():\n"
+        "    while True: gpuspec.bisect(graph)\n"
+        "threading.Thread(target=work, daemon=True).start(); time.sleep(0.1)",
+        cwd=ROOT,
+    )
+    assert done.returncode == 0, done.stderr
