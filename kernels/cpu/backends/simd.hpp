@@ -38,11 +38,18 @@ auto vectorized(Loop loop) {
     return loop();
 }
 
+// GCC keeps a vector that is wider than the processor's in memory. ARM's have 16 bytes.
+#ifdef HAS_AVX2_FORMS
+constexpr int REGISTER_BYTES = 32;
+#else
+constexpr int REGISTER_BYTES = 16;
+#endif
+
 // A vector register of Ts, for loops in which the compiler would not keep its sums in registers by itself.
 template <class T>
 struct Register {
 #ifdef __GNUC__
-    typedef T Lanes __attribute__((vector_size(32)));
+    typedef T Lanes __attribute__((vector_size(REGISTER_BYTES)));
 #define ANYWHERE __attribute__((packed, may_alias))
 #else
     typedef T Lanes;
