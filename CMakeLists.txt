@@ -20,10 +20,13 @@ else()
     # No -march=native, since a wheel must run on other processors. No -ffast-math, which would undo the sums
     # that avoid cancellation. No fused multiply-add, so that every instruction set gives the same bits.
     target_compile_options(_core PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    # The mark on independent loops is only a hint. Clang warns of each loop that it then leaves scalar.
+    target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
 endif()
 if(GPUSPEC_SANITIZE)
     target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
-    target_link_options(_core PRIVATE -fsanitize=address,undefined)
+    # Python loads the sanitizers' runtime by LD_PRELOAD, so it must be the shared one, as g++'s is anyway.
+    target_link_options(_core PRIVATE -fsanitize=address,undefined $<$<CXX_COMPILER_ID:Clang>:-shared-libasan>)
 endif()
 
 install(TARGETS _core LIBRARY DESTINATION gpuspec/backends/cpu)

@@ -51,7 +51,7 @@ def exact_power_grid():
 
 
 @pytest.mark.parametrize("route", ["reference", "core", "core in_steps", GPU], indirect=True)
-def test_a_sparse_network_whose_centrality_is_mostly_under_rounding(route):
+def test_a_sparse_network_with_tiny_centralities_against_mpmath(route):
     a, log_theta, quality, _ = exact_power_grid()
     assert np.median(log_theta) < np.log(1e-16)
     assert gpuspec.eigenvector_centrality(a, log=True, backend=route) == approx(log_theta, abs=1e-8, rel=0)
