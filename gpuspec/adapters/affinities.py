@@ -174,5 +174,6 @@ def affinity_graph(affinity: Any) -> Any:
     if asymmetry > 1e-6:
         warn("the affinity is not symmetric, so it was averaged with its transpose")
     if (count := connected_components(graph, connection="strong", return_labels=False)) > 1:
-        warn(f"the graph is not fully connected: it has {count:,} components, and each is treated on its own")
+        # It starts as scikit-learn's warning does, so that a filter written for that one applies.
+        warn(f"Graph is not fully connected: it has {count:,} components, and each is treated on its own")
     return graph

@@ -1,6 +1,5 @@
 """Which names are one node: the same name in two columns may be two, and two spellings may be one."""
 
-import os
 import re
 import unicodedata
 
@@ -71,11 +70,7 @@ def _doubt_kinds(source: Source, edges: Edges, ends: list[str | int]) -> None:
         return
     keys = [key(str(end)) for end in ends]
     stems = [_ID.sub("", name) for name in keys]
-    alike = (
-        len(os.path.commonprefix(stems)) >= min(4, *map(len, stems))
-        or stems[0] in stems[1]
-        or stems[1] in stems[0]
-    )
+    alike = stems[0][:4] == stems[1][:4] or stems[0] in stems[1] or stems[1] in stems[0]
     if alike or _ROLES.fullmatch(",".join(stems)):
         return
     in_column = np.zeros((2, len(edges.names)), dtype=bool)

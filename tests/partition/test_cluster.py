@@ -114,7 +114,7 @@ def test_communities_suit_networkx():
     assert repr(result).startswith("Clustering(regularized, sizes=(") and len(repr(result)) < 100
 
 
-@pytest.mark.filterwarnings("error", "ignore:the graph is not fully connected")
+@pytest.mark.filterwarnings("error", "ignore:Graph is not fully connected")
 def test_estimator(backend):
     points, truth = make_moons(120, noise=0.05, random_state=0)
     for options in ({"affinity": "nearest_neighbors", "n_neighbors": 7}, {"gamma": 60}):
