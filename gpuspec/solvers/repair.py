@@ -29,7 +29,7 @@ from .problem import Eigenpair
 _STAGE_TOLERANCE = 1e-9  # of a node's own residual
 _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of the stage
 _LEAST_SETTLED = 1e-250
-_BAND_HOPS = 64
+_BAND_HOPS = 40  # at least
 _BAND_NODES = 4096
 _WHOLE_NODES = 30_000  # with more unknown entries, even the first stage works only on a band of them
 
@@ -84,7 +84,7 @@ def noisy_entries(
 
 def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: Pending) -> None:
     """Recompute the noisy entries of x from the others, in place."""
-    pending, left, depth, hops = noisy.mask.copy(), len(noisy.nodes), None, _BAND_HOPS
+    pending, left, depth, outer = noisy.mask.copy(), len(noisy.nodes), None, 0.0
     why = f"{left:,} entries of an eigenvector are too small for the solver's accuracy"
     with step("repair", why), progress("small entries", "nodes", left) as advance:
         if left <= _WHOLE_NODES:
@@ -94,15 +94,22 @@ def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: P
             if depth is None:
                 depth = find_hops(backend, m.adjacency, backend.evaluate(lambda xp, mask: ~mask, pending))
                 last = backend.evaluate(lambda xp, depth: depth.max(), depth)
-                hops = max(hops, int(last * _BAND_NODES / left))
-            now = _settle_band(backend, m, pair, x, pending, depth, hops, last)
+            reached = backend.evaluate(_deepest_known, pending, depth)
+            # The outer layers of a band feel its edge, and must be solved again. A band costs about the
+            # square of its width, so the cheapest is twice as wide as those layers.
+            hops = max(_BAND_HOPS, int((last - reached) * _BAND_NODES / left), 2 * (outer - reached))
+            outer = reached + hops
+            now = _settle_band(backend, m, pair, x, pending, depth, outer, last)
             advance(left - now)
-            left, hops = now, 2 * hops if now == left else hops
+            left = now
 
 
-def _band(xp: Any, depth: Array, pending: Array, hops: int) -> tuple[Array, float]:
-    outer = xp.where(pending, 0.0, depth).max() + hops
-    return (depth >= xp.where(pending, depth, np.inf).min() - 1) & (depth <= outer), outer
+def _deepest_known(xp: Any, pending: Array, depth: Array) -> float:
+    return xp.where(pending, 0.0, depth).max()
+
+
+def _band(xp: Any, depth: Array, pending: Array, outer: float) -> Array:
+    return (depth >= xp.where(pending, depth, np.inf).min() - 1) & (depth <= outer)
 
 
 def _put(xp: Any, whole: Array, nodes: Array, part: Array) -> None:
@@ -120,13 +127,12 @@ def _settle_band(
     x: LogVector,
     pending: Array,
     depth: Array,
-    hops: int,
+    outer: float,
     last: float,
 ) -> int:
-    """Run stages on the nodes within some hops of the known entries. Return how many are then pending."""
+    """Run stages on the nodes down to the depth `outer`. Return how many nodes are then pending."""
     run = backend.evaluate
-    mask, outer = run(_band, depth, pending, hops)
-    band = Pending.of(backend, mask)
+    band = Pending.of(backend, run(_band, depth, pending, outer))
     sign, log, open_part, level = (
         backend.take(whole, band.nodes) for whole in (x.sign, x.log, pending, depth)
     )
