@@ -8,7 +8,7 @@ from importlib import import_module
 
 import gpuspec
 
-from . import chart, report
+from . import report, summary
 
 #: Each suite's module and function.
 SUITES = {
@@ -65,8 +65,8 @@ def main() -> None:
             report.lines.clear()
             getattr(import_module(f"bench.{module}"), function)(args)
             if args.write:
-                report.keep(name)
-                chart.draw(report.PAGE)
+                report.keep(name, report.lines)
+                summary.write()
     print("", *report.verdicts, sep="\n")
 
 

@@ -14,6 +14,7 @@ from .harness import Prepared, Run, in_turns, lead, measure, show_lead
 from .report import heading, row, target
 
 _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to build
+_MILLION_NODES = ("LFR 1e7", "planted 1e7", "geometric")  # six peers on these would double the suite's time
 
 
 def ours(name: str, operator: Any, backend: Any = "cpu") -> Prepared:
@@ -61,9 +62,14 @@ def _rivals(name: str, operator: Any, own: Run, limit: int) -> dict[str, Run]:
     }
 
 
+def _usual_graphs(operator: str) -> list[str]:
+    names = [*graphs.PUBLIC, *graphs.SYNTHETIC]
+    return names if operator == "replicator" else [name for name in names if name not in _MILLION_NODES]
+
+
 def run(args: Namespace) -> None:
-    names = graphs.available(args.graphs or [*graphs.PUBLIC, *graphs.SYNTHETIC])
     for operator in args.operators:
+        names = graphs.available(args.graphs or _usual_graphs(operator))
         columns, leads = ["script"] if operator == "replicator" else peers.SPECTRAL, []
         heading(f"`bisect`, {operator}", "graph", "quality", "gpuspec", *columns, "lead")
         for name in names:

@@ -1,12 +1,14 @@
-"""The chart of docs/benchmarks.md. It is drawn from that page's tables, so the two cannot disagree."""
+"""The summary and the chart of docs/benchmarks.md. Both are made from its tables, so they cannot disagree."""
 
 import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from statistics import geometric_mean
 from typing import NamedTuple
 
 from gpuspec.io.atomic import write_bytes
+
+from . import report
 
 _WINS, _LOSES = "#0072B2", "#D55E00"
 
@@ -20,26 +22,43 @@ def leads(page: str) -> Iterator[tuple[str, list[Lead]]]:
     """The title and the figures of each table whose last column is a lead."""
     for title, rows in re.findall(r"(?m)^### (.*)\n\n\|.*lead \|\n\|.*\n((?:\|.*\n)+)", page):
         cells = re.findall(r"(?m)\| (> )?([\d.]+) \|$", rows)
-        yield title.replace("`", ""), [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
+        yield title, [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
 
 
-def draw(page: Path) -> None:
+def table(tables: dict[str, list[Lead]]) -> list[str]:
+    rows = ["| table | rows | lost | least lead | geometric mean |", "| --- | --- | --- | --- | --- |"]
+    for title, found in tables.items():
+        ratios = [lead.ratio for lead in found]
+        anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+        lost = sum(ratio < 1 for ratio in ratios)
+        bound = "> " if any(lead.at_least for lead in found) else ""
+        figures = f"{len(ratios)} | {lost} | {min(ratios):g} | {bound}{geometric_mean(ratios):.1f}"
+        rows.append(f"| [{title}](#{anchor}) | {figures} |")
+    return rows
+
+
+def chart(tables: dict[str, list[Lead]]) -> bytes:
     from matplotlib.figure import Figure
 
-    tables = dict(leads(page.read_text("utf-8")))
     figure = Figure(figsize=(9, 1.2 + 0.4 * len(tables)), layout="constrained")
     ax = figure.subplots()
     for height, found in enumerate(tables.values()):
         for lead in found:
             colour = _WINS if lead.ratio >= 1 else _LOSES
             ax.scatter(lead.ratio, height, marker=">" if lead.at_least else "o", color=colour, alpha=0.6)
-    ticks = [0.5, 1, 2, 5, 10, 20, 50, 100]
+    ticks = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]
     ax.set_xscale("log")
     ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
-    ax.set_yticks(range(len(tables)), list(tables))
+    ax.set_yticks(range(len(tables)), [title.replace("`", "") for title in tables])
     ax.invert_yaxis()
     ax.axvline(1, color="black", linewidth=0.8)
     ax.grid(axis="y", alpha=0.3)
     ax.set_xlabel("the fastest peer's time over gpuspec's, on the CPU; a triangle is a lower bound")
     figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
-    write_bytes(page.parent / "images" / "leads.png", picture.getvalue())
+    return picture.getvalue()
+
+
+def write() -> None:
+    tables = dict(leads(report.PAGE.read_text("utf-8")))
+    report.keep("summary", ["", *table(tables)])
+    write_bytes(report.PAGE.parent / "images" / "leads.png", chart(tables))
