@@ -17,7 +17,7 @@ def barbell(first, path, second):
 
 
 def grid(length, width):
-    return csr(nx.grid_2d_graph(length, width))
+    return sp.csr_array(sp.kronsum(csr(nx.path_graph(width)), csr(nx.path_graph(length)), format="csr"))
 
 
 def spotted_grid(length, width, spot):
