@@ -73,6 +73,15 @@ def sparse_network(n: int, chains: bool) -> gpuspec.Graph:
     return gpuspec.Graph.from_edges(np.r_[sources, rest], np.r_[targets, parents])
 
 
+def groups_with_hubs(n: int, groups: int, mixing: float) -> gpuspec.Graph:
+    """Each node draws five neighbours, mostly among the first nodes of its group."""
+    rng, sources = np.random.default_rng(0), np.repeat(np.arange(n), 5)
+    rank = (n // groups * rng.random(len(sources)) ** 3).astype(int)
+    strays = rng.random(len(sources)) < mixing
+    group = np.where(strays, rng.integers(0, groups, len(sources)), sources % groups)
+    return gpuspec.Graph.from_edges(sources, rank * groups + group)
+
+
 SYNTHETIC: dict[str, Callable[[], gpuspec.Graph]] = {
     "trees 8,000": lambda: sparse_network(8000, chains=False),
     "chains 8,000": lambda: sparse_network(8000, chains=True),
@@ -87,6 +96,7 @@ _OTHERS = {
     "groups 1e8": lambda: planted(10**7, 100, 0.3),
     "planted 1e8": lambda: planted(10**7),
     "16 groups": lambda: planted(10**5, 16, 0.2),
+    "4 groups with hubs": lambda: groups_with_hubs(200_000, 4, 0.001),
 }
 
 

@@ -20,9 +20,9 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
     "dense": ({"dense_nodes": 0}, "eigenvector_centrality", "polbooks", ()),
     "diagonal": ({"uneven_degrees": inf}, "bisect", "facebook", ("laplacian",)),
     "multigrid": ({"crowded": -inf}, "bisect", "mdual", ("normalized",)),
-    "hubs": ({"hub_degree": inf}, "bisect", "facebook", ("normalized",)),
+    "hubs": ({"hub_degree": inf}, "bisect", "4 groups with hubs", ("normalized",)),
     "factor": ({"uneven_weights": inf}, "bisect", "128² pixels, β = 10", ("normalized",)),
-    "warm start": ({"warm_start_nodes": inf}, "bisect", "LFR 1e6", ()),
+    "warm start": ({"warm_start_nodes": inf}, "bisect", "LFR 1e7", ()),
     "dense block": (
         {"block_dense_nodes": 0, "nodes_per_vector": 0},
         "embed",

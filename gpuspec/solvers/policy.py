@@ -164,6 +164,7 @@ def preconditioner(facts: Facts) -> Choice:
     if facts.mean_degree < AT.tree_degree:
         return Choice("factor", "the graph is nearly a tree")
     if facts.diagonal is not None and facts.has_hubs:
+        # Aggregation is often faster on a network, but may not converge where a hub touches most nodes.
         return Choice("factor", "the Laplacian has hubs")
     return Choice("aggregation", "the weights are even")
 

@@ -113,3 +113,15 @@ def test_a_collection_with_two_equal_peaks(backend):
 def test_an_edge_index_with_no_edges(empty):
     assert gpuspec.Graph(empty).n_nodes == 0 and gpuspec.Graph(empty, nodes="abc").n_nodes == 3
     assert [x.shape for x in gpuspec.embed_many([empty, np.array([[0], [1]])], 3)] == [(0, 3), (2, 3)]
+
+
+@pytest.mark.parametrize(("length", "width"), [(150, 150), (160, 140)])
+def test_a_mesh_under_one_hub(length, width):
+    """Aggregation would lump the whole mesh around the hub. The hub adds 1 to the mesh's eigenvalues."""
+    mesh, spokes = graphs.grid(length, width), np.ones((1, length * width))
+    cone = sp.csr_array(sp.block_array([[mesh, spokes.T], [spokes, None]]))
+    vectors = gpuspec.embed(cone, 4, "laplacian", backend="cpu")[:, 1:]
+    laplacian = sp.diags_array(cone.sum(axis=1)) - cone
+    found = np.sum(vectors * (laplacian @ vectors), axis=0) / np.sum(vectors**2, axis=0)
+    along, across = (2 - 2 * np.cos(np.pi * np.arange(4) / side) for side in (length, width))
+    assert found - 1 == approx(np.sort(np.add.outer(along, across), axis=None)[1:4], rel=1e-6)
