@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "simd.hpp"
 
 // Shuffled within windows, so that a walk in this order stays in cache.
 inline void shuffle(std::vector<int>& nodes, u64 stream, int window) {
@@ -18,6 +19,13 @@ inline void shuffle(std::vector<int>& nodes, u64 stream, int window) {
 inline bool are_within(Span<const int> values, int count) {
     return std::all_of(values.data, values.data + values.size,
                        [=](int value) { return value >= 0 && value < count; });
+}
+
+// Asks for the labels of a node's neighbours some time before they are read.
+// It pays only once the labels outgrow the nearer caches.
+inline void prefetch_neighbours(const Csr& a, i64 node, const int* labels) {
+    if (a.n < 1 << 19 || node >= a.n) return;
+    for (i64 e = a.indptr[node]; e < a.indptr[node + 1]; ++e) prefetch(labels + a.indices[e]);
 }
 
 // Positive weights added up by group, for one node or one set of nodes at a time.

@@ -71,6 +71,7 @@ NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
             for (i64 place = starts[group]; place < starts[group + 1]; ++place) {
                 prefetch(&a.indptr[members[std::min<i64>(place + 16, a.n - 1)]]);
                 prefetch(a.indices + a.indptr[members[std::min<i64>(place + 8, a.n - 1)]]);
+                prefetch_neighbours(a, members[std::min<i64>(place + 2, a.n - 1)], groups.data);
                 const int i = members[place];
                 for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
                     tally.add(groups[a.indices[e]], a.weight(e));

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <numeric>
 
+#include "../backends/nodes.hpp"
 #include "../core.hpp"
 
 namespace {
@@ -102,19 +103,24 @@ Buffer<int> connected_parts(const Rows& rows, Span<const int> labels) {
         auto& edges = inner[part];
         edges.resize((a.indptr[rows.parts[part + 1]] - a.indptr[rows.parts[part]]) + 1);
         size_t count = 0;
-        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i)
+        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
+            prefetch_neighbours(a, i + 2LL, labels.data);
             for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
                 const int j = a.indices[e];
                 edges[count] = {i, j};
                 count += j < i && labels[j] == labels[i];
             }
+        }
         edges.resize(count);
         edges.shrink_to_fit();
     });
     Buffer<int> root(a.n);
     std::iota(root.data(), root.data() + a.n, 0);
     for (const auto& edges : inner)
-        for (const auto& [i, j] : edges) join(root.data(), i, j);
+        for (size_t e = 0; e < edges.size(); ++e) {
+            prefetch(&root[edges[std::min(e + 32, edges.size() - 1)].second]);
+            join(root.data(), edges[e].first, edges[e].second);
+        }
     flatten(root.data(), a.n);
     return root;
 }
