@@ -53,7 +53,7 @@ def chart(tables: dict[str, list[Lead]]) -> bytes:
     ax.invert_yaxis()
     ax.axvline(1, color="black", linewidth=0.8)
     ax.grid(axis="y", alpha=0.3)
-    ax.set_xlabel("the fastest peer's time over gpuspec's, on the CPU; a triangle is a lower bound")
+    ax.set_xlabel("the fastest peer's time over gpuspec's, on the CPU\n(a triangle is a lower bound)")
     figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
     return picture.getvalue()
 
