@@ -9,7 +9,7 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.backends import core_backend, reference_backend
-from gpuspec.backends.cpu import layout
+from gpuspec.backends.cpu import kernels, layout
 from gpuspec.backends.types import Band, Csr, Formula, Matrix, MoveRules, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.cuts.side_moves import move_nodes
@@ -285,3 +285,21 @@ def test_a_few_eigenpairs_of_graphs_with_repeated_and_close_eigenvalues(operator
             assert_allclose(row, np.linalg.eigvalsh(matrix)[:k], atol=1e-11)
             assert_allclose(matrix @ x, x * row, atol=1e-10)
             assert_allclose(x.T @ x, np.eye(k), atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [2**19 - 1, 2**19])
+def test_contraction_and_parts_where_prefetching_starts(n):
+    rng = np.random.default_rng(n)
+    graph = gpuspec.Graph.from_edges(np.arange(n), (np.arange(n) + rng.integers(1, n, n)) % n)
+    labels, entries = rng.integers(3, size=n, dtype=np.int32), graph.adjacency.tocoo()
+    inner = labels[entries.row] == labels[entries.col]
+
+    between = np.zeros((3, 3))
+    np.add.at(between, (labels[entries.row[~inner]], labels[entries.col[~inner]]), entries.data[~inner])
+    small = kernels.contracted(graph.csr, labels, 3)
+    assert np.array_equal(sp.csr_array((small.data, small.indices, small.indptr)).toarray(), between)
+
+    within = sp.coo_array((entries.data[inner], (entries.row[inner], entries.col[inner])), shape=(n, n))
+    parts = sp.csgraph.connected_components(within)[1]
+    first_nodes = np.unique(parts, return_index=True)[1]
+    assert np.array_equal(kernels.connected_parts(graph.csr, labels), first_nodes[parts])
