@@ -24,8 +24,12 @@ def heading(title: str, *columns: str) -> None:
     row("---" for _ in columns)
 
 
+def as_row(cells: Iterable[Any]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
 def row(cells: Iterable[Any]) -> None:
-    say("| " + " | ".join(map(str, cells)) + " |")
+    say(as_row(cells))
 
 
 def target(what: str, figure: float, goal: float, at_most: bool = False) -> None:

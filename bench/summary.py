@@ -26,14 +26,15 @@ def leads(page: str) -> Iterator[tuple[str, list[Lead]]]:
 
 
 def table(tables: dict[str, list[Lead]]) -> list[str]:
-    rows = ["| table | rows | lost | least lead | geometric mean |", "| --- | --- | --- | --- | --- |"]
+    columns = ["table", "rows", "lost", "least lead", "geometric mean"]
+    rows = [report.as_row(columns), report.as_row("---" for _ in columns)]
     for title, found in tables.items():
         ratios = [lead.ratio for lead in found]
         anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
         lost = sum(ratio < 1 for ratio in ratios)
         bound = "> " if any(lead.at_least for lead in found) else ""
-        figures = f"{len(ratios)} | {lost} | {min(ratios):g} | {bound}{geometric_mean(ratios):.1f}"
-        rows.append(f"| [{title}](#{anchor}) | {figures} |")
+        least, mean = f"{min(ratios):g}", f"{bound}{geometric_mean(ratios):.1f}"
+        rows.append(report.as_row([f"[{title}](#{anchor})", len(ratios), lost, least, mean]))
     return rows
 
 
