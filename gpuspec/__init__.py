@@ -4,6 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
     from .spectrum.embedding import embed
     from .spectrum.embedding_many import embed_many
     from .tracing import Step, Trace
+
+_moved.install()
 
 #: A name's module is imported when the name is first used, so a program loads only what it calls.
 _HOMES = {

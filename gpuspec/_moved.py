@@ -63,4 +63,6 @@ class _Finder:
         vars(module)["__getattr__"] = forward(module.__name__, *homes)
 
 
-sys.meta_path.append(_Finder())
+def install() -> None:
+    """The package calls this on import, which precedes the import of any path within it."""
+    sys.meta_path.append(_Finder())

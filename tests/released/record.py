@@ -11,6 +11,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import networkx as nx
+
 import gpuspec
 from gpuspec import cli
 
@@ -19,6 +21,7 @@ from . import surface
 #: A batch folder records absolute paths, so its inputs are first copied to a place that any machine has.
 INPUTS = Path("/tmp/graphs")
 EDGES = [("=A1", "é, x", 4), ("é, x", "007", 3), ("007", "=A1", 5), ("007", "d", 0.5), ("d", "e", 2)]
+BLOBS = [[x + 50 * side, y] for side in (0, 1) for x in range(6) for y in range(5)]
 
 
 def write_pickles(folder, graph):
@@ -39,6 +42,15 @@ def write_pickles(folder, graph):
         "embedder": gpuspec.SpectralEmbedding(1, affinity="rbf").fit(points),
         "embedding": gpuspec.embed(graph, 2, "laplacian", return_eigenvalues=True),
     }
+    ring = nx.ring_of_cliques(40, 10)
+    objects |= {
+        "unread-clustering": gpuspec.cluster(ring),  # its eigenvalues have not been computed
+        "adaptive-estimator": gpuspec.SpectralClustering(2, affinity="adaptive", random_state=0).fit(BLOBS),
+        "neighbor-estimator": gpuspec.SpectralClustering(2, affinity="nearest_neighbors").fit(BLOBS),
+        "adaptive-embedder": gpuspec.SpectralEmbedding(2, affinity="adaptive").fit(BLOBS),
+        "batch-cut": gpuspec.bisect_many([gpuspec.example_graph()])[0],
+        "transform": gpuspec.AddLaplacianEigenvectorPE(3),
+    }
     for name, value in objects.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
 
@@ -48,6 +60,8 @@ def write_batch(folder):
     (INPUTS / "path.csv").write_text("source,target\na,b\nb,c\nc,d\n")
     (INPUTS / "triangles.txt").write_text("1 2\n2 3\n1 3\n3 4\n4 5\n5 6\n4 6\n")
     gpuspec.batch(INPUTS, folder / "batch", ["replicator", "laplacian"])
+    for task in ("cluster", "embed"):
+        gpuspec.batch(INPUTS, folder / f"batch-{task}", task=task, k=2)
     shutil.move(INPUTS, folder / "inputs")
 
 
