@@ -107,6 +107,17 @@ class Backend(ABC):
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         """Split each node's scaled degree by the int32 rank of its neighbours."""
 
+    @abstractmethod
+    def eigsh(self, apply: Callable[[Array], Array], start: Array, tolerance: float, steps: int) -> Array:
+        """The sparse library's top eigenvector of an operator whose norm is about 1. The caller checks it.
+
+        ConvergenceError stands for any failure that is noticed here.
+        """
+
+    def passes_self_test(self, kernel: str) -> bool:
+        """For a kernel that has a substitute. A device that fails any other self-test is not used at all."""
+        return True
+
     def session(self) -> AbstractContextManager[Any]:
         """A context for one public call. Every backend does its small dense algebra on the host."""
         return one_blas_thread()

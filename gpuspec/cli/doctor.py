@@ -51,13 +51,14 @@ def _describe_cpu() -> str:
     return f"compiled core, {compiled.core().instructions} instructions, {get_threads()} threads"
 
 
-def _describe_device(cupy: Any) -> str:
+def _describe_device(cupy: Any, failed: list[str]) -> str:
+    outcome = f"FAILED for {' and '.join(failed)}, so substitutes run" if failed else "passed"
     runtime = cupy.cuda.runtime
     found = runtime.getDeviceProperties(runtime.getDevice())
     free, total = (amount / 2**30 for amount in runtime.memGetInfo())
     return (
         f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, {free:.1f} of {total:.1f} GiB free, "
-        f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}; self-test passed"
+        f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}; self-test {outcome}"
     )
 
 
@@ -84,33 +85,37 @@ def _doctor(args: argparse.Namespace) -> int:
     print(f"cpu       {_describe_cpu()}")
     try:
         device = devices.cuda_backend()
-        from ..backends.cuda.selftest import self_test
+        from ..backends.cuda.selftest import failed_kernels
 
-        self_test(device)
-        print(f"gpu       {_describe_device(device.xp)}", flush=True)
+        failed = failed_kernels(device)
+        print(f"gpu       {_describe_device(device.xp, failed)}", flush=True)
         print(f"cache     {_fill_cache()}")
         backends = ["cpu", "cuda"]
     except BackendError as error:
         print(f"gpu       not available: {error}")
-        backends, n = ["cpu"], min(n, 2000)
+        backends, n, failed = ["cpu"], min(n, 2000), []
 
     graph = _two_groups(n, 0)
     jobs: dict[str, Any] = {
         name: lambda backend, name=name: [bisect(graph, name, backend=backend)]
         for name in ("replicator", "normalized", "laplacian")
     }
+    jobs["eigsh"] = lambda backend: [bisect(graph, solver="eigsh", backend=backend)]
     if "cuda" in backends:
         small = [_two_groups(40, seed) for seed in range(max(16, n // 200))]
         jobs[f"batch of {len(small)}"] = lambda backend: bisect_many(small, backend=backend)
     print(f"\n{graph}; time of the second run, and quality")
-    status = 0
+    status = int(bool(failed))
     for name, job in jobs.items():
         line, qualities = f"{name:<15}", []
         for backend in backends:
             job(backend)
             start = perf_counter()
-            qualities.append(sum(cut.quality for cut in job(backend)))
+            cuts = job(backend)
+            qualities.append(sum(cut.quality for cut in cuts))
             line += f"{backend} {perf_counter() - start:7.3f} s  {qualities[-1]:<16.10g}"
+            if name == "eigsh" and cuts[0].solver != name:
+                line, status = f"{line}(it GAVE UP, and {cuts[0].solver} took over) ", 1
         agree = isclose(qualities[0], qualities[-1], rel_tol=1e-6)
         print(line + ("" if len(backends) == 1 else "agree" if agree else "DIFFER"), flush=True)
         status |= not agree

@@ -15,9 +15,7 @@ from ..concurrency import lazy_attribute
 from .probe import Probe
 from .thresholds import THRESHOLDS as AT
 
-#: Names that `solver=` still takes, and the solver that each now means.
-ALIASES = {"eigsh": "lanczos"}
-SOLVERS = ("auto", "dense", "lanczos", "lobpcg", "multigrid", *ALIASES)
+SOLVERS = ("auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid")
 
 
 class Choice(NamedTuple):
@@ -117,30 +115,42 @@ def _fallbacks(*names: str) -> list[Choice]:
 
 
 def for_one_vector(facts: Facts, asked: str) -> list[Choice]:
-    """The solvers to try in turn for one eigenvector."""
+    """The solvers to try in turn for one eigenvector. `eigsh` always follows our own Lanczos."""
+    first = _first_solver(facts, asked)
+    names = [name for name in ("lanczos", "eigsh", "multigrid", "dense") if name != first.name]
+    patience = _named_patience(facts, "eigsh")
+    rest = (
+        choice._replace(patience=patience) if choice.name == "eigsh" else choice
+        for choice in _fallbacks(*names)
+    )
+    return [first, *rest]
+
+
+def _named_patience(facts: Facts, name: str) -> int | None:
+    return AT.named_patience if name != "multigrid" and facts.has_uneven_weights else None
+
+
+def _first_solver(facts: Facts, asked: str) -> Choice:
     if asked != "auto":
-        name = ALIASES.get(asked, asked)
-        patience = AT.named_patience if name != "multigrid" and facts.has_uneven_weights else None
-        others = [other for other in ("lanczos", "multigrid", "dense") if other != name]
-        return [Choice(name, f"solver={asked!r} was asked for", patience), *_fallbacks(*others)]
+        return Choice(asked, f"solver={asked!r} was asked for", _named_patience(facts, asked))
     if facts.n <= AT.dense_nodes:
-        return [Choice("dense", "the graph is small"), *_fallbacks("lanczos")]
+        return Choice("dense", "the graph is small")
     if facts.has_uneven_diagonal:
         patience = AT.mesh_patience if facts.n >= AT.multigrid_nodes else AT.lobpcg_patience
-        first = Choice(
+        return Choice(
             "lobpcg", "the degrees differ widely, which a diagonal preconditioner evens out", patience
         )
-    else:
-        may_be_mesh = facts.n >= AT.multigrid_nodes and not facts.has_hubs
-        patience = AT.mesh_patience if may_be_mesh else AT.lanczos_patience
-        first = Choice("lanczos", "it needs the fewest products", patience)
-    return [first, *_fallbacks("lanczos", "multigrid", "dense")]
+    may_be_mesh = facts.n >= AT.multigrid_nodes and not facts.has_hubs
+    patience = AT.mesh_patience if may_be_mesh else AT.lanczos_patience
+    return Choice("lanczos", "it needs the fewest products", patience)
 
 
-def after_slow_start(rest: list[Choice]) -> list[Choice]:
-    """The plan once a solver has proved slow. If multigrid fails, that solver may still be the best."""
+def after_slow_start(slow: Choice, rest: list[Choice]) -> list[Choice]:
+    """The plan once a solver has proved slow. If multigrid fails, Lanczos may still be the best."""
     multigrid = Choice("multigrid", "the eigenvalue has close neighbours, as on a mesh")
-    return [multigrid, *(choice for choice in rest if choice.name != "multigrid")]
+    again = _fallbacks("lanczos") if slow.name == "lanczos" else []
+    others = (choice._replace(patience=None) for choice in rest if choice.name != "multigrid")
+    return [multigrid, *again, *others]
 
 
 def after_failed_check(n: int) -> str:

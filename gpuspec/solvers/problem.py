@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,12 @@ from .probe import Probe, unit_vector
 
 class Stalled(Exception):
     """The solver gives up, so that the next one can try."""
+
+
+def _rayleigh(xp: Any, x: Array, image: Array) -> tuple[float, Array, float]:
+    value = (x * image).sum()
+    defect = image - value * x
+    return value, defect, xp.sqrt((defect * defect).sum())
 
 
 @dataclass
@@ -33,6 +40,15 @@ class Problem:
     def unit(self, x: Array) -> Array:
         """x without the known eigenvector, at unit length. If nothing is left, it is NaN."""
         return self.backend.evaluate(unit_vector, self.backend.contiguous(x, np.float64), self.known)
+
+    def rayleigh(self, x: Array) -> tuple[float, Array, float]:
+        """For a unit vector x: the Rayleigh quotient λ, the vector Mx − λx, and its norm."""
+        return self.backend.evaluate(_rayleigh, x, self.backend.apply(self.matrix, x))
+
+    @property
+    def limit(self) -> int:
+        """The products after which a Lanczos method gives up."""
+        return min(2000 + 20 * self.matrix.n, 2_000_000)
 
 
 @dataclass

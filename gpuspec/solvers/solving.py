@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from .methods import lobpcg
 from .methods.block import block_lobpcg, second_by_block
 from .methods.cascade import cascade
 from .methods.dense import dense, dense_block
+from .methods.eigsh import eigsh
 from .methods.lanczos import lanczos
 from .policy import Choice, Facts
 from .problem import BlockProblem, Eigenpair, Problem, Stalled
@@ -32,6 +32,7 @@ def _multigrid(problem: Problem) -> Array:
 METHODS: dict[str, Callable[[Problem], Array]] = {
     "dense": dense,
     "lanczos": lanczos,
+    "eigsh": eigsh,
     "lobpcg": lobpcg.with_jacobi,
     "multigrid": _multigrid,
 }
@@ -74,12 +75,12 @@ def solve(problem: Problem, solver: str) -> Eigenpair:
             return _checked_pair(problem, choice, taken)
         tried.append(choice.name)
         if isinstance(failures[-1], _Slow):
-            plan = policy.after_slow_start(plan)
+            plan = policy.after_slow_start(choice, plan)
     raise _all_failed(tried, failures)
 
 
 def _checked_pair(problem: Problem, choice: Choice, taken: Step) -> Eigenpair:
-    backend, m = problem.backend, problem.matrix
+    m = problem.matrix
     with progress(f"eigenvector ({choice.name})", "steps") as advance:
 
         def report(steps: int, value: float, residual: float) -> None:
@@ -90,20 +91,13 @@ def _checked_pair(problem: Problem, choice: Choice, taken: Step) -> Eigenpair:
 
         run = replace(problem, report=report, steps=0)
         x = problem.unit(METHODS[choice.name](run))
-    value, defect, residual = backend.evaluate(_rayleigh, x, backend.apply(m, x))
+    value, defect, residual = problem.rayleigh(x)
     size = m.size(value)
     taken.products, taken.residual = max(run.steps, taken.products or 0) + 1, residual / size if size else 0.0
     if not residual <= 100 * problem.accuracy * size:
         raise Stalled(f"relative residual {residual / size:.1e}")
     problem.runner_up, problem.steps = run.runner_up, run.steps
     return Eigenpair(value, x, defect, residual, size, choice.name)
-
-
-def _rayleigh(xp: Any, x: Array, image: Array) -> tuple[float, Array, float]:
-    """For a unit vector x and its image Mx: the Rayleigh quotient λ, the vector Mx − λx, and its norm."""
-    value = (x * image).sum()
-    defect = image - value * x
-    return value, defect, xp.sqrt((defect * defect).sum())
 
 
 def solve_block(problem: BlockProblem) -> tuple[np.ndarray, Array]:

@@ -47,7 +47,7 @@ def test_agrees_with_dense_eigh(backend, in_steps, operator, solver):
     assert cut.lower_bound == approx(values[1] / (cut.lambda_max or 1), rel=1e-7)
     assert (cut.backend, cut.labels[0]) == (backend, 0)
     assert cut.residual < 1e-7
-    assert solver == "auto" or cut.solver == {"eigsh": "lanczos"}.get(solver, solver)
+    assert solver == "auto" or cut.solver == solver
 
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
@@ -60,7 +60,7 @@ def test_no_cut_beats_the_lower_bound(route, operator):
 
 
 @pytest.mark.parametrize("name", graphs.AWKWARD)
-@pytest.mark.parametrize("solver", ["auto", "lanczos"])
+@pytest.mark.parametrize("solver", ["auto", "lanczos", "eigsh"])
 def test_awkward_graphs(backend, in_steps, name, solver):
     a = graphs.AWKWARD[name]()
     for operator in ("replicator", "normalized", "laplacian"):
@@ -157,12 +157,12 @@ def test_a_wrong_vector_goes_to_a_stronger_solver_and_then_raises(in_steps, monk
     right = gpuspec.bisect(a)
     monkeypatch.setitem(METHODS, "lanczos", lambda problem: problem.start)
     rescued = gpuspec.bisect(a)
-    assert rescued.solver != "lanczos" and (rescued.labels == right.labels).all()
+    assert rescued.solver == "eigsh" and (rescued.labels == right.labels).all()
 
     def stall(problem):
         raise Stalled("on purpose")
 
-    for name in ("multigrid", "dense"):
+    for name in ("eigsh", "multigrid", "dense"):
         monkeypatch.setitem(METHODS, name, stall)
     with pytest.raises(gpuspec.ConvergenceError, match="relative residual.*on purpose"):
         gpuspec.bisect(a)

@@ -26,14 +26,18 @@ def expected(shared):
     return json.loads((shared / "graphs" / "expected.json").read_text())
 
 
-def check(shared, name, backend, seeds=3):
+def check(shared, name, backend, seeds=3, solver="auto"):
     entry = expected(shared)[name]
     graph = gpuspec.read_graph(shared / "graphs" / name, weight=None)
     part = graph.largest_component()
     assert (part.n_nodes, part.n_edges) == (entry["component_nodes"], entry["component_edges"])
     for operator in entry.keys() & {"replicator", "normalized", "laplacian"}:
         for seed in range(seeds):
-            cut, right = gpuspec.bisect(graph, operator, seed=seed, backend=backend), entry[operator]
+            cut, right = (
+                gpuspec.bisect(graph, operator, seed=seed, solver=solver, backend=backend),
+                entry[operator],
+            )
+            assert solver in ("auto", cut.solver)
             assert (cut.quality, cut.lower_bound) == approx(
                 (right["quality"], right["lower_bound"]), rel=1e-6
             )
@@ -57,6 +61,17 @@ def test_small_graphs(shared, route, name, request):
 @pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
 def test_large_graphs(shared, name, backend):
     check(shared, name, backend)
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_small_graphs_with_eigsh(shared, backend, name):
+    check(shared, name, backend, 1, "eigsh")
+
+
+@pytest.mark.parametrize("name", LARGE)
+@pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
+def test_large_graphs_with_eigsh(shared, name, backend):
+    check(shared, name, backend, 1, "eigsh")
 
 
 def test_only_the_replicator_finds_the_political_camps(shared):

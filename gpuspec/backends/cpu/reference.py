@@ -1,9 +1,12 @@
 """The CPU backend in plain NumPy and SciPy. It runs everything where the core was not built."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ...errors import ConvergenceError
 from ..base import Backend
 from ..blas import host_eigh
 from ..types import (
@@ -15,6 +18,8 @@ from ..types import (
     Scale,
     SideSums,
 )
+
+_ARPACK_BASIS = 24
 
 
 class ReferenceBackend(Backend):
@@ -38,6 +43,23 @@ class ReferenceBackend(Backend):
 
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         return host_eigh(matrix)
+
+    def eigsh(self, apply: Callable[[Array], Array], start: Array, tolerance: float, steps: int) -> Array:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+        n, basis = len(start), min(len(start), _ARPACK_BASIS)
+        operator = LinearOperator((n, n), matvec=apply, dtype=np.float64)
+        # After a breakdown ARPACK goes on from a random vector. Only newer SciPy lets that be seeded.
+        seeded = {"rng": 0} if "rng" in inspect.signature(eigsh).parameters else {}
+        restarts = 2 * steps // basis + 1
+        try:
+            with self.session():  # SciPy's own BLAS may only now have been loaded
+                found = eigsh(
+                    operator, 1, which="LA", v0=start, ncv=basis, tol=tolerance, maxiter=restarts, **seeded
+                )
+        except ArpackError as error:
+            raise ConvergenceError(str(error)) from None
+        return found[1][:, 0]
 
     def _scipy(self, a: Csr) -> Any:
         if "scipy" not in a.cache:

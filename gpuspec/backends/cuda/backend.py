@@ -17,7 +17,7 @@ from ..types import (
     Scale,
     SideSums,
 )
-from . import checked, krylov
+from . import checked, krylov, library_lanczos
 from .evaluation import Evaluator
 from .kernels import CudaKernels
 from .launch import Launcher, row_arguments
@@ -50,6 +50,9 @@ class CudaBackend(Backend):
         self.launch = Launcher(cupy)
         self._evaluator = Evaluator(self.launch)
         self.kernels = CudaKernels(self)
+        #: The self-tests that have not run yet, and the kernels that failed theirs but have a substitute.
+        self.pending_tests: dict[str, Callable[[], None]] = {}
+        self.failed_kernels: set[str] = set()
 
     @property
     def sparse(self) -> Any:
@@ -73,6 +76,14 @@ class CudaBackend(Backend):
 
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         return checked.eigh(self, matrix) if matrix.ndim == 2 else super().eigh(matrix)
+
+    def eigsh(self, apply: Callable[[Array], Array], start: Array, tolerance: float, steps: int) -> Array:
+        return library_lanczos.eigsh(self, apply, start, tolerance, steps)
+
+    def passes_self_test(self, kernel: str) -> bool:
+        if test := self.pending_tests.get(kernel):
+            test()
+        return kernel not in self.failed_kernels
 
     def sparse_product(self, a: Csr, b: Csr) -> Csr:
         return checked.sparse_product(self, a, b)
@@ -191,7 +202,7 @@ class CudaBackend(Backend):
     def lanczos_steps(
         self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
     ) -> Iterator[tuple[Array, float, float]]:
-        if m.outer is not None:
+        if m.outer is not None or "lanczos_steps" in self.failed_kernels:
             return super().lanczos_steps(m, v, previous, beta, known)
         return krylov.lanczos_steps(self, m, v, previous, beta, known)
 

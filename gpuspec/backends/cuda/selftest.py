@@ -11,9 +11,10 @@ import numpy as np
 import scipy.sparse
 
 from ...concurrency import ProcessLock
-from ...errors import BackendError
+from ...errors import BackendError, warn
 from ..base import Backend
 from ..cpu.reference import ReferenceBackend
+from ..failures import is_device_failure, is_out_of_memory
 from ..memory import on_host
 from ..types import (
     Array,
@@ -198,6 +199,11 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
 
 #: Nearly every call needs these. Each of the others would compile kernels that a call may have no use for.
 _AT_ONCE = ("evaluate", "product")
+#: Our own Lanczos, for one graph and for many small ones. CuPy's eigsh can do its work.
+_REPLACEABLE = {
+    "lanczos_steps": "CuPy's eigsh takes its place",
+    "bisect_small": "small graphs are cut one by one",
+}
 _checking, _under_test = ProcessLock(), set[str]()
 
 
@@ -235,18 +241,40 @@ def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
         )
 
 
-def _check_on_first_call(owner: Any, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
-    def guard(*arguments: Any, **options: Any) -> Any:
+def _check_or_replace(device: Any, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
+    """A kernel that is wrong, or does not compile, is only switched off if it has a substitute."""
+    try:
+        _check(name, samples)
+    except Exception as error:
+        is_broken = isinstance(error, BackendError) or is_device_failure(error)
+        if name not in _REPLACEABLE or not is_broken or is_out_of_memory(error):
+            raise
+        device.failed_kernels.add(name)
+        warn(
+            f"this GPU failed gpuspec's self-test ({name}), so {_REPLACEABLE[name]}. "
+            "Please report the output of 'gpuspec doctor'"
+        )
+
+
+def _check_on_first_call(device: Any, name: str, samples: list[tuple[Backend, _Sample]]) -> None:
+    owner = device if name in CHECKS else device.kernels
+
+    def test() -> None:
         with _checking.lock:
-            if name not in _under_test and vars(owner).get(name) is guard:
+            if name not in _under_test and name in device.pending_tests:
                 _under_test.add(name)
                 try:
-                    _check(name, samples)  # a failure leaves the guard in place
+                    _check_or_replace(device, name, samples)  # an error leaves the guard in place
                 finally:
                     _under_test.discard(name)
+                del device.pending_tests[name]
                 delattr(owner, name)
+
+    def guard(*arguments: Any, **options: Any) -> Any:
+        test()
         return getattr(type(owner), name)(owner, *arguments, **options)
 
+    device.pending_tests[name] = test
     setattr(owner, name, guard)
 
 
@@ -255,6 +283,11 @@ def self_test(device: Backend, lazily: bool = False) -> None:
     samples = [(backend, _Sample(backend)) for backend in (device, ReferenceBackend())]
     for name in CHECKS | KERNEL_CHECKS:
         if lazily and name not in _AT_ONCE:
-            _check_on_first_call(device if name in CHECKS else device.kernels, name, samples)
+            _check_on_first_call(device, name, samples)
         else:
             _check(name, samples)
+
+
+def failed_kernels(device: Backend) -> list[str]:
+    """Run the self-tests that are still due. Those that have a substitute are listed, and the others raise."""
+    return [name for name in CHECKS | KERNEL_CHECKS if not device.passes_self_test(name)]

@@ -47,7 +47,7 @@ def cut_small_on(
     most = policy.pipeline_size(backend)
     kind, graphs = options.kind, [_as_small(backend, one, options.min_size, *most) for one in candidates]
     places = [place for place, graph in enumerate(graphs) if graph]
-    if kind is None or not places:
+    if kind is None or not places or not backend.passes_self_test("bisect_small"):
         return results, np.empty(0)
     replicator, started = kind == Kind.REPLICATOR, perf_counter()
     task = policy.pipeline_task(kind, options.seed, keeps_theta=replicator and options.refine)

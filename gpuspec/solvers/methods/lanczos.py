@@ -40,8 +40,9 @@ def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarr
 
 def lanczos(problem: Problem) -> Array:
     m, backend = problem.matrix, problem.backend
+    if not backend.passes_self_test("lanczos_steps"):
+        raise Stalled("its kernels failed their self-test on this device")
     room = max(4, backend.basis_bytes(m.adjacency) // (8 * m.n))
-    limit = min(2000 + 20 * m.n, 2_000_000)
     basis = [problem.unit(problem.start)]
     alphas: list[float] = []
     betas: list[float] = []
@@ -58,7 +59,7 @@ def lanczos(problem: Problem) -> Array:
             target = max(problem.accuracy * gap, ROUNDING * m.size(values[0]))
             if residual <= target:
                 break
-            if j >= limit:
+            if j >= problem.limit:
                 raise Stalled(f"residual {residual:.1e} after {j} steps")
             problem.report(j, values[0], residual)
             # Look again a little before the present rate would reach the target.

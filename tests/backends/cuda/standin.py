@@ -8,6 +8,7 @@ import operator
 import sys
 import weakref
 from collections import Counter
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 
@@ -76,7 +77,8 @@ WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
 #: The source of each module that was compiled, and the most accesses that one block of each kernel made.
 modules, busiest = [], Counter()
 #: Set by tests: "memory" (bytes that a new array may have), "capacity" (of the device), "source", "driver",
-#: "full" (no context can be made), "eigh" (dimensions at which it fails), and "terms" (see `matmul`).
+#: "full" (no context can be made), "eigh" (dimensions at which it fails), "terms" (see `matmul`),
+#: "index limit" (of eigsh's basis), and "eigsh" (a function that spoils its answer).
 faults = {}
 #: "held" and "peak" bytes of the arrays that operations have made.
 memory = Counter()
@@ -356,6 +358,62 @@ DIFFERENT = {"empty": empty, "linalg.eigh": eigh, "argsort": argsort}
 ndarray.__setitem__ = on_device(setitem, name="setitem")
 
 
+class Memory:
+    """Fresh device memory, which holds whatever the pool last kept there."""
+
+    def __init__(self, size):
+        self.bytes = np.full(size, 0xFF, dtype=np.uint8)
+
+    def memset_async(self, value, size):
+        self.bytes[:size] = value
+
+
+allocators = [Memory]
+
+
+@contextmanager
+def using_allocator(allocator):
+    allocators.append(allocator)
+    try:
+        yield
+    finally:
+        allocators.pop()
+
+
+class LinearOperator:
+    def __init__(self, shape, matvec, dtype):
+        self.shape, self.matvec = shape, matvec
+
+
+def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
+    """Thick-restart Lanczos with CuPy's quirks: an absolute tol, a maxiter that counts steps, a v0 that is
+    overwritten, a 32-bit index, a read of unset memory, and no word of breakdown or of not converging."""
+    n, u = a.shape[0], inside(v0)
+    assert which == "LA" and k + 1 < ncv < n
+    assert ncv * n < faults.get("index limit", 2**31), "the basis's index overflows"
+    basis = allocators[-1](8 * ncv * n).bytes.view(float).reshape(ncv, n)
+    projected, kept, steps = np.zeros((ncv, ncv)), 0, 0
+    with np.errstate(all="ignore"):
+        while True:
+            for j in range(kept, ncv):
+                basis[j] = u / np.linalg.norm(u)
+                u[:] = inside(a.matvec(ndarray(basis[j].copy())))
+                if steps == j == 0:
+                    u -= 0.0 * basis[-1]
+                for _ in range(2):
+                    along = basis[: j + 1] @ u
+                    u -= along @ basis[: j + 1]
+                    projected[j, : j + 1] += along
+            steps += ncv - kept
+            values, weights = np.linalg.eigh(projected)
+            values, vectors = values[-k:], basis.T @ weights[:, -k:]
+            if steps >= maxiter or not np.linalg.norm(u) * np.linalg.norm(weights[-1, -k:]) > tol:
+                break
+            basis[:k], projected[:], kept = vectors.T, 0, k
+            projected[range(k), range(k)] = values
+    return outside(faults.get("eigsh", lambda *pair: pair)(values, vectors))
+
+
 class RawModule:
     """The emulator compiles all modules as one, which is faster."""
 
@@ -405,7 +463,7 @@ def install(monkeypatch):
         monkeypatch.setitem(sys.modules, name, module)
         if "." in name:
             setattr(sys.modules[name.rpartition(".")[0]], name.rpartition(".")[2], module)
-    cupy, _, _, sparse, _ = (sys.modules[name] for name in names)
+    cupy, _, _, sparse, linalg = (sys.modules[name] for name in names)
     cupy.linalg, cupy.cuda = SimpleNamespace(), SimpleNamespace(runtime=SimpleNamespace(**RUNTIME))
     for name, keywords in FUNCTIONS.items():
         function = on_device(DIFFERENT.get(name, operator.attrgetter(name)(np)), keywords, name)
@@ -414,6 +472,8 @@ def install(monkeypatch):
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
     cupy.cuda.Device, cupy.from_dlpack = Device, lambda tensor: tensor.__dlpack__()
     cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
+    cupy.cuda.get_allocator, cupy.cuda.using_allocator = lambda: allocators[-1], using_allocator
+    linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
     for record in (traffic, pairings, faults, modules, busiest):

@@ -119,10 +119,19 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(real):
     uses = [*uses_in_source(), *standin.FUNCTIONS.items()]
     uses += [(f"ndarray.{name}", keywords) for name, keywords in standin.METHODS.items()]
     uses += [(f"sparse.csr_array.{name}", ()) for name in standin.SPARSE_METHODS]
-    assert {"linalg.eigh", "RawModule", "cuda.runtime.memGetInfo"} <= {name for name, _ in uses}
+    expected = {
+        "linalg.eigh",
+        "sparse.linalg.eigsh",
+        "RawModule",
+        "cuda.using_allocator",
+        "cuda.runtime.memGetInfo",
+    }
+    assert expected <= {name for name, _ in uses}
     for name, keywords in uses:
         found = operator.attrgetter(name)(cupyx.scipy if name.startswith("sparse.") else real)
-        if name.endswith("_array"):
+        if name == "sparse.linalg.LinearOperator":  # its constructor hands over to this class
+            found = cupyx.scipy.sparse.linalg._interface._CustomLinearOperator.__init__
+        elif name.endswith("_array"):
             found = found.__init__
         for keyword in keywords:
             assert accepts(found, keyword), f"{name}({keyword}=)"
