@@ -130,6 +130,18 @@ class AddLaplacianEigenvectorPE:
         return f"AddLaplacianEigenvectorPE(k={self.k})"
 
 
+def _overrides_access(dataset: Any) -> bool:
+    """Whether the data set has its own way to hand out graphs, which may then differ from the stored ones."""
+    from torch_geometric.data import InMemoryDataset
+
+    names = "get", "len", "indices", "__getitem__", "__iter__", "__len__"
+    return any(
+        name in vars(dataset)
+        or getattr(type(dataset), name, None) is not getattr(InMemoryDataset, name, None)
+        for name in names
+    )
+
+
 def _stored_ptr(dataset: Any) -> np.ndarray | None:
     """Where each graph's nodes start, if this is a whole InMemoryDataset that stores what it hands out."""
     slices = getattr(dataset, "slices", None)
@@ -138,6 +150,7 @@ def _stored_ptr(dataset: Any) -> np.ndarray | None:
         or "edge_index" not in slices
         or dataset._indices is not None
         or dataset.transform is not None
+        or _overrides_access(dataset)
     ):
         return None
     if (counts := getattr(dataset._data, "_num_nodes", None)) is not None:

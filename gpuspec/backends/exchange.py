@@ -32,6 +32,8 @@ def _shared(tensor: Any) -> Any:
 def _from_torch(tensor: Any) -> Any:
     try:
         tensor = tensor.detach()
+        if str(getattr(tensor, "dtype", "")).startswith(("torch.bfloat", "torch.float8")):
+            tensor = tensor.float()  # NumPy and CuPy lack these types, and float32 holds them exactly
         if getattr(tensor, "is_cuda", False):
             with suppress(BackendError):  # PyTorch may have a GPU where CuPy has none
                 return _shared(tensor)

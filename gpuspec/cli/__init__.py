@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -42,7 +43,8 @@ def build_parser(command: str = "") -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(shown: list[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    shown.append(str(message))
     print(f"gpuspec: warning: {message}", file=sys.stderr)
 
 
@@ -57,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = build_parser(*arguments[:1]).parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("always", GpuspecWarning)
-        warnings.showwarning = _show_warning
+        args.warned = []
+        warnings.showwarning = partial(_show_warning, args.warned)
         try:
             if getattr(args, "threads", None) is not None:
                 set_threads(args.threads)

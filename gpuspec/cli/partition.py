@@ -107,7 +107,7 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         figure = plot_summary(graph, result) if points is None else plot_points(points, result).figure
         canvas.save(figure, args.plot)
     print(
-        json.dumps(facts) if args.json else _readable(facts),
+        json.dumps(facts) if args.json else _readable(facts, args.warned),
         file=sys.stderr if args.output == "-" else sys.stdout,
     )
 
@@ -130,7 +130,8 @@ def _sizes(sizes: tuple[int, ...]) -> str:
     return f"{len(sizes):,} groups of {min(sizes):,} to {max(sizes):,} nodes, with a median of {median:,}"
 
 
-def _readable(facts: dict[str, Any]) -> str:
+def _readable(facts: dict[str, Any], warned: list[str]) -> str:
+    """The summary. It leaves out the notes that were printed as warnings."""
     sizes = _sizes(facts["sizes"])
     rows = [
         ("read as", describe_reading(facts["reading"])),
@@ -155,5 +156,5 @@ def _readable(facts: dict[str, Any]) -> str:
                 "that matched",
             )
         )
-    rows += [("note", note) for note in facts["notes"]]
+    rows += [("note", note) for note in facts["notes"] if note not in warned]
     return "\n".join(f"{key:<12}{value}" for key, value in rows)

@@ -42,7 +42,7 @@ def converted(
     data = list(data) if isinstance(data, Iterator | Set) or "networkx" in libraries else from_tensor(data)
     if isinstance(data, list | tuple) and _are_edges(data):
         return _from_rows(data, weight)
-    return without_weights(_from_array(data), weight)
+    return without_weights(_from_array(data, weight), weight)
 
 
 def without_weights(parts: Contents, weight: Weight) -> Contents:
@@ -99,11 +99,11 @@ def _is_edge_index(data: Any) -> bool:
         return data.dtype.kind in "iu" and (data.shape == (2, 1) or int(data.max()) > 1)
 
 
-def _from_array(data: Any) -> Contents:
+def _from_array(data: Any, weight: Weight) -> Contents:
     """A matrix, or an `edge_index`: integers in two rows or two columns that are not all 0s and 1s."""
     listed = isinstance(data, list | tuple) and len(data) == 2 and all(isinstance(row, list) for row in data)
     if listed and len(data[0]) == len(data[1]) not in (2, 3):
         data = np.array(data)
     if _is_edge_index(data):
         return where_held(from_edges, *(data if len(data) == 2 else data.T))
-    return Contents(where_held(from_matrix, data))
+    return Contents(where_held(from_matrix, data, weight is None))

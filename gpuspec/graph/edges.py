@@ -1,6 +1,8 @@
 """From arrays of edge ends, which may be positions or names."""
 
 from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -84,6 +86,8 @@ def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array
         sources, targets, weights = map(on_host, (sources, targets, weights))
     if weights is not None and not is_device_array(weights):
         weights = np.asarray(weights)
+        if weights.dtype == object and all(isinstance(weight, Real | Decimal) for weight in weights.flat):
+            weights = weights.astype(np.float64)  # such as a database's decimals
         if is_device_array(sources):
             check_real(weights.dtype)  # a device holds no text
             weights = holder(sources).xp.asarray(weights)

@@ -19,7 +19,7 @@ def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Con
 
 def build(source: Source, record: Record) -> Contents:
     if isinstance(record, StoredMatrix):
-        return Contents(from_matrix(record.matrix))
+        return Contents(from_matrix(record.matrix, source.options.weight is None))
     if isinstance(record, Pairs):
         with source.blamed(f"graph {record.name!r}: "):
             return from_edges(record.pairs)

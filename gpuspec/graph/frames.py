@@ -1,5 +1,6 @@
 """From a table of pandas, polars or Arrow: an edge list, or an adjacency matrix. None of them is imported."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -29,7 +30,9 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
         rows = list(map(str, frame.index)) if pandas else []
         named = named_ends(names)
         if sorted(rows) == sorted(names) or named is None or len(names[named[0]]) == 1:
-            return _adjacency(frame) if pandas else Contents(from_matrix(np.column_stack(columns)), names)
+            ignored = options.weight is None
+            found = _adjacency(frame, ignored) if pandas else _stacked(columns, names, ignored)
+            return found._replace(csr=replace(found.csr, data=None)) if ignored else found
     if len(frame) == 0:
         raise InputError("the table has no rows, so the graph is empty")
     source = Source("the table", "", b"", options)
@@ -46,7 +49,11 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
     return found._replace(reading=source.how)
 
 
-def _adjacency(frame: Any) -> Contents:
+def _stacked(columns: list[Any], names: list[str], ignores_signs: bool) -> Contents:
+    return Contents(from_matrix(np.column_stack(columns), ignores_signs), names)
+
+
+def _adjacency(frame: Any, ignores_signs: bool) -> Contents:
     """An adjacency matrix whose columns are matched to its rows by name, as text if need be."""
     rows, columns = ([str(name) for name in axis] for axis in (frame.index, frame.columns))
     place, unnamed = {name: i for i, name in enumerate(columns)}, [str(i) for i in range(len(rows))]
@@ -54,4 +61,4 @@ def _adjacency(frame: Any) -> Contents:
         frame = frame.iloc[:, [place[name] for name in rows]]
     elif rows != columns and unnamed not in (rows, columns):
         warn("the frame's rows and columns have different names, so they are matched by position")
-    return Contents(from_matrix(frame), frame.index)
+    return Contents(from_matrix(frame, ignores_signs), frame.index)

@@ -12,14 +12,16 @@ from ..errors import InputError, check_real
 from .cleaning import StoredMatrix, clean_edges, clean_stored
 
 
-def from_matrix(data: Any) -> Csr:
-    """The result may share the matrix's arrays."""
+def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
+    """The result may share the matrix's arrays. A caller that drops the weights has no use for signs."""
     sparse = is_host_sparse(data) or is_device_sparse(data)
     matrix: Any = data if sparse or is_device_array(data) else _dense(data)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
         )
+    if ignores_signs and matrix.dtype.kind in "if":
+        matrix = abs(matrix)
     if sparse:
         return clean_stored(holder(matrix), StoredMatrix.of(matrix))
     check_real(matrix.dtype)

@@ -21,6 +21,7 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+_PARQUET = b"PAR1"
 ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 #: What comes with a graph in an archive: its documents, and KONECT's tables of nodes.
 _COMPANIONS = re.compile(r"(?i)(^|/)(readme|licen[sc]e|meta\.|ent\.|rel\.)[^/]*$")
@@ -37,6 +38,8 @@ def open_source(path: Any, options: ReadOptions, memory: int | None = None) -> S
     else:
         name = os.fspath(path)
         try:
+            if os.path.isdir(os.path.expanduser(name)):
+                return _data_set(name, options, memory)
             with open(os.path.expanduser(name), "rb") as file:
                 data = file.read()
         except OSError as error:
@@ -55,6 +58,25 @@ def open_source(path: Any, options: ReadOptions, memory: int | None = None) -> S
         source.data, inner = unpacked
     source.suffix = os.path.splitext(inner)[1].lower()
     return source
+
+
+def _data_set(name: str, options: ReadOptions, memory: int | None) -> Source:
+    """A folder of Parquet files, as Spark, Dask and pandas write one, with their own files left out."""
+    parts = []
+    for folder, inner, files in os.walk(os.path.expanduser(name)):
+        inner[:] = sorted(item for item in inner if not item.startswith(("_", ".")))
+        parts += [os.path.join(folder, item) for item in sorted(files) if not item.startswith(("_", "."))]
+    if not parts:
+        raise FileError(f"{name}: this is a directory with no files")
+    for part in parts:
+        with open(part, "rb") as file:
+            if file.read(4) != _PARQUET:
+                raise FileError(
+                    f"{name}: this is a directory, which is read only if it is a Parquet data set, and "
+                    f"{os.path.basename(part)!r} is not Parquet. For a folder of graphs there is batch"
+                )
+    packed = sum(map(os.path.getsize, parts))
+    return Source(name, ".parquet", _PARQUET, options, packed, memory, parts=tuple(parts))
 
 
 def _visible(names: list[str]) -> list[str]:

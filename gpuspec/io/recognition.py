@@ -7,7 +7,7 @@ from .source import Source
 
 BINARY = {
     "parquet": rb"PAR1",
-    "feather": rb"ARROW1|FEA1",
+    "feather": rb"(?s)ARROW1|FEA1|\xff{4}...\0",  # a file, or a stream
     "npy": rb"\x93NUMPY",
     "mat": rb"MATLAB \d",
     "xlsx": rb"(?s)PK\x03\x04.*\[Content_Types\]\.xml",

@@ -71,6 +71,8 @@ class Source:
     how: dict[str, Any] = field(default_factory=dict)
     #: If nothing but their place chose the columns of the ends: their names, if they have any.
     guessed_ends: list[str] | None = None
+    #: If this is a folder of Parquet files: their paths. `data` is then only the start of the first.
+    parts: tuple[str, ...] = ()
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")

@@ -71,3 +71,25 @@ def test_beside_the_real_package(attr_name, with_x):
     assert torch.equal(*seeded)
     for whole in (batch, stored, graphs, [data.edge_index for data in graphs[:3]]):
         assert gpuspec.embed_many(whole, 2)[0].shape == (GRAPHS[0][1], 2)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_a_data_set_that_overrides_get_is_encoded_as_it_hands_graphs_out():
+    pyg, torch = pytest.importorskip("torch_geometric"), pytest.importorskip("torch")
+
+    class Reversed(pyg.data.InMemoryDataset):
+        def get(self, index):
+            return super().get(self.len() - 1 - index)
+
+    dataset = Reversed()
+    dataset.data, dataset.slices = dataset.collate(
+        [pyg.data.Data(edge_index=torch.from_numpy(ends), num_nodes=n) for ends, n in GRAPHS]
+    )
+    for data, graph in zip(gpuspec.add_laplacian_eigenvector_pe(dataset, 3, "pe"), GRAPHS[::-1], strict=True):
+        check(data.pe.double().numpy(), *graph, 1e-6)
+
+
+def test_a_bfloat16_tensor():
+    torch = pytest.importorskip("torch")
+    a = torch.tensor([[0, 1.5], [1.5, 0]], dtype=torch.bfloat16)
+    assert gpuspec.Graph(a).adjacency.toarray().tolist() == [[0, 1.5], [1.5, 0]]

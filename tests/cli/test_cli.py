@@ -106,3 +106,12 @@ def test_embed(tmp_path, suffix):
         "npy": lambda: np.load(path),
     }.get(suffix, lambda: pd.read_csv(path, sep="," if suffix == "csv" else "\t", index_col="node"))
     assert np.asarray(load()) == pytest.approx(right)
+
+
+@pytest.mark.parametrize("command", ["bisect", "cluster"])
+def test_a_warning_is_printed_once(command, tmp_path, capsys):
+    ring = "".join(f"{node} {(node + 1) % 60}\n" for node in range(60))
+    (path := tmp_path / "g.txt").write_text(ring + "100 101\n")
+    assert main([command, str(path)]) == 0
+    out, err = capsys.readouterr()
+    assert "components" in err and "components" not in out

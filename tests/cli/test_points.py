@@ -161,3 +161,17 @@ def test_the_scatter_plot_shows_the_principal_components():
     drawn = gpuspec.plot.plot_points(points, np.zeros(200, int)).collections[0].get_offsets()
     right = np.linalg.svd(points - points.mean(axis=0))[0][:, :2]
     assert_allclose(np.abs(np.asarray(drawn) / np.linalg.norm(drawn, axis=0)), np.abs(right), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("x,y\ncm,kg\n1,2\n3,4\n5,7\n", "second row of headers"),
+        ("x,y,z\n", "a header, but no rows"),
+        ("", "empty"),
+    ],
+)
+def test_the_message_names_what_is_wrong_with_the_rows(text, cause, tmp_path, capsys):
+    (path := tmp_path / "points.csv").write_text(text)
+    assert main(["cluster", str(path), "--points"]) == 2
+    assert cause in capsys.readouterr().err

@@ -7,9 +7,12 @@ import subprocess
 import sys
 import tarfile
 import warnings
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.io
 import scipy.sparse as sp
@@ -289,3 +292,101 @@ def test_a_stray_comma_does_not_become_the_separator_of_an_adjacency_list(tmp_pa
         assert edges("a b c\nb c\nc d,e\n") == 4
     with pytest.raises(gpuspec.InputError, match="--delimiter"):
         edges("(0, 0) (0, 1)\n(0, 1) (1, 1)\n")
+
+
+TRIANGLE = [("a", "b", 2), ("b", "c", 3), ("a", "c", 1)]
+TRIANGLE_CSV = "source,target,weight\na,b,2\nb,c,3\na,c,1\n"
+
+
+def test_rows_may_end_in_any_number_of_tags():
+    with pytest.warns(gpuspec.GpuspecWarning, match="ignored the text"):
+        graph = read("1 2 like x y\n2 3 like x\n3 1 like x y z\n3 4\n4 5 like x y\n")
+    assert edges_of(graph) == as_edges([(1, 2), (2, 3), (3, 1), (3, 4), (4, 5)])
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [("Id,Label,timeset,role", "{0},{0},,x"), ("Id,Label,timeset", "{0},{0}"), ("name,label", "{0},{0}")],
+)
+def test_a_node_table_is_refused(header, row):
+    with pytest.raises(gpuspec.InputError, match="node table"):
+        read("\n".join([header, *map(row.format, "abcdefgh")]) + "\n")
+
+
+@pytest.mark.parametrize("fences", [("```csv\n", "```"), ("~~~\n", "~~~\n\n"), ("", "```\n")])
+@pytest.mark.parametrize("copies", [1, 3000])
+def test_markdown_fences_are_skipped(fences, copies):
+    rows = [(f"{u}{i}", f"{v}{i}", w) for i in range(copies) for u, v, w in TRIANGLE]
+    text = "source,target,weight\n" + "".join(f"{u},{v},{w}\n" for u, v, w in rows)
+    assert edges_of(read(text.join(fences))) == as_edges(rows)
+
+
+@pytest.mark.parametrize("last", ["Total,,6\n", ",TOTAL,6", "Grand total,6\n,,\n", "sum,,6\r\n"])
+def test_a_row_of_totals_is_skipped(last):
+    with pytest.warns(gpuspec.GpuspecWarning, match="row of totals"):
+        assert edges_of(read(TRIANGLE_CSV + last)) == as_edges(TRIANGLE)
+
+
+def test_a_node_may_be_called_total():
+    assert edges_of(read(TRIANGLE_CSV + "Total,a,6\n")) == as_edges([*TRIANGLE, ("Total", "a", 6)])
+
+
+@pytest.mark.parametrize("form", ["csv", "npy", "npz", "mtx", "mat", "array", "sparse", "frame"])
+def test_without_weights_a_matrix_may_have_negative_entries(form, tmp_path):
+    a, path = (
+        np.array([[0, -2, 1, 0], [-2, 0, 0, 0], [1, 0, 0, -1.5], [0, 0, -1.5, 0]]),
+        tmp_path / f"a.{form}",
+    )
+    given = {
+        "csv": lambda: np.savetxt(path, a, delimiter=","),
+        "npy": lambda: np.save(path, a),
+        "npz": lambda: sp.save_npz(path, sp.csr_array(a)),
+        "mtx": lambda: scipy.io.mmwrite(path, sp.coo_array(a)),
+        "mat": lambda: scipy.io.savemat(path, {"A": a}),
+        "array": lambda: a,
+        "sparse": lambda: sp.csr_array(a),
+        "frame": lambda: pd.DataFrame(a),
+    }[form]()
+    given = path if given is None else given
+    with pytest.raises(gpuspec.InputError, match="negative"):
+        gpuspec.Graph(given)
+    assert (gpuspec.Graph(given, weight=None).adjacency.toarray() == (a != 0)).all()
+
+
+@pytest.mark.parametrize("partitions", [None, ["weight"]])
+def test_a_parquet_data_set(partitions, tmp_path):
+    frame, folder = pd.DataFrame(TRIANGLE, columns=["source", "target", "weight"]), tmp_path / "edges"
+    folder.mkdir()
+    if partitions:
+        frame.to_parquet(folder, partition_cols=partitions)
+    else:
+        frame[:1].to_parquet(folder / "part-0.parquet")
+        frame[1:].astype({"weight": float}).to_parquet(folder / "part-1.parquet")
+    (folder / "_SUCCESS").touch()
+    (folder / ".part-0.crc").write_text("x")
+    assert edges_of(gpuspec.read_graph(folder)) == as_edges(TRIANGLE)
+
+    frame[["source"]].to_parquet(folder / "other.parquet")
+    with pytest.raises(gpuspec.InputError, match="different columns"):
+        gpuspec.read_graph(folder)
+    (folder / "notes.txt").write_text("a b")
+    with pytest.raises(gpuspec.InputError, match=r"'notes\.txt' is not Parquet"):
+        gpuspec.read_graph(folder)
+
+
+def test_an_arrow_stream():
+    table, sink = (
+        pa.table(list(zip(*TRIANGLE, strict=True)), names=["source", "target", "weight"]),
+        io.BytesIO(),
+    )
+    with pa.ipc.new_stream(sink, table.schema) as stream:
+        stream.write_table(table, max_chunksize=2)
+    assert edges_of(read(sink.getvalue())) == as_edges(TRIANGLE)
+    with pytest.raises(gpuspec.InputError, match="cannot read"):
+        read(sink.getvalue()[:-30])
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pa.table])
+def test_decimal_weights_in_memory(form):
+    table = form({"source": ["a", "b"], "target": ["b", "c"], "weight": [Decimal("1.5"), Decimal("0.25")]})
+    assert edges_of(gpuspec.Graph(table)) == as_edges([("a", "b", 1.5), ("b", "c", 0.25)])

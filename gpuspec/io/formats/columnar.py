@@ -1,6 +1,8 @@
 """Edge lists in Parquet and Feather, through pyarrow."""
 
+import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,38 @@ from ..tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends
 def _parquet_table(source: Source) -> Any:
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(pa.BufferReader(source.data))
-    groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+    footers = [pq.read_metadata(part) for part in source.parts or [pa.BufferReader(source.data)]]
+    groups = [footer.row_group(i) for footer in footers for i in range(footer.num_row_groups)]
     source.check_bytes(
         sum(max(group.total_byte_size, 16 * group.num_rows) for group in groups), "the table unpacks to"
     )
-    return file.read()
+    if not source.parts:
+        return pq.ParquetFile(pa.BufferReader(source.data)).read()
+    return _data_set(source, [footer.schema.to_arrow_schema() for footer in footers])
+
+
+def _data_set(source: Source, schemas: list[Any]) -> Any:
+    """The parts' rows together. A folder such as year=2020 adds a column."""
+    from pyarrow import dataset
+
+    if len({frozenset(schema.names) for schema in schemas}) > 1:
+        raise source.error("the files of this Parquet data set have different columns")
+    folder = os.path.expanduser(source.name)
+    opened = partial(dataset.dataset, list(source.parts), partitioning="hive", partition_base_dir=folder)
+    widest = pa.unify_schemas([opened().schema, *schemas], promote_options="permissive")
+    return opened(schema=widest).to_table()
 
 
 def _feather_table(source: Source) -> Any:
-    file, batches, size = pa.ipc.open_file(pa.BufferReader(source.data)), [], 0
-    for number in range(file.num_record_batches):
-        batches.append(file.get_batch(number))
-        source.check_bytes(size := size + batches[-1].get_total_buffer_size(), "the table unpacks to")
+    if source.data.startswith(b"\xff"):
+        file = stored = pa.ipc.open_stream(pa.BufferReader(source.data))
+    else:
+        file = pa.ipc.open_file(pa.BufferReader(source.data))
+        stored = map(file.get_batch, range(file.num_record_batches))
+    batches, size = [], 0
+    for batch in stored:
+        batches.append(batch)
+        source.check_bytes(size := size + batch.get_total_buffer_size(), "the table unpacks to")
     return pa.Table.from_batches(batches, file.schema)
 
 

@@ -11,7 +11,7 @@ from ..source import Source
 from ..tables.body import read_body
 from ..tables.columns import confirm_ends, looks_like_times
 from ..tables.layout import Layout, find_layout
-from ..tables.table import Table, split
+from ..tables.table import TOTALS, Table, is_number, split
 from .matrix_text import as_matrix
 
 _BLANKS = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
@@ -26,6 +26,7 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
+    _drop_row_of_totals(table, layout)
     (sources, targets, names), weights = read_body(table, layout)
 
     _check_declared_count(table, len(sources), konect is not None)
@@ -46,6 +47,20 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     if weights is None:
         source.how["weight"] = None
     return Edges(sources, targets, weights, names)
+
+
+def _drop_row_of_totals(table: Table, layout: Layout) -> None:
+    """A spreadsheet's last row may hold sums. It has numbers, and a word such as "Total" in place of ends."""
+    end = len(table.text)
+    while end and table.text[end - 1] in b" \t\n,;":
+        end -= 1
+    start = table.text.rfind(b"\n", 0, end) + 1
+    cells = split(table.text[start:end].decode(), table.delimiter)
+    words = [cell for cell in cells if cell and not is_number(cell)]
+    lacks_an_end = len(cells) < layout.width or not all(cells[i] for i in layout.ends)
+    if start and lacks_an_end and len(words) == 1 and TOTALS.fullmatch(words[0]) and is_number(cells[-1]):
+        table.text = table.text[:start]
+        table.source.warn(f"skipped the last line, which is a row of totals ({cells[:8]})")
 
 
 def _check_declared_count(table: Table, rows: int, konect: bool) -> None:

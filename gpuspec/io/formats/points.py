@@ -11,12 +11,11 @@ from ..names import as_integer
 from ..recognition import binary_format, text_format
 from ..source import Source
 from ..tables.columns import key
-from ..tables.table import Row, Table, is_number, parsed, split
+from ..tables.table import TOTALS, Row, Table, is_number, parsed, split
 
 _BLOCK_CELLS = 2**18
 _NAMES = re.compile(r"|unnamed0|index(level0)?|(row|sample|node|point|item)?(id|name|names)|node|row")
 _GROUPS = re.compile(r"(true)?(label|class|cluster|group|target|community|category|truth)s?(id)?")
-_TOTALS = re.compile(r"(grand)?totals?|sum|mean|average")
 _MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "?"}
 _INDEX = "__index_level_"
 Choice = str | int
@@ -110,7 +109,8 @@ def _node_names(source: Source, cells: list[str]) -> np.ndarray | None:
 
 
 def _has_header(first: list[str], body: list[Row], width: int) -> bool:
-    if len(first) == width - 1 and not any(map(is_number, first)):  # R gives its row names no field
+    # R gives its row names no field. And text with nothing below it is no point.
+    if (len(first) == width - 1 or not body) and not any(map(is_number, first)):
         return True
     below = [[cells[i] for _, cells in body if i < len(cells)] for i in range(len(first))]
     if any(
@@ -141,6 +141,14 @@ def _header(table: Table) -> tuple[list[str] | None, int]:
     return commented if len(commented) == width else None, line  # as numpy.savetxt heads a file
 
 
+def _is_second_header(rows: list[Row]) -> bool:
+    """Whether the first row has text above numbers and no number of its own, as a row of units does."""
+    (_, first), below = rows[0], rows[1:]
+    if any(map(is_number, first)) or _MISSING.issuperset(first[1:] or first):
+        return False
+    return any(is_number(cell) for _, cells in below for cell in cells)
+
+
 def _parsed_block(cells: list[str], mark: str) -> np.ndarray:
     try:
         if mark == ".":
@@ -163,7 +171,12 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
 
     sample = [row for row in table.sample if row[0] >= first_line]
     if not sample:
-        raise source.error("the table has no rows")
+        raise source.error("the table has a header, but no rows")
+    if header and _is_second_header(sample):
+        raise source.error(
+            f"the table has a second row of headers ({sample[0][1][:8]}); delete it, or join it to the first",
+            sample[0][0],
+        )
     columns = [list(column) for column in zip(*map(padded, sample), strict=True)]
     roles = _roles(source, header, columns, wanted)
     numbers = [
@@ -189,7 +202,7 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
 
 
 def _ends_with_total(values: np.ndarray, last_name: str) -> bool:
-    if _TOTALS.fullmatch(key(last_name)):
+    if TOTALS.fullmatch(last_name):
         return True
     sums = values[:-1].sum(axis=0, dtype=np.float64)
     return len(values) > 5 and bool(sums.any()) and np.allclose(sums, values[-1], rtol=1e-6, atol=0)

@@ -41,7 +41,8 @@ def _edge_in(table: Table, layout: Layout, cells: list[str], line: int) -> tuple
     source, count, (first, second) = table.source, len(cells), layout.ends
     ends = cells[first] if first < count else "", cells[second] if second < count else ""
     weight = cells[layout.weight] if layout.weight is not None and layout.weight < count else ""
-    is_ragged = source.options.weight is None or source.options.columns is not None
+    ignores_the_rest = not layout.named and layout.weight is None and layout.width > 2
+    is_ragged = ignores_the_rest or source.options.weight is None or source.options.columns is not None
     has_remark = count > layout.width and cells[layout.width].startswith(tuple(source.options.comments))
     fits = count == layout.width or is_ragged or has_remark or (count < layout.width and layout.named)
     if fits and all(ends) and (weight or layout.weight is None):

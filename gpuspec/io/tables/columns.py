@@ -60,6 +60,11 @@ def _holds_times(column: list[str]) -> bool:
     return bool(cells) and all(map(_DATE.fullmatch, cells))
 
 
+def _has_values(column: list[str]) -> bool:
+    """Empty cells are "" in text, and "None" in a sample of Arrow's."""
+    return not column or not {"", "None"}.issuperset(column)
+
+
 def _is_numeric(column: list[str]) -> bool:
     return 2 * sum(map(is_number, column)) >= len(column)
 
@@ -208,6 +213,11 @@ def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[in
     ends = free[0], free[1]
     if source.options.format == "edgelist":
         return ends
+    if names and not all(_has_values(columns[i]) for i in ends):
+        raise source.error(
+            f"one of the columns {[names[i] for i in ends]} is empty, so this is no edge list; "
+            f"it may be a node table. If it holds edges, {_SETTLE_ENDS}"
+        )
     if kind := _not_edges(names, columns):
         raise source.error(
             f"this is {kind}. If it is an edge list, set format='edgelist' (--format edgelist), "
@@ -247,6 +257,11 @@ def confirm_ends(source: Source, sources: np.ndarray, targets: np.ndarray, n: in
     """
     if source.guessed_ends is None or len(sources) < 4:
         return
+    if source.guessed_ends and np.array_equal(sources, targets):
+        raise source.error(
+            f"the columns {source.guessed_ends} are the same, as in a node table. "
+            f"If the table holds edges, {_SETTLE_ENDS}"
+        )
     keyed = [key(name) for name in source.guessed_ends[:1]] in (["id"], ["node"], ["name"], ["nodeid"])
     if (n <= len(sources) and not keyed) or len(firsts := set(sources.tolist())) < len(sources):
         return

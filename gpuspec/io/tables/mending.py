@@ -9,6 +9,13 @@ _VALUE = rb"""'(?:[^'\\\n]|\\.)*'|"[^"\\\n]*"|[-+.\w]+"""
 _TUPLE = re.compile(rb"\( *(%b) *, *(%b) *(?:, *(%b|\{.*?\}) *)?\)" % (_VALUE, _VALUE, _VALUE))
 _TUPLE_LINES = re.compile(rb"(?:\s*+%b *,? *(?:\n|\Z))++\s*" % _TUPLE.pattern)
 _TUPLE_LIST = re.compile(rb"\s*(?:\w+\()?[\[{](?:\s*+%b\s*+,?)++\s*[\]}]\)?\s*" % _TUPLE.pattern)
+_FENCE = re.compile(rb"(?m)^[ \t]*(?:```+|~~~+)[ \t]*[\w-]*[ \t]*$")
+
+
+def without_fences(text: bytes) -> bytes:
+    """Blank the lines that open and close a block of code in Markdown. They stand near the ends."""
+    is_fenced = _FENCE.search(text[:4096]) or _FENCE.search(text[-4096:])
+    return _FENCE.sub(b"", text) if is_fenced else text
 
 
 def _quoted(cell: bytes) -> bytes:

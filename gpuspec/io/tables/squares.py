@@ -5,10 +5,9 @@ from itertools import zip_longest
 
 import numpy as np
 
-from .table import Row, Table, is_number, parsed
+from .table import TOTALS, Row, Table, is_number, parsed
 
 _TRUTHS = {"true": "1", "false": "0"}
-_TOTALS = re.compile(r"(?i)all|(grand |row |column )?totals?|sum")
 
 
 def _as_r_names(names: list[str]) -> list[str]:
@@ -48,7 +47,7 @@ def _without_totals(table: Table, names: list[str], block: list[Row]) -> tuple[l
         and _are_sums(numbers[-1], numbers[:-1])
         and _are_sums(columns[-1], columns[:-1])
     )
-    has_row, has_column = (both or _TOTALS.fullmatch(name) for name in (block[-1][1][0], names[-1]))
+    has_row, has_column = (both or TOTALS.fullmatch(name) for name in (block[-1][1][0], names[-1]))
     if not (has_row or has_column):
         return names, block
     table.source.warn(

@@ -20,6 +20,8 @@ _DICTIONARY = re.compile(rb"(?m)([ \t,;|])\{(?:'[^\n{]*+(?:\{[^\n]*)?(?<=\})|\})
 #: A second cell such as "#cats" shows that names start with the mark of a comment.
 _MARKED_NAME = rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$"
 _URL_ENCODED = rb"%(?:[C-F][0-9A-F]%[89AB][0-9A-F]|2[0-9A-F][A-Za-z])"
+#: What a spreadsheet calls a row or a column that sums up the others.
+TOTALS = re.compile(r"(?i)all|(grand|row|column)?[ _]?totals?:?|sum|mean|average")
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
 
@@ -49,7 +51,7 @@ class Table:
     def __init__(self, source: Source, text: bytes) -> None:
         self.source = source
         self.comments: list[Row] = []  # the first few, each as one cell that includes its marker
-        self.text = self._without_comments(text)
+        self.text = self._without_comments(mending.without_fences(text))
         chosen = source.options.delimiter
         if chosen is None and (mended := mending.from_printed_tuples(self.text)) is not None:
             self.text, chosen = mended, ","
@@ -68,7 +70,7 @@ class Table:
         self.text = mending.with_bare_quotes_escaped(self.text, self.delimiter)
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
         if not self.sample:
-            raise source.error("the file holds no data, so the graph is empty")
+            raise source.error("the file holds no data: it is empty, or has only comments")
         widths = Counter(len(cells) for _, cells in reversed(self.sample))
         self.width = widths.most_common(1)[0][0]
 
@@ -134,13 +136,15 @@ class Table:
             raise self.source.error(f"a quote is not closed properly ({error})", line) from None
 
     def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
-        """Parse non-negative finite numbers that share one decimal mark."""
+        """Parse finite numbers that share one decimal mark. Unless weights are ignored, none is negative."""
+        ignored = self.source.options.weight is None
+        cells = [cell.removeprefix("-") for cell in cells] if ignored else cells
         values = parsed(cells, self.decimal_mark(cells, lines))
         if len(bad := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
+            rule = "" if ignored else " and not negative"
+            remedy = "" if ignored else "; weight=None (--weight none) ignores weights"
             raise self.source.error(
-                f"a {what} must be a finite number and not negative (got {cells[bad[0]]!r}); "
-                "weight=None (--weight none) ignores weights",
-                lines[bad[0]],
+                f"a {what} must be a finite number{rule} (got {cells[bad[0]]!r}){remedy}", lines[bad[0]]
             )
         return values
 
