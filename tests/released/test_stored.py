@@ -8,6 +8,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -17,10 +18,12 @@ from pytest import approx
 import gpuspec
 from gpuspec.cli import main
 
+from .record import BLOBS
+
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.fixture(params=["c4c5e36", "fdc6431"])
+@pytest.fixture(params=["c4c5e36", "fdc6431", "1f5a261"])
 def stored(request):
     return STORED / request.param
 
@@ -46,12 +49,23 @@ def test_label_files(path, tmp_path, capsys):
         assert (tmp_path / name).read_bytes() == path.read_bytes()
 
 
-def test_a_batch_folder_resumes_with_nothing_redone(stored, tmp_path):
-    inputs, output = (shutil.copytree(stored / name, tmp_path / name) for name in ("inputs", "batch"))
+def copy_of_batch(stored, folder, tmp_path):
+    inputs, output = (shutil.copytree(stored / name, tmp_path / name) for name in ("inputs", folder))
     with closing(sqlite3.connect(output / "records.sqlite")) as records, records:
         for path in inputs.iterdir():  # the records are keyed by absolute path
             moved = os.fsencode(path), f"/tmp/graphs/{path.name}".encode()
             records.execute("UPDATE results SET path = ? WHERE path = ?", moved)
+    return inputs, output
+
+
+@pytest.mark.parametrize("task", ["cluster", "embed"])
+def test_the_folders_of_other_tasks_resume(task, tmp_path):
+    report = gpuspec.batch(*copy_of_batch(STORED / "1f5a261", f"batch-{task}", tmp_path), task=task, k=2)
+    assert (report.computed, report.reused, report.failed) == (0, 2, 0)
+
+
+def test_a_batch_folder_resumes_with_nothing_redone(stored, tmp_path):
+    inputs, output = copy_of_batch(stored, "batch", tmp_path)
     before = list(gpuspec.BatchReport(output / "summary.csv", 0, 0, 0, 0).rows())
     report = gpuspec.batch(inputs, output, ["replicator", "laplacian"])
     assert (report.computed, report.reused, report.failed) == (0, 4, 0)
@@ -77,7 +91,8 @@ def test_pickled_results(load):
     assert cut.summary().keys() == fresh.summary().keys() and cut.profile == approx(fresh.profile)
     assert (groups.summary()["k"], groups.sizes) == (2, (6, 5)) and groups.method in ("kmeans", "tapered")
     assert groups.eigenvalues[:2] == approx(gpuspec.bisect(gpuspec.example_graph(), "normalized").eigenvalues)
-    assert cut.trace == groups.trace == () and gpuspec.bisect(gpuspec.example_graph(), solver=cut.solver)
+    assert all(step.seconds >= 0 for step in (*cut.trace, *groups.trace))
+    assert gpuspec.bisect(gpuspec.example_graph(), solver=cut.solver)
     assert swept.values == approx(gpuspec.sweep(gpuspec.example_graph(), range(11)).values)
     assert swept.labels.tolist() == [0] * 6 + [1] * 5
     assert load("threshold").critical_infection_rate == approx(0.25)
@@ -100,14 +115,33 @@ def test_a_pickled_estimator(load):
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
-@pytest.mark.parametrize("stored", [STORED / "fdc6431"])
+@pytest.mark.parametrize("stored", [STORED / "fdc6431", STORED / "1f5a261"])
 def test_pickles_that_the_second_release_added(load):
     groups, model, (vectors, values) = load("scored-clustering"), load("embedder"), load("embedding")
     assert groups.to_dict() == {"=A1": 0, "é, x": 0, "007": 0, "d": 1, "e": 1}
-    assert list(groups.scores) == [2, 3, 4, 5] and len(groups.summary()["eigenvalues"]) == 5
+    assert list(groups.scores)[-4:] == [2, 3, 4, 5] and len(groups.summary()["eigenvalues"]) == 5
     assert isinstance(model, gpuspec.SpectralEmbedding) and model.embedding_.shape == (6, 1)
     fresh = gpuspec.embed(load("graph"), 2, "laplacian", return_eigenvalues=True)
     assert vectors == approx(fresh.vectors) and values == approx(fresh.eigenvalues)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("stored", [STORED / "1f5a261"])
+def test_pickles_that_the_third_release_added(load):
+    groups, ring = load("unread-clustering"), nx.ring_of_cliques(40, 10)
+    assert groups.labels.tolist() == [node // 10 for node in range(400)] and groups.evidence.clear
+    assert len(groups.eigenvalues) >= 40
+    a = nx.to_numpy_array(ring, range(400))
+    scale = (a.sum(1) + a.sum(1).mean()) ** -0.5
+    assert groups.eigenvalues[:3] == approx(np.linalg.eigvalsh(np.eye(400) - scale[:, None] * a * scale)[:3])
+    for name in ("adaptive-estimator", "neighbor-estimator"):
+        assert (
+            load(name).predict([[1, 1], [52, 2]]).tolist() == load(name).labels_[[0, 59]].tolist() == [0, 1]
+        )
+    embedder = load("adaptive-embedder")
+    assert embedder.transform(BLOBS).shape == embedder.embedding_.shape == (60, 2)
+    assert load("batch-cut").sizes == gpuspec.bisect(gpuspec.example_graph()).sizes
+    assert load("transform").k == 3
 
 
 def read_vectors(path):
