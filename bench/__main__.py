@@ -14,6 +14,7 @@ from . import report, summary
 SUITES = {
     "startup": "startup.run",
     "bisect": "bisection.run",
+    "solvers": "bisection.solvers",
     "context": "bisection.context",
     "scaling": "scaling.run",
     "batches": "batches.run",

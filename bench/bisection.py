@@ -17,9 +17,9 @@ _NETWORKX_ENTRIES = 3 * 10**6  # beyond this its graph alone takes minutes to bu
 _MILLION_NODES = ("LFR 1e7", "planted 1e7", "geometric")  # six peers on these would double the suite's time
 
 
-def ours(name: str, operator: Any, backend: Any = "cpu") -> Prepared:
+def ours(name: str, operator: Any, backend: Any = "cpu", solver: Any = "auto") -> Prepared:
     a = graphs.load(name)
-    return lambda: gpuspec.bisect(a, operator, backend=backend), lambda cut: cut.quality
+    return lambda: gpuspec.bisect(a, operator, backend=backend, solver=solver), lambda cut: cut.quality
 
 
 def peer(name: str, operator: Any, which: str) -> Prepared:
@@ -88,6 +88,17 @@ def run(args: Namespace) -> None:
                 )
         if operator == "replicator":
             target("bisect, replicator, geometric mean", float(np.exp(np.log(leads).mean())), 5)
+
+
+def solvers(args: Namespace) -> None:
+    heading("Our Lanczos beside `eigsh`", "graph", "operator", "`lanczos`", "`eigsh`", "lead")
+    for name in graphs.available(args.graphs or ["power", "facebook", "4elt", "LFR 1e6"]):
+        for operator in ("replicator", "normalized"):
+            own, library = (
+                measure(ours, name, operator, "cpu", solver, limit=args.limit)
+                for solver in ("lanczos", "eigsh")
+            )
+            row([name, operator, cell(own, None), cell(library, own.value), show_lead(own, library)])
 
 
 def context(args: Namespace) -> None:

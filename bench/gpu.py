@@ -46,6 +46,9 @@ def _cut(name: str, operator: Any) -> Case:
     ours = _ours(
         sparse_on_device, lambda data, backend: gpuspec.bisect(data, operator, backend=backend).labels
     )
+    ours["gpuspec, cuda, eigsh"] = Tool(
+        sparse_on_device, lambda data: gpuspec.bisect(data, operator, backend="cuda", solver="eigsh").labels
+    )
     return Case(
         a,
         ours | gpu_peers.cutters(operator),

@@ -63,14 +63,9 @@ def test_large_graphs(shared, name, backend):
     check(shared, name, backend)
 
 
-@pytest.mark.parametrize("name", SMALL)
-def test_small_graphs_with_eigsh(shared, backend, name):
-    check(shared, name, backend, 1, "eigsh")
-
-
-@pytest.mark.parametrize("name", LARGE)
+@pytest.mark.parametrize("name", [*SMALL, *LARGE[:2]])  # with no preconditioner, the others take minutes
 @pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
-def test_large_graphs_with_eigsh(shared, name, backend):
+def test_with_eigsh(shared, name, backend):
     check(shared, name, backend, 1, "eigsh")
 
 

@@ -289,5 +289,5 @@ def self_test(device: Backend, lazily: bool = False) -> None:
 
 
 def failed_kernels(device: Backend) -> list[str]:
-    """Run the self-tests that are still due. Those that have a substitute are listed, and the others raise."""
+    """Run the self-tests that are still due. A failure is listed if it has a substitute, and else raises."""
     return [name for name in CHECKS | KERNEL_CHECKS if not device.passes_self_test(name)]

@@ -61,6 +61,10 @@ def eigsh(problem: Problem) -> Array:
             )
         except ConvergenceError as error:
             raise Stalled(str(error)) from None
+        if problem.known is None:
+            # A first eigenvector has one sign. Where two dense parts tie to rounding, the library may mix
+            # their vectors with opposite signs, and the absolute value is as good an eigenvector.
+            found = problem.backend.xp.abs(found)
         x, earlier = problem.unit(found), value
     if not residual <= 100 * ROUNDING * size:
         raise Stalled(f"residual {residual:.1e} after {problem.steps} steps")

@@ -166,7 +166,7 @@ def test_auto_waits_for_the_compiler_only_for_a_long_job(modest_thresholds, in_s
     assert (gpuspec.bisect(A).backend, gpuspec.cluster(A, 2).backend) == ("cuda", "cpu")
     assert main(["doctor", "--nodes", "200"]) == 0
     out = capsys.readouterr().out
-    assert "self-test passed" in out and "kernels are compiled" in out and out.count("agree") == 4
+    assert "self-test passed" in out and "kernels are compiled" in out and out.count("agree") == 5
     monkeypatch.setattr(warmth, "_in_this_process", set())  # as in a later process
     assert all(map(warmth.is_compiled, ("cut", "groups", "batch", "encodings", "points")))
 
