@@ -33,7 +33,8 @@ if TYPE_CHECKING:
     from .paper.gallery import example_graph
     from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
     from .partition.batches.many import bisect_many
-    from .partition.k_groups.clustering import cluster
+    from .partition.groups.clustering import cluster
+    from .partition.groups.hierarchy import Hierarchy, hierarchy
     from .partition.two_groups.bisection import bisect
     from .points.adaptive import neighbor_graph
     from .results import Clustering, Cut, Evidence, Failure, Sweep
@@ -71,7 +72,8 @@ _HOMES = {
     "paper.gallery": ("example_graph",),
     "paper.lfr": ("LFRGraph", "hierarchical_lfr", "hierarchical_lfr_many"),
     "partition.two_groups.bisection": ("bisect",),
-    "partition.k_groups.clustering": ("cluster",),
+    "partition.groups.clustering": ("cluster",),
+    "partition.groups.hierarchy": ("Hierarchy", "hierarchy"),
     "spectrum.embedding_many": ("embed_many",),
     "partition.batches.many": ("bisect_many",),
     "points.adaptive": ("neighbor_graph",),
@@ -99,6 +101,7 @@ __all__ = [
     "GpuspecWarning",
     "Graph",
     "GraphLike",
+    "Hierarchy",
     "InputError",
     "LFRGraph",
     "Step",
@@ -122,6 +125,7 @@ __all__ = [
     "get_threads",
     "hierarchical_lfr",
     "hierarchical_lfr_many",
+    "hierarchy",
     "neighbor_graph",
     "nmi",
     "nmi_many",

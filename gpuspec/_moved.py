@@ -7,12 +7,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-#: Each released module, and the modules that hold its names.
+#: Each released module, and the modules that hold its names. A package has none.
 MOVED = {
     "bisection": ("partition.two_groups.bisection", "partition.two_groups.options"),
     "centrality": ("spectrum.centrality",),
     "cleaning": ("graph.cleaning",),
-    "clustering": ("partition.k_groups.clustering",),
+    "clustering": ("partition.groups.clustering",),
     "components": ("graph.components",),
     "dynamics": ("spectrum.dynamics",),
     "embedding": ("spectrum.embedding",),
@@ -27,8 +27,10 @@ MOVED = {
     "quality": ("cuts.quality",),
     "sweeps": ("cuts.sweeps",),
     "partition.bisection": ("partition.two_groups.bisection",),
-    "partition.clustering": ("partition.k_groups.clustering",),
+    "partition.clustering": ("partition.groups.clustering",),
     "partition.embeddings": ("spectrum.embedding_many",),
+    "partition.k_groups": (),
+    "partition.k_groups.clustering": ("partition.groups.clustering",),
     "partition.many": ("partition.batches.many",),
     "partition.options": ("partition.two_groups.options",),
     "backends.cpu.threads": ("backends.threads",),
@@ -53,7 +55,9 @@ class _Finder:
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
-        return ModuleSpec(name, self) if package == "gpuspec" and module in MOVED else None  # type: ignore[arg-type]
+        if package != "gpuspec" or module not in MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=not MOVED[module])  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

@@ -167,7 +167,7 @@ class Evidence:
 
     Attributes:
         clear: True if the graph has just that many groups. False if the number is a judgement.
-        quantity: The name of what `values` holds, such as "eigenvalue" or "modularity".
+        quantity: The name of what `values` holds, such as "score" or "eigenvalue".
         values: That quantity for each number of groups. Where k is clear, it jumps between k and k + 1.
         reason: The same in a sentence.
     """
@@ -185,8 +185,10 @@ class Clustering(Partition):
     Attributes:
         method: The method that was used.
         eigenvalues: The operator's first few, for the largest component. If the labels did not need them
-            accurately, they are computed when they are first read, to 1e-3 of their spread.
-        scores: With k="auto", each k that was tried and its modularity; for the other methods, its eigengap.
+            accurately, they are computed when they are first read, to 1e-3 of their spread. A pickle has
+            the first 40 of those.
+        scores: With k="auto", each k whose labels were found, and their modularity. For the other methods,
+            each k that was tried and its eigengap. `evidence.values` rates the other numbers.
         evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
     """
 
@@ -194,9 +196,9 @@ class Clustering(Partition):
     eigenvalues: np.ndarray
     scores: dict[int, float] = field(default_factory=dict)
     evidence: Evidence | None = None
-    _find_eigenvalues: Callable[[], np.ndarray] | None = field(default=None, init=False)
+    _find_eigenvalues: Any = field(default=None, init=False)
 
-    def _defer_eigenvalues(self, find: Callable[[], np.ndarray]) -> None:
+    def _defer_eigenvalues(self, find: Any) -> None:
         self._find_eigenvalues = find
         del self.eigenvalues
 
@@ -211,8 +213,13 @@ class Clustering(Partition):
             return object.__getattribute__(self, name)
 
     def _stored_fields(self) -> list[str]:
-        names = Partition._stored_fields(self)
-        return [name for name in names if name != "eigenvalues" or self._find_eigenvalues is None]
+        return [name for name in Partition._stored_fields(self) if name != "eigenvalues"]
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        """Eigenvalues that have not been read are computed now, so that the pickle need not carry the graph."""
+        find = self._find_eigenvalues
+        values = self.eigenvalues if find is None else find.for_a_pickle()
+        return None, Partition.__getstate__(self)[1] | {"eigenvalues": values, "_find_eigenvalues": None}
 
     @property
     def k(self) -> int:

@@ -108,9 +108,9 @@ def check_metric(model: Any) -> None:
 
 def adaptive_affinity(samples: Any, count: int, metric: str, backend: str, seed: int) -> tuple[Graph, Any]:
     """The graph, and a function that joins new samples to it."""
-    a, neighborhoods = joined_points(samples.copy(), count, metric, backend=backend, seed=seed)
+    graph, neighborhoods = joined_points(samples.copy(), count, metric, backend=backend, seed=seed)
     neighborhoods.keep_on_host()
-    return Graph._wrap(a), neighborhoods
+    return graph, neighborhoods
 
 
 def _check_not_negative(least: float) -> None:

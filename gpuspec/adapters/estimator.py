@@ -13,9 +13,11 @@ from ..choices import BackendName, MethodName, MetricName, OperatorName
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
-from ..partition.k_groups.clustering import by_first_node, cluster_graph
-from ..partition.k_groups.kmeans import kmeans
-from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
+from ..partition.groups.clustering import cluster_graph
+from ..partition.groups.grouping import by_first_node
+from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
+from ..partition.groups.kmeans import kmeans
+from ..partition.groups.request import DEFAULT_OPERATOR, Request
 from ..points.adaptive import NEIGHBORS, doubt_components
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
@@ -40,9 +42,11 @@ from .placing import KernelLinks, Links, Placer, given_links
 # isort: split
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.metrics.pairwise import kernel_metrics
+from sklearn.utils.validation import check_is_fitted
 
 Assignment = Literal["kmeans", "discretize", "cluster_qr"]
 _USUAL_NEIGHBORS = 10
+_LIMITS = "min_k", "max_k", "resolution", "max_size"
 
 
 class SpectralClustering(ClusterMixin, BaseEstimator):
@@ -78,6 +82,9 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         min_k: The fewest clusters that "auto" may choose.
         max_k: The most, or None for no limit.
         metric: The distance for "adaptive", as in `neighbor_graph`.
+        resolution: As in `cluster`. It needs n_clusters="auto".
+        max_size: The most samples in a cluster. It needs n_clusters="auto".
+        temper: As in `cluster`.
 
     Attributes:
         labels_: One per sample, after `fit`.
@@ -117,6 +124,9 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         min_k: int = 1,
         max_k: int | None = None,
         metric: MetricName = "euclidean",
+        resolution: float | None = None,
+        max_size: int | None = None,
+        temper: bool = True,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -139,6 +149,9 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.min_k = min_k
         self.max_k = max_k
         self.metric = metric
+        self.resolution = resolution
+        self.max_size = max_size
+        self.temper = temper
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
@@ -216,6 +229,24 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             np.empty(0),
         )
 
+    def _request(self, k: Any, seed: int, *names: str) -> Request:
+        default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
+        operator = default if self.operator == "auto" else self.operator
+        options = {name: getattr(self, name) for name in (*names, "temper")}
+        return Request.of(k, operator, self.method, "all", seed, self.n_init, **options)
+
+    @property
+    def tree_(self) -> Hierarchy:
+        """The `Hierarchy` of the fitted samples. It is built when it is first read."""
+        check_is_fitted(self, "affinity_matrix_")
+        built = vars(self).setdefault("_for_tree", {"seed": 0, "originals": None})  # an older pickle has none
+        if "tree" not in built:
+            graph = as_graph(affinity_graph(self.affinity_matrix_))
+            graph._originals = built["originals"]
+            request = replace(self._request("auto", built["seed"]), method="tapered")
+            built["tree"] = hierarchy_of(graph, request, self.backend)
+        return built["tree"]
+
     @one_blas_thread()
     def fit(self, X: Any, y: Any = None) -> "SpectralClustering":
         """Cluster the rows of X. `y` is ignored."""
@@ -223,16 +254,14 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         if self.gamma is not None:  # which lets the kernel choose
             check_at_least_zero("gamma", self.gamma)
         check_at_least_zero("degree", self.degree)
-        default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
-        operator = default if self.operator == "auto" else self.operator
-        seed, limits = seed_from(self.random_state), {"min_k": self.min_k, "max_k": self.max_k}
-        request = Request.of(self.n_clusters, operator, self.method, "all", seed, self.n_init, **limits)
+        request = self._request(self.n_clusters, seed_from(self.random_state), *_LIMITS)
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         check_metric(self)
         samples, notes = checked_samples(self, X, fitting=True), list[str]()
         with printing(bool(self.verbose)):
             graph = self._graph(samples, request, notes)
+            self._for_tree = {"seed": request.seed, "originals": graph._originals}
             if self.verbose:
                 print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
             if self.n_components is None and self.assign_labels == "kmeans":

@@ -12,8 +12,8 @@ from ..cuts.quality import encode_labels
 from ..graph import Graph
 from ..io.labels import write_labels
 from ..io.truth import read_truth
-from ..partition.k_groups.clustering import cluster
-from ..partition.k_groups.request import DEFAULT_OPERATOR
+from ..partition.groups.clustering import cluster
+from ..partition.groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
 from ..results import Partition
 from . import flags

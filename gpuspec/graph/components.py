@@ -45,7 +45,7 @@ class Components:
         largest, second = self.sizes[:2].tolist()
         facts = len(self.sizes), largest, second
         if policy == "error":
-            raise InputError(f"{_described(*facts)}. Choose another value of components")
+            raise InputError(f"{described(*facts)}. Choose another value of components")
         if policy == "auto":
             policy = "largest" if self.count_large(enough) == 1 else otherwise
             notes.append(decision_note(*facts, int(self.sizes[1:].sum()), policy))
@@ -55,7 +55,7 @@ class Components:
         return policy
 
 
-def _described(count: int, largest: int, second: int) -> str:
+def described(count: int, largest: int, second: int) -> str:
     return f"the graph has {count:,} components; the two largest have {largest:,} and {second:,} nodes"
 
 
@@ -67,7 +67,7 @@ def decision_note(count: int, largest: int, second: int, others: int, policy: st
         "split": "Cutting between components",
         "all": "Dividing the large ones separately",
     }[policy]
-    return f"{_described(count, largest, second)}. {action} (components='{policy}')"
+    return f"{described(count, largest, second)}. {action} (components='{policy}')"
 
 
 def find_components(backend: Backend, a: Csr) -> Components:

@@ -53,6 +53,8 @@ class Graph:
     attributes: dict[str, np.ndarray]
     #: For a file or a table, how it was read: its format, and the columns of the ends and the weight.
     reading: dict[str, Any] | None = None
+    #: For the neighbour graph of points that repeat: the first node with the same point as each node.
+    _originals: np.ndarray | None = None
 
     def __init__(
         self,

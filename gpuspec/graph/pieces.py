@@ -4,7 +4,6 @@ Each such piece has an eigenvalue that float64 cannot tell from 0, so no solver 
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,10 +19,8 @@ _NEGLIGIBLE = 1e-13  # an edge's weight, as a share of the volume of the lighter
 _SMALL = 128  # nodes. Dense algebra sees every eigenvalue of such a graph
 
 
-def find_pieces(
-    g: Placed, components: Components | None = None, within: Array | None = None
-) -> Components | None:
-    """The pieces, or those `within` one component, if there are more of them than components."""
+def find_pieces(g: Placed, components: Components | None = None) -> Components | None:
+    """The pieces, if there are more of them than components."""
     lightest, heaviest = g.weight_range
     if g.n <= _SMALL or lightest >= _NEGLIGIBLE * heaviest * g.adjacency.nnz:
         return None
@@ -31,9 +28,6 @@ def find_pieces(
         cpu_backend(), on_host(g.adjacency), on_host(g.degrees), _NEGLIGIBLE, np.zeros(g.n, dtype=bool)
     )
     pieces = from_roots(g.backend, g.xp.asarray(root.astype(np.int64)))
-    if within is not None:
-        inside = on_host(within)[pieces.firsts]
-        pieces, components = replace(pieces, firsts=pieces.firsts[inside], sizes=pieces.sizes[inside]), None
     return pieces if len(pieces.sizes) > (len(components.sizes) if components else 1) else None
 
 

@@ -79,11 +79,15 @@ class Placed:
         """One value per node, back in the caller's numbering."""
         return values if self.places is None else values[self.places]
 
+    def renumber(self, values: Array) -> Array:
+        """The reverse of `restore`."""
+        return values if self.places is None else values[self.backend.ranks(self.places)]
+
     def induced(self, members: Array) -> "Placed":
-        return _with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
+        return with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
 
 
-def _with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
+def with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
     placed = Placed(backend, a, unit)
     if 1e-6 < (heaviest := placed.weight_range[1]) < 1e6:
         return placed
@@ -115,7 +119,7 @@ def on_backend(
             local = chosen.upload(a) if a else cleaned_on(chosen, held)
         local = replace(local)  # what a backend derives must not outlive the call
         with chosen.session():
-            return job(_with_safe_weights(chosen, local, 1.0))
+            return job(with_safe_weights(chosen, local, 1.0))
 
     return run_on(backend, held.nnz, held, place, work)
 

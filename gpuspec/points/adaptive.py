@@ -23,8 +23,9 @@ from .search import Search, Space
 NEIGHBORS = 20
 _SCALE_NEIGHBORS = 7  # a point's scale is its mean distance to so many
 _LEAST_WEIGHT = 1e-8  # which keeps an outlier in the graph
-_ONE_SIDED = 0.01  # of its weight is left to an edge that only one end names
+_LEAST_ONE_SIDED = 0.01  # of its weight is left to an edge that only one end names
 _LEAST_SCALE = 1e-150
+_SAMPLE = 2000  # points, on which the share of one-sided edges is measured
 
 Weighting = Literal["adaptive", "connectivity"]
 
@@ -59,6 +60,19 @@ def _weights(xp: Any, found: Neighbors, own_scales: Array, scales: Array) -> Arr
     return distances
 
 
+def _one_sided_share(xp: Any, targets: Array) -> float:
+    """How much of its weight an edge keeps if only one end names it.
+
+    In the plane such edges are rare, and mostly bridge a gap between shapes. In many dimensions they are the
+    rule, and say as much as the others. So the more of them there are, the more they keep.
+    """
+    if targets.size == 0:
+        return _LEAST_ONE_SIDED
+    rows = xp.arange(0, len(targets), 1 + len(targets) // _SAMPLE)
+    mutual = float((targets[targets[rows]] == rows[:, None, None]).sum()) / (len(rows) * targets.shape[1])
+    return float(np.clip((2 * (1 - mutual)) ** 3, _LEAST_ONE_SIDED, 1.0))
+
+
 def _undirected(backend: Backend, n: int, arcs: list[Array], one_sided: float) -> Csr:
     """From the sources, targets and weights of distinct arcs. The list is emptied, to free their memory."""
     xp = backend.xp
@@ -80,6 +94,8 @@ def _undirected(backend: Backend, n: int, arcs: list[Array], one_sided: float) -
 class Neighborhoods:
     """What is kept of a set of points, so that new ones can be joined to them in the same way."""
 
+    one_sided = _LEAST_ONE_SIDED  # as in the releases whose pickles lack it
+
     def __init__(self, space: Space, points: Any, count: int, exact: bool | None, seed: int) -> None:
         """Repeated points are searched once. They would use up their neighbours, and have a scale of 0."""
         self.space, self.n = space, points.shape[0]
@@ -95,6 +111,7 @@ class Neighborhoods:
         self.scales = _scales(xp, found.distances)
         self.reaches = found.distances[:, -1].copy() if self.count else self.scales
         targets, weights = found.points, _weights(xp, found, self.scales, self.scales)
+        self.one_sided = _one_sided_share(xp, targets)
         if weighting == "connectivity":
             weights[:] = 1.0
         rows = xp.arange(self.n, dtype=np.int32)
@@ -112,8 +129,13 @@ class Neighborhoods:
 
     def graph(self, weighting: Weighting) -> Csr:
         backend = holder(self.search.points)
-        a = _undirected(backend, self.n, self._arcs(weighting), _ONE_SIDED)
+        arcs = self._arcs(weighting)
+        a = _undirected(backend, self.n, arcs, self.one_sided)
         return a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
+
+    def originals(self) -> np.ndarray | None:
+        """On the host, if any point is repeated: the first row with the same point as each row."""
+        return None if self.firsts is None else on_host(self.firsts[self._places])
 
     def keep_on_host(self) -> None:
         self.search.move_to_host()
@@ -123,7 +145,7 @@ class Neighborhoods:
         """The weights from new points to the first ones, as a sparse matrix. It needs `graph` first."""
         backend, count = cpu_backend(), max(self.count, 1)
         found = self.search.of_queries(self.space.holding(as_samples(values).values), count)
-        shares = np.where(found.distances <= self.reaches[found.points], 1.0, _ONE_SIDED)
+        shares = np.where(found.distances <= self.reaches[found.points], 1.0, self.one_sided)
         weights = shares * _weights(np, found, _scales(np, found.distances), self.scales)
         columns = found.points if self.firsts is None else self.firsts[found.points]
         starts = count * np.arange(len(columns) + 1)
@@ -138,7 +160,8 @@ def joined_points(
     weighting: Weighting = "adaptive",
     backend: str = "auto",
     seed: int = 0,
-) -> tuple[Csr, Neighborhoods]:
+    names: Any = None,
+) -> tuple[Graph, Neighborhoods]:
     """The graph of checked values, in the memory that they are in."""
     count, seed = check_integer("n_neighbors", count, 1), check_integer("seed", seed)
     check_choice("metric", metric, MetricName)
@@ -147,7 +170,7 @@ def joined_points(
         raise InputError(f"exact must be True, False or None (got {exact!r})")
     check_size(values.shape[0])
 
-    def join(chosen: Backend) -> tuple[Csr, Neighborhoods]:
+    def join(chosen: Backend) -> tuple[Graph, Neighborhoods]:
         with chosen.session():
             held = on_host(values) if chosen.name == "cpu" else values
             space = Space(held, metric)
@@ -156,7 +179,9 @@ def joined_points(
                 points = chosen.xp.asarray(points)
             found = Neighborhoods(space, points, count, exact, seed)
             a = found.graph(weighting)
-        return a if is_device_array(values) else on_host(a), found
+        graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
+        graph._originals = found.originals()
+        return graph, found
 
     return run_on(backend, 2 * count * values.shape[0], values, join, "points")
 
@@ -189,8 +214,9 @@ def neighbor_graph(
     """Join each point to its nearest neighbours. The weights need no γ, since each point sets its own scale.
 
     An edge weighs exp(−d²/(σi·σj)) + 1e-8, where σ is a point's mean distance to its 7 nearest. If only one
-    end names the other, it keeps a hundredth of that. Repeated points count once as neighbours, and each copy
-    is joined to the first with weight 1.
+    end names the other, it keeps the share (2s)³ of that, between 0.01 and 1, where s is the share of
+    neighbours that are one-sided. Repeated points count once as neighbours, and each copy is joined to the
+    first with weight 1. `cluster` counts them once too.
 
     Args:
         X: A row for each point: a NumPy or CuPy array, a sparse matrix, or a DataFrame, whose index names
@@ -215,4 +241,4 @@ def neighbor_graph(
         Graph(6 nodes, 6 edges, weighted)
     """
     values, names = as_samples(X)
-    return Graph._wrap(joined_points(values, n_neighbors, metric, exact, weights, backend, seed)[0], names)
+    return joined_points(values, n_neighbors, metric, exact, weights, backend, seed, names)[0]

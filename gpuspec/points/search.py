@@ -11,8 +11,8 @@ from ..backends.threads import side_by_side
 from ..errors import InputError
 from ..graph.matrices import is_host_sparse
 from ..progress import progress
-from ..solvers import policy
 from ..tracing import step
+from . import policy
 from .cells import CellSearch
 from .nearest import Neighbors
 from .samples import row_blocks

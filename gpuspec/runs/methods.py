@@ -10,9 +10,9 @@ from ..graph.batches.candidates import Candidate
 from ..graph.placed import on_backend
 from ..io.labels import encode_label_file
 from ..io.vectors import encode_vector_file
-from ..partition.k_groups.clustering import cluster_graph
-from ..partition.k_groups.request import DEFAULT_OPERATOR, Request
-from ..partition.k_groups.tapering import taper_size
+from ..partition.groups.clustering import cluster_graph
+from ..partition.groups.eigenvectors import taper_size
+from ..partition.groups.request import DEFAULT_OPERATOR, Request
 from ..partition.two_groups.bisection import bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small
@@ -93,8 +93,21 @@ class Cluster(Method):
         "refine": False,
         "min_k": 1,
         "max_k": None,
+        "resolution": None,
+        "max_size": None,
+        "temper": True,
     }
     columns = ("measure", "quality", "k", "k_is_clear", "smallest", "largest", "left_out")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The newer options are stored only if they are set, so that a folder without them still resumes."""
+        unset = {
+            key
+            for key in ("resolution", "max_size", "temper")
+            if getattr(self.options, key) == self.defaults[key]
+        }
+        return {key: value for key, value in super().parameters.items() if key not in unset}
 
     def bytes_per_node(self) -> int:
         k, few = self.options.k or THRESHOLDS.few_groups, THRESHOLDS.few_groups

@@ -139,15 +139,7 @@ class Thresholds:
         "routes: sketched points",
     )
     counted_nodes: int = _at(
-        10_000, 'Above this, `k="auto"` keeps the groups of its sketch, however few', "labelled: facebook"
-    )
-    sketched_component: int = _at(
-        200, "A smaller component is not sketched, and its nodes start as groups of one", "labelled"
-    )
-    gap_groups: int = _at(
-        30,
-        "The most groups that are counted from the eigenvalues of a sparse graph",
-        "communities: mixing 0.5",
+        10_000, 'Above this, `k="auto"` keeps the clear groups of its tree, however few', "labelled: facebook"
     )
     coarse_nodes: int = _at(
         2000, "Above this, a mesh's groups come from a coarse copy", "routes: coarse labels"
@@ -160,6 +152,105 @@ class Thresholds:
         2**23, "With more nodes times eigenvectors, so do a neighbour graph's", "none: a limit on memory"
     )
 
+    # The number of groups, and the tree
+    entropy_exponent: float = _at(
+        0.5,
+        "The score is the gain over this power of the entropy. A higher one gives fewer groups",
+        "accuracy",
+    )
+    oversplit: int = _at(
+        3, "Fragments for each expected group, so that hardly any fragment holds two", "accuracy"
+    )
+    least_rank: int = _at(8, "The fewest eigenvectors that a sketch stands in for", "accuracy")
+    fragment_resolution: float = _at(1.0, "The resolution at which nodes move among fragments", "accuracy")
+    clear_fall: float = _at(
+        3.0, "A level may be clear if the density of the merges falls by this factor there", "accuracy"
+    )
+    rival_score: float = _at(
+        0.95, "But not if another peak of the score has this share of its height", "accuracy"
+    )
+    confirmed_entries: int = _at(
+        2**17, "Up to this many entries, other seeds must find a number too before it is clear", "accuracy"
+    )
+    confirming_seeds: int = _at(2, "How many other seeds", "accuracy")
+    level_fall: float = _at(2.0, "A fall by this factor marks a level of a hierarchy", "hierarchy")
+    level_ratio: float = _at(
+        1.5, "The numbers of groups of two levels differ by at least this factor", "hierarchy"
+    )
+    neighbor_degrees: float = _at(
+        1.25,
+        "In a neighbour graph, a quarter of the nodes have under this many times the least degree",
+        "accuracy",
+    )
+    continuum_growth: float = _at(
+        4.0, "In a continuum, two steps reach under this many times as many nodes as one", "accuracy"
+    )
+    break_fall: float = _at(
+        2.5, "Groups of points end where the density falls this many times as far as along a path", "accuracy"
+    )
+    continuum_score: float = _at(
+        0.85,
+        "A continuum with no break is cut into the fewest pieces with this share of the best score",
+        "accuracy",
+    )
+    cloud_retention: float = _at(
+        0.8,
+        "Other points with no break are one cloud, unless both sides of some cut keep this share of their weight",
+        "hard: far blobs",
+    )
+    component_retention: float = _at(0.9, "The same for a component beside others", "hard: far blobs")
+    dominant_share: float = _at(
+        0.9, "A continuum is cut only if it has this share of the graph's nodes", "accuracy"
+    )
+    crumb_nodes: int = _at(
+        20, "A smaller component is a crumb, unless it has a tenth of the largest's nodes", "hard"
+    )
+    judged_components: int = _at(
+        100, "Among more components than this, none as small as a crumb is divided", "none: a limit on time"
+    )
+    heavy_tail: float = _at(
+        5.0, "Weights are tempered if the heaviest is this many times a typical node's heaviest", "hard"
+    )
+    faint_weight: float = _at(
+        1e-3, "Outliers hang on by edges under this share of a typical node's heaviest", "hard: far outliers"
+    )
+    merge_hub_links: int = _at(
+        64, "A group with more links than this takes in many small groups at a time", "hard: cliques on a hub"
+    )
+    merge_hub_growth: float = _at(0.1, "Until its volume has grown by this share", "hard: cliques on a hub")
+    serial_move_entries: int = _at(
+        524288,
+        "Up to this many entries, nodes move one by one on the host, and above it in rounds",
+        "communities",
+    )
+    early_rounds: int = _at(2, "Rounds of moves among fragments, which are run twice", "communities")
+    late_rounds: int = _at(8, "The most rounds of moves among the final groups", "communities")
+    settled: float = _at(0.001, "The rounds end when under this share of the nodes moves", "communities")
+    leiden_iterations: int = _at(2, "Iterations of the Leiden method", "resolution")
+    least_kept: float = _at(
+        0.5,
+        "With k fixed, moves leave each group this share of its volume, so that none becomes a crumb",
+        "accuracy",
+    )
+    faint_degree: float = _at(
+        8, "Up to this mean degree, whiskers can hide faint groups from the taper", "hard: two sparse halves"
+    )
+    eigenvalue_jump: float = _at(
+        6.0, "On a path each eigenvalue is at most 4 times the last, so this jump ends the taper", "accuracy"
+    )
+    eigenvalue_hint: float = _at(1.5, "After this jump, exactly k eigenvectors are tried too", "accuracy")
+    lighter_cut: float = _at(2.0, "They win if their cut is this many times lighter", "accuracy")
+    chance_deviations: float = _at(
+        6.0,
+        "Labels are noise if they gain under this many standard deviations of a random group",
+        "none: a guard",
+    )
+    promise: float = _at(5.0, "And an eigenvector gains this many times that", "none: a guard")
+    checked_group_nodes: int = _at(
+        10, "Smaller groups are not checked, since even the best gain little", "none: a guard"
+    )
+
+    # Points
     tree_dimensions: int = _at(5, "Up to here a k-d tree finds the neighbours of points", "routes: k-d tree")
     exact_tree_dimensions: int = _at(
         10, "The same if the search must be exact, or the metric is Manhattan's", "none: an estimate"

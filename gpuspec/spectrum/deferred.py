@@ -5,7 +5,6 @@ from math import isclose
 
 import numpy as np
 
-from ..backends.memory import on_host
 from ..errors import InputError, collected_warnings
 from ..graph import Graph
 from ..graph.components import find_components
@@ -43,9 +42,12 @@ class DeferredEigenvalues:
             _fingerprint(g),
         )
 
-    def __getstate__(self) -> dict[str, object]:
-        with collected_warnings():
-            return vars(replace(self, graph=Graph._wrap(on_host(self.graph.csr))))
+    def for_a_pickle(self) -> np.ndarray:
+        """The first few. If the matrix has been edited there are none, since the labels must still be saved."""
+        try:
+            return replace(self, count=min(self.count, _ALWAYS))()
+        except InputError:
+            return np.empty(0)
 
     def __call__(self) -> np.ndarray:
         with collected_warnings():  # the call that made the result has given them

@@ -16,6 +16,8 @@ from ..solvers.probe import Probe, probe_spectrum
 
 _STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectrum's width
 _TREE_LIKE = 2.5  # with a lower mean degree a graph falls apart at single edges, and the test says nothing
+_FLUCTUATION = 1.3  # times N^-⅔: how far the top of the noise strays above its edge (Tracy and Widom)
+_MARGINS = 0.008, 0.07  # the least and the most that is allowed for that
 _NEARLY_APART = 0.95
 _LOW_CONTRAST = 0.25  # a kernel whose second eigenvalue is below this joins all its nodes strongly
 
@@ -84,4 +86,10 @@ def has_groups(g: Placed, seed: int, retention: float = 0.0) -> bool:
     # The noise of a kernel has a long upper tail, so there only a gap shows groups.
     if g.adjacency.data is not None and 2 * probe.top < _LOW_CONTRAST:
         return count_outliers(probe, g.n) > 0
-    return probe.top > 1.02 * null.edge
+    is_above_noise = probe.top > null.edge * (1 + float(np.clip(_FLUCTUATION * g.n ** (-2 / 3), *_MARGINS)))
+    if not is_above_noise or g.adjacency.data is None:
+        return is_above_noise
+    # Uneven weights blur that edge. So the groups must show by a gap, or in the edges alone.
+    return count_outliers(probe, g.n) > 0 or has_groups(
+        Placed(g.backend, replace(g.adjacency, data=None)), seed
+    )

@@ -51,11 +51,16 @@ template <class T>
 void measured_distances(int width, Span<const T> queries, Span<const T> points, Span<const int> chosen,
                         Span<double> distances);
 
-// partition/communities.cpp. `merge_order` returns the two groups of each merge, and its score and gain.
+// partition/communities.cpp. `merge_order` returns the two groups of each merge, and its density and weight.
 Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
                          double penalty, double resting, u64 stream);
-std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, int rule, i64 fewest,
-                                                    double lowest);
+std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links, double growth);
+
+// partition/leiden.cpp
+Buffer<int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start, double penalty, Doubles floors,
+                         Span<const int> order);
+Buffer<int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels, double penalty,
+                          Span<const int> order);
 
 // solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the
 // shares.

@@ -109,6 +109,8 @@ NB_MODULE(_core, module) {
     BIND(keep_nearest);
     BIND(moved_labels);
     BIND(merge_order);
+    BIND(queued_moves);
+    BIND(refined_parts);
     BIND(assign_points);
     BIND(sampled_factor);
     BIND(inspect);

@@ -128,11 +128,17 @@ def moved_labels(
     return core().moved_labels(rows_of(a), labels, degrees, volumes, penalty, resting, noise_stream(seed))
 
 
-def merge_order(
-    links: Csr, volumes: Array, rule: int, fewest: int, lowest: float
-) -> tuple[Array, Array, Array]:
-    pairs, figures = core().merge_order(rows_of(links), volumes, int(rule), fewest, lowest)
-    return pairs.reshape(-1, 2), figures[0::2], figures[1::2]
+def merge_order(links: Csr, volumes: Array, hub_links: int, growth: float) -> tuple[Array, Array]:
+    pairs, figures = core().merge_order(rows_of(links), volumes, hub_links, growth)
+    return pairs.reshape(-1, 2), figures.reshape(-1, 2)
+
+
+def queued_moves(a: Csr, degrees: Array, start: Array, penalty: float, floors: Array, order: Array) -> Array:
+    return core().queued_moves(rows_of(a), degrees, start, penalty, floors, order)
+
+
+def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: Array) -> Array:
+    return core().refined_parts(rows_of(a), degrees, labels, penalty, order)
 
 
 def connected_parts(a: Csr, labels: Array) -> Array:

@@ -1,5 +1,6 @@
 // Simultaneous node moves, and greedy merging of groups. moves.py and merging.py in
-// gpuspec/partition/many_groups say the same in Python.
+// gpuspec/partition/groups say the same in Python.
+#include <algorithm>
 #include <queue>
 
 #include "../backends/nodes.hpp"
@@ -7,47 +8,39 @@
 
 namespace {
 
-enum MergeRule { MODULARITY, DENSITY, RELATIVE_DENSITY, LIKENESS };  // as in merging.py
-constexpr double LEAST_RETENTION = 0.25;
-
+// Each group has one offer in the queue. It is out of date once the partner has changed, and is then made
+// again. A pair whose density has risen holds a newly merged group, whose own offer is fresh.
 class Merger {
 public:
-    Merger(const Csr& a, const double* volumes, int rule)
-        : groups_(a.n), leader_(a.n), tally_(a.n), rule_(rule) {
+    Buffer<int> pairs;
+    Buffer<double> figures;
+    int merges = 0;
+
+    Merger(const Csr& a, const double* volumes)
+        : pairs(2LL * a.n), figures(2LL * a.n), groups_(a.n), leader_(a.n), tally_(a.n) {
         for (int i = 0; i < a.n; ++i) {
             Group& group = groups_[leader_[i] = i];
-            group.volume = group.inside = volumes[i];
+            group.volume = volumes[i];
             group.links.reserve(a.indptr[i + 1] - a.indptr[i]);
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
-                group.links.push_back({a.weight(e), a.indices[e]});
-                group.inside -= a.weight(e);
-            }
-            total_ += volumes[i];
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) group.links.push_back({a.weight(e), a.indices[e]});
         }
-        for (int i = 0; i < a.n; ++i) offer_best_partner(i);
+        for (int i = 0; i < a.n; ++i) offer(i);
     }
 
-    // Merges the best pair, and writes it and its score and gain in modularity. False if no pair is linked.
-    //
-    // Each group has one offer in the queue. It is out of date once the partner has changed, and is then made
-    // again. A pair whose score has risen holds a newly merged group, whose own offer is fresh.
-    bool merge_next(int* pair, double* figures) {
-        while (!offers_.empty()) {
+    void run(size_t hub_links, double growth) {
+        for (i64 turn = 0; !offers_.empty(); ++turn) {
+            if (turn % 1024 == 0) check_interrupt();
             const Offer best = offers_.top();
             offers_.pop();
-            if (groups_[best.group].changed_at > best.made_at) continue;
-            if (groups_[best.partner].changed_at > best.made_at) {
-                offer_best_partner(best.group);
-                continue;
+            int group = best.group;
+            if (groups_[group].changed_at > best.made_at) continue;
+            if (groups_[groups_[group].partner].changed_at <= best.made_at) {
+                group = merge(group, groups_[group].partner, best.weight);
+                if (groups_[group].links.size() > hub_links && tidy(group) > hub_links)
+                    group = merge_around(group, growth * groups_[group].volume);
             }
-            pair[0] = std::min(best.group, best.partner);
-            pair[1] = std::max(best.group, best.partner);
-            figures[0] = best.score;
-            figures[1] = modularity_gain(groups_[pair[0]], groups_[pair[1]], best.weight);
-            merge(pair[0], pair[1], best.weight);
-            return true;
+            offer(group);
         }
-        return false;
     }
 
 private:
@@ -56,72 +49,85 @@ private:
         int to;  // perhaps a group that has since been merged into another
     };
     struct Group {
-        double volume, inside;  // `inside` counts each edge within the group twice
+        double volume, height = infinity();
         std::vector<Link> links;
-        int changed_at = 0;
+        int partner = 0, changed_at = 0, tidied_at = 0;
     };
     struct Offer {
-        double score, weight;
-        int group, partner, made_at;
+        double density, weight;
+        int group, made_at;
         bool operator<(const Offer& other) const {
-            return score < other.score || (score == other.score && group > other.group);
+            return density < other.density || (density == other.density && group > other.group);
         }
     };
 
-    double modularity_gain(const Group& a, const Group& b, double weight) const {
-        return 2 * (weight / total_ - a.volume / total_ * (b.volume / total_));
-    }
-
-    double score(const Group& a, const Group& b, double weight) const {
-        if (rule_ == MODULARITY) return modularity_gain(a, b, weight);
-        const double density = weight / a.volume * (total_ / b.volume);
-        if (rule_ == DENSITY) return density;
-        if (rule_ == LIKENESS && density <= 1) return 0;
-        const auto own = [&](const Group& g) {
-            return fmax(g.inside / g.volume, LEAST_RETENTION) * (total_ / g.volume);
-        };
-        return density / fmin(own(a), own(b));
-    }
+    double density(int a, int b, double weight) const { return weight / groups_[a].volume / groups_[b].volume; }
 
     int leader_of(int group) {
         while (leader_[group] != group) group = leader_[group] = leader_[leader_[group]];
         return group;
     }
 
-    // Also adds up the group's links to groups that have been merged.
-    void offer_best_partner(int own) {
+    // Adds up a group's links to groups that have been merged, and returns how many are left.
+    size_t tidy(int own) {
         std::vector<Link>& links = groups_[own].links;
+        if (groups_[own].tidied_at == merges) return links.size();
+        groups_[own].tidied_at = merges;
         for (const Link link : links) tally_.add(leader_of(link.to), link.weight);
         links.clear();
-        Offer best = {-infinity(), 0, own, -1, merges_};
-        for (const int other : tally_) {
-            if (other == own) continue;
-            links.push_back({tally_[other], other});
-            const double found = score(groups_[own], groups_[other], tally_[other]);
-            if (found > best.score || (found == best.score && other < best.partner))
-                best = {found, tally_[other], own, other, merges_};
-        }
+        for (const int other : tally_)
+            if (other != own) links.push_back({tally_[other], other});
         tally_.clear();
-        if (best.partner >= 0) offers_.push(best);
+        return links.size();
     }
 
-    void merge(int kept, int joining, double weight) {
+    void offer(int own) {
+        if (tidy(own) == 0) return;
+        Offer best = {-infinity(), 0, own, merges};
+        int partner = groups_[own].links[0].to;
+        for (const Link link : groups_[own].links) {
+            const double found = density(own, link.to, link.weight);
+            if (found > best.density || (found == best.density && link.to < partner))
+                best.density = found, best.weight = link.weight, partner = link.to;
+        }
+        groups_[own].partner = partner;
+        offers_.push(best);
+    }
+
+    int merge(int first, int second, double weight) {
+        const int kept = std::min(first, second), joining = std::max(first, second);
         Group &a = groups_[kept], &b = groups_[joining];
-        a.changed_at = b.changed_at = ++merges_;
+        a.height = std::min({density(first, second, weight), a.height, b.height});
+        pairs[2LL * merges] = kept, pairs[2LL * merges + 1] = joining;
+        figures[2LL * merges] = a.height, figures[2LL * merges + 1] = weight;
+        a.changed_at = b.changed_at = ++merges;
         a.volume += b.volume;
-        a.inside += b.inside + 2 * weight;
+        if (a.links.size() < b.links.size()) a.links.swap(b.links);
         a.links.insert(a.links.end(), b.links.begin(), b.links.end());
         b.links = std::vector<Link>();
-        leader_[joining] = kept;
-        offer_best_partner(kept);
+        return leader_[joining] = kept;
+    }
+
+    // Merges neighbours that prefer the hub, up to a volume, without looking at its links each time.
+    int merge_around(int hub, double room) {
+        std::vector<std::pair<double, int>> waiting;
+        for (const Link link : groups_[hub].links)
+            if (leader_of(groups_[link.to].partner) == hub)
+                waiting.push_back({-density(hub, link.to, link.weight), link.to});
+        std::sort(waiting.begin(), waiting.end());
+        for (const auto& [_, other] : waiting) {
+            if ((room -= groups_[other].volume) < 0) break;
+            double weight = 0;
+            for (const Link link : groups_[other].links) weight += (leader_of(link.to) == hub) * link.weight;
+            hub = merge(hub, other, weight);
+        }
+        return hub;
     }
 
     std::vector<Group> groups_;
     std::vector<int> leader_;
     std::priority_queue<Offer> offers_;
     Tally tally_;
-    int rule_, merges_ = 0;
-    double total_ = 0;
 };
 
 }  // namespace
@@ -159,20 +165,11 @@ Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degre
     return moved;
 }
 
-std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, int rule, i64 fewest,
-                                                    double lowest) {
-    const i64 n = links.csr.n;
-    require(links.columns == n && volumes.holds(n));
-    Merger merger(links.csr, volumes.data, rule);
-    Buffer<int> pairs(2 * n);
-    Buffer<double> figures(2 * n);
-    i64 merges = 0;
-    for (; merges < n - std::max<i64>(fewest, 1); ++merges) {
-        check_interrupt();
-        if (!merger.merge_next(&pairs[2 * merges], &figures[2 * merges]) || figures[2 * merges] < lowest)
-            break;
-    }
-    pairs.shorten(2 * merges);
-    figures.shorten(2 * merges);
-    return {std::move(pairs), std::move(figures)};
+std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links, double growth) {
+    require(links.columns == links.csr.n && volumes.holds(links.csr.n));
+    Merger merger(links.csr, volumes.data);
+    merger.run(hub_links, growth);
+    merger.pairs.shorten(2LL * merger.merges);
+    merger.figures.shorten(2LL * merger.merges);
+    return {std::move(merger.pairs), std::move(merger.figures)};
 }

@@ -1,4 +1,4 @@
-"""The default way to k groups: k-means on more than k eigenvectors, whose weights taper off to nothing.
+"""k-means on eigenvectors: exactly k of them (Ng, Jordan and Weiss, 2001), or more with tapering weights.
 
 Exactly k eigenvectors fail both ways. Whiskers use some of them up, and the first that is left out may
 matter as much as the last that is kept. With a taper, the choice of the last hardly matters.
@@ -12,18 +12,11 @@ from ...backends.types import Array
 from ...graph.components import hops
 from ...graph.placed import Placed
 from ...solvers.repair import noisy_entries
+from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum
 from ...tracing import step
 from .kmeans import kmeans
-from .rating import rate
-
-#: On a path, which has no groups, each eigenvalue is at most 4 times the one before.
-#: So a larger jump marks separate groups.
-_JUMP = 6
-_HINT = 1.5  # a smaller jump after the k-th eigenvalue, at which exactly k vectors are worth a try
-_LIGHTER = (
-    2  # their cut must be this many times lighter: on a network, a small gain seldom means truer groups
-)
+from .scores import Shares
 
 
 def taper_size(k: int) -> int:
@@ -36,7 +29,7 @@ def _weights(spectrum: Spectrum, k: int) -> np.ndarray:
     if not spectrum.posed.laplacian:  # modularity's first vector is no part of its spectrum
         return np.r_[0.0, values[1:] - values[-1] + (len(values) == 2)]
     rises = np.maximum(values[0] - values, 1e-15 * spectrum.posed.matrix.size(values[0]))
-    jumps = k + np.flatnonzero(rises[k:] > _JUMP * rises[k - 1 : -1])
+    jumps = k + np.flatnonzero(rises[k:] > AT.eigenvalue_jump * rises[k - 1 : -1])
     if len(jumps) or len(values) <= k or rises[-1] <= 2 * rises[0]:
         return np.ones(jumps[0] if len(jumps) else min(k, len(values)))
     return rises[-1] - rises[:-1]
@@ -70,11 +63,13 @@ def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Arra
 def _best_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
     weights = _weights(spectrum, k)
     labels, rises = _labels_by(spectrum, weights, k, seed, restarts), spectrum.values[0] - spectrum.values
-    if len(weights) <= k or not spectrum.posed.laplacian or rises[k] < _HINT * rises[k - 1]:
+    if len(weights) <= k or not spectrum.posed.laplacian or rises[k] < AT.eigenvalue_hint * rises[k - 1]:
         return labels
     plain = _labels_by(spectrum, np.ones(k), k, seed, restarts)
-    rival, own = rate(spectrum.g, plain, k), rate(spectrum.g, labels, k)
-    return plain if rival.even and _LIGHTER * rival.normalized_cut < own.normalized_cut else labels
+    rival, own = (Shares.of(spectrum.g, found, k) for found in (plain, labels))
+    rival_cut, own_cut = ((1 - found.inside / found.volume).sum() for found in (rival, own))
+    has_no_crumb = 10 * k * rival.nodes.min() >= 1
+    return plain if has_no_crumb and AT.lighter_cut * rival_cut < own_cut else labels
 
 
 def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, restarts: int) -> Array:
@@ -94,3 +89,15 @@ def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, resta
     labels, clear = xp.zeros(g.n, dtype=np.int32), ~noisy.mask
     labels[clear] = kmeans(backend, points[clear], k, seed, restarts, 1e-4)
     return _from_nearest(g, labels, clear)
+
+
+def plain_labels(spectrum: Spectrum, how: str, k: int, seed: int, restarts: int) -> Array:
+    """`how` is the operator's way to make points of the rows of its eigenvectors."""
+    points, xp = spectrum.columns(k)[0], spectrum.g.xp
+    if how == "direction":
+        points = points / xp.abs(points).max(axis=1)[:, None]  # so that the squares cannot underflow
+        points = points / xp.sqrt((points * points).sum(axis=1))[:, None]
+    elif how == "ratio":
+        points = points / points[:, :1]
+    with step("k-means", f"for {k:,} groups, on exactly as many eigenvectors"):
+        return kmeans(spectrum.g.backend, points, k, seed, restarts)

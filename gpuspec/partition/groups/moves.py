@@ -1,21 +1,26 @@
-"""Node moves that raise the modularity, as in the Louvain method, but with all nodes moving at once.
+"""Node moves that raise the modularity at some resolution (Blondel et al., 2008).
 
-Source: Blondel et al. (2008).
+In a large graph all nodes move at once, on the backend. A small one goes to the Leiden method on the host.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ...backends import cpu_backend
 from ...backends.base import Backend, accelerated
+from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...graph.placed import Placed
 from ...graph.tallies import tallied
+from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
-from .grouping import Grouping
+from . import route
+from .grouping import Grouping, connected, taken_apart
+from .leiden import FREE, leiden, queued_moves
+from .scores import Shares
 
 _RESTING = 0.2  # the share of nodes that sit out a round, so that neighbours do not swap groups for ever
-_SETTLED = 0.004  # the rounds end when under this share of the nodes moves
 
 
 def _offers(
@@ -79,23 +84,58 @@ def moved_labels(
     return moved[0] if len(moved) == 1 else backend.xp.concatenate(moved)
 
 
-def after_moves(g: Placed, groups: Grouping, most_rounds: int, seed: int) -> Array:
-    """The labels after some rounds. A group may be left empty."""
+def _in_rounds(g: Placed, groups: Grouping, resolution: float | Array, most_rounds: int, seed: int) -> Array:
+    """The labels after some rounds, with a resolution for all groups or for each. A group may be left empty."""
     backend, labels = g.backend, groups.labels
-    with step("moves", f"to move nodes among {groups.count:,} groups") as taken:
+    with step("moves", f"to move nodes among {groups.size:,} groups") as taken:
         for taken.rounds in range(1, most_rounds + 1):
-            volumes = backend.group_sum(labels, g.degrees, groups.count)
+            volumes = backend.group_sum(labels, g.degrees, groups.size) * resolution
             rule = 1 / g.volume, _RESTING, 64 * seed + taken.rounds
             earlier, labels = labels, moved_labels(backend, g.adjacency, labels, g.degrees, volumes, *rule)
-            if backend.evaluate(lambda xp, old, new: (old != new).sum(), earlier, labels) <= _SETTLED * g.n:
+            if backend.evaluate(lambda xp, old, new: (old != new).sum(), earlier, labels) <= AT.settled * g.n:
                 break
     return labels
 
 
-def without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
+def _without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
     """`after`, but with the old members of any group that it leaves empty moved back."""
     while True:
-        empty = backend.download(backend.xp.bincount(after, minlength=before.count)) == 0
+        empty = backend.download(backend.xp.bincount(after, minlength=before.size)) == 0
         if not empty.any():
             return after
         after = backend.xp.where(backend.xp.asarray(empty)[before.labels], before.labels, after)
+
+
+def by_leiden(
+    g: Placed, labels: Array, resolution: float, floors: np.ndarray, iterations: int, seed: int
+) -> Array:
+    with step("leiden", f"to move nodes and parts of groups at resolution {resolution:.3g}") as taken:
+        a, degrees, held = on_host(g.adjacency), on_host(g.degrees), on_host(labels)
+        rng, taken.rounds = np.random.default_rng(seed), iterations
+        for _ in range(iterations):
+            held = leiden(a, degrees, held, resolution / g.volume, floors, rng)
+    return g.xp.asarray(held)
+
+
+def settled(g: Placed, fragments: Grouping, seed: int) -> Grouping:
+    """Connected fragments, after their nodes have moved to the fragments that they are most tied to."""
+    resolution = AT.fragment_resolution
+    if route.moves_in_rounds(g.adjacency.nnz):
+        moved = _in_rounds(g, fragments, resolution, AT.early_rounds, seed)
+        return taken_apart(g, moved)
+    with step("moves", f"to move nodes among {fragments.size:,} fragments"):
+        a, degrees, labels = on_host(g.adjacency), on_host(g.degrees), on_host(fragments.labels)
+        order = np.random.default_rng(seed).permutation(g.n).astype(np.int32)
+        moved = queued_moves(cpu_backend(), a, degrees, labels, resolution / g.volume, FREE, order)
+    return taken_apart(g, g.xp.asarray(moved))
+
+
+def polished(g: Placed, groups: Grouping, seed: int) -> Array:
+    """As many connected groups, after moves at the resolution that fits them."""
+    shares = Shares.of(g, *groups)
+    if route.moves_in_rounds(g.adjacency.nnz):
+        moved = _in_rounds(g, groups, g.xp.asarray(shares.resolutions), AT.late_rounds, seed)
+        return connected(g, _without_emptied(g.backend, groups, moved), groups.size)
+    floors = AT.least_kept * shares.volume * g.volume
+    moved = by_leiden(g, groups.labels, shares.resolution, floors, AT.leiden_iterations, seed)
+    return connected(g, moved, groups.size)

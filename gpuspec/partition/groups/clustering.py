@@ -1,0 +1,261 @@
+"""cluster: the number of groups, each component's share of them, their labels, and the result."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ...backends.memory import on_host
+from ...backends.types import Scale
+from ...choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
+from ...errors import warn
+from ...graph import Graph
+from ...graph.placed import Placed, on_backend
+from ...graph.uploading import graph_for
+from ...progress import progress
+from ...results import Clustering, Evidence
+from ...solvers.thresholds import THRESHOLDS as AT
+from ...spectrum.deferred import DeferredEigenvalues
+from ...spectrum.operators import get_operator
+from ...tracing import Trace, note_step, on_each_step, recording
+from .choose_k import together
+from .components import Division
+from .eigenvectors import taper_size
+from .grouping import by_first_node, taken_apart
+from .leiden import FREE
+from .merging import leaders, merged_sums
+from .moves import by_leiden
+from .quality import Judge
+from .request import DEFAULT_OPERATOR, Request
+from .scores import Shares
+from .tree import merges_within
+from .weights import TEMPERED
+
+_EIGENGAPS = 20  # the most groups that the other methods try, unless a clear number or max_k says more
+
+
+def cluster(
+    graph: GraphLike,
+    k: int | Literal["auto"] = "auto",
+    operator: OperatorName = DEFAULT_OPERATOR,
+    method: MethodName = "tapered",
+    *,
+    components: ClusterPolicy = "auto",
+    backend: BackendName = "auto",
+    seed: int = 0,
+    min_k: int = 1,
+    max_k: int | None = None,
+    n_init: int = 10,
+    refine: bool = False,
+    resolution: float | None = None,
+    max_size: int | None = None,
+    temper: bool = True,
+) -> Clustering:
+    """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
+
+    Args:
+        graph: Anything that `Graph` takes.
+        k: The number of groups, or "auto" to find it. The result's `evidence` then says how clear it is.
+        operator: The matrix whose eigenvectors place the nodes. It also sets the measure of `quality`.
+        method: "tapered" gives connected groups. For a few it runs k-means on about 3k eigenvectors with
+            falling weights. For many it cuts a tree of merges and moves nodes, in a time that hardly grows
+            with k. "kmeans" runs k-means on exactly k eigenvectors (Ng, Jordan and Weiss). "recursive" keeps
+            bisecting the group whose own cut scores best.
+        components: For a disconnected graph. "all" treats each component on its own. With fewer groups than
+            components, it adds each small one to the smallest group. "auto" warns, and does the same, but
+            labels crumbs of under 20 nodes −1. "largest" labels all others −1. "split" only groups whole
+            components, if there are k. "error" refuses.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        seed: Seed for all random choices, so that a run can be repeated.
+        min_k: The fewest groups that k="auto" may choose.
+        max_k: The most, or None for no limit. If the evidence points to more, there is a warning.
+        n_init: How many times k-means is started on eigenvectors. The best run is kept.
+        refine: Then lower the operator's measure by moving nodes among the groups. No group is emptied.
+        resolution: Maximise modularity at this resolution, as the Leiden method does, in place of naming k.
+            A higher one gives more groups. The labels are the same for any number of threads.
+        max_size: The most nodes in a group, in place of naming k. Larger groups are divided.
+        temper: With the default operator and method, replace heavy-tailed weights by their logarithms, and
+            say so in a note. False keeps them.
+
+    Returns:
+        A `Clustering`.
+
+    Raises:
+        InputError: The graph or an argument is not valid, or k is more than the nodes.
+        ConvergenceError: No solver passed its checks.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> import networkx as nx
+        >>> cluster(nx.ring_of_cliques(4, 6)).sizes
+        (6, 6, 6, 6)
+    """
+    limits = min_k, max_k, resolution, max_size
+    request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
+    return cluster_graph(graph, request, backend)
+
+
+def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clustering:
+    graph = graph_for(graph, backend, "groups")
+    with recording() as steps, progress("cluster", "steps") as advance, on_each_step(advance):
+        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request), work="groups")
+    result._trace = Trace(steps)
+    return result
+
+
+def _eigengaps(division: Division, most: int) -> dict[int, float]:
+    """For each number of groups, the gap that follows so many of the parts' eigenvalues."""
+    parts = len(division.sizes)
+    spectra = [division.part(number).spectrum(most + 1 - parts) for number in division.judged]
+    rises = sorted(found.posed.rise(value) for found in spectra for value in found.values[1:].tolist())
+    rises = rises[: max((len(found.values) for found in spectra), default=1) - 1]
+    gaps = np.diff([min([0.0, *rises]), *rises])  # modularity's rises are negative
+    return {k: gap for k, gap in enumerate(gaps.tolist(), parts) if k > 1}
+
+
+def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float]]:
+    """The number of groups within the request's limits, the evidence, and any eigengaps."""
+    request, gaps = division.request, {}
+    count = together([division.part(number).count for number in division.judged], len(division.sizes))
+    k, evidence = count.k, count.evidence
+    tried = request.max_k or max(_EIGENGAPS, request.min_k, k * count.clear)
+    if request.method != "tapered" and tried > len(division.sizes):
+        gaps = _eigengaps(division, tried)
+        if not count.clear and (allowed := [number for number in gaps if request.min_k <= number <= tried]):
+            k = max(allowed, key=gaps.__getitem__)
+            reason = (
+                f"k={k:,} is a judgement: the widest gap follows that many eigenvalues, but it is not clear"
+            )
+            evidence = Evidence(False, "eigengap", dict(gaps), reason)
+    found, k = k, min(max(k, request.min_k), request.max_k or division.g.n)
+    if k < found:
+        warn(f"the evidence points to {found:,} groups, but max_k={k:,} allows no more")
+    if k != found:
+        reason = f"k={k:,} is a judgement, made under {'max_k' if k < found else 'min_k'}={k:,}"
+        evidence = replace(evidence, clear=False, reason=f"{reason}. Without that limit, {evidence.reason}")
+    note_step("count", evidence.reason)
+    return k, evidence, gaps
+
+
+def divided(division: Division, k: int, notes: list[str], is_clear: bool = False) -> list[np.ndarray]:
+    """The labels, and for refinement any others that it might start from."""
+    shares = division.shares(k)
+    if shares.max() == 1:
+        note_step("components", f"the graph falls into at least {k:,} parts, so no eigenvector is needed")
+    parts = {number: division.part(number) for number in np.flatnonzero(shares > 1).tolist()}
+    own = {number: part.labels(int(shares[number]), notes, is_clear) for number, part in parts.items()}
+    starts = [own]
+    if division.request.refine:
+        rivals = {number: part.rival_labels(int(shares[number])) for number, part in parts.items()}
+        if rivals := {number: labels for number, labels in rivals.items() if labels is not None}:
+            starts.append(own | rivals)
+    if division.is_tempered:
+        notes.append(TEMPERED)
+    return [division.joined(shares, of_parts, k) for of_parts in starts]
+
+
+def _at_resolution(division: Division, resolution: float) -> np.ndarray:
+    """Modularity is that of the whole graph, so the components are not treated apart."""
+    g, labels = division.g, division.g.xp.arange(division.g.n, dtype=np.int32)
+    if g.volume > 0:
+        labels = by_leiden(g, labels, resolution, FREE, AT.leiden_iterations, division.request.seed)
+    return _of_kept(division, on_host(taken_apart(g, labels).labels))
+
+
+def _of_kept(division: Division, labels: np.ndarray) -> np.ndarray:
+    is_kept = division.is_kept()
+    return np.where(is_kept, np.cumsum(np.bincount(labels, is_kept) > 0)[labels] - 1, -1).astype(np.int32)
+
+
+def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarray:
+    """Each group that is too large, as the largest branches of its own tree that fit."""
+    g, is_large = division.g, (labels >= 0) & (np.bincount(labels + 1)[labels + 1] > most)
+    if not is_large.any():
+        return labels
+    pairs = merges_within(g, None, np.where(is_large, labels, g.n + np.arange(g.n))).pairs
+    fitting = pairs[merged_sums(np.ones(g.n, dtype=np.int64), pairs)[2] <= most]
+    return _of_kept(division, np.where(is_large, g.n + leaders(g.n, fitting), labels + 1))
+
+
+def _known_centrality(division: Division) -> Scale | None:
+    if not division.request.measure.reweighted or division.has_pieces or division.sizes[0] == 1:
+        return None
+    part = division.part(0)
+    assert part.posed.centrality is not None
+    mantissa, exponent = part.posed.centrality.scale
+    return Scale(part.g.restore(mantissa), None if exponent is None else part.g.restore(exponent))
+
+
+def modularity(g: Placed, labels: np.ndarray) -> float:
+    """Nodes labelled −1 are left out."""
+    inside, volume, nodes = (
+        values[1:] for values in Shares.of(g, g.xp.asarray(labels + 1), labels.max() + 2)
+    )
+    return Shares(inside / (volume.sum() or 1), volume / (volume.sum() or 1), nodes).modularity
+
+
+def result_of(
+    graph: Graph, g: Placed, request: Request, labels: np.ndarray, quality: float, notes: list[str]
+) -> Clustering:
+    result = Clustering(
+        labels=by_first_node(labels),
+        operator=request.operator,
+        measure=get_operator(request.operator).measure,
+        quality=quality,
+        backend=g.backend.name,
+        notes=tuple(notes),
+        _nodes=graph._nodes,
+        method=request.method,
+        eigenvalues=np.empty(0),
+    )
+    result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
+    return result
+
+
+def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
+    notes: list[str] = []
+    g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size)
+    division, evidence, scores = Division.of(g, request, notes), None, {}
+    if request.resolution is not None:
+        starts = [_at_resolution(division, request.resolution)]
+    elif request.k is not None:
+        starts = divided(division, request.k, notes)
+    else:
+        k, evidence, scores = choose_k(division)
+        starts = divided(division, k, notes, evidence.clear)
+    if request.max_size is not None:
+        starts = [_within_size(division, starts[0], request.max_size)]
+        if evidence and (limited := int(starts[0].max()) + 1) > k:
+            reason = (
+                f"k={limited:,} follows from max_size={request.max_size:,}. Without it, {evidence.reason}"
+            )
+            evidence = replace(evidence, clear=False, reason=reason)
+
+    starts = [labels[spread] for labels in starts]
+    judge = Judge(whole, request, starts[0] >= 0, _known_centrality(division) if g is whole else None)
+    labels, quality = judge.best_of(starts)
+    if request.refine and labels.max() > 0:
+        keeps_connected = request.method == "tapered" and labels.max() + 1 >= division.kept
+        labels, quality = judge.best_of([labels, judge.refined(labels, keeps_connected)])
+
+    result = result_of(
+        graph, whole, request, labels, quality, notes + [evidence.reason] if evidence else notes
+    )
+    result.evidence, result.scores = evidence, scores
+    if evidence and request.method == "tapered":
+        result.scores = {1: 0.0, result.k: modularity(whole, labels)}
+    if g is whole and not division.has_pieces and not division.is_tempered and division.sizes[0] > 1:
+        spectrum = division.part(0).solved
+        if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
+            result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None
+    return result
+
+
+def distinct_points(
+    graph: Graph, g: Placed, least: int, max_size: int | None
+) -> tuple[Placed, np.ndarray | slice]:
+    """The graph without the nodes that only repeat a point, and each node's place in it."""
+    originals = graph._originals
+    if originals is None or max_size is not None or (is_first := originals == np.arange(g.n)).sum() < least:
+        return g, slice(None)
+    return g.induced(g.xp.asarray(is_first)), (np.cumsum(is_first) - 1)[originals]

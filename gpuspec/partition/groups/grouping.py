@@ -1,0 +1,80 @@
+"""Labels, as the steps of the method hand them on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import cpu_backend
+from ...backends.base import Backend
+from ...backends.memory import on_host
+from ...backends.types import Array, Csr
+from ...graph.components import connected_parts
+from ...graph.pieces import linked
+from ...graph.placed import Placed
+from ...graph.tallies import contracted
+
+
+class Grouping(NamedTuple):
+    labels: Array  # int32, on the backend
+    size: int  # the number of groups. Every label under it is in use
+
+    @classmethod
+    def of(cls, backend: Backend, labels: Array, bound: int) -> "Grouping":
+        """From labels under `bound`, some of which may be unused. The others keep their order."""
+        used = backend.download(backend.xp.bincount(labels, minlength=bound)) > 0
+        numbers = backend.xp.asarray((np.cumsum(used) - 1).astype(np.int32))
+        return cls(backend.take(numbers, labels), int(used.sum()))
+
+
+def taken_apart(g: Placed, labels: Array) -> Grouping:
+    """A group for each connected piece of each group."""
+    return Grouping.of(g.backend, connected_parts(g.backend, g.adjacency, labels), g.n)
+
+
+def intersected(g: Placed, groups: Grouping, others: Grouping) -> Grouping:
+    """The connected pieces in which both groupings agree."""
+    keys = on_host(groups.labels).astype(np.int64) * others.size + on_host(others.labels)
+    return taken_apart(g, g.xp.asarray(np.unique(keys, return_inverse=True)[1].astype(np.int32)))
+
+
+def inside_groups(g: Placed, labels: Array) -> Placed:
+    """The graph without the edges between groups."""
+    backend, a = g.backend, g.adjacency
+    is_inside = backend.evaluate(
+        lambda xp, labels, i, j: labels[i] == labels[j], labels, backend.row_of_entries(a), a.indices
+    )
+    return Placed(backend, backend.keep_entries(a, is_inside), g.unit)
+
+
+def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
+    """On the host: every other node takes the label of the fixed one that it reaches along the heaviest links."""
+    host = cpu_backend()
+    loose = host.keep_entries(a, ~(np.repeat(is_fixed, np.diff(a.indptr)) & is_fixed[a.indices]))
+    roots, of_root = linked(host, loose, np.zeros(a.n), 0.0, is_fixed), labels.copy()
+    of_root[roots[is_fixed]] = labels[is_fixed]
+    return of_root[roots]
+
+
+def connected(g: Placed, labels: Array, k: int) -> Array:
+    """Each group keeps its heaviest piece. Any other piece joins a group along its heaviest links."""
+    backend, pieces = g.backend, taken_apart(g, labels)
+    if pieces.size <= k:
+        return labels
+    volumes = backend.download(backend.group_sum(pieces.labels, g.degrees, pieces.size))
+    owners = backend.download(backend.group_max(pieces.labels, 1.0 * labels, pieces.size)).astype(np.int32)
+    heaviest_first = np.argsort(-volumes, kind="stable")
+    stays = np.zeros(pieces.size, dtype=bool)
+    stays[heaviest_first[np.unique(owners[heaviest_first], return_index=True)[1]]] = True
+    links = on_host(contracted(backend, g.adjacency, pieces.labels, pieces.size))
+    return backend.take(g.xp.asarray(attached(links, owners, stays)), pieces.labels)
+
+
+def first_nodes(labels: np.ndarray) -> np.ndarray:
+    """On the host: the first node of each group."""
+    firsts = np.full(labels.max() + 2, len(labels))  # the last is for −1
+    np.minimum.at(firsts, labels, np.arange(len(labels)))
+    return firsts[:-1]
+
+
+def by_first_node(labels: np.ndarray) -> np.ndarray:
+    return np.append(np.argsort(np.argsort(first_nodes(labels))), -1).astype(np.int32)[labels]

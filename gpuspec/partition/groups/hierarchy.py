@@ -1,0 +1,272 @@
+"""hierarchy: the whole tree of a graph's groups. Pickles name this module."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...backends.memory import on_host
+from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
+from ...concurrency import lazy_attribute
+from ...errors import DependencyError, InputError, check_integer
+from ...graph import Graph
+from ...graph.placed import Placed, on_backend
+from ...graph.uploading import graph_for
+from ...progress import progress
+from ...results import Clustering, Evidence
+from ...tracing import Trace, on_each_step, recording
+from .choose_k import Count, together
+from .clustering import choose_k, distinct_points, divided, modularity, result_of
+from .components import Division
+from .grouping import by_first_node, first_nodes
+from .merging import leaders, merged_sums
+from .quality import Judge
+from .request import DEFAULT_OPERATOR, Request
+from .tree import merges_within
+from .weights import TEMPERED, tempered
+
+
+@dataclass(eq=False, repr=False)
+class Hierarchy:
+    """Groups within groups, as `hierarchy` returns them. Every cut of it nests in each coarser one.
+
+    Attributes:
+        notes: What the reader of this tree should know, in sentences.
+        backend: Where it was built. Its cuts are made on the host.
+        trace: How it was built.
+    """
+
+    notes: tuple[str, ...]
+    backend: str
+    _graph: Graph
+    _request: Request
+    _scales: list[tuple[int, Evidence]]  # of the levels
+    _is_kept: np.ndarray
+    _leaves: np.ndarray  # each node's group where the merges start
+    _pairs: np.ndarray  # each merge's two groups, by their first nodes
+    _densities: np.ndarray  # 0 for a merge of components
+    trace: Trace = field(default=Trace())
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The nodes' names."""
+        return self._graph.nodes
+
+    @lazy_attribute
+    def levels(self) -> list[Clustering]:
+        """The scales that stand out, from coarse to fine, each with its `evidence`. One is `cluster`'s."""
+        return [self._result(self._labels(k), evidence) for k, evidence in self._scales]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "levels"}
+
+    def _divide_leaves(self) -> None:
+        """Extend the tree down to single nodes."""
+        if len(self._pairs) + 1 < self._is_kept.sum():
+            below = self._on_graph(lambda g: merges_within(_as_clustered(g, self.notes), None, self._leaves))
+            self._pairs, self._densities = (
+                np.r_[below.pairs, self._pairs],
+                np.r_[below.densities, self._densities],
+            )
+            self._leaves = np.arange(len(self._leaves), dtype=np.int32)
+
+    def _on_graph(self, job: Any) -> Any:
+        return on_backend(self._graph, "cpu", job, work="groups")
+
+    def _after(self, pairs: np.ndarray) -> np.ndarray:
+        n = len(self._leaves)
+        roots = leaders(n, pairs)[first_nodes(self._leaves)][self._leaves]
+        numbers = np.cumsum((roots == np.arange(n)) & self._is_kept, dtype=np.int32) - 1
+        return np.where(self._is_kept, numbers[roots], -1).astype(np.int32)
+
+    def _labels(self, k: int) -> np.ndarray:
+        if k > len(self._pairs) + 1:
+            self._divide_leaves()
+        return self._after(self._pairs[: len(self._pairs) + 1 - k])
+
+    def _branch_sizes(self) -> np.ndarray:
+        """(3, merges): the nodes in the two groups of each merge, and in their union."""
+        sizes = np.zeros(len(self._leaves), dtype=np.int64)
+        sizes[first_nodes(self._leaves)] = np.bincount(self._leaves)
+        return merged_sums(sizes, self._pairs)
+
+    def _result(self, labels: np.ndarray, evidence: Evidence | None = None) -> Clustering:
+        def rated(g: Placed) -> Clustering:
+            quality = Judge(g, self._request, self._is_kept).quality(labels)
+            result = result_of(self._graph, g, self._request, labels, quality, list(self.notes))
+            if evidence is not None:
+                result.notes, result.scores = (
+                    (*self.notes, evidence.reason),
+                    {result.k: modularity(g, labels)},
+                )
+            return result
+
+        result = self._on_graph(rated)
+        result.backend, result.evidence, result._trace = self.backend, evidence, self.trace
+        return result
+
+    def cut(self, k: int | None = None, *, max_size: int | None = None) -> Clustering:
+        """The groups at one height of the tree, or its largest branches under a size.
+
+        Args:
+            k: The number of groups. They are connected, unless there are fewer of them than components.
+            max_size: The most nodes in a group, in place of k.
+
+        Returns:
+            A `Clustering`.
+
+        Raises:
+            InputError: Both or neither are given, or k is more than the labelled nodes.
+        """
+        if (k is None) == (max_size is None):
+            raise InputError("cut takes either k or max_size")
+        if k is not None:
+            if (k := check_integer("k", k, 1)) > (kept := int(self._is_kept.sum())):
+                raise InputError(f"k={k:,} is larger than the {kept:,} nodes that the tree labels")
+            return self._result(self._labels(k))
+        if (most := check_integer("max_size", max_size, 1)) < np.bincount(self._leaves).max():
+            self._divide_leaves()
+        return self._result(
+            self._after(self._pairs[(self._branch_sizes()[2] <= most) & (self._densities > 0)])
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the column `node`, and then `level_0`, `level_1`, ..., from coarse to fine."""
+        try:
+            import pandas
+        except ImportError:
+            raise DependencyError("to_frame needs pandas: pip install pandas") from None
+        return pandas.DataFrame({"node": self.nodes} | self._columns())
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {f"level_{number}": self._labels(k) for number, (k, _) in enumerate(self._scales)}
+
+    def linkage(self) -> np.ndarray:
+        """The tree down to single nodes, as `scipy.cluster.hierarchy` takes it.
+
+        A merge's height is one over its density, lowered where a later merge is denser. Components join at the
+        top, and after them any nodes that were left out.
+        """
+        self._divide_leaves()
+        n, left_out = len(self._leaves), np.flatnonzero(~self._is_kept)
+        root = np.full(len(left_out), self._is_kept.argmax())
+        pairs = np.r_[self._pairs, np.c_[root, left_out]]
+        heights = 1 / self._densities[self._densities > 0]
+        heights = np.r_[heights, np.full(n - 1 - len(heights), 2 * heights.max(initial=1.0))]
+        # No two heights are equal, so that SciPy can cut between any two merges.
+        heights = np.minimum.accumulate(heights[::-1])[::-1] * (1 + 1e-13 * np.arange(n - 1))
+        names, rows = list(range(n)), []
+        for number, (kept, joining) in enumerate(pairs.tolist(), n):
+            rows.append(sorted((names[kept], names[joining])))
+            names[kept] = number
+        return np.c_[np.reshape(rows, (-1, 2)), heights, merged_sums(np.ones(n), pairs)[2]]
+
+    def __repr__(self) -> str:
+        return f"Hierarchy({len(self._leaves):_} nodes, levels of {[k for k, _ in self._scales]} groups)"
+
+
+def hierarchy(
+    graph: GraphLike,
+    operator: OperatorName = DEFAULT_OPERATOR,
+    *,
+    components: ClusterPolicy = "auto",
+    backend: BackendName = "auto",
+    seed: int = 0,
+    temper: bool = True,
+) -> Hierarchy:
+    """Find the groups of a graph at every scale. One of the levels is what `cluster` returns.
+
+    Args:
+        graph: Anything that `Graph` takes.
+        operator: As in `cluster`.
+        components: As in `cluster`. A node that is left out has −1 in every cut.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        seed: Seed for all random choices.
+        temper: As in `cluster`.
+
+    Returns:
+        A `Hierarchy`. It keeps a copy of the graph, to rate its cuts and to divide its finest groups.
+
+    Raises:
+        InputError: The graph or an argument is not valid.
+        ConvergenceError: No solver passed its checks.
+        BackendError: backend="cuda", and no GPU works.
+
+    Examples:
+        >>> import networkx as nx
+        >>> tree = hierarchy(nx.ring_of_cliques(4, 6))
+        >>> tree.levels[-1].sizes, tree.cut(2).sizes
+        ((6, 6, 6, 6), (12, 12))
+    """
+    request = Request.of("auto", operator, "tapered", components, seed, 10, temper=temper)
+    return hierarchy_of(graph, request, backend)
+
+
+def hierarchy_of(graph: GraphLike, request: Request, backend: str) -> Hierarchy:
+    graph = graph_for(graph, backend, "groups")
+    with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
+        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request), work="groups")
+    tree.trace = Trace(steps)
+    return tree
+
+
+def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
+    return (TEMPERED in notes and tempered(g)) or g
+
+
+def _nested_labels(division: Division, main: np.ndarray) -> tuple[list[tuple[np.ndarray, Count]], np.ndarray]:
+    """The levels from coarse to fine, and the fragments. A part with fewer levels repeats its outermost."""
+    coarser, finer, fragments = {}, {}, {}
+    for number in division.judged:
+        part, labels = division.part(number), by_first_node(main[division.members(number)])
+        above, below, fragments[number] = part.levels(division.g.xp.asarray(labels))
+        coarser[number], finer[number] = [(labels, part.count), *above], [(labels, part.count), *below]
+
+    def joined(of_parts: dict[int, Any]) -> np.ndarray:
+        shares = np.ones(len(division.sizes), dtype=np.int64)
+        shares[list(of_parts)] = [int(labels.max()) + 1 for labels in of_parts.values()]
+        return division.joined(shares, of_parts, int(shares.sum()))
+
+    def levels(ladders: dict[int, list[tuple[Any, Count]]]) -> list[tuple[np.ndarray, Count]]:
+        found = []
+        for depth in range(max(map(len, ladders.values()), default=1)):
+            rungs = {number: ladder[min(depth, len(ladder) - 1)] for number, ladder in ladders.items()}
+            count = together([count for _, count in rungs.values()], len(division.sizes))
+            found.append((joined({number: labels for number, (labels, _) in rungs.items()}), count))
+        return found
+
+    return levels(coarser)[:0:-1] + levels(finer), joined(fragments)
+
+
+def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
+    notes: list[str] = []
+    g, spread = distinct_points(graph, whole, 1, None)
+    division = Division.of(g, request, notes)
+    k, evidence, _ = choose_k(division)
+    levels, fragments = _nested_labels(division, divided(division, k, notes, evidence.clear)[0])
+
+    # A node that is left out is a group of its own at every height.
+    is_kept, alone = fragments[spread] >= 0, whole.n + np.arange(whole.n)
+    rungs = [fragments, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
+    rungs = [np.unique(np.where(is_kept, labels[spread], alone), return_inverse=True)[1] for labels in rungs]
+    weighted = _as_clustered(whole, notes)
+    stages = [
+        merges_within(weighted, fine, coarse) for fine, coarse in pairwise(rungs) if fine.max() > coarse.max()
+    ]
+    between = _joining_components(rungs[-1], is_kept)
+    pairs = np.concatenate([*(stage.pairs for stage in stages), between])
+    densities = np.concatenate(
+        [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
+    )
+
+    kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
+    scales = [(count.k, count.evidence) for _, count in levels]
+    return Hierarchy(tuple(notes), g.backend.name, kept, request, scales, is_kept, rungs[0], pairs, densities)
+
+
+def _joining_components(components: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """Merges that collect the components, from the smallest up, so that the large ones stay apart longest."""
+    firsts = first_nodes(components)[np.argsort(np.bincount(components), kind="stable")]
+    firsts = firsts[is_kept[firsts]]
+    return np.sort(np.c_[np.minimum.accumulate(firsts)[:-1], firsts[1:]], axis=1).astype(np.int32)

@@ -1,0 +1,126 @@
+"""Greedy merging of groups by density, on the host, on the graph that has a node for each.
+
+The density of two groups is the weight between them, over what chance would put there. It never rises from
+one merge to the next, so the merges form a tree (Bonald, Charpentier, Galland and Hollocou, 2018).
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import cpu_backend
+from ...backends.base import Backend, accelerated
+from ...backends.types import Array, Csr
+from ...graph.coarsening import neighbor_lists
+from ...solvers.thresholds import THRESHOLDS as AT
+from ...tracing import step
+
+
+class _Merger:
+    """Each group has one offer in the queue, which is made again once its partner has changed."""
+
+    def __init__(self, links: Csr, volumes: Array) -> None:
+        self.weights, self.volumes = [dict(row) for row in neighbor_lists(links)], volumes.tolist()
+        self.changed_at, self.heights = [0] * links.n, [np.inf] * links.n
+        self.leaders, self.partners = list(range(links.n)), list(range(links.n))
+        self.offers: list[tuple[float, int, int]] = []
+        self.merges: list[tuple[int, int, float, float]] = []
+        for group in range(links.n):
+            self.offer(group)
+
+    def leader(self, group: int) -> int:
+        while self.leaders[group] != group:
+            self.leaders[group] = group = self.leaders[self.leaders[group]]
+        return group
+
+    def rank(self, a: int, b: int) -> tuple[float, int]:
+        return -self.weights[a][b] / self.volumes[a] / self.volumes[b], b
+
+    def offer(self, a: int) -> None:
+        if self.weights[a]:
+            negated, self.partners[a] = min(self.rank(a, b) for b in self.weights[a])
+            heapq.heappush(self.offers, (negated, a, len(self.merges)))
+
+    def merge(self, a: int, b: int) -> int:
+        kept, joining = sorted((a, b))
+        self.heights[kept] = min(-self.rank(a, b)[0], self.heights[a], self.heights[b])
+        self.merges.append((kept, joining, self.heights[kept], self.weights[kept].pop(joining)))
+        self.changed_at[a] = self.changed_at[b] = len(self.merges)
+        self.volumes[kept], self.leaders[joining] = self.volumes[a] + self.volumes[b], kept
+        for other, weight in self.weights[joining].items():
+            if other != kept:
+                del self.weights[other][joining]
+                self.weights[other][kept] = self.weights[kept][other] = (
+                    self.weights[kept].get(other, 0.0) + weight
+                )
+        return kept
+
+    def merge_around(self, hub: int, room: float) -> int:
+        """Merge neighbours that prefer the hub, up to a volume, without looking at its links each time."""
+        waiting = sorted(self.rank(hub, b) for b in self.weights[hub] if self.leader(self.partners[b]) == hub)
+        for _, other in waiting:
+            if (room := room - self.volumes[other]) < 0:
+                break
+            hub = self.merge(hub, other)
+        return hub
+
+
+@accelerated
+def merge_order(
+    backend: Backend, links: Csr, volumes: Array, hub_links: int, growth: float
+) -> tuple[Array, Array]:
+    """Merge until no two groups are linked. The merged group takes the lower number.
+
+    Returns each merge's two groups, and its weight over both volumes beside its weight. A group with over
+    `hub_links` links takes in many small ones at a time, until it has grown by the share `growth`.
+    """
+    state = _Merger(links, volumes)
+    while state.offers:
+        _, group, made_at = heapq.heappop(state.offers)
+        if state.changed_at[group] > made_at:
+            continue
+        if state.changed_at[partner := state.partners[group]] <= made_at:
+            group = state.merge(group, partner)
+            if len(state.weights[group]) > hub_links:
+                group = state.merge_around(group, growth * state.volumes[group])
+        state.offer(group)
+    table = np.array(state.merges).reshape(-1, 4)
+    return table[:, :2].astype(np.int32), table[:, 2:]
+
+
+class Merges(NamedTuple):
+    """A sequence of merges, with the densest first."""
+
+    pairs: np.ndarray  # (merges, 2): the group that goes on, and the one that joins it
+    densities: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, links: Csr, volumes: np.ndarray) -> "Merges":
+        with step("merging", f"to merge {links.n:,} groups by their density") as taken:
+            pairs, figures = merge_order(
+                cpu_backend(), links, volumes, AT.merge_hub_links, AT.merge_hub_growth
+            )
+            order, taken.rounds = np.argsort(-figures[:, 0], kind="stable"), len(pairs)
+        return cls(pairs[order], figures[order, 0] * volumes.sum(), figures[order, 1])
+
+
+def leaders(count: int, pairs: np.ndarray) -> np.ndarray:
+    """For each of `count` groups, the lowest one that these merges join it to."""
+    found = np.arange(count, dtype=np.int32)
+    found[pairs[:, 1]] = pairs[:, 0]
+    while not np.array_equal(found, further := found[found]):
+        found = further
+    return found
+
+
+def merged_sums(values: np.ndarray, pairs: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+    """(3, merges): a sum over the two groups of each merge, and over their union, which gains `added`."""
+    sums, rows = values.tolist(), []
+    for (kept, joining), more in zip(
+        pairs.tolist(), [0] * len(pairs) if added is None else added.tolist(), strict=True
+    ):
+        rows.append((sums[kept], sums[joining], sums[kept] + sums[joining] + more))
+        sums[kept] = rows[-1][2]
+    return np.array(rows, dtype=values.dtype).reshape(-1, 3).T

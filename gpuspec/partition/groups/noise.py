@@ -1,0 +1,57 @@
+"""The check against noise: are labels better than chance, where the spectrum promises that they can be?"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import ConvergenceError
+from ...graph.placed import Placed
+from ...solvers.thresholds import THRESHOLDS as AT
+from ...spectrum.operators import Posed
+from ...tracing import step
+from .grouping import Grouping
+from .scores import Shares
+
+
+def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
+    """The Rayleigh quotient of each group's indicator vector, less that of a random group of its size.
+
+    For the normalized Laplacian, the quotient is the share of the group's edges that stay inside it.
+    """
+    backend, m, shares = g.backend, posed.matrix, Shares.of(g, *groups)
+    forms, volume, masses = shares.inside * g.volume, shares.volume * g.volume, shares.nodes * g.n
+    if m.scale is not None:
+        of_nodes = backend.evaluate(lambda xp, scale: 1 / (scale * scale), m.scale)
+        masses = backend.download(backend.group_sum(groups.labels, of_nodes, groups.size))
+    undivided = g.volume / masses.sum()
+    if m.diagonal is not None:  # the Laplacian
+        forms, undivided = forms - volume, 0.0
+    if m.outer is not None:  # modularity
+        forms, undivided = forms - volume**2 / g.volume, 0.0
+    held = masses / masses.sum()
+    return forms / np.maximum(masses, 1e-300) - held * undivided - (1 - held) * posed.probe(backend).mean
+
+
+def _is_noise(g: Placed, posed: Posed, groups: Grouping) -> bool:
+    probe = posed.probe(g.backend)
+    by_chance = AT.chance_deviations * probe.deviation * (2 / g.n) ** 0.5
+    rounding = 1e-12 * posed.matrix.size(posed.first_value)
+    if g.n < AT.checked_group_nodes * groups.size or probe.top - probe.mean <= max(
+        AT.promise * by_chance, rounding
+    ):
+        return False
+    gains = _gains_over_chance(g, posed, groups)
+    return bool(np.sqrt((gains**2).mean()) < by_chance and abs(gains.sum()) < by_chance * groups.size**0.5)
+
+
+def checked(g: Placed, posed: Posed, attempt: Callable[[bool], Grouping]) -> Grouping:
+    """For a connected graph: attempt(False), or the stronger attempt(True) if that gave noise."""
+    for stronger in (False, True):
+        groups = attempt(stronger)
+        with step("check", "to compare the labels with chance"):
+            if not _is_noise(g, posed, groups):
+                return groups
+    raise ConvergenceError(
+        "the labels are no better than chance, though the eigenvalues show that the graph has groups. "
+        "Try another operator or method"
+    )

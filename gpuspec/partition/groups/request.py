@@ -1,0 +1,75 @@
+"""cluster's arguments, checked."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from numbers import Real
+from typing import Any
+
+from ...choices import ClusterPolicy, MethodName, OperatorName
+from ...cuts.measures import MEASURES, Measure
+from ...errors import InputError, check_choice, check_integer
+from ...spectrum.operators import get_operator
+
+DEFAULT_OPERATOR: OperatorName = "regularized"
+
+
+@dataclass(frozen=True)
+class Request:
+    k: int | None  # None for "auto"
+    operator: str
+    method: str
+    components: str
+    seed: int
+    n_init: int
+    refine: bool = False
+    min_k: int = 1
+    max_k: int | None = None
+    resolution: float | None = None
+    max_size: int | None = None
+    temper: bool = True
+    accuracy: float | None = None  # of the eigenvectors, if not the method's own
+
+    @classmethod
+    def of(cls, k: Any, *arguments: Any, **more: Any) -> "Request":
+        count = None if isinstance(k, str) and k == "auto" else check_integer("k (or 'auto')", k, 1)
+        request = cls(count, *arguments, **more)
+        get_operator(request.operator)
+        check_choice("method", request.method, MethodName)
+        check_choice("components", request.components, ClusterPolicy)
+        min_k = check_integer("min_k", request.min_k, 1)
+        request._check_scale()
+        return replace(
+            request,
+            seed=check_integer("seed", request.seed),
+            n_init=check_integer("n_init", request.n_init, 1),
+            min_k=min_k,
+            max_k=None if request.max_k is None else check_integer("max_k", request.max_k, min_k),
+            resolution=None if request.resolution is None else float(request.resolution),
+            max_size=None if request.max_size is None else check_integer("max_size", request.max_size, 1),
+        )
+
+    def _check_scale(self) -> None:
+        """A resolution and a size limit set the number of groups themselves."""
+        if self.resolution is not None and not (
+            isinstance(self.resolution, Real) and 0 < self.resolution < inf
+        ):
+            raise InputError(f"resolution must be a finite number above 0 (got {self.resolution!r})")
+        if self.resolution is None and self.max_size is None:
+            return
+        named = "max_size" if self.resolution is None else "resolution"
+        if self.k is not None or self.min_k > 1 or self.max_k is not None:
+            raise InputError(
+                f"{named} sets the number of groups, so k (n_clusters) must be 'auto', with no min_k or max_k"
+            )
+        if self.method != "tapered" or self.refine:
+            raise InputError(f"{named} cannot go with another method, or with refine")
+
+    @property
+    def tempers(self) -> bool:
+        """Any other operator or method, and a resolution, is defined on the weights as given."""
+        is_default = (self.method, self.operator, self.resolution) == ("tapered", DEFAULT_OPERATOR, None)
+        return bool(self.temper) and is_default
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[get_operator(self.operator).measure]

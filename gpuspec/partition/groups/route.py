@@ -1,0 +1,124 @@
+"""Every choice of a route: pure functions of the request, and of facts about one connected graph."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...backends import cpu_backend
+from ...backends.memory import on_host
+from ...backends.types import Formula
+from ...concurrency import lazy_attribute
+from ...graph.placed import Placed
+from ...solvers.policy import Facts, is_crowded
+from ...solvers.thresholds import THRESHOLDS as AT
+from ...spectrum.operators import Posed
+from .eigenvectors import taper_size
+from .request import Request
+
+_SAMPLE = 64  # nodes, around which the growth of neighbourhoods is measured
+
+
+class Plan(NamedTuple):
+    route: Literal["tree", "tapered", "kmeans", "multilevel", "recursive"]
+    why: str
+
+
+def is_neighbor_graph(facts: Facts) -> bool:
+    """Whether the graph has weights, and degrees that pile up at their least, as that of points has."""
+    is_dense = 2 * facts.mean_degree > facts.n
+    if facts.adjacency.data is None or facts.has_loose_ends or (is_dense and not facts.has_uneven_weights):
+        return False
+    lengths = np.diff(on_host(facts.adjacency.indptr))
+    return bool(np.quantile(lengths, 0.25) <= AT.neighbor_degrees * lengths.min())
+
+
+@dataclass
+class Traits:
+    """What the router may ask about a graph. Each answer is measured when it is first needed."""
+
+    g: Placed
+    posed: Posed
+
+    @lazy_attribute
+    def facts(self) -> Facts:
+        return Facts(self.g.backend, self.g.adjacency)
+
+    def is_crowded(self, rank: float = 0) -> bool:
+        """Whether the eigenvalue at about this rank is tiny, as the first few of a mesh are."""
+        return is_crowded(self.posed.matrix, self.posed.probe(self.g.backend).value_at(rank / self.g.n))
+
+    @lazy_attribute
+    def is_neighbor_graph(self) -> bool:
+        return is_neighbor_graph(self.facts)
+
+    @lazy_attribute
+    def is_continuum(self) -> bool:
+        """Whether this is a mesh, or points in few dimensions: two steps reach few more nodes than one."""
+        facts, g = self.facts, self.g
+        if not self.is_neighbor_graph and (facts.has_whiskers or not self.is_crowded()):
+            return False
+        if facts.mean_degree * AT.continuum_growth > g.n:
+            return True
+        starts = np.linspace(0, g.n - 1, _SAMPLE).astype(int)
+        pattern = cpu_backend().to_sparse(on_host(replace(g.adjacency, data=None)))
+        near = pattern[starts]
+        growth = np.diff((near @ pattern + near).indptr) / np.diff(near.indptr)
+        return bool(np.median(growth) < AT.continuum_growth)
+
+
+def moves_in_rounds(entries: int) -> bool:
+    """Whether all nodes move at once, on all cores or on the GPU, and not one by one on the host."""
+    return entries > AT.serial_move_entries
+
+
+def can_coarsen(request: Request, facts: Facts, k: int) -> bool:
+    """Whether a coarse copy is worth making, has room for k groups, and has the operator's slow modes."""
+    formula = request.measure.formula
+    if request.method != "tapered" or request.measure.reweighted or k > AT.coarse_groups:
+        return False
+    has_same_modes = formula <= Formula.NORMALIZED or (
+        formula == Formula.REGULARIZED and not facts.has_whiskers
+    )
+    return has_same_modes and facts.n > max(AT.coarse_nodes, AT.coarse_group_nodes * k)
+
+
+def _is_mesh(traits: Traits, k: int) -> bool:
+    """A neighbour graph of points has the same slow modes, but real eigenvectors find its groups better."""
+    facts = traits.facts
+    if facts.mean_degree > AT.mesh_degree and facts.n * taper_size(k) < AT.most_cells:
+        return False
+    return not facts.has_uneven_weights and not facts.has_whiskers and traits.is_crowded()
+
+
+def _fills_many_dimensions(traits: Traits, k: int) -> bool:
+    """The eigenvectors of such points need a costly factor, but a short filter tells their groups apart."""
+    if (
+        traits.facts.n <= AT.sketched_points
+        or not traits.facts.has_uneven_weights
+        or traits.facts.has_loose_ends
+    ):
+        return False
+    return traits.is_crowded() and not traits.is_crowded(3 * k + 20)
+
+
+def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
+    """How to find k groups. `is_clear` says that k was found in the tree, and is clear there."""
+    facts = traits.facts
+    if request.method != "tapered":
+        return Plan("kmeans" if request.method == "kmeans" else "recursive", "that method was asked for")
+    if request.accuracy:
+        return Plan("tapered", "eigenvectors of some accuracy were asked for")
+    if can_coarsen(request, facts, k) and _is_mesh(traits, k):
+        return Plan("multilevel", "a coarse copy of a mesh has the same slow modes")
+    if is_clear and (facts.n > AT.counted_nodes or k > AT.few_groups):
+        return Plan("tree", "the groups are clear in it")
+    if _fills_many_dimensions(traits, k):
+        return Plan("tree", "these are many points in many dimensions")
+    if k <= AT.few_groups:
+        return Plan("tapered", "real eigenvectors find a few groups best")
+    if k <= AT.few_smooth_groups and k * AT.least_rank <= facts.n <= AT.sketch_nodes:
+        return Plan("tapered", "real eigenvectors are cheap on a small graph")
+    if k <= AT.few_smooth_groups and facts.n > AT.sketch_nodes and traits.is_continuum:
+        return Plan("tapered", "real eigenvectors follow the slow modes of points best")
+    return Plan("tree", "its time hardly grows with the number of groups")

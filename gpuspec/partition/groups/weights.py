@@ -1,0 +1,54 @@
+"""Weights that would hide the groups: a heavy tail, and the faint edges on which outliers hang."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...graph.components import Components, connected_parts, find_components, from_roots
+from ...graph.placed import Placed
+from ...solvers.policy import Facts
+from ...solvers.thresholds import THRESHOLDS as AT
+from .route import is_neighbor_graph
+
+_SAMPLE = 50_000  # weights, from which their quantiles are taken
+
+TEMPERED = (
+    "the weights have a heavy tail, so the groups were found with log(1 + weight / median weight). "
+    "`quality` uses the weights as given, and temper=False turns this off"
+)
+
+
+def _typical(g: Placed) -> list[float]:
+    """The median weight, and the weight that about one edge of each node exceeds."""
+    a = g.adjacency
+    sample = g.backend.download(a.weights[:: 1 + a.nnz // _SAMPLE])
+    return np.quantile(sample, [0.5, max(0.5, 1 - g.n / a.nnz)]).tolist()
+
+
+def tempered(g: Placed) -> Placed | None:
+    """The graph with logarithms for weights, if its heaviest edge dwarfs the heaviest of a typical node."""
+    a, (lightest, heaviest) = g.adjacency, g.weight_range
+    if a.data is None or not AT.heavy_tail < heaviest / lightest < AT.kernel_weights:
+        return None
+    median, typical_heaviest = _typical(g)
+    if heaviest <= AT.heavy_tail * typical_heaviest:
+        return None
+    weights = g.backend.evaluate(lambda xp, weights, unit: xp.log(1 + weights / unit), a.data, median)
+    return Placed(g.backend, replace(a, data=weights), 1.0, g.places)
+
+
+def without_outliers(g: Placed) -> Components | None:
+    """For points with a few outliers: the pieces that are left when those are cut loose, and they themselves.
+
+    A handful of points that hang on by faint edges would each take an eigenvector, and then a group.
+    """
+    backend, a, (lightest, heaviest) = g.backend, g.adjacency, g.weight_range
+    if lightest >= AT.faint_weight * heaviest or not is_neighbor_graph(Facts(backend, a)):
+        return None
+    is_firm = backend.evaluate(lambda xp, w, least: w >= least, a.data, AT.faint_weight * _typical(g)[1])
+    firm = find_components(backend, backend.keep_entries(a, is_firm))
+    is_outlier = firm.sizes < min(max(AT.crumb_nodes, g.n / 50), firm.sizes[0] / 10)
+    if not 0 < firm.sizes[is_outlier].sum() <= (1 - AT.dominant_share) * g.n:
+        return None
+    sides = firm.spread(np.where(is_outlier, np.arange(len(is_outlier)), 0))
+    return from_roots(backend, connected_parts(backend, a, sides).astype(np.int64))

@@ -1,1 +1,0 @@
-"""cluster: any number of groups."""
