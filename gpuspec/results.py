@@ -187,8 +187,8 @@ class Clustering(Partition):
         eigenvalues: The operator's first few, for the largest component. If the labels did not need them
             accurately, they are computed when they are first read, to 1e-3 of their spread. A pickle has
             the first 40 of those.
-        scores: With k="auto", each k whose labels were found, and their modularity. For the other methods,
-            each k that was tried and its eigengap. `evidence.values` rates the other numbers.
+        scores: With k="auto", numbers of groups and their modularity: that of these labels, and in a
+            connected graph those of `hierarchy`'s coarser cuts. For the other methods, their eigengaps.
         evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
     """
 
@@ -216,7 +216,7 @@ class Clustering(Partition):
         return [name for name in Partition._stored_fields(self) if name != "eigenvalues"]
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        """Eigenvalues that have not been read are computed now, so that the pickle need not carry the graph."""
+        """Unread eigenvalues are computed now, so that the pickle need not carry the graph."""
         find = self._find_eigenvalues
         values = self.eigenvalues if find is None else find.for_a_pickle()
         return None, Partition.__getstate__(self)[1] | {"eigenvalues": values, "_find_eigenvalues": None}

@@ -19,6 +19,7 @@ from .flags import Parser
 _COMMANDS = {
     "bisect": "partition",
     "cluster": "partition",
+    "hierarchy": "hierarchy",
     "embed": "embed",
     "batch": "batch",
     "generate": "experiment",

@@ -23,6 +23,9 @@ _OF_TASKS = (
     "method",
     "min_k",
     "max_k",
+    "resolution",
+    "max_size",
+    "temper",
     "drop_first",
     "pad",
 )

@@ -59,6 +59,8 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 
 #: For each command, the flags that came after others with the same first letters.
 _LATER_IN_ALL = "--verbose --bipartite --no-bipartite --merge-names --no-merge-names"
+#: Those that came later still, and so give way to these too.
+_LATEST = "--resolution", "--max-size", "--temper", "--no-temper"
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
     "embed": "--points --metric --standardize --names --neighbors --plot --truth --truth-columns",
@@ -73,6 +75,7 @@ class Parser(argparse.ArgumentParser):
             super()._get_option_tuples(option_string),
             f"{_LATER_IN_ALL} {_LATER.get(self.prog.split()[-1], '')}".split(),
         )
+        found = [match for match in found if match[1] not in _LATEST] or found
         return [match for match in found if match[1] not in later] or found
 
 
@@ -217,6 +220,18 @@ def add_grouping(add: Callable[..., Any]) -> None:
         choices=get_args(MethodName),
         default="tapered",
         help="tapered suits any k; kmeans clusters exactly k eigenvectors; recursive bisects repeatedly",
+    )
+    add("--resolution", type=float, help="in place of -k: maximise modularity at this resolution")
+    add("--max-size", type=int, help="in place of -k: the most nodes in a group")
+    add_tempering(add)
+
+
+def add_tempering(add: Callable[..., Any]) -> None:
+    add(
+        "--temper",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="take logarithms of heavy-tailed weights",
     )
 
 

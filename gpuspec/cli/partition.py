@@ -67,7 +67,18 @@ def register(commands: Any) -> None:
 def _cluster(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
         args.components = "all"  # clusters that lie well apart are components, and every point gets a label
-    keys = ("k", "operator", "method", "components", "backend", "seed", "min_k", "max_k", "refine")
+    keys: tuple[str, ...] = (
+        "k",
+        "operator",
+        "method",
+        "components",
+        "backend",
+        "seed",
+        "min_k",
+        "max_k",
+        "refine",
+    )
+    keys += ("resolution", "max_size", "temper")
 
     def method(graph: Graph) -> Partition:
         if args.points:

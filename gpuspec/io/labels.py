@@ -44,25 +44,30 @@ def as_text(name: Any) -> str:
 
 
 def encode_label_file(nodes: np.ndarray, labels: np.ndarray, format: str) -> bytes:
-    integers = nodes.dtype.kind in "iu"
     if format == "metis":
         return "".join(f"{label}\n" for label in labels.tolist()).encode()
+    return encode_columns(
+        nodes, {"labels" if format == "json" else "label": labels}, format, "gpuspec.labels"
+    )
+
+
+def encode_columns(nodes: np.ndarray, columns: dict[str, np.ndarray], format: str, kind: str) -> bytes:
+    """Integer columns beside the nodes' names. JSON and Parquet give the format's version under `kind`."""
+    integers = nodes.dtype.kind in "iu"
     if format in ("csv", "tsv"):
-        rows = zip(
-            nodes.tolist() if integers else map(spreadsheet_safe, nodes.tolist()),
-            labels.tolist(),
-            strict=True,
-        )
-        return csv_bytes(chain([("node", "label")], rows), "," if format == "csv" else "\t")
+        shown = nodes.tolist() if integers else map(spreadsheet_safe, nodes.tolist())
+        rows = zip(shown, *(column.tolist() for column in columns.values()), strict=True)
+        return csv_bytes(chain([("node", *columns)], rows), "," if format == "csv" else "\t")
     if format == "json":
         names = [name if type(name) in (int, str) else str(name) for name in nodes.tolist()]
-        return json.dumps({"gpuspec.labels": 1, "nodes": names, "labels": labels.tolist()}).encode() + b"\n"
+        lists = {name: column.tolist() for name, column in columns.items()}
+        return json.dumps({kind: 1, "nodes": names} | lists).encode() + b"\n"
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    column = nodes if integers else list(map(as_text, nodes.tolist()))
+    first = nodes if integers else list(map(as_text, nodes.tolist()))
     sink = io.BytesIO()
-    pq.write_table(pa.table({"node": column, "label": labels}, metadata={"gpuspec.labels": "1"}), sink)
+    pq.write_table(pa.table({"node": first} | columns, metadata={kind: "1"}), sink)
     return sink.getvalue()
 
 

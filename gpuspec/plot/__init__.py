@@ -19,7 +19,15 @@ from .colours import BLUE, RED
 from .drawing import NAMED_NODES, draw_groups, short
 from .fonts import families_for
 
-__all__ = ["plot_adjacency", "plot_evidence", "plot_graph", "plot_points", "plot_summary", "plot_sweep"]
+__all__ = [
+    "plot_adjacency",
+    "plot_evidence",
+    "plot_graph",
+    "plot_hierarchy",
+    "plot_points",
+    "plot_summary",
+    "plot_sweep",
+]
 
 _POINTS = 2000
 _PIXELS = 400
@@ -129,6 +137,38 @@ def plot_evidence(result: Clustering, ax: Any = None) -> Any:
         ax.set_yscale("log")
     verdict = "clear" if evidence.clear else "a judgement"
     ax.set(title=f"k = {k:,} is {verdict}", xlabel="number of groups", ylabel=evidence.quantity)
+    _count_along(ax.xaxis)
+    return ax
+
+
+def plot_hierarchy(tree: Any, ax: Any = None) -> Any:
+    """Draw the levels as an icicle: a band for each level, in which each group lies under its parent.
+
+    A group's width is its number of nodes. Groups that are too narrow to see merge into a grey block.
+
+    Args:
+        tree: A `Hierarchy`.
+        ax: The axes to draw on. None makes a figure.
+
+    Returns:
+        The axes; `ax.figure.savefig` saves them.
+
+    Raises:
+        InputError: This is not a hierarchy.
+        DependencyError: matplotlib is not installed.
+
+    Examples:
+        >>> import networkx as nx
+        >>> from gpuspec import hierarchy
+        >>> plot_hierarchy(hierarchy(nx.ring_of_cliques(4, 6))).get_title()
+        'Levels'
+    """
+    from .icicle import draw_levels
+
+    if not hasattr(tree, "linkage"):
+        raise InputError(f"plot_hierarchy takes the result of hierarchy (got {type(tree).__name__})")
+    ax = new_figure(9, 4.5).subplots() if ax is None else ax
+    draw_levels(ax, list(tree._columns().values()))
     _count_along(ax.xaxis)
     return ax
 

@@ -161,10 +161,18 @@ class Thresholds:
     oversplit: int = _at(
         3, "Fragments for each expected group, so that hardly any fragment holds two", "accuracy"
     )
+    shattered: int = _at(
+        10,
+        "If clusters fall into this many pieces, of under this many nodes, a sketch for few groups follows",
+        "hard: two sparse halves",
+    )
     least_rank: int = _at(8, "The fewest eigenvectors that a sketch stands in for", "accuracy")
     fragment_resolution: float = _at(1.0, "The resolution at which nodes move among fragments", "accuracy")
     clear_fall: float = _at(
         3.0, "A level may be clear if the density of the merges falls by this factor there", "accuracy"
+    )
+    clique_fall: float = _at(
+        5.0, "A finer level than the best is taken if it falls this far, where a path falls by 4", "hard"
     )
     rival_score: float = _at(
         0.95, "But not if another peak of the score has this share of its height", "accuracy"
@@ -195,7 +203,7 @@ class Thresholds:
     )
     cloud_retention: float = _at(
         0.8,
-        "Other points with no break are one cloud, unless both sides of some cut keep this share of their weight",
+        "Other points with no break are one cloud, unless both sides of a cut keep this share inside",
         "hard: far blobs",
     )
     component_retention: float = _at(0.9, "The same for a component beside others", "hard: far blobs")
@@ -229,7 +237,7 @@ class Thresholds:
     leiden_iterations: int = _at(2, "Iterations of the Leiden method", "resolution")
     least_kept: float = _at(
         0.5,
-        "With k fixed, moves leave each group this share of its volume, so that none becomes a crumb",
+        "With k fixed, moves shrink or grow no group beyond this factor, so that the cut stays even",
         "accuracy",
     )
     faint_degree: float = _at(

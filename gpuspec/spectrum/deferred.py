@@ -43,7 +43,7 @@ class DeferredEigenvalues:
         )
 
     def for_a_pickle(self) -> np.ndarray:
-        """The first few. If the matrix has been edited there are none, since the labels must still be saved."""
+        """The first few. If the matrix has been edited there are none, but the labels must be saved."""
         try:
             return replace(self, count=min(self.count, _ALWAYS))()
         except InputError:

@@ -54,11 +54,12 @@ void measured_distances(int width, Span<const T> queries, Span<const T> points, 
 // partition/communities.cpp. `merge_order` returns the two groups of each merge, and its density and weight.
 Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
                          double penalty, double resting, u64 stream);
-std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links, double growth);
+std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
+                                                    double growth);
 
 // partition/leiden.cpp
-Buffer<int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start, double penalty, Doubles floors,
-                         Span<const int> order);
+Buffer<int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start, double penalty,
+                         Doubles limits, Span<const int> order);
 Buffer<int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels, double penalty,
                           Span<const int> order);
 

@@ -81,7 +81,7 @@ def test_separate_parts(backend):
 def test_a_judgement(graph):
     result = gpuspec.cluster(graph)
     assert result.k > 1 and not result.evidence.clear and "is a judgement" in result.notes[-1]
-    assert result.evidence.quantity == "modularity" and result.summary()["k_is_clear"] is False
+    assert result.k in result.evidence.values and result.summary()["k_is_clear"] is False
     assert pickle.loads(pickle.dumps(result)).evidence == result.evidence
 
 

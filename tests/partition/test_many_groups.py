@@ -1,7 +1,5 @@
 """The method for many groups, which computes no eigenvector."""
 
-import itertools
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -14,9 +12,10 @@ from gpuspec.backends.cuda import devices
 from gpuspec.backends.memory import on_host
 from gpuspec.graph.components import connected_parts
 from gpuspec.graph.tallies import contracted
-from gpuspec.partition.many_groups import method
-from gpuspec.partition.many_groups.merging import Rule, merge_order
-from gpuspec.partition.many_groups.moves import moved_labels
+from gpuspec.partition.groups import sketch
+from gpuspec.partition.groups.merging import Merges
+from gpuspec.partition.groups.moves import moved_labels
+from gpuspec.solvers.thresholds import THRESHOLDS
 from gpuspec.spectrum.operators import OPERATORS
 
 from .. import graphs, oracles
@@ -103,19 +102,16 @@ def test_eigenvalues_are_computed_when_they_are_read():
 
 @pytest.mark.parametrize("failures", [1, 2])
 def test_the_check_against_noise_guards_it(monkeypatch, failures):
-    (a, truth), labels, calls = graphs.communities(6000, 16, mixing=0.1), method.Fragments.labels, []
+    (a, truth), real, calls = graphs.communities(6000, 16, mixing=0.1), sketch.sketch, []
 
     def faulty(*arguments):
         calls.append(1)
-        return (
-            np.random.default_rng(0).permutation(labels(*arguments))
-            if len(calls) <= failures
-            else labels(*arguments)
-        )
+        rows = real(*arguments)
+        return np.random.default_rng(0).permutation(rows) if len(calls) <= failures else rows
 
-    monkeypatch.setattr(method.Fragments, "labels", faulty)
+    monkeypatch.setattr(sketch, "sketch", faulty)
     if failures == 1:
-        assert gpuspec.nmi(gpuspec.cluster(a, 16).labels, truth) > 0.99
+        assert gpuspec.nmi(gpuspec.cluster(a, 16).labels, truth) > 0.99 and len(calls) == 2
     else:
         with pytest.raises(gpuspec.ConvergenceError, match="no better than chance"):
             gpuspec.cluster(a, 16)
@@ -131,7 +127,8 @@ def test_modularity_is_near_leidens(shared, name):
     random.seed(0)
     peer = igraph.Graph(np.transpose(sp.triu(graph.adjacency).nonzero())).community_leiden("modularity")
     assert (
-        gpuspec.cut_quality(graph, gpuspec.cluster(graph, len(peer)), "modularity") > peer.modularity - 0.02
+        gpuspec.cut_quality(graph, gpuspec.cluster(graph, resolution=1), "modularity")
+        > peer.modularity - 0.005
     )
 
 
@@ -161,31 +158,31 @@ def test_moves_and_contraction_against_dense_algebra(backend, weighted):
     assert (small == members.T @ links * (1 - np.eye(12))).all()
 
 
-@pytest.mark.parametrize("rule", Rule)
 @pytest.mark.parametrize("host", ["reference", "core"])
-def test_each_merge_is_the_best_of_all_pairs(request, host, rule):
-    chosen, matrix = request.getfixturevalue(host), graphs.random_connected(40, 120, seed=1, decades=1)
-    weights = matrix.toarray() + np.diag(np.random.default_rng(0).uniform(0, 6, 40))
-    merges = merge_order(chosen, gpuspec.Graph(matrix).csr, weights.sum(axis=1), rule, 3, -np.inf)
-    assert len(merges[0]) == 37
-    for (kept, joining), score, gain in zip(*merges, strict=True):
-        volumes, total = weights.sum(axis=1), weights.sum()
-
-        def scored(a, b, weights=weights, volumes=volumes, total=total):
-            density = weights[a, b] * total / (volumes[a] * volumes[b])
-            relative = density / min(
-                max(weights[c, c] / volumes[c], 0.25) * total / volumes[c] for c in (a, b)
-            )
-            return [
-                2 * weights[a, b] / total * (1 - 1 / density),
-                density,
-                relative,
-                relative * (density > 1),
-            ]
-
-        linked = [pair for pair in itertools.combinations(range(40), 2) if weights[pair] > 0]
-        assert score == approx(max(scored(*pair)[rule] for pair in linked)) == scored(kept, joining)[rule]
-        assert gain == approx(scored(kept, joining)[0])
+@pytest.mark.parametrize("hub_links", [4, 64])
+def test_merges_against_dense_algebra(request, monkeypatch, host, hub_links):
+    """Each is the densest of all pairs, unless a hub takes in several groups at a time."""
+    request.getfixturevalue(host)
+    monkeypatch.setattr(THRESHOLDS, "merge_hub_links", hub_links)
+    matrix = graphs.random_connected(60, 200, seed=1, decades=1)
+    weights = matrix.toarray() + np.diag(np.random.default_rng(0).uniform(0, 6, 60))
+    merges = Merges.of(gpuspec.Graph(matrix).csr, weights.sum(axis=1))
+    assert len(merges.pairs) == 59
+    for (kept, joining), density, weight in zip(*merges, strict=True):
+        volumes = np.maximum(weights.sum(axis=1), 1e-9)
+        densities = np.triu(weights, 1) * weights.sum() / np.outer(volumes, volumes)
+        assert weight == approx(weights[kept, joining]) and weight > 0
+        assert hub_links == 4 or density == approx(densities.max()) == densities[kept, joining]
         for view in (weights, weights.T):
             view[kept] += view[joining]
             view[joining] = 0
+
+
+@pytest.mark.parametrize("beyond", [0, 1])
+def test_both_kinds_of_moves(backend, monkeypatch, beyond):
+    a, truth = graphs.communities(1500, 30, mixing=0.2, degree=14)
+    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", a.nnz - beyond)
+    result = gpuspec.cluster(a, backend=backend)
+    assert (
+        ("leiden" in steps(result)) != beyond and result.k == 30 and gpuspec.nmi(result.labels, truth) > 0.98
+    )

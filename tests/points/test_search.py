@@ -32,7 +32,8 @@ def by_definition(points, count, metric="euclidean"):
     ordered = np.sort(d)[:, :count]
     scales, names = ordered[:, :7].mean(axis=1), d <= ordered[:, -1:]
     weights = np.exp(-d * d / np.outer(scales, scales)) + 1e-8
-    return weights * np.where(names & names.T, 1.0, 0.01 * (names | names.T))
+    kept = np.clip((2 * (names & ~names.T).sum() / names.sum()) ** 3, 0.01, 1)
+    return weights * np.where(names & names.T, 1.0, kept * (names | names.T))
 
 
 def dense(graph):

@@ -133,8 +133,8 @@ def merge_order(links: Csr, volumes: Array, hub_links: int, growth: float) -> tu
     return pairs.reshape(-1, 2), figures.reshape(-1, 2)
 
 
-def queued_moves(a: Csr, degrees: Array, start: Array, penalty: float, floors: Array, order: Array) -> Array:
-    return core().queued_moves(rows_of(a), degrees, start, penalty, floors, order)
+def queued_moves(a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array) -> Array:
+    return core().queued_moves(rows_of(a), degrees, start, penalty, limits.ravel(), order)
 
 
 def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: Array) -> Array:

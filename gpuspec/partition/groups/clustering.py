@@ -21,14 +21,14 @@ from ...tracing import Trace, note_step, on_each_step, recording
 from .choose_k import together
 from .components import Division
 from .eigenvectors import taper_size
-from .grouping import by_first_node, taken_apart
+from .grouping import Grouping, by_first_node, taken_apart
 from .leiden import FREE
 from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
 from .scores import Shares
-from .tree import merges_within
+from .tree import Tree, merges_within
 from .weights import TEMPERED
 
 _EIGENGAPS = 20  # the most groups that the other methods try, unless a clear number or max_k says more
@@ -137,13 +137,13 @@ def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float]]:
     return k, evidence, gaps
 
 
-def divided(division: Division, k: int, notes: list[str], is_clear: bool = False) -> list[np.ndarray]:
+def divided(division: Division, k: int, notes: list[str]) -> list[np.ndarray]:
     """The labels, and for refinement any others that it might start from."""
     shares = division.shares(k)
     if shares.max() == 1:
         note_step("components", f"the graph falls into at least {k:,} parts, so no eigenvector is needed")
     parts = {number: division.part(number) for number in np.flatnonzero(shares > 1).tolist()}
-    own = {number: part.labels(int(shares[number]), notes, is_clear) for number, part in parts.items()}
+    own = {number: part.labels(int(shares[number]), notes) for number, part in parts.items()}
     starts = [own]
     if division.request.refine:
         rivals = {number: part.rival_labels(int(shares[number])) for number, part in parts.items()}
@@ -222,7 +222,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
         starts = divided(division, request.k, notes)
     else:
         k, evidence, scores = choose_k(division)
-        starts = divided(division, k, notes, evidence.clear)
+        starts = divided(division, k, notes)
     if request.max_size is not None:
         starts = [_within_size(division, starts[0], request.max_size)]
         if evidence and (limited := int(starts[0].max()) + 1) > k:
@@ -243,7 +243,14 @@ def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
     )
     result.evidence, result.scores = evidence, scores
     if evidence and request.method == "tapered":
-        result.scores = {1: 0.0, result.k: modularity(whole, labels)}
+        result.scores = {result.k: modularity(whole, labels)}
+        if (
+            division.sizes[0] == whole.n
+            and not division.is_tempered
+            and not (request.refine or request.max_size)
+        ):
+            coarser = Tree(whole, Grouping(whole.xp.asarray(result.labels), result.k)).modularities()[:-1]
+            result.scores = dict(enumerate(coarser.tolist(), 1)) | result.scores
     if g is whole and not division.has_pieces and not division.is_tempered and division.sizes[0] > 1:
         spectrum = division.part(0).solved
         if spectrum is not None and spectrum.posed.exact and not spectrum.rough:

@@ -23,7 +23,7 @@ from .weights import without_outliers
 
 def _count_without_crumbs(sizes: np.ndarray, least_groups: int) -> int:
     """How many components, largest first, are no crumbs. They have room for the groups that are asked for."""
-    is_large = sizes >= min(AT.crumb_nodes, sizes[0] / 10, max(3, sizes.sum() / (10 * least_groups)))
+    is_large = sizes >= min(AT.crumb_nodes, sizes[0] / 10)
     return max(int(is_large.sum()), int(np.searchsorted(np.cumsum(sizes), least_groups)) + 1)
 
 

@@ -47,7 +47,7 @@ def inside_groups(g: Placed, labels: Array) -> Placed:
 
 
 def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
-    """On the host: every other node takes the label of the fixed one that it reaches along the heaviest links."""
+    """On the host: each other node takes the label of the fixed one that its heaviest links lead to."""
     host = cpu_backend()
     loose = host.keep_entries(a, ~(np.repeat(is_fixed, np.diff(a.indptr)) & is_fixed[a.indices]))
     roots, of_root = linked(host, loose, np.zeros(a.n), 0.0, is_fixed), labels.copy()

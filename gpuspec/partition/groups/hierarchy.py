@@ -132,7 +132,7 @@ class Hierarchy:
         )
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the column `node`, and then `level_0`, `level_1`, ..., from coarse to fine."""
+        """A pandas DataFrame with the column `node`, and `level_0`, `level_1`, ... from coarse to fine."""
         try:
             import pandas
         except ImportError:
@@ -145,8 +145,8 @@ class Hierarchy:
     def linkage(self) -> np.ndarray:
         """The tree down to single nodes, as `scipy.cluster.hierarchy` takes it.
 
-        A merge's height is one over its density, lowered where a later merge is denser. Components join at the
-        top, and after them any nodes that were left out.
+        A merge's height is one over its density, lowered where a later merge is denser. Components join at
+        the top, and after them any nodes that were left out.
         """
         self._divide_leaves()
         n, left_out = len(self._leaves), np.flatnonzero(~self._is_kept)
@@ -243,8 +243,8 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
     notes: list[str] = []
     g, spread = distinct_points(graph, whole, 1, None)
     division = Division.of(g, request, notes)
-    k, evidence, _ = choose_k(division)
-    levels, fragments = _nested_labels(division, divided(division, k, notes, evidence.clear)[0])
+    k = choose_k(division)[0]
+    levels, fragments = _nested_labels(division, divided(division, k, notes)[0])
 
     # A node that is left out is a group of its own at every height.
     is_kept, alone = fragments[spread] >= 0, whole.n + np.arange(whole.n)

@@ -15,7 +15,7 @@ from ...graph.tallies import contracted
 from .grouping import Grouping
 
 _LEAST_GAIN = 1e-10  # of a node's degree, so that rounding cannot move it back and forth
-FREE = np.empty(0)  # in place of floors: groups may appear and vanish
+FREE = np.empty(0)  # in place of limits: groups may appear and vanish
 
 
 def _best(
@@ -29,24 +29,29 @@ def _best(
 
 @accelerated
 def queued_moves(
-    backend: Backend, a: Csr, degrees: Array, start: Array, penalty: float, floors: Array, order: Array
+    backend: Backend, a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array
 ) -> Array:
     """Move each node to its best group, and visit its neighbours again, until none moves.
 
-    A group's worth is the node's weight to it, less penalty·degree·volume. None falls below its floor.
+    A group's worth is the node's weight to it, less penalty·degree·volume.
+    `limits` has the least and the most volume of each group.
     """
-    rows, labels, is_free = neighbor_lists(a), start.tolist(), len(floors) == 0
+    rows, labels, is_free = neighbor_lists(a), start.tolist(), len(limits) == 0
     volumes, sizes = np.bincount(start, degrees, a.n).tolist(), np.bincount(start, minlength=a.n).tolist()
     unused = [group for group in reversed(range(a.n)) if is_free and sizes[group] == 0]
     queue, is_queued = deque(order.tolist()), [True] * a.n
     while queue:
         node = queue.popleft()
         own, degree, is_queued[node] = labels[node], degrees[node], False
-        if not is_free and (sizes[own] == 1 or volumes[own] - degree < floors[own]):
+        if not is_free and (sizes[own] == 1 or volumes[own] - degree < limits[own, 0]):
             continue
         links = dict[int, float]()
         for other, weight in rows[node]:
             links[labels[other]] = links.get(labels[other], 0.0) + weight
+        if not is_free:
+            links = {
+                c: weight for c, weight in links.items() if c == own or volumes[c] + degree <= limits[c, 1]
+            }
         staying = links.get(own, 0.0) - penalty * degree * (volumes[own] - degree) + _LEAST_GAIN * degree
         gain, group = _best(links, penalty * degree, volumes, own, staying)
         if gain < 0 and sizes[own] > 1 and unused:
@@ -87,14 +92,14 @@ def leiden(
     degrees: np.ndarray,
     labels: np.ndarray,
     penalty: float,
-    floors: np.ndarray,
+    limits: np.ndarray,
     rng: "np.random.Generator",
 ) -> np.ndarray:
     """One iteration: move the nodes, then ever larger parts of their groups."""
     host, contractions = cpu_backend(), []
     while True:
         order = rng.permutation(a.n).astype(np.int32)
-        labels = Grouping.of(host, queued_moves(host, a, degrees, labels, penalty, floors, order), a.n).labels
+        labels = Grouping.of(host, queued_moves(host, a, degrees, labels, penalty, limits, order), a.n).labels
         parts = Grouping.of(host, refined_parts(host, a, degrees, labels, penalty, order), a.n)
         if parts.size == a.n:
             break

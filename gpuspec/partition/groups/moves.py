@@ -85,7 +85,7 @@ def moved_labels(
 
 
 def _in_rounds(g: Placed, groups: Grouping, resolution: float | Array, most_rounds: int, seed: int) -> Array:
-    """The labels after some rounds, with a resolution for all groups or for each. A group may be left empty."""
+    """The labels after some rounds, at one resolution or one for each group. A group may be emptied."""
     backend, labels = g.backend, groups.labels
     with step("moves", f"to move nodes among {groups.size:,} groups") as taken:
         for taken.rounds in range(1, most_rounds + 1):
@@ -107,13 +107,13 @@ def _without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
 
 
 def by_leiden(
-    g: Placed, labels: Array, resolution: float, floors: np.ndarray, iterations: int, seed: int
+    g: Placed, labels: Array, resolution: float, limits: np.ndarray, iterations: int, seed: int
 ) -> Array:
     with step("leiden", f"to move nodes and parts of groups at resolution {resolution:.3g}") as taken:
         a, degrees, held = on_host(g.adjacency), on_host(g.degrees), on_host(labels)
         rng, taken.rounds = np.random.default_rng(seed), iterations
         for _ in range(iterations):
-            held = leiden(a, degrees, held, resolution / g.volume, floors, rng)
+            held = leiden(a, degrees, held, resolution / g.volume, limits, rng)
     return g.xp.asarray(held)
 
 
@@ -136,6 +136,6 @@ def polished(g: Placed, groups: Grouping, seed: int) -> Array:
     if route.moves_in_rounds(g.adjacency.nnz):
         moved = _in_rounds(g, groups, g.xp.asarray(shares.resolutions), AT.late_rounds, seed)
         return connected(g, _without_emptied(g.backend, groups, moved), groups.size)
-    floors = AT.least_kept * shares.volume * g.volume
-    moved = by_leiden(g, groups.labels, shares.resolution, floors, AT.leiden_iterations, seed)
+    limits = np.outer(shares.volume * g.volume, [AT.least_kept, 1 / AT.least_kept])
+    moved = by_leiden(g, groups.labels, shares.resolution, limits, AT.leiden_iterations, seed)
     return connected(g, moved, groups.size)

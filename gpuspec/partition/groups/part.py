@@ -15,7 +15,7 @@ from ...tracing import note_step, step
 from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
-from .choose_k import Count, count_groups, level, other_levels
+from .choose_k import DENSITY, Count, count_groups, level, other_levels
 from .eigenvectors import plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from .moves import polished
@@ -70,11 +70,11 @@ class Part:
 
     @lazy_attribute
     def traits(self) -> route.Traits:
-        return route.Traits(self.g, self.posed)
+        return route.Traits(self.g, lambda: self.posed)
 
     @lazy_attribute
     def tree(self) -> Tree:
-        return Tree(self.g, fragments(self.g, self.posed, self.request.seed))
+        return Tree(self.g, fragments(self.traits, self.request.seed))
 
     @lazy_attribute
     def counter(self) -> "Part":
@@ -89,7 +89,7 @@ class Part:
         if not count.clear or count.k == 1 or part.g.adjacency.nnz > AT.confirmed_entries:
             return count
         for other in range(seed + 1, seed + 1 + AT.confirming_seeds):
-            tree = Tree(part.g, fragments(part.g, part.posed, other))
+            tree = Tree(part.g, fragments(part.traits, other))
             if (k := count_groups(tree, part.traits, other, self.is_dominant).k) != count.k:
                 return count._replace(clear=False, why=f"it scores best, but seed={other} finds {k:,} groups")
         return count
@@ -116,12 +116,17 @@ class Part:
             self.solved = find_spectrum(self.g, self.posed, min(size, self.g.n), request.seed, accuracy, k)
         return self.solved
 
-    def labels(self, k: int, notes: list[str], is_clear: bool = False) -> Array:
+    def _is_clear_in_tree(self, k: int) -> bool:
+        """Whether the number of groups has been sought, and the tree has shown this one clearly."""
+        count = vars(self).get("count")
+        return self.counter is self and count is not None and (count.k, count.quantity) == (k, DENSITY)
+
+    def labels(self, k: int, notes: list[str]) -> Array:
         """Labels 0..k−1."""
         if k == 1:
             return self.given.xp.zeros(self.given.n, dtype=np.int32)
         g, request = self.g, self.request
-        plan = route.plan(request, self.traits, k, is_clear and self.counter is self)
+        plan = route.plan(request, self.traits, k, self._is_clear_in_tree(k))
         note_step("route", f"{plan.route}, for {k:,} groups: {plan.why}")
         if plan.route == "recursive":
             labels = recursive_labels(
@@ -140,18 +145,20 @@ class Part:
         return groups.labels if self.traits.is_neighbor_graph else polished(g, groups, self.request.seed)
 
     def levels(self, labels: Array) -> tuple[list[tuple[Array, Count]], list[tuple[Array, Count]], Array]:
-        """Around its own groups: the coarser and the finer levels, nearest first, and fragments within them."""
+        """The coarser and the finer levels than its own, nearest first, and fragments within them."""
         g, tree, count = self.g, self.counter.tree, self.count
         groups, others = Grouping(g.renumber(labels), count.k), other_levels(tree, count)
         why = "it scores best under another price for the labels, or the density falls there"
         above = Tree(g, groups) if others and others[0] < count.k else tree
-        coarser = [(g.restore(above.cut(k).labels), level(tree, k, why)) for k in others[::-1] if k < count.k]
+        coarser = [
+            (g.restore(above.level(k).labels), level(tree, k, why)) for k in others[::-1] if k < count.k
+        ]
         finer = []
         for k in (k for k in others if k > count.k):
             inner = inside_groups(g, groups.labels)
-            groups = Grouping(
-                self._polished(inner, Tree(inner, taken_apart(inner, tree.fragments.labels)).cut(k)), k
-            )
+            groups = Tree(inner, taken_apart(inner, tree.fragments.labels)).cut(k)
+            if tree.persistence(k) >= AT.level_fall:  # elsewhere the borders are a matter of taste
+                groups = Grouping(self._polished(inner, groups), k)
             finer.append((g.restore(groups.labels), level(tree, k, why)))
         return coarser, finer, g.restore(intersected(g, groups, tree.fragments).labels)
 
@@ -186,7 +193,7 @@ class Part:
         return self._unless_faint(labels, k) if request.operator == DEFAULT_OPERATOR else labels
 
     def _unless_faint(self, labels: Array, k: int) -> Array:
-        """Labels that gain nothing may follow whiskers. Full regularization sees faint groups through those."""
+        """Labels that gain nothing may follow whiskers. Full regularization sees through those."""
         g, shares = self.g, Shares.of(self.g, labels, k)
         if g.adjacency.nnz > AT.faint_degree * g.n:
             return labels

@@ -1,5 +1,6 @@
 """Every choice of a route: pure functions of the request, and of facts about one connected graph."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -24,10 +25,17 @@ class Plan(NamedTuple):
     why: str
 
 
+def is_dense(facts: Facts) -> bool:
+    return 2 * facts.mean_degree > facts.n
+
+
 def is_neighbor_graph(facts: Facts) -> bool:
     """Whether the graph has weights, and degrees that pile up at their least, as that of points has."""
-    is_dense = 2 * facts.mean_degree > facts.n
-    if facts.adjacency.data is None or facts.has_loose_ends or (is_dense and not facts.has_uneven_weights):
+    if (
+        facts.adjacency.data is None
+        or facts.has_loose_ends
+        or (is_dense(facts) and not facts.has_uneven_weights)
+    ):
         return False
     lengths = np.diff(on_host(facts.adjacency.indptr))
     return bool(np.quantile(lengths, 0.25) <= AT.neighbor_degrees * lengths.min())
@@ -38,15 +46,16 @@ class Traits:
     """What the router may ask about a graph. Each answer is measured when it is first needed."""
 
     g: Placed
-    posed: Posed
+    pose: Callable[[], Posed]
 
     @lazy_attribute
     def facts(self) -> Facts:
         return Facts(self.g.backend, self.g.adjacency)
 
-    def is_crowded(self, rank: float = 0) -> bool:
-        """Whether the eigenvalue at about this rank is tiny, as the first few of a mesh are."""
-        return is_crowded(self.posed.matrix, self.posed.probe(self.g.backend).value_at(rank / self.g.n))
+    def is_crowded(self) -> bool:
+        """Whether the second eigenvalue is tiny, as a mesh's is."""
+        posed = self.pose()
+        return is_crowded(posed.matrix, posed.probe(self.g.backend).top)
 
     @lazy_attribute
     def is_neighbor_graph(self) -> bool:
@@ -56,7 +65,9 @@ class Traits:
     def is_continuum(self) -> bool:
         """Whether this is a mesh, or points in few dimensions: two steps reach few more nodes than one."""
         facts, g = self.facts, self.g
-        if not self.is_neighbor_graph and (facts.has_whiskers or not self.is_crowded()):
+        if not self.is_neighbor_graph and (
+            g.n <= AT.dense_nodes or facts.has_whiskers or not self.is_crowded()
+        ):
             return False
         if facts.mean_degree * AT.continuum_growth > g.n:
             return True
@@ -91,17 +102,6 @@ def _is_mesh(traits: Traits, k: int) -> bool:
     return not facts.has_uneven_weights and not facts.has_whiskers and traits.is_crowded()
 
 
-def _fills_many_dimensions(traits: Traits, k: int) -> bool:
-    """The eigenvectors of such points need a costly factor, but a short filter tells their groups apart."""
-    if (
-        traits.facts.n <= AT.sketched_points
-        or not traits.facts.has_uneven_weights
-        or traits.facts.has_loose_ends
-    ):
-        return False
-    return traits.is_crowded() and not traits.is_crowded(3 * k + 20)
-
-
 def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
     """How to find k groups. `is_clear` says that k was found in the tree, and is clear there."""
     facts = traits.facts
@@ -111,10 +111,12 @@ def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
         return Plan("tapered", "eigenvectors of some accuracy were asked for")
     if can_coarsen(request, facts, k) and _is_mesh(traits, k):
         return Plan("multilevel", "a coarse copy of a mesh has the same slow modes")
-    if is_clear and (facts.n > AT.counted_nodes or k > AT.few_groups):
+    if is_clear and (
+        facts.n > AT.counted_nodes or facts.n <= AT.oversplit * AT.least_rank or k > AT.few_groups
+    ):
         return Plan("tree", "the groups are clear in it")
-    if _fills_many_dimensions(traits, k):
-        return Plan("tree", "these are many points in many dimensions")
+    if facts.n > AT.sketched_points and traits.is_neighbor_graph and not traits.is_continuum:
+        return Plan("tree", "the eigenvectors of many points in many dimensions are costly")
     if k <= AT.few_groups:
         return Plan("tapered", "real eigenvectors find a few groups best")
     if k <= AT.few_smooth_groups and k * AT.least_rank <= facts.n <= AT.sketch_nodes:

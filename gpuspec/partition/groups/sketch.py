@@ -20,6 +20,7 @@ from ...tracing import step
 from .grouping import Grouping
 from .moves import settled
 from .noise import checked
+from .route import Traits
 
 _SEEDING_ROUNDS = 3
 _LLOYD_STEPS = 2
@@ -89,26 +90,38 @@ def _clusters(backend: Backend, points: Array, count: int, seed: int) -> Groupin
     return groups
 
 
-def fragments(g: Placed, posed: Posed, seed: int) -> Grouping:
-    """For a connected graph. They do not depend on the number of groups that is asked for."""
-    if g.n <= AT.oversplit * AT.least_rank:
-        return settled(g, Grouping(g.xp.arange(g.n, dtype=np.int32), g.n), seed)
-    above_gap = count_outliers(posed.probe(g.backend), g.n, most_share=0.4)
-    rank = int(np.clip(above_gap or g.n**0.5, AT.least_rank, g.n / AT.oversplit))
-    count, sketches = int(AT.oversplit * max(rank, g.n**0.5)), []
+def _from_sketch(g: Placed, posed: Posed, rank: int, count: int, seed: int) -> tuple[Array, Grouping]:
+    """The sketch, and the connected pieces of its clusters after some moves."""
+    sketches = []
 
     def attempt(stronger: bool) -> Grouping:
-        sketches[:] = [sketch(g, posed, rank, seed + stronger, _STRONGER_FILTER if stronger else 1.0)]
-        return _clusters(g.backend, sketches[0], count, seed)
+        sketches.append(sketch(g, posed, rank, seed + stronger, _STRONGER_FILTER if stronger else 1.0))
+        return _clusters(g.backend, sketches[-1], count, seed)
 
     # The check comes before the moves, which would beat chance even from random labels.
     groups = settled(g, checked(g, posed, attempt), 4 * seed)
-    # k-means sees no edges, so a cluster may have held distant parts of the graph. Now they move on their own.
+    return sketches[-1], groups
+
+
+def fragments(traits: Traits, seed: int) -> Grouping:
+    """For a connected graph. They do not depend on the number of groups that is asked for."""
+    g, fewest = traits.g, AT.oversplit * AT.least_rank
+    if g.n <= fewest:
+        return settled(g, Grouping(g.xp.arange(g.n, dtype=np.int32), g.n), seed)
+    posed = traits.pose()
+    above_gap = count_outliers(posed.probe(g.backend), g.n, most_share=0.4)
+    rank = int(np.clip(above_gap or g.n**0.5, AT.least_rank, g.n / AT.oversplit))
+    count = int(AT.oversplit * max(rank, g.n**0.5))
+    points, groups = _from_sketch(g, posed, rank, count, seed)
+    if groups.size > max(AT.shattered * count, g.n / AT.shattered):
+        # Clusters fall apart if the graph has nothing at their scale. It may still have a few large groups.
+        points, groups = _from_sketch(g, posed, AT.least_rank, fewest, seed)
+    # k-means sees no edges, so a cluster may have held distant parts of the graph. Now those move apart.
     groups = settled(g, groups, 4 * seed + 1)
     if count >= AT.oversplit**2 * above_gap:
         return groups
     # With so few clusters to a group, some fragment holds two groups, which no move of one node can part.
     with step("k-means", f"to halve each of {groups.size:,} fragments"):
         sample_size = max(_LEAST_SAMPLE, AT.oversplit * _SAMPLE_PER_FRAGMENT * groups.size)
-        halves = _split(g.backend, sketches[0], groups, 2, 2 * seed + 2, sample_size)
+        halves = _split(g.backend, points, groups, 2, 2 * seed + 2, sample_size)
     return settled(g, halves, 4 * seed + 2)

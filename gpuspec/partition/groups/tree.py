@@ -37,14 +37,29 @@ class Tree:
         self.leaves = Shares.of(g, *fragments)
         self.merges = Merges.of(links, self.leaves.volume * g.volume)
 
+    def level(self, k: int) -> Grouping:
+        """The fragments in k connected groups."""
+        g, (labels, count) = self.g, self.fragments
+        numbers = Grouping.of(cpu_backend(), leaders(count, self.merges.pairs[: count - k]), count).labels
+        return Grouping(g.backend.take(g.xp.asarray(numbers), labels), k)
+
     def cut(self, k: int) -> Grouping:
-        """k connected groups. For more than there are fragments, those are divided by the same rule."""
+        """The same for any k. Fragments that are looser than the cut are first divided by the same rule."""
         g, (labels, count) = self.g, self.fragments
         if k > count:
             pairs = merges_within(g, None, on_host(labels)).pairs
-            return Grouping.of(g.backend, g.xp.asarray(leaders(g.n, pairs[: g.n - k])), g.n)
-        numbers = Grouping.of(cpu_backend(), leaders(count, self.merges.pairs[: count - k]), count).labels
-        return Grouping(g.backend.take(g.xp.asarray(numbers), labels), k)
+            finer = leaders(g.n, pairs[: max(g.n - k - count, 0)])  # enough to let small fragments merge
+            return Tree(g, Grouping.of(g.backend, g.xp.asarray(finer), g.n)).level(k)
+        height = self.merges.densities[count - k :].max(initial=0.0)
+        is_loose = (self._leaf_densities(False) < height) & (self.leaves.volume > 1 / k)
+        if not is_loose.any():
+            return self.level(k)
+        labels = on_host(labels)
+        inner = merges_within(g, None, np.where(is_loose[labels], labels, count + np.arange(g.n)))
+        finer = np.where(
+            is_loose[labels], count + leaders(g.n, inner.pairs[inner.densities >= height]), labels
+        )
+        return Tree(g, Grouping.of(g.backend, g.xp.asarray(finer), count + g.n)).level(k)
 
     @lazy_attribute
     def branches(self) -> Shares:
@@ -68,21 +83,32 @@ class Tree:
         gains, entropies = self._gains_and_entropies
         return gains / entropies**exponent
 
-    @lazy_attribute
-    def falls(self) -> np.ndarray:
+    def _leaf_densities(self, is_wary: bool) -> np.ndarray:
+        """The density within each fragment. A wary estimate allows that a sparse one may have a thin cut."""
+        g, (inside, volume, nodes) = self.g, self.leaves
+        filled = inside * g.adjacency.nnz / np.maximum(nodes * g.n * (nodes * g.n - 1), 1)
+        return inside / np.maximum(volume**2, 1e-300) * (np.minimum(filled, 1) if is_wary else 1)
+
+    def falls(self, is_wary: bool = False) -> np.ndarray:
         """For each level, the density of the merge that made it, over that of the next merge.
 
-        Below the finest level stands the density inside the loosest of its fragments.
+        Below the finest level stands the density within the loosest of its fragments.
         """
-        inside = np.min(self.leaves.inside / self.leaves.volume**2)
-        densities = np.maximum(np.r_[self.merges.densities[::-1], inside], 1e-300)
+        densities = np.maximum(
+            np.r_[self.merges.densities[::-1], self._leaf_densities(is_wary).min()], 1e-300
+        )
         return np.r_[0.0, densities[1:] / densities[:-1]]
 
-    def persistences(self, k: int) -> np.ndarray:
-        """For each of k > 1 groups: the density at which it formed, over that of its next merge."""
+    def persistence(self, k: int, is_wary: bool = False) -> float:
+        """The least, over k > 1 groups, of the density at which one formed over that of its next merge."""
         (pairs, densities, _), done = self.merges, self.fragments.size - k
-        formed, ended = self.leaves.inside / self.leaves.volume**2, np.zeros(self.fragments.size)
+        formed, ended = self._leaf_densities(is_wary), np.zeros(self.fragments.size)
         formed[pairs[:done, 0]] = np.inf
         np.minimum.at(formed, pairs[:done, 0], densities[:done])
         np.maximum.at(ended, pairs[done:].ravel(), densities[done:].repeat(2))
-        return formed[ended > 0] / ended[ended > 0]
+        return float(np.min(formed[ended > 0] / ended[ended > 0]))
+
+    def modularities(self) -> np.ndarray:
+        inside, volume, _ = self.branches
+        gains = inside[2] - inside[0] - inside[1] - 2 * volume[0] * volume[1]
+        return np.cumsum(np.r_[self.leaves.modularity, gains])[::-1]

@@ -8,7 +8,7 @@ from ...graph.components import Components, connected_parts, find_components, fr
 from ...graph.placed import Placed
 from ...solvers.policy import Facts
 from ...solvers.thresholds import THRESHOLDS as AT
-from .route import is_neighbor_graph
+from .route import is_dense, is_neighbor_graph
 
 _SAMPLE = 50_000  # weights, from which their quantiles are taken
 
@@ -28,12 +28,12 @@ def _typical(g: Placed) -> list[float]:
 def tempered(g: Placed) -> Placed | None:
     """The graph with logarithms for weights, if its heaviest edge dwarfs the heaviest of a typical node."""
     a, (lightest, heaviest) = g.adjacency, g.weight_range
-    if a.data is None or not AT.heavy_tail < heaviest / lightest < AT.kernel_weights:
+    if a.data is None or heaviest <= AT.heavy_tail * lightest:
         return None
     median, typical_heaviest = _typical(g)
-    if heaviest <= AT.heavy_tail * typical_heaviest:
+    if heaviest <= AT.heavy_tail * typical_heaviest or typical_heaviest > AT.kernel_weights * median:
         return None
-    weights = g.backend.evaluate(lambda xp, weights, unit: xp.log(1 + weights / unit), a.data, median)
+    weights = g.backend.evaluate(lambda xp, weights, unit: xp.log(1 + weights / unit + 1e-15), a.data, median)
     return Placed(g.backend, replace(a, data=weights), 1.0, g.places)
 
 
@@ -43,7 +43,8 @@ def without_outliers(g: Placed) -> Components | None:
     A handful of points that hang on by faint edges would each take an eigenvector, and then a group.
     """
     backend, a, (lightest, heaviest) = g.backend, g.adjacency, g.weight_range
-    if lightest >= AT.faint_weight * heaviest or not is_neighbor_graph(Facts(backend, a)):
+    facts = Facts(backend, a)
+    if lightest >= AT.faint_weight * heaviest or is_dense(facts) or not is_neighbor_graph(facts):
         return None
     is_firm = backend.evaluate(lambda xp, w, least: w >= least, a.data, AT.faint_weight * _typical(g)[1])
     firm = find_components(backend, backend.keep_entries(a, is_firm))

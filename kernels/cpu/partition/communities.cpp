@@ -22,7 +22,8 @@ public:
             Group& group = groups_[leader_[i] = i];
             group.volume = volumes[i];
             group.links.reserve(a.indptr[i + 1] - a.indptr[i]);
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) group.links.push_back({a.weight(e), a.indices[e]});
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+                group.links.push_back({a.weight(e), a.indices[e]});
         }
         for (int i = 0; i < a.n; ++i) offer(i);
     }
@@ -61,7 +62,9 @@ private:
         }
     };
 
-    double density(int a, int b, double weight) const { return weight / groups_[a].volume / groups_[b].volume; }
+    double density(int a, int b, double weight) const {
+        return weight / groups_[a].volume / groups_[b].volume;
+    }
 
     int leader_of(int group) {
         while (leader_[group] != group) group = leader_[group] = leader_[leader_[group]];
@@ -165,7 +168,8 @@ Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degre
     return moved;
 }
 
-std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links, double growth) {
+std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
+                                                    double growth) {
     require(links.columns == links.csr.n && volumes.holds(links.csr.n));
     Merger merger(links.csr, volumes.data);
     merger.run(hub_links, growth);

@@ -22,12 +22,12 @@ struct Offer {
 }  // namespace
 
 Buffer<int> queued_moves(const Rows& rows, Doubles degrees, Span<const int> start, double penalty,
-                         Doubles floors, Span<const int> order) {
+                         Doubles limits, Span<const int> order) {
     const Csr a = rows.csr;
     require(rows.columns == a.n && degrees.holds(a.n) && start.holds(a.n) && order.holds(a.n));
     require(are_within(start, a.n) && are_within(order, a.n));
-    const bool keeps_count = floors.size > 0;
-    require(!keeps_count || are_within(start, (int)floors.size));
+    const bool keeps_count = limits.size > 0;
+    require(!keeps_count || are_within(start, (int)(limits.size / 2)));
     Buffer<int> labels(a.n);
     std::vector<double> volumes(a.n, 0.0);
     std::vector<int> sizes(a.n, 0), unused, queue(order.data, order.data + a.n);
@@ -48,12 +48,13 @@ Buffer<int> queued_moves(const Rows& rows, Doubles degrees, Span<const int> star
             prefetch(a.indices + a.indptr[queue[std::min(place + 4, queue.size() - 1)]]);
             const int i = queue[place], own = labels[i];
             is_queued[i] = 0;
-            if (keeps_count && (sizes[own] == 1 || volumes[own] - degrees[i] < floors[own])) continue;
+            if (keeps_count && (sizes[own] == 1 || volumes[own] - degrees[i] < limits[2 * own])) continue;
             for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) tally.add(labels[a.indices[e]], a.weight(e));
             const double cost = penalty * degrees[i];
             Offer best = {own, tally[own] - cost * (volumes[own] - degrees[i]) + LEAST_GAIN * degrees[i]};
             for (const int group : tally)
-                if (group != own) best.consider(group, tally[group] - cost * volumes[group], own);
+                if (group != own && (!keeps_count || volumes[group] + degrees[i] <= limits[2 * group + 1]))
+                    best.consider(group, tally[group] - cost * volumes[group], own);
             tally.clear();
             if (best.gain < 0 && sizes[own] > 1 && !unused.empty()) {
                 best.group = unused.back();
@@ -91,7 +92,8 @@ Buffer<int> refined_parts(const Rows& rows, Doubles degrees, Span<const int> lab
         for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
             tally.add(parts[a.indices[e]], (labels[a.indices[e]] == labels[i]) * a.weight(e));
         Offer best = {i, 0.0};
-        for (const int part : tally) best.consider(part, tally[part] - penalty * degrees[i] * volumes[part], i);
+        for (const int part : tally)
+            best.consider(part, tally[part] - penalty * degrees[i] * volumes[part], i);
         tally.clear();
         if (best.group == i) continue;
         volumes[parts[i] = best.group] += degrees[i];
