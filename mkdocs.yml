@@ -22,6 +22,7 @@ nav:
   - Guides:
       - tutorial.md
       - choosing.md
+      - levels.md
       - points.md
       - libraries.md
       - segmentation.md

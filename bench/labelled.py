@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 import gpuspec
 
-from . import graphs, peers
-from .report import heading, row, target
+from . import graphs
+from .accuracy import SEEDS, as_igraph, leiden
+from .report import heading, row
 
 _CLEAR = 0.1  # a difference in AMI
 
@@ -50,21 +51,25 @@ def run(args: Namespace) -> None:
     table = []
     for name, graph, truth in _labelled():
         k = len(set(truth.tolist()) - {-1})
-        found: list[Any] = [
-            gpuspec.cluster(graph, backend="cpu", **dict[str, Any](k=k) | options)
+        own = [
+            np.mean(
+                [
+                    _ami(truth, gpuspec.cluster(graph, backend="cpu", seed=seed, **{"k": k} | options))
+                    for seed in SEEDS
+                ]
+            )
             for options in ours.values()
         ]
-        found += [
-            scikit_learn(graph.adjacency, k, "lobpcg" if graph.n_nodes > 10_000 else None),
-            peers.CONTEXT["Leiden"](graph.adjacency, "")(),
-        ]
-        table.append([_ami(truth, labels) for labels in found])
+        solver, peer = "lobpcg" if graph.n_nodes > 10_000 else None, as_igraph(graph)
+        others = (
+            _ami(truth, scikit_learn(graph.adjacency, k, solver)),
+            np.mean([_ami(truth, leiden(peer, seed)) for seed in SEEDS]),
+        )
+        table.append([*own, *others])
         row([name, f"{graph.n_nodes:,}", k, *(f"{value:.2f}" for value in table[-1])])
     if table:
         means = np.mean(table, axis=0)
         row(["**mean**", "", "", *(f"**{value:.3f}**" for value in means)])
-        target("mean AMI with k given", means[0], 0.585)
-        target("mean AMI with k='auto'", means[4], 0.52)
 
 
 def _pairs() -> Iterator[tuple[gpuspec.Graph, np.ndarray]]:

@@ -187,8 +187,8 @@ class Clustering(Partition):
         eigenvalues: The operator's first few, for the largest component. If the labels did not need them
             accurately, they are computed when they are first read, to 1e-3 of their spread. A pickle has
             the first 40 of those.
-        scores: With k="auto", numbers of groups and their modularity: that of these labels, and in a
-            connected graph those of `hierarchy`'s coarser cuts. For the other methods, their eigengaps.
+        scores: With k="auto", the modularity of these labels, and of `hierarchy`'s cuts into other numbers of
+            groups. They are computed when they are first read. For the other methods, each k's eigengap.
         evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
     """
 
@@ -197,6 +197,11 @@ class Clustering(Partition):
     scores: dict[int, float] = field(default_factory=dict)
     evidence: Evidence | None = None
     _find_eigenvalues: Any = field(default=None, init=False)
+    _find_scores: Callable[[], dict[int, float]] | None = field(default=None, init=False)
+
+    def _defer_scores(self, find: Callable[[], dict[int, float]]) -> None:
+        self._find_scores = find
+        del self.scores
 
     def _defer_eigenvalues(self, find: Any) -> None:
         self._find_eigenvalues = find
@@ -206,17 +211,20 @@ class Clustering(Partition):
 
         def __getattr__(self, name: str) -> Any:
             """Python calls this only for an attribute that is not set."""
-            if name != "eigenvalues":
+            if name not in ("eigenvalues", "scores"):
                 raise AttributeError(f"'Clustering' object has no attribute {name!r}")
-            if (find := self._find_eigenvalues) is not None:
-                self.eigenvalues, self._find_eigenvalues = find(), None
+            if (find := getattr(self, f"_find_{name}")) is not None:
+                setattr(self, name, find())
+                setattr(self, f"_find_{name}", None)
             return object.__getattribute__(self, name)
 
     def _stored_fields(self) -> list[str]:
-        return [name for name in Partition._stored_fields(self) if name != "eigenvalues"]
+        return [
+            name for name in Partition._stored_fields(self) if name not in ("eigenvalues", "_find_scores")
+        ]
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        """Unread eigenvalues are computed now, so that the pickle need not carry the graph."""
+        """Whatever is unread is computed now, so that the pickle need not carry the graph."""
         find = self._find_eigenvalues
         values = self.eigenvalues if find is None else find.for_a_pickle()
         return None, Partition.__getstate__(self)[1] | {"eigenvalues": values, "_find_eigenvalues": None}
@@ -228,8 +236,12 @@ class Clustering(Partition):
 
     def _facts(self) -> dict[str, Any]:
         clear = None if self.evidence is None else self.evidence.clear
-        more = {"k": self.k, "method": self.method, "scores": self.scores, "k_is_clear": clear}
+        more = {"k": self.k, "method": self.method, "k_is_clear": clear}
         return Partition._facts(self) | more
+
+    def summary(self) -> dict[str, Any]:
+        """The scalar facts, the eigenvalues and the scores, ready for JSON."""
+        return Partition.summary(self) | {"scores": self.scores}
 
     def __repr__(self) -> str:
         return self._describe(f", k={self.k}")

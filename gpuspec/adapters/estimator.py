@@ -239,7 +239,9 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
     def tree_(self) -> Hierarchy:
         """The `Hierarchy` of the fitted samples. It is built when it is first read."""
         check_is_fitted(self, "affinity_matrix_")
-        built = vars(self).setdefault("_for_tree", {"seed": 0, "originals": None})  # an older pickle has none
+        built = self.__dict__.setdefault(
+            "_for_tree", {"seed": 0, "originals": None}
+        )  # an older pickle has none
         if "tree" not in built:
             graph = as_graph(affinity_graph(self.affinity_matrix_))
             graph._originals = built["originals"]

@@ -15,11 +15,12 @@ from ..io.truth import read_truth
 from ..partition.groups.clustering import cluster
 from ..partition.groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
-from ..results import Partition
+from ..results import Clustering, Partition
 from . import flags
 from .inputs import add_points, read_input
 
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
+_SCORED_EDGES = 250_000  # on a larger graph only --json waits for the scores, which double the time
 
 
 def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
@@ -107,6 +108,8 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         "reading": graph.reading,
     }
     facts |= result.summary() if args.json else result._facts()
+    if isinstance(result, Clustering) and graph.n_edges <= _SCORED_EDGES:
+        facts["scores"] = result.scores
     if args.output:
         write_labels(args.output, result)
     if truth is not None:

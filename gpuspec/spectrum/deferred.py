@@ -42,19 +42,23 @@ class DeferredEigenvalues:
             _fingerprint(g),
         )
 
+    def is_edited(self) -> bool:
+        with collected_warnings():
+            return on_backend(self.graph, "auto", self._differs, 1, "groups")
+
+    def _differs(self, g: Placed) -> bool:
+        return not isclose(_fingerprint(g), self.fingerprint, rel_tol=1e-9)
+
     def for_a_pickle(self) -> np.ndarray:
         """The first few. If the matrix has been edited there are none, but the labels must be saved."""
-        try:
-            return replace(self, count=min(self.count, _ALWAYS))()
-        except InputError:
-            return np.empty(0)
+        return np.empty(0) if self.is_edited() else replace(self, count=min(self.count, _ALWAYS))()
 
     def __call__(self) -> np.ndarray:
         with collected_warnings():  # the call that made the result has given them
             return on_backend(self.graph, "auto", self._of_largest_component, 1, "groups")
 
     def _of_largest_component(self, g: Placed) -> np.ndarray:
-        if not isclose(_fingerprint(g), self.fingerprint, rel_tol=1e-9):
+        if self._differs(g):
             raise InputError(
                 "the eigenvalues are computed when they are first read, and the matrix has been edited since "
                 "it was clustered. Read them before the edit, or cluster a copy, such as Graph(matrix)"

@@ -100,6 +100,7 @@ def test_the_number_of_separate_blobs(k, affinity):
     centres = 10 * np.array([divmod(number, 3) for number in range(k)])
     model = gpuspec.SpectralClustering("auto", affinity=affinity, random_state=0)
     result = model.fit(datasets.make_blobs(350, centers=centres, random_state=k)[0]).result_
+    assert set(result.scores) >= set(range(k, 21))
     assert result.k == k and result.scores[k] == approx(
         gpuspec.cut_quality(model.affinity_matrix_, result, "modularity")
     )

@@ -111,8 +111,8 @@ def count_groups(tree: Tree, traits: Traits, seed: int, is_dominant: bool) -> Co
     if best == 1:
         why = "the graph has no clear groups, as none fit it better than chance"
         return Count(1, True, why, "score", scores)
-    if (is_points or traits.is_continuum) and (count := _in_points(tree, traits, best, is_dominant)):
-        return count
+    if (is_points or traits.is_continuum) and (found := _in_points(tree, traits, best, is_dominant)):
+        return found
     return level(tree, best, "it has the best score, but other numbers come near. See `evidence.values`")
 
 

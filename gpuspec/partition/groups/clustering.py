@@ -1,6 +1,7 @@
 """cluster: the number of groups, each component's share of them, their labels, and the result."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,30 +9,27 @@ import numpy as np
 from ...backends.memory import on_host
 from ...backends.types import Scale
 from ...choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
-from ...errors import warn
+from ...errors import collected_warnings
 from ...graph import Graph
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
-from ...results import Clustering, Evidence
+from ...results import Clustering
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.deferred import DeferredEigenvalues
-from ...spectrum.operators import get_operator
-from ...tracing import Trace, note_step, on_each_step, recording
-from .choose_k import together
+from ...tracing import Trace, on_each_step, recording
 from .components import Division
-from .eigenvectors import taper_size
-from .grouping import Grouping, by_first_node, taken_apart
+from .grouping import taken_apart
+from .hierarchy import hierarchy_of
+from .labelling import choose_k, distinct_points, divided, modularity, result_of
 from .leiden import FREE
 from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
-from .scores import Shares
-from .tree import Tree, merges_within
-from .weights import TEMPERED
+from .tree import merges_within
 
-_EIGENGAPS = 20  # the most groups that the other methods try, unless a clear number or max_k says more
+_SCORES = 24  # the numbers of groups that a reader is likely to compare
 
 
 def cluster(
@@ -103,57 +101,6 @@ def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clusterin
     return result
 
 
-def _eigengaps(division: Division, most: int) -> dict[int, float]:
-    """For each number of groups, the gap that follows so many of the parts' eigenvalues."""
-    parts = len(division.sizes)
-    spectra = [division.part(number).spectrum(most + 1 - parts) for number in division.judged]
-    rises = sorted(found.posed.rise(value) for found in spectra for value in found.values[1:].tolist())
-    rises = rises[: max((len(found.values) for found in spectra), default=1) - 1]
-    gaps = np.diff([min([0.0, *rises]), *rises])  # modularity's rises are negative
-    return {k: gap for k, gap in enumerate(gaps.tolist(), parts) if k > 1}
-
-
-def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float]]:
-    """The number of groups within the request's limits, the evidence, and any eigengaps."""
-    request, gaps = division.request, {}
-    count = together([division.part(number).count for number in division.judged], len(division.sizes))
-    k, evidence = count.k, count.evidence
-    tried = request.max_k or max(_EIGENGAPS, request.min_k, k * count.clear)
-    if request.method != "tapered" and tried > len(division.sizes):
-        gaps = _eigengaps(division, tried)
-        if not count.clear and (allowed := [number for number in gaps if request.min_k <= number <= tried]):
-            k = max(allowed, key=gaps.__getitem__)
-            reason = (
-                f"k={k:,} is a judgement: the widest gap follows that many eigenvalues, but it is not clear"
-            )
-            evidence = Evidence(False, "eigengap", dict(gaps), reason)
-    found, k = k, min(max(k, request.min_k), request.max_k or division.g.n)
-    if k < found:
-        warn(f"the evidence points to {found:,} groups, but max_k={k:,} allows no more")
-    if k != found:
-        reason = f"k={k:,} is a judgement, made under {'max_k' if k < found else 'min_k'}={k:,}"
-        evidence = replace(evidence, clear=False, reason=f"{reason}. Without that limit, {evidence.reason}")
-    note_step("count", evidence.reason)
-    return k, evidence, gaps
-
-
-def divided(division: Division, k: int, notes: list[str]) -> list[np.ndarray]:
-    """The labels, and for refinement any others that it might start from."""
-    shares = division.shares(k)
-    if shares.max() == 1:
-        note_step("components", f"the graph falls into at least {k:,} parts, so no eigenvector is needed")
-    parts = {number: division.part(number) for number in np.flatnonzero(shares > 1).tolist()}
-    own = {number: part.labels(int(shares[number]), notes) for number, part in parts.items()}
-    starts = [own]
-    if division.request.refine:
-        rivals = {number: part.rival_labels(int(shares[number])) for number, part in parts.items()}
-        if rivals := {number: labels for number, labels in rivals.items() if labels is not None}:
-            starts.append(own | rivals)
-    if division.is_tempered:
-        notes.append(TEMPERED)
-    return [division.joined(shares, of_parts, k) for of_parts in starts]
-
-
 def _at_resolution(division: Division, resolution: float) -> np.ndarray:
     """Modularity is that of the whole graph, so the components are not treated apart."""
     g, labels = division.g, division.g.xp.arange(division.g.n, dtype=np.int32)
@@ -186,36 +133,32 @@ def _known_centrality(division: Division) -> Scale | None:
     return Scale(part.g.restore(mantissa), None if exponent is None else part.g.restore(exponent))
 
 
-def modularity(g: Placed, labels: np.ndarray) -> float:
-    """Nodes labelled −1 are left out."""
-    inside, volume, nodes = (
-        values[1:] for values in Shares.of(g, g.xp.asarray(labels + 1), labels.max() + 2)
+def _scores(
+    kept: DeferredEigenvalues, originals: np.ndarray | None, request: Request, own: dict[int, float]
+) -> dict[int, float]:
+    """The modularity of the labels, and of the hierarchy's cuts into a few groups or about as many."""
+    if kept.is_edited():
+        return own
+    graph, (k,) = Graph._wrap(kept.graph.csr), own
+    graph._originals = originals
+    with collected_warnings():  # the call that made the result has given them
+        tree = hierarchy_of(graph, replace(request, min_k=1, max_k=None, max_size=None, refine=False), "auto")
+    return dict(
+        sorted(
+            (
+                tree._modularities(
+                    [*range(1, _SCORES + 1), *range(max(k - _SCORES // 2, 1), k + _SCORES // 2)]
+                )
+                | own
+            ).items()
+        )
     )
-    return Shares(inside / (volume.sum() or 1), volume / (volume.sum() or 1), nodes).modularity
-
-
-def result_of(
-    graph: Graph, g: Placed, request: Request, labels: np.ndarray, quality: float, notes: list[str]
-) -> Clustering:
-    result = Clustering(
-        labels=by_first_node(labels),
-        operator=request.operator,
-        measure=get_operator(request.operator).measure,
-        quality=quality,
-        backend=g.backend.name,
-        notes=tuple(notes),
-        _nodes=graph._nodes,
-        method=request.method,
-        eigenvalues=np.empty(0),
-    )
-    result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
-    return result
 
 
 def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
     notes: list[str] = []
     g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size)
-    division, evidence, scores = Division.of(g, request, notes), None, {}
+    division, evidence, scores = Division.of(g, request, notes), None, dict[int, float]()
     if request.resolution is not None:
         starts = [_at_resolution(division, request.resolution)]
     elif request.k is not None:
@@ -243,26 +186,17 @@ def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
     )
     result.evidence, result.scores = evidence, scores
     if evidence and request.method == "tapered":
-        result.scores = {result.k: modularity(whole, labels)}
-        if (
-            division.sizes[0] == whole.n
-            and not division.is_tempered
-            and not (request.refine or request.max_size)
-        ):
-            coarser = Tree(whole, Grouping(whole.xp.asarray(result.labels), result.k)).modularities()[:-1]
-            result.scores = dict(enumerate(coarser.tolist(), 1)) | result.scores
+        result._defer_scores(
+            partial(
+                _scores,
+                result._find_eigenvalues,
+                graph._originals,
+                request,
+                {result.k: modularity(whole, labels)},
+            )
+        )
     if g is whole and not division.has_pieces and not division.is_tempered and division.sizes[0] > 1:
         spectrum = division.part(0).solved
         if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
             result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None
     return result
-
-
-def distinct_points(
-    graph: Graph, g: Placed, least: int, max_size: int | None
-) -> tuple[Placed, np.ndarray | slice]:
-    """The graph without the nodes that only repeat a point, and each node's place in it."""
-    originals = graph._originals
-    if originals is None or max_size is not None or (is_first := originals == np.arange(g.n)).sum() < least:
-        return g, slice(None)
-    return g.induced(g.xp.asarray(is_first)), (np.cumsum(is_first) - 1)[originals]

@@ -94,7 +94,7 @@ class Division:
             ]
             large = large[volumes[large] * g.n >= AT.crumb_nodes / 2 * g.volume]
         elif request.k == (pieces.sizes >= 3).sum():  # then the crumbs are what the caller has counted
-            large = np.arange(max(request.k, len(large)))
+            large = np.arange(max((pieces.sizes >= 3).sum(), len(large)))
         if kept > (request.k or kept):
             leading = leading[:0]
         return cls(g, request, found, kept, _only(pieces, np.r_[leading, np.setdiff1d(large, leading)]), True)

@@ -17,9 +17,9 @@ from ...progress import progress
 from ...results import Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
 from .choose_k import Count, together
-from .clustering import choose_k, distinct_points, divided, modularity, result_of
 from .components import Division
 from .grouping import by_first_node, first_nodes
+from .labelling import choose_k, distinct_points, divided, modularity, result_of
 from .merging import leaders, merged_sums
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
@@ -84,6 +84,11 @@ class Hierarchy:
         if k > len(self._pairs) + 1:
             self._divide_leaves()
         return self._after(self._pairs[: len(self._pairs) + 1 - k])
+
+    def _modularities(self, counts: list[int]) -> dict[int, float]:
+        """Of the cuts into so many groups, as far as the graph has nodes for them."""
+        most = self._is_kept.sum()
+        return self._on_graph(lambda g: {k: modularity(g, self._labels(k)) for k in set(counts) if k <= most})
 
     def _branch_sizes(self) -> np.ndarray:
         """(3, merges): the nodes in the two groups of each merge, and in their union."""
