@@ -41,7 +41,7 @@ def known(family: str) -> Iterator[Known]:
         with np.load(path) as arrays:
             levels = arrays["groups"].reshape(len(arrays["groups"]), -1).T
             if "edges" in arrays:
-                graph = gpuspec.Graph.from_edges(*arrays["edges"].T, arrays.get("weights"))
+                graph = gpuspec.Graph.from_edges(arrays["edges"], weights=arrays.get("weights"))
             else:
                 points = arrays["points"].astype(np.promote_types(arrays["points"].dtype, np.float32))
                 graph = gpuspec.neighbor_graph(
@@ -99,11 +99,15 @@ def _figures(case: Known, score: Any) -> list[float]:
         for truth, runs in zip(case.levels, given, strict=True)
         for labels in runs
     ]
-    stability = _between_seeds(own), np.mean(list(map(_between_seeds, given))), _between_seeds(peers[0])
+    stability = (
+        _between_seeds(own),
+        float(np.mean(list(map(_between_seeds, given)))),
+        _between_seeds(peers[0]),
+    )
     return [
         *(_best_level(case, runs) for runs in (own, *peers)),
         float(np.mean(told)),
-        *map(float, stability),
+        *stability,
     ]
 
 

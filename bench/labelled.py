@@ -48,13 +48,16 @@ def run(args: Namespace) -> None:
         '`k="auto"`': {"k": "auto"},
     }
     heading("AMI against the known groups", "graph", "nodes", "k", *ours, "scikit-learn", "Leiden")
-    table = []
+    table: list[list[Any]] = []
     for name, graph, truth in _labelled():
         k = len(set(truth.tolist()) - {-1})
         own = [
             np.mean(
                 [
-                    _ami(truth, gpuspec.cluster(graph, backend="cpu", seed=seed, **{"k": k} | options))
+                    _ami(
+                        truth,
+                        gpuspec.cluster(graph, backend="cpu", seed=seed, **dict[str, Any](k=k) | options),
+                    )
                     for seed in SEEDS
                 ]
             )
