@@ -21,6 +21,7 @@ WIDTH = 32  # float32 vectors, which make two cache lines for each node
 _BYTES_PER_NODE, _BYTES_PER_SLAB_ENTRY = 520, 70
 _SIGNAL = 3  # the amplitude of the wanted eigenvectors together, over that of all the others
 _MOST_DEGREE = 20
+_SCALE_RANGE = 1e9  # float32 holds no wider one, so the degrees of fainter nodes are raised
 _IMBALANCE = 6  # the top eigenvector may gain e to this power more than a typical wanted one
 
 
@@ -49,13 +50,19 @@ def _design(probe: Probe, n: int, rank: int, strength: float, rounding: float) -
 
 
 def _recurrence(
-    xp: Any, first: Array, scale: Array | None, diagonal: Array | None, centre: float, factor: float
+    xp: Any,
+    first: Array,
+    scale: Array | None,
+    diagonal: Array | None,
+    centre: float,
+    factor: float,
+    widest: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """factor·(M − centre) on vectors that are held as scale·x, which saves a gather in each product.
 
     Returns its row factors and diagonal, the scale, and the first eigenvector's right and left forms.
     """
-    scale = 1 + 0 * first if scale is None else 1 * scale
+    scale = 1 + 0 * first if scale is None else xp.minimum(scale, widest)
     shift = 0 * first - centre if diagonal is None else diagonal - centre
     return scale * scale * factor, shift * factor, scale, first * scale, first / scale
 
@@ -73,8 +80,9 @@ def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0)
     centre, half_width, degree = _design(probe, g.n, rank, strength, 1e-6 * size)
     with step("sketch", f"{WIDTH} filtered random vectors stand in for about {rank:,} eigenvectors") as taken:
         taken.products = degree
+        widest = 1.0 if m.scale is None else _SCALE_RANGE * backend.evaluate(lambda xp, s: s.min(), m.scale)
         factors, shifts, scale, right, left = backend.evaluate(
-            _recurrence, posed.first, m.scale, m.diagonal, centre, 2 / half_width
+            _recurrence, posed.first, m.scale, m.diagonal, centre, 2 / half_width, widest
         )
         # Only directions matter, so the scale is brought near 1, where float32 can hold it.
         unit = backend.evaluate(lambda xp, scale: scale.max(), scale)

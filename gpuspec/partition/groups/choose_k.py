@@ -16,6 +16,7 @@ from .route import Traits
 from .tree import Tree
 
 DENSITY = "density of the next merge"
+ONE_CLOUD = "the points form one cloud, with no break in it"
 _ACCURACY = 0.02  # of the eigenvalues in which a gap is sought
 _WINDOW = 8  # eigenvalues after a gap, whose spread measures the noise
 
@@ -72,10 +73,8 @@ def _by_eigenvalues(g: Placed, seed: int) -> Count:
 def _in_points(tree: Tree, traits: Traits, best: int, is_dominant: bool) -> Count | None:
     """Any cloud of points can be cut into pieces that score well. Its groups end where the density breaks."""
     scores, breaks = tree.scores(AT.entropy_exponent), _breaks(tree, traits.is_continuum)
-    breaks, one = (
-        breaks[breaks <= best + 1],
-        Count(1, False, "the points form one cloud, with no break in it"),
-    )
+    breaks = breaks[breaks <= best + 1]
+    one = Count(1, not is_dominant, ONE_CLOUD)  # a cloud that lies apart from others is plainly a group
     if not traits.is_continuum:
         # Of each merge above the best level, the share of its weight that the looser side keeps inside.
         retentions = (tree.branches.inside / tree.branches.volume)[:2, len(scores) - best :].min(axis=0)

@@ -15,7 +15,7 @@ from ...tracing import note_step, step
 from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
-from .choose_k import DENSITY, Count, count_groups, level, other_levels
+from .choose_k import DENSITY, ONE_CLOUD, Count, count_groups, level, other_levels
 from .eigenvectors import plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from .moves import polished
@@ -86,7 +86,8 @@ class Part:
     def count(self) -> Count:
         part, seed = self.counter, self.request.seed
         count = count_groups(part.tree, part.traits, seed, self.is_dominant)
-        if not count.clear or count.k == 1 or part.g.adjacency.nnz > AT.confirmed_entries:
+        is_noise = count.k == 1 and count.why != ONE_CLOUD
+        if not count.clear or is_noise or part.g.adjacency.nnz > AT.confirmed_entries:
             return count
         for other in range(seed + 1, seed + 1 + AT.confirming_seeds):
             tree = Tree(part.g, fragments(part.traits, other))
@@ -162,8 +163,14 @@ class Part:
             finer.append((g.restore(groups.labels), level(tree, k, why)))
         return coarser, finer, g.restore(intersected(g, groups, tree.fragments).labels)
 
+    def _repays(self, shares: Shares) -> bool:
+        """Whether groups gain more in likelihood than their labels cost."""
+        return bool(gain_and_entropy(shares.terms().sum(axis=1), self.g.n / effective_edges(self.g))[0] > 0)
+
     def _has_no_groups(self, labels: Array, k: int) -> bool:
         shares = Shares.of(self.g, labels, k)
+        if self._repays(shares) and not route.is_dense(self.traits.facts):
+            return False
         retention = ((shares.inside / np.maximum(shares.volume, 1e-300)).sum() - 1) / (k - 1)
         return self.is_dominant and not has_groups(self.g, self.request.seed, retention)
 
@@ -195,9 +202,7 @@ class Part:
     def _unless_faint(self, labels: Array, k: int) -> Array:
         """Labels that gain nothing may follow whiskers. Full regularization sees through those."""
         g, shares = self.g, Shares.of(self.g, labels, k)
-        if g.adjacency.nnz > AT.faint_degree * g.n:
-            return labels
-        if gain_and_entropy(shares.terms().sum(axis=1), g.n / effective_edges(g))[0] > 0:
+        if g.adjacency.nnz > AT.faint_degree * g.n or self._repays(shares):
             return labels
         other = Part(replace(g, places=None), replace(self.request, method="kmeans"))
         rival = connected(g, other.g.restore(other._from_eigenvectors(k, [])), k)
