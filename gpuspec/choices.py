@@ -17,7 +17,8 @@ MeasureName = Literal[
     "negative_modularity",
 ]
 SplitName = Literal["sweep", "zero", "median", "gap", MeasureName]
-MetricName = Literal["euclidean", "cosine", "manhattan", "jaccard"]
+MetricName = Literal["euclidean", "cosine", "correlation", "manhattan", "jaccard", "precomputed"]
+MissingPolicy = Literal["error", "omit"]
 SolverName = Literal["auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid"]
 BackendName = Literal["auto", "cpu", "cuda"]
 MethodName = Literal["tapered", "kmeans", "recursive"]

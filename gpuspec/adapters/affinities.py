@@ -12,7 +12,7 @@ from ..backends.host_memory import available_memory
 from ..backends.memory import is_device_array, on_host
 from ..errors import DependencyError, InputError, check_integer, warn
 from ..graph import Graph
-from ..points.adaptive import joined_points
+from ..points.adaptive import NEIGHBORS, Neighborhoods, joined_points
 from ..points.samples import as_samples, is_frame
 
 try:
@@ -89,26 +89,36 @@ def checked_samples(model: Any, X: Any, fitting: bool, dtype: Any = np.float64) 
     options = {"reset": fitting, "accept_sparse": "csr", "ensure_min_samples": 1 + fitting}
     if model.affinity != "adaptive":
         return validate_data(model, on_host(X), dtype=dtype, **options)
+    how: dict[str, Any] = {"metric": model.metric, "missing": getattr(model, "missing", None)}
     if is_device_array(X) and fitting:
-        values = as_samples(X).values
+        values = as_samples(X, **how).values
         model.n_features_in_ = values.shape[1]
         return values
     if is_frame(X):  # for an error that names the column or the row
-        values = as_samples(X, with_names=False).values
+        values = as_samples(X, with_names=False, **how).values
         validate_data(model, X, skip_check_array=True, reset=fitting)
         return values
     values = validate_data(model, on_host(X), dtype=_FLOATS, ensure_all_finite=False, **options)
-    return as_samples(values).values
+    return as_samples(values, **how).values
 
 
 def check_metric(model: Any) -> None:
-    if model.metric != "euclidean" and model.affinity != "adaptive":
-        raise InputError(f"metric={model.metric!r} needs affinity='adaptive'")
+    for name, default in (("metric", "euclidean"), ("missing", "error")):
+        if (value := getattr(model, name, default)) != default and model.affinity != "adaptive":
+            raise InputError(f"{name}={value!r} needs affinity='adaptive'")
 
 
-def adaptive_affinity(samples: Any, count: int, metric: str, backend: str, seed: int) -> tuple[Graph, Any]:
+def takes_pairs(model: Any) -> bool:
+    return model.affinity in PRECOMPUTED or model.metric == "precomputed"
+
+
+def adaptive_affinity(model: Any, samples: Any, seed: int) -> tuple[Graph, Neighborhoods]:
     """The graph, and a function that joins new samples to it."""
-    graph, neighborhoods = joined_points(samples.copy(), count, metric, backend=backend, seed=seed)
+    model.n_neighbors_ = NEIGHBORS if model.n_neighbors is None else model.n_neighbors
+    options: dict[str, Any] = {"backend": model.backend, "missing": getattr(model, "missing", "error")}
+    graph, neighborhoods = joined_points(
+        samples.copy(), model.n_neighbors_, model.metric, seed=seed, **options
+    )
     neighborhoods.keep_on_host()
     return graph, neighborhoods
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..backends import cpu_backend
 from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
-from ..choices import BackendName, MethodName, MetricName, OperatorName
+from ..choices import BackendName, MethodName, MetricName, MissingPolicy, OperatorName
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
@@ -18,7 +18,7 @@ from ..partition.groups.grouping import by_first_node
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
 from ..partition.groups.kmeans import kmeans
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
-from ..points.adaptive import NEIGHBORS, doubt_components
+from ..points.doubts import doubt_components
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
@@ -33,6 +33,7 @@ from .affinities import (
     checked_samples,
     neighbor_affinity,
     seed_from,
+    takes_pairs,
     without_negative_cosines,
 )
 from .assignment import by_discretizing, by_pivoted_qr
@@ -61,8 +62,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             "nearest_neighbors", "precomputed", "precomputed_nearest_neighbors", the name of one of
             scikit-learn's kernels, or a function of two samples.
         gamma: The kernel's coefficient. A larger one makes the rbf kernel narrower.
-        n_neighbors: How many neighbours each sample is joined to. 10 is scikit-learn's default, which
-            "adaptive" replaces by its own of 20.
+        n_neighbors: How many neighbours each sample is joined to. None means 20 for "adaptive", and else
+            scikit-learn's default of 10.
         n_init: How many times k-means is started. The best run is kept.
         random_state: A seed or a RandomState.
         n_jobs: The number of parallel jobs in the search for neighbours.
@@ -85,6 +86,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         resolution: As in `cluster`. It needs n_clusters="auto".
         max_size: The most samples in a cluster. It needs n_clusters="auto".
         temper: As in `cluster`.
+        missing: For "adaptive", as in `neighbor_graph`. "omit" labels a row that cannot be placed −1.
 
     Attributes:
         labels_: One per sample, after `fit`.
@@ -106,7 +108,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         *,
         affinity: str | Callable[..., float] = "rbf",
         gamma: float = 1.0,
-        n_neighbors: int = _USUAL_NEIGHBORS,
+        n_neighbors: int | None = None,
         n_init: int = 10,
         random_state: Any = None,
         n_jobs: int | None = None,
@@ -127,6 +129,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         resolution: float | None = None,
         max_size: int | None = None,
         temper: bool = True,
+        missing: MissingPolicy = "error",
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -152,8 +155,11 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.resolution = resolution
         self.max_size = max_size
         self.temper = temper
+        self.missing = missing
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "missing" not in state and state.get("n_neighbors") == _USUAL_NEIGHBORS:
+            state = state | {"n_neighbors": None}  # in an older pickle, 10 stands for each affinity's default
         super().__setstate__(SpectralClustering().get_params() | state)  # an older pickle has fewer arguments
 
     def _affinities(self, samples: Any, notes: list[str]) -> tuple[Any, Links]:
@@ -166,7 +172,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             if kernel == "precomputed":
                 return samples, given_links
             if kernel.endswith("nearest_neighbors"):
-                return neighbor_affinity(samples, kernel in PRECOMPUTED, self.n_neighbors, self.n_jobs)
+                self.n_neighbors_ = _USUAL_NEIGHBORS if self.n_neighbors is None else self.n_neighbors
+                return neighbor_affinity(samples, kernel in PRECOMPUTED, self.n_neighbors_, self.n_jobs)
             options |= {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
         check_room(samples.shape[0])
         links = KernelLinks(samples, kernel, options)
@@ -175,17 +182,17 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
 
     def _graph(self, samples: Any, request: Request, notes: list[str]) -> Graph:
         if self.affinity == "adaptive":
-            count = NEIGHBORS if self.n_neighbors == _USUAL_NEIGHBORS else self.n_neighbors
-            graph, links = adaptive_affinity(samples, count, self.metric, self.backend, request.seed)
-            notes += doubt_components(graph, request.k)
+            graph, links = adaptive_affinity(self, samples, request.seed)
+            notes += links.notes + doubt_components(graph, request.k)
             self.affinity_matrix_ = on_host(graph.adjacency)
-        else:
-            self.affinity_matrix_, links = self._affinities(samples, notes)
-            graph = as_graph(affinity_graph(self.affinity_matrix_))
-        self._placer = Placer(samples, links, self.affinity_matrix_)
+            self._placer = Placer(samples, links, self.affinity_matrix_)
+            return graph
+        self.affinity_matrix_, affinities = self._affinities(samples, notes)
+        graph = as_graph(affinity_graph(self.affinity_matrix_))
+        self._placer = Placer(samples, affinities, self.affinity_matrix_)
         return graph
 
-    def _by_recipe(self, graph: Any, request: Request) -> Clustering:
+    def _by_recipe(self, whole: Graph, request: Request) -> Clustering:
         if (
             request.k is None
             or self.operator not in ("auto", "normalized", "random_walk")
@@ -194,6 +201,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             raise InputError(
                 "n_components and assign_labels need a number of clusters, and no other operator or method"
             )
+        is_kept = np.ones(whole.n_nodes, dtype=bool) if whole._originals is None else whole._originals >= 0
+        graph = on_host((whole if is_kept.all() else whole.subgraph(is_kept)).adjacency)
         check_k(request.k, graph.shape[0])
         count = (
             request.k if self.n_components is None else check_integer("n_components", self.n_components, 1)
@@ -218,7 +227,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             warn(notes[0])
         quality = cut_quality(graph, labels, backend="cpu") if labels.any() else 0.0
         return Clustering(
-            labels,
+            np.where(is_kept, labels[np.cumsum(is_kept) - 1], -1).astype(labels.dtype),
             "normalized",
             "normalized_cut",
             quality,
@@ -262,16 +271,18 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         check_metric(self)
         samples, notes = checked_samples(self, X, fitting=True), list[str]()
         with printing(bool(self.verbose)):
-            graph = self._graph(samples, request, notes)
+            with recording() as steps:
+                graph = self._graph(samples, request, notes)
             self._for_tree = {"seed": request.seed, "originals": graph._originals}
             if self.verbose:
                 print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
             if self.n_components is None and self.assign_labels == "kmeans":
                 self.result_ = cluster_graph(graph, request, self.backend)
             else:
-                with recording() as steps:
-                    self.result_ = self._by_recipe(on_host(graph.adjacency), request)
-                self.result_._trace = Trace(steps)
+                with recording() as later_steps:
+                    self.result_ = self._by_recipe(graph, request)
+                steps += later_steps
+        self.result_._trace = Trace([*steps, *self.result_.trace])
         self.result_.notes = (*notes, *self.result_.notes)
         if self.verbose:
             print(self.result_)
@@ -290,7 +301,8 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity in PRECOMPUTED
+        tags.input_tags.pairwise = tags.input_tags.positive_only = takes_pairs(self)
+        tags.input_tags.allow_nan = self.missing == "omit"
         return tags
 
 

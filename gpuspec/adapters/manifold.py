@@ -13,7 +13,6 @@ from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName, MetricName
 from ..errors import check_choice, check_integer, warn
-from ..points.adaptive import NEIGHBORS
 from ..spectrum.embedding import embed
 from .affinities import (
     PRECOMPUTED,
@@ -26,6 +25,7 @@ from .affinities import (
     checked_samples,
     neighbor_affinity,
     seed_from,
+    takes_pairs,
 )
 from .placing import KernelLinks, Links, Placer, StackedLinks, given_links
 
@@ -155,9 +155,7 @@ class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         if self.affinity == "precomputed":
             return samples, given_links
         if self.affinity == "adaptive":
-            self.n_neighbors_ = NEIGHBORS if self.n_neighbors is None else self.n_neighbors
-            seed = seed_from(self.random_state)
-            graph, links = adaptive_affinity(samples, self.n_neighbors_, self.metric, self.backend, seed)
+            graph, links = adaptive_affinity(self, samples, seed_from(self.random_state))
             return on_host(graph.adjacency), links
         if self.affinity == "nearest_neighbors" and scipy.sparse.issparse(samples):
             warn("sparse samples get the rbf affinity in place of nearest_neighbors, as in scikit-learn")
@@ -209,5 +207,5 @@ class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity in PRECOMPUTED
+        tags.input_tags.pairwise = tags.input_tags.positive_only = takes_pairs(self)
         return tags

@@ -119,7 +119,7 @@ class Placer:
     def labels(self, model: Any, X: Any) -> np.ndarray:
         """By a weighted vote. In a full row only the strongest links vote, or the largest group would win."""
         labels, n = model.labels_, len(model.labels_)
-        members = scipy.sparse.csr_array((np.ones(n), labels, np.arange(n + 1)))
+        members = scipy.sparse.csr_array((1.0 * (labels >= 0), np.maximum(labels, 0), np.arange(n + 1)))
 
         def winners(links: Any) -> np.ndarray:
             is_full = np.diff(links.indptr) > n / 2

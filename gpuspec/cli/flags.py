@@ -60,7 +60,7 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 #: For each command, the flags that came after others with the same first letters.
 _LATER_IN_ALL = "--verbose --bipartite --no-bipartite --merge-names --no-merge-names"
 #: Those that came later still, and so give way to these too.
-_LATEST = "--resolution", "--max-size", "--temper", "--no-temper"
+_LATEST = "--resolution", "--max-size", "--temper", "--no-temper", "--missing"
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
     "embed": "--points --metric --standardize --names --neighbors --plot --truth --truth-columns",

@@ -38,7 +38,7 @@ def register(commands: Any) -> None:
     )
     add("--plot", metavar="FILE", help="draw the levels: .png, .pdf or .svg")
     flags.add_tempering(add)
-    add_points(parser)
+    add_points(parser, labels_rows=True)
     flags.add_running(parser)
     flags.add_reading(parser)
     parser.set_defaults(run=_hierarchy, truth=None)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ..choices import MetricName
+from ..choices import MetricName, MissingPolicy
 from ..errors import GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..graph.reading import read_graph
@@ -18,7 +18,13 @@ from ..io.tables.columns import POINTS_HINT
 from . import flags
 
 _NEIGHBORS = 20  # as in neighbor_graph, which is not imported unless it is needed
-_POINT_DEFAULTS = {"names": None, "standardize": False, "neighbors": _NEIGHBORS, "metric": "euclidean"}
+_POINT_DEFAULTS = {
+    "names": None,
+    "standardize": False,
+    "neighbors": _NEIGHBORS,
+    "metric": "euclidean",
+    "missing": "error",
+}
 _MOST_HINT_BYTES = 2**28  # of a file that is read a second time, to see whether it holds points
 
 
@@ -27,7 +33,7 @@ class Input(NamedTuple):
     points: np.ndarray | None = None
 
 
-def add_points(parser: argparse.ArgumentParser) -> None:
+def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> None:
     add = parser.add_argument_group("tables of points").add_argument
     add(
         "--points",
@@ -54,6 +60,13 @@ def add_points(parser: argparse.ArgumentParser) -> None:
         help="how many others each point is joined to",
     )
     add("--metric", choices=get_args(MetricName), default="euclidean", help="the distance between two points")
+    if labels_rows:
+        add(
+            "--missing",
+            choices=get_args(MissingPolicy),
+            default="error",
+            help="for a row with a missing value, or no direction under the metric: stop, or label it -1",
+        )
 
 
 def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tuple[Any, dict[str, Any]]:
@@ -64,6 +77,7 @@ def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tup
     source = open_source(args.file, options, most_bytes)
     with source.blamed():
         wanted = Wanted(getattr(args, "names", None), args.columns, getattr(args, "truth", None))
+        wanted = wanted._replace(keeps_gaps=getattr(args, "missing", None) == "omit")
         return read_points(source, wanted), source.how
 
 
@@ -72,11 +86,16 @@ def _from_points(args: argparse.Namespace) -> Input:
     from ..points.samples import as_samples, standardized
 
     table, reading = _read_points(args)
-    values = as_samples(table.values).values
+    missing: Any = getattr(args, "missing", "error")
+    values = as_samples(table.values, missing=missing).values
     values = standardized(values) if args.standardize else values
-    joined = neighbor_graph(values, args.neighbors, args.metric, backend=args.backend, seed=args.seed)
+    joined = neighbor_graph(
+        values, args.neighbors, args.metric, backend=args.backend, seed=args.seed, missing=missing
+    )
     reading["dimensions"] = values.shape[1]
-    return Input(Graph._wrap(joined.csr, table.names, table.attributes, reading), values)
+    graph = Graph._wrap(joined.csr, table.names, table.attributes, reading)
+    graph._originals = joined._originals
+    return Input(graph, values)
 
 
 def _may_hold_points(args: argparse.Namespace, error: FileError) -> bool:

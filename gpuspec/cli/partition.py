@@ -61,7 +61,7 @@ def register(commands: Any) -> None:
         help="for a disconnected graph: label the largest component, whole components or all nodes, or stop",
     )
     flags.add_refining(parser)
-    add_points(parser)
+    add_points(parser, labels_rows=True)
     parser.set_defaults(run=_cluster)
 
 
@@ -83,7 +83,7 @@ def _cluster(args: argparse.Namespace) -> None:
 
     def method(graph: Graph) -> Partition:
         if args.points:
-            from ..points.adaptive import doubt_components
+            from ..points.doubts import doubt_components
 
             doubt_components(graph, args.k)
         return cluster(graph, **{key: getattr(args, key) for key in keys})

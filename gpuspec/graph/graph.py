@@ -53,7 +53,7 @@ class Graph:
     attributes: dict[str, np.ndarray]
     #: For a file or a table, how it was read: its format, and the columns of the ends and the weight.
     reading: dict[str, Any] | None = None
-    #: For the neighbour graph of points that repeat: the first node with the same point as each node.
+    #: For a neighbour graph: the first node with the same point as each node, or −1 for an omitted row.
     _originals: np.ndarray | None = None
 
     def __init__(
@@ -83,6 +83,8 @@ class Graph:
         )
         if nodes is not None:
             check_distinct(self.nodes)
+        if isinstance(data, Graph):
+            self._originals = data._originals
 
     def _fill(self, a: Csr, nodes: Iterable[Any] | None, attributes: Mapping[str, Any]) -> None:
         self._csr, self._adjacency = a, None

@@ -11,14 +11,16 @@ from ..backends import cpu_backend, holder, run_on
 from ..backends.base import Backend
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr
-from ..choices import BackendName, MetricName
-from ..errors import InputError, check_choice, check_integer, warn
+from ..choices import BackendName, MetricName, MissingPolicy
+from ..errors import InputError, check_choice, check_integer
 from ..graph import Graph
 from ..graph.cleaning import check_size, run_starts
-from ..graph.components import find_components
+from ..graph.matrices import is_host_sparse
+from .doubts import doubt_short_rows
 from .nearest import Neighbors
 from .samples import as_samples, fingerprints, row_blocks
-from .search import Search, Space
+from .search import Search
+from .space import Space, among_themselves, usable_rows
 
 NEIGHBORS = 20
 _SCALE_NEIGHBORS = 7  # a point's scale is its mean distance to so many
@@ -94,17 +96,32 @@ def _undirected(backend: Backend, n: int, arcs: list[Array], one_sided: float) -
 class Neighborhoods:
     """What is kept of a set of points, so that new ones can be joined to them in the same way."""
 
-    one_sided = _LEAST_ONE_SIDED  # as in the releases whose pickles lack it
+    # These defaults are for older pickles.
+    one_sided = _LEAST_ONE_SIDED
+    omits = False  # whether a row that cannot be placed gets no edge, in place of an error
+    is_usable: Array | None = None  # if some of the first rows were omitted
 
     def __init__(self, space: Space, points: Any, count: int, exact: bool | None, seed: int) -> None:
         """Repeated points are searched once. They would use up their neighbours, and have a scale of 0."""
         self.space, self.n = space, points.shape[0]
         self.firsts: Array
         self._places: Array
-        self.firsts, self._places = _distinct(points) or (None, None)
-        distinct = points if self.firsts is None else points[self.firsts]
+        is_given = space.metric == "precomputed"
+        if is_given:
+            points = among_themselves(points)
+        if is_given and is_host_sparse(points):
+            self.firsts, self._places = None, None
+            count = min(count, int(np.diff(points.indptr).max()) - 1)
+        else:
+            self.firsts, self._places = _distinct(points) or (None, None)
+        distinct = points if self.firsts is None else self._to_distinct(points[self.firsts])
         self.count = min(count, distinct.shape[0] - 1)
         self.search = Search(distinct, space.metric, self.count + 1, exact, seed)
+
+    def _to_distinct(self, rows: Any) -> Any:
+        """Given distances have a column for each point, which the repeated ones lose."""
+        is_given = self.space.metric == "precomputed"
+        return rows[:, self.firsts] if is_given and self.firsts is not None else rows
 
     def _arcs(self, weighting: Weighting) -> list[Array]:
         xp, found = holder(self.search.points).xp, self.search.of_each_point(self.count)
@@ -112,6 +129,7 @@ class Neighborhoods:
         self.reaches = found.distances[:, -1].copy() if self.count else self.scales
         targets, weights = found.points, _weights(xp, found, self.scales, self.scales)
         self.one_sided = _one_sided_share(xp, targets)
+        self.notes = doubt_short_rows(self.search.points, targets, self.space.metric)
         if weighting == "connectivity":
             weights[:] = 1.0
         rows = xp.arange(self.n, dtype=np.int32)
@@ -131,25 +149,57 @@ class Neighborhoods:
         backend = holder(self.search.points)
         arcs = self._arcs(weighting)
         a = _undirected(backend, self.n, arcs, self.one_sided)
-        return a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
+        a = a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
+        return a if self.is_usable is None else _with_omitted(a, self.is_usable, self.is_usable)
 
     def originals(self) -> np.ndarray | None:
-        """On the host, if any point is repeated: the first row with the same point as each row."""
-        return None if self.firsts is None else on_host(self.firsts[self._places])
+        """On the host, unless each row is its own: the first row with the same point, or −1 if omitted."""
+        firsts = None if self.firsts is None else on_host(self.firsts[self._places])
+        if self.is_usable is None:
+            return firsts
+        rows, originals = np.flatnonzero(on_host(self.is_usable)), np.full(len(self.is_usable), -1)
+        originals[rows] = rows if firsts is None else rows[firsts]
+        return originals
 
     def keep_on_host(self) -> None:
         self.search.move_to_host()
         vars(self).update({name: on_host(value) for name, value in vars(self).items()})
 
+    def nearest(self, values: Any) -> Neighbors:
+        """The distinct points that are nearest to some checked new ones."""
+        return self.search.of_queries(self._to_distinct(self.space.holding(values)), max(self.count, 1))
+
     def __call__(self, values: Any) -> Any:
         """The weights from new points to the first ones, as a sparse matrix. It needs `graph` first."""
-        backend, count = cpu_backend(), max(self.count, 1)
-        found = self.search.of_queries(self.space.holding(as_samples(values).values), count)
-        shares = np.where(found.distances <= self.reaches[found.points], 1.0, self.one_sided)
-        weights = shares * _weights(np, found, _scales(np, found.distances), self.scales)
-        columns = found.points if self.firsts is None else self.firsts[found.points]
-        starts = count * np.arange(len(columns) + 1)
-        return backend.to_sparse(Csr(starts, columns.ravel(), weights.ravel(), self.n))
+        is_placed = usable_rows(values, self.space.metric) if self.omits else np.ones(values.shape[0], bool)
+        links = Csr(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int32), np.zeros(0), self.n)
+        if is_placed.any():
+            found = self.nearest(values if is_placed.all() else values[is_placed])
+            shares = np.where(found.distances <= self.reaches[found.points], 1.0, self.one_sided)
+            weights = shares * _weights(np, found, _scales(np, found.distances), self.scales)
+            columns = found.points if self.firsts is None else self.firsts[found.points]
+            starts = columns.shape[1] * np.arange(len(columns) + 1)
+            links = Csr(starts, columns.ravel(), weights.ravel(), self.n)
+        is_usable = np.ones(self.n, dtype=bool) if self.is_usable is None else self.is_usable
+        return cpu_backend().to_sparse(_with_omitted(links, is_placed, is_usable))
+
+
+def _with_omitted(a: Csr, has_row: Array, has_column: Array) -> Csr:
+    """The matrix with an empty row or column wherever a mask is false."""
+    xp = holder(a.indptr).xp
+    indptr = xp.concatenate([a.indptr[:1], a.indptr[xp.cumsum(has_row.astype(np.int64))]])
+    return Csr(indptr, xp.flatnonzero(has_column).astype(np.int32)[a.indices], a.data, len(has_column))
+
+
+def _usable(values: Any, metric: str, missing: str) -> Array | None:
+    """A mask of the rows to keep, if any is to be omitted."""
+    if missing == "omit" and metric == "precomputed":
+        raise InputError("missing='omit' is for coordinates; with metric='precomputed', drop those points")
+    if missing != "omit" or bool((is_usable := usable_rows(values, metric)).all()):
+        return None
+    if not bool(is_usable.any()):
+        raise InputError(f"every row has a missing value, or no direction under metric={metric!r}")
+    return is_usable
 
 
 def joined_points(
@@ -161,6 +211,7 @@ def joined_points(
     backend: str = "auto",
     seed: int = 0,
     names: Any = None,
+    missing: str = "error",
 ) -> tuple[Graph, Neighborhoods]:
     """The graph of checked values, in the memory that they are in."""
     count, seed = check_integer("n_neighbors", count, 1), check_integer("seed", seed)
@@ -173,32 +224,22 @@ def joined_points(
     def join(chosen: Backend) -> tuple[Graph, Neighborhoods]:
         with chosen.session():
             held = on_host(values) if chosen.name == "cpu" else values
+            if (is_usable := _usable(held, metric, missing)) is not None:
+                held = held[is_usable]
             space = Space(held, metric)
             points = space.holding(held)
             if chosen.name != "cpu" and not space.needs_host:
                 points = chosen.xp.asarray(points)
             found = Neighborhoods(space, points, count, exact, seed)
+            found.omits = missing == "omit"
+            if is_usable is not None:
+                found.is_usable = on_host(is_usable) if space.needs_host else chosen.xp.asarray(is_usable)
             a = found.graph(weighting)
         graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
         graph._originals = found.originals()
         return graph, found
 
     return run_on(backend, 2 * count * values.shape[0], values, join, "points")
-
-
-def doubt_components(graph: Graph, k: Any) -> list[str]:
-    """A warning and a note, if a neighbour graph has too many components to say anything about k groups."""
-    if not isinstance(k, int):
-        return []
-    count = len(find_components(cpu_backend(), on_host(graph.csr)).sizes)
-    if count <= k or k <= 1:
-        return []
-    note = (
-        f"the neighbour graph falls into {count:,} parts, so it does not say which of them belong together "
-        f"in {k:,} groups; ask for more neighbours, or for more groups"
-    )
-    warn(note)
-    return [note]
 
 
 def neighbor_graph(
@@ -210,6 +251,7 @@ def neighbor_graph(
     weights: Weighting = "adaptive",
     backend: BackendName = "auto",
     seed: int = 0,
+    missing: MissingPolicy = "error",
 ) -> Graph:
     """Join each point to its nearest neighbours. The weights need no γ, since each point sets its own scale.
 
@@ -222,15 +264,20 @@ def neighbor_graph(
         X: A row for each point: a NumPy or CuPy array, a sparse matrix, or a DataFrame, whose index names
             the nodes.
         n_neighbors: How many others each point names. With fewer points than that, it names them all.
-        metric: "euclidean", "cosine", "manhattan", or "jaccard" between the sets of columns that are not 0.
+        metric: "euclidean", "cosine", "correlation", "manhattan", or "jaccard" between the sets of columns
+            that are not 0. With "precomputed", X holds the points' distances to each other: all of them, or
+            as a sparse matrix, each point's nearest.
         exact: True finds the true neighbours. False may search only nearby cells, enough of them to find
-            about 97%. None chooses by size. Only dense points under the first two metrics have such a search.
+            about 97%. None chooses by size. Only dense points under the first three metrics have such a
+            search.
         weights: "adaptive", or "connectivity" for a graph without weights.
         backend: "cpu", "cuda", or "auto" to choose by the table's size and where it lives.
         seed: Seed for the cells of an approximate search.
+        missing: What to do with a row that has a NaN or an infinite value, or has no direction under a metric
+            of angles, as a row of zeros. "error" refuses. "omit" gives it no edge; `cluster` labels it −1.
 
     Returns:
-        A `Graph`. For a CuPy array it stays on the device, under the first two metrics.
+        A `Graph`. For a CuPy array it stays on the device, under the first three metrics.
 
     Raises:
         InputError: A column holds text, a value is NaN or infinite, or an argument is not valid.
@@ -240,5 +287,5 @@ def neighbor_graph(
         >>> neighbor_graph([[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]], 2)
         Graph(6 nodes, 6 edges, weighted)
     """
-    values, names = as_samples(X)
-    return joined_points(values, n_neighbors, metric, exact, weights, backend, seed, names)[0]
+    values, names = as_samples(X, True, metric, missing)
+    return joined_points(values, n_neighbors, metric, exact, weights, backend, seed, names, missing)[0]

@@ -2,9 +2,12 @@
 
 An exact search compares each query with all points. An approximate one is an inverted file (Sivic and
 Zisserman, 2003): k-means divides the points into cells, and a query meets only those of its nearest cells.
+A point in a tight cluster needs few cells, and a stray one may need all. So the number is measured for each
+kind of point, and a kind is known by how far, and how equally far, the surrounding cells lie.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +24,9 @@ _TILE = {"cpu": (256, 1024), "cuda": (32_768, 2048)}  # queries and candidates i
 _CELLS_PER_ROOT = 1.3  # times the square root of the number of points
 _SAMPLE_PER_CELL, _LLOYD_STEPS = 24, 3
 _TRIALS = 500  # points whose true neighbours are found, to see how many cells a search must visit
+_LEAST_TRIALS = 48  # of each kind of point
+_SURROUNDING = 16  # cells, whose distances tell a point's kind
+_SCALES, _CONTRASTS = 24, 8
 _RECALL, _POOR_RECALL = 0.97, 0.9
 _MOST_CANDIDATES = 100_000  # for each query of an approximate search
 _SPARE = 3  # candidates beyond those wanted, which absorb the rounding of the products
@@ -105,13 +111,19 @@ class CellSearch:
         #: The points in the order of their cells, as `_rounded` gives them, and their numbers.
         self.rows, self.order = self._rounded(points), xp.arange(n, dtype=np.int32)
         self.halves = _half_squares(backend, self.rows)
-        #: Each cell's centre and first row, and how many cells a query visits. With 0 it meets every point.
+        #: Each cell's centre and first row.
         self.centres: Array = None
-        self.starts, self.visits = [0, n], 0
+        self.starts = [0, n]
+        #: For each kind of query, how many cells it visits. With 0 it meets every point.
+        self.visits = np.zeros(_SCALES * _CONTRASTS, dtype=np.int64)
         if not exact:
             with step("cells", "to divide the points, and see how many cells hold a point's neighbours"):
                 rng = np.random.default_rng(seed)
-                self.visits = self._visits_needed(self._divide(rng), count, rng)
+                self._measure_visits(self._divide(rng), count, rng)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has one number of visits for all kinds."""
+        vars(self).update(state, visits=np.broadcast_to(state["visits"], _SCALES * _CONTRASTS))
 
     def _rounded(self, points: Array) -> Array:
         """Centred and scaled, in float32. Far from the origin, ‖x‖² + ‖y‖² − 2x·y would cancel."""
@@ -136,43 +148,77 @@ class CellSearch:
         self.starts = [0, *np.cumsum(sizes).tolist()]
         return np.repeat(np.arange(count), sizes)
 
-    def _visits_needed(self, cells: np.ndarray, count: int, rng: np.random.Generator) -> int:
-        """The fewest cells in which some trial points find nearly all of their true neighbours."""
+    def _kinds(self, rows: Array) -> Array:
+        backend, count = holder(rows), min(_SURROUNDING, len(self.centres))
+        scores = _among_all(
+            backend, rows, self.centres, _half_squares(backend, self.centres), count
+        ).distances
+        xp, halves = backend.xp, _half_squares(backend, rows)
+        farthest = xp.maximum(scores[:, -1] + halves, 1e-12)
+        contrast = xp.maximum((scores[:, -1] - scores[:, 0]) / farthest, 1e-12)
+        scale = xp.minimum(xp.maximum(xp.log(farthest) / np.log(4) + _SCALES / 2, 0), _SCALES - 1)
+        evenness = xp.minimum(xp.maximum(xp.log(contrast) / -np.log(2), 0), _CONTRASTS - 1)
+        return scale.astype(np.int32) * _CONTRASTS + evenness.astype(np.int32)
+
+    def _measure_visits(self, cells: np.ndarray, count: int, rng: np.random.Generator) -> None:
+        """For each kind, the fewest cells in which trial points find nearly all their true neighbours."""
         backend, n, cell_count = holder(self.rows), len(self.rows), len(self.starts) - 1
-        trials = self.rows[backend.xp.asarray(rng.choice(n, min(n, _TRIALS), replace=False))]
+        kinds, shuffled = backend.download(self._kinds(self.rows)), rng.permutation(n)
+        sizes = np.bincount(kinds)
+        chosen = np.concatenate(
+            [
+                shuffled[kinds[shuffled] == kind][: max(_LEAST_TRIALS, _TRIALS * sizes[kind] // n)]
+                for kind in np.flatnonzero(sizes)
+            ]
+        )
+        trials = self.rows[backend.xp.asarray(chosen)]
         true = backend.download(_among_all(backend, trials, self.rows, self.halves, count).points)
+        true = true[:, count > 1 :]  # the first is the trial itself
         scores = backend.download(_half_squares(backend, self.centres) - trials @ self.centres.T)
-        ranks = scores.argsort(axis=1).argsort(axis=1)
-        needed = 1 + np.take_along_axis(
-            ranks, cells[true[:, count > 1 :]], axis=1
-        )  # the first is the trial itself
-        visits = min(int(np.quantile(needed, _RECALL, method="higher")), _MOST_CANDIDATES * cell_count // n)
-        if 3 * visits > cell_count:
-            return 0
-        if (recall := (needed <= visits).mean()) < _POOR_RECALL:
+        ranks = 1 + np.take_along_axis(scores.argsort(axis=1).argsort(axis=1), cells[true], axis=1)
+        worst = 1.0
+        for kind in np.flatnonzero(sizes).tolist():
+            needed = ranks[kinds[chosen] == kind]
+            # Each kind may take an equal part of the budget, so a rare one can afford to meet every point.
+            most = _MOST_CANDIDATES * max(1, n / (np.count_nonzero(sizes) * sizes[kind])) * cell_count / n
+            visits = int(min(np.quantile(needed, _RECALL, method="higher"), max(most, 1)))
+            if 3 * visits <= cell_count:
+                self.visits[kind], worst = visits, min(worst, (needed <= visits).mean())
+        if worst < _POOR_RECALL:
             warn(
-                f"the points fill so many dimensions that the search finds about {recall:.0%} of the true "
-                "neighbours; reduce the dimensions first, or pass exact=True and wait"
+                f"the points fill so many dimensions that for some the search finds about {worst:.0%} of the "
+                "true neighbours; reduce the dimensions first, or pass exact=True and wait"
             )
-        return visits
+
+    def _itinerary(self, rows: Array) -> tuple[Array, Array] | None:
+        """The query and the cell of each visit. A cell that is not the query's own has a raised number."""
+        backend, cell_count = holder(rows), len(self.starts) - 1
+        xp, queries, cells = backend.xp, [], []
+        own_visits = xp.asarray(self.visits.copy())[self._kinds(rows)]
+        for visits in np.unique(self.visits[self.visits > 0]).tolist():
+            if len(chosen := xp.flatnonzero(own_visits == visits).astype(np.int32)):
+                nearest = _nearest_cells(backend, rows[chosen], self.centres, visits).astype(np.int64)
+                nearest[:, 1:] += cell_count
+                cells.append(nearest.reshape(-1))
+                queries.append((chosen[:, None] + xp.zeros(visits, dtype=np.int32)).reshape(-1))
+        return (xp.concatenate(queries), xp.concatenate(cells)) if queries else None
 
     def _candidates(self, rows: Array, count: int) -> Neighbors:
         """Each row's best places in `self.rows`, and their scores."""
         backend = holder(rows)
-        if self.visits == 0:
+        if not self.visits.any() or (itinerary := self._itinerary(rows)) is None:
             return _among_all(backend, rows, self.rows, self.halves, count)
         xp, cell_count, best = backend.xp, len(self.starts) - 1, _unfilled(backend, len(rows), count)
         # Each query meets its own cell first. Few later candidates are then good enough to be kept.
-        visits = _nearest_cells(backend, rows, self.centres, self.visits).astype(np.int64)
-        visits[:, 1:] += cell_count
-        visits = visits.reshape(-1)
-        visitors = (backend.argsort(visits) // self.visits).astype(np.int32)
+        queries, visits = itinerary
+        visitors = queries[backend.argsort(visits)]
         counts = backend.download(xp.bincount(visits, minlength=2 * cell_count))
         ends = np.cumsum(counts).tolist()
         for visit in np.flatnonzero(counts).tolist():
             cell, chosen = visit % cell_count, visitors[ends[visit] - int(counts[visit]) : ends[visit]]
             _scan(backend, rows, chosen, self.rows, self.halves, range(*self.starts[cell : cell + 2]), best)
-        if len(short := xp.flatnonzero(best.distances[:, -1] == np.inf)):  # their cells hold too few points
+        # The others need all cells, or theirs hold too few points.
+        if len(short := xp.flatnonzero(best.distances[:, -1] == np.inf)):
             best.points[short], best.distances[short] = _among_all(
                 backend, rows[short], self.rows, self.halves, count
             )

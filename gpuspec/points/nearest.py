@@ -6,6 +6,7 @@ import numpy as np
 
 from ..backends.base import Backend, accelerated
 from ..backends.types import Array
+from ..errors import InputError
 from .samples import row_blocks
 
 
@@ -25,6 +26,16 @@ def nearest_first(xp: Any, points: Array, distances: Array, count: int) -> Neigh
     """The `count` nearest in each row. Of equal ones the earlier comes first."""
     order = xp.argsort(distances, kind="stable")[:, :count]
     return Neighbors(along_rows(xp, points, order), along_rows(xp, distances, order))
+
+
+def smallest(distances: np.ndarray, count: int) -> Neighbors:
+    """On the host, from each query's distances to all points."""
+    chosen = np.sort(np.argpartition(distances, count - 1)[:, :count]).astype(np.int32)
+    return nearest_first(np, chosen, np.take_along_axis(distances, chosen, 1), count)
+
+
+def too_far() -> InputError:
+    return InputError("a point lies so far from the others that float64 cannot hold its distance")
 
 
 @accelerated

@@ -12,8 +12,10 @@ def search_for(
     n: int, dimensions: int, metric: str, is_sparse: bool, on_device: bool, exact: bool | None
 ) -> tuple[str, str]:
     """How to find the neighbours of n points, and why."""
+    if metric == "precomputed":
+        return "full search", "the distances are given"
     if is_sparse:
-        return "full search", "the points are sparse"
+        return "inverted index", "the points are sparse"
     has_products = metric != "manhattan"
     most = AT.tree_dimensions if has_products and not exact else AT.exact_tree_dimensions
     if dimensions <= most and not on_device:

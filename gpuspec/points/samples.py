@@ -8,12 +8,15 @@ from ..backends import holder
 from ..backends.exchange import from_tensor
 from ..backends.memory import device_of, is_device_array, on_host
 from ..backends.types import Array
-from ..errors import InputError, warn
+from ..choices import MissingPolicy
+from ..errors import InputError, check_choice, warn
 from ..graph.contents import per_node
 from ..graph.matrices import is_host_sparse
 
 _BLOCK_CELLS = 2**17  # of a matrix, which keeps the temporary arrays of one block in cache
 _DEVICE_BLOCK_CELLS = 2**25
+_TINY_DISTANCE = 1e-300
+OMIT_HINT = ". With missing='omit' (--missing omit), such rows are labelled -1"
 
 
 class Samples(NamedTuple):
@@ -88,7 +91,7 @@ def _first_not_finite(values: Any) -> tuple[int, int] | None:
     return None
 
 
-def _as_floats(values: Any) -> Any:
+def _as_floats(values: Any, keeps_zeros: bool) -> Any:
     if values.dtype.kind not in "biuf":
         raise InputError(f"the points must hold real numbers (got {values.dtype})")
     dtype = np.float32 if values.dtype.kind == "f" and values.dtype.itemsize <= 4 else np.float64
@@ -98,12 +101,16 @@ def _as_floats(values: Any) -> Any:
 
     matrix = csr_array(values, dtype=np.float64, copy=True)
     matrix.sum_duplicates()
+    if keeps_zeros:  # a stored distance of 0 names a neighbour
+        matrix.data[matrix.data == 0] = _TINY_DISTANCE
     matrix.eliminate_zeros()
     return matrix
 
 
-def as_samples(data: Any, with_names: bool = True) -> Samples:
-    """The values may share the caller's memory."""
+def as_samples(data: Any, with_names: bool = True, metric: str = "", missing: str | None = None) -> Samples:
+    """The values may share the caller's memory. `missing` is None where the caller has no such option."""
+    if missing is not None:
+        check_choice("missing", missing, MissingPolicy)
     data, names, columns = from_tensor(data), None, None
     if is_frame(data):
         values, names, columns = _from_frame(data)
@@ -116,14 +123,16 @@ def as_samples(data: Any, with_names: bool = True) -> Samples:
             f"(got shape {values.shape})"
         )
     with device_of(values):
-        values = _as_floats(values)
-        place = _first_not_finite(values)
+        values = _as_floats(values, metric == "precomputed")
+        place = None if missing == "omit" else _first_not_finite(values)
     if place is not None:
         row, column = place
         value = str(float(values[row, column])).replace("nan", "NaN")
         raise InputError(
             f"row {row if names is None else names.tolist()[row]!r} holds {value} "
             f"in column {column if columns is None else columns[column]!r}; drop the row or fill the value in"
+            + OMIT_HINT
+            * (missing is not None)
         )
     if not with_names:
         return Samples(values)
@@ -134,7 +143,12 @@ def as_samples(data: Any, with_names: bool = True) -> Samples:
 
 
 def standardized(values: np.ndarray) -> np.ndarray:
-    """Each column with mean 0 and standard deviation 1. A constant one becomes 0."""
+    """Each column with mean 0 and standard deviation 1. A constant one becomes 0. Rows with gaps stay."""
+    if not (is_whole := np.isfinite(values).all(axis=1)).all():
+        values = values.copy()
+        if is_whole.any():
+            values[is_whole] = standardized(values[is_whole])
+        return values
     shifted = values - values[0]  # which makes a constant column exactly 0
     shifted /= np.maximum(np.abs(shifted).max(axis=0), np.finfo(values.dtype).tiny)
     shifted -= shifted.mean(axis=0, dtype=np.float64).astype(values.dtype)

@@ -8,14 +8,14 @@ import numpy as np
 from ..backends import holder
 from ..backends.memory import is_device_array, on_host
 from ..backends.threads import side_by_side
-from ..errors import InputError
 from ..graph.matrices import is_host_sparse
 from ..progress import progress
 from ..tracing import step
 from . import policy
 from .cells import CellSearch
-from .nearest import Neighbors
-from .samples import row_blocks
+from .inverted import InvertedSearch
+from .nearest import Neighbors, too_far
+from .space import Space as Space  # pickles name it here
 
 _CHUNKS = 16  # at least so many pieces of work for the threads, unless they would be small
 _CHUNK_QUERIES = {CellSearch: (2500, 32_768)}  # the fewest and the most. Larger ones fill its products better
@@ -34,67 +34,8 @@ class TreeSearch:
     def nearest(self, queries: np.ndarray, count: int) -> Neighbors:
         distances, points = self.tree.query(queries, count, p=self.power)
         if not np.isfinite(distances).all():
-            raise InputError("a point lies so far from the others that float64 cannot hold its distance")
+            raise too_far()
         return Neighbors(points.reshape(-1, count).astype(np.int32), distances.reshape(-1, count))
-
-
-def _largest_in_rows(values: Any) -> Any:
-    if is_host_sparse(values):
-        return abs(values).max(axis=1).toarray().ravel()
-    xp = holder(values).xp
-    return xp.concatenate([xp.abs(values[rows]).max(axis=1) for rows in row_blocks(values)])
-
-
-def _divided(values: Any, divisors: Any) -> Any:
-    if not is_host_sparse(values):
-        return values / divisors[:, None]
-    result = values.copy()
-    result.data /= np.repeat(divisors, np.diff(values.indptr))
-    return result
-
-
-def _unit_rows(values: Any) -> Any:
-    """Between unit rows, the Euclidean distance is √(2 − 2·cosine)."""
-    largest = _largest_in_rows(values)
-    xp = holder(largest).xp
-    if not bool((largest > 0).all()):
-        raise InputError(f"row {int(xp.argmin(largest))} is all zeros, so it has no cosine; drop it")
-    scaled = _divided(values, largest)  # whose squares neither overflow nor vanish
-    return _divided(scaled, xp.sqrt((scaled * scaled).sum(axis=1)))
-
-
-class Space:
-    """The form that points take for a search. New points are given the form of the first."""
-
-    def __init__(self, values: Any, metric: str) -> None:
-        self.metric, self.dtype = metric, values.dtype
-        self.is_sparse = metric == "jaccard" or (
-            is_host_sparse(values) and not policy.searches_densely(values.shape[1])
-        )
-        largest = float(_largest_in_rows(values).max()) if self.dtype == np.float64 else 1.0
-        #: A power of two that keeps squared distances within float64's range.
-        self.unit = 1.0 if 1e-50 < largest < 1e50 else 2.0 ** (int(np.frexp(largest)[1]) - 1)
-
-    @property
-    def needs_host(self) -> bool:
-        return self.is_sparse or self.metric == "manhattan"
-
-    def holding(self, values: Any) -> Any:
-        if self.needs_host:
-            values = on_host(values)
-        if self.is_sparse:
-            from scipy.sparse import csr_array
-
-            values = csr_array(values != 0 if self.metric == "jaccard" else values, dtype=np.float64)
-        elif is_host_sparse(values):
-            values = values.toarray()
-        if self.metric == "cosine":
-            values = _unit_rows(values)
-        elif self.metric != "jaccard" and self.unit != 1:
-            values = values.astype(np.float64) / self.unit
-        if self.is_sparse:
-            return values
-        return holder(values).contiguous(values, self.dtype)
 
 
 class Search:
@@ -108,12 +49,19 @@ class Search:
         self.method: Any
         if self.kind == "k-d tree":
             self.method = TreeSearch(points, metric)
+        elif self.kind == "inverted index":
+            self.method = InvertedSearch(points, metric)
         elif self.kind == "full search":
             from .metrics import FullSearch
 
             self.method = FullSearch(points, metric)
         else:
             self.method = CellSearch(points, count, self.kind == "exact products", seed)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if hasattr(self.method, "by_column") and self.kind == "full search":  # from before the index
+            self.kind, self.method = "inverted index", InvertedSearch(self.points, self.method.metric)
 
     def move_to_host(self) -> None:
         self.points = on_host(self.points)

@@ -51,6 +51,11 @@ template <class T>
 void measured_distances(int width, Span<const T> queries, Span<const T> points, Span<const int> chosen,
                         Span<double> distances);
 
+// points/inverted.cpp
+void nearest_sparse(const Rows& queries, Doubles own_sizes, Doubles own_filled, const Rows& index,
+                    Doubles sizes, Span<const int> by_size, Doubles filled, Doubles signs, int metric,
+                    int count, Span<int> points, Span<double> distances);
+
 // partition/communities.cpp. `merge_order` returns the two groups of each merge, and its density and weight.
 Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
                          double penalty, double resting, u64 stream);

@@ -107,6 +107,7 @@ NB_MODULE(_core, module) {
     BIND(sum_rows);
     BIND(nearest_centres);
     BIND(keep_nearest);
+    BIND(nearest_sparse);
     BIND(moved_labels);
     BIND(merge_order);
     BIND(queued_moves);

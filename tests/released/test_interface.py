@@ -27,7 +27,9 @@ def released_items(part):
 
 
 def corrected(name, default):
-    """The two defaults that changed, because they gave wrong groups. Naming an old one still gives it."""
+    """The defaults that changed, because they gave wrong groups. Naming an old one still gives it."""
+    if name == "n_neighbors" and default == "10":  # it stood for 20 under one affinity, even when named
+        return "None"
     if name in ("max_k", "--max-k"):
         return default.replace("20", "None")
     return default.replace("kmeans", "tapered") if name in ("method", "--method") else default

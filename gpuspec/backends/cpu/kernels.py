@@ -151,6 +151,22 @@ def keep_nearest(
     core().keep_nearest(products, halves, first, queries, best[0].shape[1], *best)
 
 
+def nearest_sparse(
+    queries: tuple[Csr, Array, Array],
+    index: tuple[Csr, Array, Array],
+    by_size: Array,
+    signs: Array,
+    metric: int,
+    count: int,
+) -> tuple[Array, Array]:
+    (own, *own_parts), (by_column, sizes, filled) = queries, index
+    found = np.empty((own.n, count), dtype=np.int32), np.empty((own.n, count))
+    core().nearest_sparse(
+        rows_of(own), *own_parts, rows_of(by_column), sizes, by_size, filled, signs, metric, count, *found
+    )
+    return found
+
+
 def measured_distances(queries: Array, points: Array, chosen: Array) -> Array:
     distances = np.empty(chosen.shape)
     core().measured_distances(points.shape[1], queries, points, chosen, distances)

@@ -27,6 +27,7 @@ class Wanted(NamedTuple):
     names: Choice | None = None
     coordinates: tuple[Choice, ...] | None = None
     groups: str | None = None  # which is kept apart, if the table has such a column
+    keeps_gaps: bool = False  # a cell with no finite number is then NaN, and no error
 
 
 @dataclass
@@ -85,12 +86,18 @@ def _roles(source: Source, header: list[str] | None, samples: list[list[str]], w
     return _Roles(names, coordinates, groups)
 
 
+def _is_gap(cell: str) -> bool:
+    """For a cell that has no finite number: whether it stands for one, and is not other text."""
+    return cell in _MISSING or is_number(cell)
+
+
 def _bad_cell(
     source: Source, column: Choice, cell: Any, line: int | None, row: int | None = None
 ) -> Exception:
     where = f"column {column!r}" if row is None else f"row {row + 1}, column {column!r}"
-    if str(cell) in _MISSING or is_number(str(cell)):
-        return source.error(f"{where} has no finite number (got {cell!r}); fill it in or drop the row", line)
+    if _is_gap(str(cell)):
+        advice = "fill it in or drop the row. With --missing omit, cluster labels such rows -1"
+        return source.error(f"{where} has no finite number (got {cell!r}); {advice}", line)
     return source.error(
         f"{where} holds text, such as {cell!r}. --names or --truth gives it a use, "
         "and --columns lists the coordinates",
@@ -193,9 +200,10 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
         full = list(map(padded, block))
         cells = list(chain.from_iterable([row[place] for place in roles.coordinates] for row in full))
         blocks.append(_parsed_block(cells, mark).reshape(len(block), -1))
-        if len(bad := np.argwhere(~np.isfinite(blocks[-1]))):
-            row, place = bad[0, 0], roles.coordinates[bad[0, 1]]
-            raise _bad_cell(source, header[place] if header else place, full[row][place], block[row][0])
+        for row, column in np.argwhere(~np.isfinite(blocks[-1])):
+            cell = full[row][place := roles.coordinates[column]]
+            if not (wanted.keeps_gaps and _is_gap(cell)):
+                raise _bad_cell(source, header[place] if header else place, cell, block[row][0])
         for place, kept in texts.items():
             kept.extend(row[place] for row in full)
     return _assembled(source, np.concatenate(blocks), roles, texts, wanted)
@@ -204,6 +212,8 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
 def _ends_with_total(values: np.ndarray, last_name: str) -> bool:
     if TOTALS.fullmatch(last_name):
         return True
+    if not np.isfinite(values).all():
+        return False
     sums = values[:-1].sum(axis=0, dtype=np.float64)
     return len(values) > 5 and bool(sums.any()) and np.allclose(sums, values[-1], rtol=1e-6, atol=0)
 
@@ -219,14 +229,20 @@ def _assembled(
     return Points(values, names, {str(wanted.groups): np.array(texts[roles.groups], dtype=object)})
 
 
-def _arrow_values(source: Source, name: str, column: Any) -> np.ndarray:
+def _arrow_values(source: Source, name: str, column: Any, keeps_gaps: bool) -> np.ndarray:
     """(rows, width). A column of lists, as embeddings are often stored, gives many coordinates."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
+    is_null = column.is_null().to_numpy()
+    if is_null.any() and (not keeps_gaps or is_null.all()):
+        raise _bad_cell(source, name, None, None, int(is_null.argmax()))
+    if is_null.any():
+        present = _arrow_values(source, name, column.drop_null(), keeps_gaps)
+        values = np.full((len(column), present.shape[1]), np.nan, dtype=present.dtype)
+        values[~is_null] = present
+        return values
     rows = len(column)
-    if column.null_count:
-        raise _bad_cell(source, name, None, None, int(column.is_null().to_numpy().argmax()))
     if hasattr(column.type, "value_field"):
         if len(pc.unique(pc.list_value_length(column))) > 1:
             raise source.error(f"the lists in column {name!r} differ in length")
@@ -236,7 +252,7 @@ def _arrow_values(source: Source, name: str, column: Any) -> np.ndarray:
         raise _bad_cell(source, name, f"{column[0]} ({column.type})" if len(column) else "", None)
     column = column if pa.types.is_floating(column.type) else column.cast(pa.float64(), safe=False)
     values = column.to_numpy().reshape(rows, -1)
-    if len(bad := np.argwhere(~np.isfinite(values))):
+    if not keeps_gaps and len(bad := np.argwhere(~np.isfinite(values))):
         raise _bad_cell(source, name, float(values[tuple(bad[0])]), None, int(bad[0, 0]))
     return values
 
@@ -254,7 +270,9 @@ def _from_arrow(source: Source, table: Any, wanted: Wanted) -> Points:
     if wanted.names is None and len(index) == 1 and _INDEX not in index[0] and index[0] != wanted.groups:
         wanted = wanted._replace(names=index[0])
     roles = _roles(source, header, samples, wanted)
-    values = np.hstack([_arrow_values(source, header[place], table[place]) for place in roles.coordinates])
+    values = np.hstack(
+        [_arrow_values(source, header[place], table[place], wanted.keeps_gaps) for place in roles.coordinates]
+    )
     places = [place for place in (roles.names, roles.groups) if place is not None]
     return _assembled(
         source, values, roles, {i: list(map(str, table[i].to_pylist())) for i in places}, wanted
@@ -267,7 +285,7 @@ def _from_array(source: Source, array: np.ndarray, wanted: Wanted) -> Points:
         raise source.error(f"expected a table of numbers (got {array.dtype}, shape {array.shape})")
     roles = _roles(source, None, [["0.5"]] * array.shape[1], wanted)
     values = array if roles.coordinates == list(range(array.shape[1])) else array[:, roles.coordinates]
-    if len(bad := np.argwhere(~np.isfinite(values))):
+    if not wanted.keeps_gaps and len(bad := np.argwhere(~np.isfinite(values))):
         row, place = bad[0].tolist()
         raise _bad_cell(source, roles.coordinates[place], float(values[row, place]), None, row)
     places = [place for place in (roles.names, roles.groups) if place is not None]

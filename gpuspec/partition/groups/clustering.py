@@ -157,7 +157,7 @@ def _scores(
 
 def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
     notes: list[str] = []
-    g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size)
+    g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
     division, evidence, scores = Division.of(g, request, notes), None, dict[int, float]()
     if request.resolution is not None:
         starts = [_at_resolution(division, request.resolution)]
@@ -174,7 +174,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
             )
             evidence = replace(evidence, clear=False, reason=reason)
 
-    starts = [labels[spread] for labels in starts]
+    starts = [spread(labels) for labels in starts]
     judge = Judge(whole, request, starts[0] >= 0, _known_centrality(division) if g is whole else None)
     labels, quality = judge.best_of(starts)
     if request.refine and labels.max() > 0:

@@ -246,15 +246,15 @@ def _nested_labels(division: Division, main: np.ndarray) -> tuple[list[tuple[np.
 
 def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
     notes: list[str] = []
-    g, spread = distinct_points(graph, whole, 1, None)
+    g, spread = distinct_points(graph, whole, 1, None, notes)
     division = Division.of(g, request, notes)
     k = choose_k(division)[0]
     levels, fragments = _nested_labels(division, divided(division, k, notes)[0])
 
     # A node that is left out is a group of its own at every height.
-    is_kept, alone = fragments[spread] >= 0, whole.n + np.arange(whole.n)
+    is_kept, alone = spread(fragments) >= 0, whole.n + np.arange(whole.n)
     rungs = [fragments, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
-    rungs = [np.unique(np.where(is_kept, labels[spread], alone), return_inverse=True)[1] for labels in rungs]
+    rungs = [np.unique(np.where(is_kept, spread(labels), alone), return_inverse=True)[1] for labels in rungs]
     weighted = _as_clustered(whole, notes)
     stages = [
         merges_within(weighted, fine, coarse) for fine, coarse in pairwise(rungs) if fine.max() > coarse.max()

@@ -1,5 +1,6 @@
 """The steps over all parts of a graph that `cluster` and `hierarchy` share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -100,10 +101,16 @@ def result_of(
 
 
 def distinct_points(
-    graph: Graph, g: Placed, least: int, max_size: int | None
-) -> tuple[Placed, np.ndarray | slice]:
-    """The graph without the nodes that only repeat a point, and each node's place in it."""
-    originals = graph._originals
-    if originals is None or max_size is not None or (is_first := originals == np.arange(g.n)).sum() < least:
-        return g, slice(None)
-    return g.induced(g.xp.asarray(is_first)), (np.cumsum(is_first) - 1)[originals]
+    graph: Graph, g: Placed, least: int, max_size: int | None, notes: list[str]
+) -> tuple[Placed, Callable[[np.ndarray], np.ndarray]]:
+    """The graph without omitted rows and repeated points, and a function that gives them labels too."""
+    if (originals := graph._originals) is None:
+        return g, lambda labels: labels
+    nodes = np.arange(g.n)
+    if max_size is not None or (originals == nodes).sum() < least:  # then each copy counts
+        originals = np.where(originals < 0, -1, nodes)
+    if omitted := int((originals < 0).sum()):
+        notes.append(f"{omitted:,} of the rows have a missing value or no direction, and are labelled -1")
+    is_first = originals == nodes
+    places = np.where(originals < 0, -1, (np.cumsum(is_first) - 1)[originals])
+    return g.induced(g.xp.asarray(is_first)), lambda labels: np.append(labels, np.int32(-1))[places]
