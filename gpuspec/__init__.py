@@ -8,6 +8,8 @@ from . import _moved
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from . import pp as pp
+    from . import tl as tl
     from .adapters.estimator import SpectralClustering as SpectralClustering
     from .adapters.estimator import spectral_clustering as spectral_clustering
     from .adapters.manifold import SpectralEmbedding as SpectralEmbedding
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
     from .spectrum.embedding import embed
     from .spectrum.embedding_many import embed_many
+    from .spectrum.layout import spectral_layout
     from .tracing import Step, Trace
 
 _moved.install()
@@ -83,6 +86,7 @@ _HOMES = {
     "spectrum.centrality": ("eigenvector_centrality", "reweight"),
     "spectrum.dynamics": ("diffuse", "epidemic_threshold", "operator_matrix"),
     "spectrum.embedding": ("embed",),
+    "spectrum.layout": ("spectral_layout",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -135,6 +139,7 @@ __all__ = [
     "read_graphs",
     "reweight",
     "set_threads",
+    "spectral_layout",
     "sweep",
     "write_labels",
 ]

@@ -31,6 +31,11 @@ def converted(
         return from_file(data, options) if is_path else from_frame(data, options)
     if bipartite or merge_names:
         raise InputError("bipartite and merge_names are for a file or a DataFrame")
+    if "anndata" in libraries:
+        raise InputError(
+            "this is an AnnData object; use gpuspec.pp.neighbors(adata) and gpuspec.tl.cluster(adata), "
+            "or pass adata.obsp['connectivities']"
+        )
     if "networkx" in libraries and hasattr(data, "is_directed"):
         return from_networkx(data, weight)
     if "igraph" in libraries:

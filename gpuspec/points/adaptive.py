@@ -123,8 +123,10 @@ class Neighborhoods:
         is_given = self.space.metric == "precomputed"
         return rows[:, self.firsts] if is_given and self.firsts is not None else rows
 
-    def _arcs(self, weighting: Weighting) -> list[Array]:
+    def _arcs(self, weighting: Weighting, keeps_distances: bool) -> list[Array]:
         xp, found = holder(self.search.points).xp, self.search.of_each_point(self.count)
+        if keeps_distances:
+            self.neighbors = Neighbors(on_host(found.points), on_host(found.distances).copy())
         self.scales = _scales(xp, found.distances)
         self.reaches = found.distances[:, -1].copy() if self.count else self.scales
         targets, weights = found.points, _weights(xp, found, self.scales, self.scales)
@@ -145,12 +147,23 @@ class Neighborhoods:
             xp.concatenate([weights[self._places].reshape(-1), xp.ones(2 * len(copies))]),
         ]
 
-    def graph(self, weighting: Weighting) -> Csr:
+    def graph(self, weighting: Weighting, keeps_distances: bool) -> Csr:
         backend = holder(self.search.points)
-        arcs = self._arcs(weighting)
+        arcs = self._arcs(weighting, keeps_distances)
         a = _undirected(backend, self.n, arcs, self.one_sided)
         a = a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
         return a if self.is_usable is None else _with_omitted(a, self.is_usable, self.is_usable)
+
+    def distance_matrix(self) -> Any:
+        """On the host, if `graph` has kept them: each row's distances to its distinct neighbours."""
+        points, distances = self.neighbors
+        if self.firsts is not None:
+            places = on_host(self._places)
+            points, distances = on_host(self.firsts)[points[places]], distances[places]
+        starts = self.count * np.arange(self.n + 1)
+        return cpu_backend().to_sparse(
+            Csr(starts, points.ravel(), self.space.true(distances).ravel(), self.n)
+        )
 
     def originals(self) -> np.ndarray | None:
         """On the host, unless each row is its own: the first row with the same point, or −1 if omitted."""
@@ -212,6 +225,7 @@ def joined_points(
     seed: int = 0,
     names: Any = None,
     missing: str = "error",
+    keeps_distances: bool = False,
 ) -> tuple[Graph, Neighborhoods]:
     """The graph of checked values, in the memory that they are in."""
     count, seed = check_integer("n_neighbors", count, 1), check_integer("seed", seed)
@@ -234,7 +248,7 @@ def joined_points(
             found.omits = missing == "omit"
             if is_usable is not None:
                 found.is_usable = on_host(is_usable) if space.needs_host else chosen.xp.asarray(is_usable)
-            a = found.graph(weighting)
+            a = found.graph(weighting, keeps_distances)
         graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
         graph._originals = found.originals()
         return graph, found

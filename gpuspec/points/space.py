@@ -105,6 +105,12 @@ class Space:
     def needs_host(self) -> bool:
         return self.is_sparse or self.metric in ("manhattan", "precomputed")
 
+    def true(self, distances: Array) -> Array:
+        """The metric's own distances, from those between points in this form."""
+        if self.metric in _ANGLES:
+            return distances * distances / 2
+        return distances if self.metric == "jaccard" else distances * self.unit
+
     def holding(self, values: Any) -> Any:
         if self.needs_host:
             values = on_host(values)

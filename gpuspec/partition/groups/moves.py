@@ -139,3 +139,9 @@ def polished(g: Placed, groups: Grouping, seed: int) -> Array:
     limits = np.outer(shares.volume * g.volume, [AT.least_kept, 1 / AT.least_kept])
     moved = by_leiden(g, groups.labels, shares.resolution, limits, AT.leiden_iterations, seed)
     return connected(g, moved, groups.size)
+
+
+def voted(g: Placed, groups: Grouping, seed: int) -> Array:
+    """As many connected groups, after each node has joined the one that it has the most weight to."""
+    moved = _in_rounds(g, groups, 0.0, AT.late_rounds, seed)
+    return connected(g, _without_emptied(g.backend, groups, moved), groups.size)

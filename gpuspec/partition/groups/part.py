@@ -18,7 +18,7 @@ from . import route
 from .choose_k import DENSITY, ONE_CLOUD, Count, count_groups, level, other_levels
 from .eigenvectors import plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
-from .moves import polished
+from .moves import polished, voted
 from .multilevel import coarse_labels
 from .noise import checked
 from .recursive import recursive_labels
@@ -137,13 +137,22 @@ class Part:
             labels = self._polished(g, self.tree.cut(k))
         elif plan.route != "multilevel" or (labels := self._from_coarse(k)) is None:
             labels = self._from_eigenvectors(k, notes)
+        if plan.tries_tree:  # which keeps the rare groups that k-means gives up
+            labels = max(labels, self._polished(g, self.tree.cut(k)), key=lambda found: self._score(found, k))
         if request.k is not None and NO_GROUPS not in notes and self._has_no_groups(labels, k):
             notes.append(NO_GROUPS)
         return g.restore(labels)
 
     def _polished(self, g: Placed, groups: Grouping) -> Array:
-        """Among points, moves would follow the noise of the sample."""
+        """Among points, moves that weigh the groups' sizes would follow the noise of the sample."""
+        if self.traits.is_cloud:
+            return voted(g, groups, self.request.seed)
         return groups.labels if self.traits.is_neighbor_graph else polished(g, groups, self.request.seed)
+
+    def _score(self, labels: Array, k: int) -> float:
+        terms = Shares.of(self.g, labels, k).terms().sum(axis=1)
+        gain, entropy = gain_and_entropy(terms, self.g.n / effective_edges(self.g))
+        return float(gain / entropy**AT.entropy_exponent)
 
     def levels(self, labels: Array) -> tuple[list[tuple[Array, Count]], list[tuple[Array, Count]], Array]:
         """The coarser and the finer levels than its own, nearest first, and fragments within them."""
@@ -163,16 +172,12 @@ class Part:
             finer.append((g.restore(groups.labels), level(tree, k, why)))
         return coarser, finer, g.restore(intersected(g, groups, tree.fragments).labels)
 
-    def _repays(self, shares: Shares) -> bool:
-        """Whether groups gain more in likelihood than their labels cost."""
-        return bool(gain_and_entropy(shares.terms().sum(axis=1), self.g.n / effective_edges(self.g))[0] > 0)
-
     def _has_no_groups(self, labels: Array, k: int) -> bool:
         shares = Shares.of(self.g, labels, k)
-        if self._repays(shares) and not route.is_dense(self.traits.facts):
-            return False
         retention = ((shares.inside / np.maximum(shares.volume, 1e-300)).sum() - 1) / (k - 1)
-        return self.is_dominant and not has_groups(self.g, self.request.seed, retention)
+        if not self.is_dominant or has_groups(self.g, self.request.seed, retention):
+            return False
+        return route.is_dense(self.traits.facts) or self._score(labels, k) <= 0
 
     def _from_eigenvectors(self, k: int, notes: list[str]) -> Array:
         request = self.request
@@ -201,12 +206,12 @@ class Part:
 
     def _unless_faint(self, labels: Array, k: int) -> Array:
         """Labels that gain nothing may follow whiskers. Full regularization sees through those."""
-        g, shares = self.g, Shares.of(self.g, labels, k)
-        if g.adjacency.nnz > AT.faint_degree * g.n or self._repays(shares):
+        g = self.g
+        if g.adjacency.nnz > AT.faint_degree * g.n or self._score(labels, k) > 0:
             return labels
         other = Part(replace(g, places=None), replace(self.request, method="kmeans"))
         rival = connected(g, other.g.restore(other._from_eigenvectors(k, [])), k)
-        return rival if Shares.of(g, rival, k).modularity > shares.modularity else labels
+        return max(labels, rival, key=lambda found: Shares.of(g, found, k).modularity)
 
     def _from_coarse(self, k: int) -> Array | None:
         with step("coarse labels", "a coarse copy of the graph has the same slow modes"):

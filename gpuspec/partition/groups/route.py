@@ -23,6 +23,7 @@ _SAMPLE = 64  # nodes, around which the growth of neighbourhoods is measured
 class Plan(NamedTuple):
     route: Literal["tree", "tapered", "kmeans", "multilevel", "recursive"]
     why: str
+    tries_tree: bool = False  # too, and keeps its labels if they score better
 
 
 def is_dense(facts: Facts) -> bool:
@@ -60,6 +61,11 @@ class Traits:
     @lazy_attribute
     def is_neighbor_graph(self) -> bool:
         return is_neighbor_graph(self.facts)
+
+    @property
+    def is_cloud(self) -> bool:
+        """Whether this is the neighbour graph of points in many dimensions."""
+        return self.is_neighbor_graph and not self.is_continuum
 
     @lazy_attribute
     def is_continuum(self) -> bool:
@@ -115,12 +121,12 @@ def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
         facts.n > AT.counted_nodes or facts.n <= AT.oversplit * AT.least_rank or k > AT.few_groups
     ):
         return Plan("tree", "the groups are clear in it")
-    if facts.n > AT.sketched_points and traits.is_neighbor_graph and not traits.is_continuum:
+    if facts.n > AT.sketched_points and traits.is_cloud:
         return Plan("tree", "the eigenvectors of many points in many dimensions are costly")
     if k <= AT.few_groups:
-        return Plan("tapered", "real eigenvectors find a few groups best")
+        return Plan("tapered", "real eigenvectors find a few groups best", traits.is_cloud)
     if k <= AT.few_smooth_groups and k * AT.least_rank <= facts.n <= AT.sketch_nodes:
-        return Plan("tapered", "real eigenvectors are cheap on a small graph")
+        return Plan("tapered", "real eigenvectors are cheap on a small graph", traits.is_cloud)
     if k <= AT.few_smooth_groups and facts.n > AT.sketch_nodes and traits.is_continuum:
         return Plan("tapered", "real eigenvectors follow the slow modes of points best")
     return Plan("tree", "its time hardly grows with the number of groups")

@@ -1,0 +1,5 @@
+"""In place of `scanpy.pp.neighbors`."""
+
+from .adapters.cells import neighbors
+
+__all__ = ["neighbors"]
