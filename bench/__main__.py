@@ -30,6 +30,7 @@ SUITES = {
     "replicator": "labelled.pairs",
     "refine": "clusters.refined",
     "points": "points.run",
+    "tables": "tables.run",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",

@@ -23,7 +23,7 @@ SEEDS = range(5)
 _FAMILIES = {
     "labelled": (0.555, 0.59),
     "networks": (0.53, 0.51),
-    "tables": (0.73, 0.704),
+    "tables": (0.745, 0.735),
     "points": (0.77, 0.785),
 }
 _EXPONENTS = 0.4, 0.45, 0.5, 0.55

@@ -74,7 +74,12 @@ class Part:
 
     @lazy_attribute
     def tree(self) -> Tree:
-        return Tree(self.g, fragments(self.traits, self.request.seed))
+        tree, seed = Tree(self.g, fragments(self.traits, self.request.seed)), self.request.seed
+        if self.traits.is_cloud:
+            count = count_groups(tree, self.traits, seed, self.is_dominant)
+            if count.k > 1 and not count.clear:
+                tree.postpone_losses(count.k, AT.entropy_exponent)
+        return tree
 
     @lazy_attribute
     def counter(self) -> "Part":

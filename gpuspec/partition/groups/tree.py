@@ -11,6 +11,8 @@ from .grouping import Grouping, by_first_node, first_nodes
 from .merging import Merges, leaders, merged_sums
 from .scores import Shares, effective_edges, gain_and_entropy
 
+_NUDGE = 1e-7  # of a sum, to measure the slope of the score
+
 
 def merges_within(g: Placed, fine: np.ndarray | None, coarse: np.ndarray) -> Merges:
     """The merges that lead from connected groups, or from single nodes, to coarser groups.
@@ -70,11 +72,18 @@ class Tree:
             merged_sums(inside, pairs, between), merged_sums(volume, pairs), merged_sums(nodes, pairs)
         )
 
+    def _steps(self) -> np.ndarray:
+        """The five sums of the score for the fragments, and then what each merge adds to them."""
+        terms = self.branches.terms()
+        return np.c_[self.leaves.terms().sum(axis=1), terms[:, 2] - terms[:, 0] - terms[:, 1]]
+
+    @lazy_attribute
+    def _nodes_per_edge(self) -> float:
+        return self.g.n / effective_edges(self.g)
+
     @lazy_attribute
     def _gains_and_entropies(self) -> tuple[np.ndarray, np.ndarray]:
-        terms = self.branches.terms()
-        steps = np.c_[self.leaves.terms().sum(axis=1), terms[:, 2] - terms[:, 0] - terms[:, 1]]
-        gains, entropies = gain_and_entropy(steps.cumsum(axis=1)[:, ::-1], self.g.n / effective_edges(self.g))
+        gains, entropies = gain_and_entropy(self._steps().cumsum(axis=1)[:, ::-1], self._nodes_per_edge)
         gains[0], entropies[0] = 0.0, 1.0
         return gains, entropies
 
@@ -82,6 +91,34 @@ class Tree:
         """The gain over a power of the entropy. That stops the splitting where more labels buy little."""
         gains, entropies = self._gains_and_entropies
         return gains / entropies**exponent
+
+    def postpone_losses(self, k: int, exponent: float) -> None:
+        """Undo those merges below level k that lower its score, and make them just after the others.
+
+        The best groups need not lie at one height. A rare group may join its neighbour between two merges
+        that do pay, and then no level would be worth taking for its sake.
+        """
+
+        def score(sums: np.ndarray) -> np.ndarray:
+            gain, entropy = gain_and_entropy(sums, self._nodes_per_edge)
+            return gain / entropy**exponent
+
+        steps, done = self._steps(), self.fragments.size - k
+        sums, pairs = steps[:, : done + 1].sum(axis=1), self.merges.pairs[:done].tolist()
+        slopes = score(sums[:, None] + _NUDGE * np.eye(len(sums))) - score(sums)
+        # Going up: a group is worth forming if it beats the best division of its branch.
+        shortfalls, stays = [0.0] * self.fragments.size, np.zeros(len(self.merges.pairs), dtype=bool)
+        for merge, (kept, joining) in enumerate(pairs):
+            surplus = slopes @ steps[:, merge + 1] + shortfalls[kept] + shortfalls[joining]
+            stays[merge], shortfalls[kept] = surplus >= 0, min(surplus, 0.0)
+        # Going down: every merge within such a group stays too.
+        is_within = [False] * self.fragments.size
+        for merge, (kept, joining) in reversed(list(enumerate(pairs))):
+            stays[merge] = is_within[kept] = is_within[joining] = stays[merge] or is_within[kept]
+        if score(steps[:, np.r_[True, stays]].sum(axis=1)) > score(sums):
+            self.merges = Merges(*(values[np.argsort(~stays, kind="stable")] for values in self.merges))
+            for stale in ("branches", "_gains_and_entropies"):
+                vars(self).pop(stale, None)
 
     def _leaf_densities(self, is_wary: bool) -> np.ndarray:
         """The density within each fragment. A wary estimate allows that a sparse one may have a thin cut."""
