@@ -31,6 +31,7 @@ SUITES = {
     "refine": "clusters.refined",
     "points": "points.run",
     "tables": "tables.run",
+    "following": "following.run",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",

@@ -35,11 +35,12 @@ if TYPE_CHECKING:
     from .paper.gallery import example_graph
     from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
     from .partition.batches.many import bisect_many
+    from .partition.description import describe, memberships
     from .partition.groups.clustering import cluster
     from .partition.groups.hierarchy import Hierarchy, hierarchy
     from .partition.two_groups.bisection import bisect
     from .points.adaptive import neighbor_graph
-    from .results import Clustering, Cut, Evidence, Failure, Sweep
+    from .results import Changes, Clustering, Cut, Evidence, Failure, Sweep
     from .runs import BatchReport, batch
     from .spectrum.centrality import eigenvector_centrality, reweight
     from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
@@ -80,13 +81,17 @@ _HOMES = {
     "spectrum.embedding_many": ("embed_many",),
     "partition.batches.many": ("bisect_many",),
     "points.adaptive": ("neighbor_graph",),
-    "results": ("Clustering", "Cut", "Evidence", "Failure", "Sweep"),
+    "results": ("Changes", "Clustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
     "runs": ("BatchReport", "batch"),
     "spectrum.centrality": ("eigenvector_centrality", "reweight"),
     "spectrum.dynamics": ("diffuse", "epidemic_threshold", "operator_matrix"),
     "spectrum.embedding": ("embed",),
     "spectrum.layout": ("spectral_layout",),
+    "partition.description": (
+        "describe",
+        "memberships",
+    ),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -95,6 +100,7 @@ __all__ = [
     "AddLaplacianEigenvectorPE",
     "BackendError",
     "BatchReport",
+    "Changes",
     "Clustering",
     "ConvergenceError",
     "Cut",
@@ -120,6 +126,7 @@ __all__ = [
     "bisect_many",
     "cluster",
     "cut_quality",
+    "describe",
     "diffuse",
     "eigenvector_centrality",
     "embed",
@@ -130,6 +137,7 @@ __all__ = [
     "hierarchical_lfr",
     "hierarchical_lfr_many",
     "hierarchy",
+    "memberships",
     "neighbor_graph",
     "nmi",
     "nmi_many",

@@ -1,7 +1,7 @@
 """What bisect, cluster and sweep return."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -109,6 +109,8 @@ class Partition:
             self.measure.replace("_", " "): f"{self.quality:.6g}",
         }
         rows |= {"lower bound": f"{self.lower_bound:.6g}"} if isinstance(self, Cut) else {}
+        if isinstance(self, Clustering) and self.modularity is not None:
+            rows["modularity"] = f"{self.modularity:.3f}"
         rows |= {"left out": f"{self.left_out:,}"} if self.left_out else {}
         pairs = [*rows.items(), *(("note", note) for note in self.notes)]
         cells = "".join(
@@ -178,6 +180,32 @@ class Evidence:
     reason: str
 
 
+@dataclass(frozen=True)
+class Changes:
+    """What became of the groups that `cluster` was given as `initial`. It is false if all of them go on.
+
+    Attributes:
+        born: The numbers of the groups that came from no earlier one.
+        merged: For each group that took in several, their earlier numbers. It has the largest one's.
+        split: For each earlier group that came apart, the numbers of its parts. The largest has its own.
+        lost: The numbers of the earlier groups whose nodes have gone or scattered.
+        next_number: The number that the next new group will get. None is used twice.
+    """
+
+    born: tuple[int, ...]
+    merged: dict[int, tuple[int, ...]]
+    split: dict[int, tuple[int, ...]]
+    lost: tuple[int, ...]
+    next_number: int = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return bool(self.born or self.merged or self.split or self.lost)
+
+    def __str__(self) -> str:
+        counts = (f"{len(getattr(self, name)):,} {name}" for name in ("born", "merged", "split", "lost"))
+        return f"since the earlier groups: {', '.join(counts)}"
+
+
 @dataclass(eq=False, repr=False, slots=True)
 class Clustering(Partition):
     """A graph in k parts, as `cluster` returns it.
@@ -190,12 +218,19 @@ class Clustering(Partition):
         scores: With k="auto", the modularity of these labels, and of `hierarchy`'s cuts into other numbers of
             groups. They are computed when they are first read. For the other methods, each k's eigengap.
         evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
+        modularity: Newman's Q of the labelled nodes, on the weights as given. Higher is better. It is None in
+            a pickle from before this field.
+        changes: With `initial`, what was born, merged, split or lost. Else None. The groups then keep their
+            earlier numbers, so a number may be out of use, and have a size of 0.
     """
 
     method: str
     eigenvalues: np.ndarray
     scores: dict[int, float] = field(default_factory=dict)
     evidence: Evidence | None = None
+    modularity: float | None = None
+    changes: Changes | None = None
+    _marks: Any = field(default=None, init=False)
     _find_eigenvalues: Any = field(default=None, init=False)
     _find_scores: Callable[[], dict[int, float]] | None = field(default=None, init=False)
 
@@ -232,11 +267,12 @@ class Clustering(Partition):
     @property
     def k(self) -> int:
         """The number of groups."""
-        return int(self.labels.max()) + 1
+        return int(self.labels.max()) + 1 if self.changes is None else int(np.count_nonzero(self.sizes))
 
     def _facts(self) -> dict[str, Any]:
         clear = None if self.evidence is None else self.evidence.clear
-        more = {"k": self.k, "method": self.method, "k_is_clear": clear}
+        more = {"k": self.k, "method": self.method, "k_is_clear": clear, "modularity": self.modularity}
+        more |= {} if self.changes is None else {"changes": asdict(self.changes)}
         return Partition._facts(self) | more
 
     def summary(self) -> dict[str, Any]:
@@ -244,7 +280,8 @@ class Clustering(Partition):
         return Partition.summary(self) | {"scores": self.scores}
 
     def __repr__(self) -> str:
-        return self._describe(f", k={self.k}")
+        modularity = "" if self.modularity is None else f", modularity={self.modularity:.3f}"
+        return self._describe(f"{modularity}, k={self.k}")
 
 
 @dataclass(eq=False)

@@ -38,6 +38,7 @@ from .affinities import (
 )
 from .assignment import by_discretizing, by_pivoted_qr
 from .manifold import EigenSolver, laplacian_map
+from .outliers import check_outliers, fence, remoteness
 from .placing import KernelLinks, Links, Placer, given_links
 
 # isort: split
@@ -51,7 +52,7 @@ _LIMITS = "min_k", "max_k", "resolution", "max_size"
 
 
 class SpectralClustering(ClusterMixin, BaseEstimator):
-    """Spectral clustering of samples, as in `sklearn.cluster`. Every sample gets a cluster.
+    """Spectral clustering of samples, as in `sklearn.cluster`. By default every sample gets a cluster.
 
     By default it runs `gpuspec.cluster`. With `n_components`, or another `assign_labels`, it follows
     scikit-learn's recipe: so many eigenvectors of the normalized Laplacian, and then that assignment.
@@ -87,10 +88,13 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         max_size: The most samples in a cluster. It needs n_clusters="auto".
         temper: As in `cluster`.
         missing: For "adaptive", as in `neighbor_graph`. "omit" labels a row that cannot be placed −1.
+        outliers: Label a sample −1, in `fit` and in `predict`, if its `score_samples` is under `offset_`.
+            "auto" sets that by Tukey's fence, and a number is the share of the fitted samples to leave out.
 
     Attributes:
         labels_: One per sample, after `fit`.
         affinity_matrix_: The graph, after `fit`.
+        offset_: The score under which a sample is an outlier, after `fit` with `outliers`.
         result_: The `Clustering`, with its quality and notes.
 
     Raises:
@@ -130,6 +134,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         max_size: int | None = None,
         temper: bool = True,
         missing: MissingPolicy = "error",
+        outliers: float | Literal["auto"] | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -156,6 +161,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.max_size = max_size
         self.temper = temper
         self.missing = missing
+        self.outliers = outliers
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "missing" not in state and state.get("n_neighbors") == _USUAL_NEIGHBORS:
@@ -191,6 +197,19 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         graph = as_graph(affinity_graph(self.affinity_matrix_))
         self._placer = Placer(samples, affinities, self.affinity_matrix_)
         return graph
+
+    def _leave_out(self, graph: Graph, samples: Any, notes: list[str]) -> None:
+        """Outliers go before the groups are sought, or they would take some for themselves."""
+        distances = remoteness(self, self._placer, samples)
+        self.offset_ = -fence(distances, self.outliers)
+        originals = np.arange(graph.n_nodes) if graph._originals is None else graph._originals
+        is_kept = (distances <= -self.offset_) & (originals >= 0)
+        is_kept &= on_host(graph.adjacency) @ (1.0 * is_kept) > 0  # it would be left with no neighbour
+        is_kept &= is_kept[originals]
+        if not is_kept.any():
+            raise InputError("every sample would be an outlier, since none has an affinity with another")
+        notes.append(f"outliers={self.outliers!r} found {(~is_kept & (originals >= 0)).sum():,}")
+        graph._originals = np.where(is_kept, originals, -1)
 
     def _by_recipe(self, whole: Graph, request: Request) -> Clustering:
         if (
@@ -236,6 +255,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             None,
             self.assign_labels,
             np.empty(0),
+            modularity=cut_quality(graph, labels, "modularity", backend="cpu"),
         )
 
     def _request(self, k: Any, seed: int, *names: str) -> Request:
@@ -269,10 +289,14 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         check_metric(self)
+        check_outliers(self.outliers)
+        vars(self).pop("offset_", None)
         samples, notes = checked_samples(self, X, fitting=True), list[str]()
         with printing(bool(self.verbose)):
             with recording() as steps:
                 graph = self._graph(samples, request, notes)
+                if self.outliers is not None:
+                    self._leave_out(graph, on_host(samples), notes)
             self._for_tree = {"seed": request.seed, "originals": graph._originals}
             if self.verbose:
                 print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
@@ -296,7 +320,27 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         A row that was fitted keeps its label. For a precomputed affinity, X has a column for each
         fitted sample.
         """
-        return Placer.of(self, "predict").labels(self, X)
+        placer, samples = Placer.of(self, "predict"), checked_samples(self, X, fitting=False)
+        labels = placer.labels(samples, self.labels_)
+        if hasattr(self, "offset_"):
+            labels[-remoteness(self, placer, samples) < self.offset_] = -1
+        return labels
+
+    @one_blas_thread()
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Each cluster's share of that vote, as (rows, clusters). Even an outlier's shares sum to 1."""
+        placer = Placer.of(self, "predict_proba")
+        return placer.shares(checked_samples(self, X, fitting=False), self.labels_)
+
+    @one_blas_thread()
+    def score_samples(self, X: Any) -> np.ndarray:
+        """How normal each row is. The lower, the more of an outlier.
+
+        It is minus the mean distance to the 5 nearest fitted samples, other than the row itself. For a
+        precomputed affinity, it is minus one over the mean of the 5 largest.
+        """
+        placer = Placer.of(self, "score_samples")
+        return -remoteness(self, placer, checked_samples(self, X, fitting=False))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

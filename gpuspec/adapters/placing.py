@@ -95,12 +95,16 @@ class Placer:
                 raise InputError(f"Negative values in data: an affinity must not be negative (got {least})")
             yield block, links
 
-    def _placed(self, model: Any, X: Any, fitted: np.ndarray, place: Callable[[Any], Any], lost: int) -> Any:
-        samples = checked_samples(model, X, fitting=False)
+    def places(self, samples: Any) -> np.ndarray:
+        """For each checked sample, the fitted one that it equals, or −1."""
         keys = fingerprints(samples)
         places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        result, unlinked = fitted[self.order[places]], 0
-        for rows, links in self._blocks(samples, np.flatnonzero(self.keys[places] != keys)):
+        return np.where(self.keys[places] == keys, self.order[places], -1)
+
+    def _placed(self, samples: Any, fitted: np.ndarray, place: Callable[[Any], Any], lost: int) -> Any:
+        places = self.places(samples)
+        result, unlinked = fitted[places], 0
+        for rows, links in self._blocks(samples, np.flatnonzero(places < 0)):
             is_linked = links.sum(axis=1) > 0
             result[rows[is_linked]] = place(links[is_linked])
             result[rows[~is_linked]] = lost
@@ -116,21 +120,34 @@ class Placer:
         excess = np.maximum(links - np.partition(links, -voters - 1)[:, [-voters - 1]], 0.0)
         return np.where(excess.any(axis=1, keepdims=True), excess, links)
 
-    def labels(self, model: Any, X: Any) -> np.ndarray:
-        """By a weighted vote. In a full row only the strongest links vote, or the largest group would win."""
-        labels, n = model.labels_, len(model.labels_)
+    def _votes(self, links: Any, labels: np.ndarray) -> np.ndarray:
+        """In a full row only the strongest links vote, or the largest group would win."""
+        n = len(labels)
         members = scipy.sparse.csr_array((1.0 * (labels >= 0), np.maximum(labels, 0), np.arange(n + 1)))
+        votes, is_full = (links @ members).toarray(), np.diff(links.indptr) > n / 2
+        if is_full.any():
+            strongest = self._strongest(links[is_full].toarray()) @ members
+            votes[is_full] = np.where(strongest.any(axis=1, keepdims=True), strongest, votes[is_full])
+        return votes
 
+    def labels(self, samples: Any, labels: np.ndarray) -> np.ndarray:
         def winners(links: Any) -> np.ndarray:
-            is_full = np.diff(links.indptr) > n / 2
-            found = np.zeros(links.shape[0], dtype=labels.dtype)
-            if not is_full.all():
-                found[~is_full] = (links[~is_full] @ members).toarray().argmax(axis=1)
-            if is_full.any():
-                found[is_full] = (self._strongest(links[is_full].toarray()) @ members).argmax(axis=1)
-            return found
+            votes = self._votes(links, labels)
+            return np.where(votes.any(axis=1), votes.argmax(axis=1), -1)
 
-        return self._placed(model, X, labels, winners, -1)
+        return self._placed(samples, labels, winners, -1)
+
+    def shares(self, samples: Any, labels: np.ndarray) -> np.ndarray:
+        """Each group's share of the votes. A sample with no vote gets equal shares."""
+        votes = np.concatenate(
+            [self._votes(links, labels) for _, links in self._blocks(samples, np.arange(samples.shape[0]))]
+        )
+        votes[~votes.any(axis=1)] = 1.0
+        # A fitted sample keeps its label, so that group must come first.
+        own = np.append(labels, -1)[self.places(samples)]
+        rows = np.flatnonzero((own >= 0) & (votes.argmax(axis=1) != own))
+        votes[rows, own[rows]] = (1 + 1e-6) * votes[rows].max(axis=1)
+        return votes / votes.sum(axis=1, keepdims=True)
 
     def fit_vectors(self, vectors: np.ndarray, affinity: Any) -> None:
         """For each vector y, keep 1/μ, where the affinities have A·y ≈ μ·D·y."""
@@ -146,4 +163,4 @@ class Placer:
         def extended(links: Any) -> np.ndarray:
             return links @ model.embedding_ / links.sum(axis=1)[:, None] * self.factors
 
-        return self._placed(model, X, model.embedding_, extended, 0)
+        return self._placed(checked_samples(model, X, fitting=False), model.embedding_, extended, 0)

@@ -157,6 +157,8 @@ def _readable(facts: dict[str, Any], warned: list[str]) -> str:
         ("sizes", sizes + f" ({facts['left_out']:,} left out)" * (facts["left_out"] > 0)),
         ("quality", f"{facts['quality']:.10g} ({facts['measure'].replace('_', ' ')})"),
     ]
+    if "modularity" in facts:
+        rows.append(("modularity", f"{facts['modularity']:.4f}"))
     if "lower_bound" in facts:
         rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))
     if facts.get("scores"):

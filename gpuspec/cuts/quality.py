@@ -7,7 +7,7 @@ import numpy as np
 from ..backends.types import Array, Formula, Scale
 from ..choices import BackendName, GraphLike, MeasureName
 from ..errors import InputError
-from ..graph import as_graph
+from ..graph import Graph, as_graph
 from ..graph.keyed import in_node_order, label_array
 from ..graph.placed import Placed, on_backend
 from ..spectrum.centrality import checked_perron, largest_part
@@ -70,6 +70,16 @@ def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
     return codes
 
 
+def labels_for(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Anyone's labels in the order of the nodes, and their codes."""
+    values = label_array(in_node_order(labels, graph.nodes, "labels", missing=None))
+    if len(codes := encode_labels(values)) != graph.n_nodes:
+        raise InputError(
+            f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
+        )
+    return values, codes
+
+
 def cut_quality(
     graph: GraphLike, labels: Any, measure: MeasureName = "normalized_cut", *, backend: BackendName = "auto"
 ) -> float:
@@ -97,11 +107,7 @@ def cut_quality(
         1.5
     """
     chosen, graph = get_measure(measure), as_graph(graph)
-    codes = encode_labels(in_node_order(labels, graph.nodes, "labels", missing=None))
-    if len(codes) != graph.n_nodes:
-        raise InputError(
-            f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
-        )
+    codes = labels_for(graph, labels)[1]
     count = int(codes.max(initial=-1)) + 1
 
     def job(g: Placed) -> float:

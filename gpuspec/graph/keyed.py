@@ -45,6 +45,16 @@ def named_nodes(values: Any) -> list[Any] | None:
     return values.index.tolist() if _is_series(values) else None
 
 
+def named_values(values: Any, name: str) -> tuple[list[Any] | None, Any]:
+    """The nodes that the values name, or None if they go by position; and the values in that order."""
+    if _is_communities(values):
+        values = _group_of_node(values, name)
+    if isinstance(values, Mapping):
+        return list(values), np.fromiter(values.values(), dtype=object, count=len(values))
+    keys = named_nodes(values)
+    return keys, values if keys is None else _column(values, None)
+
+
 def in_node_order(values: Any, nodes: np.ndarray, name: str, missing: Any = _REQUIRED) -> Any:
     """One value per node, matched by name where the values name their nodes. Others pass as they are."""
     if (keys := named_nodes(values)) is None:

@@ -259,6 +259,21 @@ class Thresholds:
     )
 
     # Points
+    inertia: float = _at(3, "With `initial`, a node moves only for this many times the weight", "following")
+    stirred: float = _at(
+        0.1, "A group is searched for a split once this share of its edges has changed", "following"
+    )
+    split_density: float = _at(
+        3, "Its parts split under this times the mean density between groups", "following"
+    )
+    least_change: float = _at(
+        0.05, "A split or merger must raise its share of the score by this", "following"
+    )
+    least_split: float = _at(0.2, "A split must part at least this share of a group's volume", "following")
+    born_nodes: int = _at(5, "So many new nodes may form a group of their own", "none: an estimate")
+    most_moved: float = _at(
+        0.25, "If a larger share of the nodes moves, the groups are found afresh", "none: an estimate"
+    )
     tree_dimensions: int = _at(5, "Up to here a k-d tree finds the neighbours of points", "routes: k-d tree")
     exact_tree_dimensions: int = _at(
         10, "The same if the search must be exact, or the metric is Manhattan's", "none: an estimate"

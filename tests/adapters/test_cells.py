@@ -60,7 +60,8 @@ def test_the_rest_of_the_workflow(cells, tmp_path):
     stored = ad.read_h5ad(tmp_path / "cells.h5ad")
     assert list(stored.obs["finer"].cat.categories) == ["1", "2", "0,0", "0,1"]
     assert (
-        any(stored.obs["gpuspec"].equals(column) for _, column in stored.obs.filter(like="level").items()) and stored.obs["dpt_pseudotime"].max() > 0
+        any(stored.obs["gpuspec"].equals(column) for _, column in stored.obs.filter(like="level").items())
+        and stored.obs["dpt_pseudotime"].max() > 0
     )
     gpuspec.tl.cluster(stored, 2)
     assert "gpuspec_level_0" not in stored.obs and "gpuspec_colors" not in stored.uns

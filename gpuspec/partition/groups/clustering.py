@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Scale
 from ...choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
@@ -14,20 +15,23 @@ from ...graph import Graph
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
-from ...results import Clustering
+from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.deferred import DeferredEigenvalues
 from ...tracing import Trace, on_each_step, recording
 from .components import Division
-from .grouping import taken_apart
+from .continuity import Earlier, Marks, renumbered
+from .following import followed
+from .grouping import first_nodes, taken_apart
 from .hierarchy import hierarchy_of
-from .labelling import choose_k, distinct_points, divided, modularity, result_of
+from .labelling import choose_k, distinct_points, divided, result_of
 from .leiden import FREE
 from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
 from .tree import merges_within
+from .weights import TEMPERED, tempered
 
 _SCORES = 24  # the numbers of groups that a reader is likely to compare
 
@@ -48,6 +52,7 @@ def cluster(
     resolution: float | None = None,
     max_size: int | None = None,
     temper: bool = True,
+    initial: Any = None,
 ) -> Clustering:
     """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
 
@@ -74,6 +79,9 @@ def cluster(
         max_size: The most nodes in a group, in place of naming k. Larger groups are divided.
         temper: With the default operator and method, replace heavy-tailed weights by their logarithms, and
             say so in a note. False keeps them.
+        initial: An earlier result, or a mapping from nodes to groups. Nodes are matched by name, and may have
+            come or gone. The groups keep their numbers, and the result's `changes` says what became of them.
+            With the default operator and method they change only as far as the graph now demands.
 
     Returns:
         A `Clustering`.
@@ -90,20 +98,48 @@ def cluster(
     """
     limits = min_k, max_k, resolution, max_size
     request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
-    return cluster_graph(graph, request, backend)
+    return cluster_graph(graph, request, backend, initial)
 
 
-def cluster_graph(graph: GraphLike, request: Request, backend: str) -> Clustering:
+def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any = None) -> Clustering:
     graph = graph_for(graph, backend, "groups")
+    earlier = None if initial is None else Earlier.of(initial, graph.nodes)
     with recording() as steps, progress("cluster", "steps") as advance, on_each_step(advance):
-        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request), work="groups")
+        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request, earlier), work="groups")
     result._trace = Trace(steps)
     return result
 
 
-def _at_resolution(division: Division, resolution: float) -> np.ndarray:
+def _followed(
+    division: Division, earlier: np.ndarray, drift: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    """The earlier groups as they now stand, unless they do not fit the graph or the request."""
+    request, g = division.request, division.g
+    if (request.method, request.operator) != ("tapered", DEFAULT_OPERATOR):
+        return None
+    host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
+    is_linked = is_kept & (host.degrees > 0)
+    host = host if is_linked.all() else host.induced(is_linked)
+    weighted = (request.tempers and tempered(host)) or host
+    if (
+        found := followed(weighted, earlier[is_linked], drift[earlier[is_linked]] > AT.stirred, request.seed)
+    ) is None:
+        return None
+    labels = g.n + np.arange(g.n)
+    labels[is_linked] = found
+    labels = _of_kept(division, labels)
+    if not (request.k or request.min_k) <= labels.max() + 1 <= (request.k or request.max_k or g.n):
+        return None
+    notes += [TEMPERED] * (weighted is not host)
+    return labels
+
+
+def _at_resolution(division: Division, resolution: float, earlier: np.ndarray | None) -> np.ndarray:
     """Modularity is that of the whole graph, so the components are not treated apart."""
     g, labels = division.g, division.g.xp.arange(division.g.n, dtype=np.int32)
+    if earlier is not None:
+        start = np.unique(np.where(earlier < 0, -1 - np.arange(g.n), earlier), return_inverse=True)[1]
+        labels = g.xp.asarray(start.astype(np.int32))
     if g.volume > 0:
         labels = by_leiden(g, labels, resolution, FREE, AT.leiden_iterations, division.request.seed)
     return _of_kept(division, on_host(taken_apart(g, labels).labels))
@@ -155,12 +191,19 @@ def _scores(
     )
 
 
-def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
+def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | None) -> Clustering:
     notes: list[str] = []
     g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
     division, evidence, scores = Division.of(g, request, notes), None, dict[int, float]()
+    known, drift = (None, np.empty(0)) if earlier is None else (earlier.labels, earlier.drift(whole))
+    if known is not None and g is not whole:
+        known = known[first_nodes(spread(np.arange(g.n)))]
     if request.resolution is not None:
-        starts = [_at_resolution(division, request.resolution)]
+        starts = [_at_resolution(division, request.resolution, known)]
+    elif known is not None and (kept := _followed(division, known, drift, notes)) is not None:
+        starts, k = [kept], int(kept.max()) + 1
+        reason = f"k={k:,} is a judgement: it follows from the earlier groups"
+        evidence = None if request.k else Evidence(False, "score", {}, reason)
     elif request.k is not None:
         starts = divided(division, request.k, notes)
     else:
@@ -192,9 +235,15 @@ def _cluster(graph: Graph, whole: Placed, request: Request) -> Clustering:
                 result._find_eigenvalues,
                 graph._originals,
                 request,
-                {result.k: modularity(whole, labels)},
+                {result.k: result.modularity or 0.0},
             )
         )
+    result._marks = Marks.of(whole)
+    if earlier is not None:
+        result.labels, result.changes = renumbered(result.labels, earlier)
+        result.notes += (str(result.changes),)
+        unexamined = np.where(drift > AT.stirred, 0.0, drift)[:-1]
+        result._marks = result._marks._replace(drift=unexamined[: result.labels.max() + 1])
     if g is whole and not division.has_pieces and not division.is_tempered and division.sizes[0] > 1:
         spectrum = division.part(0).solved
         if spectrum is not None and spectrum.posed.exact and not spectrum.rough:

@@ -103,7 +103,7 @@ class Hierarchy:
             if evidence is not None:
                 result.notes, result.scores = (
                     (*self.notes, evidence.reason),
-                    {result.k: modularity(g, labels)},
+                    {result.k: result.modularity or 0.0},
                 )
             return result
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cuts.quality import group_totals
 from ...errors import warn
 from ...graph import Graph
 from ...graph.placed import Placed
@@ -17,7 +18,6 @@ from .components import Division
 from .eigenvectors import taper_size
 from .grouping import by_first_node
 from .request import Request
-from .scores import Shares
 from .weights import TEMPERED
 
 _EIGENGAPS = 20  # the most groups that the other methods try, unless a clear number or max_k says more
@@ -75,11 +75,14 @@ def divided(division: Division, k: int, notes: list[str]) -> list[np.ndarray]:
 
 
 def modularity(g: Placed, labels: np.ndarray) -> float:
-    """Nodes labelled −1 are left out."""
-    inside, volume, nodes = (
-        values[1:] for values in Shares.of(g, g.xp.asarray(labels + 1), labels.max() + 2)
-    )
-    return Shares(inside / (volume.sum() or 1), volume / (volume.sum() or 1), nodes).modularity
+    """Nodes labelled −1 are left out, with their edges."""
+    backend, groups, degrees = g.backend, g.xp.asarray(labels + 1), g.degrees
+    if labels.min() < 0:
+        degrees = backend.product(g.adjacency, g.xp.asarray(1.0 * (labels >= 0)))
+    equal = backend.side_sums(g.adjacency, groups, None).equal
+    inside, volume, _ = group_totals(g, groups, int(labels.max()) + 2, equal, degrees)[:, 1:]
+    total = volume.sum() or 1.0
+    return float((inside / total - (volume / total) ** 2).sum())
 
 
 def result_of(
@@ -95,6 +98,7 @@ def result_of(
         _nodes=graph._nodes,
         method=request.method,
         eigenvalues=np.empty(0),
+        modularity=modularity(g, labels),
     )
     result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
     return result
@@ -110,7 +114,7 @@ def distinct_points(
     if max_size is not None or (originals == nodes).sum() < least:  # then each copy counts
         originals = np.where(originals < 0, -1, nodes)
     if omitted := int((originals < 0).sum()):
-        notes.append(f"{omitted:,} of the rows have a missing value or no direction, and are labelled -1")
+        notes.append(f"{omitted:,} of the rows are left out, and labelled -1")
     is_first = originals == nodes
     places = np.where(originals < 0, -1, (np.cumsum(is_first) - 1)[originals])
     return g.induced(g.xp.asarray(is_first)), lambda labels: np.append(labels, np.int32(-1))[places]

@@ -23,7 +23,7 @@ from .multilevel import coarse_labels
 from .noise import checked
 from .recursive import recursive_labels
 from .request import DEFAULT_OPERATOR, Request
-from .scores import Shares, effective_edges, gain_and_entropy
+from .scores import Shares, effective_edges, score
 from .sketch import fragments
 from .tree import Tree
 from .weights import tempered
@@ -78,7 +78,7 @@ class Part:
         if self.traits.is_cloud:
             count = count_groups(tree, self.traits, seed, self.is_dominant)
             if count.k > 1 and not count.clear:
-                tree.postpone_losses(count.k, AT.entropy_exponent)
+                tree.postpone_losses(count.k)
         return tree
 
     @lazy_attribute
@@ -156,8 +156,7 @@ class Part:
 
     def _score(self, labels: Array, k: int) -> float:
         terms = Shares.of(self.g, labels, k).terms().sum(axis=1)
-        gain, entropy = gain_and_entropy(terms, self.g.n / effective_edges(self.g))
-        return float(gain / entropy**AT.entropy_exponent)
+        return float(score(terms, self.g.n / effective_edges(self.g)))
 
     def levels(self, labels: Array) -> tuple[list[tuple[Array, Count]], list[tuple[Array, Count]], Array]:
         """The coarser and the finer levels than its own, nearest first, and fragments within them."""

@@ -12,6 +12,7 @@ import numpy as np
 from ...backends.types import Array
 from ...cuts.quality import group_totals
 from ...graph.placed import Placed
+from ...solvers.thresholds import THRESHOLDS as AT
 
 
 class Shares(NamedTuple):
@@ -64,6 +65,12 @@ def gain_and_entropy(sums: np.ndarray, nodes_per_edge: float) -> tuple[np.ndarra
     gain = fit + _times_log(cut, cut) - _times_log(cut, 1 - by_chance) - nodes_per_edge * label_cost
     # Groups that avoid their own members fit the model too, but are no communities.
     return np.where(kept > by_chance, gain, np.minimum(gain, 0.0)), np.maximum(entropy, 1e-300)
+
+
+def score(sums: np.ndarray, nodes_per_edge: float) -> np.ndarray:
+    """The gain over a power of the entropy. That stops the splitting where more labels buy little."""
+    gain, entropy = gain_and_entropy(sums, nodes_per_edge)
+    return gain / entropy**AT.entropy_exponent
 
 
 def effective_edges(g: Placed) -> float:

@@ -1,5 +1,7 @@
 """The tree of a connected graph: its fragments, their merges, and what each level scores."""
 
+from functools import partial
+
 import numpy as np
 
 from ...backends import cpu_backend
@@ -9,7 +11,7 @@ from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from .grouping import Grouping, by_first_node, first_nodes
 from .merging import Merges, leaders, merged_sums
-from .scores import Shares, effective_edges, gain_and_entropy
+from .scores import Shares, effective_edges, gain_and_entropy, score
 
 _NUDGE = 1e-7  # of a sum, to measure the slope of the score
 
@@ -88,24 +90,20 @@ class Tree:
         return gains, entropies
 
     def scores(self, exponent: float) -> np.ndarray:
-        """The gain over a power of the entropy. That stops the splitting where more labels buy little."""
+        """Each level's `score`, under any exponent."""
         gains, entropies = self._gains_and_entropies
         return gains / entropies**exponent
 
-    def postpone_losses(self, k: int, exponent: float) -> None:
+    def postpone_losses(self, k: int) -> None:
         """Undo those merges below level k that lower its score, and make them just after the others.
 
         The best groups need not lie at one height. A rare group may join its neighbour between two merges
         that do pay, and then no level would be worth taking for its sake.
         """
-
-        def score(sums: np.ndarray) -> np.ndarray:
-            gain, entropy = gain_and_entropy(sums, self._nodes_per_edge)
-            return gain / entropy**exponent
-
+        rated = partial(score, nodes_per_edge=self._nodes_per_edge)
         steps, done = self._steps(), self.fragments.size - k
         sums, pairs = steps[:, : done + 1].sum(axis=1), self.merges.pairs[:done].tolist()
-        slopes = score(sums[:, None] + _NUDGE * np.eye(len(sums))) - score(sums)
+        slopes = rated(sums[:, None] + _NUDGE * np.eye(len(sums))) - rated(sums)
         # Going up: a group is worth forming if it beats the best division of its branch.
         shortfalls, stays = [0.0] * self.fragments.size, np.zeros(len(self.merges.pairs), dtype=bool)
         for merge, (kept, joining) in enumerate(pairs):
@@ -115,7 +113,7 @@ class Tree:
         is_within = [False] * self.fragments.size
         for merge, (kept, joining) in reversed(list(enumerate(pairs))):
             stays[merge] = is_within[kept] = is_within[joining] = stays[merge] or is_within[kept]
-        if score(steps[:, np.r_[True, stays]].sum(axis=1)) > score(sums):
+        if rated(steps[:, np.r_[True, stays]].sum(axis=1)) > rated(sums):
             self.merges = Merges(*(values[np.argsort(~stays, kind="stable")] for values in self.merges))
             for stale in ("branches", "_gains_and_entropies"):
                 vars(self).pop(stale, None)

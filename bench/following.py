@@ -1,0 +1,87 @@
+"""Running again after a network has changed, and finding the nodes and rows that are in doubt."""
+
+from argparse import Namespace
+from timeit import repeat
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.metrics import roc_auc_score
+
+import gpuspec
+
+from . import graphs
+from .accuracy import SEEDS, known
+from .report import heading, row, target
+
+_CHANGED = 0.015
+
+
+def rewired(graph: gpuspec.Graph, seed: int) -> gpuspec.Graph:
+    """Some edges go, and as many come between random nodes."""
+    rng, upper = np.random.default_rng(seed), sp.triu(graph.adjacency).tocoo()
+    ends, chosen = np.c_[upper.row, upper.col], rng.random(upper.nnz) < _CHANGED
+    ends[chosen] = rng.integers(graph.n_nodes, size=(chosen.sum(), 2))
+    return gpuspec.Graph.from_edges(ends, weights=upper.data, n_nodes=graph.n_nodes)
+
+
+def _again(graph: gpuspec.Graph, seed: int) -> list[float]:
+    earlier, changed = gpuspec.cluster(graph, seed=seed), rewired(graph, seed)
+    fresh, later = (gpuspec.cluster(changed, initial=start, seed=seed) for start in (None, earlier))
+    seconds = [
+        min(repeat(lambda start=start: gpuspec.cluster(changed, initial=start), number=1, repeat=3))  # type: ignore[misc]
+        for start in (earlier, None)
+    ]
+    modularities: Any = later.modularity, fresh.modularity
+    return [(later.labels == earlier.labels).mean(), seconds[0] / seconds[1], *modularities]
+
+
+def _wrong_labels(seed: int) -> float:
+    rng, truth = np.random.default_rng(seed), np.arange(5000) // 500
+    sources = rng.integers(5000, size=30_000)
+    targets = np.where(
+        rng.random(30_000) < 0.42,
+        500 * truth[sources] + rng.integers(500, size=30_000),
+        rng.integers(5000, size=30_000),
+    )
+    graph = gpuspec.Graph.from_edges(sources, targets)
+    labels = gpuspec.cluster(graph, 10, components="all", seed=seed).labels
+    meant = np.array([np.bincount(truth[labels == group]).argmax() for group in range(10)])
+    return roc_auc_score(meant[labels] != truth, -gpuspec.memberships(graph, labels)[np.arange(5000), labels])
+
+
+def _strays() -> list[float]:
+    """When the fit has not seen them, and when it has."""
+    with np.load(graphs.DATA / "tables" / "text-intents.npz") as arrays:
+        points, is_stray = arrays["points"].astype(np.float32), arrays["groups"] < 0
+    model, is_new = gpuspec.SpectralClustering(150, affinity="adaptive", metric="cosine"), is_stray.copy()
+    is_new[::5] = True
+    unseen = roc_auc_score(is_stray[is_new], -model.fit(points[~is_new]).score_samples(points[is_new]))
+    return [unseen, roc_auc_score(is_stray, -model.fit(points).score_samples(points))]
+
+
+def run(args: Namespace) -> None:
+    columns = "nodes that keep their number", "time over a fresh run's", "modularity", "a fresh run's"
+    heading("`initial`, after 1.5% of the edges have changed", "network", *columns)
+    for case in known("networks"):
+        kept, time, *modularities = np.mean([_again(case.graph, seed) for seed in SEEDS], axis=0)
+        row([case.name, f"{kept:.1%}", f"{time:.2f}", *(f"{value:.3f}" for value in modularities)])
+        target(f"{case.name}: kept", kept, 0.97)
+        target(f"{case.name}: time", time, 1 / 3, at_most=True)
+    heading("Finding what is in doubt", "case", "AUC")
+    row(
+        [
+            "wrong labels in noisy planted groups, by `memberships`",
+            f"{(auc := np.mean(list(map(_wrong_labels, SEEDS)))):.3f}",
+        ]
+    )
+    target("wrong labels", auc, 0.85)
+    if (graphs.DATA / "tables").exists():
+        for case_name, auc in zip(("new", "fitted"), _strays(), strict=True):
+            row(
+                [
+                    f"stray queries of `text-intents` among the {case_name} rows, by `score_samples`",
+                    f"{auc:.3f}",
+                ]
+            )
+            target(f"{case_name} stray queries", auc, 0.9)

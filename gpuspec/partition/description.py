@@ -1,0 +1,192 @@
+"""describe and memberships: what is in each of anyone's groups, and which nodes lie between them."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..backends import cpu_backend
+from ..backends.memory import on_host
+from ..backends.types import Array, Csr
+from ..choices import BackendName, GraphLike
+from ..cuts.quality import group_totals, labels_for
+from ..errors import DependencyError, InputError, check_integer
+from ..graph import Graph, as_graph
+from ..graph.placed import Placed, on_backend
+from ..graph.tallies import contracted, tallied
+from ..solvers.policy import Facts
+from .groups.grouping import first_nodes, inside_groups
+from .groups.route import is_neighbor_graph
+from .stability import stabilities
+
+_SMOOTHING_STEPS = 30
+
+
+def _centralities(g: Placed, labels: Array, k: int, inside: Array) -> Array:
+    """A node's weight inside its group. That of a point is mostly noise, so longer walks are summed."""
+    if not is_neighbor_graph(Facts(g.backend, g.adjacency)):
+        return inside
+    backend, inner, x = g.backend, inside_groups(g, labels).adjacency, inside / g.degrees
+    for _ in range(_SMOOTHING_STEPS):
+        x = backend.product(inner, x) + x
+        x = x / g.xp.maximum(backend.group_max(labels, x, k), 1e-300)[labels]
+    return x
+
+
+def _first_of_each(groups: np.ndarray, merits: np.ndarray, count: int, k: int) -> list[np.ndarray]:
+    """On the host: the places of each group's highest merits."""
+    order = np.lexsort((-merits, groups))
+    starts = np.searchsorted(groups[order], np.arange(k + 1)).tolist()
+    return [order[start : min(start + count, end)] for start, end in zip(starts, starts[1:], strict=False)]
+
+
+def group_facts(g: Placed, codes: np.ndarray, central: int, neighbors: int = 1) -> dict[str, Any]:
+    """On the host, for codes from −1: a list or an array with an entry for each group.
+
+    "central" has node numbers. "nearest" has the groups with the most weight to it, and "ties" those weights.
+    """
+    nodes, k = np.flatnonzero(codes >= 0), int(codes.max()) + 1
+    g = g if len(nodes) == g.n else g.induced(g.xp.asarray(codes >= 0))
+    labels = g.xp.asarray(codes[nodes])
+    sums = g.backend.side_sums(g.adjacency, labels, None)
+    inside, cut, sizes = group_totals(g, labels, k, sums.equal, sums.lower + sums.higher)
+    volumes, links = inside + cut, on_host(contracted(g.backend, g.adjacency, labels, k))
+    before, after = (np.r_[0.0, np.cumsum(order)[:-1]] for order in (volumes, volumes[::-1]))
+    smaller = np.minimum(volumes, before + after[::-1])  # nothing is subtracted, so a light side stays exact
+    heaviest = _first_of_each(cpu_backend().row_of_entries(links), links.weights, neighbors, k)
+    merits = on_host(_centralities(g, labels, k, sums.equal))
+    return {
+        "size": sizes.astype(np.int64),
+        "weight_inside": inside / 2 * g.unit,
+        "conductance": np.divide(cut, smaller, out=np.zeros(k), where=smaller > 0),
+        "nearest": [links.indices[places] for places in heaviest],
+        "ties": [links.weights[places] * g.unit for places in heaviest],
+        "central": [nodes[places] for places in _first_of_each(codes[nodes], merits, central, k)],
+    }
+
+
+def _coded(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's code and each code's label. Labels that can be sorted are."""
+    values, codes = labels_for(graph, labels)
+    if codes.max(initial=-1) < 0:
+        raise InputError("labels must name at least one group")
+    names = values[first_nodes(codes)]
+    try:
+        order = np.argsort(names, kind="stable")
+    except TypeError:
+        return codes, names
+    return np.append(np.argsort(order), -1).astype(np.int32)[codes], names[order]
+
+
+def describe(
+    graph: GraphLike,
+    labels: Any,
+    *,
+    central: int = 5,
+    stability: bool | int = False,
+    share: float = 0.2,
+    backend: BackendName = "auto",
+    seed: int = 0,
+) -> Any:
+    """A table with a row for each group. Nodes labelled −1 are first removed from the graph.
+
+    Args:
+        graph: Anything that `Graph` takes.
+        labels: Each node's group, in any form that `cut_quality` takes.
+        central: How many members to name.
+        stability: True adds that column, from 10 further runs of `cluster`. A number sets the runs.
+        share: The share of the edges that each of those runs leaves out.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        seed: Seed for those runs.
+
+    Returns:
+        A pandas DataFrame. Its columns are `group`; `size`; `weight_inside`; `conductance`, the weight that
+            leaves over the smaller side's volume; `nearest`, the group that most of that goes to, or None;
+            and `central`, the members with the most weight inside, or in a neighbour graph the most typical
+            rows. `stability` is the mean overlap (Jaccard) with the best match in the further runs, from 0
+            for chance to 1. A group above 0.75 can be relied on, and one under 0.5 cannot.
+
+    Raises:
+        InputError: The graph or an argument is not valid, or the labels do not fit the graph.
+        DependencyError: pandas is not installed.
+
+    Examples:
+        >>> edges = [("a", "b"), ("a", "c"), ("c", "d"), ("d", "e"), ("d", "f")]
+        >>> describe(edges, [0, 0, 0, 1, 1, 1], central=1)
+           group  size  weight_inside  conductance nearest central
+        0      0     3            2.0          0.2       1     [a]
+        1      1     3            2.0          0.2       0     [d]
+    """
+    try:
+        import pandas
+    except ImportError:
+        raise DependencyError("describe needs pandas: pip install pandas") from None
+    graph, central = as_graph(graph), check_integer("central", central)
+    runs = (
+        10 * bool(stability)
+        if isinstance(stability, bool | np.bool_)
+        else check_integer("stability", stability)
+    )
+    if not (isinstance(share, Real) and 0 < share < 1):
+        raise InputError(f"share must be above 0 and under 1 (got {share!r})")
+    codes, groups = _coded(graph, labels)
+    facts = on_backend(graph, backend, lambda g: group_facts(g, codes, central), 1, "groups")
+    names, nodes = groups.tolist(), graph.nodes
+    table = {"group": names} | {name: facts[name] for name in ("size", "weight_inside", "conductance")}
+    table["nearest"] = pandas.Series(
+        [names[near[0]] if len(near) else None for near in facts["nearest"]], dtype=object
+    )
+    table["central"] = [nodes[members].tolist() for members in facts["central"]]
+    if runs:
+        table["stability"] = stabilities(
+            graph, codes, labels, runs, share, backend, check_integer("seed", seed)
+        )
+    return pandas.DataFrame(table)
+
+
+def _shares(g: Placed, columns: np.ndarray) -> Csr:
+    """On the host. Column −1 stands for no group."""
+    backend, labels, k, parts = g.backend, g.xp.asarray(columns + 1), int(columns.max()) + 1, []
+    for _, slab in backend.slabs(g.adjacency):
+        ends = backend.row_of_entries(slab), backend.take(labels, slab.indices)
+        links = tallied(backend, *ends, slab.data, (slab.n, k + 1))
+        parts.append(on_host(backend.keep_entries(links, links.indices > 0)))
+    lengths = np.concatenate([np.diff(part.indptr) for part in parts])
+    indices, weights = (
+        np.concatenate([p.indices for p in parts]) - 1,
+        np.concatenate([p.weights for p in parts]),
+    )
+    # A node with no labelled neighbour belongs to its own group.
+    alone = np.flatnonzero((lengths == 0) & (columns >= 0))
+    starts = np.cumsum(lengths)[alone]
+    indices, weights, lengths[alone] = (
+        np.insert(indices, starts, columns[alone]),
+        np.insert(weights, starts, 1.0),
+        1,
+    )
+    rows = np.repeat(np.arange(g.n), lengths)
+    return Csr(np.r_[0, np.cumsum(lengths)], indices, weights / np.bincount(rows, weights)[rows], k)
+
+
+def memberships(graph: GraphLike, labels: Any, *, backend: BackendName = "auto") -> Any:
+    """The share of each node's weight that goes to each group. A low share in its own marks a node in doubt.
+
+    Args:
+        graph: Anything that `Graph` takes.
+        labels: Each node's group, in any form that `cut_quality` takes.
+        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+
+    Returns:
+        A SciPy CSR array with a row for each node, and a column for each group in the order of `describe`.
+            Each row sums to 1. Only a node that has no label and no labelled neighbour gets an empty one.
+
+    Raises:
+        InputError: The graph is not valid, or the labels do not fit it.
+
+    Examples:
+        >>> memberships([("a", "b"), ("b", "c"), ("c", "d")], [0, 0, 1, 1]).toarray()[1].tolist()
+        [0.5, 0.5]
+    """
+    graph = as_graph(graph)
+    codes = _coded(graph, labels)[0]
+    return cpu_backend().to_sparse(on_backend(graph, backend, lambda g: _shares(g, codes), 1, "groups"))
