@@ -72,7 +72,7 @@ def run(args: Namespace) -> None:
     row(
         [
             "wrong labels in noisy planted groups, by `memberships`",
-            f"{(auc := np.mean(list(map(_wrong_labels, SEEDS)))):.3f}",
+            f"{(auc := float(np.mean(list(map(_wrong_labels, SEEDS))))):.3f}",
         ]
     )
     target("wrong labels", auc, 0.85)

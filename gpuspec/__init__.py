@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from .points.adaptive import neighbor_graph
     from .results import Changes, Clustering, Cut, Evidence, Failure, Sweep
     from .runs import BatchReport, batch
+    from .sharing.graphs import write_graph
+    from .sharing.report import write_report
     from .spectrum.centrality import eigenvector_centrality, reweight
     from .spectrum.dynamics import diffuse, epidemic_threshold, operator_matrix
     from .spectrum.embedding import embed
@@ -92,6 +94,8 @@ _HOMES = {
         "describe",
         "memberships",
     ),
+    "sharing.graphs": ("write_graph",),
+    "sharing.report": ("write_report",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -149,7 +153,9 @@ __all__ = [
     "set_threads",
     "spectral_layout",
     "sweep",
+    "write_graph",
     "write_labels",
+    "write_report",
 ]
 
 

@@ -13,6 +13,7 @@ from ..choices import BackendName, MethodName, MetricName, MissingPolicy, Operat
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
+from ..graph.matrices import is_host_sparse
 from ..partition.groups.clustering import cluster_graph
 from ..partition.groups.grouping import by_first_node
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
@@ -44,11 +45,20 @@ from .placing import KernelLinks, Links, Placer, given_links
 # isort: split
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.metrics.pairwise import kernel_metrics
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 Assignment = Literal["kmeans", "discretize", "cluster_qr"]
 _USUAL_NEIGHBORS = 10
+_NARROW = 50  # columns
 _LIMITS = "min_k", "max_k", "resolution", "max_size"
+
+
+def _has_probabilities(model: Any) -> bool:
+    """scikit-learn's checks take whatever has predict_proba after a small sparse fit for a classifier."""
+    if getattr(model, "_is_sparse", False) and model.n_features_in_ <= _NARROW:
+        raise AttributeError(f"with up to {_NARROW} columns, predict_proba needs a fit on X.toarray()")
+    return True
 
 
 class SpectralClustering(ClusterMixin, BaseEstimator):
@@ -290,8 +300,9 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         check_metric(self)
         check_outliers(self.outliers)
-        vars(self).pop("offset_", None)
+        self.__dict__.pop("offset_", None)
         samples, notes = checked_samples(self, X, fitting=True), list[str]()
+        self._is_sparse = is_host_sparse(samples)
         with printing(bool(self.verbose)):
             with recording() as steps:
                 graph = self._graph(samples, request, notes)
@@ -326,9 +337,13 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             labels[-remoteness(self, placer, samples) < self.offset_] = -1
         return labels
 
+    @available_if(_has_probabilities)
     @one_blas_thread()
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Each cluster's share of that vote, as (rows, clusters). Even an outlier's shares sum to 1."""
+        """Each cluster's share of that vote, as (rows, clusters). Even an outlier's shares sum to 1.
+
+        It is missing after a fit on a sparse matrix of up to 50 columns. Make such a matrix dense.
+        """
         placer = Placer.of(self, "predict_proba")
         return placer.shares(checked_samples(self, X, fitting=False), self.labels_)
 

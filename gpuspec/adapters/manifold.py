@@ -155,8 +155,8 @@ class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         if self.affinity == "precomputed":
             return samples, given_links
         if self.affinity == "adaptive":
-            graph, links = adaptive_affinity(self, samples, seed_from(self.random_state))
-            return on_host(graph.adjacency), links
+            graph, neighborhoods = adaptive_affinity(self, samples, seed_from(self.random_state))
+            return on_host(graph.adjacency), neighborhoods
         if self.affinity == "nearest_neighbors" and scipy.sparse.issparse(samples):
             warn("sparse samples get the rbf affinity in place of nearest_neighbors, as in scikit-learn")
         elif self.affinity != "rbf":

@@ -9,6 +9,7 @@ import numpy as np
 from ..cuts.quality import encode_labels
 from ..errors import InputError
 from ..io.atomic import write_bytes
+from ..io.drawable import graph_format
 from ..io.labels import format_by_name
 from ..io.truth import read_truth
 from ..io.vectors import encode_vector_file
@@ -65,6 +66,8 @@ def _plot(path: str, vectors: np.ndarray, truth: np.ndarray | None) -> None:
 
 def _embed(args: argparse.Namespace) -> None:
     flags.check_outputs(args)
+    if graph_format(args.output):
+        raise InputError(f"cannot write {args.output}: vectors go to .csv, .tsv, .json, .parquet or .npy")
     if args.plot and args.k < 2 - args.drop_first:
         raise InputError("--plot needs a vector beyond the trivial first; raise -k, or add --drop-first")
     if args.points and args.components == "auto":

@@ -60,7 +60,7 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 #: For each command, the flags that came after others with the same first letters.
 _LATER_IN_ALL = "--verbose --bipartite --no-bipartite --merge-names --no-merge-names"
 #: Those that came later still, and so give way to these too.
-_LATEST = "--resolution", "--max-size", "--temper", "--no-temper", "--missing"
+_LATEST = "--resolution", "--max-size", "--temper", "--no-temper", "--missing", "--report"
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
     "embed": "--points --metric --standardize --names --neighbors --plot --truth --truth-columns",
@@ -278,6 +278,7 @@ def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
 def check_outputs(args: argparse.Namespace) -> None:
     """Of -o and --plot. A missing matplotlib should show before the work too."""
     check_output(args.output, args.file, args.truth)
+    check_output(getattr(args, "report", None), args.file, args.truth, args.output)
     if args.plot:
         from ..plot import canvas
 

@@ -7,9 +7,11 @@ from typing import Any, get_args
 from ..choices import ClusterPolicy
 from ..errors import InputError
 from ..io.atomic import write_bytes
+from ..io.drawable import graph_format
 from ..io.labels import encode_columns, format_by_name
 from ..partition.groups.hierarchy import hierarchy
 from ..partition.groups.request import DEFAULT_OPERATOR
+from ..sharing.graphs import write_graph
 from . import flags
 from .inputs import add_points, read_input
 from .partition import describe_reading
@@ -28,7 +30,8 @@ def register(commands: Any) -> None:
         "--output",
         default="-",
         metavar="FILE",
-        help="where to write the levels: .csv, .tsv, .json, .parquet, or - for standard output",
+        help="where to write the levels: .csv, .tsv, .json, .parquet, or - for standard output; "
+        "or the graph with them: .gexf, .graphml, .gml",
     )
     add(
         "--components",
@@ -53,7 +56,10 @@ def _hierarchy(args: argparse.Namespace) -> None:
     graph = read_input(args).graph
     keys = ("operator", "components", "backend", "seed", "temper")
     tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
-    write_bytes(args.output, encode_columns(graph.nodes, tree._columns(), format, "gpuspec.levels"))
+    if graph_format(args.output):
+        write_graph(args.output, graph, tree)
+    else:
+        write_bytes(args.output, encode_columns(graph.nodes, tree._columns(), format, "gpuspec.levels"))
     if args.plot:
         from ..plot import canvas, plot_hierarchy
 

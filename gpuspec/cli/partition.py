@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Callable
 from typing import Any, get_args
@@ -9,10 +10,13 @@ from typing import Any, get_args
 from ..choices import ClusterPolicy
 from ..cuts.metrics import nmi
 from ..cuts.quality import encode_labels
+from ..errors import collected_warnings
 from ..graph import Graph
+from ..io.drawable import graph_format
 from ..io.labels import write_labels
 from ..io.truth import read_truth
 from ..partition.groups.clustering import cluster
+from ..partition.groups.hierarchy import hierarchy
 from ..partition.groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
 from ..results import Clustering, Partition
@@ -30,8 +34,10 @@ def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
         "-o",
         "--output",
         metavar="FILE",
-        help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output",
+        help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output; "
+        "or the graph with them: .gexf, .graphml, .gml",
     )
+    add("--report", metavar="FILE", help="write a page to explore the groups in a browser: .html")
     add("--json", action="store_true", help="print the summary as one JSON object")
     flags.add_truth(parser, "to print their agreement (NMI) with the result")
     add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
@@ -95,6 +101,25 @@ def _bisect(args: argparse.Namespace) -> None:
     _run(args, lambda graph: bisect(graph, args.operator, backend=args.backend, **flags.bisecting(args)))
 
 
+def _write(args: argparse.Namespace, graph: Graph, result: Partition) -> None:
+    holds_graph, tree = args.output and graph_format(args.output), None
+    if args.output and not holds_graph:
+        write_labels(args.output, result)
+    if isinstance(result, Clustering) and (holds_graph or (args.report and result.evidence)):
+        with collected_warnings():  # the clustering has given them
+            keys = "operator", "components", "backend", "seed", "temper"
+            tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
+    if holds_graph:
+        from ..sharing.graphs import write_graph
+
+        write_graph(args.output, graph, result, tree)
+    if args.report:
+        from ..sharing.report import write_report
+
+        title = f"Groups of {os.path.basename(args.file)}"
+        write_report(args.report, graph, result, tree, title=title, backend=args.backend)
+
+
 def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None:
     flags.check_outputs(args)
     graph, points = read_input(args)
@@ -110,15 +135,18 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
     facts |= result.summary() if args.json else result._facts()
     if isinstance(result, Clustering) and graph.n_edges <= _SCORED_EDGES:
         facts["scores"] = result.scores
-    if args.output:
-        write_labels(args.output, result)
+    _write(args, graph, result)
     if truth is not None:
         facts["nmi"] = nmi(result.labels, truth)
         facts["truth_matched"] = int(((encode_labels(truth) >= 0) & (result.labels >= 0)).sum())
     if args.plot:
         from ..plot import canvas, plot_points, plot_summary
 
-        figure = plot_summary(graph, result) if points is None else plot_points(points, result).figure
+        figure = (
+            plot_summary(graph, result)
+            if points is None
+            else plot_points(points, result, metric=args.metric).figure
+        )
         canvas.save(figure, args.plot)
     print(
         json.dumps(facts) if args.json else _readable(facts, args.warned),

@@ -13,8 +13,9 @@ from typing import Any, Literal
 import numpy as np
 
 from .._moved import forward
-from ..errors import check_choice
+from ..errors import check_choice, warn
 from .atomic import write_bytes
+from .drawable import graph_format, write_drawable
 
 LABEL_FORMATS = {"csv": ".csv", "parquet": ".parquet", "metis": ".part", "tsv": ".tsv", "json": ".json"}
 LabelFormat = Literal["auto", "csv", "tsv", "json", "parquet", "metis"]
@@ -83,6 +84,7 @@ def write_labels(path: str | os.PathLike[str], result: Any, format: LabelFormat 
         path: The file, or "-" for standard output.
         result: A `Cut` or a `Clustering`.
         format: "auto" goes by the name: .tsv, .json, .parquet, .part or .part.K for METIS, and else CSV.
+            For .gexf, .graphml and .gml, use `write_graph`.
 
     Raises:
         GpuspecError: The file could not be written. It is also an OSError.
@@ -97,6 +99,9 @@ def write_labels(path: str | os.PathLike[str], result: Any, format: LabelFormat 
         d,1
     """
     check_choice("format", format, LabelFormat)
+    if format == "auto" and graph_format(path):
+        warn(f"{os.fspath(path)} gets the nodes and their groups, but no edges; write_graph writes those too")
+        return write_drawable(path, result.nodes, [("group", result.labels)], iter(()), False)
     write_bytes(
         path,
         encode_label_file(result.nodes, result.labels, format_by_name(path) if format == "auto" else format),

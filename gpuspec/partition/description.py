@@ -53,19 +53,20 @@ def group_facts(g: Placed, codes: np.ndarray, central: int, neighbors: int = 1) 
     volumes, links = inside + cut, on_host(contracted(g.backend, g.adjacency, labels, k))
     before, after = (np.r_[0.0, np.cumsum(order)[:-1]] for order in (volumes, volumes[::-1]))
     smaller = np.minimum(volumes, before + after[::-1])  # nothing is subtracted, so a light side stays exact
-    heaviest = _first_of_each(cpu_backend().row_of_entries(links), links.weights, neighbors, k)
+    ties = np.ones(links.nnz) if links.data is None else links.data
+    heaviest = _first_of_each(cpu_backend().row_of_entries(links), ties, neighbors, k)
     merits = on_host(_centralities(g, labels, k, sums.equal))
     return {
         "size": sizes.astype(np.int64),
         "weight_inside": inside / 2 * g.unit,
         "conductance": np.divide(cut, smaller, out=np.zeros(k), where=smaller > 0),
         "nearest": [links.indices[places] for places in heaviest],
-        "ties": [links.weights[places] * g.unit for places in heaviest],
+        "ties": [ties[places] * g.unit for places in heaviest],
         "central": [nodes[places] for places in _first_of_each(codes[nodes], merits, central, k)],
     }
 
 
-def _coded(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+def coded_labels(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each node's code and each code's label. Labels that can be sorted are."""
     values, codes = labels_for(graph, labels)
     if codes.max(initial=-1) < 0:
@@ -129,7 +130,7 @@ def describe(
     )
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(f"share must be above 0 and under 1 (got {share!r})")
-    codes, groups = _coded(graph, labels)
+    codes, groups = coded_labels(graph, labels)
     facts = on_backend(graph, backend, lambda g: group_facts(g, codes, central), 1, "groups")
     names, nodes = groups.tolist(), graph.nodes
     table = {"group": names} | {name: facts[name] for name in ("size", "weight_inside", "conductance")}
@@ -154,7 +155,7 @@ def _shares(g: Placed, columns: np.ndarray) -> Csr:
     lengths = np.concatenate([np.diff(part.indptr) for part in parts])
     indices, weights = (
         np.concatenate([p.indices for p in parts]) - 1,
-        np.concatenate([p.weights for p in parts]),
+        np.concatenate([np.zeros(0) if p.data is None else p.data for p in parts]),
     )
     # A node with no labelled neighbour belongs to its own group.
     alone = np.flatnonzero((lengths == 0) & (columns >= 0))
@@ -188,5 +189,5 @@ def memberships(graph: GraphLike, labels: Any, *, backend: BackendName = "auto")
         [0.5, 0.5]
     """
     graph = as_graph(graph)
-    codes = _coded(graph, labels)[0]
+    codes = coded_labels(graph, labels)[0]
     return cpu_backend().to_sparse(on_backend(graph, backend, lambda g: _shares(g, codes), 1, "groups"))

@@ -3,16 +3,17 @@
 Each function draws on `ax`, or on a new figure, and returns the axes; `ax.figure.savefig` saves it.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..backends.memory import on_host
 from ..backends.types import Csr
-from ..choices import GraphLike
+from ..choices import GraphLike, MetricName
 from ..errors import InputError
 from ..graph import as_graph
-from ..graph.keyed import label_array
+from ..graph.keyed import in_node_order, label_array
 from ..results import Clustering, Cut, Partition, Sweep
 from .canvas import new_figure
 from .colours import BLUE, RED
@@ -53,6 +54,25 @@ def _on_host(graph: Any, result: Any) -> tuple[Csr, np.ndarray]:
             f"the labels must be {a.n} integers, not all -1 (got {labels.dtype}, shape {labels.shape})"
         )
     return on_host(a), labels.astype(np.int64)
+
+
+def _positions(positions: Any, nodes: np.ndarray) -> np.ndarray | None:
+    if positions is None:
+        return None
+    if hasattr(positions, "iloc"):  # a DataFrame, whose index may name the nodes
+        is_named = set(positions.index) == set(nodes.tolist())
+        positions = positions.loc[nodes] if is_named else positions
+    elif isinstance(positions, Mapping):
+        positions = in_node_order(positions, nodes, "positions")
+    try:
+        places = np.asarray(on_host(positions), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"positions must be pairs of numbers: {error}") from None
+    if places.shape != (len(nodes), 2) or not np.isfinite(places).all():
+        raise InputError(
+            f"positions must be {len(nodes):,} pairs of finite numbers (got shape {places.shape})"
+        )
+    return places
 
 
 def plot_sweep(result: Cut | Sweep, ax: Any = None) -> Any:
@@ -234,16 +254,20 @@ def plot_adjacency(graph: GraphLike, result: Any, ax: Any = None) -> Any:
     return ax
 
 
-def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> Any:
+def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0, *, positions: Any = None) -> Any:
     """Draw the labelled nodes by group. Above 1,500 nodes, each dot is a cell of nearby nodes of one group.
 
-    Of more than 100 groups, only the 24 largest are drawn.
+    The graph keeps its own shape if the groups show in it. Otherwise each gets a disc, near those that it is
+    tied to. Up to 130 nodes are named, and above that the groups. Of more than 100 groups, only the 24
+    largest are drawn.
 
     Args:
         graph: The graph that was cut.
         result: A `Cut`, a `Clustering`, or integer labels.
         ax: The axes to draw on. None makes a figure.
         seed: Seed for the random start of the layout.
+        positions: Your own places: an (N, 2) array, or a dict or DataFrame by node. Up to 20,000 nodes are
+            then drawn, whatever their groups.
 
     Returns:
         The axes; `ax.figure.savefig` saves them.
@@ -258,19 +282,25 @@ def plot_graph(graph: GraphLike, result: Any, ax: Any = None, seed: int = 0) -> 
         'Groups'
     """
     ax, graph = _axes(ax), as_graph(graph)
-    draw_groups(ax, *_on_host(graph, result), graph.nodes, seed)
+    draw_groups(ax, *_on_host(graph, result), graph.nodes, seed, _positions(positions, graph.nodes))
     return ax
 
 
-def plot_points(X: Any, result: Any, ax: Any = None) -> Any:
-    """Draw points by group. Of more than two dimensions it shows the first two principal components.
+def plot_points(
+    X: Any, result: Any, ax: Any = None, *, metric: MetricName = "euclidean", positions: Any = None
+) -> Any:
+    """Draw points by group. Of more than 20,000, a random sample of that size is drawn.
 
-    Of more than 20,000 points, a random sample of that size is drawn.
+    Of more than two dimensions it shows the first two principal components, if the groups show in those.
+    Otherwise each group gets a disc, near those that the neighbour graph ties it to. Any labels look tidy
+    in discs, so judge them by `describe`.
 
     Args:
         X: A row for each point, as `neighbor_graph` takes them.
         result: A `Cut`, a `Clustering`, or integer labels. A point with −1 is grey.
         ax: The axes to draw on. None makes a figure.
+        metric: The distance for the neighbour graph.
+        positions: Your own places, such as UMAP's: an (N, 2) array.
 
     Returns:
         The axes; `ax.figure.savefig` saves them.
@@ -285,8 +315,8 @@ def plot_points(X: Any, result: Any, ax: Any = None) -> Any:
     """
     from .scatter import draw_points
 
-    ax = _axes(ax)
-    draw_points(ax, X, label_array(result))
+    ax, labels = _axes(ax), label_array(result)
+    draw_points(ax, X, labels, metric, _positions(positions, np.arange(labels.size)))
     return ax
 
 

@@ -155,7 +155,7 @@ def test_many_dimensions_on_both_sides_of_the_sketch(monkeypatch, beyond):
     monkeypatch.setattr(THRESHOLDS, "sketched_points", 3000 - beyond)
     points, truth = datasets.make_blobs(3000, 30, centers=5 * np.eye(6, 30), random_state=0)
     result = gpuspec.SpectralClustering(6, affinity="adaptive", random_state=0).fit(points).result_
-    assert any(step.name == "sketch" for step in result.trace) == beyond
+    assert any(step.why.startswith("tree,") for step in result.trace) == beyond
     assert adjusted_rand_score(truth, result.labels) > 0.95
 
 

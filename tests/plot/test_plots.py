@@ -90,3 +90,42 @@ def test_names_get_a_font_that_has_them_or_are_left_off(monkeypatch, tmp_path):
         assert not drawn() & set(names)
     fontManager.addfont(font_with("".join(names[:3]), tmp_path / "triangles.ttf"))
     assert drawn() >= set(names)
+
+
+def beside_their_own(places, labels):
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    return (labels[distances.argsort()[:, 1]] == labels).mean()
+
+
+def test_groups_in_many_dimensions_are_drawn_apart():
+    labels = np.arange(600) % 20
+    points = 4 * np.eye(20)[labels] + np.random.default_rng(0).normal(size=(600, 20))
+    ax = plot.plot_points(points, labels)
+    places = np.concatenate([dots.get_offsets() for dots in ax.collections])
+    assert beside_their_own(places, np.sort(labels)) == 1 and len(ax.texts) == 20
+    assert len({tuple(dots.get_facecolor()[0]) for dots in ax.collections}) == 20
+
+
+@pytest.mark.parametrize("size", [10, 40])
+def test_mixed_groups_are_drawn_apart_and_named(size):
+    import networkx as nx
+
+    graph = nx.relabel_nodes(
+        nx.planted_partition_graph(12, size, 7 / size, 0.35 / size, seed=0), "n{}".format
+    )
+    ax = plot.plot_graph(graph, labels := np.arange(12 * size) // size)
+    assert beside_their_own(ax.collections[1].get_offsets(), labels) == 1
+    assert len(ax.texts) == (120 if size == 10 else 12) and all("n" in text.get_text() for text in ax.texts)
+
+
+def test_ones_own_positions():
+    graph, places = gpuspec.Graph([("a", "b"), ("b", "c")]), np.array([[0, 0], [5, 1], [2, 7]])
+    for positions in (places, dict(zip("cba", places[::-1], strict=True))):
+        assert (
+            plot.plot_graph(graph, [0, 0, 1], positions=positions).collections[1].get_offsets() == places
+        ).all()
+    assert (
+        plot.plot_points(np.eye(3), [0, 0, 0], positions=places).collections[0].get_offsets() == places
+    ).all()
+    with pytest.raises(gpuspec.InputError, match="positions"):
+        plot.plot_graph(graph, [0, 0, 1], positions=places[:2])
