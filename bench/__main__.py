@@ -32,6 +32,7 @@ SUITES = {
     "points": "points.run",
     "tables": "tables.run",
     "following": "following.run",
+    "kinds": "kinds.run",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import inf, isnan
+from math import floor, inf, isnan, log10
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -120,4 +120,7 @@ def lead(own: Run, rival: Run) -> float:
 
 def show_lead(own: Run, rival: Run) -> str:
     ratio = lead(own, rival)
-    return "none" if isnan(ratio) else "> " * bool(rival.timed_out) + f"{ratio:.{0 if ratio >= 20 else 1}f}"
+    if isnan(ratio):
+        return "none"
+    decimals = 0 if ratio >= 20 else max(1, -floor(log10(ratio)))  # so that no lead is shown as 0
+    return "> " * bool(rival.timed_out) + f"{ratio:.{decimals}f}"

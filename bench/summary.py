@@ -22,7 +22,8 @@ def leads(page: str) -> Iterator[tuple[str, list[Lead]]]:
     """The title and the figures of each table whose last column is a lead."""
     for title, rows in re.findall(r"(?m)^### (.*)\n\n\|.*lead \|\n\|.*\n((?:\|.*\n)+)", page):
         cells = re.findall(r"(?m)\| (> )?([\d.]+) \|$", rows)
-        yield title, [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
+        if cells:
+            yield title, [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
 
 
 def table(tables: dict[str, list[Lead]]) -> list[str]:

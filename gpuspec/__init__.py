@@ -10,6 +10,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import pp as pp
     from . import tl as tl
+    from .adapters.coclustering import SpectralCoclustering as SpectralCoclustering
     from .adapters.estimator import SpectralClustering as SpectralClustering
     from .adapters.estimator import spectral_clustering as spectral_clustering
     from .adapters.manifold import SpectralEmbedding as SpectralEmbedding
@@ -35,12 +36,15 @@ if TYPE_CHECKING:
     from .paper.gallery import example_graph
     from .paper.lfr import LFRGraph, hierarchical_lfr, hierarchical_lfr_many
     from .partition.batches.many import bisect_many
+    from .partition.cluster_call import cluster
     from .partition.description import describe, memberships
-    from .partition.groups.clustering import cluster
     from .partition.groups.hierarchy import Hierarchy, hierarchy
+    from .partition.kinds.rectangles import cocluster
+    from .partition.kinds.roles import cluster_roles
+    from .partition.kinds.signed import cluster_signed
     from .partition.two_groups.bisection import bisect
     from .points.adaptive import neighbor_graph
-    from .results import Changes, Clustering, Cut, Evidence, Failure, Sweep
+    from .results import Changes, Clustering, Coclustering, Cut, Evidence, Failure, Sweep
     from .runs import BatchReport, batch
     from .sharing.graphs import write_graph
     from .sharing.report import write_report
@@ -55,6 +59,7 @@ _moved.install()
 
 #: A name's module is imported when the name is first used, so a program loads only what it calls.
 _HOMES = {
+    "adapters.coclustering": ("SpectralCoclustering",),
     "adapters.estimator": ("SpectralClustering", "spectral_clustering"),
     "adapters.manifold": ("SpectralEmbedding", "spectral_embedding"),
     "adapters.pyg": ("AddLaplacianEigenvectorPE", "add_laplacian_eigenvector_pe"),
@@ -78,22 +83,22 @@ _HOMES = {
     "paper.gallery": ("example_graph",),
     "paper.lfr": ("LFRGraph", "hierarchical_lfr", "hierarchical_lfr_many"),
     "partition.two_groups.bisection": ("bisect",),
-    "partition.groups.clustering": ("cluster",),
+    "partition.cluster_call": ("cluster",),
     "partition.groups.hierarchy": ("Hierarchy", "hierarchy"),
     "spectrum.embedding_many": ("embed_many",),
     "partition.batches.many": ("bisect_many",),
+    "partition.kinds.rectangles": ("cocluster",),
+    "partition.kinds.roles": ("cluster_roles",),
+    "partition.kinds.signed": ("cluster_signed",),
     "points.adaptive": ("neighbor_graph",),
-    "results": ("Changes", "Clustering", "Cut", "Evidence", "Failure", "Sweep"),
+    "results": ("Changes", "Clustering", "Coclustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
     "runs": ("BatchReport", "batch"),
     "spectrum.centrality": ("eigenvector_centrality", "reweight"),
     "spectrum.dynamics": ("diffuse", "epidemic_threshold", "operator_matrix"),
     "spectrum.embedding": ("embed",),
     "spectrum.layout": ("spectral_layout",),
-    "partition.description": (
-        "describe",
-        "memberships",
-    ),
+    "partition.description": ("describe", "memberships"),
     "sharing.graphs": ("write_graph",),
     "sharing.report": ("write_report",),
 }
@@ -106,6 +111,7 @@ __all__ = [
     "BatchReport",
     "Changes",
     "Clustering",
+    "Coclustering",
     "ConvergenceError",
     "Cut",
     "DependencyError",
@@ -129,6 +135,9 @@ __all__ = [
     "bisect",
     "bisect_many",
     "cluster",
+    "cluster_roles",
+    "cluster_signed",
+    "cocluster",
     "cut_quality",
     "describe",
     "diffuse",

@@ -18,6 +18,7 @@ MeasureName = Literal[
 ]
 SplitName = Literal["sweep", "zero", "median", "gap", MeasureName]
 MetricName = Literal["euclidean", "cosine", "correlation", "manhattan", "jaccard", "precomputed"]
+Directions = Literal["larger", "add"]
 MissingPolicy = Literal["error", "omit"]
 SolverName = Literal["auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid"]
 BackendName = Literal["auto", "cpu", "cuda"]

@@ -284,6 +284,37 @@ class Clustering(Partition):
         return self._describe(f"{modularity}, k={self.k}")
 
 
+@dataclass(eq=False, repr=False, slots=True)
+class Coclustering(Clustering):
+    """The rows and columns of a matrix in k groups, as `cocluster` returns them.
+
+    As a `Clustering`, its nodes are the rows and then the columns, named as in "row:3" and "column:price".
+
+    Attributes:
+        row_names: The rows' names, in the order of `row_labels`.
+        column_names: The columns' names, in the order of `column_labels`.
+    """
+
+    row_names: np.ndarray = field(kw_only=True)
+    column_names: np.ndarray = field(kw_only=True)
+
+    @property
+    def row_labels(self) -> np.ndarray:
+        """One per row, with −1 for an empty one."""
+        return self.labels[: len(self.row_names)]
+
+    @property
+    def column_labels(self) -> np.ndarray:
+        """One per column: the group of rows that uses it most beyond chance, or −1 for an empty column."""
+        return self.labels[len(self.row_names) :]
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The rows and then the columns, in the order of `labels`."""
+        sides = ("row", self.row_names), ("column", self.column_names)
+        return np.array([f"{kind}:{name}" for kind, names in sides for name in names.tolist()], dtype=object)
+
+
 @dataclass(eq=False)
 class Sweep:
     """`values[i]` scores the cut between `order[:i + 1]` and the rest; `best` is the best cut's i."""

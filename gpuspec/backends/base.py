@@ -245,16 +245,23 @@ class Backend(ABC):
     def apply(self, m: Matrix, x: Array) -> Array:
         """Return M x."""
         add = None if m.diagonal is None else m.diagonal * x
-        y = self.product(m.adjacency, x if m.scale is None else m.scale * x, m.scale, add)
+        scaled = x if m.scale is None else m.scale * x
+        y = self.product(
+            m.adjacency, scaled if m.inner is None else self.product(m.inner, scaled), m.scale, add
+        )
         if m.outer is not None:
             y -= self.dot(m.outer, x) * m.outer
         return y
 
+    def factored_product(self, m: Matrix, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
+        """`block_product` with m's A, which may have two factors."""
+        if m.inner is not None:
+            x, terms = self.block_product(m.inner, x, BlockTerms(terms.x_scale)), terms._replace(x_scale=None)
+        return self.block_product(m.adjacency, x, terms, out)
+
     def apply_block(self, m: Matrix, x: Array, minus: Array | None = None) -> Array:
         """Return M x for vectors as columns; or M x − minus, in the memory of `minus`."""
-        y = self.block_product(
-            m.adjacency, x, BlockTerms(m.scale, m.scale, m.diagonal, x, minus, -1.0), minus
-        )
+        y = self.factored_product(m, x, BlockTerms(m.scale, m.scale, m.diagonal, x, minus, -1.0), minus)
         if m.outer is not None:
             y -= m.outer[:, None] * (m.outer @ x)
         return y

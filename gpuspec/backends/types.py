@@ -61,6 +61,8 @@ class Matrix:
 
     `ceiling` bounds the eigenvalues from above. `radius` bounds their magnitude; it is None for a
     non-negative matrix before its Perron value, which is that bound, is known.
+
+    With `inner`, A is the product adjacency·inner, which is never formed. It gives singular vectors.
     """
 
     adjacency: Csr
@@ -69,6 +71,12 @@ class Matrix:
     scale: Array | None = None
     diagonal: Array | None = None
     outer: Array | None = None
+    inner: Csr | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one pass over the adjacency matrix applies it."""
+        return self.outer is None and self.inner is None
 
     @property
     def n(self) -> int:

@@ -28,6 +28,7 @@ _OF_TASKS = (
     "temper",
     "drop_first",
     "pad",
+    "features",
 )
 
 
@@ -48,7 +49,12 @@ def register(commands: Any) -> None:
         metavar="NAMES",
         help=f"comma-separated: {', '.join(OPERATORS)} (default: that of the task)",
     )
-    add("--task", choices=("bisect", "cluster", "embed"), default="bisect", help="what to do with each graph")
+    add(
+        "--task",
+        choices=("bisect", "cluster", "embed", "cocluster", "signed", "roles"),
+        default="bisect",
+        help="what to do with each graph",
+    )
     add("--label-format", choices=LABEL_FORMATS, default="csv", help="the format of each graph's label file")
     add(
         "--memory",
@@ -70,13 +76,19 @@ def register(commands: Any) -> None:
         help="give up after this long without a Dask worker",
     )
     flags.add_bisecting(parser, dict.fromkeys([*POLICIES, *get_args(ClusterPolicy), *get_args(EmbedPolicy)]))
-    add = parser.add_argument_group("for --task cluster or embed").add_argument
+    add = parser.add_argument_group("for the tasks other than bisect").add_argument
     add(
         "-k",
         type=flags.number_or_name,
         help="the number of groups (default: auto), or of vectors (default: 2)",
     )
     flags.add_grouping(add)
+    add(
+        "--features",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help="node attributes to use beside the edges",
+    )
     flags.add_embedding(add)
     flags.add_running(parser)
     flags.add_reading(parser)

@@ -15,7 +15,7 @@ from ..backends.threads import get_threads
 from ..errors import BackendError, check_integer, collected_warnings
 from ..graph import Graph
 from ..partition.batches.many import bisect_many
-from ..partition.groups.clustering import cluster
+from ..partition.cluster_call import cluster
 from ..partition.two_groups.bisection import bisect
 from ..points.adaptive import neighbor_graph
 from ..spectrum.embedding_many import embed_many

@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any, get_args
 
 from ..backends import BACKENDS
-from ..choices import MethodName
+from ..choices import Directions, MethodName
 from ..errors import InputError
 from ..graph.components import POLICIES
 from ..io import FORMATS
@@ -60,7 +60,16 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 #: For each command, the flags that came after others with the same first letters.
 _LATER_IN_ALL = "--verbose --bipartite --no-bipartite --merge-names --no-merge-names"
 #: Those that came later still, and so give way to these too.
-_LATEST = "--resolution", "--max-size", "--temper", "--no-temper", "--missing", "--report"
+_LATEST = (
+    "--resolution",
+    "--max-size",
+    "--temper",
+    "--no-temper",
+    "--missing",
+    "--report",
+    "--directions",
+    "--features",
+)
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
     "embed": "--points --metric --standardize --names --neighbors --plot --truth --truth-columns",
@@ -140,6 +149,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="whether names that differ only in case, spaces or Unicode form are one node (default: no, "
         "with a "
         "warning)",
+    )
+    add(
+        "--directions",
+        choices=get_args(Directions),
+        default="larger",
+        help="for an edge that is given in both directions: keep the larger weight, or add the two",
     )
     add(
         "--max-bytes",

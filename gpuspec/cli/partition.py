@@ -15,7 +15,7 @@ from ..graph import Graph
 from ..io.drawable import graph_format
 from ..io.labels import write_labels
 from ..io.truth import read_truth
-from ..partition.groups.clustering import cluster
+from ..partition.cluster_call import cluster
 from ..partition.groups.hierarchy import hierarchy
 from ..partition.groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
@@ -66,6 +66,11 @@ def register(commands: Any) -> None:
         default="auto",
         help="for a disconnected graph: label the largest component, whole components or all nodes, or stop",
     )
+    add(
+        "--features",
+        metavar="FILE_OR_ATTRIBUTES",
+        help="numbers for each node, to use beside the edges: a table, a matrix, or node attributes as A,B",
+    )
     flags.add_refining(parser)
     add_points(parser, labels_rows=True)
     parser.set_defaults(run=_cluster)
@@ -92,7 +97,10 @@ def _cluster(args: argparse.Namespace) -> None:
             from ..points.doubts import doubt_components
 
             doubt_components(graph, args.k)
-        return cluster(graph, **{key: getattr(args, key) for key in keys})
+        features = args.features
+        if features and not os.path.exists(features) and set(features.split(",")) & set(graph.attributes):
+            features = features.split(",")
+        return cluster(graph, features=features, **{key: getattr(args, key) for key in keys})
 
     _run(args, method)
 
@@ -105,7 +113,8 @@ def _write(args: argparse.Namespace, graph: Graph, result: Partition) -> None:
     holds_graph, tree = args.output and graph_format(args.output), None
     if args.output and not holds_graph:
         write_labels(args.output, result)
-    if isinstance(result, Clustering) and (holds_graph or (args.report and result.evidence)):
+    follows_edges = isinstance(result, Clustering) and not args.features
+    if follows_edges and (holds_graph or (args.report and getattr(result, "evidence", None))):
         with collected_warnings():  # the clustering has given them
             keys = "operator", "components", "backend", "seed", "temper"
             tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
@@ -136,9 +145,7 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
     if isinstance(result, Clustering) and graph.n_edges <= _SCORED_EDGES:
         facts["scores"] = result.scores
     _write(args, graph, result)
-    if truth is not None:
-        facts["nmi"] = nmi(result.labels, truth)
-        facts["truth_matched"] = int(((encode_labels(truth) >= 0) & (result.labels >= 0)).sum())
+    facts |= agreement(result.labels, truth)
     if args.plot:
         from ..plot import canvas, plot_points, plot_summary
 
@@ -148,6 +155,19 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
             else plot_points(points, result, metric=args.metric).figure
         )
         canvas.save(figure, args.plot)
+    print_summary(args, facts)
+
+
+def agreement(labels: Any, truth: Any) -> dict[str, Any]:
+    if truth is None:
+        return {}
+    return {
+        "nmi": nmi(labels, truth),
+        "truth_matched": int(((encode_labels(truth) >= 0) & (labels >= 0)).sum()),
+    }
+
+
+def print_summary(args: argparse.Namespace, facts: dict[str, Any]) -> None:
     print(
         json.dumps(facts) if args.json else _readable(facts, args.warned),
         file=sys.stderr if args.output == "-" else sys.stdout,
@@ -172,20 +192,25 @@ def _sizes(sizes: tuple[int, ...]) -> str:
     return f"{len(sizes):,} groups of {min(sizes):,} to {max(sizes):,} nodes, with a median of {median:,}"
 
 
+def _input_row(facts: dict[str, Any]) -> tuple[str, str]:
+    if "shape" in facts:
+        return "matrix", "{:,} rows, {:,} columns, {:,} entries".format(*facts["shape"], facts["n_entries"])
+    return "graph", f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges" + ", weighted" * facts[
+        "weighted"
+    ]
+
+
 def _readable(facts: dict[str, Any], warned: list[str]) -> str:
     """The summary. It leaves out the notes that were printed as warnings."""
     sizes = _sizes(facts["sizes"])
     rows = [
         ("read as", describe_reading(facts["reading"])),
-        (
-            "graph",
-            f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges" + ", weighted" * facts["weighted"],
-        ),
+        _input_row(facts),
         ("operator", f"{facts['operator']} (on {facts['backend']})"),
         ("sizes", sizes + f" ({facts['left_out']:,} left out)" * (facts["left_out"] > 0)),
         ("quality", f"{facts['quality']:.10g} ({facts['measure'].replace('_', ' ')})"),
     ]
-    if "modularity" in facts:
+    if facts.get("modularity") is not None:
         rows.append(("modularity", f"{facts['modularity']:.4f}"))
     if "lower_bound" in facts:
         rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))

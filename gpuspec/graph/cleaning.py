@@ -5,9 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends import cpu_backend
 from ..backends.base import Backend, accelerated
+from ..backends.memory import on_host
 from ..backends.types import MAX_NODES, Array, Csr, Merged
 from ..errors import InputError, check_real, warn
+from ..io.directions import SIGNED_HINT, adds_directions, is_as_given
+
+_ADDING_HINT = " (directions='add' or --directions add adds the two)"
 
 
 def check_size(n: int) -> None:
@@ -41,10 +46,10 @@ def clean_stored(backend: Backend, matrix: StoredMatrix) -> Csr:
     is_boolean = weights.dtype.kind == "b"
     if matrix.is_compressed:
         a = _compressed(backend, n, rows, columns, weights)
-        if (found := backend.inspect(a)).clean:
+        if (found := backend.inspect(a)).clean and not adds_directions():
             return replace(a, data=None) if found.all_ones else a
         _check_indices(a.indices, n)
-        if backend.name == "cpu" and (in_order := _sorted_if_clean(backend, a)):
+        if backend.name == "cpu" and not adds_directions() and (in_order := _sorted_if_clean(backend, a)):
             return in_order
         rows, columns, weights = backend.row_of_entries(a), a.indices, a.weights
     elif rows.shape == columns.shape == weights.shape:
@@ -100,6 +105,11 @@ def clean_edges(
     An edge list that gives every edge once, or once in each direction, is clean.
     """
     check_size(n)
+    if is_as_given():
+        return _as_given(n, sources, targets, weights)
+    if adds_directions():  # edges that point the same way add up
+        sources, targets = backend.xp.minimum(sources, targets), backend.xp.maximum(sources, targets)
+        weights = backend.xp.ones(len(sources)) if weights is None else weights
     changes = []
     kept = sources != targets
     if loops := len(sources) - int(kept.sum()):
@@ -120,13 +130,21 @@ def clean_edges(
     symmetric = arcs == a.nnz and (lighter is None or not bool(lighter.any()))
     repeats = "counted {} once" if weights is None else "added up {}"
     directions = "made the edges undirected" + ", keeping the larger direction" * (weights is not None)
-    if arcs < len(sources):
+    if arcs < len(sources) and not adds_directions():
         changes.append(repeats.format(_count(len(sources) - arcs, "repeated edge")))
-    if not symmetric and (expect_symmetric or 2 * arcs != a.nnz):
-        changes.append(directions)
+    if not symmetric and (expect_symmetric or 2 * arcs != a.nnz) and not adds_directions():
+        changes.append(directions + _ADDING_HINT * (weights is not None and 2 * arcs != a.nnz))
     if changes:
         warn("cleaned the graph: " + "; ".join(changes))
     return a
+
+
+def _as_given(n: int, sources: Array, targets: Array, weights: Array | None) -> Csr:
+    """On the host. Repeated entries add up, and one without a weight is 1."""
+    backend, values = cpu_backend(), np.ones(len(sources)) if weights is None else on_host(weights)
+    check_real(values.dtype)
+    ends = on_host(sources), on_host(targets)
+    return backend.from_sparse(backend.sparse.csr_array((values.astype(np.float64), ends), shape=(n, n)))
 
 
 def _count(count: int, noun: str) -> str:
@@ -142,6 +160,8 @@ def _checked_weights(backend: Backend, sources: Array, targets: Array, weights: 
         raise InputError(
             f"a weight must not be negative, NaN or infinite (got {float(weights[e])} "
             f"between the nodes at positions {int(sources[e])} and {int(targets[e])})"
+            + SIGNED_HINT
+            * (float(weights[e]) < 0)
         )
     return weights
 

@@ -9,6 +9,7 @@ from ..backends import holder
 from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..errors import InputError
+from ..io.directions import is_as_given
 from ..io.records import Edges
 from .cleaning import clean_edges
 
@@ -23,8 +24,20 @@ class Contents(NamedTuple):
     reading: dict[str, Any] | None = None
 
 
+def _in_both_directions(edges: Edges) -> Edges:
+    """With a second copy, turned round, of each edge that has no direction."""
+    turned = np.flatnonzero(edges.undirected & (edges.sources != edges.targets))
+    if len(turned) == 0:
+        return edges
+    return edges._replace(
+        sources=np.r_[edges.sources, edges.targets[turned]],
+        targets=np.r_[edges.targets, edges.sources[turned]],
+        weights=None if edges.weights is None else np.r_[edges.weights, edges.weights[turned]],
+    )
+
+
 def from_record(edges: Edges) -> Contents:
-    backend = holder(edges.sources)
+    backend, edges = holder(edges.sources), _in_both_directions(edges) if is_as_given() else edges
     a = clean_edges(backend, len(edges.names), edges.sources, edges.targets, edges.weights, edges.symmetric)
     return Contents(a, edges.names, edges.attributes)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..backends.exchange import from_tensor
 from ..backends.memory import device_of, is_device_array, where_held
 from ..errors import InputError, warn
+from ..io.directions import directions_by
 from ..io.source import ReadOptions
 from .contents import Contents, Weight, per_node
 from .edges import from_edges
@@ -20,16 +21,26 @@ from .matrices import from_matrix
 
 
 def converted(
-    data: Any, weight: Weight, bipartite: bool | None = None, merge_names: bool | None = None
+    data: Any,
+    weight: Weight,
+    bipartite: bool | None = None,
+    merge_names: bool | None = None,
+    directions: str = "larger",
 ) -> Contents:
+    options = ReadOptions(weight=weight, bipartite=bipartite, merge_names=merge_names, directions=directions)
+    with directions_by(directions):
+        return _converted(data, options)
+
+
+def _converted(data: Any, options: ReadOptions) -> Contents:
+    weight = options.weight
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     is_path = isinstance(data, str | os.PathLike)
     if is_path or (libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns")):
         from .frames import from_frame
 
-        options = ReadOptions(weight=weight, bipartite=bipartite, merge_names=merge_names)
         return from_file(data, options) if is_path else from_frame(data, options)
-    if bipartite or merge_names:
+    if options.bipartite or options.merge_names:
         raise InputError("bipartite and merge_names are for a file or a DataFrame")
     if "anndata" in libraries:
         raise InputError(

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..io import read_record
 from ..io.archives import open_source
+from ..io.directions import directions_by
 from ..io.records import Pairs, Record, StoredMatrix
 from ..io.source import ReadOptions, Source
 from .contents import Contents, from_record
@@ -13,13 +14,13 @@ from .matrices import from_matrix
 
 def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Contents:
     source = open_source(path, options, memory)
-    with source.blamed():
+    with source.blamed(), directions_by(options.directions):
         return build(source, read_record(source))._replace(reading=source.how)
 
 
 def build(source: Source, record: Record) -> Contents:
     if isinstance(record, StoredMatrix):
-        return Contents(from_matrix(record.matrix, source.options.weight is None))
+        return Contents(from_matrix(record.matrix, source.options.weight is None), record.rows)
     if isinstance(record, Pairs):
         with source.blamed(f"graph {record.name!r}: "):
             return from_edges(record.pairs)

@@ -8,8 +8,8 @@ import numpy as np
 from ..backends import holder
 from ..backends.memory import device_of, on_host, where_held
 from ..backends.types import Csr
-from ..choices import GraphLike
-from ..errors import InputError
+from ..choices import Directions, GraphLike
+from ..errors import InputError, check_choice
 from .components import find_components
 from .contents import Contents, check_distinct, per_node
 from .conversion import converted, without_weights
@@ -37,6 +37,8 @@ class Graph:
             and "movie:1". None warns if they seem to be, and False does not.
         merge_names: True makes one node of names that differ only in case, spaces or Unicode form. None warns
             of them, and False does not.
+        directions: For an edge that is given in both directions. "larger" keeps the larger weight. "add" adds
+            the two, as mail and trade need. An edge without a weight then counts 1 each time it is given.
 
     Raises:
         InputError: `data` is none of those, or a weight is negative, NaN or infinite.
@@ -65,13 +67,15 @@ class Graph:
         weight: str | int | None = "auto",
         bipartite: bool | None = None,
         merge_names: bool | None = None,
+        directions: Directions = "larger",
     ) -> None:
+        check_choice("directions", directions, Directions)
         if isinstance(data, Graph) and not (bipartite or merge_names):
             source = Graph._wrap(
                 *without_weights(Contents(data.csr, data._nodes, data.attributes, data.reading), weight)
             )
         else:
-            source = Graph._wrap(*converted(data, weight, bipartite, merge_names))
+            source = Graph._wrap(*converted(data, weight, bipartite, merge_names, directions))
         if (
             source.n_nodes == 0 and nodes is not None
         ):  # an empty list of edges does not say how many there are

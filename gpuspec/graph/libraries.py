@@ -30,7 +30,7 @@ def _from_pairs(
     if not directed:
         ends.sort(axis=1)  # parallel edges have no direction, so their weights add
     values = _attribute_weights(weights)
-    return from_record(Edges(ends[:, 0], ends[:, 1], values, nodes, attributes, symmetric=directed))
+    return from_record(Edges(ends[:, 0], ends[:, 1], values, nodes, attributes, directed, not directed))
 
 
 def _weight_key(weight: Weight, present: Callable[[Any], bool]) -> Any:

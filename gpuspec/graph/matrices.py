@@ -5,21 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import holder
-from ..backends.memory import is_device_array, is_device_sparse
+from ..backends import cpu_backend, holder
+from ..backends.memory import is_device_array, is_device_sparse, on_host
 from ..backends.types import Csr
 from ..errors import InputError, check_real
-from .cleaning import StoredMatrix, clean_edges, clean_stored
+from ..io.directions import RECTANGLE_HINT, is_as_given
+from .cleaning import StoredMatrix, check_size, clean_edges, clean_stored
 
 
 def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
     """The result may share the matrix's arrays. A caller that drops the weights has no use for signs."""
     sparse = is_host_sparse(data) or is_device_sparse(data)
     matrix: Any = data if sparse or is_device_array(data) else _dense(data)
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+    if len(matrix.shape) != 2 or (matrix.shape[0] != matrix.shape[1] and not is_as_given()):
         raise InputError(
             f"an adjacency matrix must be square (got shape {matrix.shape}); for edges use Graph.from_edges"
+            + RECTANGLE_HINT * (len(matrix.shape) == 2)
         )
+    if is_as_given():
+        return _as_given(on_host(matrix), ignores_signs)
     if ignores_signs and matrix.dtype.kind in "if":
         matrix = abs(matrix)
     if sparse:
@@ -28,6 +32,21 @@ def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
     backend = holder(matrix)
     rows, columns = backend.xp.nonzero(matrix)
     return clean_edges(backend, len(matrix), rows, columns, matrix[rows, columns], expect_symmetric=True)
+
+
+def _as_given(matrix: Any, is_pattern: bool) -> Csr:
+    """A copy on the host, with repeated entries added up."""
+    backend = cpu_backend()
+    check_size(max(matrix.shape))
+    check_real(matrix.dtype)
+    try:
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        copy = backend.sparse.csr_array(matrix.astype(np.float64))
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is corrupt: {error}") from None
+    copy.sum_duplicates()
+    return backend.from_sparse(copy != 0 if is_pattern else copy)
 
 
 def is_host_sparse(data: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..choices import FormatName
+from ..choices import Directions, FormatName
 from ..io import check_options
 from ..io.archives import open_source
 from ..io.formats.collection import read_members
@@ -26,6 +26,7 @@ def read_graph(
     max_bytes: int = MAX_BYTES,
     bipartite: bool | None = None,
     merge_names: bool | None = None,
+    directions: Directions = "larger",
 ) -> Graph:
     """Read a graph with its node names and attributes.
 
@@ -49,6 +50,8 @@ def read_graph(
             and "movie:1". None warns if they seem to be, and False does not.
         merge_names: True makes one node of names that differ only in case, spaces or Unicode form. None warns
             of them, and False does not.
+        directions: For an edge that is given in both directions. "larger" keeps the larger weight. "add" adds
+            the two, as mail and trade need. An edge without a weight then counts 1 each time it is given.
 
     Returns:
         The cleaned graph.
@@ -78,6 +81,7 @@ def read_graph(
         max_bytes,
         bipartite,
         merge_names,
+        directions,
     )
     check_options(options)
     return Graph._wrap(*from_file(path, options))

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from .._moved import forward
+from ..choices import Directions
 from ..errors import InputError, check_choice, check_integer
 from .identity import with_nodes_told_apart
 from .recognition import BINARY, binary_format, text_format
@@ -62,6 +63,7 @@ def read_record(source: Source) -> Record:
 
 def check_options(options: ReadOptions) -> None:
     check_choice("format", options.format, FORMATS)
+    check_choice("directions", options.directions, Directions)
     check_integer("max_bytes", options.max_bytes, 1)
     for name in ("bipartite", "merge_names"):
         if getattr(options, name) not in (None, True, False):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .directions import is_weight, weight_rule
 from .names import distinct_or
 from .records import Edges
 from .source import Source
@@ -26,7 +27,7 @@ class _Column:
             number = float(value)
         except (TypeError, ValueError, OverflowError):
             number = np.nan
-        if not 0 <= number < np.inf:
+        if not is_weight(number):
             self.fault = self.fault or (value, line)
         if (behind := edge - len(self.values)) > 0:
             self.values.extend([np.nan] * behind)
@@ -78,9 +79,7 @@ class Gatherer:
             ]
         except ValueError:
             return False
-        if not all(
-            ((weights := np.asarray(given)) >= 0).all() and (weights < np.inf).all() for _, given in kept
-        ):
+        if not all(is_weight(np.asarray(given)).all() for _, given in kept):
             return False
         for column, given in kept:
             column.values.extend([np.nan] * (len(self.undirected) - len(column.values)))
@@ -116,7 +115,7 @@ class Gatherer:
             return False
         with suppress(TypeError, OverflowError):
             given = array("d", values)
-            if ((weights := np.asarray(given)) >= 0).all() and (weights < np.inf).all():
+            if is_weight(np.asarray(given)).all():
                 column.values = given
                 return True
         for edge, value in enumerate(values):
@@ -157,7 +156,7 @@ class Gatherer:
         column.put(len(self.undirected), self.edge_defaults.get(chosen, 1.0), None)  # the default comes last
         if column.fault:
             raise self.source.error(
-                f"a weight must be a finite number and not negative (got {column.fault[0]!r:.60}); "
+                f"a weight must be {weight_rule(column.fault[0])}; "
                 "weight=None (--weight none) ignores weights",
                 column.fault[1],
             )
@@ -188,7 +187,8 @@ class Gatherer:
         position[order] = np.arange(len(order))
         ends = position[np.frombuffer(self.ends, dtype=np.intc)].reshape(-1, 2)
         # An undirected edge comes lower end first, so that parallel weights add.
-        turned = np.frombuffer(self.undirected, dtype=bool) & (ends[:, 0] > ends[:, 1])
+        undirected = np.frombuffer(self.undirected, dtype=bool)
+        turned = undirected & (ends[:, 0] > ends[:, 1])
         ends[turned] = ends[turned, ::-1]
         attributes = {"id": [ids[number] for number in order]}
         for key in dict.fromkeys([*self.node_defaults, *self.node_values]):
@@ -196,4 +196,4 @@ class Gatherer:
             self.source.check_bytes(8 * len(order) * len(attributes), "the nodes' attributes need")
             attributes[key] = [given.get(number, default) for number in order]
         names = distinct_or(attributes.get(name_key or ""), [ids[number] for number in order])
-        return Edges(ends[:, 0], ends[:, 1], self._weights(), names, attributes)
+        return Edges(ends[:, 0], ends[:, 1], self._weights(), names, attributes, undirected=undirected)

@@ -139,4 +139,5 @@ def _with_twins_settled(source: Source, edges: Edges) -> Edges:
         [names[i] for i in places],
         attributes,
         edges.symmetric,
+        edges.undirected,
     )

@@ -16,10 +16,15 @@ class Edges(NamedTuple):
     attributes: Mapping[str, Any] | None = None
     #: The format gives each edge in both directions, so a missing direction is worth a warning.
     symmetric: bool = False
+    #: Whether the input says that the edges have no direction: of all, or of each.
+    undirected: Any = False
 
 
 class StoredMatrix(NamedTuple):
     matrix: Any
+    #: The names along its edges, if it is read as given and has any.
+    rows: Any = None
+    columns: Any = None
 
 
 class Pairs(NamedTuple):

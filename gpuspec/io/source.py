@@ -56,6 +56,7 @@ class ReadOptions:
     max_bytes: int = MAX_BYTES
     bipartite: bool | None = None
     merge_names: bool | None = None
+    directions: str = "larger"
 
 
 @dataclass

@@ -11,7 +11,7 @@ from ..errors import collected_warnings
 from ..graph import Graph
 from ..progress import progress
 from ..results import Clustering
-from .groups.clustering import cluster
+from .cluster_call import cluster
 from .groups.continuity import overlaps
 from .groups.request import DEFAULT_OPERATOR
 

@@ -15,7 +15,6 @@ from ..io import check_options
 from ..io.labels import LABEL_FORMATS
 from ..io.source import ReadOptions
 from ..progress import progress
-from ..spectrum.operators import get_operator
 from . import distributed
 from .folder import open_folder
 from .inputs import find_files
@@ -24,7 +23,7 @@ from .work import SMALL_BYTES, Item, Settings, run_task
 
 
 class _Usual(str):
-    """The default operator. It is the replicator, except for the task "cluster"."""
+    """The default operator. It is the replicator, unless the task has another."""
 
 
 _USUAL: Any = _Usual("replicator")
@@ -94,7 +93,7 @@ def batch(
     output: str | os.PathLike[str],
     operators: OperatorName | Iterable[OperatorName] | None = _USUAL,
     *,
-    task: Literal["bisect", "cluster", "embed"] = "bisect",
+    task: Literal["bisect", "cluster", "embed", "cocluster", "signed", "roles"] = "bisect",
     backend: BackendName = "auto",
     label_format: Literal["csv", "tsv", "json", "parquet", "metis"] = "csv",
     memory: int | None = None,
@@ -113,7 +112,8 @@ def batch(
         inputs: Files, folders and globs.
         output: The folder for the results.
         operators: Each file gets a result for each of these. The default is that of the task's function.
-        task: The function that each graph is given to.
+        task: The function that each graph is given to. "signed" and "roles" are `cluster_signed` and
+            `cluster_roles`.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
         label_format: The format of each graph's label file, or vector file.
         memory: In bytes. A file that would need more is recorded as a failure. None means what is free.
@@ -122,7 +122,7 @@ def batch(
         client: A Dask client, in place of `scheduler`.
         worker_timeout: The seconds to wait while Dask has no worker.
         **options: Those of `read_graph`, and of the task's function, such as `k`.
-            For "embed", `k` is 2 by default.
+            For "embed", `k` is 2 by default. For "cluster", `features` is a list of node attributes.
 
     Returns:
         A `BatchReport`.
@@ -142,8 +142,6 @@ def batch(
     check_choice("task", task, METHODS)
     chosen: Any = METHODS[task].operator if operators is _USUAL or operators is None else operators
     names = tuple(dict.fromkeys([chosen] if isinstance(chosen, str) else chosen))
-    for name in names or [""]:
-        get_operator(name)
     check_choice("backend", backend, BACKENDS)
     check_choice(
         "label_format", label_format, [name for name in LABEL_FORMATS if (task, name) != ("embed", "metis")]

@@ -20,12 +20,14 @@ from .._version import __version__
 from ..errors import InputError
 from ..io.atomic import PARTIAL_SUFFIX, WriteError, atomic_write, make_folder
 from ..io.labels import LABEL_FORMATS, csv_bytes, spreadsheet_safe
+from ..partition.kinds.calls import KINDS
 from .inputs import digest_of, stamp_of
 from .methods import METHODS
 from .work import SMALL_BYTES, Item, Outcome
 
 #: Version 2 adds the parameter "task". A folder of bisections has none, and stays at version 1.
-FORMAT_VERSION = 2
+#: Version 3 adds the tasks in KINDS, "features" and "directions". A folder without those stays below it.
+FORMAT_VERSION = 3
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz", ".lzma")
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS results (
@@ -58,7 +60,9 @@ def _endings(path: str) -> list[str]:
 
 
 def _version_for(parameters: dict[str, Any]) -> int:
-    return FORMAT_VERSION if "task" in parameters else 1
+    if parameters.get("task") in KINDS or {"features", "directions"} & set(parameters):
+        return FORMAT_VERSION
+    return 2 if "task" in parameters else 1
 
 
 def _product(parameters: dict[str, Any]) -> str:

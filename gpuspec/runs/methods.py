@@ -1,25 +1,31 @@
-"""What a run does with each graph: bisect, cluster or embed it."""
+"""What a run does with each graph: its task."""
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
-from ..errors import InputError, check_choice
+from ..errors import InputError, check_choice, check_integer
 from ..graph import Graph
 from ..graph.batches.candidates import Candidate
+from ..graph.files import from_file
 from ..graph.placed import on_backend
 from ..io.labels import encode_label_file
+from ..io.source import ReadOptions
 from ..io.vectors import encode_vector_file
 from ..partition.groups.clustering import cluster_graph
 from ..partition.groups.eigenvectors import taper_size
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
+from ..partition.kinds.calls import KINDS, Kind
+from ..partition.kinds.features import cluster_with_features
+from ..partition.kinds.running import checked_k
 from ..partition.two_groups.bisection import bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small
-from ..results import Cut, Partition
+from ..results import Clustering, Cut, Partition
 from ..solvers.thresholds import THRESHOLDS
 from ..spectrum.conventions import Wanted
 from ..spectrum.embedding import embed_placed
+from ..spectrum.operators import OPERATORS
 from ..tracing import announce, is_watched
 
 _PER_VECTOR = 130  # bytes for each node and eigenvector
@@ -44,6 +50,10 @@ class Method(ABC):
     @property
     def parameters(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self.options).items() if key in self.defaults}
+
+    def read(self, path: str, options: ReadOptions, memory: int) -> Any:
+        """What `solve` takes. It has `n_nodes` and `n_edges`."""
+        return Graph._wrap(*from_file(path, options, memory))
 
     def with_operator(self, operator: str) -> Any:
         return replace(self.options, operator=operator)
@@ -82,7 +92,14 @@ class Bisect(Method):
         return _labelled(cut, format, lower_bound=cut.lower_bound, size_0=cut.sizes[0], size_1=cut.sizes[1])
 
 
+def _grouped(result: Clustering, format: str) -> Solved:
+    clear, sizes = "" if result.evidence is None else str(result.evidence.clear).lower(), result.sizes
+    return _labelled(result, format, k=result.k, k_is_clear=clear, smallest=min(sizes), largest=max(sizes))
+
+
+@dataclass(frozen=True)
 class Cluster(Method):
+    features: tuple[str, ...] = ()  # node attributes
     operator = DEFAULT_OPERATOR
     defaults = {
         "k": "auto",
@@ -107,7 +124,8 @@ class Cluster(Method):
             for key in ("resolution", "max_size", "temper")
             if getattr(self.options, key) == self.defaults[key]
         }
-        return {key: value for key, value in super().parameters.items() if key not in unset}
+        stored = {key: value for key, value in super().parameters.items() if key not in unset}
+        return stored | ({"features": self.features} if self.features else {})
 
     def bytes_per_node(self) -> int:
         k, few = self.options.k or THRESHOLDS.few_groups, THRESHOLDS.few_groups
@@ -119,11 +137,10 @@ class Cluster(Method):
         return 300 + _PER_VECTOR * vectors
 
     def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
-        result = cluster_graph(graph, self.with_operator(operator), backend)
-        clear, sizes = "" if result.evidence is None else str(result.evidence.clear).lower(), result.sizes
-        return _labelled(
-            result, format, k=result.k, k_is_clear=clear, smallest=min(sizes), largest=max(sizes)
-        )
+        request = self.with_operator(operator)
+        if self.features:
+            return _grouped(cluster_with_features(graph, self.features, request, backend), format)
+        return _grouped(cluster_graph(graph, request, backend), format)
 
 
 class Embed(Method):
@@ -148,16 +165,76 @@ class Embed(Method):
         return Solved(facts, (), encode_vector_file(graph.nodes, vectors, values, format))
 
 
-METHODS: dict[str, type[Method]] = {"bisect": Bisect, "cluster": Cluster, "embed": Embed}
+@dataclass(frozen=True)
+class _KindOptions:
+    operator: str
+    k: int | str
+    seed: int
+
+    def __post_init__(self) -> None:
+        checked_k(self.k)
+        check_integer("seed", self.seed)
+
+
+class _OfKind(Method):
+    """A task that takes the matrix as it is given, and has an operator of its own."""
+
+    kind: ClassVar[Kind]
+    defaults = {"k": "auto", "seed": 0}
+    columns = Cluster.columns
+
+    def read(self, path: str, options: ReadOptions, memory: int) -> Any:
+        return self.kind.read(path, options, memory)
+
+    def bytes_per_node(self) -> int:
+        return 300 + _PER_VECTOR * min(taper_size(checked_k(self.options.k) or 10), THRESHOLDS.kind_vectors)
+
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
+        return _grouped(
+            self.kind.divide(graph, self.options.k, backend=backend, seed=self.options.seed), format
+        )
+
+
+class Cocluster(_OfKind):
+    kind = KINDS["cocluster"]
+    operator = kind.operator
+
+
+class Signed(_OfKind):
+    kind = KINDS["signed"]
+    operator = kind.operator
+
+
+class Roles(_OfKind):
+    kind = KINDS["roles"]
+    operator = kind.operator
+
+
+METHODS: dict[str, type[Method]] = {
+    "bisect": Bisect,
+    "cluster": Cluster,
+    "embed": Embed,
+    "cocluster": Cocluster,
+    "signed": Signed,
+    "roles": Roles,
+}
 
 
 def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> Method:
     """It checks the options with every operator, so that a bad one stops the run before any file is read."""
     check_choice("task", task, METHODS)
-    kind = METHODS[task]
-    if unknown := set(given) - set(kind.defaults):
+    method, given = METHODS[task], dict(given)
+    features = given.pop("features", None) if task == "cluster" else None
+    if unknown := set(given) - set(method.defaults):
         raise InputError(
             f"batch takes `operators` and the options of read_graph and {task} (got {sorted(unknown)})"
         )
-    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}[task]
-    return kind([make(operator=name, **kind.defaults | given) for name in operators][0])
+    for name in operators or [""]:
+        check_choice("operator", name, [method.operator] if task in KINDS else OPERATORS)
+    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}.get(task, _KindOptions)
+    options = [make(operator=name, **method.defaults | given) for name in operators][0]
+    if features is None:
+        return method(options)
+    if not isinstance(features, list | tuple) or not all(isinstance(name, str) for name in features):
+        raise InputError("in a batch run, features must be a list of node attributes")
+    return Cluster(options, tuple(features))

@@ -8,7 +8,6 @@ from ..backends.host_memory import available_memory
 from ..concurrency import ProcessLock
 from ..errors import BackendError, GpuspecError, InputError, about, collected_warnings
 from ..graph import Graph
-from ..graph.files import from_file
 from ..io.source import ReadOptions
 from .inputs import digest_of
 from .methods import Method
@@ -69,7 +68,7 @@ def _check_memory(needed: int, memory: int) -> None:
 
 def _read(item: Item, settings: Settings, memory: int) -> Graph:
     _check_memory(2 * item.size, memory)  # before it is loaded; its format then says how much it needs
-    graph = Graph._wrap(*from_file(item.path, settings.reading, memory))
+    graph = settings.method.read(item.path, settings.reading, memory)
     if graph.n_nodes > _SMALL_NODES:
         _check_memory(
             settings.method.bytes_per_node() * graph.n_nodes + _PER_EDGE * graph.n_edges + _BASIS, memory

@@ -51,4 +51,5 @@ def _shifted_and_scaled(xp: Any, m: Matrix, shift: float, factor: float) -> Matr
         scale=xp.full(m.n, root) if m.scale is None else root * m.scale,
         diagonal=xp.full(m.n, -shift * factor) if m.diagonal is None else (m.diagonal - shift) * factor,
         outer=None if m.outer is None else root * m.outer,
+        inner=m.inner,
     )

@@ -5,7 +5,7 @@ from ..backends.types import Array, Matrix
 
 
 def to_dense(backend: Backend, m: Matrix) -> Array:
-    xp, a = backend.xp, m.adjacency
+    xp, a = backend.xp, m.adjacency if m.inner is None else backend.sparse_product(m.adjacency, m.inner)
     dense = xp.zeros((m.n, m.n))
     dense[backend.row_of_entries(a), a.indices] = 1.0 if a.data is None else a.data
     if m.scale is not None:

@@ -66,6 +66,7 @@ def _all_failed(tried: list[str], failures: list[Exception]) -> ConvergenceError
 def solve(problem: Problem, solver: str) -> Eigenpair:
     """Return a checked eigenpair, from `solver` if it can give one and else from a stronger one."""
     plan = policy.for_one_vector(Facts.of(problem.backend, problem.matrix), solver)
+    plan = [choice for choice in plan if choice.name != "multigrid" or problem.matrix.inner is None]
     purpose = "the first eigenvector" if problem.known is None else "the second eigenvector"
     tried: list[str] = []
     failures: list[Exception] = []

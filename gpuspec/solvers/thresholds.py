@@ -258,7 +258,7 @@ class Thresholds:
         10, "Smaller groups are not checked, since even the best gain little", "none: a guard"
     )
 
-    # Points
+    # Following earlier groups
     inertia: float = _at(3, "With `initial`, a node moves only for this many times the weight", "following")
     stirred: float = _at(
         0.1, "A group is searched for a split once this share of its edges has changed", "following"
@@ -274,6 +274,17 @@ class Thresholds:
     most_moved: float = _at(
         0.25, "If a larger share of the nodes moves, the groups are found afresh", "none: an estimate"
     )
+
+    # Signed, directed and rectangular matrices, and node features
+    kind_vectors: int = _at(64, "If more eigenvectors would be needed, a sketch stands in for them", "kinds")
+    kind_cells: int = _at(2_000_000, "Unless they have fewer entries than this in all", "kinds")
+    kind_exponent: float = _at(
+        0.67, "With no gap, k explains the most scatter over this power of its entropy", "kinds"
+    )
+    feature_dimensions: int = _at(64, "Features are reduced to so many singular vectors", "kinds")
+    feature_reach: int = _at(128, "They are averaged over a neighbourhood of about so many nodes", "kinds")
+
+    # Points
     tree_dimensions: int = _at(5, "Up to here a k-d tree finds the neighbours of points", "routes: k-d tree")
     exact_tree_dimensions: int = _at(
         10, "The same if the search must be exact, or the metric is Manhattan's", "none: an estimate"

@@ -100,15 +100,13 @@ def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0)
         first_rate = acosh(max(abs(posed.first_value - centre) / half_width, 1.01))
         period = 1 if m.outer is not None else max(1, int(12 / first_rate))
         before = without_first(backend.signs(scale / unit, WIDTH, seed))
-        x = backend.block_product(g.adjacency, before, BlockTerms(None, 0.5 * factors, 0.5 * shifts, before))
+        x = backend.factored_product(m, before, BlockTerms(None, 0.5 * factors, 0.5 * shifts, before))
         for number in range(1, degree):
             if number % period == 0:
                 before, x = without_first(before), without_first(x)
             before, x = (
                 x,
-                backend.block_product(
-                    g.adjacency, x, BlockTerms(None, factors, shifts, x, before, -1.0), before
-                ),
+                backend.factored_product(m, x, BlockTerms(None, factors, shifts, x, before, -1.0), before),
             )
         backend.normalize_rows(without_first(x))
     return x

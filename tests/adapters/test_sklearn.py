@@ -39,6 +39,7 @@ sys.exit(pytest.main(sys.argv[1:], plugins=[Swap()]))
 
 def test_its_own_tests(tmp_path):
     modules = ["sklearn.cluster.tests.test_spectral", "sklearn.manifold.tests.test_spectral_embedding"]
+    modules.append("sklearn.cluster.tests.test_bicluster")
     chosen = " and ".join(f"not {name}" for name in NOT_OURS)
     options = [
         "-q",
@@ -60,6 +61,7 @@ def test_its_own_tests(tmp_path):
 @parametrize_with_checks(
     [
         gpuspec.SpectralClustering(),
+        gpuspec.SpectralCoclustering(),
         gpuspec.SpectralClustering(
             3, affinity="nearest_neighbors", n_neighbors=9, assign_labels="cluster_qr"
         ),

@@ -121,7 +121,7 @@ class CoreBackend(ReferenceBackend):
     def lanczos_step(
         self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
     ) -> tuple[Array, float, float]:
-        if m.outer is not None:
+        if not m.is_plain:
             return super().lanczos_step(m, v, previous, beta, known)
         w, staged = _fresh_vector(m.adjacency), ABSENT if m.scale is None else np.empty(m.n)
         matrix = for_products(m.adjacency), or_absent(m.scale), or_absent(m.diagonal)

@@ -121,14 +121,14 @@ class CudaBackend(Backend):
         return y
 
     def apply(self, m: Matrix, x: Array) -> Array:
-        if m.outer is not None:
+        if not m.is_plain:
             return super().apply(m, x)
         x, y = self.contiguous(x, np.float64), self.xp.empty(m.n, dtype=np.float64)
         multiply(self, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), y)
         return y
 
     def apply_into(self, out: Array, m: Matrix, x: Array) -> None:
-        if m.outer is not None:
+        if not m.is_plain:
             return super().apply_into(out, m, x)
         multiply(self, m.adjacency, x, m.scale, Terms(m.scale, m.diagonal, x), out)
 
@@ -202,7 +202,7 @@ class CudaBackend(Backend):
     def lanczos_steps(
         self, m: Matrix, v: Array, previous: Array, beta: float, known: Array | None
     ) -> Iterator[tuple[Array, float, float]]:
-        if m.outer is not None or "lanczos_steps" in self.failed_kernels:
+        if not m.is_plain or "lanczos_steps" in self.failed_kernels:
             return super().lanczos_steps(m, v, previous, beta, known)
         return krylov.lanczos_steps(self, m, v, previous, beta, known)
 

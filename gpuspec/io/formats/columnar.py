@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...backends.memory import Result
 from .. import names as naming
+from ..directions import is_weight, weight_rule
 from ..records import Edges
 from ..source import Source
 from ..tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends
@@ -95,9 +96,7 @@ def _edges(source: Source, table: Any) -> Edges:
         found = naming.from_codes(
             *naming.arrow_codes(*(column.cast(pa.large_string()) for column in columns[:2]))
         )
-    if weights is not None and len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
-        raise source.error(
-            f"row {bad[0] + 1}: a weight must be finite and not negative (got {weights[bad[0]]})"
-        )
+    if weights is not None and len(bad := np.flatnonzero(~is_weight(weights))):
+        raise source.error(f"row {bad[0] + 1}: a weight must be {weight_rule(float(weights[bad[0]]))}")
     confirm_ends(source, found[0], found[1], len(found[2]))
     return Edges(found[0], found[1], weights, found[2])

@@ -7,7 +7,8 @@ import re
 import numpy as np
 import scipy.sparse
 
-from ..records import Edges
+from ..directions import SIGNED_HINT, is_as_given
+from ..records import Edges, StoredMatrix
 from ..source import Source
 from .matrices import check_square
 
@@ -18,7 +19,7 @@ _ENTRY = {
 }
 
 
-def read_mtx(source: Source, text: bytes) -> Edges:
+def read_mtx(source: Source, text: bytes) -> Edges | StoredMatrix:
     from scipy.io import mmread
 
     head = re.match(
@@ -38,22 +39,25 @@ def read_mtx(source: Source, text: bytes) -> Edges:
     if field not in _ENTRY or (field == b"pattern" and head[6] is None):
         raise source.error(f"weights must be real numbers (got {head[2].decode()})", 1)
     body, last = text[head.end() :], text.rstrip().count(b"\n") + 1
-    if (entries := int(head[6] or n * (n - 1) // 2)) > len(body) // 2 + 1:
+    if (entries := int(head[6] or n * (int(head[5]) - 1) // 2)) > len(body) // 2 + 1:
         raise source.error(f"the file ends long before the {entries:,} entries that line {line} claims", last)
     if b"%" in body:
         body = re.sub(rb"(?m)^[ \t]*%.*", b"", body)
     # mmread takes "0,5" for 0 and ignores what follows an entry, so each line is vetted first.
     entry = _ENTRY[field] if head[6] else _ENTRY[field].removeprefix(_ENTRY[b"pattern"] + rb"[ \t]+")
     ignored = source.options.weight is None
-    if ignored and field != b"pattern":
+    if (ignored or is_as_given()) and field != b"pattern":
         entry = entry.replace(rb"\+?", rb"[-+]?") if field == b"real" else entry[:-3] + rb"-?\d+"
     vetted = re.match(rb"(?:[ \t]*+(?:" + entry + rb")?+[ \t]*+\n)*+", body := body + b"\n")
     if vetted and vetted.end() < len(body):
         found = body[vetted.end() :].split(b"\n", 1)[0][:60].decode(errors="replace")
         line += body.count(b"\n", 0, vetted.end()) + 1
-        remedy = "; weight=None (--weight none) takes only the pattern" * ("-" in found and not ignored)
+        remedy = f"{SIGNED_HINT}; weight=None (--weight none) takes only the pattern"
+        is_signed = ignored or is_as_given()
         raise source.error(
-            f"expected a {field.decode()} entry that is not negative (got {found!r}){remedy}", line
+            f"expected a {field.decode()} entry{' that is not negative' * (not is_signed)} (got {found!r})"
+            + remedy * ("-" in found and not is_signed),
+            line,
         )
     banner = b" ".join([b"%%MatrixMarket matrix", head[1], field, head[3]]).replace(b"integer", b"real")
     size = b" ".join(filter(None, head.group(4, 5, 6)))
@@ -66,6 +70,9 @@ def read_mtx(source: Source, text: bytes) -> Edges:
     except (ValueError, OverflowError) as error:
         located = re.match(r"Line (\d+): (.*)", str(error))
         raise source.error(*((located[2], int(located[1])) if located else (str(error), last))) from None
+    if is_as_given():
+        rows, columns = (np.arange(1, size + 1) for size in matrix.shape)
+        return StoredMatrix(matrix.astype(bool) if ignored else matrix, rows, columns)
     stored = matrix.data != 0
     weights = None if ignored or field == b"pattern" else matrix.data[stored]
     ends = matrix.row[stored], matrix.col[stored]

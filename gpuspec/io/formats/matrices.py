@@ -14,14 +14,21 @@ import numpy as np
 import scipy.sparse
 
 from ...errors import check_real
+from ..directions import RECTANGLE_HINT, is_as_given
 from ..records import StoredMatrix
 from ..source import FileError, Source
 
 
 def check_square(source: Source, shape: Any, line: int | None = None) -> int:
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise source.error(f"an adjacency matrix must be square (got shape {tuple(map(int, shape))})", line)
-    source.check_nodes(int(shape[0]), line)
+    """The number of rows. A matrix that is read as given may have any number of columns."""
+    if len(shape) != 2 or (shape[0] != shape[1] and not is_as_given()):
+        raise source.error(
+            f"an adjacency matrix must be square (got shape {tuple(map(int, shape))})"
+            + RECTANGLE_HINT * (len(shape) == 2),
+            line,
+        )
+    for size in shape:
+        source.check_nodes(int(size), line)
     return int(shape[0])
 
 
@@ -80,10 +87,15 @@ def npy_array(source: Source) -> np.ndarray:
 def read_npy(source: Source) -> StoredMatrix:
     with _damage_named(source, ".npy"):
         array = npy_array(source)
-        if array.ndim == 2 and array.shape[0] != array.shape[1] and min(array.shape) <= 3:
+        if (
+            array.ndim == 2
+            and array.shape[0] != array.shape[1]
+            and min(array.shape) <= 3
+            and not is_as_given()
+        ):
             raise ValueError(
                 f"an adjacency matrix must be square (got shape {array.shape}); "
-                "for edges use Graph.from_edges"
+                f"for edges use Graph.from_edges{RECTANGLE_HINT}"
             )
         return _stored(source, array)
 
@@ -100,12 +112,12 @@ def _unpacked_size(source: Source) -> None:
         place += 8 + size
 
 
-def _square_matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """SuiteSparse keeps its matrix in a struct."""
     if isinstance(value, dict):
         for key, inner in value.items():
-            yield from _square_matrices(f"{name}.{key}" if name else key, inner)
-    elif getattr(value, "ndim", 0) == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "biufc":
+            yield from _matrices(f"{name}.{key}" if name else key, inner)
+    elif getattr(value, "ndim", 0) == 2 and value.dtype.kind in "biufc":
         yield name, value
 
 
@@ -119,9 +131,13 @@ def read_mat(source: Source) -> StoredMatrix:
                 8 * (max(shape, default=0) if kind in ("sparse", "logical") else math.prod(shape)),
                 "a variable needs",
             )
-        found = dict(_square_matrices("", loadmat(io.BytesIO(source.data), simplify_cells=True)))
+        every = dict(_matrices("", loadmat(io.BytesIO(source.data), simplify_cells=True)))
+        found = {name: m for name, m in every.items() if m.shape[0] == m.shape[1] or is_as_given()}
         name = source.options.member or (next(iter(found)) if len(found) == 1 else None)
         if name not in found:
-            raise source.error(f"its square matrices are {list(found)}; choose one with member= (--member)")
+            raise source.error(
+                f"its {'square ' * (not is_as_given())}matrices are {list(found)}; choose one with member= "
+                "(--member)" + RECTANGLE_HINT * (len(every) > len(found))
+            )
         source.how["matrix"] = name
         return _stored(source, found[str(name)])

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..directions import is_weight, weight_rule
 from ..names import distinct_or
 from ..records import Edges
 from ..source import Source
@@ -66,6 +67,7 @@ class _Network:
         self.labels = {self.vertex(words[0], line): words[:2][-1] for line, words in _rows(source, section)}
         self.parts: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]] = []
         self.attributes: dict[str, Any] = {}
+        self.undirected: list[np.ndarray] = []
 
     def vertex(self, word: str, line: int) -> int:
         if not (word.isascii() and word.isdigit() and len(word) < 19 and 1 <= int(word) <= self.n):
@@ -74,13 +76,12 @@ class _Network:
 
     def weight(self, word: str, line: int) -> float:
         try:
-            if self.source.options.weight is None or 0 <= float(word) < np.inf:
+            if self.source.options.weight is None or is_weight(float(word)):
                 return 1.0 if self.source.options.weight is None else float(word)
         except ValueError:
             pass
         raise self.source.error(
-            f"a weight must be a finite number and not negative (got {word!r:.60}); "
-            "weight=None (--weight none) ignores weights",
+            f"a weight must be {weight_rule(word)}; weight=None (--weight none) ignores weights",
             line,
         )
 
@@ -135,6 +136,7 @@ class _Network:
         if kind.startswith("*edges"):  # lower end first, so that parallel weights add
             found = np.minimum(found[0], found[1]), np.maximum(found[0], found[1]), found[2]
         self.parts.append(found)
+        self.undirected.append(np.full(len(found[0]), kind.startswith("*edges")))
 
     def add_attribute(self, name: str, section: _Section) -> None:
         values = [words[0] for _, words in _rows(self.source, section)]
@@ -152,7 +154,8 @@ class _Network:
             )
         labels = [self.labels.get(i, str(i + 1)) for i in range(self.n)] if self.labels else None
         attributes = ({"label": labels} if labels else {}) | self.attributes
-        return Edges(sources, targets, weights, distinct_or(labels, np.arange(1, self.n + 1)), attributes)
+        names = distinct_or(labels, np.arange(1, self.n + 1))
+        return Edges(sources, targets, weights, names, attributes, undirected=np.concatenate(self.undirected))
 
 
 def _rows(source: Source, section: _Section) -> Iterator[tuple[int, list[str]]]:

@@ -35,12 +35,14 @@ class Points:
     values: np.ndarray  # (points, dimensions)
     names: np.ndarray | None = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    columns: list[str] | None = None  # the coordinates' names
 
 
 class _Roles(NamedTuple):
     names: int | None
     coordinates: list[int]
     groups: int | None
+    columns: list[str] | None
 
 
 def _place(source: Source, flag: str, choice: Choice, header: list[str]) -> int:
@@ -83,7 +85,7 @@ def _roles(source: Source, header: list[str] | None, samples: list[list[str]], w
                 f"--truth {labels[place]} keeps it apart"
             )
     source.how |= {"rows": "points", "names": None if names is None else labels[names] if header else names}
-    return _Roles(names, coordinates, groups)
+    return _Roles(names, coordinates, groups, header and [header[place] for place in coordinates])
 
 
 def _is_gap(cell: str) -> bool:
@@ -224,9 +226,8 @@ def _assembled(
     names = None if roles.names is None else _node_names(source, texts[roles.names])
     if _ends_with_total(values, texts[roles.names][-1] if roles.names is not None else ""):
         source.warn("took the last row as a point, but it looks like a total; if it is one, delete it")
-    if roles.groups is None:
-        return Points(values, names)
-    return Points(values, names, {str(wanted.groups): np.array(texts[roles.groups], dtype=object)})
+    known = {} if roles.groups is None else {str(wanted.groups): np.array(texts[roles.groups], dtype=object)}
+    return Points(values, names, known, roles.columns if len(roles.coordinates) == values.shape[1] else None)
 
 
 def _arrow_values(source: Source, name: str, column: Any, keeps_gaps: bool) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...backends.threads import side_by_side
 from .. import names as naming
+from ..directions import is_weight
 from ..source import FileError
 from .layout import Layout
 from .mending import line_start
@@ -259,7 +260,7 @@ def _arrow_weights(table: Table, column: Any) -> np.ndarray:
     if table.delimiter != ";" and table.source.options.decimal != ",":
         with suppress(pa.ArrowInvalid):
             weights = column.cast(pa.float64()).to_numpy()
-            if ((weights >= 0) & (weights < np.inf)).all():
+            if is_weight(weights).all():
                 return weights
     encoded = column.combine_chunks().dictionary_encode()
     cells = [cell.strip() for cell in encoded.dictionary.to_pylist()]

@@ -9,6 +9,7 @@ import re
 
 import numpy as np
 
+from ..directions import RECTANGLE_HINT
 from ..source import Source
 from .table import is_number
 
@@ -147,9 +148,12 @@ def _not_edges(names: list[str] | None, columns: Columns) -> str | None:
         return None
     square, labelled = width == len(first), bool(names and not key(names[0]))
     binary = len(first) > 2 and all(set(column) <= {"0", "1"} for column in columns[1:])
-    wide = width > 5 and (square or labelled or not names)
+    # Two columns of counts agree in many rows. As ends, those would be self-loops.
+    are_counts = len(first) > 5 and 10 * sum(map(str.__eq__, first, columns[1])) > len(first)
+    wide = width > 5 and (square or labelled or not names or are_counts)
     if all(map(_is_numeric, columns[1:])) and (wide or binary or (labelled and not _is_numeric(first))):
-        return f"a matrix that is {'square, but lacks names on both edges' if square else 'not square'}"
+        shape = "square, but lacks names on both edges" if square else f"not square{RECTANGLE_HINT}"
+        return f"a matrix that is {shape}"
     distinct = not names and len(set(first)) == len(first) > 4
     if distinct and all(_overlap(first, column) > 0.5 for column in columns[1:]):
         return "an adjacency list, for which there is format='adjlist' (--format adjlist)"

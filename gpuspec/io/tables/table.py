@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..directions import is_weight, weight_rule
 from ..source import DELIMITER_NAMES, Source
 from . import mending
 
@@ -140,12 +141,11 @@ class Table:
         ignored = self.source.options.weight is None
         cells = [cell.removeprefix("-") for cell in cells] if ignored else cells
         values = parsed(cells, self.decimal_mark(cells, lines))
-        if len(bad := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
-            rule = "" if ignored else " and not negative"
+        if len(bad := np.flatnonzero(~is_weight(values))):
+            cell = cells[bad[0]]
+            rule = f"a finite number (got {cell!r})" if ignored else weight_rule(cell)
             remedy = "" if ignored else "; weight=None (--weight none) ignores weights"
-            raise self.source.error(
-                f"a {what} must be a finite number{rule} (got {cells[bad[0]]!r}){remedy}", lines[bad[0]]
-            )
+            raise self.source.error(f"a {what} must be {rule}{remedy}", lines[bad[0]])
         return values
 
     def decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
@@ -155,7 +155,7 @@ class Table:
         usual, doubtful = "," if self.delimiter == ";" else ".", None
         for cell, line in zip(cells, lines, strict=True):
             if marks := re.findall(r"[.,]", cell):
-                if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+                if not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
                     return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
                 if marks[0] != usual:
                     doubtful = doubtful or (cell, line)

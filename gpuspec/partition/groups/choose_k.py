@@ -56,15 +56,22 @@ def _clear_level(tree: Tree, k: int, fall: float) -> Count:
     return Count(k, True, why, DENSITY, densities)
 
 
+def gaps_after(
+    values: np.ndarray, places: np.ndarray, least: float = 1e3 * ROUNDING
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gaps that follow so many falling eigenvalues, and which dwarf the spread of the next ones."""
+    gaps = values[places - 1] - values[places]
+    spreads = values[places] - values[np.minimum(places + _WINDOW, len(values) - 1)]
+    return gaps, gaps > np.maximum(AT.clear_fall * spreads, least)
+
+
 def _by_eigenvalues(g: Placed, seed: int) -> Count:
-    """For groups too faint for the score: the widest gap that exceeds the spread of the next eigenvalues."""
+    """For groups too faint for the score: the widest of the wide gaps in the spectrum."""
     posed = get_operator("regularized").pose(g, "auto")  # in full, it is nearly the Bethe Hessian
     expected = max(count_outliers(posed.probe(g.backend), g.n), AT.few_groups)
     values = find_spectrum(g, posed, min(2 * expected + _WINDOW, g.n), seed, _ACCURACY).values
     places = np.arange(2, max(3, len(values) - _WINDOW // 2))
-    gaps = values[places - 1] - values[places]
-    spreads = values[places] - values[np.minimum(places + _WINDOW, len(values) - 1)]
-    is_wide = gaps > np.maximum(AT.clear_fall * spreads, 1e3 * ROUNDING)
+    gaps, is_wide = gaps_after(values, places)
     k = int(places[np.argmax(gaps * is_wide if is_wide.any() else gaps)])
     why = f"{'a' if is_wide.any() else 'the widest'} gap follows {k:,} eigenvalues"
     return Count(k, bool(is_wide.any()), why, "eigenvalue", posed.eigenvalues(values))

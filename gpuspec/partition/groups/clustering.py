@@ -1,15 +1,16 @@
-"""cluster: the number of groups, each component's share of them, their labels, and the result."""
+"""The work of cluster: the number of groups, each component's share of them, their labels, and the result."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from ..._moved import forward
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Scale
-from ...choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
+from ...choices import GraphLike
 from ...errors import collected_warnings
 from ...graph import Graph
 from ...graph.placed import Placed, on_backend
@@ -33,72 +34,8 @@ from .request import DEFAULT_OPERATOR, Request
 from .tree import merges_within
 from .weights import TEMPERED, tempered
 
+__getattr__ = forward(__name__, "partition.cluster_call", names=("cluster",))
 _SCORES = 24  # the numbers of groups that a reader is likely to compare
-
-
-def cluster(
-    graph: GraphLike,
-    k: int | Literal["auto"] = "auto",
-    operator: OperatorName = DEFAULT_OPERATOR,
-    method: MethodName = "tapered",
-    *,
-    components: ClusterPolicy = "auto",
-    backend: BackendName = "auto",
-    seed: int = 0,
-    min_k: int = 1,
-    max_k: int | None = None,
-    n_init: int = 10,
-    refine: bool = False,
-    resolution: float | None = None,
-    max_size: int | None = None,
-    temper: bool = True,
-    initial: Any = None,
-) -> Clustering:
-    """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
-
-    Args:
-        graph: Anything that `Graph` takes.
-        k: The number of groups, or "auto" to find it. The result's `evidence` then says how clear it is.
-        operator: The matrix whose eigenvectors place the nodes. It also sets the measure of `quality`.
-        method: "tapered" gives connected groups. For a few it runs k-means on about 3k eigenvectors with
-            falling weights. For many it cuts a tree of merges and moves nodes, in a time that hardly grows
-            with k. "kmeans" runs k-means on exactly k eigenvectors (Ng, Jordan and Weiss). "recursive" keeps
-            bisecting the group whose own cut scores best.
-        components: For a disconnected graph. "all" treats each component on its own. With fewer groups than
-            components, it adds each small one to the smallest group. "auto" warns, and does the same, but
-            labels crumbs of under 20 nodes −1. "largest" labels all others −1. "split" only groups whole
-            components, if there are k. "error" refuses.
-        backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
-        seed: Seed for all random choices, so that a run can be repeated.
-        min_k: The fewest groups that k="auto" may choose.
-        max_k: The most, or None for no limit. If the evidence points to more, there is a warning.
-        n_init: How many times k-means is started on eigenvectors. The best run is kept.
-        refine: Then lower the operator's measure by moving nodes among the groups. No group is emptied.
-        resolution: Maximise modularity at this resolution, as the Leiden method does, in place of naming k.
-            A higher one gives more groups. The labels are the same for any number of threads.
-        max_size: The most nodes in a group, in place of naming k. Larger groups are divided.
-        temper: With the default operator and method, replace heavy-tailed weights by their logarithms, and
-            say so in a note. False keeps them.
-        initial: An earlier result, or a mapping from nodes to groups. Nodes are matched by name, and may have
-            come or gone. The groups keep their numbers, and the result's `changes` says what became of them.
-            With the default operator and method they change only as far as the graph now demands.
-
-    Returns:
-        A `Clustering`.
-
-    Raises:
-        InputError: The graph or an argument is not valid, or k is more than the nodes.
-        ConvergenceError: No solver passed its checks.
-        BackendError: backend="cuda", and no GPU works.
-
-    Examples:
-        >>> import networkx as nx
-        >>> cluster(nx.ring_of_cliques(4, 6)).sizes
-        (6, 6, 6, 6)
-    """
-    limits = min_k, max_k, resolution, max_size
-    request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
-    return cluster_graph(graph, request, backend, initial)
 
 
 def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any = None) -> Clustering:

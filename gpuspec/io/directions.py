@@ -1,0 +1,47 @@
+"""What becomes of the two directions of an edge, while an input is read and cleaned.
+
+The rule is set for a block of code, so that every reader and converter obeys it without passing it on.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+#: No graph is made. The entries stay as they are given, with their signs, loops and shape.
+AS_GIVEN = "as given"
+SIGNED_HINT = "; for negative weights use cluster_signed (gpuspec signed)"
+RECTANGLE_HINT = "; for rows and columns of two kinds use cocluster (gpuspec cocluster)"
+
+_rule: ContextVar[str] = ContextVar("directions", default="larger")
+
+
+@contextmanager
+def directions_by(rule: str) -> Iterator[None]:
+    token = _rule.set(rule)
+    try:
+        yield
+    finally:
+        _rule.reset(token)
+
+
+def adds_directions() -> bool:
+    return _rule.get() == "add"
+
+
+def is_as_given() -> bool:
+    return _rule.get() == AS_GIVEN
+
+
+def is_weight(values: Any) -> Any:
+    """For a number, or for each of an array."""
+    return (values > -np.inf if is_as_given() else values >= 0) & (values < np.inf)
+
+
+def weight_rule(found: Any) -> str:
+    """What a weight must be, for the error about one that is not."""
+    if is_as_given():
+        return f"a finite number (got {found!r:.60})"
+    return f"a finite number and not negative (got {found!r:.60})" + SIGNED_HINT * str(found).startswith("-")

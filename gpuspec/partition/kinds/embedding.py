@@ -1,0 +1,168 @@
+"""The steps that all kinds share: a regularized matrix, its leading vectors, and unit rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...backends.base import Backend
+from ...backends.types import Array, BlockTerms, Csr, Matrix
+from ...concurrency import lazy_attribute
+from ...graph.placed import Placed
+from ...solvers.probe import Probe
+from ...solvers.problem import Problem
+from ...solvers.solving import solve
+from ...solvers.thresholds import THRESHOLDS as AT
+from ...spectrum.eigenpairs import Spectrum, find_spectrum
+from ...spectrum.operators import Posed
+from ...spectrum.sketch import sketch
+from ...spectrum.structure import count_outliers
+
+#: Every matrix here has a norm of at most 1. None is a Laplacian, and a loose bound keeps the solvers from
+#: turning to the preconditioners, which need one.
+_CEILING = 2.0
+_FIRST_ACCURACY = 1e-7
+_SAMPLE = 50_000  # weights, from which a quantile is taken
+_SPARSE_TAIL = 1.25  # a sparse random matrix reaches this far past the edge of a dense one
+_LOW_OUTLIERS = 10
+_SKETCHES = 2  # side by side
+
+
+def with_log_weights(backend: Backend, a: Csr) -> Csr:
+    """Counts have heavy tails, and a few large ones would each take a singular vector."""
+    light = float(np.quantile(backend.download(a.weights[:: 1 + a.nnz // _SAMPLE]), 0.01))
+    return replace(
+        a, data=backend.evaluate(lambda xp, w, unit: xp.log(w + unit) - xp.log(unit), a.data, light)
+    )
+
+
+def regularized(backend: Backend, a: Csr, row_padding: float, column_padding: float) -> Csr:
+    """Each entry over the roots of its row's and column's sums, each raised by a share of its mean."""
+
+    def scale(matrix: Csr, padding: float) -> Array:
+        sums = backend.absolute_sums(matrix)
+        return (sums + padding * float(sums.mean())) ** -0.5
+
+    scales = scale(a, row_padding), scale(backend.transposed(a), column_padding)
+    ends = backend.row_of_entries(a), a.indices
+    data = backend.evaluate(lambda xp, w, r, c, i, j: w * r[i] * c[j], a.data, *scales, *ends)
+    return replace(a, data=data)
+
+
+def unit_rows(backend: Backend, points: Array) -> Array:
+    """In float32. A row of zeros stays so."""
+    points = backend.contiguous(points, np.float32)
+    backend.normalize_rows(points)
+    return points
+
+
+@dataclass
+class Embedding:
+    """How the nodes of one kind become points."""
+
+    backend: Backend
+    matrix: Matrix
+    #: From a block of the matrix's eigenvectors to blocks that have a row for each node.
+    sides: Callable[[Array], list[Array]]
+    #: From one eigenvalue more than there are vectors, and the number of groups, to the vectors' weights.
+    weigh: Callable[[np.ndarray, int], np.ndarray]
+    seed: int
+    solved: Spectrum | None = None
+
+    @classmethod
+    def symmetric(
+        cls, backend: Backend, a: Csr, weigh: Callable[[np.ndarray, int], np.ndarray], seed: int
+    ) -> "Embedding":
+        return cls(backend, Matrix(a, _CEILING, 1.0), lambda x: [x], weigh, seed)
+
+    @classmethod
+    def singular(
+        cls, backend: Backend, a: Csr, weigh: Callable[[np.ndarray, int], np.ndarray], seed: int, both: bool
+    ) -> "Embedding":
+        """The left singular vectors, or `both` them and the right ones. The solve is on the shorter side."""
+        is_wide, turned = a.n <= a.n_columns, backend.transposed(a)
+        outer, inner = (a, turned) if is_wide else (turned, a)
+
+        def sides(x: Array) -> list[Array]:
+            if is_wide and not both:
+                return [x]
+            other = backend.block_product(inner, x, BlockTerms())
+            lengths = [np.diag(backend.block_gram([block], [block])) for block in (x, other)]
+            other *= backend.xp.asarray(np.sqrt(lengths[0] / np.maximum(lengths[1], 1e-30)).astype(x.dtype))
+            return [x, other] if both else [other]
+
+        return cls(backend, Matrix(outer, _CEILING, 1.0, inner=inner), sides, weigh, seed)
+
+    @lazy_attribute
+    def posed(self) -> Posed:
+        """The first eigenvector may dwarf the others, so it is found alone."""
+        backend, m = self.backend, self.matrix
+        start = 1 + 0.5 * backend.noise(m.n, self.seed) if m.inner else backend.noise(m.n, self.seed)
+        solver = "dense" if m.n <= AT.dense_nodes else "lanczos"
+        first = solve(Problem(backend, m, start, None, _FIRST_ACCURACY), solver)
+        return Posed(m, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
+
+    @lazy_attribute
+    def probe(self) -> Probe:
+        """Made to resemble a graph's. Singular values stand in it with both signs."""
+        probe = self.posed.probe(self.backend)
+        if self.matrix.inner is None:  # where most pairs are foes, one eigenvalue lies far below the rest
+            is_kept = np.cumsum(probe.weights) > min(_LOW_OUTLIERS / self.matrix.n, probe.weights.sum() / 4)
+            return Probe(probe.values[is_kept], probe.weights[is_kept] / probe.weights[is_kept].sum())
+        singular = np.sqrt(np.maximum(probe.values, 0.0))
+        return Probe(np.r_[-singular[::-1], singular], np.r_[probe.weights[::-1], probe.weights] / 2)
+
+    @property
+    def expected_rank(self) -> int:
+        """About how many eigenvalues a gap sets apart, or 0."""
+        copies = 1 if self.matrix.inner is None else 2
+        return count_outliers(self.probe, copies * self.matrix.n, 0.25 / copies)
+
+    def count_above_noise(self, values: np.ndarray) -> int:
+        """How many of the top eigenvalues exceed those of a random matrix with the weight that they leave.
+
+        Its spectrum ends where Wigner's law says, or for singular values Marchenko and Pastur's.
+        """
+        a, is_gram = self.matrix.adjacency, self.matrix.inner is not None
+        taken = np.cumsum(values if is_gram else values**2)
+        mean_squares = np.maximum(self.backend.dot(a.weights, a.weights) - taken, 0.0) / a.n
+        edges = mean_squares * (1 + (a.n / a.n_columns) ** 0.5) ** 2 if is_gram else 2 * mean_squares**0.5
+        return int(np.argmin(np.r_[values > _SPARSE_TAIL * edges, False]))
+
+    def values(self, count: int, needed: int = 1) -> np.ndarray:
+        """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
+        count = min(count, self.matrix.n)
+        if self.solved is None or len(self.solved.values) < count:
+            g = Placed(self.backend, self.matrix.adjacency)
+            self.solved = find_spectrum(g, self.posed, count, self.seed, None, min(needed, count))
+        return self.solved.values[:count]
+
+    def coordinates(self, weights: np.ndarray) -> Array:
+        """The leading vectors that have been found, each times its weight, in float32."""
+        assert self.solved is not None
+        backend, xp = self.backend, self.backend.xp
+        vectors = self.solved.vectors[:, : len(weights)] * xp.asarray(weights / max(weights.max(), 1e-300))
+        blocks = self.sides(backend.contiguous(vectors, np.float32))
+        return blocks[0] if len(blocks) == 1 else xp.concatenate(blocks, axis=1)
+
+    def points(self, count: int, k: int) -> Array:
+        """Unit rows for k groups, from up to `count` vectors."""
+        values = self.values(count + 1, k)
+        if len(values) <= k:  # there is no vector to spare
+            values = np.r_[values, min(values[-1], 0.0) - 1e-9]
+        return unit_rows(self.backend, self.coordinates(self.weigh(values, k)))
+
+    def is_sketched(self, count: int) -> bool:
+        return count > AT.kind_vectors and count * self.matrix.n > AT.kind_cells
+
+    def sketched(self, rank: int) -> Array:
+        """Unit rows that stand in for those of about `rank` vectors."""
+        g, seeds = Placed(self.backend, self.matrix.adjacency), _SKETCHES * self.seed + np.arange(_SKETCHES)
+        blocks = [side for seed in seeds.tolist() for side in self.sides(sketch(g, self.posed, rank, seed))]
+        return unit_rows(self.backend, self.backend.xp.concatenate(blocks, axis=1))
+
+
+def tapered_singular_values(values: np.ndarray, k: int) -> np.ndarray:
+    """Each singular value's excess over the first that is left out."""
+    singular = np.sqrt(np.maximum(values, 0.0))
+    return singular[:-1] - singular[-1]
