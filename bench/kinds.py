@@ -120,7 +120,7 @@ _PEERS: dict[str, dict[str, Callable[[Case, int, int], np.ndarray]]] = {
 
 def _accuracy(kind: str, names: list[str]) -> None:
     heading(f"Mean AMI, {kind}", "data", "k given", "k unknown", *_PEERS[kind])
-    tools = [
+    tools: list[Any] = [
         partial(_ours, kind),
         lambda case, k, seed: _ours(kind, case, "auto", seed),
         *_PEERS[kind].values(),

@@ -41,12 +41,13 @@ class Merges(NamedTuple):
     @classmethod
     def of(cls, backend: Backend, points: Array, seed: int, groups: int = 0) -> "Merges":
         from scipy.cluster.hierarchy import linkage
+        from scipy.spatial.distance import pdist
 
         size = min(max(_SAMPLE, _SAMPLE_PER_GROUP * groups), _MOST_SAMPLE)
         if len(points) > size:
             points = points[backend.xp.asarray(np.random.default_rng(seed).choice(len(points), size, False))]
         with step("tree", f"to compare numbers of groups on {len(points):,} nodes"):
-            tree, n = linkage(backend.download(points), "ward"), len(points)
+            tree, n = linkage(pdist(backend.download(points)), "ward"), len(points)
         shares = np.r_[np.ones(n), tree[:, 3]] / n
         terms = -shares * np.log(shares)
         gained = (terms[tree[:, :2].astype(int)].sum(axis=1) - terms[n:])[::-1]
@@ -107,12 +108,12 @@ def divided(embedding: Embedding, k: int | None, n: int) -> Found:
     """Labels for n nodes in k groups, or with None in as many as they show."""
     backend, evidence = embedding.backend, None
     if k is None:
-        count = (
+        found = (
             Count(1, True, "one row or one column cannot be divided")
             if embedding.matrix.n < 2
             else _count(embedding)
         )
-        k, evidence = count.k, count.evidence
+        k, evidence = found.k, found.evidence
         note_step("count", evidence.reason)
     if k == 1:
         return Found(backend.xp.zeros(n, dtype=np.int32), evidence)

@@ -9,7 +9,7 @@ from ...backends.base import Backend
 from ...backends.types import Array, BlockTerms, Csr, Matrix
 from ...concurrency import lazy_attribute
 from ...graph.placed import Placed
-from ...solvers.probe import Probe
+from ...solvers.probe import Probe, probe_spectrum
 from ...solvers.problem import Problem
 from ...solvers.solving import solve
 from ...solvers.thresholds import THRESHOLDS as AT
@@ -24,7 +24,8 @@ _CEILING = 2.0
 _FIRST_ACCURACY = 1e-7
 _SAMPLE = 50_000  # weights, from which a quantile is taken
 _SPARSE_TAIL = 1.25  # a sparse random matrix reaches this far past the edge of a dense one
-_LOW_OUTLIERS = 10
+_DWARFS = 1.2  # times the eigenvalues that follow
+_OUTLIERS = 3  # the eigenvalues for which a probe may take a single one
 _SKETCHES = 2  # side by side
 
 
@@ -95,19 +96,25 @@ class Embedding:
 
     @lazy_attribute
     def posed(self) -> Posed:
-        """The first eigenvector may dwarf the others, so it is found alone."""
-        backend, m = self.backend, self.matrix
-        start = 1 + 0.5 * backend.noise(m.n, self.seed) if m.inner else backend.noise(m.n, self.seed)
-        solver = "dense" if m.n <= AT.dense_nodes else "lanczos"
-        first = solve(Problem(backend, m, start, None, _FIRST_ACCURACY), solver)
-        return Posed(m, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
+        """A first eigenvector that dwarfs the others is found alone. Otherwise zeros stand in its place."""
+        backend, m, probe = self.backend, self.matrix, None
+        if m.inner is None and m.n > AT.dense_limit:  # else that is quick, or nearly sure to be needed
+            probe = probe_spectrum(backend, m, None, self.seed)
+        if probe and probe.share_above(probe.top / _DWARFS) > _OUTLIERS / m.n:
+            first, value = backend.xp.zeros(m.n), probe.top
+        else:
+            start = (m.inner is not None) + 0.5 * backend.noise(m.n, self.seed)
+            solver = "dense" if m.n <= AT.dense_nodes else "lanczos"
+            pair = solve(Problem(backend, m, start, None, _FIRST_ACCURACY), solver)
+            first, value, probe = pair.vector, pair.value, None
+        return Posed(m, first, value, 1.0, 1.0, None, lambda second: 0.0, exact=False, _probe=probe)
 
     @lazy_attribute
     def probe(self) -> Probe:
         """Made to resemble a graph's. Singular values stand in it with both signs."""
         probe = self.posed.probe(self.backend)
         if self.matrix.inner is None:  # where most pairs are foes, one eigenvalue lies far below the rest
-            is_kept = np.cumsum(probe.weights) > min(_LOW_OUTLIERS / self.matrix.n, probe.weights.sum() / 4)
+            is_kept = np.cumsum(probe.weights) > min(3 * _OUTLIERS / self.matrix.n, probe.weights.sum() / 4)
             return Probe(probe.values[is_kept], probe.weights[is_kept] / probe.weights[is_kept].sum())
         singular = np.sqrt(np.maximum(probe.values, 0.0))
         return Probe(np.r_[-singular[::-1], singular], np.r_[probe.weights[::-1], probe.weights] / 2)
@@ -131,10 +138,16 @@ class Embedding:
 
     def values(self, count: int, needed: int = 1) -> np.ndarray:
         """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
-        count = min(count, self.matrix.n)
+        count = min(count, self.matrix.n - (self.matrix.n > AT.dense_limit))
         if self.solved is None or len(self.solved.values) < count:
-            g = Placed(self.backend, self.matrix.adjacency)
-            self.solved = find_spectrum(g, self.posed, count, self.seed, None, min(needed, count))
+            g, skipped = (
+                Placed(self.backend, self.matrix.adjacency),
+                int(self.backend.norm(self.posed.first) == 0),
+            )
+            found = find_spectrum(
+                g, self.posed, count + skipped, self.seed, None, min(needed, count) + skipped
+            )
+            self.solved = replace(found, values=found.values[skipped:], vectors=found.vectors[:, skipped:])
         return self.solved.values[:count]
 
     def coordinates(self, weights: np.ndarray) -> Array:

@@ -25,6 +25,7 @@ from ...spectrum.eigenpairs import check_k
 from ...tracing import Trace, note_step, recording, step
 from ..groups.choose_k import Count
 from ..groups.clustering import cluster_graph
+from ..groups.eigenvectors import taper_size
 from ..groups.labelling import result_of
 from ..groups.quality import Judge
 from ..groups.request import DEFAULT_OPERATOR, Request
@@ -36,6 +37,7 @@ from .running import between_groups, information
 
 _SPARSE = 0.25  # the share of cells that are filled, under which features are taken for words or tags
 _SAMPLE = 20_000  # rows, whose principal axes stand for those of all
+_ROWS_PER_COLUMN = 5  # and at least these, for sparse features
 _BOTH, _FEATURES, _EDGES = "the edges and the features together", "the features alone", "the edges alone"
 
 
@@ -44,19 +46,29 @@ def _centred(backend: Backend, points: Array) -> Array:
     return points - means
 
 
-def _from_sparse(backend: Backend, matrix: Any, seed: int) -> Array:
+def _from_sparse(backend: Backend, matrix: Any, k: int, seed: int) -> Array:
     """The leading singular vectors of the rows' TF-IDF, as unit rows."""
     from scipy.sparse import csr_array
 
-    matrix = csr_array(matrix, dtype=np.float64)
+    matrix = csr_array(matrix, dtype=np.float64, copy=True)
     n, rows_with = matrix.shape[0], np.bincount(matrix.indices, minlength=matrix.shape[1])
     rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
     values = matrix.data / np.abs(matrix.data).max() * (1 + np.log((1 + n) / (1 + rows_with)))[matrix.indices]
-    values /= np.sqrt(n * np.bincount(rows, values * values))[rows] + 1e-300  # so the norm is at most 1
-    a = backend.upload(replace(cpu_backend().from_sparse(matrix), data=values))
-    embedding = Embedding.singular(backend, a, tapered_singular_values, seed, both=False)
-    singular = np.sqrt(np.maximum(embedding.values(AT.feature_dimensions), 0.0))
-    return unit_rows(backend, _centred(backend, unit_rows(backend, embedding.coordinates(singular))))
+    matrix.data = values / (
+        np.sqrt(n * np.bincount(rows, values * values))[rows] + 1e-300
+    )  # a norm of at most 1
+    sample = matrix
+    if n > 2 * (size := max(_SAMPLE, _ROWS_PER_COLUMN * matrix.shape[1])):
+        sample = matrix[np.random.default_rng(seed).choice(n, size, replace=False)]
+    whole, columns = (backend.upload(cpu_backend().from_sparse(part)) for part in (matrix, sample.T))
+    embedding = Embedding.singular(backend, columns, tapered_singular_values, seed, both=False)
+    if embedding.is_sketched(count := max(AT.feature_dimensions, taper_size(k))):
+        axes = embedding.sketched(k)
+    else:
+        values = embedding.values(count)
+        axes = embedding.coordinates(1.0 * (values > 1e-9 * values[0]))
+    points = unit_rows(backend, backend.block_product(whole, axes, BlockTerms()))
+    return unit_rows(backend, _centred(backend, points))
 
 
 def _principal_axes(backend: Backend, centred: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -89,13 +101,13 @@ def _from_dense(backend: Backend, values: np.ndarray) -> Array:
     return unit_rows(backend, xp.concatenate([points, constant.astype(np.float32)], axis=1))
 
 
-def _reduced(backend: Backend, values: Any, seed: int) -> Array:
+def _reduced(backend: Backend, values: Any, k: int, seed: int) -> Array:
     filled = values.nnz if is_host_sparse(values) else np.count_nonzero(values)
     if filled == 0:
         raise InputError("the features are all 0")
-    with step("features", f"to reduce them to at most {AT.feature_dimensions} dimensions"):
+    with step("features", "to reduce them to their leading directions"):
         if filled < _SPARSE * values.shape[0] * values.shape[1]:
-            return _from_sparse(backend, values, seed)
+            return _from_sparse(backend, values, k, seed)
         return _from_dense(backend, values.toarray() if is_host_sparse(values) else values)
 
 
@@ -186,7 +198,9 @@ def cluster_with_features(data: GraphLike, features: Any, request: Request, back
 
     def job(whole: Placed) -> Clustering:
         g = (request.tempers and tempered(whole)) or whole
-        source, labels, evidence = _best_labels(graph, g, _reduced(g.backend, values, request.seed), request)
+        source, labels, evidence = _best_labels(
+            graph, g, _reduced(g.backend, values, request.k or 1, request.seed), request
+        )
         notes = [f"the groups follow {source}"]
         quality = Judge(whole, request, labels >= 0).quality(labels)
         notes += [evidence.reason] if evidence else []

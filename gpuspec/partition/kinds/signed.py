@@ -22,11 +22,12 @@ _PADDING = 0.1
 def _undirected(matrix: Any) -> Any:
     """Each pair has the mean of the directions that are given."""
     turned = matrix.T.tocsr()
-    if all(np.array_equal(getattr(matrix, name), getattr(turned, name)) for name in ("indptr", "indices")):
-        mean = matrix / 2 + turned / 2
-    else:
-        given = (matrix != 0).astype(np.int8) + (turned != 0).astype(np.int8)
-        mean = (matrix + turned).multiply(given.astype(np.float64).power(-1)).tocsr()
+    if all(
+        np.array_equal(getattr(matrix, name), getattr(turned, name)) for name in ("indptr", "indices", "data")
+    ):
+        return matrix
+    given = (matrix != 0).astype(np.float64) + (turned != 0).astype(np.float64)
+    mean = (matrix / 2 + turned / 2).multiply(2 * given.power(-1)).tocsr()
     if opposed := (matrix.multiply(turned) < 0).nnz // 2:
         warn(f"the two directions of {opposed:,} pairs differ in sign; each pair has their mean")
     return mean
