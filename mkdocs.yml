@@ -23,7 +23,9 @@ nav:
       - tutorial.md
       - choosing.md
       - levels.md
+      - results.md
       - points.md
+      - cells.md
       - libraries.md
       - segmentation.md
       - encodings.md

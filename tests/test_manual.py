@@ -78,6 +78,8 @@ def test_a_page(page, in_a_clone, capsys):
     text, names = page.read_text("utf-8"), {}
     for link in re.findall(r"\]\(([^)#:]+)(?:#[\w-]+)?\)", text):
         assert (page.parent / link).exists(), link
+    if "import anndata" in text:
+        pytest.importorskip("anndata")
     for kind, code in re.findall(r"(?ms)^```(pycon|python|console)\n(.*?)^```", text):
         if kind == "python":
             exec(code, names)

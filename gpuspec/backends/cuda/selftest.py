@@ -113,6 +113,9 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
         s.a, s.block, BlockTerms(s.x, s.y, s.degrees, s.block, s.block, 0.1, True)
     ),
     "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.block),
+    "factored_product": lambda b, s: b.factored_product(
+        Matrix(s.a, 1.0, inner=s.a), s.block, BlockTerms(s.x, s.y)
+    ),
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
     "signs": lambda b, s: b.signs(s.x, 40, 3),
