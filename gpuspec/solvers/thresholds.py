@@ -234,7 +234,13 @@ class Thresholds:
     early_rounds: int = _at(2, "Rounds of moves among fragments, which are run twice", "communities")
     late_rounds: int = _at(8, "The most rounds of moves among the final groups", "communities")
     settled: float = _at(0.001, "The rounds end when under this share of the nodes moves", "communities")
-    leiden_iterations: int = _at(2, "Iterations of the Leiden method", "resolution")
+    gathered_nodes: int = _at(
+        2000, "Above this, a network's fragments may come from moves alone", "routes: gathering"
+    )
+    closed_edges: float = _at(
+        0.1, "They do if this share of its edges lies in a triangle", "routes: gathering"
+    )
+    gathering_resolution: float = _at(2.0, "The resolution of those moves", "accuracy")
     least_kept: float = _at(
         0.5,
         "With k fixed, moves shrink or grow no group beyond this factor, so that the cut stays even",

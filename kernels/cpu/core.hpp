@@ -62,11 +62,11 @@ Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees,
 std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
                                                     double growth);
 
-// partition/leiden.cpp
-Buffer<int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start, double penalty,
-                         Doubles limits, Span<const int> order);
-Buffer<int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels, double penalty,
-                          Span<const int> order);
+// partition/leiden.cpp. Each returns labels, and the number of groups.
+std::tuple<Buffer<int>, int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start,
+                                          double penalty, Doubles limits, Span<const int> order);
+std::tuple<Buffer<int>, int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels,
+                                           double penalty, Span<const int> order);
 
 // solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the
 // shares.

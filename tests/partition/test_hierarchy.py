@@ -119,9 +119,12 @@ def test_the_compiled_leiden_steps_are_the_plain_ones(core, floor):
     degrees, start = a.adjacency.sum(axis=1), rng.integers(20, size=300, dtype=np.int32)
     limits = leiden.FREE if floor is None else np.outer(np.bincount(start, degrees), [floor, 1 / floor])
     order, penalty = rng.permutation(300).astype(np.int32), 3 / degrees.sum()
-    for step, more in ((leiden.queued_moves, [limits]), (leiden.refined_parts, [])):
-        arguments = cpu_backend(), a.csr, degrees, start, penalty, *more, order
-        assert (step(*arguments) == step.__wrapped__(*arguments)).all() and (step(*arguments) != start).any()
+    for step, more in ((leiden.queued_moves, [limits, order]), (leiden.refined_parts, [order])):
+        arguments = cpu_backend(), a.csr, degrees, start, penalty, *more
+        (labels, count), (plain, plain_count) = step(*arguments), step.__wrapped__(*arguments)
+        assert (
+            (labels == plain).all() and count == plain_count == labels.max() + 1 and (labels != start).any()
+        )
 
 
 @pytest.mark.parametrize(

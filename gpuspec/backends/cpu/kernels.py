@@ -133,11 +133,13 @@ def merge_order(links: Csr, volumes: Array, hub_links: int, growth: float) -> tu
     return pairs.reshape(-1, 2), figures.reshape(-1, 2)
 
 
-def queued_moves(a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array) -> Array:
+def queued_moves(
+    a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array
+) -> tuple[Array, int]:
     return core().queued_moves(rows_of(a), degrees, start, penalty, limits.ravel(), order)
 
 
-def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: Array) -> Array:
+def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: Array) -> tuple[Array, int]:
     return core().refined_parts(rows_of(a), degrees, labels, penalty, order)
 
 

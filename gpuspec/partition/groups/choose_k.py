@@ -12,10 +12,9 @@ from ...spectrum.eigenpairs import find_spectrum
 from ...spectrum.operators import get_operator
 from ...spectrum.structure import count_outliers, has_groups
 from . import route
-from .route import Traits
+from .route import DENSITY, Traits
 from .tree import Tree
 
-DENSITY = "density of the next merge"
 ONE_CLOUD = "the points form one cloud, with no break in it"
 _ACCURACY = 0.02  # of the eigenvalues in which a gap is sought
 _WINDOW = 8  # eigenvalues after a gap, whose spread measures the noise

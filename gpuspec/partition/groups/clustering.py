@@ -26,7 +26,6 @@ from .following import followed
 from .grouping import first_nodes, taken_apart
 from .hierarchy import hierarchy_of
 from .labelling import choose_k, distinct_points, divided, result_of
-from .leiden import FREE
 from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
@@ -78,7 +77,7 @@ def _at_resolution(division: Division, resolution: float, earlier: np.ndarray | 
         start = np.unique(np.where(earlier < 0, -1 - np.arange(g.n), earlier), return_inverse=True)[1]
         labels = g.xp.asarray(start.astype(np.int32))
     if g.volume > 0:
-        labels = by_leiden(g, labels, resolution, FREE, AT.leiden_iterations, division.request.seed)
+        labels = by_leiden(g, labels, resolution, division.request.seed)
     return _of_kept(division, on_host(taken_apart(g, labels).labels))
 
 

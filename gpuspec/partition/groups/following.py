@@ -11,7 +11,7 @@ from ...graph.tallies import contracted
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
 from .grouping import Grouping, attached, inside_groups, taken_apart
-from .leiden import FREE, leiden
+from .leiden import leiden
 from .merging import Merges, leaders
 from .moves import moved_labels
 from .scores import Shares, effective_edges, score
@@ -25,7 +25,7 @@ def _placed(g: Placed, earlier: np.ndarray, rng: np.random.Generator) -> np.ndar
         return earlier
     new, first = g.induced(is_new), int(earlier.max()) + 1
     alone = np.arange(new.n, dtype=np.int32)
-    own = leiden(new.adjacency, g.degrees[is_new], alone, 1 / g.volume, FREE, rng)
+    own = leiden(new.adjacency, g.degrees[is_new], alone, 1 / g.volume, rng)
     inside = np.bincount(own, g.backend.side_sums(new.adjacency, own, None).equal * new.unit / g.unit)
     stands = (2 * inside > np.bincount(own, g.degrees[is_new])) & (np.bincount(own) >= AT.born_nodes)
     labels = earlier.copy()
@@ -82,7 +82,7 @@ def _split(
     resolution = min(AT.split_density * between, shares.resolution)
     inner = inside_groups(Placed(host, host.induced(g.adjacency, members)), groups.labels[members]).adjacency
     alone, labels = np.arange(inner.n, dtype=np.int32), groups.labels.copy()
-    labels[members] = groups.size + leiden(inner, g.degrees[members], alone, resolution / g.volume, FREE, rng)
+    labels[members] = groups.size + leiden(inner, g.degrees[members], alone, resolution / g.volume, rng)
     parts = Grouping.of(host, labels, groups.size + g.n)
     owners, terms = np.zeros(parts.size, dtype=np.int32), shares.terms()
     owners[parts.labels] = groups.labels

@@ -1,6 +1,6 @@
 """Node moves that raise the modularity at some resolution (Blondel et al., 2008).
 
-In a large graph all nodes move at once, on the backend. A small one goes to the Leiden method on the host.
+In a large graph all nodes move at once, on the backend. In a small one they move one by one, on the host.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
 from . import route
 from .grouping import Grouping, connected, taken_apart
-from .leiden import FREE, leiden, queued_moves
+from .leiden import FREE, leiden, queued_moves, visiting_order
 from .scores import Shares
 
 _RESTING = 0.2  # the share of nodes that sit out a round, so that neighbours do not swap groups for ever
@@ -106,15 +106,31 @@ def _without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
         after = backend.xp.where(backend.xp.asarray(empty)[before.labels], before.labels, after)
 
 
-def by_leiden(
-    g: Placed, labels: Array, resolution: float, limits: np.ndarray, iterations: int, seed: int
-) -> Array:
-    with step("leiden", f"to move nodes and parts of groups at resolution {resolution:.3g}") as taken:
+def by_leiden(g: Placed, labels: Array, resolution: float, seed: int) -> Array:
+    """An iteration of the Louvain method, which is the faster from afar, and then one of the Leiden method."""
+    with step("leiden", f"to move nodes and parts of groups at resolution {resolution:.3g}"):
         a, degrees, held = on_host(g.adjacency), on_host(g.degrees), on_host(labels)
-        rng, taken.rounds = np.random.default_rng(seed), iterations
-        for _ in range(iterations):
-            held = leiden(a, degrees, held, resolution / g.volume, limits, rng)
+        rng = np.random.default_rng(seed)
+        for refines in (False, True):
+            held = leiden(a, degrees, held, resolution / g.volume, rng, refines)
     return g.xp.asarray(held)
+
+
+def _one_by_one(g: Placed, groups: Grouping, resolution: float, limits: np.ndarray, seed: int) -> Array:
+    with step("moves", f"to move nodes among {groups.size:,} groups"):
+        a, degrees, labels = on_host(g.adjacency), on_host(g.degrees), on_host(groups.labels)
+        order = visiting_order(a, np.random.default_rng(seed))
+        moved, _ = queued_moves(cpu_backend(), a, degrees, labels, resolution / g.volume, limits, order)
+    return g.xp.asarray(moved)
+
+
+def gathered(g: Placed, seed: int) -> Grouping:
+    """Fragments with no eigenvector: two levels of the Louvain method, at a resolution that keeps them small."""
+    with step("moves", "to gather single nodes into fragments, since neighbours here share neighbours"):
+        a, degrees, alone = on_host(g.adjacency), on_host(g.degrees), np.arange(g.n, dtype=np.int32)
+        penalty, rng = AT.gathering_resolution / g.volume, np.random.default_rng(seed)
+        labels = leiden(a, degrees, alone, penalty, rng, refines=False, levels=2)
+    return taken_apart(g, g.xp.asarray(labels))
 
 
 def settled(g: Placed, fragments: Grouping, seed: int) -> Grouping:
@@ -123,11 +139,7 @@ def settled(g: Placed, fragments: Grouping, seed: int) -> Grouping:
     if route.moves_in_rounds(g.adjacency.nnz):
         moved = _in_rounds(g, fragments, resolution, AT.early_rounds, seed)
         return taken_apart(g, moved)
-    with step("moves", f"to move nodes among {fragments.size:,} fragments"):
-        a, degrees, labels = on_host(g.adjacency), on_host(g.degrees), on_host(fragments.labels)
-        order = np.random.default_rng(seed).permutation(g.n).astype(np.int32)
-        moved = queued_moves(cpu_backend(), a, degrees, labels, resolution / g.volume, FREE, order)
-    return taken_apart(g, g.xp.asarray(moved))
+    return taken_apart(g, _one_by_one(g, fragments, resolution, FREE, seed))
 
 
 def polished(g: Placed, groups: Grouping, seed: int) -> Array:
@@ -137,7 +149,7 @@ def polished(g: Placed, groups: Grouping, seed: int) -> Array:
         moved = _in_rounds(g, groups, g.xp.asarray(shares.resolutions), AT.late_rounds, seed)
         return connected(g, _without_emptied(g.backend, groups, moved), groups.size)
     limits = np.outer(shares.volume * g.volume, [AT.least_kept, 1 / AT.least_kept])
-    moved = by_leiden(g, groups.labels, shares.resolution, limits, AT.leiden_iterations, seed)
+    moved = _one_by_one(g, groups, shares.resolution, limits, seed)
     return connected(g, moved, groups.size)
 
 

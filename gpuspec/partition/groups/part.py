@@ -15,10 +15,10 @@ from ...tracing import note_step, step
 from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
-from .choose_k import DENSITY, ONE_CLOUD, Count, count_groups, level, other_levels
+from .choose_k import ONE_CLOUD, Count, count_groups, level, other_levels
 from .eigenvectors import plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
-from .moves import polished, voted
+from .moves import gathered, polished, voted
 from .multilevel import coarse_labels
 from .noise import checked
 from .recursive import recursive_labels
@@ -72,9 +72,13 @@ class Part:
     def traits(self) -> route.Traits:
         return route.Traits(self.g, lambda: self.posed)
 
+    def _grown(self, seed: int) -> Tree:
+        gathers = route.gathers(self.request, self.traits)
+        return Tree(self.g, gathered(self.g, seed) if gathers else fragments(self.traits, seed))
+
     @lazy_attribute
     def tree(self) -> Tree:
-        tree, seed = Tree(self.g, fragments(self.traits, self.request.seed)), self.request.seed
+        tree, seed = self._grown(self.request.seed), self.request.seed
         if self.traits.is_cloud:
             count = count_groups(tree, self.traits, seed, self.is_dominant)
             if count.k > 1 and not count.clear:
@@ -95,7 +99,7 @@ class Part:
         if not count.clear or is_noise or part.g.adjacency.nnz > AT.confirmed_entries:
             return count
         for other in range(seed + 1, seed + 1 + AT.confirming_seeds):
-            tree = Tree(part.g, fragments(part.traits, other))
+            tree = part._grown(other)
             if (k := count_groups(tree, part.traits, other, self.is_dominant).k) != count.k:
                 return count._replace(clear=False, why=f"it scores best, but seed={other} finds {k:,} groups")
         return count
@@ -122,17 +126,17 @@ class Part:
             self.solved = find_spectrum(self.g, self.posed, min(size, self.g.n), request.seed, accuracy, k)
         return self.solved
 
-    def _is_clear_in_tree(self, k: int) -> bool:
-        """Whether the number of groups has been sought, and the tree has shown this one clearly."""
+    def _shown_by(self, k: int) -> str | None:
+        """If the number of groups has been sought with this tree and is k: the quantity that showed it."""
         count = vars(self).get("count")
-        return self.counter is self and count is not None and (count.k, count.quantity) == (k, DENSITY)
+        return count.quantity if self.counter is self and count is not None and count.k == k else None
 
     def labels(self, k: int, notes: list[str]) -> Array:
         """Labels 0..k−1."""
         if k == 1:
             return self.given.xp.zeros(self.given.n, dtype=np.int32)
         g, request = self.g, self.request
-        plan = route.plan(request, self.traits, k, self._is_clear_in_tree(k))
+        plan = route.plan(request, self.traits, k, self._shown_by(k))
         note_step("route", f"{plan.route}, for {k:,} groups: {plan.why}")
         if plan.route == "recursive":
             labels = recursive_labels(
@@ -230,6 +234,6 @@ class Part:
         if k == 1 or not route.can_coarsen(request, self.traits.facts, k):
             return None
         labels = (
-            None if route.plan(request, self.traits, k, False).route == "multilevel" else self._from_coarse(k)
+            None if route.plan(request, self.traits, k, None).route == "multilevel" else self._from_coarse(k)
         )
         return None if labels is None else self.g.restore(labels)

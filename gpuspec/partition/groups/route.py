@@ -15,9 +15,10 @@ from ...solvers.policy import Facts, is_crowded
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.operators import Posed
 from .eigenvectors import taper_size
-from .request import Request
+from .request import DEFAULT_OPERATOR, Request
 
-_SAMPLE = 64  # nodes, around which the growth of neighbourhoods is measured
+DENSITY = "density of the next merge"
+_SAMPLE = 64  # nodes or edges, around which the graph is measured
 
 
 class Plan(NamedTuple):
@@ -68,6 +69,19 @@ class Traits:
         return self.is_neighbor_graph and not self.is_continuum
 
     @lazy_attribute
+    def closed_share(self) -> float:
+        """About the share of the edges that lie in a triangle."""
+        a = on_host(replace(self.g.adjacency, data=None))
+        entries = np.arange(_SAMPLE) * a.nnz // _SAMPLE
+        ends = np.searchsorted(a.indptr, entries, "right") - 1, a.indices[entries]
+        keys = []
+        for nodes in ends:  # a key stands for one of the sampled edges, and a neighbour of its end
+            starts, lengths = a.indptr[nodes], a.indptr[nodes + 1] - a.indptr[nodes]
+            places = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+            keys.append(np.repeat(np.arange(_SAMPLE) * a.n, lengths) + a.indices[places])
+        return len(np.unique(np.intersect1d(*keys, assume_unique=True) // a.n)) / _SAMPLE
+
+    @lazy_attribute
     def is_continuum(self) -> bool:
         """Whether this is a mesh, or points in few dimensions: two steps reach few more nodes than one."""
         facts, g = self.facts, self.g
@@ -82,6 +96,18 @@ class Traits:
         near = pattern[starts]
         growth = np.diff((near @ pattern + near).indptr) / np.diff(near.indptr)
         return bool(np.median(growth) < AT.continuum_growth)
+
+
+def gathers(request: Request, traits: Traits) -> bool:
+    """Whether fragments come from node moves alone. Those need triangles, which faint groups lack."""
+    facts = traits.facts
+    if (
+        request.operator != DEFAULT_OPERATOR
+        or facts.n <= AT.gathered_nodes
+        or moves_in_rounds(facts.adjacency.nnz)
+    ):
+        return False
+    return facts.has_whiskers and not traits.is_neighbor_graph and traits.closed_share >= AT.closed_edges
 
 
 def moves_in_rounds(entries: int) -> bool:
@@ -108,8 +134,8 @@ def _is_mesh(traits: Traits, k: int) -> bool:
     return not facts.has_uneven_weights and not facts.has_whiskers and traits.is_crowded()
 
 
-def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
-    """How to find k groups. `is_clear` says that k was found in the tree, and is clear there."""
+def plan(request: Request, traits: Traits, k: int, shown_by: str | None) -> Plan:
+    """How to find k groups. If k was found with this tree, `shown_by` is the quantity that showed it."""
     facts = traits.facts
     if request.method != "tapered":
         return Plan("kmeans" if request.method == "kmeans" else "recursive", "that method was asked for")
@@ -117,7 +143,9 @@ def plan(request: Request, traits: Traits, k: int, is_clear: bool) -> Plan:
         return Plan("tapered", "eigenvectors of some accuracy were asked for")
     if can_coarsen(request, facts, k) and _is_mesh(traits, k):
         return Plan("multilevel", "a coarse copy of a mesh has the same slow modes")
-    if is_clear and (
+    if shown_by in ("score", DENSITY) and gathers(request, traits):
+        return Plan("tree", "their number was found in it, and no eigenvector has been needed")
+    if shown_by == DENSITY and (
         facts.n > AT.counted_nodes or facts.n <= AT.oversplit * AT.least_rank or k > AT.few_groups
     ):
         return Plan("tree", "the groups are clear in it")
