@@ -21,6 +21,7 @@ SUITES = {
     "paper": "batches.paper",
     "clusters": "clusters.run",
     "communities": "communities.run",
+    "networks": "scales.real_networks",
     "accuracy": "accuracy.run",
     "held-out": "accuracy.held_out",
     "hard": "accuracy.hard",

@@ -87,7 +87,8 @@ def run(args: Namespace) -> None:
                     f"memory beside amg, {operator}, {name}", own.megabytes / found["amg"].megabytes, 1, True
                 )
         if operator == "replicator":
-            target("bisect, replicator, geometric mean", float(np.exp(np.log(leads).mean())), 5)
+            target("bisect, replicator, geometric mean", float(np.exp(np.log(leads).mean())), 4)
+            target("bisect, replicator, least lead", min(leads), 1.2)
 
 
 def solvers(args: Namespace) -> None:

@@ -119,6 +119,8 @@ def _planted_row(name: str, limit: int) -> None:
     for mode, own in {"k given": given, "auto": auto}.items():
         target(f"{name}, {mode}: time over PLM's", own.seconds / plm.seconds, case.most_time, at_most=True)
         target(f"{name}, {mode}: NMI", own.value.score, 0.985 if case.is_easy else best - 0.01)
+        if case.is_easy:
+            target(f"{name}, {mode}: lead over PLM", plm.seconds / own.seconds, 3)
         if is_large:
             target(f"{name}, {mode}: MB of the whole process", own.total_megabytes, 1500, at_most=True)
         elif leiden is not None and case.is_easy and k < 1000:

@@ -1,5 +1,7 @@
 """Positional encodings for many small graphs, in the forms in which they are held."""
 
+import gzip
+import json
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +21,10 @@ _AS_EDGE_INDEX = ("molecules", "trees")
 
 
 def _dense(a: Any) -> Any:
+    a = np.array(a).T if isinstance(a, list) else a
     if isinstance(a, np.ndarray):
         matrix = np.zeros((a.max() + 1,) * 2)
-        matrix[a[0], a[1]] = 1
+        matrix[a[0], a[1]] = matrix[a[1], a[0]] = 1
     else:
         matrix = a.toarray()
     scale = matrix.sum(axis=1) ** -0.5
@@ -40,6 +43,10 @@ def timed(name: str, how: str) -> Prepared:
     batch = graphs.collection(name)
     if name in _AS_EDGE_INDEX and how != "eigsh":
         batch = [np.array(a.nonzero(), dtype=np.int64) for a in batch]
+    if name == "reddit10k" and how != "eigsh":  # as it comes: a list of pairs for each graph
+        batch = list(
+            json.loads(gzip.decompress((graphs.DATA / "graphs" / f"{name}.json.gz").read_bytes())).values()
+        )
     if how == "gpuspec":
         return lambda: gpuspec.embed_many(batch, _K, "normalized", backend="cpu"), len
     return lambda: [(_dense if how == "eigh" else _sparse)(a) for a in batch], len

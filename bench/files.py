@@ -105,10 +105,14 @@ def run(args: Namespace) -> None:
         row(["three columns" if weighted else "two columns", *cells, show_lead(own, peer)])
         target("loading 10M edges", lead(own, peer), 1.5)
     heading("1M edges between named nodes", "file", "gpuspec", "peer", "lead")
-    for title, odd_name in (("CSV", ""), ("CSV, with a quote in one name", ' "x"')):
+    for title, odd_name in (
+        ("CSV", ""),
+        ("CSV, with a quote in one name", ' "x"'),
+        ("CSV, with a comma in one name", ", Jr"),
+    ):
         own, peer = in_turns(*((named, how, odd_name) for how in ("gpuspec", "pandas")), rounds=2)
         row([title, own.time(), f"{peer.time()}, pandas with `factorize`, and SciPy", show_lead(own, peer)])
-        target(f"named nodes, {title}", lead(own, peer), 1)
+        target(f"named nodes, {title}", lead(own, peer), 1.5)
     own, peer = (measure(node_link, how) for how in ("gpuspec", "json"))
     row(["node-link JSON", own.time(), f"{peer.time()}, `json.loads` alone", show_lead(own, peer)])
     target("seconds for node-link JSON", own.seconds, 17 / 3, at_most=True)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import gpuspec
 
+from . import graphs
 from .accuracy import SEEDS, Known, agreement, as_igraph, count_of, known, leiden
 from .communities import load_planted
 from .harness import Prepared, measure
@@ -144,3 +145,34 @@ def resolutions(args: Namespace) -> None:
             )
             target(f"{name} at {resolution}: modularity over Leiden's", scores[0] - scores[1], -0.002)
             target(f"{name} at {resolution}: time over PLM's", times[0] / times[1], 1, at_most=True)
+
+
+def real_networks(args: Namespace) -> None:
+    """The call that a user makes first, and the one that stands in for Louvain, beside PLM."""
+    cases = {case.name: case.graph for family in ("labelled", "networks") for case in known(family)}
+    cases |= {name: gpuspec.Graph(graphs.load(name)) for name in graphs.available(["power", "wiki-Vote"])}
+    cases = {name: graph for name, graph in cases.items() if 2000 <= graph.n_nodes <= 40_000}
+    for call, options, goal in (
+        ("cluster(graph)", {}, 1),
+        ("cluster(graph, resolution=1)", {"resolution": 1}, 2),
+    ):
+        heading(f"`{call}` on real networks", "network", "nodes", "edges", "gpuspec", "PLM", "lead")
+        leads = []
+        for name, graph in sorted(cases.items(), key=lambda case: case[1].n_edges):
+            own, peer = _in_turns(
+                partial(gpuspec.cluster, graph, backend="cpu", **options), _plm(graph, 1), rounds=15
+            )
+            leads.append(peer / own)
+            row(
+                [
+                    name,
+                    f"{graph.n_nodes:,}",
+                    f"{graph.n_edges:,}",
+                    f"{own:.1f} ms",
+                    f"{peer:.1f} ms",
+                    f"{leads[-1]:.1f}",
+                ]
+            )
+        if leads:
+            target(f"{call}: geometric mean of the leads over PLM", float(np.exp(np.log(leads).mean())), goal)
+            target(f"{call}: least lead over PLM", min(leads), 0.5)

@@ -269,7 +269,7 @@ class Descent(NamedTuple):
 
 
 class PipelineTask(NamedTuple):
-    """What the small-graph pipeline is asked to do. gpuspec/solvers/policy.py explains the last five."""
+    """What the small-graph pipeline is asked to do. gpuspec/solvers/policy.py explains the last four."""
 
     kind: Kind
     seed: int
@@ -278,7 +278,6 @@ class PipelineTask(NamedTuple):
     crowded: float
     heavy_step: int
     may_invert: bool
-    warm_nodes: int
 
 
 class StackLimits(NamedTuple):

@@ -1,8 +1,9 @@
 """From whatever a caller holds to a graph's arrays, names and attributes."""
 
 import os
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
+from itertools import chain
 from numbers import Number
 from typing import Any
 
@@ -68,15 +69,15 @@ def without_weights(parts: Contents, weight: Weight) -> Contents:
     return parts._replace(csr=replace(parts.csr, data=None)) if weight is None else parts
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Number | np.bool_)
+def _are_numbers(values: Iterable[Any]) -> bool:
+    return all(issubclass(kind, Number | np.bool_) for kind in set(map(type, values)))
 
 
 def _are_edges(rows: Any) -> bool:
     """Pairs or triples, unless they form a matrix. A square of numbers always does."""
     if not rows or not all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in rows):
         return False
-    if not all(_is_number(value) for row in rows for value in row):
+    if not _are_numbers(chain.from_iterable(rows)):
         return True
     tuples = all(isinstance(row, tuple) for row in rows)
     if {len(row) for row in rows} == {len(rows)}:
@@ -92,7 +93,7 @@ def _are_edges(rows: Any) -> bool:
 def _from_rows(rows: Any, weight: Weight) -> Contents:
     ends = ([row[end] for row in rows] for end in (0, 1))
     sources, targets = (
-        np.array(nodes) if all(map(_is_number, nodes)) else per_node("ends", nodes, None) for nodes in ends
+        np.array(nodes) if _are_numbers(nodes) else per_node("ends", nodes, None) for nodes in ends
     )
     return from_edges(
         sources,

@@ -158,10 +158,6 @@ def after_failed_check(n: int) -> str:
     return "dense" if n <= AT.dense_limit else "lanczos"
 
 
-def starts_warm(n: int) -> bool:
-    return n >= AT.warm_start_nodes
-
-
 def finds_second_in_block(facts: Facts) -> bool:
     """Uneven weights give clusters of tiny eigenvalues, which a block of vectors tells apart soonest."""
     return facts.has_uneven_weights
@@ -230,7 +226,7 @@ def may_be_small(n: int, entries: int) -> bool:
 
 def pipeline_task(kind: Kind, seed: int, keeps_theta: bool) -> PipelineTask:
     limits = AT.pipeline_patience, AT.pipeline_crowded, AT.pipeline_heavy_step, AT.pipeline_inverts
-    return PipelineTask(kind, seed, keeps_theta, *limits, AT.warm_start_nodes)
+    return PipelineTask(kind, seed, keeps_theta, *limits)
 
 
 def stack_limits() -> StackLimits:

@@ -33,8 +33,6 @@ class Problem:
     accuracy: float  # of the unit eigenvector, in norm
     #: Called after every few steps with their count, the eigenvalue and the residual. May raise Stalled.
     report: Callable[[int, float, float], None] = lambda steps, value, residual: None
-    #: The second Ritz vector, if the solver has one. It is a good start for the next eigenvector.
-    runner_up: Array | None = None
     steps: int = 0
 
     def unit(self, x: Array) -> Array:

@@ -97,7 +97,7 @@ def _checked_pair(problem: Problem, choice: Choice, taken: Step) -> Eigenpair:
     taken.products, taken.residual = max(run.steps, taken.products or 0) + 1, residual / size if size else 0.0
     if not residual <= 100 * problem.accuracy * size:
         raise Stalled(f"relative residual {residual / size:.1e}")
-    problem.runner_up, problem.steps = run.runner_up, run.steps
+    problem.steps = run.steps
     return Eigenpair(value, x, defect, residual, size, choice.name)
 
 

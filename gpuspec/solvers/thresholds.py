@@ -63,9 +63,6 @@ class Thresholds:
         1e-3, "A solve is slow if its residual is above this in its first 100 steps", "bisect: 4elt"
     )
     late_residual: float = _at(1e-7, "Or above this later on", "bisect: facebook")
-    warm_start_nodes: int = _at(
-        2000, "From here ψ starts from the second Ritz vector of θ's run", "routes: warm start"
-    )
 
     # Several eigenvectors
     block_dense_nodes: int = _at(

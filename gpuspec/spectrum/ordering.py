@@ -9,7 +9,6 @@ from ..backends.base import Backend
 from ..backends.types import KEY_STEPS, Array, Matrix
 from ..errors import ConvergenceError, warn
 from ..graph.placed import Placed
-from ..solvers import policy
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, Pending, noisy_entries, rebuild
 from ..solvers.solving import solve
@@ -33,17 +32,7 @@ class Ordering:
 
 def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
     """The second eigenpair, found with the first deflated, so that a repeated eigenvalue is not missed."""
-    start = g.backend.noise(g.n, seed)
-    guess = posed.centrality.problem.runner_up if posed.centrality and policy.starts_warm(g.n) else None
-    if guess is not None:
-        # θ's run started from a constant, so it missed eigenvectors that break a symmetry. Noise adds them.
-        start = g.backend.evaluate(
-            lambda xp, guess, noise, share: guess + noise * (share / xp.sqrt((noise * noise).sum())),
-            guess,
-            start,
-            1e6 * accuracy,
-        )
-    return solve(Problem(g.backend, posed.matrix, start, posed.first, accuracy), solver)
+    return solve(Problem(g.backend, posed.matrix, g.backend.noise(g.n, seed), posed.first, accuracy), solver)
 
 
 def repaired(backend: Backend, m: Matrix, pair: Eigenpair, noisy: Pending) -> LogVector:

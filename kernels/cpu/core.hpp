@@ -61,6 +61,7 @@ Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees,
                          double penalty, double resting, u64 stream);
 std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
                                                     double growth);
+Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles added);
 
 // partition/leiden.cpp. Each returns labels, and the number of groups.
 std::tuple<Buffer<int>, int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start,
@@ -151,8 +152,7 @@ struct SmallGraph {
     i64 entries() const { return indices.size + long_indices.size; }
 };
 
-using PipelineLimits =
-    std::tuple<int, double, i64, bool, int>;  // the fields of Limits in portable/pipeline.hpp
+using PipelineLimits = std::tuple<int, double, i64, bool>;  // the fields of Limits in portable/pipeline.hpp
 
 void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits limits,
                    Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,

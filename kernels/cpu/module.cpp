@@ -110,6 +110,7 @@ NB_MODULE(_core, module) {
     BIND(nearest_sparse);
     BIND(moved_labels);
     BIND(merge_order);
+    BIND(sums_of_merges);
     BIND(queued_moves);
     BIND(refined_parts);
     BIND(assign_points);

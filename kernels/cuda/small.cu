@@ -65,8 +65,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1)
         double* own_facts = facts + graph * FACT_COUNT;
         team.each(FACT_COUNT, [=](int k) { own_facts[k] = 0; });
         if (!admit(team, rows.csr, entries, labels + first)) continue;
-        bisect_small(team, rows,
-                     {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false, 0}}, space,
+        bisect_small(team, rows, {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false}},
+                     space,
                      {order + first, values + first, labels + first, log_theta ? log_theta + first : nullptr},
                      own_facts);
     }

@@ -95,18 +95,6 @@ struct Lanczos {
         }
         orthonormalize(team, n, x, 0.0, x, known);
     }
-
-    // For a team of one thread: writes roughly the second Ritz vector to x, if the whole basis was kept.
-    template <class Team>
-    PORTABLE bool runner_up(Team& team, double* x) const {
-        if (steps < 3 || steps > space.room || steps > m.n) return false;
-        double* weights = space.work(3);
-        second_eigenvector(tridiagonal(), value + 1e-6 * norm, weights);
-        team.each(m.n, [=](int i) { x[i] = 0; });
-        for (int j = 0; j < steps; ++j)
-            team.each(m.n, [x, weight = weights[j], v = space.kept(j)](int i) { x[i] += weight * v[i]; });
-        return dot(team, m.n, x, x) > 0.25;  // which is false for NaN
-    }
 };
 
 struct Eigenpair {

@@ -37,7 +37,6 @@ struct Limits {
     double crowded;  // an eigenvalue this near its ceiling, as a share of the norm, converges slowly
     i64 heavy_step;  // with more work in a step, a slow problem is better left to multigrid
     bool may_invert;
-    int warm_nodes;  // from here psi starts from the second Ritz vector of theta's run
 };
 
 struct Task {
@@ -61,7 +60,7 @@ struct Pipeline {
     double ceiling = 0, size = 0;  // bounds on M's eigenvalues, and on their magnitude
     Eigenpair first = {}, second = {};
     int first_steps = 0, second_steps = 0;
-    bool inverted = false, has_guess = false;
+    bool inverted = false;
 
     PORTABLE i64 step_work() const { return rows.csr.entries() + 8LL * n; }
 
@@ -105,11 +104,6 @@ struct Pipeline {
 
     PORTABLE void seed(double* start) {
         team.each(n, [start, stream = task.stream](int i) { start[i] = noise(stream, i); });
-        // Theta's run missed the eigenvectors that break a symmetry, so some noise stays.
-        if (has_guess)
-            team.each(n, [start, guess = psi.value, share = 1e-3 / sqrt(n / 3.0)](int i) {
-                start[i] = guess[i] + share * start[i];
-            });
     }
 
     // Where the two eigenvalues are nearly equal, rounding has a say, and the caller must be told.
@@ -140,8 +134,6 @@ struct Pipeline {
             first = pair;
             first_steps = run.steps;
             size = pair.value;
-            if constexpr (Rows::ON_HOST)
-                has_guess = n >= task.limits.warm_nodes && run.runner_up(team, psi.value);
             return true;
         }
         second = pair;

@@ -74,25 +74,3 @@ PORTABLE double top_eigenvector(const Tridiagonal& t, double shift) {
         t.weight[i] *= unit;
     return t.weight[t.size - 1];
 }
-
-// Roughly the second eigenvector, by inverse iteration from a shift above the spectrum. It is kept orthogonal
-// to the first, which must be in t.weight.
-PORTABLE void second_eigenvector(const Tridiagonal& t, double shift, double* x) {
-    double inverse = 0, beside = 0;
-    for (int i = 0; i < t.size; ++i) {
-        t.pivot[i] = inverse = 1 / (shift - t.alpha[i] - beside * beside * inverse);
-        x[i] = i == 0;
-        beside = t.beta[i];
-    }
-    for (int round = 0; round < 60; ++round) {
-        for (int i = 1; i < t.size; ++i) x[i] += t.beta[i - 1] * t.pivot[i - 1] * x[i - 1];
-        double entry = 0, along = 0, squares = 0;
-        for (int i = t.size - 1; i >= 0; --i) {
-            x[i] = entry = (x[i] + t.beta[i] * entry) * t.pivot[i];
-            along += entry * t.weight[i];
-        }
-        for (int i = 0; i < t.size; ++i) x[i] -= along * t.weight[i], squares += x[i] * x[i];
-        const double unit = 1 / sqrt(squares);
-        for (int i = 0; i < t.size; ++i) x[i] *= unit;
-    }
-}

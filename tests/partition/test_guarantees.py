@@ -140,3 +140,16 @@ def test_the_hard_recipes(shared, core):
         ]
         assert adjusted_rand_score(truth[truth >= 0], found) > (0.85 if "halves" in name else 0.9), name
         assert len(set(found) - {-1}) == approx(truth.max() + 1, rel=0.05), name
+
+
+@pytest.mark.parametrize("groups", [24, 26])  # on both sides of `gathered_nodes`
+@pytest.mark.parametrize("k", ["auto", "given"])
+def test_groups_full_of_triangles_need_no_eigenvector(backend, groups, k):
+    import networkx as nx
+
+    rng, n = np.random.default_rng(groups), 80 * groups
+    network = nx.disjoint_union_all([nx.powerlaw_cluster_graph(80, 4, 0.5, seed) for seed in range(groups)])
+    network.add_edges_from((i, j) for i, j in rng.integers(n, size=(n // 4, 2)).tolist() if i != j)
+    found = gpuspec.cluster(network, groups if k == "given" else k, backend=backend)
+    assert found.k == groups and gpuspec.nmi(found.labels, np.arange(n) // 80) > 0.99
+    assert ("lanczos" in [step.name for step in found.trace]) == (n <= 2000)

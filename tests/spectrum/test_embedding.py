@@ -125,3 +125,38 @@ def test_a_mesh_under_one_hub(length, width):
     found = np.sum(vectors * (laplacian @ vectors), axis=0) / np.sum(vectors**2, axis=0)
     along, across = (2 - 2 * np.cos(np.pi * np.arange(4) / side) for side in (length, width))
     assert found - 1 == approx(np.sort(np.add.outer(along, across), axis=None)[1:4], rel=1e-6)
+
+
+@pytest.mark.parametrize("operator", ["replicator", "normalized", "laplacian"])
+def test_many_small_graphs_with_twin_leaves(core, operator):
+    rng, batch = np.random.default_rng(0), []
+    for n in [2, 3, 4, *rng.integers(5, 40, 60)]:
+        hubs = [rng.integers(min(node, 1 + n % 4)) for node in range(1, n)]
+        batch.append(gpuspec.Graph.from_edges(hubs, range(1, n), rng.integers(1, 2 + n % 2, n - 1)))
+    vectors, values = gpuspec.embed_many(batch, 8, operator, return_eigenvalues=True)
+    for graph, x, found in zip(batch, vectors, values, strict=True):
+        matrix, k = gpuspec.operator_matrix(graph, operator).toarray(), min(8, graph.n_nodes)
+        assert found[:k] == pytest.approx(np.linalg.eigvalsh(matrix)[:k], abs=1e-9)
+        assert matrix @ x == pytest.approx(x * found, abs=1e-9)
+        assert (x.T @ x)[:k, :k] == pytest.approx(np.eye(k), abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::gpuspec.GpuspecWarning")
+def test_lists_of_pairs_mean_the_same_in_a_batch(backend):
+    path = [[0, 1], [1, 2], [2, 3], [3, 4]]
+    renamed = [
+        [[first + step * end for end in pair] for pair in path]
+        for first, step in ((1, 1), (0, 2), (-1, 1), (0, 1.0))
+    ]
+    batch = [
+        path,
+        list(map(tuple, path)),
+        [*path, [1, 0], [2, 2]],
+        [["a", "b"], ["b", "c"], ["c", "d"]],
+        *renamed,
+    ]
+    for pairs, x in zip(batch, gpuspec.embed_many(batch, 2, "laplacian", backend=backend), strict=True):
+        assert x == pytest.approx(gpuspec.embed(pairs, 2, "laplacian"), abs=1e-9)
+    for pairs, cut in zip(batch, gpuspec.bisect_many(batch, backend=backend), strict=True):
+        assert cut.quality == pytest.approx((alone := gpuspec.bisect(pairs)).quality)
+        assert cut.nodes.tolist() == alone.nodes.tolist()

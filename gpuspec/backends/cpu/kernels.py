@@ -133,6 +133,10 @@ def merge_order(links: Csr, volumes: Array, hub_links: int, growth: float) -> tu
     return pairs.reshape(-1, 2), figures.reshape(-1, 2)
 
 
+def sums_of_merges(values: Array, pairs: Array, added: Array) -> Array:
+    return core().sums_of_merges(values, pairs.ravel(), added).reshape(-1, 3)
+
+
 def queued_moves(
     a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array
 ) -> tuple[Array, int]:

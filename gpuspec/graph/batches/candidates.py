@@ -1,5 +1,7 @@
 """A graph's arrays as the caller holds them. A batch checks and cleans them later, all at once."""
 
+from array import array
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +90,20 @@ class EdgeIndex(NamedTuple):
         if n is None:
             return cls(ends, weights, -1) if ends.shape[1] > 2 else None  # a square is a matrix
         return cls(ends, weights, n) if type(n) is int and n >= 0 else None
+
+    @classmethod
+    def of_pairs(cls, pairs: list[Any]) -> "EdgeIndex | None":
+        """For pairs of integers, as JSON gives them. Those are names, so they must be just 0 to n − 1."""
+        if len(pairs) < 3 or not set(map(type, pairs)) <= {list, tuple} or set(map(len, pairs)) != {2}:
+            return None
+        try:
+            ends = array("I", flat := list(chain.from_iterable(pairs)))
+        except (TypeError, OverflowError):
+            return None
+        n = len(nodes := set(flat))
+        if n < 3 or max(nodes) >= n:  # a list of 0s and 1s is read as a matrix
+            return None
+        return cls(np.frombuffer(ends, np.int32).reshape(-1, 2).T, None, n)
 
 
 #: Each has `indices`, whose size is about its entries, and `data`.

@@ -43,6 +43,8 @@ def _as_array(item: Any) -> Stored | None:
     """For the commonest inputs, which need no conversion that could warn."""
     if type(item) is np.ndarray:
         return EdgeIndex.of(item)
+    if type(item) is list:
+        return EdgeIndex.of_pairs(item)
     return Coordinates.of(item) if sparse_format(item) == "coo" else Candidate.of(item)
 
 

@@ -153,10 +153,10 @@ def _doubt_names(source: Source, names: list[Any], has_header: bool) -> None:
 def _listing_others(names: list[str]) -> str | None:
     """A name that is a list of other names, such as "Bob; Cy"."""
     joined = "".join(names)
-    if not any(mark in joined for mark in ",;|["):
+    if not (marks := [mark for mark in ",;|[" if mark in joined]):
         return None
     known = set(names)
-    for name in names:
+    for name in (name for mark in marks for name in names if mark in name):
         parts = [part.strip(" '\"") for part in re.split(r"[,;|]", name.strip("[]{}"))]
         if parts != [name] and len(known.intersection(parts)) >= min(2, len(parts)):
             return name

@@ -115,12 +115,17 @@ def leaders(count: int, pairs: np.ndarray) -> np.ndarray:
     return found
 
 
-def merged_sums(values: np.ndarray, pairs: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
-    """(3, merges): a sum over the two groups of each merge, and over their union, which gains `added`."""
+@accelerated
+def sums_of_merges(backend: Backend, values: Array, pairs: Array, added: Array) -> Array:
     sums, rows = values.tolist(), []
-    for (kept, joining), more in zip(
-        pairs.tolist(), [0] * len(pairs) if added is None else added.tolist(), strict=True
-    ):
+    for (kept, joining), more in zip(pairs.tolist(), added.tolist(), strict=True):
         rows.append((sums[kept], sums[joining], sums[kept] + sums[joining] + more))
         sums[kept] = rows[-1][2]
-    return np.array(rows, dtype=values.dtype).reshape(-1, 3).T
+    return np.array(rows).reshape(-1, 3)
+
+
+def merged_sums(values: np.ndarray, pairs: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+    """(3, merges): a sum over the two groups of each merge, and over their union, which gains `added`."""
+    host, added = cpu_backend(), np.zeros(len(pairs)) if added is None else added
+    arrays = host.contiguous(values, float), host.contiguous(pairs, np.int32), host.contiguous(added, float)
+    return sums_of_merges(host, *arrays).T.astype(values.dtype)

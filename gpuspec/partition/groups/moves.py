@@ -107,7 +107,7 @@ def _without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
 
 
 def by_leiden(g: Placed, labels: Array, resolution: float, seed: int) -> Array:
-    """An iteration of the Louvain method, which is the faster from afar, and then one of the Leiden method."""
+    """An iteration of the Louvain method, which is faster from afar, and then one of the Leiden method."""
     with step("leiden", f"to move nodes and parts of groups at resolution {resolution:.3g}"):
         a, degrees, held = on_host(g.adjacency), on_host(g.degrees), on_host(labels)
         rng = np.random.default_rng(seed)
@@ -125,7 +125,7 @@ def _one_by_one(g: Placed, groups: Grouping, resolution: float, limits: np.ndarr
 
 
 def gathered(g: Placed, seed: int) -> Grouping:
-    """Fragments with no eigenvector: two levels of the Louvain method, at a resolution that keeps them small."""
+    """Fragments with no eigenvector: two levels of the Louvain method, at a high resolution."""
     with step("moves", "to gather single nodes into fragments, since neighbours here share neighbours"):
         a, degrees, alone = on_host(g.adjacency), on_host(g.degrees), np.arange(g.n, dtype=np.int32)
         penalty, rng = AT.gathering_resolution / g.volume, np.random.default_rng(seed)

@@ -70,15 +70,12 @@ def lanczos(problem: Problem) -> Array:
             basis.append(v)
 
     problem.steps, stored = j, len(basis)
-    wanted = 2 if problem.known is None and j > 2 else 1  # the second is a start for the next eigenvector
-    vectors = [backend.combine(weights[:stored, column], basis) for column in range(wanted)]
+    vector = backend.combine(weights[:stored, 0], basis)
     if j > stored:
         again = _steps(problem, basis[-1], basis[-2], betas[stored - 2])
         del basis
         for i, (v, _, _) in enumerate(islice(again, j - stored), stored):
-            for x, weight in zip(vectors, weights[i].tolist(), strict=False):
-                backend.subtract(x, -weight, v)
+            backend.subtract(vector, -float(weights[i, 0]), v)
             if i % 64 == 0:
                 problem.report(j + i - stored, values[0], 0.0)
-    problem.runner_up = vectors[1] if wanted == 2 else None
-    return vectors[0]
+    return vector

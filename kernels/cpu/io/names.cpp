@@ -1,38 +1,77 @@
 // Numbering the names at the ends of edges, in order of appearance, with a hash table that is prefetched.
+#include <array>
 #include <cstring>
-#include <string>
 #include <string_view>
+#include <utility>
 
 #include "../backends/simd.hpp"
 #include "../core.hpp"
 
 namespace {
 
+// A name's first bytes and its length. For most names that is all, so a lookup reads nothing but its slot.
+struct Key {
+    static constexpr size_t BYTES = 16;
+    u64 start[2] = {};
+    std::uint32_t length = 0;
+
+    Key() = default;
+    // `end` is that of the whole text. A copy of a fixed size is faster than one of the name's own.
+    Key(std::string_view name, const char* end) : length((std::uint32_t)name.size()) {
+        static const auto ONES = [] {
+            std::array<unsigned char, 2 * BYTES> bytes = {};
+            std::fill_n(bytes.begin(), BYTES, 255);
+            return bytes;
+        }();
+        const size_t used = std::min(name.size(), BYTES);
+        if (name.size() == 0) return;
+        if ((size_t)(end - name.data()) < BYTES) {
+            std::memcpy(start, name.data(), used);
+            return;
+        }
+        u64 mask[2];
+        std::memcpy(start, name.data(), BYTES);
+        std::memcpy(mask, ONES.data() + BYTES - used, BYTES);
+        start[0] &= mask[0], start[1] &= mask[1];
+    }
+};
+
+u64 hash_of(const Key& key, std::string_view name) {
+    if (name.size() > Key::BYTES) return std::hash<std::string_view>()(name);
+    u64 h = key.start[0] * 0x9E3779B97F4A7C15;
+    h = (h ^ h >> 32 ^ key.start[1]) * 0xBF58476D1CE4E5B9;
+    h = (h ^ h >> 32) * 0x94D049BB133111EB;
+    return h >> 32;
+}
+
 class Names {
 public:
-    void expect(u64 hash) const { prefetch(&slots_[hash & (slots_.size() - 1)]); }
-
-    int number(std::string_view name, u64 hash) {
-        Slot& slot = slot_for(hash, [&](const Slot& held) { return name == text(held.number); });
-        if (slot.number >= 0) return slot.number;
-        const int fresh = count();
-        slot = {(std::uint32_t)hash, fresh};
-        bytes_.append(name), starts_.push_back(bytes_.size());
-        if (2 * (size_t)count() > slots_.size()) grow();
-        return fresh;
+    void expect(u64 hash) const {
+        const Slot* slot = &slots_[(std::uint32_t)hash & (slots_.size() - 1)];
+        prefetch(slot), prefetch(slot + 1);
     }
 
-    int count() const { return (int)starts_.size() - 1; }
+    int number(std::string_view name, const Key& key, u64 hash) {
+        Slot& slot = slot_for(hash, [&](const Slot& held) {
+            return held.key.start[0] == key.start[0] && held.key.start[1] == key.start[1] &&
+                   held.key.length == key.length &&
+                   (name.size() <= Key::BYTES || name == texts_[held.number]);
+        });
+        if (slot.number >= 0) return slot.number;
+        slot = {key, (std::uint32_t)hash, count()};
+        texts_.push_back(name);
+        if (2LL * count() > slots_.size()) grow();
+        return count() - 1;
+    }
+
+    int count() const { return (int)texts_.size(); }
 
 private:
     struct Slot {
+        Key key;
         std::uint32_t hash = 0;
         int number = -1;
     };
-
-    std::string_view text(int number) const {
-        return {bytes_.data() + starts_[number], starts_[number + 1] - starts_[number]};
-    }
 
     // The slot that holds the name, or the empty one where it belongs.
     template <class Matches>
@@ -44,15 +83,13 @@ private:
     }
 
     void grow() {
-        std::vector<Slot> old(2 * slots_.size());
-        old.swap(slots_);
-        for (const Slot& slot : old)
-            if (slot.number >= 0) slot_for(slot.hash, [](const Slot&) { return false; }) = slot;
+        const Buffer<Slot> old = std::exchange(slots_, Buffer<Slot>(2 * slots_.size(), Slot()));
+        for (i64 i = 0; i < old.size(); ++i)
+            if (old[i].number >= 0) slot_for(old[i].hash, [](const Slot&) { return false; }) = old[i];
     }
 
-    std::vector<Slot> slots_ = std::vector<Slot>(1024);
-    std::string bytes_;
-    std::vector<size_t> starts_ = {0};
+    Buffer<Slot> slots_{1024, Slot()};  // which may have huge pages
+    std::vector<std::string_view> texts_;
 };
 
 }  // namespace
@@ -75,11 +112,14 @@ Buffer<i64> number_names(Span<const i64> starts, Span<const std::uint8_t> bytes,
         if (first % (1 << 20) == 0) check_interrupt();
         const int count = (int)std::min<i64>(AHEAD, ends - first);
         u64 hashes[AHEAD];
-        for (int k = 0; k < count; ++k)
-            names.expect(hashes[k] = std::hash<std::string_view>()(name(first + k)));
+        Key keys[AHEAD];
+        for (int k = 0; k < count; ++k) {
+            keys[k] = Key(name(first + k), (const char*)bytes.data + bytes.size);
+            names.expect(hashes[k] = hash_of(keys[k], name(first + k)));
+        }
         for (int k = 0; k < count; ++k) {
             const int known = names.count();
-            if ((codes[first + k] = names.number(name(first + k), hashes[k])) == known)
+            if ((codes[first + k] = names.number(name(first + k), keys[k], hashes[k])) == known)
                 firsts[known] = place(first + k);
         }
     }

@@ -177,3 +177,15 @@ std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles v
     merger.figures.shorten(2LL * merger.merges);
     return {std::move(merger.pairs), std::move(merger.figures)};
 }
+
+Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles added) {
+    require(pairs.holds(2 * added.size) && are_within(pairs, (int)values.size));
+    std::vector<double> sums(values.data, values.data + values.size);
+    Buffer<double> rows(3 * added.size);
+    for (i64 merge = 0; merge < added.size; ++merge) {
+        double &kept = sums[pairs[2 * merge]], joining = sums[pairs[2 * merge + 1]];
+        rows[3 * merge] = kept, rows[3 * merge + 1] = joining;
+        rows[3 * merge + 2] = kept = kept + joining + added[merge];
+    }
+    return rows;
+}

@@ -10,7 +10,7 @@
 namespace {
 
 constexpr double LEAST_GAIN = 1e-10;  // of a node's degree, so that rounding cannot move it back and forth
-constexpr double COUNTS[] = {0, 1};  // looked up, since a compiler would branch on a product with a bool
+constexpr double COUNTS[] = {0, 1};   // looked up, since a compiler would branch on a product with a bool
 
 // One node's weight to each group. Without weights the sums are integers, which add up sooner.
 template <class Weight>

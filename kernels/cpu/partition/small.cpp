@@ -88,8 +88,8 @@ private:
 void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits given,
                    Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,
                    Span<double> log_theta) {
-    const auto [patience, crowded, heavy_step, may_invert, warm_nodes] = given;
-    const Limits limits = {patience, crowded, heavy_step, may_invert, warm_nodes};
+    const auto [patience, crowded, heavy_step, may_invert] = given;
+    const Limits limits = {patience, crowded, heavy_step, may_invert};
     std::vector<i64> offsets = {0};
     for (const SmallGraph& g : graphs) offsets.push_back(offsets.back() + std::max<i64>(g.nodes(), 0));
     require(facts.holds(graphs.size() * FACT_COUNT) && order.holds(offsets.back()) &&

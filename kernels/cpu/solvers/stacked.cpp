@@ -1,6 +1,6 @@
 // The top eigenpairs of many small matrices M = S A S + diagonal, one matrix to a thread.
 #include "../core.hpp"
-#include "dense.hpp"
+#include "twins.hpp"
 
 namespace {
 
@@ -39,12 +39,8 @@ public:
         if (n_ > std::max(limits_.dense_nodes, 6 * width) && by_filter(count, width, values, vectors))
             return true;
         if (n_ > limits_.dense_limit) return false;
-        matrix_.assign(n_ * n_, 0.0);
-        for (int i = 0; i < n_; ++i) {
-            for (i64 e = indptr_[i]; e < indptr_[i + 1]; ++e) matrix_[i * n_ + indices_[e]] = weights_[e];
-            matrix_[i * n_ + i] = diagonal_[i];
-        }
-        return dense_.solve(matrix_.data(), n_, count, values, vectors);
+        return twins_.solve({indptr_.data(), indices_.data(), weights_.data(), n_}, diagonal_.data(), dense_,
+                            count, values, vectors);
     }
 
 private:
@@ -182,6 +178,7 @@ private:
     std::vector<int> indices_;
     Vector weights_, diagonal_, matrix_, rotation_, ritz_, x_, y_, factors_, shifted_;
     DenseSolver dense_;
+    WithoutTwins twins_;
 };
 
 }  // namespace

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -56,3 +57,18 @@ def test_any_text_is_declined_or_read_rightly(text, weight):
     if found is not None:
         rows = [tuple(map(float, line.split(","))) for line in text.split("\n") if line]
         assert [*zip(*found[: 2 + bool(weight)], strict=True)] == rows
+
+
+@pytest.mark.parametrize("count", [10, 3000])
+def test_names_are_numbered_as_by_a_dictionary(core, count):
+    """Their lengths lie on both sides of the 16 bytes that a slot holds, and many differ only at the end."""
+    import pyarrow as pa
+
+    from gpuspec.io.names import arrow_codes
+
+    names = ["", "\0", *("x" * (i % 24) + str(i // 24) + "\0" * (i % 2) for i in range(count))]
+    ends = np.random.default_rng(count).choice(np.array(names, dtype=object), (3 * count, 2))
+    numbers = {}
+    expected = [numbers.setdefault(name, len(numbers)) for name in ends.flat]
+    codes, texts = arrow_codes(*(pa.chunked_array([column.tolist()]) for column in ends.T))
+    assert codes.tolist() == expected and texts == list(numbers)
