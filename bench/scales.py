@@ -152,15 +152,17 @@ def real_networks(args: Namespace) -> None:
     cases = {case.name: case.graph for family in ("labelled", "networks") for case in known(family)}
     cases |= {name: gpuspec.Graph(graphs.load(name)) for name in graphs.available(["power", "wiki-Vote"])}
     cases = {name: graph for name, graph in cases.items() if 2000 <= graph.n_nodes <= 40_000}
-    for call, options, goal in (
-        ("cluster(graph)", {}, 1),
-        ("cluster(graph, resolution=1)", {"resolution": 1}, 2),
+    for call, resolution, goal in (
+        ("cluster(graph)", None, 1),
+        ("cluster(graph, resolution=1)", 1, 2),
     ):
         heading(f"`{call}` on real networks", "network", "nodes", "edges", "gpuspec", "PLM", "lead")
         leads = []
         for name, graph in sorted(cases.items(), key=lambda case: case[1].n_edges):
             own, peer = _in_turns(
-                partial(gpuspec.cluster, graph, backend="cpu", **options), _plm(graph, 1), rounds=15
+                partial(gpuspec.cluster, graph, backend="cpu", resolution=resolution),
+                _plm(graph, 1),
+                rounds=15,
             )
             leads.append(peer / own)
             row(

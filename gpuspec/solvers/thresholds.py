@@ -234,10 +234,13 @@ class Thresholds:
     gathered_nodes: int = _at(
         2000, "Above this, a network's fragments may come from moves alone", "routes: gathering"
     )
-    closed_edges: float = _at(
-        0.1, "They do if this share of its edges lies in a triangle", "routes: gathering"
+    least_closure: float = _at(
+        4.0, "They do if its edges lie in this many times as many triangles as by chance", "routes: gathering"
     )
     gathering_resolution: float = _at(2.0, "The resolution of those moves", "accuracy")
+    gathering_link: float = _at(
+        0.05, "A small group moves only along a link with this share of its volume", "hard: one hub"
+    )
     least_kept: float = _at(
         0.5,
         "With k fixed, moves shrink or grow no group beyond this factor, so that the cut stays even",

@@ -2,6 +2,7 @@
 
 import importlib.util
 import pickle
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -153,3 +154,15 @@ def test_groups_full_of_triangles_need_no_eigenvector(backend, groups, k):
     found = gpuspec.cluster(network, groups if k == "given" else k, backend=backend)
     assert found.k == groups and gpuspec.nmi(found.labels, np.arange(n) // 80) > 0.99
     assert ("lanczos" in [step.name for step in found.trace]) == (n <= 2000)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_chance_triangles_do_not_stand_in_for_eigenvectors(seed):
+    """Most edges lie in a triangle here, but node moves alone find two or three of the four groups."""
+    rng, groups = np.random.default_rng(seed), np.arange(4000) % 4
+    activity = np.minimum(rng.random(4000) ** -0.5, 15)
+    ends = rng.choice(4000, (2, 160_000), p=activity / activity.sum())
+    is_kept = (ends[0] != ends[1]) & ((groups[ends[0]] == groups[ends[1]]) | (rng.random(160_000) < 0.27))
+    with warnings.catch_warnings(action="ignore"):
+        found = gpuspec.cluster(gpuspec.Graph.from_edges(*ends[:, is_kept]), seed=seed)
+    assert found.k == 4 and gpuspec.nmi(found.labels, groups) > 0.85

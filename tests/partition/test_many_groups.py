@@ -184,5 +184,7 @@ def test_both_kinds_of_moves(backend, monkeypatch, beyond):
     monkeypatch.setattr(THRESHOLDS, "serial_move_entries", a.nnz - beyond)
     result = gpuspec.cluster(a, backend=backend)
     assert (
-        ("leiden" in steps(result)) != beyond and result.k == 30 and gpuspec.nmi(result.labels, truth) > 0.98
+        any(step.rounds for step in result.trace if step.name == "moves") == beyond
+        and result.k == 30
+        and gpuspec.nmi(result.labels, truth) > 0.98
     )

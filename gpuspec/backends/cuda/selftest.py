@@ -174,7 +174,7 @@ def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     dense = s.dense[:12, :12]
     a, task = (
         ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense)),
-        PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False, 0),
+        PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False),
     )
     found = Findings(*b.kernels.bisect_small([(a.indptr, a.indices, a.data, 1)], task).findings[0])
     right = float(Status.SOLVED), *np.linalg.eigvalsh(dense)[:-3:-1], found.quality

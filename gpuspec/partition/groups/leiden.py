@@ -107,7 +107,6 @@ def leiden(
     penalty: float,
     rng: "np.random.Generator",
     refines: bool = True,
-    levels: float = np.inf,
 ) -> np.ndarray:
     """One iteration: move the nodes, then ever larger parts of their groups.
 
@@ -117,8 +116,6 @@ def leiden(
     while True:
         order = visiting_order(a, rng)
         groups = labels, _ = queued_moves(host, a, degrees, labels, penalty, FREE, order)
-        if len(contractions) + 1 >= levels:
-            break
         parts, count = refined_parts(host, a, degrees, labels, penalty, order) if refines else groups
         if count == a.n:
             break

@@ -12,7 +12,7 @@ from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...graph.placed import Placed
-from ...graph.tallies import tallied
+from ...graph.tallies import contracted, tallied
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
 from . import route
@@ -125,11 +125,25 @@ def _one_by_one(g: Placed, groups: Grouping, resolution: float, limits: np.ndarr
 
 
 def gathered(g: Placed, seed: int) -> Grouping:
-    """Fragments with no eigenvector: two levels of the Louvain method, at a high resolution."""
+    """Fragments with no eigenvector: single nodes move into small groups, and then those move as wholes.
+
+    Modularity would join even two cliques by one edge, if the graph is large. So the second moves follow only
+    links that are heavy for the smaller of their two groups.
+    """
+    host, rng = cpu_backend(), np.random.default_rng(seed)
+    penalty = AT.gathering_resolution / g.volume
+
+    def from_alone(a: Csr, volumes: np.ndarray) -> tuple[np.ndarray, int]:
+        alone = np.arange(a.n, dtype=np.int32)
+        return queued_moves(host, a, volumes, alone, penalty, FREE, visiting_order(a, rng))
+
     with step("moves", "to gather single nodes into fragments, since neighbours here share neighbours"):
-        a, degrees, alone = on_host(g.adjacency), on_host(g.degrees), np.arange(g.n, dtype=np.int32)
-        penalty, rng = AT.gathering_resolution / g.volume, np.random.default_rng(seed)
-        labels = leiden(a, degrees, alone, penalty, rng, refines=False, levels=2)
+        a, degrees = on_host(g.adjacency), on_host(g.degrees)
+        labels, count = from_alone(a, degrees)
+        links, volumes = contracted(host, a, labels, count), np.bincount(labels, degrees)
+        smaller = np.minimum(volumes[host.row_of_entries(links)], volumes[links.indices])
+        links = host.keep_entries(links, links.weights >= AT.gathering_link * smaller) if links.nnz else links
+        labels = from_alone(links, volumes)[0][labels]
     return taken_apart(g, g.xp.asarray(labels))
 
 

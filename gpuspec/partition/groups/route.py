@@ -18,6 +18,7 @@ from .eigenvectors import taper_size
 from .request import DEFAULT_OPERATOR, Request
 
 DENSITY = "density of the next merge"
+_MOST_CLOSURE = 30  # that one edge counts for, since a chance triangle among faint nodes has a huge one
 _SAMPLE = 64  # nodes or edges, around which the graph is measured
 
 
@@ -69,17 +70,24 @@ class Traits:
         return self.is_neighbor_graph and not self.is_continuum
 
     @lazy_attribute
-    def closed_share(self) -> float:
-        """About the share of the edges that lie in a triangle."""
+    def closure(self) -> float:
+        """For a typical edge: how many times as often as by chance two random steps join its ends."""
         a = on_host(replace(self.g.adjacency, data=None))
-        entries = np.arange(_SAMPLE) * a.nnz // _SAMPLE
-        ends = np.searchsorted(a.indptr, entries, "right") - 1, a.indices[entries]
-        keys = []
+        degrees, samples = np.diff(a.indptr), np.arange(2 * _SAMPLE)
+        entries = samples * a.nnz // len(samples)
+        ends, keys = (np.searchsorted(a.indptr, entries, "right") - 1, a.indices[entries]), []
         for nodes in ends:  # a key stands for one of the sampled edges, and a neighbour of its end
-            starts, lengths = a.indptr[nodes], a.indptr[nodes + 1] - a.indptr[nodes]
+            starts, lengths = a.indptr[nodes], degrees[nodes]
             places = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-            keys.append(np.repeat(np.arange(_SAMPLE) * a.n, lengths) + a.indices[places])
-        return len(np.unique(np.intersect1d(*keys, assume_unique=True) // a.n)) / _SAMPLE
+            keys.append(np.repeat(samples * a.n, lengths) + a.indices[places])
+        edges, shared = np.divmod(np.intersect1d(keys[0], keys[1], assume_unique=True), a.n)
+        ratios = (
+            np.bincount(edges, 1 / degrees[shared], len(samples))
+            * a.nnz
+            / degrees[ends[0]]
+            / degrees[ends[1]]
+        )
+        return float(np.minimum(ratios, _MOST_CLOSURE).mean())
 
     @lazy_attribute
     def is_continuum(self) -> bool:
@@ -99,7 +107,7 @@ class Traits:
 
 
 def gathers(request: Request, traits: Traits) -> bool:
-    """Whether fragments come from node moves alone. Those need triangles, which faint groups lack."""
+    """Whether fragments come from node moves alone. Those miss faint groups, which have few triangles."""
     facts = traits.facts
     if (
         request.operator != DEFAULT_OPERATOR
@@ -107,7 +115,7 @@ def gathers(request: Request, traits: Traits) -> bool:
         or moves_in_rounds(facts.adjacency.nnz)
     ):
         return False
-    return facts.has_whiskers and not traits.is_neighbor_graph and traits.closed_share >= AT.closed_edges
+    return facts.has_whiskers and not traits.is_neighbor_graph and traits.closure >= AT.least_closure
 
 
 def moves_in_rounds(entries: int) -> bool:
