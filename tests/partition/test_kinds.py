@@ -361,3 +361,14 @@ def test_public_data(shared, name, least):
     assert (
         np.mean([ami(groups[groups >= 0], one.labels[: len(groups)][groups >= 0]) for one in found]) > least
     )
+
+
+def test_awkward_cells(tmp_path):
+    wide = pd.DataFrame(rectangle(3, 24, 12)[0]).add_prefix("item").rename("user {}".format).astype(object)
+    wide.iloc[3, 0] = "#DIV/0!"
+    wide.to_csv(path := tmp_path / "table.csv", index_label="user")
+    with pytest.raises(InputError, match="line 5.*'item0' holds text"):
+        cocluster(path, 3)
+    (ties, groups), names = signed(3, 15), [f"v{i}" for i in range(15)]
+    path.write_text(pd.DataFrame(ties, names, names).to_csv().replace("-", "−"), "utf-8")
+    assert ari(cluster_signed(path, 3).labels, groups) == 1

@@ -1,7 +1,9 @@
 """A table that may be a matrix with rows and columns of two kinds, and not a list of edges."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -26,11 +28,22 @@ def _may_be_matrix(rows: Sequence[list[str]]) -> bool:
     return any(sum(map(is_number, cells)) >= _EDGE_COLUMNS or len(cells) > _WIDE for cells in rows)
 
 
+def _is_wide(rows: Sequence[list[str]]) -> bool:
+    """Whether most rows have many numbers from their second cell on, where an edge would have its end."""
+    runs = [len(list(takewhile(lambda cell: not cell or _is_digits(cell), cells[1:]))) for cells in rows]
+    return 2 * sum(run > _WIDE for run in runs) > len(rows)
+
+
+def _is_digits(cell: str) -> bool:
+    return is_number(unicodedata.normalize("NFKC", cell))
+
+
 def as_rectangle(source: Source) -> StoredMatrix | None:
     """None means that the file is no such table. A cell that is empty holds NaN."""
     options = source.options
     kind = (binary_format(source) or text_format(source, source.head())) if options.format == "auto" else ""
-    if options.format != "matrix":
+    is_surely = options.format == "matrix"
+    if not is_surely:
         if kind not in ("edgelist", "xlsx", "parquet", "feather") or options.columns:
             return None
         if kind == "edgelist":
@@ -38,14 +51,16 @@ def as_rectangle(source: Source) -> StoredMatrix | None:
                 sample = Table(source, source.head().rpartition(b"\n")[0] or source.head()).sample
             if not _may_be_matrix([cells for _, cells in sample]):
                 return None
+            # Then a cell that is no number is an error, and no sign of an edge list.
+            is_surely = _is_wide([cells for _, cells in sample])
     try:
         with collected_warnings() as said:
             table = read_points(replace(source), Wanted(keeps_gaps=True))
     except InputError:
-        if options.format == "matrix":
+        if is_surely:
             raise
         return None
-    if options.format != "matrix" and not is_matrix_shape(table.values.shape[1], table.names is not None):
+    if not is_surely and not is_matrix_shape(table.values.shape[1], table.names is not None):
         return None
     for message in said:
         if "as a coordinate" not in message:  # a term may be called "class"

@@ -16,7 +16,7 @@ from . import mending
 Row = tuple[int, list[str]]  # a line number and its cells
 
 SAMPLE_ROWS = 100
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)", re.A)
 _DICTIONARY = re.compile(rb"(?m)([ \t,;|])\{(?:'[^\n{]*+(?:\{[^\n]*)?(?<=\})|\})$")
 #: A second cell such as "#cats" shows that names start with the mark of a comment.
 _MARKED_NAME = rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[,;|\t ]\S*)?$"
@@ -139,6 +139,7 @@ class Table:
     def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
         """Parse finite numbers that share one decimal mark. Unless weights are ignored, none is negative."""
         ignored = self.source.options.weight is None
+        cells = [cell.replace("−", "-") for cell in cells]
         cells = [cell.removeprefix("-") for cell in cells] if ignored else cells
         values = parsed(cells, self.decimal_mark(cells, lines))
         if len(bad := np.flatnonzero(~is_weight(values))):
