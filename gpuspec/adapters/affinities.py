@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..backends.host_memory import available_memory
-from ..backends.memory import is_device_array, on_host
+from ..backends.memory import device_of, is_device_array, on_host
 from ..errors import DependencyError, InputError, check_integer, warn
 from ..graph import Graph
 from ..points.adaptive import NEIGHBORS, Neighborhoods, joined_points
@@ -116,9 +116,9 @@ def adaptive_affinity(model: Any, samples: Any, seed: int) -> tuple[Graph, Neigh
     """The graph, and a function that joins new samples to it."""
     model.n_neighbors_ = NEIGHBORS if model.n_neighbors is None else model.n_neighbors
     options: dict[str, Any] = {"backend": model.backend, "missing": getattr(model, "missing", "error")}
-    graph, neighborhoods = joined_points(
-        samples.copy(), model.n_neighbors_, model.metric, seed=seed, **options
-    )
+    with device_of(samples):
+        samples = samples.copy()
+    graph, neighborhoods = joined_points(samples, model.n_neighbors_, model.metric, seed=seed, **options)
     neighborhoods.keep_on_host()
     return graph, neighborhoods
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..backends.memory import on_host
+from ..backends.memory import device_of, on_host
 from ..errors import InputError, warn
 from ..points.adaptive import Neighborhoods
 from ..points.samples import fingerprints
@@ -69,7 +69,8 @@ class Placer:
     """A new sample that equals a fitted one takes that one's place. Others are placed by their affinities."""
 
     def __init__(self, samples: Any, links: Links, affinity: Any) -> None:
-        keys = on_host(fingerprints(samples))
+        with device_of(samples):
+            keys = on_host(fingerprints(samples))
         self.order = np.argsort(keys, kind="stable")
         self.keys, self.links = keys[self.order], links
         self.degrees = np.asarray(affinity.sum(axis=1), dtype=np.float64).ravel()

@@ -11,7 +11,7 @@ from .cpu.core import CoreBackend
 from .cpu.reference import ReferenceBackend
 from .cuda import devices, warmth
 from .cuda.warmth import Work
-from .failures import describe_failure, is_device_failure
+from .failures import describe_failure, is_device_failure, release_pool
 from .memory import Result, device_of, is_on_device
 
 BACKENDS = ("auto", "cpu", "cuda")
@@ -75,6 +75,9 @@ def run_on(
             if not is_device_failure(error):
                 raise
             failure = describe_failure(error)
+        if "out of memory" in failure:
+            with device_of(held):
+                release_pool()
         if name == "cuda":
             raise BackendError(failure)
         warn(f"using the CPU, because {failure}")

@@ -165,9 +165,20 @@ class Backend(ABC):
             a.cache["weights"] = self.evaluate(lambda xp, data: (data.min(), data.max()), a.data)
         return a.cache["weights"]
 
+    def uploaded(self, array: np.ndarray, dtype: Any) -> Array:
+        """A vector from the host, which is converted there."""
+        return self.xp.asarray(array.astype(dtype, copy=False))
+
     def upload(self, a: Csr) -> Csr:
         data = None if a.data is None else self.xp.asarray(a.data)
         return Csr(self.xp.asarray(a.indptr), self.xp.asarray(a.indices), data, a.n_columns)
+
+    def widened(self, values: Array) -> Array:
+        """Real numbers as float64, with no bit lost."""
+        return values.astype(np.float64, copy=False)
+
+    def group_sizes(self, groups: Array, count: int) -> Array:
+        return self.xp.bincount(groups, minlength=count)
 
     def to_sparse(self, a: Csr) -> Any:
         """The sparse library's matrix, which shares a's arrays where it can."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..errors import BackendError, warn
-from .failures import describe_failure, is_device_failure
+from .failures import describe_failure, is_device_failure, release_pool
 from .types import Csr
 
 Result = TypeVar("Result")
@@ -54,4 +54,6 @@ def where_held(job: Callable[..., Result], *values: Any) -> Result:
         if not any(map(is_on_device, values)) or not (unusable or is_device_failure(error)):
             raise
         warn(f"copied the graph to the host, because {error if unusable else describe_failure(error)}")
+    with device_of(*values):
+        release_pool()
     return job(*map(on_host, values))

@@ -44,6 +44,7 @@ def clean_stored(backend: Backend, matrix: StoredMatrix) -> Csr:
     """The result shares the matrix's arrays if it was clean already."""
     n, (rows, columns, weights) = matrix.n, matrix.arrays
     is_boolean = weights.dtype.kind == "b"
+    weights = backend.widened(weights) if weights.dtype == np.float32 else weights
     if matrix.is_compressed:
         a = _compressed(backend, n, rows, columns, weights)
         if (found := backend.inspect(a)).clean and not adds_directions():
@@ -153,7 +154,7 @@ def _count(count: int, noun: str) -> str:
 
 def _checked_weights(backend: Backend, sources: Array, targets: Array, weights: Array) -> Array:
     check_real(weights.dtype)
-    weights = weights.astype(np.float64, copy=False)
+    weights = backend.widened(weights)
     bad = ~((weights >= 0) & (weights < np.inf))
     if bool(bad.any()):
         e = int(backend.xp.argmax(bad))

@@ -77,7 +77,7 @@ def find_components(backend: Backend, a: Csr) -> Components:
 def from_roots(backend: Backend, root: Array) -> Components:
     if backend.evaluate(lambda xp, root: root.max(), root) == 0:
         return Components(backend, root, np.zeros(1, dtype=np.int64), np.array([len(root)]))
-    counts = backend.xp.bincount(root)
+    counts = backend.group_sizes(root, len(root))
     present = backend.xp.flatnonzero(counts)
     firsts, sizes = backend.download(present), backend.download(counts[present])
     order = np.argsort(-sizes, kind="stable")

@@ -24,6 +24,8 @@ def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
         )
     if is_as_given():
         return _as_given(on_host(matrix), ignores_signs)
+    if is_device_array(matrix) and matrix.dtype == np.float32:
+        matrix = holder(matrix).widened(matrix)
     if ignores_signs and matrix.dtype.kind in "if":
         matrix = abs(matrix)
     if sparse:

@@ -37,10 +37,12 @@ def graph_for(data: Any, backend: str, work: Work) -> Graph:
 
 def cleaned_on(backend: Backend, matrix: Any) -> Csr:
     stored = StoredMatrix.of(matrix)
-    arrays = (backend.xp.asarray(_in_machine_order(array)) for array in stored.arrays)
+    *ends, weights = stored.arrays
+    arrays = [backend.uploaded(array, array.dtype.newbyteorder("=")) for array in ends]
+    # The weights are widened here: a GPU has no longer float than a double, and takes a subnormal one for 0.
+    dtype = np.bool_ if weights.dtype.kind == "b" else np.float64
+    are_ones = weights.size > 0 and weights.flat[0] == weights.min() == weights.max() == 1
+    arrays.append(
+        backend.xp.ones(weights.shape, dtype=dtype) if are_ones else backend.uploaded(weights, dtype)
+    )
     return clean_stored(backend, stored._replace(arrays=tuple(arrays)))
-
-
-def _in_machine_order(array: np.ndarray) -> np.ndarray:
-    """A GPU holds no other byte order, and no float longer than a double."""
-    return array.astype(np.float64 if array.itemsize > 8 else array.dtype.newbyteorder("="), copy=False)

@@ -18,6 +18,7 @@ from ..graph.cleaning import check_size, run_starts
 from ..graph.matrices import is_host_sparse
 from .doubts import doubt_short_rows
 from .nearest import Neighbors
+from .policy import search_for
 from .samples import as_samples, fingerprints, row_blocks
 from .search import Search
 from .space import Space, among_themselves, usable_rows
@@ -237,19 +238,24 @@ def joined_points(
 
     def join(chosen: Backend) -> tuple[Graph, Neighborhoods]:
         with chosen.session():
-            held = on_host(values) if chosen.name == "cpu" else values
+            # The k-d tree is exact, and runs only on the host. A GPU's search would find other neighbours.
+            is_on_host = (
+                chosen.name == "cpu"
+                or search_for(values.shape[0], values.shape[1], metric, False, exact)[0] == "k-d tree"
+            )
+            held = on_host(values) if is_on_host else values
             if (is_usable := _usable(held, metric, missing)) is not None:
                 held = held[is_usable]
             space = Space(held, metric)
             points = space.holding(held)
-            if chosen.name != "cpu" and not space.needs_host:
+            if not (is_on_host := is_on_host or space.needs_host):
                 points = chosen.xp.asarray(points)
             found = Neighborhoods(space, points, count, exact, seed)
             found.omits = missing == "omit"
             if is_usable is not None:
-                found.is_usable = on_host(is_usable) if space.needs_host else chosen.xp.asarray(is_usable)
+                found.is_usable = on_host(is_usable) if is_on_host else chosen.xp.asarray(is_usable)
             a = found.graph(weighting, keeps_distances)
-        graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
+        graph = Graph._wrap(chosen.upload(a) if is_device_array(values) else on_host(a), names)
         graph._originals = found.originals()
         return graph, found
 
@@ -291,7 +297,7 @@ def neighbor_graph(
             of angles, as a row of zeros. "error" refuses. "omit" gives it no edge; `cluster` labels it −1.
 
     Returns:
-        A `Graph`. For a CuPy array it stays on the device, under the first three metrics.
+        A `Graph`. For a CuPy array it stays on the device.
 
     Raises:
         InputError: A column holds text, a value is NaN or infinite, or an argument is not valid.

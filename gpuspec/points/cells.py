@@ -93,7 +93,7 @@ def _cell_centres(backend: Backend, rows: Array, count: int, rng: np.random.Gene
     centres = sample[:count]
     for _ in range(_LLOYD_STEPS):
         cells = _nearest_cells(backend, sample, centres, 1).reshape(-1)
-        sizes = xp.maximum(xp.bincount(cells, minlength=count), 1).astype(np.float32)
+        sizes = xp.maximum(backend.group_sizes(cells, count), 1).astype(np.float32)
         centres = backend.sum_rows(cells, sample, count) / sizes[:, None]
     return centres
 
@@ -144,7 +144,7 @@ class CellSearch:
         cells = _nearest_cells(backend, self.rows, self.centres, 1).reshape(-1)
         self.order = backend.argsort(cells.astype(np.int64)).astype(np.int32)
         self.rows, self.halves = self.rows[self.order], self.halves[self.order]
-        sizes = backend.download(backend.xp.bincount(cells, minlength=count))
+        sizes = backend.download(backend.group_sizes(cells, count))
         self.starts = [0, *np.cumsum(sizes).tolist()]
         return np.repeat(np.arange(count), sizes)
 
@@ -212,7 +212,7 @@ class CellSearch:
         # Each query meets its own cell first. Few later candidates are then good enough to be kept.
         queries, visits = itinerary
         visitors = queries[backend.argsort(visits)]
-        counts = backend.download(xp.bincount(visits, minlength=2 * cell_count))
+        counts = backend.download(backend.group_sizes(visits, 2 * cell_count))
         ends = np.cumsum(counts).tolist()
         for visit in np.flatnonzero(counts).tolist():
             cell, chosen = visit % cell_count, visitors[ends[visit] - int(counts[visit]) : ends[visit]]

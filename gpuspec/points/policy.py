@@ -8,17 +8,15 @@ def searches_densely(dimensions: int) -> bool:
     return dimensions <= AT.dense_dimensions
 
 
-def search_for(
-    n: int, dimensions: int, metric: str, is_sparse: bool, on_device: bool, exact: bool | None
-) -> tuple[str, str]:
-    """How to find the neighbours of n points, and why."""
+def search_for(n: int, dimensions: int, metric: str, is_sparse: bool, exact: bool | None) -> tuple[str, str]:
+    """How to find the neighbours of n points, and why. It does not depend on where they lie."""
     if metric == "precomputed":
         return "full search", "the distances are given"
     if is_sparse:
         return "inverted index", "the points are sparse"
     has_products = metric != "manhattan"
     most = AT.tree_dimensions if has_products and not exact else AT.exact_tree_dimensions
-    if dimensions <= most and not on_device:
+    if dimensions <= most:
         return "k-d tree", "there are few dimensions"
     if not has_products:
         return "full search", "this metric has no faster one in many dimensions"

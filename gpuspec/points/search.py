@@ -43,9 +43,7 @@ class Search:
 
     def __init__(self, points: Any, metric: str, count: int, exact: bool | None, seed: int) -> None:
         self.points, (n, dimensions) = points, points.shape
-        self.kind, self.why = policy.search_for(
-            n, dimensions, metric, is_host_sparse(points), is_device_array(points), exact
-        )
+        self.kind, self.why = policy.search_for(n, dimensions, metric, is_host_sparse(points), exact)
         self.method: Any
         if self.kind == "k-d tree":
             self.method = TreeSearch(points, metric)

@@ -42,6 +42,7 @@ def _project(xp: Any, out: Array, x: Array, factor: float, y: Array | None, know
 class CudaBackend(Backend):
     name = "cuda"
     slab_entries = 2**24
+    upload_entries = 2**23
 
     def __init__(self, cupy: Any) -> None:
         import cupyx.scipy.sparse
@@ -61,18 +62,53 @@ class CudaBackend(Backend):
     def download(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
 
-    def free_bytes(self) -> int:
-        """CuPy's pool holds on to what arrays have freed, and hands that out again."""
-        return self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
+    def free_bytes(self) -> int | None:
+        """None under an allocator such as RMM's, which may hold most of the device and still have room."""
+        pool = getattr(self.xp.cuda.get_allocator(), "__self__", None)
+        if not isinstance(pool, self.xp.cuda.MemoryPool):
+            return None
+        # The pool holds on to what arrays have freed, and hands that out again.
+        free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+        return min(free, limit - pool.used_bytes()) if (limit := pool.get_limit()) else free
 
     def require_bytes(self, needed: int, purpose: str) -> None:
-        if needed > (free := self.free_bytes()):
+        if (free := self.free_bytes()) is not None and needed > free:
             raise MemoryError(
                 f"{purpose} would need about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
             )
 
     def basis_bytes(self, a: Csr) -> int:
-        return self.free_bytes() // 2
+        return super().basis_bytes(a) if (free := self.free_bytes()) is None else free // 2
+
+    def uploaded(self, array: np.ndarray, dtype: Any) -> Array:
+        """In slabs. CuPy stages each transfer in pinned memory of its full size, and keeps that."""
+        if len(array) <= self.upload_entries:
+            return super().uploaded(array, dtype)
+        whole = self.xp.empty(len(array), dtype=dtype)
+        for first in range(0, len(array), self.upload_entries):
+            slab = slice(first, first + self.upload_entries)
+            whole[slab] = super().uploaded(array[slab], dtype)
+        return whole
+
+    def upload(self, a: Csr) -> Csr:
+        indptr, indices, data = (
+            self.uploaded(part, part.dtype) if isinstance(part, np.ndarray) else part
+            for part in (a.indptr, a.indices, a.data)
+        )
+        return super().upload(Csr(indptr, indices, data, a.n_columns))
+
+    def widened(self, values: Array) -> Array:
+        """CuPy's kernels take a subnormal float32 for 0, so those are read from their bits."""
+        if values.dtype != np.float32:
+            return super().widened(values)
+        bits = values.view(np.int32)
+        subnormal = (bits & 0x007FFFFF) * (1 + 2 * (bits >> 31)) * 2.0**-149
+        return self.xp.where((bits & 0x7F800000) == 0, subnormal, values.astype(np.float64))
+
+    def group_sizes(self, groups: Array, count: int) -> Array:
+        counts = self.xp.zeros(count, dtype=np.uint64)
+        self.launch("count_members", len(groups), len(groups), self.contiguous(groups, np.int64), counts)
+        return counts.view(np.int64)
 
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         return checked.eigh(self, matrix) if matrix.ndim == 2 else super().eigh(matrix)

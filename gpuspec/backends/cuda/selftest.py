@@ -116,6 +116,8 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "factored_product": lambda b, s: b.factored_product(
         Matrix(s.a, 1.0, inner=s.a), s.block, BlockTerms(s.x, s.y)
     ),
+    "group_sizes": lambda b, s: b.group_sizes(s.ends[0], 20),
+    "widened": lambda b, s: b.widened(b.xp.asarray(np.float32([1e-45, -1e-40, 0, 2e-38]))) * 1e38,
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
     "signs": lambda b, s: b.signs(s.x, 40, 3),
@@ -188,6 +190,12 @@ def _keep_nearest(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return best[0], 7 + np.argsort(-b.download(s.points), kind="stable")[:, :2]
 
 
+def _moved_in_short_rows(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """With no penalty, each node joins the group that it has the most weight to."""
+    found, _ = b.kernels.moved_in_short_rows(s.a, s.groups, (s.degrees, s.x, 0.0), s.y, 0.0)
+    return found, s.dense.reshape(_NODES, -1, 10).sum(axis=2).argmax(axis=1)
+
+
 #: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
 KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "sweep_scores": _sweep,
@@ -196,6 +204,7 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
     "move_nodes": _move_nodes,
+    "moved_in_short_rows": _moved_in_short_rows,
     "keep_nearest": _keep_nearest,
     "bisect_small": _bisect_small,
 }

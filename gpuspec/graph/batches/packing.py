@@ -49,7 +49,8 @@ def _joined(backend: Backend, arrays: list[Array], dtype: Any, axis: int = 0) ->
         whole = np.concatenate([on_host(array) for array in arrays], axis=axis)  # their GPU has failed
     if backend.name == "cpu" or isinstance(whole, np.ndarray):
         return backend.xp.asarray(on_host(whole).astype(dtype, copy=False))
-    return backend.xp.asarray(whole).astype(dtype, copy=False)
+    whole = backend.xp.asarray(whole)
+    return backend.widened(whole) if dtype == np.float64 else whole.astype(dtype, copy=False)
 
 
 def _index_type(array: Array) -> Any:
@@ -167,7 +168,7 @@ def _cleaned(
     if weights is not None and bool((is_zero := weights == 0).any()):
         kept &= ~is_zero
         if is_matrix:  # a stored zero is no edge, and no change to the graph
-            counts = counts - backend.download(xp.bincount(edges.graph[is_zero], minlength=len(counts)))
+            counts = counts - backend.download(backend.group_sizes(edges.graph[is_zero], len(counts)))
     weights = None if is_boolean else weights
     if not bool(kept.all()):
         rows, columns, weights = rows[kept], columns[kept], None if weights is None else weights[kept]

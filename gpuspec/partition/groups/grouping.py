@@ -21,7 +21,7 @@ class Grouping(NamedTuple):
     @classmethod
     def of(cls, backend: Backend, labels: Array, bound: int) -> "Grouping":
         """From labels under `bound`, some of which may be unused. The others keep their order."""
-        used = backend.download(backend.xp.bincount(labels, minlength=bound)) > 0
+        used = backend.download(backend.group_sizes(labels, bound)) > 0
         numbers = backend.xp.asarray((np.cumsum(used) - 1).astype(np.int32))
         return cls(backend.take(numbers, labels), int(used.sum()))
 

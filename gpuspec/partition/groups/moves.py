@@ -60,6 +60,14 @@ def _decided(
 
 
 @accelerated
+def moved_in_short_rows(
+    backend: Backend, a: Csr, labels: Array, rule: tuple[Array, Array, float], noise: Array, least: float
+) -> tuple[Array, Csr | None]:
+    """The moves that a kernel can find without sorting, and the rows that it leaves. Here it leaves all."""
+    return labels, a
+
+
+@accelerated
 def moved_labels(
     backend: Backend,
     a: Csr,
@@ -71,9 +79,12 @@ def moved_labels(
     seed: int,
 ) -> Array:
     """One round. Node i joins the group c with the most weight to it, less penalty·degrees[i]·volumes[c]."""
-    run, moved = backend.evaluate, []
-    awake = run(lambda xp, noise, least: noise >= least, backend.noise(a.n, seed), 2 * resting - 1)
-    for span, slab in backend.slabs(a):
+    run, moved, noise, least = backend.evaluate, [], backend.noise(a.n, seed), 2 * resting - 1
+    found, rest = moved_in_short_rows(backend, a, labels, (degrees, volumes, penalty), noise, least)
+    if rest is None:
+        return found
+    awake = run(lambda xp, noise, least: noise >= least, noise, least)
+    for span, slab in backend.slabs(rest):
         ends = backend.row_of_entries(slab), backend.take(labels, slab.indices)
         links = tallied(backend, *ends, slab.data, (slab.n, len(volumes)))
         rows, rule = backend.row_of_entries(links), (degrees[span], volumes, penalty)
@@ -81,7 +92,10 @@ def moved_labels(
         inside, highest = (backend.group_max(rows, values, slab.n) for values in (own, gains))
         negated = backend.group_max(rows, run(_best_groups, rows, links.indices, gains, highest), slab.n)
         moved.append(run(_decided, labels[span], negated, highest, inside, *rule, awake[span]))
-    return moved[0] if len(moved) == 1 else backend.xp.concatenate(moved)
+    others = moved[0] if len(moved) == 1 else backend.xp.concatenate(moved)
+    return run(
+        lambda xp, own, one, other: xp.where(one == own, other, one).astype(np.int32), labels, found, others
+    )
 
 
 def _in_rounds(g: Placed, groups: Grouping, resolution: float | Array, most_rounds: int, seed: int) -> Array:
@@ -100,7 +114,7 @@ def _in_rounds(g: Placed, groups: Grouping, resolution: float | Array, most_roun
 def _without_emptied(backend: Backend, before: Grouping, after: Array) -> Array:
     """`after`, but with the old members of any group that it leaves empty moved back."""
     while True:
-        empty = backend.download(backend.xp.bincount(after, minlength=before.size)) == 0
+        empty = backend.download(backend.group_sizes(after, before.size)) == 0
         if not empty.any():
             return after
         after = backend.xp.where(backend.xp.asarray(empty)[before.labels], before.labels, after)

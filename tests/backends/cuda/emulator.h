@@ -220,6 +220,7 @@ HOOK __ubsan_handle_out_of_bounds(void*, void*) { emulator::fail("index out of b
 // Integer atomics only: a kernel that used a floating-point one would not compile here.
 static void atomicOr(int* at, int value) { *at |= value; }
 static int atomicAdd(int* at, int value) { return (*at += value) - value; }
+static void atomicAdd(unsigned long long* at, unsigned long long value) { *at += value; }
 static int atomicCAS(int* at, int old, int value) { const int found = *at; if (found == old) *at = value; return found; }
 static void atomicMin(int* at, int value) { if (value < *at) *at = value; }
 static void atomicMin(unsigned long long* at, unsigned long long value) { if (value < *at) *at = value; }

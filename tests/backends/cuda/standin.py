@@ -6,6 +6,7 @@ arrays refuse to mix with NumPy's, `empty` is full of junk, and `traffic` counts
 
 import operator
 import sys
+import threading
 import weakref
 from collections import Counter
 from contextlib import contextmanager
@@ -78,9 +79,9 @@ WAITING = {"bincount": 2, "flatnonzero": 1, "nonzero": 1, "linalg.eigh": 1}
 modules, busiest = [], Counter()
 #: Set by tests: "memory" (bytes that a new array may have), "capacity" (of the device), "source", "driver",
 #: "full" (no context can be made), "eigh" (dimensions at which it fails), "terms" (see `matmul`),
-#: "index limit" (of eigsh's basis), and "eigsh" (a function that spoils its answer).
+#: "index limit" (of eigsh's basis), "eigsh" (a function that spoils its answer), and "limit" (of the pool).
 faults = {}
-#: "held" and "peak" bytes of the arrays that operations have made.
+#: "held" and "peak" bytes of the arrays that operations have made, and the "pinned" bytes of the host.
 memory = Counter()
 _tracked = set()
 _current = [0]  # a stack of devices
@@ -96,6 +97,38 @@ class Device:
 
     def __exit__(self, *error):
         _current.pop()
+
+
+class Stream:
+    """Each thread has a current stream. Work on two streams is not ordered, so `streams` should stay one."""
+
+    current = threading.local()
+
+    def __enter__(self):
+        Stream.current.stream = self
+        return self
+
+    def __exit__(self, *error):
+        Stream.current.stream = None
+
+
+streams = set()
+
+
+def enqueue():
+    streams.add(getattr(Stream.current, "stream", None))
+
+
+def flushed(value):
+    """Kernels are compiled to take a subnormal float32 for 0."""
+    if not (isinstance(value, np.ndarray) and value.dtype == np.float32):
+        return value
+    is_subnormal = (value != 0) & (abs(value) < np.finfo(np.float32).tiny)
+    return np.where(is_subnormal, np.float32(0), value) if is_subnormal.any() else value
+
+
+#: Operations that look at a float's value, where others only move its bits.
+COMPARING = {"eq", "ne", "lt", "le", "gt", "ge", "nonzero", "flatnonzero", "abs"}
 
 
 def _release(key, size):
@@ -174,8 +207,14 @@ def on_device(function, keywords=(), name=""):
         if name in FUNCTIONS and name not in CREATORS:
             # With no array among them, CuPy's choice of type for Python scalars is not NumPy's.
             assert any(arrays[name == "where" :]), f"{name} needs a device array"
+        enqueue()
         with np.errstate(all="ignore"):
-            result = function(*values, **options)
+            if name == "ndarray.astype":
+                result = flushed(function.__self__).astype(*values, **options)
+            elif name in COMPARING or name == "ascontiguousarray":
+                result = function(*map(flushed, values), **options)
+            else:
+                result = function(*values, **options)
         count(name, values, result, getattr(function, "__self__", None))
         return outside(result)
 
@@ -196,6 +235,8 @@ def count(name, values, result, owner):
         pairings.add((name, *(getattr(value, "dtype", None) for value in (*arrays, result))))
     if name == "argsort":  # Thrust's copy of the keys, and its room for merging both arrays
         memory["peak"] = max(memory["peak"], memory["held"] + 2 * (values[0].nbytes + result.nbytes))
+    if name == "bincount" and len(result) < 2**21:  # CUB keeps a table for each of some 300 blocks
+        memory["peak"] = max(memory["peak"], memory["held"] + 300 * result.nbytes)
     traffic["waits"] += WAITING.get(name, 0) + masked
 
 
@@ -228,6 +269,8 @@ class ndarray:
             return ndarray(self._value.T, self.device)
         if name not in METHODS:
             raise AttributeError(name)
+        if name == "copy":  # which goes to the current device, wherever the array is
+            return on_device(self._value.copy, (), "ndarray.copy")
         inside(self)
         return on_device(getattr(self._value, name), METHODS[name], f"ndarray.{name}")
 
@@ -238,6 +281,7 @@ class ndarray:
         return (self[i] for i in range(len(self)))
 
     def get(self):
+        enqueue()
         traffic["waits"] += 1
         traffic["down"] += self.size
         traffic["largest down"] = max(traffic["largest down"], self.size)
@@ -320,6 +364,8 @@ def asarray(value):
     if faults.get("full"):
         raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
     traffic["up"] += np.size(value)
+    memory["pinned"] = max(memory["pinned"], 1 << (np.asarray(value).nbytes - 1).bit_length())
+    enqueue()
     return outside(np.array(value))
 
 
@@ -368,7 +414,26 @@ class Memory:
         self.bytes[:size] = value
 
 
-allocators = [Memory]
+class MemoryPool:
+    def malloc(self, size):
+        return Memory(size)
+
+    def free_bytes(self):
+        return 0
+
+    def used_bytes(self):
+        return memory["held"]
+
+    def get_limit(self):
+        return faults.get("limit", 0)
+
+    def free_all_blocks(self):
+        memory["kept at release"] = memory["held"]
+        traffic["releases"] += 1
+
+
+pool = MemoryPool()
+allocators = [pool.malloc]
 
 
 @contextmanager
@@ -426,6 +491,7 @@ class RawModule:
         kernel = emulator.Kernel(self.whole, name)
 
         def run(grid, block, arguments, *, shared_mem=0):
+            enqueue()
             traffic.update(launches=1, operations=1, products=int(name.endswith("product")))
             busiest[name] = max(busiest[name], kernel(grid, block, inside(arguments), shared_mem))
 
@@ -471,11 +537,12 @@ def install(monkeypatch):
     cupy.maximum.at = on_device(maximum_at)
     cupy.ndarray, cupy.asarray, cupy.asnumpy, cupy.RawModule = ndarray, asarray, ndarray.get, RawModule
     cupy.cuda.Device, cupy.from_dlpack = Device, lambda tensor: tensor.__dlpack__()
-    cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)
+    cupy.get_default_memory_pool = lambda: pool
+    cupy.cuda.MemoryPool, cupy.cuda.Stream = MemoryPool, Stream
     cupy.cuda.get_allocator, cupy.cuda.using_allocator = lambda: allocators[-1], using_allocator
     linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
-    for record in (traffic, pairings, faults, modules, busiest):
+    for record in (traffic, pairings, faults, modules, busiest, streams):
         record.clear()
     return cupy

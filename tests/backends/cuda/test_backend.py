@@ -57,7 +57,7 @@ def test_one_upload_and_only_results_come_back(emulated, in_steps, operator):
     a = graphs.spotted_grid(100, 3, 12)  # whose small entries need repair
     gpuspec.bisect(a, operator, backend="cuda")  # which uploads the programs of its formulas
     results = 3 * 300 - 1  # labels, order and profile
-    for graph, uploaded in ((a, 2 * a.nnz + 301), (to_device(emulated, a), 0)):
+    for graph, uploaded in ((a, a.nnz + 301), (to_device(emulated, a), 0)):
         standin.traffic.clear()
         gpuspec.bisect(graph, operator, backend="cuda")
         scalars = 100 + 2 * standin.traffic["products"]  # each Lanczos step has two
@@ -129,7 +129,7 @@ def test_a_batch_of_device_graphs_is_packed_on_the_device(emulated):
 
 def test_the_self_test_covers_the_protocol():
     # These only move or hold data, and every check goes through them.
-    plumbing = {"session", "upload", "download", "to_sparse", "contiguous", "slabs"}
+    plumbing = {"session", "upload", "uploaded", "download", "to_sparse", "contiguous", "slabs"}
     plumbing |= {"require_bytes", "basis_bytes", "passes_self_test"}
     plumbing |= {"eigsh"}  # whose every answer is checked
     methods = {name for name, value in vars(Backend).items() if callable(value) and name[0] != "_"}

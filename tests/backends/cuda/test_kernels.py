@@ -322,6 +322,20 @@ def test_entries_past_2_to_the_31(emulated):
     assert_allclose(values.get(), gpuspec.sweep(matrix, np.arange(300)).values)
 
 
+def check_moves(device, n):
+    rng, up = np.random.default_rng(n), device.xp.asarray
+    dense, labels = rng.random((n, n)), rng.integers(5, size=n, dtype=np.int32)
+    a, ones = device.upload(reference_backend().from_sparse(sp.csr_array(dense))), device.xp.ones(n)
+    found, rest = device.kernels.moved_in_short_rows(a, up(labels), (ones, ones, 0.0), ones, 0.0)
+    assert rest is None and (found.get() == (dense @ np.eye(5)[labels]).argmax(axis=1)).all()
+    assert (device.group_sizes(up(labels), 7).get() == np.bincount(labels, minlength=7)).all()
+
+
+@pytest.mark.parametrize("n", [7, 32, 33, 256])
+def test_moves_and_counts(cupy, n):
+    check_moves(devices.cuda_backend(), n)
+
+
 def without(text, occurrence, replacement=""):
     def mutate(source):
         start = [match.start() for match in re.finditer(re.escape(text), source)][occurrence]
@@ -349,7 +363,9 @@ MUTANTS = {
     "bound on unit rows": without("if (thread_number() >= n) return;", 0),
     "bound on nearest centres": without("if (point >= n) return;", 0),
     "bound on queries": without("if (query >= n) return;", 0),
-    "bound on noise": without("if (thread_number() < n) ", 0),
+    "bound on counts": without("if (thread_number() < n) ", 0),
+    "bound on noise": without("if (thread_number() < n) ", 1),
+    "bound on moves": without("!live || lane > 0", 0, "lane > 0"),
     "bound on the entries' rows": without("if (thread_number() < indptr[n]) ", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
     "bound on the scan's load": without("if (p < count) own", 0, "own"),
@@ -375,6 +391,7 @@ def check_mutant(emulated, monkeypatch, mutate):
     check_blocks(device, 33, 3)
     check_points(device, 33, 7)
     check_hops(device, 700)
+    check_moves(device, 33)
     device.mix(np.eye(2), emulated.ones((2, 33)))
     check_krylov(device, 300, 3)
     if needs_pipeline:

@@ -1,0 +1,130 @@
+"""A GPU gives the CPU's answers, and leaves room for other libraries on the card."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import gpuspec
+from gpuspec.backends import reference_backend
+from gpuspec.backends.cuda import devices
+from gpuspec.backends.cuda.kernels import SHORT_ROW
+from gpuspec.graph.components import find_components
+from gpuspec.partition.groups.moves import moved_labels
+from gpuspec.solvers.thresholds import THRESHOLDS
+
+from ... import graphs
+from . import standin
+from .test_backend import to_device
+
+
+@pytest.mark.parametrize("dimensions", [2, 5])
+def test_the_search_does_not_depend_on_the_device(cupy, monkeypatch, dimensions):
+    monkeypatch.setattr(THRESHOLDS, "exact_points", 100)
+    points = np.random.default_rng(0).random((1500, dimensions))
+    expected = gpuspec.neighbor_graph(points, backend="cpu").adjacency
+    assert (gpuspec.neighbor_graph(points, backend="cuda").adjacency != expected).nnz == 0
+    assert (gpuspec.neighbor_graph(cupy.asarray(points)).adjacency.get() != expected).nnz == 0
+
+
+def test_subnormal_weights_are_kept(cupy):
+    weights = np.float32([1e-30, 1e-40, 1e-45, 1e-30])
+    dense = np.diag(weights, 1) + np.diag(weights, -1)
+    a, ends = sp.csr_array(dense), (cupy.arange(4), cupy.arange(1, 5), cupy.asarray(weights))
+    held = to_device(cupy, a)
+    assert held.dtype == np.float32
+    for graph in (
+        *map(gpuspec.Graph, (held, held.tocoo(), cupy.asarray(dense))),
+        gpuspec.Graph.from_edges(*ends),
+    ):
+        assert (graph.adjacency.get().toarray() == dense).all()
+    assert gpuspec.bisect(a, "laplacian", backend="cuda").left_out == 0
+    assert gpuspec.bisect_many([held, held], "laplacian")[1].left_out == 0
+
+
+def test_the_estimator_stays_on_the_device_of_its_samples(emulated, monkeypatch):
+    with standin.Device(1):
+        samples = emulated.asarray(np.random.default_rng(0).normal(size=(60, 8)))
+    used, start = set(), devices.cuda_backend
+    monkeypatch.setattr(
+        devices, "cuda_backend", lambda: used.add(emulated.cuda.runtime.getDevice()) or start()
+    )
+    assert gpuspec.SpectralClustering(2, affinity="adaptive").fit(samples).result_.backend == "cuda"
+    assert used == {1}
+
+
+def test_a_pools_limit_and_another_allocator(emulated):
+    a = graphs.spotted_grid(100, 3, 12)
+    standin.faults["limit"] = standin.memory["held"] + 1000
+    with pytest.raises(gpuspec.BackendError, match="would need about"):
+        gpuspec.cluster(a, 2, backend="cuda")
+    standin.faults["capacity"] = standin.faults.pop("limit")  # as when RMM has taken the device
+    with emulated.cuda.using_allocator(standin.Memory):
+        assert gpuspec.cluster(a, 2, backend="cuda").backend == "cuda"
+
+
+def test_the_pool_is_released_after_running_out(emulated, in_steps):
+    a, before = graphs.spotted_grid(100, 3, 12), standin.memory["held"]
+    standin.faults["memory"] = 8 * a.nnz + 8
+    with pytest.raises(gpuspec.BackendError, match="out of memory"):
+        gpuspec.embed(a, 12, "normalized", backend="cuda")
+    assert standin.traffic["releases"] == 1 and standin.memory["kept at release"] <= before + 4096
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_an_upload_pins_one_slab(emulated, in_steps, monkeypatch, weighted):
+    a = graphs.communities(300, 2, mixing=0.1, degree=60)[0] * (1.0 + weighted)
+    monkeypatch.setattr(devices.cuda_backend(), "upload_entries", 1000)
+    for graph in (a, gpuspec.Graph(a)):
+        gpuspec.bisect(graph, backend="cuda")
+        standin.traffic.clear()
+        standin.memory["pinned"] = 0
+        cut = gpuspec.bisect(graph, backend="cuda")
+        assert (
+            standin.memory["pinned"] <= 8192 < 4 * a.nnz and standin.traffic["up"] < (1.1 + weighted) * a.nnz
+        )
+        assert cut.quality == pytest.approx(gpuspec.bisect(a, backend="cpu").quality)
+
+
+def test_counting_members_needs_no_table_for_each_block(emulated):
+    backend, n = devices.cuda_backend(), 4000
+    a = backend.upload(gpuspec.Graph.from_edges(range(0, n, 2), range(1, n, 2)).csr)
+    standin.memory["peak"] = before = standin.memory["held"]
+    assert find_components(backend, a).sizes.tolist() == [2] * (n // 2)
+    assert standin.memory["peak"] - before < 100 * n
+
+
+@pytest.mark.parametrize("hub", [SHORT_ROW, SHORT_ROW + 1])
+@pytest.mark.parametrize("decades", [0, 2])
+def test_a_round_of_moves_sorts_only_the_hubs(cupy, monkeypatch, hub, decades):
+    rng, n = np.random.default_rng(hub), 301
+    rest = graphs.random_connected(n - 1, 900, seed=0, decades=decades)
+    spokes = 1.0 * (np.arange(n - 1) < hub)[:, None]
+    graph = gpuspec.Graph(sp.block_array([[rest, spokes], [spokes.T, None]]))
+    labels, degrees = rng.integers(12, size=n, dtype=np.int32), graph.adjacency.sum(axis=1)
+    labels[-1] = 11 - np.bincount(labels[:hub]).argmax()
+    arrays, rule = (labels, degrees, np.bincount(labels, degrees)), (1 / degrees.sum(), 0.2, 5)
+    expected = moved_labels(reference_backend(), graph.csr, *arrays, *rule)
+    backend, sorted_keys = devices.cuda_backend(), [0]
+    backend.passes_self_test("argsort")
+    sort = backend.argsort
+    monkeypatch.setattr(backend, "argsort", lambda keys: sorted_keys.append(len(keys)) or sort(keys))
+    found = moved_labels(backend, backend.upload(graph.csr), *map(cupy.asarray, arrays), *rule)
+    assert (found.get() == expected).all() and 0.3 < (expected != labels).mean() <= 0.9
+    assert max(sorted_keys) == (hub if hub > SHORT_ROW else 0)
+
+
+def test_all_work_goes_to_the_callers_stream(emulated):
+    a, points = (
+        graphs.communities(400, 20, mixing=0.1, degree=10)[0],
+        np.random.default_rng(0).random((300, 8)),
+    )
+    standin.streams.clear()
+    with emulated.cuda.Stream() as stream:
+        gpuspec.bisect(a, refine=True, backend="cuda")
+        gpuspec.bisect(a, solver="eigsh", backend="cuda")
+        gpuspec.cluster(a, 4, refine=True, backend="cuda")
+        gpuspec.memberships(a, gpuspec.hierarchy(a, backend="cuda").cut(5), backend="cuda")
+        gpuspec.cocluster(a, 3, backend="cuda")
+        gpuspec.embed_many([a, a], 2, backend="cuda")
+        gpuspec.neighbor_graph(emulated.asarray(points), exact=False)
+    assert standin.streams == {stream}
