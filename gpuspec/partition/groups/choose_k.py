@@ -85,6 +85,8 @@ def _in_points(tree: Tree, traits: Traits, best: int, is_dominant: bool) -> Coun
         # Of each merge above the best level, the share of its weight that the looser side keeps inside.
         retentions = (tree.branches.inside / tree.branches.volume)[:2, len(scores) - best :].min(axis=0)
         enough = AT.cloud_retention if is_dominant else AT.component_retention
+        # Among pieces that most of the weight runs between, a break is chance.
+        breaks = breaks[2 * np.cumsum(tree.merges.weights[::-1])[breaks - 2] < tree.g.volume / 2]
         return one if len(breaks) == 0 and retentions.max() < enough else None
     if len(breaks):
         return level(tree, int(breaks[-1]), "the density breaks there, and the groups are continuous within")
