@@ -40,6 +40,9 @@ nav:
       - capacity.md
       - references.md
   - Measurements:
+      - performance.md
       - benchmarks.md
       - paper.md
-  - development.md
+  - For contributors:
+      - development.md
+      - internals.md

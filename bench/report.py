@@ -39,10 +39,10 @@ def target(what: str, figure: float, goal: float, at_most: bool = False) -> None
     verdicts.append(f"{'met   ' if met else 'MISSED'} {what}: {figure:.3g} ({wanted})")
 
 
-def keep(name: str, text: list[str]) -> None:
+def keep(name: str, text: list[str], path: Path = PAGE) -> None:
     """Put some lines between the page's two marks of that name."""
     marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.S)
-    page, found = marks.subn(lambda m: m[1] + "\n".join(text) + "\n\n" + m[2], PAGE.read_text("utf-8"))
+    page, found = marks.subn(lambda m: m[1] + "\n".join(text) + "\n\n" + m[2], path.read_text("utf-8"))
     if found:
-        with atomic_write(PAGE) as file:
+        with atomic_write(path) as file:
             file.write(page.encode())

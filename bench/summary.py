@@ -1,4 +1,4 @@
-"""The summary and the chart of docs/benchmarks.md. Both are made from its tables, so they cannot disagree."""
+"""The summary and the chart of docs/performance.md. Both are made from the tables, so they agree."""
 
 import io
 import re
@@ -35,7 +35,7 @@ def table(tables: dict[str, list[Lead]]) -> list[str]:
         lost = sum(ratio < 1 for ratio in ratios)
         bound = "> " if any(lead.at_least for lead in found) else ""
         least, mean = f"{min(ratios):g}", f"{bound}{geometric_mean(ratios):.1f}"
-        rows.append(report.as_row([f"[{title}](#{anchor})", len(ratios), lost, least, mean]))
+        rows.append(report.as_row([f"[{title}](benchmarks.md#{anchor})", len(ratios), lost, least, mean]))
     return rows
 
 
@@ -62,5 +62,5 @@ def chart(tables: dict[str, list[Lead]]) -> bytes:
 
 def write() -> None:
     tables = dict(leads(report.PAGE.read_text("utf-8")))
-    report.keep("summary", ["", *table(tables)])
+    report.keep("summary", ["", *table(tables)], report.PAGE.with_name("performance.md"))
     write_bytes(report.PAGE.parent / "images" / "leads.png", chart(tables))

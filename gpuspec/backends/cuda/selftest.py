@@ -117,7 +117,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
         Matrix(s.a, 1.0, inner=s.a), s.block, BlockTerms(s.x, s.y)
     ),
     "group_sizes": lambda b, s: b.group_sizes(s.ends[0], 20),
-    "widened": lambda b, s: b.widened(b.xp.asarray(np.float32([1e-45, -1e-40, 0, 2e-38]))) * 1e38,
+    "widened": lambda b, s: b.widened(b.xp.asarray(np.array([1e-45, -1e-40, 0, 2e-38], "f4"))) * 1e38,
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
     "signs": lambda b, s: b.signs(s.x, 40, 3),
