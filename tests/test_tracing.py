@@ -80,7 +80,7 @@ def test_verbose(capsys):
 
 
 def test_the_manual_shows_the_thresholds():
-    assert THRESHOLDS.table() in (ROOT / "docs" / "method.md").read_text("utf-8")
+    assert THRESHOLDS.table() in (ROOT / "docs" / "internals.md").read_text("utf-8")
 
 
 def test_networkx_and_psutil_are_not_needed(tmp_path):

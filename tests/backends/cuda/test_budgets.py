@@ -1,4 +1,4 @@
-"""Operations and waits, counted on the stand-in. `pytest -s` on this file prints the table of docs/gpu.md."""
+"""Operations and waits, counted on the stand-in. `pytest -s` here prints the table of docs/internals.md."""
 
 import networkx as nx
 import pytest
