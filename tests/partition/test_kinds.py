@@ -372,3 +372,8 @@ def test_awkward_cells(tmp_path):
     (ties, groups), names = signed(3, 15), [f"v{i}" for i in range(15)]
     path.write_text(pd.DataFrame(ties, names, names).to_csv().replace("-", "−"), "utf-8")
     assert ari(cluster_signed(path, 3).labels, groups) == 1
+
+
+def test_features_in_an_order_with_a_period():
+    graph, features, groups = attributed(4, 1.0, 12, 24_000)
+    assert ari(cluster(graph, features=np.c_[features, features]).labels, groups) > 0.99

@@ -188,3 +188,13 @@ def test_both_kinds_of_moves(backend, monkeypatch, beyond):
         and result.k == 30
         and gpuspec.nmi(result.labels, truth) > 0.98
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_so_large_that_their_clusters_fall_apart(core, seed):
+    from bench.communities import _uneven
+
+    with pytest.warns(gpuspec.GpuspecWarning, match="cleaned"):
+        graph, truth = _uneven(100_000, 16)
+    result = gpuspec.cluster(graph, seed=seed)
+    assert result.k == 16 and gpuspec.nmi(result.labels, truth) > 0.99

@@ -115,7 +115,11 @@ def fragments(traits: Traits, seed: int) -> Grouping:
     points, groups = _from_sketch(g, posed, rank, count, seed)
     if groups.size > max(AT.shattered * count, g.n / AT.shattered):
         # Clusters fall apart if the graph has nothing at their scale. It may still have a few large groups.
-        points, groups = _from_sketch(g, posed, AT.least_rank, fewest, seed)
+        if above_gap:
+            count = min(count, AT.oversplit**2 * above_gap)
+            groups = settled(g, _clusters(g.backend, points, count, seed), 4 * seed)
+        else:
+            points, groups = _from_sketch(g, posed, AT.least_rank, fewest, seed)
     # k-means sees no edges, so a cluster may have held distant parts of the graph. Now those move apart.
     groups = settled(g, groups, 4 * seed + 1)
     if count >= AT.oversplit**2 * above_gap:

@@ -73,7 +73,9 @@ def _from_sparse(backend: Backend, matrix: Any, k: int, seed: int) -> Array:
 
 def _principal_axes(backend: Backend, centred: Array) -> tuple[np.ndarray, np.ndarray]:
     """The spread along each axis, falling, and the axes as columns."""
-    sample = backend.contiguous(centred[:: 1 + len(centred) // _SAMPLE], np.float32)
+    sample = centred
+    if len(centred) > _SAMPLE:  # drawn at random, since the nodes' order may have a period
+        sample = centred[backend.xp.asarray(np.random.default_rng(0).integers(len(centred), size=_SAMPLE))]
     variances, axes = np.linalg.eigh(backend.block_gram([sample], [sample]))
     return np.sqrt(np.maximum(variances[::-1], 0.0)), axes[:, ::-1]
 
