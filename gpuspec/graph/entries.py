@@ -150,7 +150,8 @@ def _frame_as_matrix(frame: Any) -> StoredMatrix | None:
             if not (is_labelled or is_numbered or is_matrix_shape(len(labels), False)):
                 return None
             if all(hasattr(dtype, "fill_value") for dtype in frame.dtypes):
-                return StoredMatrix(frame.sparse.to_coo(), rows, labels)
+                accessor = frame.sparse  # pandas' own, and no backend's library
+                return StoredMatrix(accessor.to_coo(), rows, labels)
             return StoredMatrix(frame.to_numpy(float, na_value=np.nan), rows, labels)
     if len(labels) <= 3:
         return None
