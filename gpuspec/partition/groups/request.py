@@ -13,6 +13,11 @@ from ...spectrum.operators import get_operator
 DEFAULT_OPERATOR: OperatorName = "regularized"
 
 
+def checked_k(k: Any) -> int | None:
+    """The number of groups, or None for "auto"."""
+    return None if isinstance(k, str) and k == "auto" else check_integer("k (or 'auto')", k, 1)
+
+
 @dataclass(frozen=True)
 class Request:
     k: int | None  # None for "auto"
@@ -31,7 +36,7 @@ class Request:
 
     @classmethod
     def of(cls, k: Any, *arguments: Any, **more: Any) -> "Request":
-        count = None if isinstance(k, str) and k == "auto" else check_integer("k (or 'auto')", k, 1)
+        count = checked_k(k)
         request = cls(count, *arguments, **more)
         get_operator(request.operator)
         check_choice("method", request.method, MethodName)

@@ -32,14 +32,14 @@ def labels_of(backend: Backend, points: Array, k: int, seed: int) -> Array:
         return kmeans(backend, points, k, seed, int(np.clip(_STARTS // k, 1, 40)), 1e-4)
 
 
-class Merges(NamedTuple):
+class WardTree(NamedTuple):
     """Ward's tree of a sample of points. Entry i of each array is for i + 1 groups."""
 
     drops: np.ndarray  # the share of the scatter that one more group would remove
     entropies: np.ndarray  # of the groups' sizes
 
     @classmethod
-    def of(cls, backend: Backend, points: Array, seed: int, groups: int = 0) -> "Merges":
+    def of(cls, backend: Backend, points: Array, seed: int, groups: int = 0) -> "WardTree":
         from scipy.cluster.hierarchy import linkage
         from scipy.spatial.distance import pdist
 
@@ -84,12 +84,12 @@ def _count(embedding: Embedding) -> Count:
     backend, seed, expected = embedding.backend, embedding.seed, embedding.expected_rank
     count = max(_FIRST_LOOK, 2 * expected + 8)
     if embedding.is_sketched(count):
-        return Merges.of(backend, embedding.sketched(expected), seed, expected).best(count)
+        return WardTree.of(backend, embedding.sketched(expected), seed, expected).best(count)
     values = embedding.values(count)
     above_noise, rank = embedding.count_above_noise(values), int(_wide_gaps(values).max(initial=0))
     if rank >= max(above_noise, 1):
         # So many vectors hold about as many groups.
-        merges = Merges.of(backend, embedding.points(rank, rank), seed, rank)
+        merges = WardTree.of(backend, embedding.points(rank, rank), seed, rank)
         numbers = np.arange(max(rank, 2), min(rank + _MORE_GROUPS, len(merges.drops)) + 1)
         k = int(numbers[merges.sharpness(numbers).argmax()])
         is_clear = bool(merges.sharpness(k) > AT.clear_fall)
@@ -98,7 +98,8 @@ def _count(embedding: Embedding) -> Count:
             return Count(
                 k, is_clear, why + ("tight groups" if is_clear else "loose groups"), "eigenvalue", values
             )
-    best = Merges.of(backend, embedding.points(min(len(values), _FIRST_LOOK) - 1, 3), seed).best(_FIRST_LOOK)
+    tree = WardTree.of(backend, embedding.points(min(len(values), _FIRST_LOOK) - 1, 3), seed)
+    best = tree.best(_FIRST_LOOK)
     if best.clear or above_noise > 1:
         return best
     return Count(1, False, "no eigenvalue but the first stands out from noise", "eigenvalue", values)

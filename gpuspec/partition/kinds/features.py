@@ -30,7 +30,7 @@ from ..groups.labelling import result_of
 from ..groups.quality import Judge
 from ..groups.request import DEFAULT_OPERATOR, Request
 from ..groups.weights import tempered
-from .counting import Merges, labels_of
+from .counting import WardTree, labels_of
 from .embedding import Embedding, tapered_singular_values, unit_rows
 from .feature_tables import features_of
 from .running import between_groups, information
@@ -132,7 +132,7 @@ def _averaged(g: Placed, points: Array) -> Array:
 
 
 def _count(backend: Backend, points: Array, request: Request) -> Count:
-    count = Merges.of(backend, _tapered(backend, points), request.seed).best(2 * AT.feature_dimensions)
+    count = WardTree.of(backend, _tapered(backend, points), request.seed).best(2 * AT.feature_dimensions)
     k = min(max(count.k, request.min_k), request.max_k or len(points))
     why = f"it is the nearest to {count.k:,} within the limits"
     return count if k == count.k else count._replace(k=k, clear=False, why=why)
@@ -144,7 +144,7 @@ def _explained(g: Placed, points: Array, labels: Array) -> float:
     The cost of naming each node's group is taken off.
     """
     backend, k = g.backend, int(labels.max()) + 1
-    sizes = backend.download(backend.group_sum(labels, g.xp.ones(g.n), k))
+    sizes = backend.download(backend.group_sizes(labels, k))
     gram = backend.block_gram([points], [points])
     total = max(np.trace(gram), 1e-30)
     between = (backend.download(backend.sum_rows(labels, points, k)) ** 2).sum(axis=1) @ (1 / sizes) / total

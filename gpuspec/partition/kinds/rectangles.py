@@ -13,9 +13,10 @@ from ...graph.tallies import tallied
 from ...io.source import ReadOptions
 from ...results import Coclustering
 from ..groups.grouping import by_first_node
+from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized, tapered_singular_values, with_log_weights
-from .running import Outcome, checked_k, note_crumbs, note_empty, run, spread
+from .running import Outcome, note_crumbs, note_empty, run, spread
 
 #: A column with a few entries, such as a rare word, is held back more than a short row.
 _ROW_PADDING, _COLUMN_PADDING = 0.1, 1.0

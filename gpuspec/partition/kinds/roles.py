@@ -10,9 +10,10 @@ from ...graph.entries import square_entries
 from ...io.source import ReadOptions
 from ...results import Clustering
 from ..groups.grouping import by_first_node
+from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized, tapered_singular_values, with_log_weights
-from .running import Outcome, between_groups, checked_k, information, linked_part, run, spread
+from .running import Outcome, between_groups, information, linked_part, run, spread
 
 _PADDING = 1.0
 

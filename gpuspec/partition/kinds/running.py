@@ -10,7 +10,7 @@ from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
 from ...backends.memory import on_host
 from ...backends.types import Array, Csr
-from ...errors import InputError, check_integer, warn
+from ...errors import InputError, warn
 from ...graph.tallies import tallied
 from ...results import Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
@@ -25,10 +25,6 @@ class Outcome(NamedTuple):
     quality: float
     evidence: Evidence | None
     embedding: Embedding
-
-
-def checked_k(k: Any) -> int | None:
-    return None if isinstance(k, str) and k == "auto" else check_integer("k (or 'auto')", k, 1)
 
 
 def note_empty(is_filled: np.ndarray, what: str, notes: list[str]) -> None:

@@ -12,9 +12,10 @@ from ...graph.entries import square_entries
 from ...io.source import ReadOptions
 from ...results import Clustering
 from ..groups.grouping import by_first_node
+from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized
-from .running import Outcome, checked_k, linked_part, run, spread
+from .running import Outcome, linked_part, run, spread
 
 _PADDING = 0.1
 
