@@ -1,6 +1,6 @@
 """The quality of a given partition, summed from its labels alone."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,17 +40,36 @@ def group_totals(g: Placed, labels: Array, count: int, first: Array, second: Arr
     return g.backend.download(g.xp.stack(sums))
 
 
+class Totals(NamedTuple):
+    """On the host, for each group. With `units`, its cut and volume are in a unit of 2 to that power."""
+
+    cut: np.ndarray
+    volume: np.ndarray
+    size: np.ndarray
+    units: np.ndarray | None
+
+    @classmethod
+    def of(cls, g: Placed, labels: Array, count: int, scale: Scale | None) -> "Totals":
+        """For int32 labels in 0..count−1. Nothing is subtracted."""
+        backend = g.backend
+        sums = backend.side_sums(g.adjacency, labels, scale)
+        units = None if sums.exponent is None else backend.group_max(labels, sums.exponent, count)
+        cut, volume, size = group_totals(
+            g, labels, count, *backend.evaluate(_cut_and_volume, *sums, labels, units)
+        )
+        return cls(cut, volume, size, None if units is None else backend.download(units))
+
+    def score(self, formula: Formula) -> float:
+        """In the placed graph's unit."""
+        cut, volume, size, units = self
+        terms = side_score(formula, cut, volume, np.maximum(size, 1), float(volume.sum()), int(size.sum()))
+        if formula == Formula.RATIO and units is not None:
+            terms = terms * np.exp2(units)
+        return float(terms.max() if formula == Formula.CONDUCTANCE else terms.sum())
+
+
 def partition_score(g: Placed, labels: Array, count: int, scale: Scale | None, formula: Formula) -> float:
-    """The score, in the placed graph's unit, of int32 labels in 0..count−1. Nothing is subtracted."""
-    backend = g.backend
-    sums = backend.side_sums(g.adjacency, labels, scale)
-    units = None if sums.exponent is None else backend.group_max(labels, sums.exponent, count)
-    per_node = backend.evaluate(_cut_and_volume, *sums, labels, units)
-    cut, volume, size = group_totals(g, labels, count, *per_node)
-    terms = side_score(formula, cut, volume, np.maximum(size, 1), float(volume.sum()), g.n)
-    if formula == Formula.RATIO and units is not None:
-        terms = terms * np.exp2(backend.download(units))
-    return float(terms.max() if formula == Formula.CONDUCTANCE else terms.sum())
+    return Totals.of(g, labels, count, scale).score(formula)
 
 
 def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:

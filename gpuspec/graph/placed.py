@@ -60,6 +60,11 @@ class Placed:
             return float(self.backend.longest_row(self.adjacency))
         return self.backend.evaluate(lambda xp, degrees: degrees.max(), self.degrees)
 
+    @lazy_attribute
+    def signature(self) -> Array:
+        """A·x for a fixed random x. Any change of a node's edges shows in its entry."""
+        return self.backend.product(self.adjacency, self.backend.noise(self.n, 0))
+
     @property
     def weight_range(self) -> tuple[float, float]:
         return self.backend.weight_range(self.adjacency)

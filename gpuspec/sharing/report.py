@@ -22,7 +22,7 @@ from ..io.labels import as_text
 from ..partition.description import coded_labels, group_facts
 from ..partition.groups.grouping import by_first_node, first_nodes, inside_groups
 from ..partition.groups.hierarchy import Hierarchy, hierarchy
-from ..partition.groups.labelling import modularity
+from ..partition.groups.quality import modularity
 from ..plot.colours import COLOURS
 from ..results import Clustering, Partition
 from .graphs import level_columns

@@ -20,8 +20,7 @@ _ACCURACY = 1e-3  # of the eigenvalues, as a share of their spread
 
 def _fingerprint(g: Placed) -> float:
     """A number that changes with any edge."""
-    x = g.backend.noise(g.n, 0)
-    return g.backend.dot(x, g.backend.product(g.adjacency, x))
+    return g.backend.dot(g.backend.noise(g.n, 0), g.signature)
 
 
 @dataclass

@@ -155,14 +155,12 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
 
     starts = [spread(labels) for labels in starts]
     judge = Judge(whole, request, starts[0] >= 0, _known_centrality(division) if g is whole else None)
-    labels, quality = judge.best_of(starts)
-    if request.refine and labels.max() > 0:
-        keeps_connected = request.method == "tapered" and labels.max() + 1 >= division.kept
-        labels, quality = judge.best_of([labels, judge.refined(labels, keeps_connected)])
+    rated = judge.best_of(starts)
+    if request.refine and rated.labels.max() > 0:
+        keeps_connected = request.method == "tapered" and rated.labels.max() + 1 >= division.kept
+        rated = judge.best_of([rated.labels, judge.refined(rated.labels, keeps_connected)])
 
-    result = result_of(
-        graph, whole, request, labels, quality, notes + [evidence.reason] if evidence else notes
-    )
+    result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)
     result.evidence, result.scores = evidence, scores
     if evidence and request.method == "tapered":
         result._defer_scores(

@@ -20,13 +20,13 @@ _LARGEST_NUMBER = 2**26  # `sizes` has an entry for every number up to the last
 class Marks(NamedTuple):
     """What a result keeps of its graph, to tell later which groups have changed. Pickles name this class."""
 
-    values: np.ndarray  # float16: A·x over `scale`, for a random x. Any change of a node's edges shows in it
+    values: np.ndarray  # float16: the graph's signature, over `scale`
     scale: float
     drift: np.ndarray  # for each group, the share of its edges that has changed since it was last examined
 
     @classmethod
     def of(cls, g: Placed) -> "Marks":
-        values = on_host(g.backend.product(g.adjacency, g.backend.noise(g.n, 0)))
+        values = on_host(g.signature)
         largest = float(np.abs(values).max()) or 1.0
         return cls(
             (values * (_LARGEST_MARK / largest)).astype(np.float16),

@@ -19,9 +19,9 @@ from ...tracing import Trace, on_each_step, recording
 from .choose_k import Count, together
 from .components import Division
 from .grouping import by_first_node, first_nodes
-from .labelling import choose_k, distinct_points, divided, modularity, result_of
+from .labelling import choose_k, distinct_points, divided, result_of
 from .merging import leaders, merged_sums
-from .quality import Judge
+from .quality import Judge, modularity
 from .request import DEFAULT_OPERATOR, Request
 from .tree import merges_within
 from .weights import TEMPERED, tempered
@@ -98,8 +98,8 @@ class Hierarchy:
 
     def _result(self, labels: np.ndarray, evidence: Evidence | None = None) -> Clustering:
         def rated(g: Placed) -> Clustering:
-            quality = Judge(g, self._request, self._is_kept).quality(labels)
-            result = result_of(self._graph, g, self._request, labels, quality, list(self.notes))
+            judge = Judge(g, self._request, self._is_kept)
+            result = result_of(self._graph, g, self._request, judge.rated(labels), list(self.notes))
             if evidence is not None:
                 result.notes, result.scores = (
                     (*self.notes, evidence.reason),

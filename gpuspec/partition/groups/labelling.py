@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cuts.quality import group_totals
 from ...errors import warn
 from ...graph import Graph
 from ...graph.placed import Placed
@@ -17,6 +16,7 @@ from .choose_k import together
 from .components import Division
 from .eigenvectors import taper_size
 from .grouping import by_first_node
+from .quality import Rated
 from .request import Request
 from .weights import TEMPERED
 
@@ -74,31 +74,18 @@ def divided(division: Division, k: int, notes: list[str]) -> list[np.ndarray]:
     return [division.joined(shares, of_parts, k) for of_parts in starts]
 
 
-def modularity(g: Placed, labels: np.ndarray) -> float:
-    """Nodes labelled −1 are left out, with their edges."""
-    backend, groups, degrees = g.backend, g.xp.asarray(labels + 1), g.degrees
-    if labels.min() < 0:
-        degrees = backend.product(g.adjacency, g.xp.asarray(1.0 * (labels >= 0)))
-    equal = backend.side_sums(g.adjacency, groups, None).equal
-    inside, volume, _ = group_totals(g, groups, int(labels.max()) + 2, equal, degrees)[:, 1:]
-    total = volume.sum() or 1.0
-    return float((inside / total - (volume / total) ** 2).sum())
-
-
-def result_of(
-    graph: Graph, g: Placed, request: Request, labels: np.ndarray, quality: float, notes: list[str]
-) -> Clustering:
+def result_of(graph: Graph, g: Placed, request: Request, rated: Rated, notes: list[str]) -> Clustering:
     result = Clustering(
-        labels=by_first_node(labels),
+        labels=by_first_node(rated.labels),
         operator=request.operator,
         measure=get_operator(request.operator).measure,
-        quality=quality,
+        quality=rated.quality,
         backend=g.backend.name,
         notes=tuple(notes),
         _nodes=graph._nodes,
         method=request.method,
         eigenvalues=np.empty(0),
-        modularity=modularity(g, labels),
+        modularity=rated.modularity,
     )
     result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
     return result

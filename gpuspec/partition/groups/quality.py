@@ -1,19 +1,41 @@
 """The operator's measure of cluster's labels, and their refinement under it."""
 
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from ...backends.memory import on_host
 from ...backends.types import Scale
 from ...cuts.multilevel import Multilevel, weighted_graph
-from ...cuts.quality import partition_score
+from ...cuts.quality import Totals, group_totals
 from ...graph.components import find_components
 from ...graph.placed import Placed
 from ...spectrum.centrality import perron
 from ...tracing import step
 from .grouping import connected
 from .request import Request
+
+
+class Rated(NamedTuple):
+    labels: np.ndarray
+    quality: float
+    modularity: float
+
+
+def _modularity(inside: np.ndarray, volume: np.ndarray) -> float:
+    total = volume.sum() or 1.0
+    return float((inside / total - (volume / total) ** 2).sum())
+
+
+def modularity(g: Placed, labels: np.ndarray) -> float:
+    """Nodes labelled −1 are left out, with their edges."""
+    backend, groups, degrees = g.backend, g.xp.asarray(labels + 1), g.degrees
+    if labels.min() < 0:
+        degrees = backend.product(g.adjacency, g.xp.asarray(1.0 * (labels >= 0)))
+    equal = backend.side_sums(g.adjacency, groups, None).equal
+    inside, volume, _ = group_totals(g, groups, int(labels.max()) + 2, equal, degrees)[:, 1:]
+    return _modularity(inside, volume)
 
 
 class Judge:
@@ -23,20 +45,23 @@ class Judge:
         self, g: Placed, request: Request, is_labelled: np.ndarray, scale: Scale | None = None
     ) -> None:
         """`scale` is the centrality of the largest component, if that is known already."""
-        self.request, self.members = request, is_labelled
+        self.whole, self.request, self.members = g, request, is_labelled
         if request.measure.reweighted:
             self.members = on_host(find_components(g.backend, g.adjacency).largest())
         self.g = g if self.members.all() else g.induced(g.xp.asarray(self.members))
         self.scale = (scale or perron(self.g).scale) if request.measure.reweighted and self.g.n > 1 else None
 
-    def quality(self, labels: np.ndarray) -> float:
+    def rated(self, labels: np.ndarray) -> Rated:
         measure, inner = self.request.measure, self.g.xp.asarray(labels[self.members])
-        score = partition_score(self.g, inner, int(labels.max()) + 1, self.scale, measure.formula)
-        return score * measure.in_true_units(self.g.unit)
+        totals = Totals.of(self.g, inner, int(labels.max()) + 1, self.scale)
+        quality = totals.score(measure.formula) * measure.in_true_units(self.g.unit)
+        if measure.reweighted:
+            return Rated(labels, quality, modularity(self.whole, labels))
+        return Rated(labels, quality, _modularity(totals.volume - totals.cut, totals.volume))
 
-    def best_of(self, candidates: list[np.ndarray]) -> tuple[np.ndarray, float]:
+    def best_of(self, candidates: list[np.ndarray]) -> Rated:
         """Of equally good ones, the first."""
-        return min(((labels, self.quality(labels)) for labels in candidates), key=itemgetter(1))
+        return min(map(self.rated, candidates), key=attrgetter("quality"))
 
     def refined(self, labels: np.ndarray, keeps_connected: bool) -> np.ndarray:
         g, k, moved = self.g, int(labels.max()) + 1, labels.copy()

@@ -21,8 +21,10 @@ TEMPERED = (
 def _typical(g: Placed) -> list[float]:
     """The median weight, and the weight that about one edge of each node exceeds."""
     a = g.adjacency
-    sample = g.backend.download(a.weights[:: 1 + a.nnz // _SAMPLE])
-    return np.quantile(sample, [0.5, max(0.5, 1 - g.n / a.nnz)]).tolist()
+    sample = np.sort(g.backend.download(a.weights[:: 1 + a.nnz // _SAMPLE]))
+    places = (len(sample) - 1) * np.array([0.5, max(0.5, 1 - g.n / a.nnz)])
+    below, above = sample[np.floor(places).astype(int)], sample[np.ceil(places).astype(int)]
+    return (below + places % 1 * (above - below)).tolist()
 
 
 def tempered(g: Placed) -> Placed | None:

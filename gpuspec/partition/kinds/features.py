@@ -204,9 +204,9 @@ def cluster_with_features(data: GraphLike, features: Any, request: Request, back
             graph, g, _reduced(g.backend, values, request.k or 1, request.seed), request
         )
         notes = [f"the groups follow {source}"]
-        quality = Judge(whole, request, labels >= 0).quality(labels)
+        rated = Judge(whole, request, labels >= 0).rated(labels)
         notes += [evidence.reason] if evidence else []
-        result = result_of(graph, whole, request, labels, quality, notes)
+        result = result_of(graph, whole, request, rated, notes)
         result.evidence = evidence
         return result
 

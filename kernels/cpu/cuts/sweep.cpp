@@ -6,6 +6,20 @@ namespace {
 
 int side_of(int other, int own) { return (other >= own) + (other > own); }  // a branch would be mispredicted
 
+// Without weights the sums are counts, which stay in registers.
+void count_sides(const Csr& a, int lo, int hi, Span<const int> rank, Span<double> sums) {
+    for (int i = lo; i < hi; ++i) {
+        int lower = 0, higher = 0;
+        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
+            lower += rank[a.indices[e]] < rank[i];
+            higher += rank[a.indices[e]] > rank[i];
+        }
+        sums[i] = lower;
+        sums[a.n + (i64)i] = (double)(a.indptr[i + 1] - a.indptr[i] - lower - higher);
+        sums[2LL * a.n + i] = higher;
+    }
+}
+
 // One direction's running sums, in units of 2^unit.
 struct Running {
     double cut = 0, volume = 0, unit = NO_UNIT;
@@ -24,6 +38,8 @@ void side_sums(const Rows& rows, Span<const int> rank, Doubles scale, Span<doubl
     const Csr a = rows.csr;
     const i64 n = a.n;
     require(rows.columns == n && rank.holds(n) && scale.absent_or(n) && sums.holds(3 * n));
+    if (!a.data && !scale.data)
+        return rows.for_rows([=](int lo, int hi) { count_sides(a, lo, hi, rank, sums); });
     if (rows.tiles) return rows.tiles->side_sums(rank.data, scale.data, sums.data);
     rows.for_rows([=](int lo, int hi) {
         for (int i = lo; i < hi; ++i) {

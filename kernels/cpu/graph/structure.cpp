@@ -1,6 +1,7 @@
 // Walks over a graph's structure.
 #include <atomic>
 #include <cstring>
+#include <limits>
 #include <numeric>
 
 #include "../backends/nodes.hpp"
@@ -94,34 +95,35 @@ Buffer<int> components(const Rows& a) {
     return root;
 }
 
+// A breadth-first search from each node that no earlier one has reached. Searches in different groups never
+// meet, so the threads share out the groups. Each strikes the nodes that it reaches from its own labels.
 Buffer<int> connected_parts(const Rows& rows, Span<const int> labels) {
+    constexpr int MOST_SEARCHES = 4, REACHED = std::numeric_limits<int>::min();
     const Csr a = square(rows);
-    require(labels.holds(a.n));
-    // The threads first gather the edges within groups, so that the serial joins look at nothing else.
-    std::vector<std::vector<std::pair<int, int>>> inner(rows.parts.size() - 1);
-    for_parts(inner.size(), [&](i64 part) {
-        auto& edges = inner[part];
-        edges.resize((a.indptr[rows.parts[part + 1]] - a.indptr[rows.parts[part]]) + 1);
-        size_t count = 0;
-        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
-            prefetch_neighbours(a, i + 2LL, labels.data);
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) {
-                const int j = a.indices[e];
-                edges[count] = {i, j};
-                count += j < i && labels[j] == labels[i];
+    require(labels.holds(a.n) && std::find(labels.data, labels.data + a.n, REACHED) == labels.data + a.n);
+    const int searches = std::min({usable_threads(), part_count(a.entries()), MOST_SEARCHES});
+    Buffer<int> root(a.n);
+    for_parts(searches, [&](i64 search) {
+        const Buffer<int> marks(a.n), waiting(a.n + 1LL);
+        int* __restrict mark = marks.data(), * __restrict queue = waiting.data();
+        std::copy_n(labels.data, a.n, mark);
+        for (int first = 0; first < a.n; ++first) {
+            const int own = mark[first];
+            if (own == REACHED || (unsigned)own % searches != search) continue;
+            mark[queue[0] = first] = REACHED;
+            for (int head = 0, tail = 1; head < tail; ++head) {
+                prefetch(&a.indptr[queue[std::min(head + 8, tail - 1)]]);
+                prefetch(a.indices + a.indptr[queue[std::min(head + 4, tail - 1)]]);
+                const int i = queue[head];
+                root[i] = first;
+                for (i64 e = a.indptr[i], end = a.indptr[i + 1]; e < end; ++e) {
+                    const int j = queue[tail] = a.indices[e], found = mark[j];
+                    mark[j] = found ^ (-(found == own) & (found ^ REACHED));  // a branch is unpredictable
+                    tail += found == own;
+                }
             }
         }
-        edges.resize(count);
-        edges.shrink_to_fit();
     });
-    Buffer<int> root(a.n);
-    std::iota(root.data(), root.data() + a.n, 0);
-    for (const auto& edges : inner)
-        for (size_t e = 0; e < edges.size(); ++e) {
-            prefetch(&root[edges[std::min(e + 32, edges.size() - 1)].second]);
-            join(root.data(), edges[e].first, edges[e].second);
-        }
-    flatten(root.data(), a.n);
     return root;
 }
 

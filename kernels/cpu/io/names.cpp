@@ -92,37 +92,72 @@ private:
     std::vector<std::string_view> texts_;
 };
 
-}  // namespace
+// The strings of a list of edges: every source, and then every target. An end is 2·edge, or 2·edge + 1.
+struct Ends {
+    Span<const i64> starts;
+    Span<const std::uint8_t> bytes;
+    i64 edges;
 
-// The names are Arrow's large strings: every source, and then every target. `codes` gets the two ends of each
-// edge in turn. Returns the place among the strings at which each name first appears.
-Buffer<i64> number_names(Span<const i64> starts, Span<const std::uint8_t> bytes, Span<int> codes) {
-    constexpr int AHEAD = 32;
-    const i64 ends = codes.size, edges = ends / 2;
-    require(ends % 2 == 0 && ends <= INT32_MAX && starts.holds(ends + 1) && starts[0] >= 0 &&
-            starts[ends] <= bytes.size && std::is_sorted(starts.data, starts.data + starts.size));
-    const auto place = [=](i64 end) { return end / 2 + end % 2 * edges; };
-    const auto name = [=](i64 end) {
+    i64 place(i64 end) const { return end / 2 + end % 2 * edges; }
+
+    std::string_view name(i64 end) const {
         const i64 first = starts[place(end)];
         return std::string_view((const char*)bytes.data + first, starts[place(end) + 1] - first);
-    };
+    }
+};
+
+// The distinct names among some ends, and the end at which each first appears.
+struct Numbering {
     Names names;
-    Buffer<i64> firsts(ends);
-    for (i64 first = 0; first < ends; first += AHEAD) {
-        if (first % (1 << 20) == 0) check_interrupt();
-        const int count = (int)std::min<i64>(AHEAD, ends - first);
-        u64 hashes[AHEAD];
-        Key keys[AHEAD];
-        for (int k = 0; k < count; ++k) {
-            keys[k] = Key(name(first + k), (const char*)bytes.data + bytes.size);
-            names.expect(hashes[k] = hash_of(keys[k], name(first + k)));
-        }
-        for (int k = 0; k < count; ++k) {
-            const int known = names.count();
-            if ((codes[first + k] = names.number(name(first + k), keys[k], hashes[k])) == known)
-                firsts[known] = place(first + k);
+    std::vector<i64> firsts;
+
+    // codes[k] becomes the number of the name at end_at(k).
+    template <class EndAt>
+    void add(const Ends& ends, i64 count, EndAt end_at, int* codes) {
+        constexpr int AHEAD = 32;
+        for (i64 first = 0; first < count; first += AHEAD) {
+            if (first % (1 << 20) == 0) check_interrupt();
+            const int size = (int)std::min<i64>(AHEAD, count - first);
+            u64 hashes[AHEAD];
+            Key keys[AHEAD];
+            std::string_view texts[AHEAD];
+            for (int k = 0; k < size; ++k) {
+                texts[k] = ends.name(end_at(first + k));
+                keys[k] = Key(texts[k], (const char*)ends.bytes.data + ends.bytes.size);
+                names.expect(hashes[k] = hash_of(keys[k], texts[k]));
+            }
+            for (int k = 0; k < size; ++k)
+                if ((codes[first + k] = names.number(texts[k], keys[k], hashes[k])) == (int)firsts.size())
+                    firsts.push_back(end_at(first + k));
         }
     }
-    firsts.shorten(names.count());
-    return firsts;
+};
+
+}  // namespace
+
+// The names are Arrow's large strings. `codes` gets the two ends of each edge in turn. Returns the place
+// among the strings at which each name first appears. Each thread numbers a run of the edges, and the names
+// of later runs are then looked up in the first. The numbers do not depend on how many runs there are.
+Buffer<i64> number_names(Span<const i64> starts, Span<const std::uint8_t> bytes, Span<int> codes) {
+    constexpr int MOST_RUNS = 4;  // each has a table of its own
+    const i64 count = codes.size;
+    require(count % 2 == 0 && count <= INT32_MAX && starts.holds(count + 1) && starts[0] >= 0 &&
+            starts[count] <= bytes.size && std::is_sorted(starts.data, starts.data + starts.size));
+    const Ends ends = {starts, bytes, count / 2};
+    std::vector<Numbering> runs(std::min({usable_threads(), part_count(count), MOST_RUNS}));
+    const auto start = [&](i64 run) { return count * run / (i64)runs.size(); };
+    for_parts(runs.size(), [&](i64 run) {
+        const i64 first = start(run);
+        runs[run].add(ends, start(run + 1) - first, [=](i64 k) { return first + k; }, codes.data + first);
+    });
+    for (size_t run = 1; run < runs.size(); ++run) {
+        const std::vector<i64>& firsts = runs[run].firsts;
+        std::vector<int> numbers(firsts.size());
+        runs[0].add(ends, firsts.size(), [&](i64 k) { return firsts[k]; }, numbers.data());
+        for (i64 end = start(run), last = start(run + 1); end < last; ++end) codes[end] = numbers[codes[end]];
+    }
+    Buffer<i64> places(runs[0].firsts.size());
+    for (i64 number = 0; number < places.size(); ++number)
+        places[number] = ends.place(runs[0].firsts[number]);
+    return places;
 }

@@ -133,6 +133,18 @@ private:
     Tally tally_;
 };
 
+// Without weights it is a count, which adds up sooner.
+double weight_to(const Csr& a, int node, const int* labels, int group) {
+    const i64 first = a.indptr[node], end = a.indptr[node + 1];
+    int count = 0;
+    double sum = 0;
+    if (!a.data)
+        for (i64 e = first; e < end; ++e) count += labels[a.indices[e]] == group;
+    else
+        for (i64 e = first; e < end; ++e) sum += (labels[a.indices[e]] == group) * a.data[e];
+    return sum + count;
+}
+
 }  // namespace
 
 Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degrees, Doubles volumes,
@@ -147,10 +159,7 @@ Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degre
         for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
             const int own = moved[i] = labels[i];
             if (noise(stream, i) < 2 * resting - 1) continue;
-            double inside = 0;
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
-                inside += (labels[a.indices[e]] == own) * a.weight(e);
-            const double cost = penalty * degrees[i];
+            const double inside = weight_to(a, i, labels.data, own), cost = penalty * degrees[i];
             double highest = inside - cost * (volumes[own] - degrees[i]);
             if (highest >= degrees[i] - inside) continue;  // no other group could offer more
             for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) tally.add(labels[a.indices[e]], a.weight(e));

@@ -287,8 +287,9 @@ def test_a_few_eigenpairs_of_graphs_with_repeated_and_close_eigenvalues(operator
             assert_allclose(x.T @ x, np.eye(k), atol=1e-10)
 
 
-@pytest.mark.parametrize("n", [2**19 - 1, 2**19])
-def test_contraction_and_parts_where_prefetching_starts(n):
+@pytest.mark.parametrize(("n", "threads"), [(2**19 - 1, 1), (2**19, 3)])
+def test_contraction_and_parts_where_prefetching_starts(monkeypatch, n, threads):
+    monkeypatch.setattr("gpuspec.backends.threads._setting", lambda: threads)
     rng = np.random.default_rng(n)
     graph = gpuspec.Graph.from_edges(np.arange(n), (np.arange(n) + rng.integers(1, n, n)) % n)
     labels, entries = rng.integers(3, size=n, dtype=np.int32), graph.adjacency.tocoo()

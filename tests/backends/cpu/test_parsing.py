@@ -59,13 +59,14 @@ def test_any_text_is_declined_or_read_rightly(text, weight):
         assert [*zip(*found[: 2 + bool(weight)], strict=True)] == rows
 
 
-@pytest.mark.parametrize("count", [10, 3000])
-def test_names_are_numbered_as_by_a_dictionary(core, count):
+@pytest.mark.parametrize(("count", "runs"), [(10, 1), (3000, 2), (22_000, 1), (22_000, 3)])
+def test_names_are_numbered_as_by_a_dictionary(core, monkeypatch, count, runs):
     """Their lengths lie on both sides of the 16 bytes that a slot holds, and many differ only at the end."""
     import pyarrow as pa
 
     from gpuspec.io.names import arrow_codes
 
+    monkeypatch.setattr("gpuspec.backends.threads._setting", lambda: runs)
     names = ["", "\0", *("x" * (i % 24) + str(i // 24) + "\0" * (i % 2) for i in range(count))]
     ends = np.random.default_rng(count).choice(np.array(names, dtype=object), (3 * count, 2))
     numbers = {}
