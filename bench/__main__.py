@@ -38,6 +38,7 @@ SUITES = {
     "embeddings": "embeddings.run",
     "stalls": "stalls.run",
     "routes": "routes.run",
+    "host-shares": "host_shares.run",
     "agreement": "agreement.run",
     "files": "files.run",
     "formats": "formats.run",

@@ -31,6 +31,17 @@ _COPIED_DOUBLES = 64  # for each entry of the graph, up to the limit below
 _MOST_COPIED = 2**26
 
 
+#: Each takes the data, a number of groups and some labels, and returns labels.
+FURTHER: dict[str, Callable[..., Any]] = {
+    "`hierarchy`": lambda data, k, _, **on: gpuspec.hierarchy(data, **on).cut(k).labels,
+    "`resolution=1`": lambda data, k, _, **on: gpuspec.cluster(data, resolution=1, **on).labels,
+    "`memberships`": lambda data, k, known, **on: gpuspec.memberships(data, known, **on).argmax(axis=1),
+    "`cocluster`": lambda data, k, _, **on: gpuspec.cocluster(data, k, **on).row_labels,
+    "`cluster_signed`": lambda data, k, _, **on: gpuspec.cluster_signed(data, k, **on).labels,
+    "`cluster_roles`": lambda data, k, _, **on: gpuspec.cluster_roles(data, k, **on).labels,
+}
+
+
 class Case(NamedTuple):
     data: Any
     tools: dict[str, Tool]
@@ -61,6 +72,21 @@ def _groups(name: str) -> Case:
     ours = _ours(sparse_on_device, lambda data, backend: gpuspec.cluster(data, backend=backend).labels)
     tools = ours | {"cuGraph's Leiden": gpu_peers.LEIDEN}
     return Case(a, tools, lambda labels: gpuspec.cut_quality(a, labels, "modularity", backend="cpu"))
+
+
+def _further(name: str, task: str) -> Case:
+    """The calls that have no peer on a GPU. Each is judged by the modularity of its labels."""
+    a = graphs.load(name)
+    known = gpuspec.cluster(a, backend="cpu").labels
+    k, signed = max(int(known.max()) + 1, 2), a.tocoo(copy=True)
+    signed.data[known[signed.row] != known[signed.col]] = -1
+
+    def call(data: Any, backend: Any) -> Any:
+        return FURTHER[task](data, k, known, backend=backend)
+
+    tools = _ours(sparse_on_device, call)
+    data = signed.tocsr() if task == "`cluster_signed`" else a
+    return Case(data, tools, lambda labels: gpuspec.cut_quality(a, labels, "modularity", backend="cpu"))
 
 
 def _points(n: int) -> Case:
@@ -173,6 +199,8 @@ def run(args: Namespace) -> None:
                 f"`bisect`, {name}, {operator}", OPERATORS[operator].measure, args.limit, _cut, name, operator
             )
         rows += _rows(f"`cluster`, {name}", "modularity", args.limit, _groups, name)
+    for task in FURTHER:
+        rows += _rows(f"{task}, {names[-1]}", "modularity", args.limit, _further, names[-1], task)
     rows += _rows(f"{POINTS:,} points to groups", "NMI", args.limit, _points, POINTS)
     for task, score in (("embed_many", "mean eigenvalue"), ("bisect_many", "mean quality")):
         rows += _rows(f"`{task}`, {MOLECULES:,} molecules", score, args.limit, _batch, MOLECULES, task)

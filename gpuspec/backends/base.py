@@ -396,6 +396,14 @@ class Backend(ABC):
         indptr = self.evaluate(lambda xp, ends, low: (ends - low).astype(np.int64), indptr, entries.start)
         return Csr(indptr, a.indices[entries], None if a.data is None else a.data[entries], a.n_columns)
 
+    def neighbors_of(self, a: Csr, nodes: np.ndarray) -> Csr:
+        """On the host: the rows of a few nodes, without their weights."""
+        places = self.xp.asarray(np.stack([nodes, nodes + 1]))
+        starts, ends = self.download(a.indptr[places])
+        indptr = np.r_[0, np.cumsum(ends - starts)]
+        entries = np.repeat(starts - indptr[:-1], ends - starts) + np.arange(indptr[-1])
+        return Csr(indptr, self.download(a.indices[self.xp.asarray(entries)]), None, a.n_columns)
+
     def slabs(self, a: Csr) -> Iterator[tuple[slice, Csr]]:
         """The matrix as runs of rows that have about `slab_entries` entries."""
         firsts = [0]

@@ -23,6 +23,8 @@ ROUNDING = 5e-14
 #: Rounds of node moves without a better cut, and in all. kernels/portable/moves.hpp repeats these.
 MOVE_PATIENCE = 60
 MOVE_ROUNDS = 20 * MOVE_PATIENCE
+#: Rounds of matching. kernels/cpu/graph/coarsening.cpp repeats this.
+MATCHING_ROUNDS = 8
 #: Conjugate gradients stop once each node's residual is under this share of its own entry.
 NODE_TOLERANCE = 1e-11
 
@@ -131,7 +133,7 @@ class Factor(NamedTuple):
 
 
 class Weighted(NamedTuple):
-    """On the host: a graph whose nodes may each stand for several. Edges inside a node count in its mass."""
+    """A graph whose nodes may each stand for several. Edges inside a node count in its mass."""
 
     adjacency: Csr
     mass: Array  # each node's volume

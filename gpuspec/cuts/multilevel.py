@@ -1,7 +1,7 @@
 """Lowering a measure of k groups by moving nodes at every level of a coarsening.
 
-A move at a coarse level shifts a whole region, which no single move at a finer one could. This runs on the
-host.
+A move at a coarse level shifts a whole region, which no single move at a finer one could. The moves run
+on the host.
 
 Source: Dhillon, Guan and Kulis (2007).
 """
@@ -19,6 +19,7 @@ from ..backends.threads import side_by_side
 from ..backends.types import Formula, Scale, Weighted
 from ..graph.coarsening import Level, coarsened
 from ..graph.placed import Placed
+from ..solvers.policy import matches_in_rounds
 from .group_moves import move_among
 
 _PASSES = 8  # of moves, at one level
@@ -34,15 +35,16 @@ class Trial(NamedTuple):
 
 def weighted_graph(g: Placed, scale: Scale | None) -> Weighted:
     """The graph that a measure is taken on. Centrality is held above a floor, so that no edge vanishes."""
-    host, a = cpu_backend(), replace(on_host(g.adjacency))
-    if scale is not None:
-        log = np.log(on_host(scale.mantissa)) + (
-            0 if scale.exponent is None else on_host(scale.exponent) * np.log(2)
-        )
-        factor = np.exp(np.maximum(log - log.max(), -150.0))
-        a = replace(
-            a, data=factor[host.row_of_entries(a)] * factor[a.indices] * (1.0 if a.data is None else a.data)
-        )
+    if scale is None:
+        return Weighted(g.adjacency, g.degrees, g.xp.ones(g.n))
+    host, a = cpu_backend(), on_host(g.adjacency)
+    log = np.log(on_host(scale.mantissa)) + (
+        0 if scale.exponent is None else on_host(scale.exponent) * np.log(2)
+    )
+    factor = np.exp(np.maximum(log - log.max(), -150.0))
+    a = replace(
+        a, data=factor[host.row_of_entries(a)] * factor[a.indices] * (1.0 if a.data is None else a.data)
+    )
     return Weighted(a, host.absolute_sums(a), np.ones(a.n))
 
 
@@ -53,7 +55,7 @@ class Multilevel:
 
     def _uncoarsened(self, levels: list[Level], labels: np.ndarray, seed: int) -> Trial:
         labels = labels.copy()
-        for graph, sets in reversed(levels):
+        for graph, sets in (level.on_host() for level in reversed(levels)):
             score = move_among(cpu_backend(), graph, labels, self.k, self.formula, _PASSES, seed)
             labels = labels if sets is None else labels[sets]
         return Trial(score, labels)
@@ -75,7 +77,7 @@ class Multilevel:
 
     def improved(self, graph: Weighted, labels: np.ndarray, seed: int) -> np.ndarray:
         """Labels that score no worse, with no group emptied."""
-        other = labels
+        graph, other = Level(graph).on_host().graph, labels
         for number in range(2 if graph.adjacency.nnz > _LARGE else 1):
             cycle = partial(self._cycle, graph, labels, other)
             pair = side_by_side(cycle, [2 * (seed + number), 2 * (seed + number) + 1])
@@ -89,8 +91,9 @@ class Multilevel:
 
         Several starts compete on a graph of middling size, and the best goes on to the whole.
         """
-        upper = list(coarsened(graph, max(40 * self.k, graph.adjacency.n // 16, 1000), seed))
-        middle, wanted = upper[-1].graph, max(6 * self.k, 100)
+        size = max(40 * self.k, graph.adjacency.n // 16, 1000)
+        upper = list(coarsened(graph, size, seed, in_rounds=matches_in_rounds))
+        middle, wanted = upper[-1].on_host().graph, max(6 * self.k, 100)
 
         def trial(seed: int) -> Trial | None:
             levels = list(coarsened(middle, wanted, seed))

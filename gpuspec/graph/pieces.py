@@ -11,7 +11,7 @@ from ..backends import cpu_backend
 from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
-from .components import Components, from_roots
+from .components import Components, find_components, from_roots
 from .placed import Placed
 from .tallies import contracted
 
@@ -24,11 +24,33 @@ def find_pieces(g: Placed, components: Components | None = None) -> Components |
     lightest, heaviest = g.weight_range
     if g.n <= _SMALL or lightest >= _NEGLIGIBLE * heaviest * g.adjacency.nnz:
         return None
-    root = linked(
-        cpu_backend(), on_host(g.adjacency), on_host(g.degrees), _NEGLIGIBLE, np.zeros(g.n, dtype=bool)
+    # No set outweighs the whole graph, so a firm edge always joins its ends. Only the others go to the host.
+    backend, a, count = g.backend, g.adjacency, len(components.sizes) if components else 1
+    is_firm = backend.evaluate(lambda xp, weights, least: weights >= least, a.data, _NEGLIGIBLE * g.volume)
+    firm = find_components(backend, backend.keep_entries(a, is_firm))
+    if len(firm.sizes) <= count:
+        return None
+    pieces = from_roots(backend, firm.spread(_joined_by_light_edges(g, firm)).astype(np.int64))
+    return pieces if len(pieces.sizes) > count else None
+
+
+def _joined_by_light_edges(g: Placed, firm: Components) -> np.ndarray:
+    """For each firm set, the first node of its piece."""
+    backend, a, count = g.backend, g.adjacency, len(firm.sizes)
+    order = np.argsort(firm.firsts)
+    sets = firm.spread(places := np.argsort(order))
+    ends = backend.row_of_entries(a), a.indices
+    light = backend.keep_entries(a, backend.evaluate(lambda xp, sets, i, j: sets[i] != sets[j], sets, *ends))
+    rows, columns = (
+        backend.download(backend.take(sets, end)) for end in (backend.row_of_entries(light), light.indices)
     )
-    pieces = from_roots(g.backend, g.xp.asarray(root.astype(np.int64)))
-    return pieces if len(pieces.sizes) > (len(components.sizes) if components else 1) else None
+    by_row = np.argsort(rows, kind="stable")
+    starts = np.searchsorted(rows[by_row], np.arange(count + 1))
+    links = Csr(starts, columns[by_row], backend.download(light.weights)[by_row], count)
+    volumes = backend.download(backend.group_sum(sets, g.degrees, count))
+    return firm.firsts[order][
+        linked(cpu_backend(), links, volumes, _NEGLIGIBLE, np.zeros(count, dtype=bool))
+    ][places]
 
 
 def describe(pieces: Components) -> str:

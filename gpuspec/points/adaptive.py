@@ -148,12 +148,12 @@ class Neighborhoods:
             xp.concatenate([weights[self._places].reshape(-1), xp.ones(2 * len(copies))]),
         ]
 
-    def graph(self, weighting: Weighting, keeps_distances: bool) -> Csr:
-        backend = holder(self.search.points)
-        arcs = self._arcs(weighting, keeps_distances)
+    def graph(self, backend: Backend, weighting: Weighting, keeps_distances: bool) -> Csr:
+        """On the backend, wherever the search runs."""
+        arcs = [backend.xp.asarray(array) for array in self._arcs(weighting, keeps_distances)]
         a = _undirected(backend, self.n, arcs, self.one_sided)
         a = a if weighting == "adaptive" else Csr(a.indptr, a.indices, None, a.n_columns)
-        return a if self.is_usable is None else _with_omitted(a, self.is_usable, self.is_usable)
+        return a if self.is_usable is None else _with_omitted(a, *[backend.xp.asarray(self.is_usable)] * 2)
 
     def distance_matrix(self) -> Any:
         """On the host, if `graph` has kept them: each row's distances to its distinct neighbours."""
@@ -254,8 +254,8 @@ def joined_points(
             found.omits = missing == "omit"
             if is_usable is not None:
                 found.is_usable = on_host(is_usable) if is_on_host else chosen.xp.asarray(is_usable)
-            a = found.graph(weighting, keeps_distances)
-        graph = Graph._wrap(chosen.upload(a) if is_device_array(values) else on_host(a), names)
+            a = found.graph(chosen, weighting, keeps_distances)
+        graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
         graph._originals = found.originals()
         return graph, found
 

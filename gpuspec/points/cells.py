@@ -6,21 +6,18 @@ A point in a tight cluster needs few cells, and a stray one may need all. So the
 kind of point, and a kind is known by how far, and how equally far, the surrounding cells lie.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..backends import holder
 from ..backends.base import Backend
-from ..backends.threads import side_by_side, stop_if_abandoned
 from ..backends.types import Array
 from ..errors import warn
 from ..tracing import step
-from .nearest import Neighbors, keep_nearest, measured_distances, nearest_first
+from .nearest import Neighbors, Visits, measured_distances, nearest_first, scan_visits
 from .samples import row_blocks
 
-_TILE = {"cpu": (256, 1024), "cuda": (32_768, 2048)}  # queries and candidates in one product
 _CELLS_PER_ROOT = 1.3  # times the square root of the number of points
 _SAMPLE_PER_CELL, _LLOYD_STEPS = 24, 3
 _TRIALS = 500  # points whose true neighbours are found, to see how many cells a search must visit
@@ -30,6 +27,7 @@ _SCALES, _CONTRASTS = 24, 8
 _RECALL, _POOR_RECALL = 0.97, 0.9
 _MOST_CANDIDATES = 100_000  # for each query of an approximate search
 _SPARE = 3  # candidates beyond those wanted, which absorb the rounding of the products
+_WIDER = 2, 8  # times as many candidates, for the queries that are then still in doubt
 _ROUNDING = 1e-6  # of a squared distance from float32 products, as a share of the query's squared norm
 _TIE = 1e-4  # squared distances that differ by less than this share are as good as equal
 _FARTHEST = 1e15  # a scaled coordinate whose square float32 can still hold
@@ -45,40 +43,10 @@ def _half_squares(backend: Backend, rows: Array) -> Array:
     return backend.xp.concatenate(parts) * np.float32(0.5)
 
 
-def _pieces(span: range, size: int) -> Iterator[slice]:
-    return (slice(first, min(first + size, span.stop)) for first in span[::size])
-
-
-def _scan(
-    backend: Backend,
-    rows: Array,
-    chosen: Array,
-    candidates: Array,
-    halves: Array,
-    span: range,
-    best: Neighbors,
-) -> None:
-    """Offer the candidates in `span` to the `chosen` of the rows."""
-    height, width = _TILE[backend.name]
-    for part in _pieces(range(len(chosen)), height):
-        stop_if_abandoned()
-        tile = rows[chosen[part]]
-        for piece in _pieces(span, width):
-            keep_nearest(backend, tile @ candidates[piece].T, halves[piece], piece.start, chosen[part], best)
-
-
 def _among_all(backend: Backend, rows: Array, candidates: Array, halves: Array, count: int) -> Neighbors:
     best, everyone = _unfilled(backend, len(rows), count), backend.xp.arange(len(rows), dtype=np.int32)
-
-    def scan(part: slice) -> None:
-        _scan(backend, rows, everyone[part], candidates, halves, range(len(candidates)), best)
-
-    parts = list(_pieces(range(len(rows)), _TILE[backend.name][0]))
-    if backend.name == "cpu":
-        side_by_side(scan, parts)
-    else:
-        for part in parts:
-            scan(part)
+    visits = Visits(everyone, np.array([[0, len(rows), 0, len(candidates)]]))
+    scan_visits(backend, rows, candidates, halves, visits, best)
     return best
 
 
@@ -164,10 +132,10 @@ class CellSearch:
         """For each kind, the fewest cells in which trial points find nearly all their true neighbours."""
         backend, n, cell_count = holder(self.rows), len(self.rows), len(self.starts) - 1
         kinds, shuffled = backend.download(self._kinds(self.rows)), rng.permutation(n)
-        sizes = np.bincount(kinds)
+        sizes, drawn = np.bincount(kinds), kinds[shuffled]
         chosen = np.concatenate(
             [
-                shuffled[kinds[shuffled] == kind][: max(_LEAST_TRIALS, _TRIALS * sizes[kind] // n)]
+                shuffled[drawn == kind][: max(_LEAST_TRIALS, _TRIALS * sizes[kind] // n)]
                 for kind in np.flatnonzero(sizes)
             ]
         )
@@ -211,12 +179,12 @@ class CellSearch:
         xp, cell_count, best = backend.xp, len(self.starts) - 1, _unfilled(backend, len(rows), count)
         # Each query meets its own cell first. Few later candidates are then good enough to be kept.
         queries, visits = itinerary
-        visitors = queries[backend.argsort(visits)]
         counts = backend.download(backend.group_sizes(visits, 2 * cell_count))
-        ends = np.cumsum(counts).tolist()
-        for visit in np.flatnonzero(counts).tolist():
-            cell, chosen = visit % cell_count, visitors[ends[visit] - int(counts[visit]) : ends[visit]]
-            _scan(backend, rows, chosen, self.rows, self.halves, range(*self.starts[cell : cell + 2]), best)
+        ends, cells = np.cumsum(counts), np.tile(np.c_[self.starts[:-1], self.starts[1:]], (2, 1))
+        spans = np.c_[ends - counts, ends, cells][counts > 0]
+        scan_visits(
+            backend, rows, self.rows, self.halves, Visits(queries[backend.argsort(visits)], spans), best
+        )
         # The others need all cells, or theirs hold too few points.
         if len(short := xp.flatnonzero(best.distances[:, -1] == np.inf)):
             best.points[short], best.distances[short] = _among_all(
@@ -225,19 +193,30 @@ class CellSearch:
         return best
 
     def nearest(self, queries: Array, count: int) -> Neighbors:
+        found, doubtful = self._chosen(queries, count, count + _SPARE)
+        # Among many points in few dimensions, rounding blurs only the last places. More candidates mend that.
+        for factor in _WIDER:
+            if len(doubtful):
+                again, still = self._chosen(queries[doubtful], count, factor * (count + _SPARE))
+                found.points[doubtful], found.distances[doubtful] = again
+                doubtful = doubtful[still]
+        self._search_again(queries, doubtful, found)
+        return found
+
+    def _chosen(self, queries: Array, count: int, candidates: int) -> tuple[Neighbors, Array]:
+        """The nearest of so many candidates, and the queries whose choice is in doubt."""
         backend, rows = holder(queries), self._rounded(queries)
-        xp, best = backend.xp, self._candidates(rows, min(count + _SPARE, len(self.rows)))
+        xp, best = backend.xp, self._candidates(rows, min(candidates, len(self.rows)))
         chosen = self.order[best.points]
         found = nearest_first(xp, chosen, measured_distances(backend, queries, self.points, chosen), count)
         if chosen.shape[1] == len(self.rows):
-            return found
+            return found, xp.zeros(0, dtype=np.int64)
         # The choice is in doubt if rounding could have hidden a point that is clearly nearer than the last.
         squares = 2 * _half_squares(backend, rows).astype(np.float64)
         last = (found.distances[:, -1] / self.radius) ** 2
         nearest_hidden = squares + 2 * best.distances[:, -1] - _ROUNDING * squares
         in_doubt = (nearest_hidden < last) & (_ROUNDING * squares > _TIE * last) & (last > 0)
-        self._search_again(queries, xp.flatnonzero(in_doubt), found)
-        return found
+        return found, xp.flatnonzero(in_doubt)
 
     def _search_again(self, queries: Array, doubtful: Array, found: Neighbors) -> None:
         """Mend the rows of queries in tight clumps far from the middle, by centring each clump on its own."""

@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.base import Backend, accelerated
+from ..backends.threads import side_by_side, stop_if_abandoned
 from ..backends.types import Array
 from ..errors import InputError
 from .samples import row_blocks
+
+_TILE_QUERIES, _TILE_CANDIDATES = 256, 1024  # in one product
 
 
 class Neighbors(NamedTuple):
@@ -52,6 +55,45 @@ def keep_nearest(
     points = xp.concatenate([best.points[queries], offered], axis=1)
     scores = xp.concatenate([best.distances[queries], halves - products], axis=1)
     best.points[queries], best.distances[queries] = nearest_first(xp, points, scores, best.points.shape[1])
+
+
+class Visits(NamedTuple):
+    """Which queries meet which candidates. On the host, `spans` has a row for each cell that is visited.
+
+    That row is the first and the end of the cell's places in `queries`, and then of its candidates.
+    """
+
+    queries: Array  # int32
+    spans: np.ndarray
+
+
+def _pieces(first: int, end: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, end)) for start in range(first, end, size)]
+
+
+@accelerated
+def scan_visits(
+    backend: Backend, rows: Array, candidates: Array, halves: Array, visits: Visits, best: Neighbors
+) -> None:
+    """Offer each cell's candidates to the rows that visit it. `best` starts unfilled, and gets the best."""
+
+    def scan(job: tuple[slice, int, int]) -> None:
+        stop_if_abandoned()
+        chosen = visits.queries[job[0]]
+        tile = rows[chosen]
+        for piece in _pieces(*job[1:], _TILE_CANDIDATES):
+            keep_nearest(backend, tile @ candidates[piece].T, halves[piece], piece.start, chosen, best)
+
+    jobs = [
+        (part, low, high)
+        for first, end, low, high in visits.spans.tolist()
+        for part in _pieces(first, end, _TILE_QUERIES)
+    ]
+    if len(visits.spans) == 1:  # then no two jobs have the same query
+        side_by_side(scan, jobs)
+    else:
+        for job in jobs:
+            scan(job)
 
 
 @accelerated

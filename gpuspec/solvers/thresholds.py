@@ -222,10 +222,14 @@ class Thresholds:
     merge_hub_links: int = _at(
         64, "A group with more links than this takes in many small groups at a time", "hard: cliques on a hub"
     )
-    merge_hub_growth: float = _at(0.1, "Until its volume has grown by this share", "hard: cliques on a hub")
+    merge_hub_growth: float = _at(
+        0.1,
+        "Until its volume has grown, or their density has fallen, by this share",
+        "hard: cliques on a hub",
+    )
     serial_move_entries: int = _at(
         524288,
-        "Up to this many entries, nodes move one by one on the host, and above it in rounds",
+        "Up to this many entries, nodes move and are matched one by one on the host, and above it in rounds",
         "communities",
     )
     early_rounds: int = _at(2, "Rounds of moves among fragments, which are run twice", "communities")

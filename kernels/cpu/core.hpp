@@ -129,6 +129,7 @@ void top_eigenpairs(const Rows& a, Doubles scale, Doubles diagonal, Span<const i
 // graph/coarsening.cpp
 std::tuple<Buffer<int>, int> matched(const Rows& a, Doubles mass, Span<const int> labels, double heaviest,
                                      u64 stream);
+std::tuple<Buffer<int>, int> paired(const Rows& a, Doubles mass, double heaviest, u64 stream);
 NewCsr contracted(const Rows& a, Span<const int> groups, int count);
 
 // cuts/group_moves.cpp

@@ -123,6 +123,7 @@ NB_MODULE(_core, module) {
     BIND(hops);
     BIND(top_eigenpairs);
     BIND(matched);
+    BIND(paired);
     BIND(contracted);
     BIND(move_among);
     BIND(substitute);

@@ -11,6 +11,7 @@
 // minute.
 #define OUT_OF_LINE __device__ __noinline__
 #define ROLLED _Pragma("unroll 1")
+#define UNROLLED _Pragma("unroll")
 #ifndef DYNAMIC_SHARED
 #define DYNAMIC_SHARED(name) extern __shared__ double name[]
 #endif
@@ -46,6 +47,20 @@ struct Largest {
     double value = -infinity();
     __device__ static double of(double a, double b) { return fmax(a, b); }
     __device__ void absorb_lane(int step) { value = fmax(value, __shfl_down_sync(WHOLE_WARP, value, step)); }
+};
+
+// The best group that a lane has seen. Of equals, the lowest.
+struct BestGroup {
+    double gain = -infinity();
+    int group = 0;
+
+    __device__ void consider(double its_gain, int other) {
+        if (its_gain > gain || (its_gain == gain && other < group)) gain = its_gain, group = other;
+    }
+    __device__ void absorb_lane(int step) {
+        const double its_gain = __shfl_down_sync(WHOLE_WARP, gain, step);
+        consider(its_gain, __shfl_down_sync(WHOLE_WARP, group, step));
+    }
 };
 
 // Folds each row of a CSR matrix: add(total, row, entry) for its entries, then store(total, row) once.

@@ -3,20 +3,6 @@
 
 constexpr int SHORT_ROW = 256;  // as in gpuspec/backends/cuda/kernels.py
 
-// The best group that a lane has seen. Of equals, the lowest.
-struct BestGroup {
-    double gain = -infinity();
-    int group = 0;
-
-    __device__ void consider(double its_gain, int other) {
-        if (its_gain > gain || (its_gain == gain && other < group)) gain = its_gain, group = other;
-    }
-    __device__ void absorb_lane(int step) {
-        const double its_gain = __shfl_down_sync(WHOLE_WARP, gain, step);
-        consider(its_gain, __shfl_down_sync(WHOLE_WARP, group, step));
-    }
-};
-
 // A warp copies a row's groups and weights to shared memory. Each lane then adds up the weights of its own
 // entries' groups, in the row's order, so no sort and no atomic is needed. A longer row keeps its label.
 // Launch with n * WARP threads. Invariant: every thread reaches the barrier and every shuffle.

@@ -1,7 +1,7 @@
 // Arithmetic on points, which are the rows of an n x width array of floats.
 #include "common.cuh"
 // The portable headers need the definitions above.
-#include "../portable/nearest.hpp"
+#include "../portable/team.hpp"
 
 // Row i is row_factors[i] times random signs. Launch with n * width threads.
 extern "C" __global__ void fill_signs(i64 n, int width, u64 stream, const double* row_factors,
@@ -14,50 +14,40 @@ extern "C" __global__ void fill_signs(i64 n, int width, u64 stream, const double
     points[cell] = bits >> column % SIGNS_PER_WORD & 1 ? size : -size;
 }
 
-// Launch with n threads. A row is first scaled by its largest entry, so that no square leaves float's range.
+// The total of a warp, for each of its lanes.
+template <class Total>
+__device__ double over_warp(Total total) {
+    for (int step = WARP / 2; step > 0; step /= 2) total.absorb_lane(step);
+    return __shfl_sync(WHOLE_WARP, total.value, 0);
+}
+
+// Launch with n * WARP threads. The squares are doubles, so none leaves its range.
+// Invariant: a warp has one row, so it leaves or reaches the shuffles as a whole.
 extern "C" __global__ void normalize_rows(i64 n, int width, float* points) {
-    if (thread_number() >= n) return;
-    float* row = points + thread_number() * width;
-    float largest = 0, squared = 0;
-    for (int c = 0; c < width; ++c) largest = fmaxf(largest, fabsf(row[c]));
-    if (largest == 0) return;
-    for (int c = 0; c < width; ++c) squared += (row[c] / largest) * (row[c] / largest);
-    const float factor = 1 / sqrtf(squared);
-    for (int c = 0; c < width; ++c) row[c] = row[c] / largest * factor;
+    if (thread_number() / WARP >= n) return;
+    float* row = points + thread_number() / WARP * width;
+    Sum squares;
+    for (int c = threadIdx.x % WARP; c < width; c += WARP) squares.value += (double)row[c] * row[c];
+    const double squared = over_warp(squares), factor = squared > 0 ? 1 / sqrt(squared) : 0.0;
+    for (int c = threadIdx.x % WARP; c < width; c += WARP) row[c] = (float)(row[c] * factor);
 }
 
 // Gives each point the centre of its own cell with which it has the largest inner product. Cell c has the
-// `branches` centres from c * branches on. Launch with n threads.
+// `branches` centres from c * branches on. The centres are the columns of a width x total array, so the lanes
+// of a point's warp read neighbouring floats. Launch with n * WARP threads; the invariant is as above.
 extern "C" __global__ void nearest_centres(i64 n, int width, const float* points, const int* cells,
-                                           const float* centres, int branches, int* labels,
+                                           const float* centres, i64 total, int branches, int* labels,
                                            double* similarity) {
-    const i64 point = thread_number();
+    const i64 point = thread_number() / WARP;
     if (point >= n) return;
-    const i64 first = (i64)cells[point] * branches;
-    int best = 0;
-    float highest = 0;
-    for (int branch = 0; branch < branches; ++branch) {
+    const int first = cells[point] * branches, lane = threadIdx.x % WARP;
+    BestGroup best;
+    best.group = first;
+    for (int centre = first + lane; centre < first + branches; centre += WARP) {
         float score = 0;
-        for (int c = 0; c < width; ++c)
-            score += points[point * width + c] * centres[(first + branch) * width + c];
-        if (branch == 0 || score > highest) {
-            best = branch;
-            highest = score;
-        }
+        for (int c = 0; c < width; ++c) score += points[point * width + c] * centres[c * total + centre];
+        best.consider(score, centre);
     }
-    labels[point] = (int)(first + best);
-    similarity[point] = highest;
-}
-
-// Merges a tile of n x width products into the best candidates of its queries. Candidate j is the point
-// first + j, and its score is halves[j] less its product. Launch with n threads.
-extern "C" __global__ void keep_nearest(i64 n, int width, const float* products, const float* halves,
-                                        int first, const int* queries, int count, int* points,
-                                        float* scores) {
-    const i64 query = thread_number();
-    if (query >= n) return;
-    const i64 own = (i64)queries[query] * count;
-    for (int j = 0; j < width; ++j)
-        offer_candidate(first + j, halves[j] - products[query * width + j], count, points + own,
-                        scores + own);
+    for (int step = WARP / 2; step > 0; step /= 2) best.absorb_lane(step);
+    if (lane == 0) labels[point] = best.group, similarity[point] = best.gain;
 }

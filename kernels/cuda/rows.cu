@@ -1,24 +1,19 @@
 // Kernels that fold the rows of a CSR matrix. A null `data` means unit weights.
-// Launch each with n * lanes threads; fold_rows gives the invariant.
+// Unless one says otherwise, launch it with n * lanes threads; fold_rows gives the invariant.
 #include "block.cuh"
 
-// y = scale * (A (x_scale * x)) + diagonal * own + factor * times[0] * other. Only x and y must be given.
+// y = scale * (A x) + diagonal * own + factor * times[0] * other. Only x and y must be given.
 // With `dots`, each block also writes its part of y.own, y.known and own.known to a column of those three
 // rows.
 extern "C" __global__ void product(const i64* indptr, const int* indices, const double* data, i64 n,
-                                   int lanes, const double* x, const double* x_scale, const double* scale,
-                                   const double* diagonal, const double* own, const double* other,
-                                   double factor, const double* times, double* y, const double* known,
-                                   double* dots) {
+                                   int lanes, const double* x, const double* scale, const double* diagonal,
+                                   const double* own, const double* other, double factor, const double* times,
+                                   double* y, const double* known, double* dots) {
     __shared__ double of_warp[BLOCK / WARP];
     Sum along, along_known, overlap;
     fold_rows<Sum>(
         indptr, n, lanes,
-        [=](Sum& sum, i64, i64 e) {
-            const int j = indices[e];
-            const double entry = x_scale ? x_scale[j] * x[j] : x[j];
-            sum.value += data ? data[e] * entry : entry;
-        },
+        [=](Sum& sum, i64, i64 e) { sum.value += data ? data[e] * x[indices[e]] : x[indices[e]]; },
         [&](const Sum& sum, i64 row) {
             double value = scale ? scale[row] * sum.value : sum.value;
             if (diagonal) value += diagonal[row] * own[row];
@@ -35,49 +30,59 @@ extern "C" __global__ void product(const i64* indptr, const int* indices, const 
     if (known) write_part(1, along_known), write_part(2, overlap);
 }
 
-__device__ inline double unfused_product(double a, double b) { return __dmul_rn(a, b); }
-__device__ inline float unfused_product(float a, float b) { return __fmul_rn(a, b); }
-
 // The same for a block of `width` vectors, side by side in each row:
-// y = scale * (A (x_scale * x)) + diagonal * own + factor * other. y may be `own` or `other`.
+// y = scale * (A x) + diagonal * own + factor * other. y may be `own` or `other`.
 // With `differences`, the entry of the row's node is first taken from each neighbour's. If the rows are
 // strips, `nodes` has their nodes. Launch with n * width threads. Neighbouring threads read neighbouring
 // values.
 template <class T>
 __device__ void multiply_block(const i64* indptr, const int* indices, const double* data, i64 n,
-                               const int* nodes, int width, const T* x, const double* x_scale,
-                               const double* scale, const double* diagonal, const T* own, const T* other,
-                               double factor, int differences, T* y) {
+                               const int* nodes, int width, const T* x, const double* scale,
+                               const double* diagonal, const T* own, const T* other, double factor,
+                               int differences, T* y) {
     const i64 cell = thread_number(), row = cell / width, column = cell % width;
     if (row >= n) return;
-    // Fused with the subtraction, the product would give the two ends of an edge different differences.
-    const auto entry = [=](i64 j) {
-        return x_scale ? unfused_product((T)x_scale[j], x[j * width + column]) : x[j * width + column];
-    };
-    const T base = differences ? entry(nodes ? nodes[row] : row) : T(0);
+    const T base = differences ? x[(nodes ? nodes[row] : row) * width + column] : T(0);
     T sum = 0;
     for (i64 e = indptr[row]; e < indptr[row + 1]; ++e)
-        sum += (data ? (T)data[e] : T(1)) * (entry(indices[e]) - base);
+        sum += (data ? (T)data[e] : T(1)) * (x[(i64)indices[e] * width + column] - base);
     if (scale) sum *= (T)scale[row];
     if (diagonal) sum += (T)diagonal[row] * own[cell];
     y[cell] = other ? sum + (T)factor * other[cell] : sum;
 }
 
 extern "C" __global__ void block_product(const i64* indptr, const int* indices, const double* data, i64 n,
-                                         const int* nodes, int width, const double* x, const double* x_scale,
-                                         const double* scale, const double* diagonal, const double* own,
-                                         const double* other, double factor, int differences, double* y) {
-    multiply_block(indptr, indices, data, n, nodes, width, x, x_scale, scale, diagonal, own, other, factor,
+                                         const int* nodes, int width, const double* x, const double* scale,
+                                         const double* diagonal, const double* own, const double* other,
+                                         double factor, int differences, double* y) {
+    multiply_block(indptr, indices, data, n, nodes, width, x, scale, diagonal, own, other, factor,
                    differences, y);
 }
 
 extern "C" __global__ void float_block_product(const i64* indptr, const int* indices, const double* data,
                                                i64 n, const int* nodes, int width, const float* x,
-                                               const double* x_scale, const double* scale,
-                                               const double* diagonal, const float* own, const float* other,
-                                               double factor, int differences, float* y) {
-    multiply_block(indptr, indices, data, n, nodes, width, x, x_scale, scale, diagonal, own, other, factor,
+                                               const double* scale, const double* diagonal, const float* own,
+                                               const float* other, double factor, int differences, float* y) {
+    multiply_block(indptr, indices, data, n, nodes, width, x, scale, diagonal, own, other, factor,
                    differences, y);
+}
+
+// y = factors * x, with a factor for each row of `width` values. A product with y then gathers once for each
+// entry, and not twice. Launch with a thread to a value.
+template <class T>
+__device__ void scale_values(i64 size, int width, const double* factors, const T* x, T* y) {
+    const i64 value = thread_number();
+    if (value < size) y[value] = (T)factors[value / width] * x[value];
+}
+
+extern "C" __global__ void scale_rows(i64 size, int width, const double* factors, const double* x,
+                                      double* y) {
+    scale_values(size, width, factors, x, y);
+}
+
+extern "C" __global__ void scale_float_rows(i64 size, int width, const double* factors, const float* x,
+                                            float* y) {
+    scale_values(size, width, factors, x, y);
 }
 
 // y = the largest x among a row's columns, or -infinity for an empty row.

@@ -178,6 +178,17 @@ def test_merges_against_dense_algebra(request, monkeypatch, host, hub_links):
             view[joining] = 0
 
 
+@pytest.mark.parametrize("host", ["reference", "core"])
+def test_a_loose_neighbour_does_not_lower_a_hubs_later_merges(request, host):
+    """Node 101 prefers the hub 0, but hardly belongs to it. Node 102 does, once it has met node 103."""
+    request.getfixturevalue(host)
+    edges = [(0, leaf, 1.0) for leaf in range(1, 101)] + [(0, 101, 1e-6), (0, 102, 1.0), (102, 103, 0.02)]
+    volumes = np.r_[1e4, np.ones(101), 10, 10]
+    merges = Merges.of(gpuspec.Graph(edges).csr, volumes)
+    assert merges.pairs[-2:].tolist() == [[0, 102], [0, 101]]
+    assert merges.densities[-2] == approx(volumes.sum() / 10_100 / 20)
+
+
 @pytest.mark.parametrize("beyond", [0, 1])
 def test_both_kinds_of_moves(backend, monkeypatch, beyond):
     a, truth = graphs.communities(1500, 30, mixing=0.2, degree=14)

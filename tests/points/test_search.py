@@ -129,6 +129,14 @@ def test_nearby_cells_find_nearly_all_neighbours(backend):
     assert 0.95 < recall(graph, points, 10) < 1 and not graph.weighted
 
 
+def test_rounding_that_blurs_the_last_places_needs_no_search_of_each_clump(monkeypatch):
+    """A long thin strip is as hard for float32 as millions of points in a square."""
+    points = np.c_[np.random.default_rng(0).random((3000, 2)) * [1e3, 1], np.zeros((3000, 10))]
+    made, start = [], cells.CellSearch.__init__
+    monkeypatch.setattr(cells.CellSearch, "__init__", lambda *given: made.append(start(*given)))
+    assert recall(gpuspec.neighbor_graph(points, 10), points, 10) == 1 and len(made) == 1
+
+
 def test_the_search_is_exact_up_to_its_threshold(monkeypatch):
     monkeypatch.setattr(THRESHOLDS, "exact_points", 1500)
     assert recall(gpuspec.neighbor_graph(curved(1500), 10), curved(1500), 10) == 1

@@ -52,6 +52,10 @@ def matched(graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple
     return core().matched(rows_of(graph.adjacency), graph.mass, labels, heaviest, noise_stream(seed))
 
 
+def paired(graph: Weighted, heaviest: float, seed: int) -> tuple[Array, int]:
+    return core().paired(rows_of(graph.adjacency), graph.mass, heaviest, noise_stream(seed))
+
+
 def contracted(a: Csr, groups: Array, count: int) -> Csr:
     return as_csr(core().contracted(rows_of(a), groups, count))
 

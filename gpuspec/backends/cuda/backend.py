@@ -20,7 +20,7 @@ from ..types import (
 from . import checked, krylov, library_lanczos
 from .evaluation import Evaluator
 from .kernels import CudaKernels
-from .launch import Launcher, row_arguments
+from .launch import WARP, Launcher, row_arguments
 from .products import (
     Terms,
     balanced_rows,
@@ -194,13 +194,14 @@ class CudaBackend(Backend):
         return points
 
     def normalize_rows(self, points: Array) -> None:
-        self.launch("normalize_rows", len(points), *points.shape, points)
+        self.launch("normalize_rows", WARP * len(points), *points.shape, points)
 
     def nearest_centres(
         self, points: Array, cells: Array, centres: Array, branches: int
     ) -> tuple[Array, Array]:
         found = self.xp.empty(len(points), dtype=np.int32), self.xp.empty(len(points))
-        self.launch("nearest_centres", len(points), *points.shape, points, cells, centres, branches, *found)
+        columns = self.contiguous(centres.T, np.float32), len(centres), branches
+        self.launch("nearest_centres", WARP * len(points), *points.shape, points, cells, *columns, *found)
         return found
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:

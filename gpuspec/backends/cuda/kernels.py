@@ -20,8 +20,8 @@ from ..types import (
     SmallCuts,
     SmallGraph,
 )
-from . import krylov, moves, small
-from .launch import blocks_for, lanes_for
+from . import krylov, moves, search, small
+from .launch import WARP, blocks_for, lanes_for
 from .products import balanced_rows, stacked_side_sums
 
 _MOST_LEVELS = 512  # of a breadth-first search, between two waits
@@ -120,18 +120,32 @@ class CudaKernels:
     ) -> tuple[Array, Csr | None]:
         backend, moved = self.backend, self.xp.empty(a.n, dtype=np.int32)
         self.launch(
-            "move_short_rows", 32 * a.n, a.indptr, a.indices, a.data, a.n, labels, *rule, noise, least, moved
+            "move_short_rows",
+            WARP * a.n,
+            a.indptr,
+            a.indices,
+            a.data,
+            a.n,
+            labels,
+            *rule,
+            noise,
+            least,
+            moved,
         )
         if "long rows" not in a.cache and backend.longest_row(a) > SHORT_ROW:
             is_long = backend.evaluate(_is_longer, a.indptr[:-1], a.indptr[1:], SHORT_ROW)
             a.cache["long rows"] = backend.keep_entries(a, backend.take(is_long, backend.row_of_entries(a)))
         return moved, a.cache.get("long rows")
 
-    def keep_nearest(
-        self, products: Array, halves: Array, first: int, queries: Array, best: tuple[Array, Array]
+    def scan_visits(
+        self,
+        rows: Array,
+        candidates: Array,
+        halves: Array,
+        visits: tuple[Array, np.ndarray],
+        best: tuple[Array, Array],
     ) -> None:
-        tile = *products.shape, self.backend.contiguous(products, np.float32), halves, first
-        self.launch("keep_nearest", len(queries), *tile, queries, best[0].shape[1], *best)
+        search.scan_visits(self.backend, rows, candidates, halves, visits, best)
 
     def bisect_small(self, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
         return small.bisect_small(self.xp, self.launch, graphs, task)

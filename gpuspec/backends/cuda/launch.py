@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import BackendError
 from ..types import Array, Csr
 
-BLOCK = 256  # as in kernels/cuda/common.cuh
+WARP, BLOCK = 32, 256  # as in kernels/cuda/common.cuh
 _PART_ROWS = 5
 OPTIONS = ("--std=c++17",)
 _KERNEL = re.compile(r'extern "C" __global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(([^)]*)\)')

@@ -100,6 +100,15 @@ def room_for_dots(xp: Any, n: int) -> Array:
     return xp.empty(3 * blocks_for(32 * n))
 
 
+def _scaled(backend: Any, x: Array, factors: Array | None) -> Array:
+    if factors is None:
+        return x
+    scaled, width = backend.xp.empty(x.shape, dtype=x.dtype), x.shape[1] if x.ndim == 2 else 1
+    kernel = "scale_float_rows" if x.dtype == np.float32 else "scale_rows"
+    backend.launch(kernel, x.size, x.size, width, factors, x, scaled)
+    return scaled
+
+
 def multiply(
     backend: Any,
     a: Csr,
@@ -114,24 +123,26 @@ def multiply(
 
     With `dots`, it also starts y·own, y·known and own·known. It returns the number of their parts.
     """
+    x = _scaled(backend, x, x_scale)
     if found := strips_of(backend, a):
         sums = backend.xp.empty(found[0].n)
-        backend.launch("product", *row_arguments(found[0]), x, x_scale, *Terms(), sums, None, None)
+        backend.launch("product", *row_arguments(found[0]), x, *Terms(), sums, None, None)
         return multiply(backend, found[1], sums, None, terms, y, known, dots)
     threads, *rows = row_arguments(a)
-    backend.launch("product", threads, *rows, x, x_scale, *terms, y, known, dots)
+    backend.launch("product", threads, *rows, x, *terms, y, known, dots)
     return blocks_for(threads)
 
 
 def multiply_block(backend: Any, a: Csr, x: Array, terms: BlockTerms, y: Array) -> None:
     kernel = "float_block_product" if x.dtype == np.float32 else "block_product"
+    x = _scaled(backend, x, terms.x_scale)
 
     def launch(rows: Csr, terms: BlockTerms, out: Array) -> None:
         matrix = rows.indptr, rows.indices, rows.data, rows.n, rows.cache.get("nodes")
-        backend.launch(kernel, out.size, *matrix, x.shape[1], x, *terms, out)
+        backend.launch(kernel, out.size, *matrix, x.shape[1], x, *terms[1:], out)
 
     if not (found := strips_of(backend, a)):
         return launch(a, terms, y)
     sums = backend.xp.empty((found[0].n, x.shape[1]), dtype=x.dtype)
-    launch(found[0], BlockTerms(terms.x_scale, differences=terms.differences), sums)
+    launch(found[0], BlockTerms(differences=terms.differences), sums)
     multiply_block(backend, found[1], sums, terms._replace(x_scale=None, differences=False), y)

@@ -132,6 +132,7 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "keep_entries": lambda b, s: b.keep_entries(s.a, s.kept),
     "induced": lambda b, s: b.induced(s.a, s.mask),
     "some_rows": lambda b, s: b.some_rows(s.a, 3, 50),
+    "neighbors_of": lambda b, s: b.neighbors_of(s.a, np.array([5, 0, 5])),
     "magnitudes": lambda b, s: b.magnitudes(s.a),
     "absolute_sums": lambda b, s: b.absolute_sums(s.a),
     "from_sparse": lambda b, s: b.from_sparse(b.to_sparse(s.a)),
@@ -183,11 +184,13 @@ def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return (found.status, found.first_value, found.second_value, found.claimed), right
 
 
-def _keep_nearest(b: Backend, s: _Sample) -> tuple[Any, Any]:
-    up, n = b.xp.asarray, _NODES
-    best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
-    b.kernels.keep_nearest(s.points, up(np.zeros(5, np.float32)), 7, up(np.arange(n, dtype=np.int32)), best)
-    return best[0], 7 + np.argsort(-b.download(s.points), kind="stable")[:, :2]
+def _scan_visits(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """Every point visits two cells of 20 candidates."""
+    n, points = _NODES, b.download(s.points)
+    best = b.xp.zeros((n, 2), dtype=np.int32), b.xp.zeros((n, 2), dtype=np.float32)
+    visits = b.xp.arange(n, dtype=np.int32), np.array([[0, n, 0, 20], [0, n, 20, 40]])
+    b.kernels.scan_visits(s.points, s.points, b.xp.zeros(n, dtype=np.float32), visits, best)
+    return best[0], np.argsort(-points @ points[:40].T, kind="stable")[:, :2]
 
 
 def _moved_in_short_rows(b: Backend, s: _Sample) -> tuple[Any, Any]:
@@ -205,7 +208,7 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "descend": _descend,
     "move_nodes": _move_nodes,
     "moved_in_short_rows": _moved_in_short_rows,
-    "keep_nearest": _keep_nearest,
+    "scan_visits": _scan_visits,
     "bisect_small": _bisect_small,
 }
 

@@ -198,7 +198,7 @@ class Division:
         for number, own in of_parts.items():
             labels[self.members(number)] += on_host(own)
         if self.has_pieces:
-            labels = attached(on_host(self.g.adjacency), labels, labels >= 0)
+            labels = attached(self.g.adjacency, labels, labels >= 0)
         found = self.components
         loose = np.flatnonzero(labels[found.firsts[: self.kept]] < 0)
         groups = np.full(len(found.sizes), -1)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends import cpu_backend
+from ...backends import cpu_backend, holder
 from ...backends.base import Backend
 from ...backends.memory import on_host
-from ...backends.types import Array, Csr
+from ...backends.types import MAX_NODES, Array, Csr
 from ...graph.components import connected_parts
 from ...graph.pieces import linked
 from ...graph.placed import Placed
@@ -33,8 +33,9 @@ def taken_apart(g: Placed, labels: Array) -> Grouping:
 
 def intersected(g: Placed, groups: Grouping, others: Grouping) -> Grouping:
     """The connected pieces in which both groupings agree."""
-    keys = on_host(groups.labels).astype(np.int64) * others.size + on_host(others.labels)
-    return taken_apart(g, g.xp.asarray(np.unique(keys, return_inverse=True)[1].astype(np.int32)))
+    if groups.size * others.size > MAX_NODES:
+        return taken_apart(inside_groups(g, groups.labels), others.labels)
+    return taken_apart(g, groups.labels * np.int32(others.size) + others.labels)
 
 
 def inside_groups(g: Placed, labels: Array) -> Placed:
@@ -47,9 +48,15 @@ def inside_groups(g: Placed, labels: Array) -> Placed:
 
 
 def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
-    """On the host: each other node takes the label of the fixed one that its heaviest links lead to."""
-    host = cpu_backend()
-    loose = host.keep_entries(a, ~(np.repeat(is_fixed, np.diff(a.indptr)) & is_fixed[a.indices]))
+    """Each other node takes the label of the fixed one that its heaviest links lead to.
+
+    The labels and the mask are on the host. Only the edges of those other nodes go there.
+    """
+    host, backend = cpu_backend(), holder(a)
+    ends = backend.xp.asarray(is_fixed), backend.row_of_entries(a), a.indices
+    loose = on_host(
+        backend.keep_entries(a, backend.evaluate(lambda xp, fixed, i, j: ~(fixed[i] & fixed[j]), *ends))
+    )
     roots, of_root = linked(host, loose, np.zeros(a.n), 0.0, is_fixed), labels.copy()
     of_root[roots[is_fixed]] = labels[is_fixed]
     return of_root[roots]

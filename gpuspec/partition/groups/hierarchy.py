@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.memory import on_host
+from ...backends import cpu_backend
+from ...backends.memory import is_on_device, on_host
 from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
 from ...concurrency import lazy_attribute
 from ...errors import DependencyError, InputError, check_integer
@@ -18,7 +19,7 @@ from ...results import Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
 from .choose_k import Count, together
 from .components import Division
-from .grouping import by_first_node, first_nodes
+from .grouping import Grouping, by_first_node, first_nodes
 from .labelling import choose_k, distinct_points, divided, result_of
 from .merging import leaders, merged_sums
 from .quality import Judge, modularity
@@ -254,7 +255,8 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
     # A node that is left out is a group of its own at every height.
     is_kept, alone = spread(fragments) >= 0, whole.n + np.arange(whole.n)
     rungs = [fragments, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
-    rungs = [np.unique(np.where(is_kept, spread(labels), alone), return_inverse=True)[1] for labels in rungs]
+    rungs = [np.where(is_kept, spread(labels), alone) for labels in rungs]
+    rungs = [Grouping.of(cpu_backend(), labels, 2 * whole.n).labels for labels in rungs]
     weighted = _as_clustered(whole, notes)
     stages = [
         merges_within(weighted, fine, coarse) for fine, coarse in pairwise(rungs) if fine.max() > coarse.max()
@@ -265,7 +267,10 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
         [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
     )
 
-    kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
+    if is_on_device(whole.adjacency) and whole.unit == 1:  # then it is clean, and the download is a copy
+        kept = Graph._wrap(on_host(whole.adjacency), graph._nodes)
+    else:
+        kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
     scales = [(count.k, count.evidence) for _, count in levels]
     return Hierarchy(tuple(notes), g.backend.name, kept, request, scales, is_kept, rungs[0], pairs, densities)
 

@@ -56,11 +56,15 @@ class _Merger:
                 )
         return kept
 
-    def merge_around(self, hub: int, room: float) -> int:
-        """Merge neighbours that prefer the hub, up to a volume, without looking at its links each time."""
+    def merge_around(self, hub: int, room: float, least: float) -> int:
+        """Merge neighbours that prefer the hub, up to a volume, without looking at its links each time.
+
+        None may be under the `least` density. A preference may be out of date, and one loose merge would
+        lower the height of all the hub's later ones.
+        """
         waiting = sorted(self.rank(hub, b) for b in self.weights[hub] if self.leader(self.partners[b]) == hub)
-        for _, other in waiting:
-            if (room := room - self.volumes[other]) < 0:
+        for negated, other in waiting:
+            if (room := room - self.volumes[other]) < 0 or -negated < least:
                 break
             hub = self.merge(hub, other)
         return hub
@@ -73,17 +77,18 @@ def merge_order(
     """Merge until no two groups are linked. The merged group takes the lower number.
 
     Returns each merge's two groups, and its weight over both volumes beside its weight. A group with over
-    `hub_links` links takes in many small ones at a time, until it has grown by the share `growth`.
+    `hub_links` links takes in many small ones at a time, until it has grown, or their density has fallen, by
+    the share `growth`.
     """
     state = _Merger(links, volumes)
     while state.offers:
-        _, group, made_at = heapq.heappop(state.offers)
+        negated, group, made_at = heapq.heappop(state.offers)
         if state.changed_at[group] > made_at:
             continue
         if state.changed_at[partner := state.partners[group]] <= made_at:
             group = state.merge(group, partner)
             if len(state.weights[group]) > hub_links:
-                group = state.merge_around(group, growth * state.volumes[group])
+                group = state.merge_around(group, growth * state.volumes[group], -negated / (1 + growth))
         state.offer(group)
     table = np.array(state.merges).reshape(-1, 4)
     return table[:, :2].astype(np.int32), table[:, 2:]

@@ -1,14 +1,14 @@
 """Every choice of a route: pure functions of the request, and of facts about one connected graph."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.memory import on_host
-from ...backends.types import Formula
+from ...backends.types import Csr, Formula
 from ...concurrency import lazy_attribute
 from ...graph.placed import Placed
 from ...solvers.policy import Facts, is_crowded
@@ -72,14 +72,15 @@ class Traits:
     @lazy_attribute
     def closure(self) -> float:
         """For a typical edge: how many times as often as by chance two random steps join its ends."""
-        a = on_host(replace(self.g.adjacency, data=None))
-        degrees, samples = np.diff(a.indptr), np.arange(2 * _SAMPLE)
-        entries = samples * a.nnz // len(samples)
-        ends, keys = (np.searchsorted(a.indptr, entries, "right") - 1, a.indices[entries]), []
-        for nodes in ends:  # a key stands for one of the sampled edges, and a neighbour of its end
-            starts, lengths = a.indptr[nodes], degrees[nodes]
-            places = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-            keys.append(np.repeat(samples * a.n, lengths) + a.indices[places])
+        backend, a, samples = self.g.backend, self.g.adjacency, np.arange(2 * _SAMPLE)
+        indptr, entries = on_host(a.indptr), samples * a.nnz // len(samples)
+        degrees, firsts = np.diff(indptr), np.searchsorted(indptr, entries, "right") - 1
+        ends = firsts, backend.download(a.indices[backend.xp.asarray(entries)])
+        # A key stands for one of the sampled edges, and a neighbour of its end.
+        keys = [
+            np.repeat(samples * a.n, degrees[nodes]) + backend.neighbors_of(a, nodes).indices
+            for nodes in ends
+        ]
         edges, shared = np.divmod(np.intersect1d(keys[0], keys[1], assume_unique=True), a.n)
         ratios = (
             np.bincount(edges, 1 / degrees[shared], len(samples))
@@ -99,10 +100,11 @@ class Traits:
             return False
         if facts.mean_degree * AT.continuum_growth > g.n:
             return True
-        starts = np.linspace(0, g.n - 1, _SAMPLE).astype(int)
-        pattern = cpu_backend().to_sparse(on_host(replace(g.adjacency, data=None)))
-        near = pattern[starts]
-        growth = np.diff((near @ pattern + near).indptr) / np.diff(near.indptr)
+        near = g.backend.neighbors_of(g.adjacency, np.linspace(0, g.n - 1, _SAMPLE).astype(int))
+        reached, places = np.unique(near.indices, return_inverse=True)
+        first, onward = map(cpu_backend().to_sparse, (near, g.backend.neighbors_of(g.adjacency, reached)))
+        second = cpu_backend().to_sparse(Csr(near.indptr, places, None, len(reached))) @ onward
+        growth = np.diff((first + second).indptr) / np.diff(near.indptr)
         return bool(np.median(growth) < AT.continuum_growth)
 
 

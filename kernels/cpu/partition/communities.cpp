@@ -38,7 +38,7 @@ public:
             if (groups_[groups_[group].partner].changed_at <= best.made_at) {
                 group = merge(group, groups_[group].partner, best.weight);
                 if (groups_[group].links.size() > hub_links && tidy(group) > hub_links)
-                    group = merge_around(group, growth * groups_[group].volume);
+                    group = merge_around(group, growth * groups_[group].volume, best.density / (1 + growth));
             }
             offer(group);
         }
@@ -111,11 +111,12 @@ private:
         return leader_[joining] = kept;
     }
 
-    // Merges neighbours that prefer the hub, up to a volume, without looking at its links each time.
-    int merge_around(int hub, double room) {
+    // Merges neighbours that prefer the hub, up to a volume and down to a density, without looking at its
+    // links each time.
+    int merge_around(int hub, double room, double least) {
         std::vector<std::pair<double, int>> waiting;
         for (const Link link : groups_[hub].links)
-            if (leader_of(groups_[link.to].partner) == hub)
+            if (leader_of(groups_[link.to].partner) == hub && density(hub, link.to, link.weight) >= least)
                 waiting.push_back({-density(hub, link.to, link.weight), link.to});
         std::sort(waiting.begin(), waiting.end());
         for (const auto& [_, other] : waiting) {

@@ -1,5 +1,5 @@
 // The inner loops of a search for neighbours. Each call runs on one thread, beside others.
-#include "../../portable/nearest.hpp"
+#include "nearest.hpp"
 
 #include "../backends/nodes.hpp"
 #include "../backends/simd.hpp"

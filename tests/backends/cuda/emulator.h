@@ -39,6 +39,7 @@ static char** ranges;
 static int range_count;
 static const char* fault;
 static long long accesses, busiest;  // to the arguments: by this block, and by the block that made most
+static struct Access { long long thread; void *site, *address; } *log, *log_end;
 static char* dynamic_shared;  // the first of the ranges
 
 UNCHECKED __attribute__((noipa)) static void jump(void** context) { __builtin_longjmp(context, 1); }
@@ -55,8 +56,9 @@ UNCHECKED static void fail(const char* why) {
     jump(scheduler);
 }
 
-UNCHECKED static inline void check(char* address, size_t size) {
+UNCHECKED static inline void check(char* address, size_t size, void* site) {
     if (address >= __ehdr_start && address < _end) return;
+    if (log < log_end) *log++ = {(long long)blockIdx.x * THREADS + threadIdx.x, site, address};
     for (int i = 0; i < range_count; ++i)
         if (address >= ranges[2 * i] && address + size <= ranges[2 * i + 1]) return (void)++accesses;
     fail("access out of bounds");
@@ -186,6 +188,7 @@ UNCHECKED static const char* launch(void (*kernel)(void**), unsigned blocks, uns
 }  // namespace emulator
 
 extern "C" UNCHECKED long long busiest_block() { return emulator::busiest; }
+extern "C" UNCHECKED void log_accesses(emulator::Access* to, long room) { emulator::log = to, emulator::log_end = to + room; }
 
 #define EXPORT(kernel)                                                                                         \
     UNCHECKED static void body_##kernel(void** values) { emulator::call(kernel, values); }                     \
@@ -197,11 +200,11 @@ extern "C" UNCHECKED long long busiest_block() { return emulator::busiest; }
 
 #define HOOK extern "C" __attribute__((visibility("hidden"))) UNCHECKED void
 #define HOOKS(size)                                                             \
-    HOOK __asan_load##size##_noabort(void* at) { emulator::check((char*)at, size); } \
-    HOOK __asan_store##size##_noabort(void* at) { emulator::check((char*)at, size); }
+    HOOK __asan_load##size##_noabort(void* at) { emulator::check((char*)at, size, __builtin_return_address(0)); } \
+    HOOK __asan_store##size##_noabort(void* at) { emulator::check((char*)at, size, __builtin_return_address(0)); }
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
-HOOK __asan_loadN_noabort(void* at, long size) { emulator::check((char*)at, size); }
-HOOK __asan_storeN_noabort(void* at, long size) { emulator::check((char*)at, size); }
+HOOK __asan_loadN_noabort(void* at, long size) { emulator::check((char*)at, size, __builtin_return_address(0)); }
+HOOK __asan_storeN_noabort(void* at, long size) { emulator::check((char*)at, size, __builtin_return_address(0)); }
 HOOK __asan_handle_no_return() {}
 HOOK __asan_before_dynamic_init(const void*) {}
 HOOK __asan_after_dynamic_init() {}
@@ -223,7 +226,9 @@ static int atomicAdd(int* at, int value) { return (*at += value) - value; }
 static void atomicAdd(unsigned long long* at, unsigned long long value) { *at += value; }
 static int atomicCAS(int* at, int old, int value) { const int found = *at; if (found == old) *at = value; return found; }
 static void atomicMin(int* at, int value) { if (value < *at) *at = value; }
-static void atomicMin(unsigned long long* at, unsigned long long value) { if (value < *at) *at = value; }
+static unsigned long long atomicMin(unsigned long long* at, unsigned long long value) { const auto found = *at; if (value < found) *at = value; return found; }
 static void atomicMax(unsigned long long* at, unsigned long long value) { if (value > *at) *at = value; }
 static double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
 static long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
+static float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
+static int __float_as_int(float value) { return __builtin_bit_cast(int, value); }

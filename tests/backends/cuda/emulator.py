@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter, defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -45,6 +46,24 @@ def compiled(source):
             done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
         return ctypes.CDLL(f"{folder}/module.so")
+
+
+def sectors_per_request(source, call):
+    """How many 32-byte sectors a warp's load or store touches, on average, in the kernels that `call` runs.
+
+    The lanes' nth accesses from one place in the code make one request. Coalesced floats touch four or five.
+    """
+    log, record = np.zeros((2_000_000, 3), dtype=np.int64), compiled(source).log_accesses
+    record(ctypes.c_void_p(log.ctypes.data), ctypes.c_long(len(log)))
+    try:
+        call()
+    finally:
+        record(None, ctypes.c_long(0))
+    turns, requests = Counter(), defaultdict(set)
+    for thread, site, address in log[log[:, 2] != 0].tolist():
+        turns[thread, site] += 1
+        requests[thread // 32, site, turns[thread, site]].add(address // 32)
+    return np.mean([len(sectors) for sectors in requests.values()])
 
 
 class Kernel:

@@ -69,8 +69,8 @@ SPARSE_FIELDS = [
 ]
 CREATORS = {"arange", "empty", "eye", "full", "ones", "zeros"}
 
-#: Elements "up" and "down", and the "largest down"; "launches", and the "products" among them; "operations",
-#: which are launches and array operations that are no view; and "waits" for the device.
+#: Elements "up" and "down", the "largest down" and the "bytes down"; "launches", and the "products" among
+#: them; "operations", which are launches and array operations that are no view; and "waits".
 traffic = Counter()
 #: Each array operation with its dtypes. CuPy compiles most of them on first use.
 pairings = set()
@@ -284,6 +284,7 @@ class ndarray:
         enqueue()
         traffic["waits"] += 1
         traffic["down"] += self.size
+        traffic["bytes down"] += self._value.nbytes
         traffic["largest down"] = max(traffic["largest down"], self.size)
         return self._value.copy()
 

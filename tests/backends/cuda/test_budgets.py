@@ -1,11 +1,14 @@
 """Operations and waits, counted on the stand-in. `pytest -s` here prints the table of docs/internals.md."""
 
 import networkx as nx
+import numpy as np
 import pytest
 from pytest import approx
 
 import gpuspec
 from gpuspec.backends.cuda import devices
+from gpuspec.points import cells
+from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin
@@ -72,4 +75,54 @@ def test_lobpcg_and_multigrid(emulated, shared, operator):
     graph = public(shared, "power.graph")
     cut, operations, waits, _ = counted(operator, lambda: gpuspec.bisect(graph, operator, backend="cuda"))
     assert cut.solver == "multigrid" and cut.quality == approx(gpuspec.bisect(graph, operator).quality)
-    assert operations <= 1150 and waits <= 85 and len(standin.pairings) < 20
+    assert operations <= 1200 and waits <= 85 and len(standin.pairings) < 20
+
+
+def _further_calls(n):
+    a, truth = graphs.communities(n, 20, mixing=0.15, degree=12)
+    signed = a.tocoo(copy=True)
+    signed.data[truth[signed.row] != truth[signed.col]] = -1
+    return {
+        "hierarchy": lambda: gpuspec.hierarchy(a, backend="cuda").cut(20),
+        "resolution": lambda: gpuspec.cluster(a, resolution=1, backend="cuda"),
+        "memberships": lambda: gpuspec.memberships(a, truth, backend="cuda"),
+        "cocluster": lambda: gpuspec.cocluster(a, 4, backend="cuda"),
+        "cluster_signed": lambda: gpuspec.cluster_signed(signed, 4, backend="cuda"),
+        "cluster_roles": lambda: gpuspec.cluster_roles(a, 4, backend="cuda"),
+        "features": lambda: gpuspec.cluster(a, 4, features=np.eye(20)[truth], backend="cuda"),
+    }, a
+
+
+#: The most operations and waits, and the most bytes that come back for each node. A node has 13 entries here.
+#: A hierarchy keeps a copy of the graph, Leiden's moves run on the host, and a sample takes every weight.
+BUDGETS = {
+    "hierarchy": (2400, 135, 275),
+    "resolution": (90, 25, 115),
+    "memberships": (35, 6, 55),
+    "cocluster": (1300, 180, 150),
+    "cluster_signed": (1200, 65, 20),
+    "cluster_roles": (1250, 180, 150),
+    "features": (1750, 125, 55),
+}
+
+
+@pytest.mark.parametrize("name", BUDGETS)
+def test_further_calls(emulated, monkeypatch, name):
+    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 0)  # as in a large graph
+    calls, a = _further_calls(1200)
+    _, operations, waits, _ = counted(name, calls[name])
+    figures = operations, waits, standin.traffic["bytes down"] / a.shape[0]
+    assert np.all(np.less_equal(figures, BUDGETS[name])), figures
+
+
+def test_the_launches_of_a_search_do_not_grow_with_its_cells(emulated):
+    launches = []
+    for n in (600, 2400):
+        rng = np.random.default_rng(0)
+        points = emulated.asarray(rng.random((n, 3)) @ rng.normal(size=(3, 8)))
+        search = cells.CellSearch(points, 6, False, 0)
+        search.visits[:] = 4
+        launches.append(
+            counted(f"{n} points", lambda search=search, points=points: search.nearest(points, 6))[1]
+        )
+    assert launches[0] == launches[1] <= 150

@@ -16,7 +16,7 @@ from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.components import component_roots, hops
-from gpuspec.points.nearest import Neighbors, keep_nearest
+from gpuspec.points.nearest import Neighbors, Visits, scan_visits
 from gpuspec.solvers.conjugate import solve_stage
 
 from ... import graphs, oracles
@@ -117,11 +117,6 @@ def check_points(device, n, width=32, branches=5):
     assert_allclose(similarity, scores.max(axis=1), atol=1e-4)
     assert_allclose(down(device.sum_rows(up(cells), up(points), 4)), np.eye(4)[:, cells] @ points, atol=1e-3)
 
-    queries, halves = rng.permutation(n).astype(np.int32), rng.random(width, dtype=np.float32)
-    best = up(np.zeros((n, 2), np.int32)), up(np.full((n, 2), np.inf, np.float32))
-    keep_nearest(device, up(points), up(halves), 0, up(queries), Neighbors(*best))
-    assert (down(best[0])[queries][:, :width] == np.argsort(halves - points)[:, :2]).all()
-
     matrix = ragged(n, 4)
     a, terms = (
         device.upload(reference_backend().from_sparse(matrix)),
@@ -144,6 +139,62 @@ def test_points(backend, n, width, branches):
     check_points(
         devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width, branches
     )
+
+
+def check_visits(device, n, width=40, candidates=45, count=5):
+    """Integers, so that the scores are exact. Each query visits two of three cells, one of which is tiny."""
+    rng, up = np.random.default_rng(n), device.xp.asarray
+    rows, points = (rng.integers(-99, 99, (size, width)).astype(np.float32) for size in (n, candidates))
+    halves, cells = rng.random(candidates, dtype=np.float32), np.array([[0, 2], [2, 2], [2, candidates]])
+    visitors = [np.flatnonzero(np.arange(n) % 3 != cell) for cell in range(3)]
+    ends = np.cumsum([0, *map(len, visitors)])
+    visits = Visits(up(np.concatenate(visitors).astype(np.int32)), np.c_[ends[:-1], ends[1:], cells])
+    best = Neighbors(up(np.zeros((n, count), np.int32)), up(np.full((n, count), np.inf, np.float32)))
+    scan_visits(device, up(rows), up(points), up(halves), visits, best)
+    scores = halves - rows @ points.T
+    scores[0::3, :2] = scores[2::3, 2:] = np.inf
+    found, kept = map(device.download, best)
+    assert (kept == np.sort(scores)[:, :count]).all()
+    assert (np.take_along_axis(scores, found, 1) == kept)[kept < np.inf].all()
+
+
+@pytest.mark.parametrize(
+    ("n", "width", "candidates"), [(3, 1, 7), (385, 32, 34), (390, 33, 35), (9, 70, 4099)]
+)
+def test_visits(backend, n, width, candidates):
+    device = devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend()
+    check_visits(device, n, width, candidates)
+
+
+def test_warps_read_neighbouring_floats(emulated):
+    """A thread to a row would touch 32 sectors with each request."""
+    device, up = devices.cuda_backend(), emulated.asarray
+    points, cells = (
+        up(np.random.default_rng(0).random((256, 64), dtype=np.float32)),
+        up(np.arange(256, dtype=np.int32) % 4),
+    )
+    best = Neighbors(emulated.zeros((256, 1), dtype=np.int32), emulated.zeros((256, 1), dtype=np.float32))
+    visits, halves = (
+        Visits(up(np.arange(256, dtype=np.int32)), np.array([[0, 256, 0, 64]])),
+        emulated.zeros(256, dtype=np.float32),
+    )
+    for call in (
+        lambda: device.nearest_centres(points, cells, points[:128], 32),
+        lambda: device.normalize_rows(points),
+        lambda: scan_visits(device, points, points, halves, visits, best),
+    ):
+        assert emulator.sectors_per_request(launch.source(), call) < 6
+
+
+def test_a_scaled_product_gathers_once(emulated):
+    device = devices.cuda_backend()
+    a, x, counts = device.upload(reference_backend().from_sparse(ragged(300, 40))), emulated.ones(300), []
+    for scale in (None, x):
+        standin.busiest.clear()
+        device.fused_product(a, x, BlockTerms(scale))
+        device.fused_product(a, emulated.ones((300, 4)), BlockTerms(scale))
+        counts.append((standin.busiest["product"], standin.busiest["block_product"]))
+    assert counts[0] == counts[1]
 
 
 def check_hops(device, n):
@@ -360,9 +411,12 @@ MUTANTS = {
     "bound on blocks": without("if (row >= n) return;", 0),
     "bound on points": without("if (pairing >= count) return;", 0),
     "bound on signs": without("if (cell >= n * width) return;", 0),
-    "bound on unit rows": without("if (thread_number() >= n) return;", 0),
+    "bound on unit rows": without("if (thread_number() / WARP >= n) return;", 0),
     "bound on nearest centres": without("if (point >= n) return;", 0),
-    "bound on queries": without("if (query >= n) return;", 0),
+    "bound on queries": without("if (own >= size) continue;", 0),
+    "bound on candidates": without("start + j < end ? candidates", 0, "true ? candidates"),
+    "bound on keys": without("if (place >= size) return;", 0),
+    "bound on scaled values": without("if (value < size) ", 0),
     "bound on counts": without("if (thread_number() < n) ", 0),
     "bound on noise": without("if (thread_number() < n) ", 1),
     "bound on moves": without("!live || lane > 0", 0, "lane > 0"),
@@ -390,6 +444,7 @@ def check_mutant(emulated, monkeypatch, mutate):
     check_sweep(device, 700)
     check_blocks(device, 33, 3)
     check_points(device, 33, 7)
+    check_visits(device, 200)
     check_hops(device, 700)
     check_moves(device, 33)
     device.mix(np.eye(2), emulated.ones((2, 33)))

@@ -269,7 +269,7 @@ def test_the_gpu_suite_runs(emulated, monkeypatch, tmp_path, capsys):
     gpu.run(Namespace(graphs=["tiny"], operators=["normalized"], limit=60))
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()]
     ours, cpu = ([row for row in rows if name in row] for name in ("gpuspec, cuda", "gpuspec, cpu"))
-    assert len(ours) == 6 and all(cell.endswith("s") for row in ours for cell in row[2:6])
+    assert len(ours) == 12 and all(cell.endswith("s") for row in ours for cell in row[2:6])
     assert [row[6] for row in ours] == [row[6] for row in cpu]
     assert [row[6].split()[0] for row in rows if len(row) > 6 and "cuGraph" in row[1]] == [
         "negative_modularity",

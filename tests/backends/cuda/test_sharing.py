@@ -8,7 +8,10 @@ import gpuspec
 from gpuspec.backends import reference_backend
 from gpuspec.backends.cuda import devices
 from gpuspec.backends.cuda.kernels import SHORT_ROW
-from gpuspec.graph.components import find_components
+from gpuspec.backends.types import Weighted
+from gpuspec.graph import coarsening
+from gpuspec.graph.coarsening import paired
+from gpuspec.graph.components import connected_parts, find_components
 from gpuspec.partition.groups.moves import moved_labels
 from gpuspec.solvers.thresholds import THRESHOLDS
 
@@ -111,6 +114,52 @@ def test_a_round_of_moves_sorts_only_the_hubs(cupy, monkeypatch, hub, decades):
     found = moved_labels(backend, backend.upload(graph.csr), *map(cupy.asarray, arrays), *rule)
     assert (found.get() == expected).all() and 0.3 < (expected != labels).mean() <= 0.9
     assert max(sorted_keys) == (hub if hub > SHORT_ROW else 0)
+
+
+@pytest.mark.parametrize("decades", [0, 3])
+def test_every_backend_matches_alike(backend, decades):
+    """Against the definition too: sets are connected, and no edge joins two nodes that are left alone."""
+    chosen = devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend()
+    matrix = graphs.random_connected(700, 900, seed=2, decades=decades)
+    a, mass = gpuspec.Graph(matrix).csr, matrix.sum(axis=1)
+    for heaviest in (np.inf, 2 * np.median(mass)):
+        held = Weighted(chosen.upload(a), *[chosen.xp.asarray(mass)] * 2)
+        sets, count = paired(chosen, held, min(heaviest, 1e300), 3)
+        sets = chosen.download(sets)
+        assert (
+            sets == paired(reference_backend(), Weighted(a, mass, mass), min(heaviest, 1e300), 3)[0]
+        ).all()
+        assert len(set(connected_parts(reference_backend(), a, sets))) == count == sets.max() + 1
+        is_alone, ends = np.bincount(sets)[sets] == 1, matrix.nonzero()
+        assert (mass[ends[0]] + mass[ends[1]] > heaviest)[is_alone[ends[0]] & is_alone[ends[1]]].all()
+        assert (np.bincount(sets, mass)[np.bincount(sets) == 2] <= heaviest).all()
+
+
+def test_a_mesh_is_coarsened_on_the_device(emulated, monkeypatch):
+    mesh = graphs.grid(70, 40)
+    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", mesh.nnz // 3)
+    expected, on_host, match = gpuspec.cluster(mesh, 4, backend="cpu"), [], coarsening.matched
+    monkeypatch.setattr(
+        coarsening, "matched", lambda *given: on_host.append(given[1].adjacency.nnz) or match(*given)
+    )
+    assert (gpuspec.cluster(mesh, 4, backend="cuda").labels == expected.labels).all()
+    assert max(on_host) <= mesh.nnz // 3
+
+
+def test_a_table_stays_on_the_device(emulated, monkeypatch):
+    """Its far outlier has a negligible weight, so the graph is searched for pieces."""
+    for name in ("sketched_points", "serial_move_entries"):
+        monkeypatch.setattr(THRESHOLDS, name, 100)
+    monkeypatch.setattr("gpuspec.graph.pieces._NEGLIGIBLE", 1e-11)
+    monkeypatch.setattr("gpuspec.partition.groups.route._SAMPLE", 2)
+    monkeypatch.setattr("gpuspec.partition.groups.weights._SAMPLE", 1000)
+    blobs = np.arange(1500) % 3
+    points = np.random.default_rng(0).normal(size=(1500, 12)) + 4.5 * np.eye(3, 12)[blobs]
+    points[0] *= 1e3
+    standin.traffic.clear()
+    graph = gpuspec.neighbor_graph(emulated.asarray(points))
+    assert gpuspec.nmi(gpuspec.cluster(graph, 3).labels, blobs) > 0.9
+    assert standin.traffic["largest down"] < graph.n_edges / 2
 
 
 def test_all_work_goes_to_the_callers_stream(emulated):

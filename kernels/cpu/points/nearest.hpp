@@ -1,10 +1,8 @@
 // A query's best candidates so far, lowest score first. gpuspec/points/nearest.py is the plain statement.
 #pragma once
 
-#include "team.hpp"
-
 // Keeps a candidate if it scores lower than the last of the `count`. Of equal ones the earlier comes first.
-PORTABLE void offer_candidate(int point, float score, int count, int* points, float* scores) {
+inline void offer_candidate(int point, float score, int count, int* points, float* scores) {
     int place = count - 1;
     if (!(score < scores[place])) return;
     for (; place > 0 && score < scores[place - 1]; --place) {
