@@ -35,12 +35,19 @@ def scratch() -> Path:
     return Path(os.environ["GPUSPEC_BENCH_FOLDER"])
 
 
+def planted_ends(n: int, edges: int, groups: int, mixing: float, seed: int) -> list[np.ndarray]:
+    """Random edges, a share `mixing` of them between groups. Node i is in group i mod `groups`."""
+    rng = np.random.default_rng(seed)
+    sources = rng.integers(0, n, edges, dtype=np.int32)
+    shift = (rng.random(edges, dtype=np.float32) < mixing) * rng.integers(1, groups, edges, dtype=np.int32)
+    return [
+        sources,
+        rng.integers(0, n // groups, edges, dtype=np.int32) * groups + (sources + shift) % groups,
+    ]
+
+
 def planted(n: int, groups: int = 2, mixing: float = 0.1) -> gpuspec.Graph:
-    """10n random edges, a share `mixing` of them between groups. Node i is in group i mod `groups`."""
-    rng = np.random.default_rng(0)
-    sources = rng.integers(0, n, 10 * n, dtype=np.int32)
-    shift = (rng.random(10 * n, dtype=np.float32) < mixing) * rng.integers(1, groups, 10 * n, dtype=np.int32)
-    targets = rng.integers(0, n // groups, 10 * n, dtype=np.int32) * groups + (sources + shift) % groups
+    sources, targets = planted_ends(n, 10 * n, groups, mixing, 0)
     return gpuspec.Graph.from_edges(sources, targets, n_nodes=n)
 
 

@@ -41,7 +41,7 @@ class Run:
         return self.failure or f"{self.seconds * factor:.3g} {unit}"
 
 
-def _megabytes(key: str) -> float:
+def megabytes(key: str) -> float:
     with suppress(OSError):  # Linux only
         return int(re.findall(rf"{key}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
     return float("nan")
@@ -61,13 +61,13 @@ def measure_here(job: Callable[..., Prepared], *arguments: Any, limit: int, budg
         for _ in range(30):
             result = None
             _reset_peak()
-            before, start = _megabytes("VmRSS"), perf_counter()
+            before, start = megabytes("VmRSS"), perf_counter()
             signal.alarm(limit)  # its default action also ends a call that is stuck in C
             try:
                 result = call()
             finally:
                 signal.alarm(0)
-            seconds, peak = perf_counter() - start, _megabytes("VmHWM")
+            seconds, peak = perf_counter() - start, megabytes("VmHWM")
             if seconds < run.seconds:
                 run = Run(seconds, peak - before, peak)
             if (spent := spent + seconds) > max(0.25, min(budget, 4 * seconds)):

@@ -104,7 +104,15 @@ def install() -> None:
         kernels=_Timed(core.kernels, scan_visits=on_device(partial(scan_visits, core))),
         download=lambda array: np.array(array),
         uploaded=uploaded,
+        keeper=lambda a: device,
     )
-    for name in ("upload", "slabs", "lanczos_steps", "neighbors_of"):  # these only call other methods
+    for name in (
+        "upload",
+        "slabs",
+        "lanczos_steps",
+        "rows_of",
+        "sampled_weights",
+        "kernel_for",
+    ):  # these only call other methods
         setattr(device, name, partial(getattr(Backend, name), device))
     devices.cuda_backend = lambda: device

@@ -13,6 +13,7 @@ from .cuda import devices, warmth
 from .cuda.warmth import Work
 from .failures import describe_failure, is_device_failure, release_pool
 from .memory import Result, device_of, is_on_device
+from .types import Spread
 
 BACKENDS = ("auto", "cpu", "cuda")
 #: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
@@ -37,6 +38,8 @@ def _warn_of_missing_core() -> None:
 
 def holder(value: Any) -> Backend:
     """The backend in whose memory an array, a sparse matrix or a Csr lives."""
+    if isinstance(value, Spread):
+        return value.backend
     if not is_on_device(value):
         return cpu_backend()
     with device_of(value):

@@ -10,6 +10,7 @@ Algorithms live with their subjects. A backend may have a kernel for one; see `a
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import wraps
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -116,6 +117,17 @@ class Backend(ABC):
 
     def passes_self_test(self, kernel: str) -> bool:
         """For a kernel that has a substitute. A device that fails any other self-test is not used at all."""
+        return True
+
+    def kernel_for(self, algorithm: Callable[..., Any]) -> Callable[..., Any] | None:
+        return getattr(self.kernels, algorithm.__name__, None)
+
+    def keeper(self, a: Csr) -> "Backend":
+        """The backend for a matrix that this one has made. That of a spread graph hands small ones over."""
+        return self
+
+    def can_gather(self, a: Csr, entries: int) -> bool:
+        """Whether so many of a matrix's entries may be brought to the host."""
         return True
 
     def session(self) -> AbstractContextManager[Any]:
@@ -376,12 +388,22 @@ class Backend(ABC):
         data = None if a.data is None else self.take(a.data, places)
         return Csr(indptr, self.take(a.indices, places), data, a.n_columns)
 
+    def filtered(self, a: Csr, formula: Callable[..., Array], values: Array) -> Csr:
+        """The entries for which formula(xp, row, column, values) holds. `values` has one for each node."""
+        return self.keep_entries(a, self.evaluate(formula, self.row_of_entries(a), a.indices, values))
+
+    def heavy_entries(self, a: Csr, least: float) -> Csr:
+        return self.keep_entries(a, self.evaluate(lambda xp, weights, least: weights >= least, a.data, least))
+
+    def reweighted(self, a: Csr, formula: Callable[..., Array], *numbers: float) -> Csr:
+        """The matrix with formula(xp, weights, *numbers) for its weights."""
+        return replace(a, data=self.evaluate(formula, a.data, *numbers))
+
     def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
         """The subgraph on the nodes in a mask, which keep their order. `nodes` may list them already."""
         xp = self.xp
         nodes = xp.flatnonzero(members) if nodes is None else nodes
-        ends = self.row_of_entries(a), a.indices
-        inner = self.keep_entries(a, self.evaluate(lambda xp, kept, i, j: kept[i] & kept[j], members, *ends))
+        inner = self.filtered(a, lambda xp, i, j, kept: kept[i] & kept[j], members)
         numbers, indptr = xp.empty(a.n, dtype=np.int32), xp.zeros(len(nodes) + 1, dtype=np.int64)
         self.evaluate(_number, numbers, nodes)
         self.evaluate(_row_ends, indptr, inner.indptr, nodes)
@@ -396,13 +418,17 @@ class Backend(ABC):
         indptr = self.evaluate(lambda xp, ends, low: (ends - low).astype(np.int64), indptr, entries.start)
         return Csr(indptr, a.indices[entries], None if a.data is None else a.data[entries], a.n_columns)
 
-    def neighbors_of(self, a: Csr, nodes: np.ndarray) -> Csr:
-        """On the host: the rows of a few nodes, without their weights."""
-        places = self.xp.asarray(np.stack([nodes, nodes + 1]))
-        starts, ends = self.download(a.indptr[places])
+    def rows_of(self, a: Csr, nodes: np.ndarray) -> Csr:
+        """On the host: the rows of some nodes, in a time that depends on those rows alone."""
+        starts, ends = self.download(a.indptr[self.xp.asarray(np.stack([nodes, nodes + 1]))])
         indptr = np.r_[0, np.cumsum(ends - starts)]
-        entries = np.repeat(starts - indptr[:-1], ends - starts) + np.arange(indptr[-1])
-        return Csr(indptr, self.download(a.indices[self.xp.asarray(entries)]), None, a.n_columns)
+        entries = self.xp.asarray(np.repeat(starts - indptr[:-1], ends - starts) + np.arange(indptr[-1]))
+        weights = None if a.data is None else self.download(a.data[entries])
+        return Csr(indptr, self.download(a.indices[entries]), weights, a.n_columns)
+
+    def sampled_weights(self, a: Csr, count: int) -> np.ndarray:
+        """On the host: up to so many weights, at even steps."""
+        return self.download(a.weights[:: 1 + a.nnz // count])
 
     def slabs(self, a: Csr) -> Iterator[tuple[slice, Csr]]:
         """The matrix as runs of rows that have about `slab_entries` entries."""
@@ -438,7 +464,7 @@ def accelerated(plain: Algorithm) -> Algorithm:
 
     @wraps(plain)
     def run(backend: Backend, *arguments: Any) -> Any:
-        kernel = getattr(backend.kernels, plain.__name__, None)
+        kernel = backend.kernel_for(run)
         return plain(backend, *arguments) if kernel is None else kernel(*arguments)
 
     return cast(Algorithm, run)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ..errors import BackendError, warn
 from .failures import describe_failure, is_device_failure, release_pool
-from .types import Csr
+from .types import Csr, Spread
 
 Result = TypeVar("Result")
 
@@ -35,6 +35,8 @@ def device_of(*values: Any) -> AbstractContextManager[Any]:
 
 def on_host(value: Any) -> Any:
     """A CuPy array, sparse matrix or Csr as its twin on the host, and anything else as it is."""
+    if isinstance(value, Spread):
+        return value.backend.gathered(value)
     if not is_on_device(value):
         return value
     if isinstance(value, Csr):

@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..concurrency import lazy_attribute
+from ..errors import InputError
 
 Array = Any  # numpy.ndarray or cupy.ndarray
 
@@ -55,6 +56,27 @@ class Csr:
     @property
     def nnz(self) -> int:
         return int(self.indices.shape[0])
+
+
+@dataclass(eq=False)
+class Spread(Csr):
+    """A matrix whose entries lie on Dask's workers. Only `indptr` is here; see backends/spread."""
+
+    backend: Any
+    slabs: list[Any]  # futures
+    firsts: list[int]  # the first row of each, and then the number of rows
+    weight_range: tuple[float, float]
+
+
+class TooLarge(InputError):
+    """A step needs the entries of a spread matrix in one process."""
+
+    @classmethod
+    def of(cls, entries: int) -> "TooLarge":
+        return cls(
+            f"this needs {entries // 2:,} edges in one process, but they are spread over Dask's workers. "
+            "Ask for fewer groups, or run it without a client"
+        )
 
 
 @dataclass(frozen=True, eq=False)

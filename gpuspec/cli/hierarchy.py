@@ -13,7 +13,7 @@ from ..partition.groups.hierarchy import hierarchy
 from ..partition.groups.request import DEFAULT_OPERATOR
 from ..sharing.graphs import write_graph
 from . import flags
-from .inputs import add_points, read_input
+from .inputs import add_points, add_scheduler, connected, read_input
 from .partition import describe_reading
 
 
@@ -41,6 +41,7 @@ def register(commands: Any) -> None:
     )
     add("--plot", metavar="FILE", help="draw the levels: .png, .pdf or .svg")
     flags.add_tempering(add)
+    add_scheduler(parser)
     add_points(parser, labels_rows=True)
     flags.add_running(parser)
     flags.add_reading(parser)
@@ -53,9 +54,9 @@ def _hierarchy(args: argparse.Namespace) -> None:
         raise InputError("a METIS file holds one column; write .csv, .tsv, .json or .parquet")
     if args.points and args.components == "auto":
         args.components = "all"
-    graph = read_input(args).graph
-    keys = ("operator", "components", "backend", "seed", "temper")
-    tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
+    with connected(args):
+        graph, keys = read_input(args).graph, ("operator", "components", "backend", "seed", "temper")
+        tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
     if graph_format(args.output):
         write_graph(args.output, graph, tree)
     else:

@@ -2,6 +2,8 @@
 
 import argparse
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
@@ -13,8 +15,10 @@ from ..graph import Graph
 from ..graph.reading import read_graph
 from ..io import check_options
 from ..io.archives import open_source
+from ..io.drawable import graph_format
 from ..io.source import FileError, ReadOptions
 from ..io.tables.columns import POINTS_HINT
+from ..partition.groups.spread import spread_graph
 from . import flags
 
 _NEIGHBORS = 20  # as in neighbor_graph, which is not imported unless it is needed
@@ -69,6 +73,31 @@ def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> No
         )
 
 
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="spread the edges over this Dask scheduler's workers. The file may then be a folder of Parquet "
+        "or CSV parts, with integer ids",
+    )
+
+
+@contextmanager
+def connected(args: argparse.Namespace) -> Iterator[None]:
+    """With --scheduler, `args.client` is set within the block."""
+    if not getattr(args, "scheduler", None):
+        yield
+        return
+    from ..backends.spread.scheduling import connect
+
+    names = "points", "plot", "report", "member", "bipartite", "merge_names"
+    refused = [f"--{name.replace('_', '-')}" for name in names if getattr(args, name, None)]
+    if refused := refused + ["a graph file for -o"] * bool(args.output and graph_format(args.output)):
+        raise InputError(f"--scheduler cannot go with {' or '.join(refused)}, which needs one process")
+    with connect(args.scheduler) as args.client:
+        yield
+
+
 def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tuple[Any, dict[str, Any]]:
     from ..io.formats.points import Wanted, read_points
 
@@ -121,6 +150,8 @@ def read_input(args: argparse.Namespace) -> Input:
     for name, default in _POINT_DEFAULTS.items():
         if getattr(args, name, default) != default:
             raise InputError(f"--{name} is for a table of points; add --points")
+    if getattr(args, "scheduler", None):
+        return Input(spread_graph(args.file, args.client, args.backend, ReadOptions(**flags.reading(args))))
     try:
         return Input(read_graph(args.file, **flags.reading(args)))
     except FileError as error:

@@ -21,7 +21,7 @@ from ..partition.groups.request import DEFAULT_OPERATOR
 from ..partition.two_groups.bisection import bisect
 from ..results import Clustering, Partition
 from . import flags
-from .inputs import add_points, read_input
+from .inputs import add_points, add_scheduler, connected, read_input
 
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 _SCORED_EDGES = 250_000  # on a larger graph only --json waits for the scores, which double the time
@@ -72,6 +72,7 @@ def register(commands: Any) -> None:
         help="numbers for each node, to use beside the edges: a table, a matrix, or node attributes as A,B",
     )
     flags.add_refining(parser)
+    add_scheduler(parser)
     add_points(parser, labels_rows=True)
     parser.set_defaults(run=_cluster)
 
@@ -102,7 +103,8 @@ def _cluster(args: argparse.Namespace) -> None:
             features = features.split(",")
         return cluster(graph, features=features, **{key: getattr(args, key) for key in keys})
 
-    _run(args, method)
+    with connected(args):
+        _run(args, method)
 
 
 def _bisect(args: argparse.Namespace) -> None:

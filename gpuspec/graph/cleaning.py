@@ -1,5 +1,6 @@
 """The cleaning rules, which turn any matrix or edge arrays into a simple undirected graph."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -111,33 +112,65 @@ def clean_edges(
     if adds_directions():  # edges that point the same way add up
         sources, targets = backend.xp.minimum(sources, targets), backend.xp.maximum(sources, targets)
         weights = backend.xp.ones(len(sources)) if weights is None else weights
-    changes = []
-    kept = sources != targets
-    if loops := len(sources) - int(kept.sum()):
-        changes.append(f"dropped {_count(loops, 'self-loop')}")
     if weights is not None:
         weights = _checked_weights(backend, sources, targets, weights)
-        if zeros := int((kept & (weights == 0)).sum()):
-            changes.append(f"dropped {_count(zeros, 'edge')} of weight 0")
-            kept &= weights != 0
-    if changes:
-        sources, targets = sources[kept], targets[kept]
-        weights = None if weights is None else weights[kept]
+    sources, targets, weights, dropped = without_dropped(sources, targets, weights)
+    found = merged(backend, n, sources, targets, weights if len(sources) else None)
+    Cleaning.total([dropped, Cleaning.of_rows(found, 0, n)]).report(
+        weights is not None, expect_symmetric, adds_directions()
+    )
+    return found.graph
 
-    a, arc_starts, lighter = merged(backend, n, sources, targets, weights if len(sources) else None)
-    if a.data is not None and float(a.data.max()) == np.inf:
-        raise InputError("the weights of a repeated edge add up to infinity")
-    arcs = int(arc_starts[-1]) // 2
-    symmetric = arcs == a.nnz and (lighter is None or not bool(lighter.any()))
-    repeats = "counted {} once" if weights is None else "added up {}"
-    directions = "made the edges undirected" + ", keeping the larger direction" * (weights is not None)
-    if arcs < len(sources) and not adds_directions():
-        changes.append(repeats.format(_count(len(sources) - arcs, "repeated edge")))
-    if not symmetric and (expect_symmetric or 2 * arcs != a.nnz) and not adds_directions():
-        changes.append(directions + _ADDING_HINT * (weights is not None and 2 * arcs != a.nnz))
-    if changes:
-        warn("cleaned the graph: " + "; ".join(changes))
-    return a
+
+class Cleaning(NamedTuple):
+    """Counts of what cleaning has met. Those of parts of the edges, and of bands of rows, add up."""
+
+    loops: int = 0
+    zeros: int = 0
+    given: int = 0  # the other edges
+    arc_ends: int = 0  # two for each distinct directed edge
+    entries: int = 0
+    lighter: int = 0  # than their reverse
+
+    @classmethod
+    def of_rows(cls, found: Merged, first: int, end: int) -> "Cleaning":
+        a, arc_starts, lighter = found
+        if a.data is not None and float(a.data.max()) == np.inf:
+            raise InputError("the weights of a repeated edge add up to infinity")
+        low, entry = (int(arc_starts[first]), int(a.indptr[first])) if first else (0, 0)
+        high, last = int(arc_starts[end]), a.nnz if end == a.n else int(a.indptr[end])
+        return cls(0, 0, 0, high - low, last - entry, 0 if lighter is None else int(lighter[low:high].sum()))
+
+    @classmethod
+    def total(cls, parts: Iterable["Cleaning"]) -> "Cleaning":
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+    def report(self, is_weighted: bool, expect_symmetric: bool, adds: bool) -> None:
+        """One warning for all that changed."""
+        changes = [f"dropped {_count(self.loops, 'self-loop')}"] * (self.loops > 0)
+        changes += [f"dropped {_count(self.zeros, 'edge')} of weight 0"] * (self.zeros > 0)
+        arcs, has_reverses = self.arc_ends // 2, self.arc_ends != self.entries
+        if arcs < self.given and not adds:
+            repeats = _count(self.given - arcs, "repeated edge")
+            changes.append(f"added up {repeats}" if is_weighted else f"counted {repeats} once")
+        if (arcs != self.entries or self.lighter) and (expect_symmetric or has_reverses) and not adds:
+            larger = ", keeping the larger direction" + _ADDING_HINT * has_reverses
+            changes.append("made the edges undirected" + larger * is_weighted)
+        if changes:
+            warn("cleaned the graph: " + "; ".join(changes))
+
+
+def without_dropped(
+    sources: Array, targets: Array, weights: Array | None
+) -> tuple[Array, Array, Array | None, Cleaning]:
+    """The edges without self-loops, and without those of weight 0."""
+    kept = sources != targets
+    loops, zeros = len(sources) - int(kept.sum()), 0
+    if weights is not None and (zeros := int((kept & (weights == 0)).sum())):
+        kept &= weights != 0
+    if loops or zeros:
+        sources, targets, weights = sources[kept], targets[kept], None if weights is None else weights[kept]
+    return sources, targets, weights, Cleaning(loops, zeros, len(sources))
 
 
 def _as_given(n: int, sources: Array, targets: Array, weights: Array | None) -> Csr:

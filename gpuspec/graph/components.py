@@ -107,13 +107,25 @@ def even_split(sizes: np.ndarray) -> np.ndarray:
 
 
 @accelerated
-def component_roots(backend: Backend, a: Csr) -> Array:
-    """Label each node with the first node of its component."""
+def joined_ends(backend: Backend, a: Csr, labels: Array | None) -> Array:
+    """Label each node, in int32, with the first that the entries below the diagonal join it to.
+
+    With labels, only entries within a group count. The matrix need not be symmetric, so it may be a slab.
+    """
     from scipy.sparse.csgraph import connected_components
 
-    # Strong components of a symmetric matrix are its components, and need no transpose.
-    count, labels = connected_components(backend.to_sparse(a), connection="strong")
-    return (-backend.group_max(labels, -np.arange(a.n), count)).astype(np.int64)[labels]
+    if labels is None:
+        a = backend.keep_entries(a, a.indices < backend.row_of_entries(a))
+    else:
+        a = backend.filtered(a, lambda xp, i, j, labels: (j < i) & (labels[i] == labels[j]), labels)
+    count, parts = connected_components(backend.to_sparse(a), directed=False)
+    return (-backend.group_max(parts, -np.arange(a.n), count)).astype(np.int32)[parts]
+
+
+@accelerated
+def component_roots(backend: Backend, a: Csr) -> Array:
+    """Label each node with the first node of its component."""
+    return joined_ends(backend, a, None).astype(np.int64)
 
 
 @accelerated
@@ -127,6 +139,4 @@ def hops(backend: Backend, a: Csr, sources: Array) -> Array:
 @accelerated
 def connected_parts(backend: Backend, a: Csr, labels: Array) -> Array:
     """Label each node, in int32, with the first node that it reaches without leaving its own group."""
-    ends = backend.row_of_entries(a), a.indices
-    within = backend.evaluate(lambda xp, labels, i, j: labels[i] == labels[j], labels, *ends)
-    return component_roots(backend, backend.keep_entries(a, within)).astype(np.int32)
+    return joined_ends(backend, a, labels)

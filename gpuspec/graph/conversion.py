@@ -41,6 +41,10 @@ def _converted(data: Any, options: ReadOptions) -> Contents:
         from .frames import from_frame
 
         return from_file(data, options) if is_path else from_frame(data, options)
+    if libraries & {"dask", "dask_expr"} and hasattr(data, "columns"):
+        raise InputError(
+            "this is a Dask DataFrame; give cluster or hierarchy a client=, or pass its .compute()"
+        )
     if options.bipartite or options.merge_names:
         raise InputError("bipartite and merge_names are for a file or a DataFrame")
     if "anndata" in libraries:

@@ -26,8 +26,7 @@ def find_pieces(g: Placed, components: Components | None = None) -> Components |
         return None
     # No set outweighs the whole graph, so a firm edge always joins its ends. Only the others go to the host.
     backend, a, count = g.backend, g.adjacency, len(components.sizes) if components else 1
-    is_firm = backend.evaluate(lambda xp, weights, least: weights >= least, a.data, _NEGLIGIBLE * g.volume)
-    firm = find_components(backend, backend.keep_entries(a, is_firm))
+    firm = find_components(backend, backend.heavy_entries(a, _NEGLIGIBLE * g.volume))
     if len(firm.sizes) <= count:
         return None
     pieces = from_roots(backend, firm.spread(_joined_by_light_edges(g, firm)).astype(np.int64))
@@ -36,21 +35,16 @@ def find_pieces(g: Placed, components: Components | None = None) -> Components |
 
 def _joined_by_light_edges(g: Placed, firm: Components) -> np.ndarray:
     """For each firm set, the first node of its piece."""
-    backend, a, count = g.backend, g.adjacency, len(firm.sizes)
-    order = np.argsort(firm.firsts)
+    backend, host, count, order = g.backend, cpu_backend(), len(firm.sizes), np.argsort(firm.firsts)
     sets = firm.spread(places := np.argsort(order))
-    ends = backend.row_of_entries(a), a.indices
-    light = backend.keep_entries(a, backend.evaluate(lambda xp, sets, i, j: sets[i] != sets[j], sets, *ends))
-    rows, columns = (
-        backend.download(backend.take(sets, end)) for end in (backend.row_of_entries(light), light.indices)
-    )
+    light = on_host(backend.filtered(g.adjacency, lambda xp, i, j, sets: sets[i] != sets[j], sets))
+    rows, columns = (on_host(sets)[ends] for ends in (host.row_of_entries(light), light.indices))
     by_row = np.argsort(rows, kind="stable")
     starts = np.searchsorted(rows[by_row], np.arange(count + 1))
-    links = Csr(starts, columns[by_row], backend.download(light.weights)[by_row], count)
+    links = Csr(starts, columns[by_row], light.weights[by_row], count)
     volumes = backend.download(backend.group_sum(sets, g.degrees, count))
-    return firm.firsts[order][
-        linked(cpu_backend(), links, volumes, _NEGLIGIBLE, np.zeros(count, dtype=bool))
-    ][places]
+    leaders = linked(host, links, volumes, _NEGLIGIBLE, np.zeros(count, dtype=bool))
+    return firm.firsts[order][leaders][places]
 
 
 def describe(pieces: Components) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Work, run_on
 from ..backends.base import Backend
 from ..backends.memory import Result, is_device_array, is_on_device, on_host
-from ..backends.types import Array, Csr
+from ..backends.types import Array, Csr, Spread
 from ..concurrency import lazy_attribute
 from ..errors import InputError
 from .graph import Graph
@@ -93,11 +93,13 @@ class Placed:
 
 
 def with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
-    placed = Placed(backend, a, unit)
+    placed = Placed(backend := backend.keeper(a), a, unit)
     if 1e-6 < (heaviest := placed.weight_range[1]) < 1e6:
         return placed
     step = math.ldexp(1.0, math.frexp(heaviest)[1] - 1)  # a power of two, so no weight is rounded
-    scaled = Placed(backend, replace(a, data=a.weights / step), unit * step)
+    scaled = Placed(
+        backend, backend.reweighted(a, lambda xp, weights, step: weights / step, step), unit * step
+    )
     if scaled.lightest == 0:
         raise InputError(
             f"the weights span more than float64 can hold (from {placed.lightest} to {heaviest})"
@@ -113,6 +115,9 @@ def on_backend(
         found = "the graph is empty" if graph.n_nodes == 0 else "the graph has one node"
         raise InputError(f"{found}; this needs at least {min_nodes}")
     a = None if isinstance(graph, Unchecked) else graph.csr
+    if isinstance(a, Spread):
+        with a.backend.session():
+            return job(with_safe_weights(a.backend, a, 1.0))
     held: Any = graph.matrix if isinstance(graph, Unchecked) else a
 
     def place(chosen: Backend) -> Result:

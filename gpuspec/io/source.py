@@ -74,6 +74,8 @@ class Source:
     guessed_ends: list[str] | None = None
     #: If this is a folder of Parquet files: their paths. `data` is then only the start of the first.
     parts: tuple[str, ...] = ()
+    #: Whether `data` is only the start of the edges, so that no count of them can be checked.
+    is_excerpt: bool = False
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")

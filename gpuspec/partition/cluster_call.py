@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..results import Clustering
 from .groups.clustering import cluster_graph
 from .groups.request import DEFAULT_OPERATOR, Request
+from .groups.spread import check_request, is_on_dask, spread_graph
 
 
 def cluster(
@@ -27,6 +28,7 @@ def cluster(
     temper: bool = True,
     initial: Any = None,
     features: Any = None,
+    client: Any = None,
 ) -> Clustering:
     """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
 
@@ -60,6 +62,11 @@ def cluster(
             Geometric's `data.x`. A DataFrame is matched by its index. It may also be a file, or a list of
             node attributes. The groups then follow the edges and the features together, or whichever alone
             explains more, and need not be connected. A note says which.
+        client: A Dask client, for a graph that is too large for one process. `graph` is then a Dask DataFrame
+            of edges between integer ids, or a folder of Parquet or CSV files of them. Each worker holds some
+            of the edges, on its own `backend`. The result has no eigenvalues, and `scores` only for its own
+            k. The replicator, other methods, `refine`, `resolution`, `max_size`, `initial` and `features`
+            are refused.
 
     Returns:
         A `Clustering`.
@@ -76,6 +83,9 @@ def cluster(
     """
     limits = min_k, max_k, resolution, max_size
     request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
+    graph = graph if client is None else spread_graph(graph, client, backend)
+    if is_on_dask(graph):
+        check_request(request, initial=initial, features=features)
     if features is None:
         return cluster_graph(graph, request, backend, initial)
     from .kinds.features import cluster_with_features

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..backends import BACKENDS
+from ..backends.spread.scheduling import connect
 from ..choices import BackendName, OperatorName
 from ..errors import InputError, check_choice, check_integer
 from ..io import check_options
@@ -162,7 +163,7 @@ def batch(
 
     with ExitStack() as stack:
         if scheduler is not None:
-            client = stack.enter_context(distributed.connect(scheduler))
+            client = stack.enter_context(connect(scheduler))
         folder = stack.enter_context(open_folder(path, parameters, names, overwrite))
         files, computed = folder.list_inputs(find_files(inputs, path)), 0
         advance = stack.enter_context(progress("batch", "results", files * len(names), delay=0))

@@ -2,30 +2,14 @@
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from ..backends.spread.scheduling import first_finished
 from ..backends.threads import limited_threads
-from ..errors import BackendError, DependencyError, warn
+from ..errors import BackendError
 from .work import Item, Outcome, Settings, failed, run_task
-
-_QUIET_SECONDS = 3  # a worker that restarts is back by then
-
-
-@contextmanager
-def connect(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise DependencyError.for_extra("Dask distributed", "dask") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise BackendError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client
 
 
 def _on_worker(items: list[Item], settings: Settings) -> list[Outcome]:
@@ -37,23 +21,6 @@ def _on_worker(items: list[Item], settings: Settings) -> list[Outcome]:
         return run_task(
             items, replace(settings, memory=settings.memory or worker.memory_manager.memory_limit)
         )
-
-
-def _first_finished(client: Any, futures: list[Any], patience: float) -> Any:
-    from distributed import wait
-
-    idle = 0
-    while True:
-        with suppress(TimeoutError), client.as_current():
-            return next(iter(wait(futures, timeout=1, return_when="FIRST_COMPLETED").done))
-        idle = 0 if client.nthreads() else idle + 1
-        if idle >= patience:
-            raise BackendError(
-                f"the Dask scheduler has had no workers for {patience:g} s; start some, "
-                "and the same command resumes"
-            )
-        if idle == _QUIET_SECONDS:
-            warn(f"the Dask scheduler has no workers; waiting for up to {patience:g} s (--worker-timeout)")
 
 
 def run_tasks(
@@ -80,7 +47,9 @@ def run_tasks(
                 if not suspects:
                     return
                 submit([suspects.pop()])
-            future = _first_finished(client, list(running), patience)
+            future = first_finished(
+                client, list(running), patience, " (--worker-timeout)", ", and the same command resumes"
+            )
             items = running.pop(future)
             try:
                 outcomes = future.result()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, StackLimits
+from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, Spread, StackLimits
 from ..concurrency import lazy_attribute
 from .probe import Probe
 from .thresholds import THRESHOLDS as AT
@@ -45,6 +45,11 @@ class Facts:
         return self.adjacency.n
 
     @property
+    def is_spread(self) -> bool:
+        """Whether the edges lie on Dask's workers, where no preconditioner or coarse copy can be made."""
+        return isinstance(self.adjacency, Spread)
+
+    @property
     def mean_degree(self) -> float:
         return self.adjacency.nnz / self.n
 
@@ -71,7 +76,9 @@ class Facts:
     @property
     def stays_sparse_when_coarsened(self) -> bool:
         """And keeps its slow modes. Hubs fill the coarse copies in, unless the graph is nearly a tree."""
-        return not self.has_uneven_weights and (self.mean_degree < AT.tree_degree or not self.has_hubs)
+        return not (self.is_spread or self.has_uneven_weights) and (
+            self.mean_degree < AT.tree_degree or not self.has_hubs
+        )
 
     @lazy_attribute
     def has_uneven_diagonal(self) -> bool:
@@ -116,6 +123,8 @@ def _fallbacks(*names: str) -> list[Choice]:
 
 def for_one_vector(facts: Facts, asked: str) -> list[Choice]:
     """The solvers to try in turn for one eigenvector. `eigsh` always follows our own Lanczos."""
+    if facts.is_spread:
+        return [Choice("lanczos", "it needs the fewest products"), *_fallbacks("eigsh")]
     first = _first_solver(facts, asked)
     names = [name for name in ("lanczos", "eigsh", "multigrid", "dense") if name != first.name]
     patience = _named_patience(facts, "eigsh")
@@ -184,8 +193,8 @@ def for_block(
     facts: Facts, count: int, rough: bool, is_laplacian: bool, crowded: Callable[[], bool]
 ) -> list[Choice]:
     """The solvers to try in turn for `count` eigenvectors. `crowded` costs a few products."""
-    can_be_dense = facts.n <= AT.dense_limit
-    if facts.n <= AT.block_dense_nodes:
+    can_be_dense = facts.n <= AT.dense_limit and not facts.is_spread
+    if can_be_dense and facts.n <= AT.block_dense_nodes:
         return [Choice("dense", "the graph is small")]
     if can_be_dense and facts.n <= AT.nodes_per_vector * count:
         return [Choice("dense", "a large share of all eigenvectors is wanted")]

@@ -149,6 +149,10 @@ class Thresholds:
         2**23, "With more nodes times eigenvectors, so do a neighbour graph's", "none: a limit on memory"
     )
 
+    spread_cells: int = _at(
+        2**26, "With more of those, a graph on Dask takes the tree for any k", "none: a limit on memory"
+    )
+
     # The number of groups, and the tree
     entropy_exponent: float = _at(
         0.5,

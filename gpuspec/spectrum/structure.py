@@ -43,7 +43,7 @@ def _regularized(xp: Any, degrees: Array, padding: float) -> tuple[Array, Array,
 def null_model(g: Placed) -> NullModel:
     """With weights, a typical edge's weight is the unit in which degrees are counted."""
     backend, a = g.backend, g.adjacency
-    squared = a if a.data is None else replace(a, data=backend.evaluate(lambda xp, w: w * w, a.data))
+    squared = a if a.data is None else backend.reweighted(a, lambda xp, w: w * w)
     squares = g.degrees if a.data is None else backend.product(squared, g.xp.ones(g.n))
     volume, degree_squares, weight_squares = backend.evaluate(_sums, g.degrees, squares)
     typical_weight = weight_squares / volume

@@ -79,6 +79,7 @@ std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, 
 void find_roots(const Csr& a, int* root);
 Buffer<int> components(const Rows& a);
 Buffer<int> connected_parts(const Rows& a, Span<const int> labels);
+Buffer<int> joined_ends(const Rows& a, Span<const int> labels);
 NewCsr induced(const Rows& a, Span<const bool> members);
 Buffer<double> neighbor_max(const Rows& a, Doubles x);
 Buffer<double> hops(const Rows& a, Span<const bool> sources);

@@ -118,6 +118,7 @@ NB_MODULE(_core, module) {
     BIND(inspect);
     BIND(components);
     BIND(connected_parts);
+    BIND(joined_ends);
     BIND(induced);
     BIND(neighbor_max);
     BIND(hops);

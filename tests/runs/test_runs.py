@@ -277,7 +277,7 @@ def test_only_the_file_that_kills_workers_is_blamed(tmp_path, monkeypatch):
 def test_with_no_workers_a_run_says_so_and_gives_up(tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
-    monkeypatch.setattr("gpuspec.runs.distributed._QUIET_SECONDS", 1)
+    monkeypatch.setattr("gpuspec.backends.spread.scheduling._QUIET_SECONDS", 1)
     (tmp_path / "a.csv").write_text("0,1\n")
     with (
         LocalCluster(n_workers=0, **LOOPBACK) as cluster,

@@ -155,6 +155,10 @@ def connected_parts(a: Csr, labels: Array) -> Array:
     return core().connected_parts(rows_of(a), labels)
 
 
+def joined_ends(a: Csr, labels: Array | None) -> Array:
+    return core().joined_ends(rows_of(a), np.empty(0, dtype=np.int32) if labels is None else labels)
+
+
 def keep_nearest(
     products: Array, halves: Array, first: int, queries: Array, best: tuple[Array, Array]
 ) -> None:

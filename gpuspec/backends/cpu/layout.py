@@ -59,7 +59,7 @@ def _rearrange(a: Csr, rows: Any) -> str:
     if not is_scattered(a):
         rows.slice()
         return "slices"
-    buffered = a.n >= BUFFERED_NODES and a.data is None
+    buffered = a.n_columns >= BUFFERED_NODES and a.data is None
     rows.tile(buffered)
     return "buffered tiles" if buffered else "tiles"
 

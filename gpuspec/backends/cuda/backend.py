@@ -82,11 +82,11 @@ class CudaBackend(Backend):
 
     def uploaded(self, array: np.ndarray, dtype: Any) -> Array:
         """In slabs. CuPy stages each transfer in pinned memory of its full size, and keeps that."""
-        if len(array) <= self.upload_entries:
+        if array.size <= self.upload_entries:
             return super().uploaded(array, dtype)
-        whole = self.xp.empty(len(array), dtype=dtype)
-        for first in range(0, len(array), self.upload_entries):
-            slab = slice(first, first + self.upload_entries)
+        whole, rows = self.xp.empty(array.shape, dtype=dtype), self.upload_entries * len(array) // array.size
+        for first in range(0, len(array), rows):
+            slab = slice(first, first + rows)
             whole[slab] = super().uploaded(array[slab], dtype)
         return whole
 

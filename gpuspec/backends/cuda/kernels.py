@@ -47,6 +47,9 @@ class CudaKernels:
         return self._roots(a, None)
 
     def connected_parts(self, a: Csr, labels: Array) -> Array:
+        return self.joined_ends(a, labels)
+
+    def joined_ends(self, a: Csr, labels: Array | None) -> Array:
         return self.backend.evaluate(lambda xp, roots: roots.astype(np.int32), self._roots(a, labels))
 
     def hops(self, a: Csr, sources: Array) -> Array:

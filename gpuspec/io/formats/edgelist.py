@@ -29,9 +29,10 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     _drop_row_of_totals(table, layout)
     (sources, targets, names), weights = read_body(table, layout)
 
-    _check_declared_count(table, len(sources), konect is not None)
-    _check_counts(table, layout, len(sources), names)
-    if not konect:
+    if not source.is_excerpt:
+        _check_declared_count(table, len(sources), konect is not None)
+        _check_counts(table, layout, len(sources), names)
+    if not konect and not source.is_excerpt:
         confirm_ends(source, sources, targets, len(names))
     if weights is not None and layout.guessed_weight and not konect:
         weights = _unless_times(source, weights)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._moved import forward
 from ...backends import cpu_backend
 from ...backends.memory import on_host
-from ...backends.types import Scale
+from ...backends.types import Scale, Spread
 from ...choices import GraphLike
 from ...errors import collected_warnings
 from ...graph import Graph
@@ -30,6 +30,7 @@ from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
+from .spread import account, is_on_dask
 from .tree import merges_within
 from .weights import TEMPERED, tempered
 
@@ -42,6 +43,8 @@ def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any
     earlier = None if initial is None else Earlier.of(initial, graph.nodes)
     with recording() as steps, progress("cluster", "steps") as advance, on_each_step(advance):
         result = on_backend(graph, backend, lambda g: _cluster(graph, g, request, earlier), work="groups")
+    if is_on_dask(graph):
+        result.backend = account(graph, steps)
     result._trace = Trace(steps)
     return result
 
@@ -162,7 +165,9 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
 
     result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)
     result.evidence, result.scores = evidence, scores
-    if evidence and request.method == "tapered":
+    if evidence and isinstance(whole.adjacency, Spread):
+        result.scores = {result.k: rated.modularity}
+    elif evidence and request.method == "tapered":
         result._defer_scores(
             partial(
                 _scores,

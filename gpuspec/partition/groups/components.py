@@ -119,19 +119,20 @@ class Division:
     def members(self, number: int) -> np.ndarray:
         return self._sorted[1][self._starts[number] : self._starts[number + 1]]
 
-    @lazy_attribute
-    def _blocks(self) -> Csr:
-        """On the host: the parts' rows, one part after another, each with its own numbering."""
-
-        host, a, (numbers, nodes) = cpu_backend(), on_host(self.g.adjacency), self._sorted
+    def _block(self, number: int) -> Csr:
+        """On the host: a part's rows, with its own numbering."""
+        nodes, host = self.members(number), cpu_backend()
+        a = self.g.backend.rows_of(self.g.adjacency, nodes)
         if self.has_pieces:
-            a = host.keep_entries(a, np.repeat(numbers, np.diff(a.indptr)) == numbers[a.indices])
-        places = np.zeros(a.n, dtype=np.int32)
-        places[nodes] = np.arange(len(nodes)) - np.repeat(self._starts[:-1], self.sizes)
-        lengths = np.diff(a.indptr)[nodes]
-        indptr = np.r_[0, np.cumsum(lengths)]
-        entries = np.repeat(a.indptr[nodes] - indptr[:-1], lengths) + np.arange(indptr[-1])
-        return Csr(indptr, places[a.indices[entries]], None if a.data is None else a.data[entries], a.n)
+            a = host.keep_entries(a, self._sorted[0][a.indices] == number)
+        return Csr(a.indptr, np.searchsorted(nodes, a.indices).astype(np.int32), a.data, len(nodes))
+
+    def _is_cut_out(self, number: int) -> bool:
+        """Whether a part's rows are fetched alone. A pass over the graph for each would be quadratic."""
+        if len(self.sizes) <= AT.few_groups or AT.few_groups * self.sizes[number] > self.g.n:
+            return False
+        a, nodes = self.g.adjacency, self.g.xp.asarray(self.members(number))
+        return self.g.backend.can_gather(a, int((a.indptr[nodes + 1] - a.indptr[nodes]).sum()))
 
     @lazy_attribute
     def _made(self) -> dict[int, Part]:
@@ -140,11 +141,10 @@ class Division:
     def part(self, number: int) -> Part:
         if number not in self._made:
             g, size = self.g, int(self.sizes[number])
-            if size < g.n and len(self.sizes) <= AT.few_groups:
+            if self._is_cut_out(number):
+                g = with_safe_weights(g.backend, g.backend.upload(self._block(number)), g.unit)
+            elif size < g.n:
                 g = g.induced(self.parts.members(number))
-            elif size < g.n:  # a pass over the whole graph for each part would take quadratic time
-                block = cpu_backend().some_rows(self._blocks, *self._starts[number : number + 2].tolist())
-                g = with_safe_weights(g.backend, g.backend.upload(replace(block, n_columns=size)), g.unit)
             self._made[number] = Part(g, self.request, size >= AT.dominant_share * self.sizes.sum())
         return self._made[number]
 

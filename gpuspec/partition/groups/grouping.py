@@ -40,11 +40,8 @@ def intersected(g: Placed, groups: Grouping, others: Grouping) -> Grouping:
 
 def inside_groups(g: Placed, labels: Array) -> Placed:
     """The graph without the edges between groups."""
-    backend, a = g.backend, g.adjacency
-    is_inside = backend.evaluate(
-        lambda xp, labels, i, j: labels[i] == labels[j], labels, backend.row_of_entries(a), a.indices
-    )
-    return Placed(backend, backend.keep_entries(a, is_inside), g.unit)
+    inside = g.backend.filtered(g.adjacency, lambda xp, i, j, labels: labels[i] == labels[j], labels)
+    return Placed(g.backend.keeper(inside), inside, g.unit)
 
 
 def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
@@ -53,9 +50,8 @@ def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
     The labels and the mask are on the host. Only the edges of those other nodes go there.
     """
     host, backend = cpu_backend(), holder(a)
-    ends = backend.xp.asarray(is_fixed), backend.row_of_entries(a), a.indices
     loose = on_host(
-        backend.keep_entries(a, backend.evaluate(lambda xp, fixed, i, j: ~(fixed[i] & fixed[j]), *ends))
+        backend.filtered(a, lambda xp, i, j, fixed: ~(fixed[i] & fixed[j]), backend.xp.asarray(is_fixed))
     )
     roots, of_root = linked(host, loose, np.zeros(a.n), 0.0, is_fixed), labels.copy()
     of_root[roots[is_fixed]] = labels[is_fixed]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.memory import is_on_device, on_host
+from ...backends.types import Csr, Spread
 from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
 from ...concurrency import lazy_attribute
 from ...errors import DependencyError, InputError, check_integer
@@ -22,8 +23,9 @@ from .components import Division
 from .grouping import Grouping, by_first_node, first_nodes
 from .labelling import choose_k, distinct_points, divided, result_of
 from .merging import leaders, merged_sums
-from .quality import Judge, modularity
+from .quality import Contraction, Judge, modularity
 from .request import DEFAULT_OPERATOR, Request
+from .spread import account, check_request, is_on_dask, spread_graph
 from .tree import merges_within
 from .weights import TEMPERED, tempered
 
@@ -97,18 +99,17 @@ class Hierarchy:
         sizes[first_nodes(self._leaves)] = np.bincount(self._leaves)
         return merged_sums(sizes, self._pairs)
 
-    def _result(self, labels: np.ndarray, evidence: Evidence | None = None) -> Clustering:
-        def rated(g: Placed) -> Clustering:
-            judge = Judge(g, self._request, self._is_kept)
-            result = result_of(self._graph, g, self._request, judge.rated(labels), list(self.notes))
-            if evidence is not None:
-                result.notes, result.scores = (
-                    (*self.notes, evidence.reason),
-                    {result.k: result.modularity or 0.0},
-                )
-            return result
+    def _rated(self, labels: np.ndarray) -> Clustering:
+        def rate(g: Placed) -> Clustering:
+            rated = Judge(g, self._request, self._is_kept).rated(labels)
+            return result_of(self._graph, g, self._request, rated, list(self.notes))
 
-        result = self._on_graph(rated)
+        return self._on_graph(rate)
+
+    def _result(self, labels: np.ndarray, evidence: Evidence | None = None) -> Clustering:
+        result = self._rated(labels)
+        if evidence is not None:
+            result.notes, result.scores = (*self.notes, evidence.reason), {result.k: result.modularity or 0.0}
         result.backend, result.evidence, result._trace = self.backend, evidence, self.trace
         return result
 
@@ -172,6 +173,23 @@ class Hierarchy:
         return f"Hierarchy({len(self._leaves):_} nodes, levels of {[k for k, _ in self._scales]} groups)"
 
 
+@dataclass(eq=False, repr=False)
+class SpreadHierarchy(Hierarchy):
+    """Of a graph on Dask. It has the graph's nodes, and in place of its edges, the weights between leaves."""
+
+    _contraction: Contraction = field(kw_only=True)
+
+    def _on_graph(self, job: Any) -> Any:
+        raise InputError(
+            f"a tree that was built on Dask ends at {len(self._pairs) + 1:,} groups, the largest of "
+            f"{np.bincount(self._leaves).max():,} nodes. Finer cuts and `linkage` need one process"
+        )
+
+    def _rated(self, labels: np.ndarray) -> Clustering:
+        rated = self._contraction.rated(labels, first_nodes(self._leaves), self._request)
+        return result_of(self._graph, None, self._request, rated, list(self.notes))
+
+
 def hierarchy(
     graph: GraphLike,
     operator: OperatorName = DEFAULT_OPERATOR,
@@ -180,6 +198,7 @@ def hierarchy(
     backend: BackendName = "auto",
     seed: int = 0,
     temper: bool = True,
+    client: Any = None,
 ) -> Hierarchy:
     """Find the groups of a graph at every scale. One of the levels is what `cluster` returns.
 
@@ -190,6 +209,7 @@ def hierarchy(
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
         seed: Seed for all random choices.
         temper: As in `cluster`.
+        client: As in `cluster`. The tree then keeps only the graph of its finest groups, and ends there.
 
     Returns:
         A `Hierarchy`. It keeps a copy of the graph, to rate its cuts and to divide its finest groups.
@@ -206,6 +226,9 @@ def hierarchy(
         ((6, 6, 6, 6), (12, 12))
     """
     request = Request.of("auto", operator, "tapered", components, seed, 10, temper=temper)
+    graph = graph if client is None else spread_graph(graph, client, backend)
+    if is_on_dask(graph):
+        check_request(request)
     return hierarchy_of(graph, request, backend)
 
 
@@ -213,6 +236,8 @@ def hierarchy_of(graph: GraphLike, request: Request, backend: str) -> Hierarchy:
     graph = graph_for(graph, backend, "groups")
     with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
         tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request), work="groups")
+    if is_on_dask(graph):
+        tree.backend = account(graph, steps)
     tree.trace = Trace(steps)
     return tree
 
@@ -267,12 +292,17 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
         [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
     )
 
+    scales = [(count.k, count.evidence) for _, count in levels]
+    tree = request, scales, is_kept, rungs[0], pairs, densities
+    if isinstance(whole.adjacency, Spread):
+        none = Csr(np.zeros(whole.n + 1, dtype=np.int64), np.zeros(0, dtype=np.int32), None, whole.n)
+        nodes, leaves = Graph._wrap(none, graph._nodes), Contraction.of(whole, rungs[0])
+        return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *tree, _contraction=leaves)
     if is_on_device(whole.adjacency) and whole.unit == 1:  # then it is clean, and the download is a copy
         kept = Graph._wrap(on_host(whole.adjacency), graph._nodes)
     else:
         kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
-    scales = [(count.k, count.evidence) for _, count in levels]
-    return Hierarchy(tuple(notes), g.backend.name, kept, request, scales, is_kept, rungs[0], pairs, densities)
+    return Hierarchy(tuple(notes), g.backend.name, kept, *tree)
 
 
 def _joining_components(components: np.ndarray, is_kept: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...backends.types import Spread
 from ...errors import warn
 from ...graph import Graph
 from ...graph.placed import Placed
@@ -74,20 +75,22 @@ def divided(division: Division, k: int, notes: list[str]) -> list[np.ndarray]:
     return [division.joined(shares, of_parts, k) for of_parts in starts]
 
 
-def result_of(graph: Graph, g: Placed, request: Request, rated: Rated, notes: list[str]) -> Clustering:
+def result_of(graph: Graph, g: Placed | None, request: Request, rated: Rated, notes: list[str]) -> Clustering:
+    """`g` is None if the edges are no longer at hand."""
     result = Clustering(
         labels=by_first_node(rated.labels),
         operator=request.operator,
         measure=get_operator(request.operator).measure,
         quality=rated.quality,
-        backend=g.backend.name,
+        backend=g.backend.name if g else "cpu",
         notes=tuple(notes),
         _nodes=graph._nodes,
         method=request.method,
         eigenvalues=np.empty(0),
         modularity=rated.modularity,
     )
-    result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
+    if g and not isinstance(g.adjacency, Spread):  # or the result would keep the workers' memory in use
+        result._defer_eigenvalues(DeferredEigenvalues.of(graph, g, request.operator, taper_size(result.k)))
     return result
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends import cpu_backend
 from ...backends.memory import on_host
-from ...backends.types import Scale
+from ...backends.types import Csr, Scale
 from ...cuts.multilevel import Multilevel, weighted_graph
 from ...cuts.quality import Totals, group_totals
 from ...graph.components import find_components
 from ...graph.placed import Placed
+from ...graph.tallies import contracted
 from ...spectrum.centrality import perron
 from ...tracing import step
 from .grouping import connected
@@ -36,6 +38,30 @@ def modularity(g: Placed, labels: np.ndarray) -> float:
     equal = backend.side_sums(g.adjacency, groups, None).equal
     inside, volume, _ = group_totals(g, groups, int(labels.max()) + 2, equal, degrees)[:, 1:]
     return _modularity(inside, volume)
+
+
+class Contraction(NamedTuple):
+    """On the host: enough of a graph to rate labels that keep some groups whole. Pickles name this class."""
+
+    links: Csr
+    volumes: np.ndarray
+    sizes: np.ndarray
+    unit: float
+
+    @classmethod
+    def of(cls, g: Placed, groups: np.ndarray) -> "Contraction":
+        links = on_host(contracted(g.backend, g.adjacency, g.xp.asarray(groups), int(groups.max()) + 1))
+        return cls(links, np.bincount(groups, on_host(g.degrees)), np.bincount(groups), g.unit)
+
+    def rated(self, labels: np.ndarray, firsts: np.ndarray, request: Request) -> Rated:
+        """`firsts` has a node of each group. Those labelled −1 have no edge to the others."""
+        owners, measure = labels[firsts] + np.int32(1), request.measure
+        lower, _, higher, _ = cpu_backend().side_sums(self.links, owners, None)
+        cut, volume, size = (
+            np.bincount(owners, values)[1:] for values in (lower + higher, self.volumes, self.sizes)
+        )
+        quality = Totals(cut, volume, size, None).score(measure.formula) * measure.in_true_units(self.unit)
+        return Rated(labels, quality, _modularity(volume - cut, volume))
 
 
 class Judge:

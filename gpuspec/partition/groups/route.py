@@ -78,8 +78,7 @@ class Traits:
         ends = firsts, backend.download(a.indices[backend.xp.asarray(entries)])
         # A key stands for one of the sampled edges, and a neighbour of its end.
         keys = [
-            np.repeat(samples * a.n, degrees[nodes]) + backend.neighbors_of(a, nodes).indices
-            for nodes in ends
+            np.repeat(samples * a.n, degrees[nodes]) + backend.rows_of(a, nodes).indices for nodes in ends
         ]
         edges, shared = np.divmod(np.intersect1d(keys[0], keys[1], assume_unique=True), a.n)
         ratios = (
@@ -100,9 +99,9 @@ class Traits:
             return False
         if facts.mean_degree * AT.continuum_growth > g.n:
             return True
-        near = g.backend.neighbors_of(g.adjacency, np.linspace(0, g.n - 1, _SAMPLE).astype(int))
+        near = g.backend.rows_of(g.adjacency, np.linspace(0, g.n - 1, _SAMPLE).astype(int))
         reached, places = np.unique(near.indices, return_inverse=True)
-        first, onward = map(cpu_backend().to_sparse, (near, g.backend.neighbors_of(g.adjacency, reached)))
+        first, onward = map(cpu_backend().to_sparse, (near, g.backend.rows_of(g.adjacency, reached)))
         second = cpu_backend().to_sparse(Csr(near.indptr, places, None, len(reached))) @ onward
         growth = np.diff((first + second).indptr) / np.diff(near.indptr)
         return bool(np.median(growth) < AT.continuum_growth)
@@ -151,6 +150,8 @@ def plan(request: Request, traits: Traits, k: int, shown_by: str | None) -> Plan
         return Plan("kmeans" if request.method == "kmeans" else "recursive", "that method was asked for")
     if request.accuracy:
         return Plan("tapered", "eigenvectors of some accuracy were asked for")
+    if facts.is_spread and (facts.n * taper_size(k) > AT.spread_cells or traits.is_crowded()):
+        return Plan("tree", "on Dask, these eigenvectors would take too much memory or too many passes")
     if can_coarsen(request, facts, k) and _is_mesh(traits, k):
         return Plan("multilevel", "a coarse copy of a mesh has the same slow modes")
     if shown_by in ("score", DENSITY) and gathers(request, traits):

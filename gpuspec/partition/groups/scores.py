@@ -4,7 +4,6 @@ The model is a degree-corrected planted partition in which each group has its ow
 log-likelihood over a random graph is charged with the cost of the labels (Zhang and Peixoto, 2020).
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ def effective_edges(g: Placed) -> float:
     That is about the number of edges for unit weights, fewer for uneven ones, and more for a dense graph.
     """
     backend, a = g.backend, g.adjacency
-    squared = a if a.data is None else replace(a, data=backend.evaluate(lambda xp, w: w * w, a.data))
+    squared = a if a.data is None else backend.reweighted(a, lambda xp, w: w * w)
     inverse = backend.evaluate(lambda xp, degrees: 1 / degrees, g.degrees)
     observed = backend.dot(inverse, backend.product(squared, inverse))
     chi_square = observed - 1 - backend.dot(g.degrees, g.degrees) / g.volume**2

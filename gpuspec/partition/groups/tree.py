@@ -7,6 +7,7 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...concurrency import lazy_attribute
+from ...errors import warn
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from .grouping import Grouping, by_first_node, first_nodes
@@ -21,14 +22,15 @@ def merges_within(g: Placed, fine: np.ndarray | None, coarse: np.ndarray) -> Mer
 
     The labels are on the host. The merges name each group by its first node.
     """
-    links, volumes, firsts = g.adjacency, on_host(g.degrees), np.arange(g.n)
+    backend, links, volumes, firsts = g.backend, g.adjacency, on_host(g.degrees), np.arange(g.n)
     if fine is not None:
         fine = by_first_node(fine)
         firsts, volumes = first_nodes(fine), np.bincount(fine, volumes)
-        links = contracted(g.backend, links, g.xp.asarray(fine), len(firsts))
-    host, links, owners = cpu_backend(), on_host(links), coarse[firsts]
-    is_within = np.repeat(owners, np.diff(links.indptr)) == owners[links.indices]
-    merges = Merges.of(host.keep_entries(links, is_within), volumes)
+        links = contracted(backend, links, g.xp.asarray(fine), len(firsts))
+    within = backend.filtered(
+        links, lambda xp, i, j, owners: owners[i] == owners[j], g.xp.asarray(coarse[firsts])
+    )
+    merges = Merges.of(on_host(within), volumes)
     return merges._replace(pairs=firsts[merges.pairs].astype(np.int32))
 
 
@@ -57,6 +59,12 @@ class Tree:
         height = self.merges.densities[count - k :].max(initial=0.0)
         is_loose = (self._leaf_densities(False) < height) & (self.leaves.volume > 1 / k)
         if not is_loose.any():
+            return self.level(k)
+        if not g.backend.can_gather(g.adjacency, int(self.leaves.volume[is_loose].sum() * g.adjacency.nnz)):
+            warn(
+                f"k={k:,} would divide some large groups that have no clear parts. On Dask those stay whole, "
+                "so some of the other groups are very small"
+            )
             return self.level(k)
         labels = on_host(labels)
         inner = merges_within(g, None, np.where(is_loose[labels], labels, count + np.arange(g.n)))

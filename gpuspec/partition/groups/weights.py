@@ -1,7 +1,5 @@
 """Weights that would hide the groups: a heavy tail, and the faint edges on which outliers hang."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...graph.components import Components, connected_parts, find_components, from_roots
@@ -21,7 +19,7 @@ TEMPERED = (
 def _typical(g: Placed) -> list[float]:
     """The median weight, and the weight that about one edge of each node exceeds."""
     a = g.adjacency
-    sample = np.sort(g.backend.download(a.weights[:: 1 + a.nnz // _SAMPLE]))
+    sample = np.sort(g.backend.sampled_weights(a, _SAMPLE))
     places = (len(sample) - 1) * np.array([0.5, max(0.5, 1 - g.n / a.nnz)])
     below, above = sample[np.floor(places).astype(int)], sample[np.ceil(places).astype(int)]
     return (below + places % 1 * (above - below)).tolist()
@@ -35,8 +33,8 @@ def tempered(g: Placed) -> Placed | None:
     median, typical_heaviest = _typical(g)
     if heaviest <= AT.heavy_tail * typical_heaviest or typical_heaviest > AT.kernel_weights * median:
         return None
-    weights = g.backend.evaluate(lambda xp, weights, unit: xp.log(1 + weights / unit + 1e-15), a.data, median)
-    return Placed(g.backend, replace(a, data=weights), 1.0, g.places)
+    logarithms = g.backend.reweighted(a, lambda xp, weights, unit: xp.log(1 + weights / unit + 1e-15), median)
+    return Placed(g.backend, logarithms, 1.0, g.places)
 
 
 def without_outliers(g: Placed) -> Components | None:
@@ -48,8 +46,7 @@ def without_outliers(g: Placed) -> Components | None:
     facts = Facts(backend, a)
     if lightest >= AT.faint_weight * heaviest or is_dense(facts) or not is_neighbor_graph(facts):
         return None
-    is_firm = backend.evaluate(lambda xp, w, least: w >= least, a.data, AT.faint_weight * _typical(g)[1])
-    firm = find_components(backend, backend.keep_entries(a, is_firm))
+    firm = find_components(backend, backend.heavy_entries(a, AT.faint_weight * _typical(g)[1]))
     is_outlier = firm.sizes < min(max(AT.crumb_nodes, g.n / 50), firm.sizes[0] / 10)
     if not 0 < firm.sizes[is_outlier].sum() <= (1 - AT.dominant_share) * g.n:
         return None

@@ -31,7 +31,7 @@ _SKETCHES = 2  # side by side
 
 def with_log_weights(backend: Backend, a: Csr) -> Csr:
     """Counts have heavy tails, and a few large ones would each take a singular vector."""
-    light = float(np.quantile(backend.download(a.weights[:: 1 + a.nnz // _SAMPLE]), 0.01))
+    light = float(np.quantile(backend.sampled_weights(a, _SAMPLE), 0.01))
     return replace(
         a, data=backend.evaluate(lambda xp, w, unit: xp.log(w + unit) - xp.log(unit), a.data, light)
     )

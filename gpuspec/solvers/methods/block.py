@@ -140,9 +140,9 @@ class _Search:
 
     def prepare_preconditioner(self) -> None:
         """If the graph does not coarsen, the search goes on with the filter."""
-        if self.precondition is not None:
-            return
         backend, m = self.backend, self.m
+        if self.precondition is not None or Facts.of(backend, m).is_spread:
+            return
         choice = policy.preconditioner(Facts.of(backend, m))
         with suppress(Stalled), step(choice.name, f"to set up a preconditioner: {choice.why}"):
             self.precondition = (Factored if choice.name == "factor" else Multigrid)(backend, m)

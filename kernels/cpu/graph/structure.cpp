@@ -127,6 +127,35 @@ Buffer<int> connected_parts(const Rows& rows, Span<const int> labels) {
     return root;
 }
 
+// Union-find over the entries below the diagonal. They are first listed, a run of rows at a time, so that
+// both loops can fetch their nodes early.
+Buffer<int> joined_ends(const Rows& rows, Span<const int> labels) {
+    const Csr a = square(rows);
+    require(labels.absent_or(a.n));
+    Buffer<int> root(a.n);
+    std::iota(root.data(), root.data() + a.n, 0);
+    std::vector<std::pair<int, int>> edges;
+    for (int i = 0; i < a.n; edges.clear()) {
+        check_interrupt();
+        for (; i < a.n && edges.size() < 1 << 16; ++i)
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+                if (a.indices[e] < i) edges.push_back({i, a.indices[e]});
+        size_t count = labels.data ? 0 : edges.size();
+        for (size_t e = count; e < edges.size(); ++e) {
+            prefetch(&labels[edges[std::min(e + 32, edges.size() - 1)].second]);
+            const auto [row, column] = edges[count] = edges[e];
+            count += labels[row] == labels[column];
+        }
+        for (size_t e = 0; e < count; ++e) {
+            prefetch(&root[edges[std::min(e + 32, count - 1)].second]);
+            prefetch(&root[root[edges[std::min(e + 16, count - 1)].second]]);
+            join(root.data(), edges[e].first, edges[e].second);
+        }
+    }
+    flatten(root.data(), a.n);
+    return root;
+}
+
 NewCsr induced(const Rows& rows, Span<const bool> members) {
     const Csr a = square(rows);
     require(members.holds(a.n));

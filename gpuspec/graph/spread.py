@@ -1,0 +1,268 @@
+"""A graph whose edges no process holds whole. Dask reads its parts, and shuffles them into slabs of rows.
+
+A first reading finds the ids, and from a sample, bands of nodes that have about equal numbers of edges. A
+second sends each edge to the bands of its two ends. Each band is cleaned alone, and a worker's make its slab.
+"""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends import BACKENDS, cpu_backend
+from ..backends.host_memory import available_memory
+from ..backends.spread.backend import SpreadBackend
+from ..backends.spread.slabs import Slab, stacked, within_share
+from ..backends.spread.workers import Workers
+from ..backends.types import Csr
+from ..concurrency import lazy_attribute
+from ..errors import BackendError, DependencyError, InputError, check_choice
+from ..io import check_options
+from ..io.parts import Ids, Parts, is_dask_frame, parts_of
+from ..io.source import ReadOptions
+from ..tracing import step
+from .cleaning import Cleaning, check_size, merged, without_dropped
+from .graph import Graph
+
+BAND_EDGES = 4_000_000  # that one task cleans
+_SAMPLE = 2000  # ends from each part
+_FAN_IN = 4
+#: What a worker needs, by the entries of its slab and the nodes of the graph; and what the client needs.
+_ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 12, 36, 110, 400_000_000
+_CLIENT_NODE_BYTES = 600
+_USABLE = 0.8  # of its limit, above which Dask pauses a worker
+_DENSE_IDS = 4  # ids that span up to this many times their number are looked up in a table
+
+
+def _distinct(arrays: list[np.ndarray]) -> np.ndarray:
+    values = np.concatenate(arrays)
+    if len(values) and values.min() >= -(2**31) and values.max() < 2**31:  # which halves the work
+        values = values.astype(np.int32, copy=False)
+    values.sort()
+    return values[np.r_[True, values[1:] != values[:-1]][: len(values)]]
+
+
+class Survey(NamedTuple):
+    """Of some of the parts."""
+
+    ids: np.ndarray  # distinct and rising
+    sample: np.ndarray  # of the ends of edges
+    counts: np.ndarray  # for each of those, how many ends it stands for
+    cleaning: Cleaning
+
+    @classmethod
+    def of(cls, part: Ids) -> "Survey":
+        sources, targets, _, cleaning = without_dropped(*part)
+        stride = 1 + 2 * len(sources) // _SAMPLE
+        sample = np.r_[sources[::stride], targets[::stride]]
+        counts = np.full(len(sample), 2 * len(sources) / max(len(sample), 1))
+        return cls(_distinct([part.sources, part.targets]), sample, counts, cleaning)
+
+    @classmethod
+    def together(cls, surveys: list["Survey"]) -> "Survey":
+        ids, samples, counts, cleanings = zip(*surveys, strict=True)
+        return cls(
+            _distinct(list(ids)), np.concatenate(samples), np.concatenate(counts), Cleaning.total(cleanings)
+        )
+
+    def bounds(self, bands: int) -> np.ndarray:
+        """The first node of each band, and then the number of nodes. A band may be empty."""
+        order = np.argsort(self.sample)
+        below = np.cumsum(self.counts[order])
+        inner = self.sample[order][np.searchsorted(below, below[-1] * np.arange(1, bands) / bands)]
+        return np.r_[0, np.searchsorted(self.ids, inner), len(self.ids)]
+
+
+@dataclass
+class Numbering:
+    """From ids to positions."""
+
+    ids: np.ndarray
+    table: np.ndarray | None  # for each id from the first on, if they are dense and have gaps
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Numbering":
+        ids, table = survey.ids, None
+        if len(ids) < (span := int(ids[-1]) - int(ids[0]) + 1) <= _DENSE_IDS * len(ids):
+            table = np.zeros(span, dtype=np.int32)
+            table[ids.astype(np.int64) - ids[0]] = np.arange(len(ids))
+        return cls(ids, table)
+
+    def positions(self, ends: np.ndarray) -> np.ndarray:
+        ids = self.ids
+        if self.table is not None:
+            found = self.table.take(ends - ids[0], mode="clip")
+        elif int(ids[-1]) - int(ids[0]) + 1 == len(ids):
+            found = (ends - ids[0]).clip(0, len(ids) - 1)
+        else:  # a search in rising order stays in cache
+            order, found = np.argsort(ends), np.empty(len(ends), dtype=np.int32)
+            found[order] = np.searchsorted(ids, ends[order]).clip(max=len(ids) - 1)
+        if not np.array_equal(ids[found], ends):
+            raise InputError(
+                "the edges changed between two readings; persist the DataFrame, or write it to files"
+            )
+        return found.astype(np.int32, copy=False)
+
+
+def _by_band(part: Ids, numbering: Numbering | None, bounds: np.ndarray, adds: bool) -> Any:
+    """A frame with each edge once for each band that holds an end of it."""
+    import pandas
+
+    sources, targets, weights, _ = without_dropped(*part)
+    sources, targets = (
+        numbering.positions(ends) if numbering else ends.astype(np.int32) for ends in (sources, targets)
+    )
+    if adds:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        weights = np.ones(len(sources)) if weights is None else weights
+    band_of = np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
+    first, second = band_of[sources], band_of[targets]
+    is_shared = first != second
+    columns = {"source": sources, "target": targets} | ({} if weights is None else {"weight": weights})
+    doubled = {name: np.concatenate([values, values[is_shared]]) for name, values in columns.items()}
+    return pandas.DataFrame({"band": np.concatenate([first, second[is_shared]]), **doubled}, copy=False)
+
+
+def _cleaned(frame: Any, first: int, end: int, n: int) -> tuple[Csr, Cleaning]:
+    """A band's rows. It has every edge at its nodes, so they come out as in the whole graph."""
+    weights = frame["weight"].to_numpy() if "weight" in frame and len(frame) else None
+    found = merged(cpu_backend(), n, frame["source"].to_numpy(), frame["target"].to_numpy(), weights)
+    a = cpu_backend().some_rows(found.graph, first, end)
+    rows = Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), n)
+    return rows, Cleaning.of_rows(found, first, end)
+
+
+def _slab(bands: list[tuple[Csr, Cleaning]], first: int) -> Slab:
+    return Slab(first, stacked([rows for rows, _ in bands]))
+
+
+def _second(pair: tuple[Any, Any]) -> Any:
+    return pair[1]
+
+
+def _memory_limit(dask_worker: Any) -> int:
+    return dask_worker.memory_manager.memory_limit or available_memory()
+
+
+def check_room(n: int, entries: int, is_weighted: bool, limits: list[int]) -> None:
+    """Refuse a graph that the workers or the client cannot hold."""
+    graph = f"a graph of {n:,} nodes and up to {entries // 2:,} edges"
+    if (needed := _CLIENT_NODE_BYTES * n) > (free := available_memory()):
+        raise BackendError(
+            f"{graph} needs about {needed / 1e9:.3g} GB on the client, and {free / 1e9:.3g} GB are free"
+        )
+    for_edges = entries * (_WEIGHTED_ENTRY_BYTES if is_weighted else _ENTRY_BYTES) / _USABLE
+    for_nodes = (_NODE_BYTES * n + min(_FIXED_BYTES, 50 * entries)) / _USABLE
+    if (needed := int(for_nodes + for_edges / len(limits))) > (least := min(limits)):
+        more = (
+            f"or start {ceil(for_edges / (least - for_nodes)):,} workers"
+            if least > for_nodes
+            else (f"since each needs {for_nodes / 1e9:.3g} GB however many there are")
+        )
+        raise BackendError(
+            f"{graph} needs about {needed / 1e9:.3g} GB on each of {len(limits):,} workers, and one has "
+            f"{least / 1e9:.3g} GB. Give them more memory, {more}"
+        )
+
+
+class SpreadGraph(Graph):
+    """Nothing is read until it is needed, so that a call can first check its other arguments."""
+
+    def __init__(
+        self, data: Any, client: Any, backend: str, small_entries: int, options: ReadOptions
+    ) -> None:
+        try:
+            import dask.dataframe  # noqa: F401
+        except ImportError:
+            raise DependencyError.for_extra("Dask's DataFrames", "dask") from None
+        if not hasattr(client, "who_has"):
+            raise InputError(f"client must be a dask.distributed Client (got {type(client).__name__})")
+        if not is_dask_frame(data) and (not isinstance(data, str | os.PathLike) or data == "-"):
+            raise InputError(
+                "with a client, the graph must be a Dask DataFrame of edges, or the path of Parquet or CSV "
+                f"files that the workers can read (got {type(data).__name__})"
+            )
+        check_choice("backend", backend, BACKENDS)
+        check_options(options)
+        self.workers = Workers(client, backend)
+        self._data, self._options, self._backend = data, options, SpreadBackend(self.workers, small_entries)
+        self._adjacency, self.attributes = None, {}
+
+    @property
+    def _csr(self) -> Csr:  # type: ignore[override]
+        return self._built[0]
+
+    @property
+    def _nodes(self) -> np.ndarray:  # type: ignore[override]
+        return self._built[1]
+
+    @lazy_attribute
+    def _built(self) -> tuple[Csr, np.ndarray]:
+        workers, client = self.workers, self.workers.client
+        with workers.watched():
+            with step("reading", "to find the nodes, and to count the edges"):
+                workers.wait_for_one()
+                parts = parts_of(self._data, self._options, client)
+                surveyed = client.compute(_surveyed(parts))
+                (survey,), self.reading = workers.results([surveyed], "reading"), parts.how
+            check_size(n := len(survey.ids))
+            if survey.cleaning.given == 0:
+                raise InputError("the graph has no edges but self-loops and those of weight 0")
+            limits, adds = client.run(_memory_limit), self._options.directions == "add"
+            check_room(n, 2 * survey.cleaning.given, parts.is_weighted or adds, list(limits.values()))
+            with step("shuffle", f"to give each of {len(limits):,} workers a slab of rows, and to clean it"):
+                slabs, cleanings = self._shuffled(parts, surveyed, survey, sorted(limits))
+                cleaning = Cleaning.total([survey.cleaning, *workers.results(cleanings, "shuffle")])
+                del cleanings, surveyed
+                cleaning.report(parts.is_weighted, False, adds)
+                return self._backend.matrix(slabs), survey.ids.astype(np.int64)
+
+    def _shuffled(
+        self, parts: Parts, surveyed: Any, survey: Survey, homes: list[str]
+    ) -> tuple[list[Any], list[Any]]:
+        """The futures of the slabs, and of what cleaning did to each band."""
+        from dask import dataframe, delayed
+
+        client, adds = self.workers.client, self._options.directions == "add"
+        each = ceil(2 * survey.cleaning.given / len(homes) / BAND_EDGES)
+        bounds = survey.bounds(count := each * len(homes))
+        numbering, by_band = (
+            client.submit(Numbering.of, surveyed, pure=False),
+            partial(_by_band, bounds=bounds, adds=adds),
+        )
+        none = np.zeros(0, dtype=np.int64)
+        meta = by_band(Ids(none, none, np.zeros(0) if parts.is_weighted else None), None)
+        frame = dataframe.from_delayed(
+            [delayed(by_band)(part, numbering) for part in parts.tasks], meta, verify_meta=False
+        )
+        with client.as_current():  # so that Dask shuffles between the workers
+            frames = frame.set_index("band", divisions=[*range(count + 1)]).to_delayed()
+        spans = zip(frames, bounds[:-1].tolist(), bounds[1:].tolist(), strict=True)
+        bands = client.compute([delayed(within_share)(_cleaned, *span, len(survey.ids)) for span in spans])
+        slabs = [
+            client.submit(
+                _slab,
+                bands[first : first + each],
+                int(bounds[first]),
+                workers=[home],
+                allow_other_workers=True,
+                pure=False,
+            )
+            for home, first in zip(homes, range(0, count, each), strict=True)
+        ]
+        return slabs, client.map(_second, bands, pure=False)
+
+
+def _surveyed(parts: Parts) -> Any:
+    from dask import delayed
+
+    surveys = [delayed(Survey.of)(part) for part in parts.tasks]
+    while len(surveys) > 1:
+        surveys = [
+            delayed(Survey.together)(surveys[first : first + _FAN_IN])
+            for first in range(0, len(surveys), _FAN_IN)
+        ]
+    return surveys[0]
