@@ -27,7 +27,7 @@ from ..tracing import step
 from .cleaning import Cleaning, check_size, merged, without_dropped
 from .graph import Graph
 
-BAND_EDGES = 4_000_000  # that one task cleans
+BAND_EDGES = 8_000_000  # that one task cleans
 _SAMPLE = 2000  # ends from each part
 _FAN_IN = 4
 #: What a worker needs, by the entries of its slab and the nodes of the graph; and what the client needs.
@@ -92,44 +92,63 @@ class Numbering:
         return cls(ids, table)
 
     def positions(self, ends: np.ndarray) -> np.ndarray:
-        ids = self.ids
-        if self.table is not None:
-            found = self.table.take(ends - ids[0], mode="clip")
-        elif int(ids[-1]) - int(ids[0]) + 1 == len(ids):
-            found = (ends - ids[0]).clip(0, len(ids) - 1)
+        ids, low, high = self.ids, int(self.ids[0]), int(self.ids[-1])
+        if high - low + 1 == len(ids):
+            found, are_known = ends - ids[0], ((ends >= ids[0]) & (ends <= ids[-1])).all()
+        elif self.table is not None:
+            found = self.table.take(ends.astype(np.int64) - low, mode="clip")
+            are_known = np.array_equal(ids[found], ends)
         else:  # a search in rising order stays in cache
             order, found = np.argsort(ends), np.empty(len(ends), dtype=np.int32)
             found[order] = np.searchsorted(ids, ends[order]).clip(max=len(ids) - 1)
-        if not np.array_equal(ids[found], ends):
+            are_known = np.array_equal(ids[found], ends)
+        if not are_known:
             raise InputError(
                 "the edges changed between two readings; persist the DataFrame, or write it to files"
             )
         return found.astype(np.int32, copy=False)
 
 
-def _by_band(part: Ids, numbering: Numbering | None, bounds: np.ndarray, adds: bool) -> Any:
-    """A frame with each edge once for each band that holds an end of it."""
-    import pandas
-
+def _by_band(part: Ids, numbering: Numbering, bounds: np.ndarray, adds: bool) -> Any:
+    """Each edge once for each band that holds an end of it, as a frame with a row for each band."""
     sources, targets, weights, _ = without_dropped(*part)
-    sources, targets = (
-        numbering.positions(ends) if numbering else ends.astype(np.int32) for ends in (sources, targets)
-    )
+    sources, targets = numbering.positions(sources), numbering.positions(targets)
     if adds:
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         weights = np.ones(len(sources)) if weights is None else weights
-    band_of = np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
-    first, second = band_of[sources], band_of[targets]
-    is_shared = first != second
-    columns = {"source": sources, "target": targets} | ({} if weights is None else {"weight": weights})
-    doubled = {name: np.concatenate([values, values[is_shared]]) for name, values in columns.items()}
-    return pandas.DataFrame({"band": np.concatenate([first, second[is_shared]]), **doubled}, copy=False)
+    count = len(bounds) - 1
+    band_of = np.repeat(np.arange(count, dtype=np.min_scalar_type(count)), np.diff(bounds))
+    bands = np.stack([band_of[sources], band_of[targets]], axis=1)
+    bands[bands[:, 0] == bands[:, 1], 1] = count  # which sorts last, and is left out
+    ends = np.cumsum(np.bincount(bands.ravel(), minlength=count))[:count]
+    order = np.argsort(bands.ravel(), kind="stable")[: ends[-1]] >> 1
+    return _packed(
+        np.r_[0, ends],
+        np.stack([sources, targets], axis=1).view(np.int64)[order],
+        None if weights is None else weights[order],
+    )
+
+
+def _packed(starts: np.ndarray, pairs: np.ndarray, weights: np.ndarray | None) -> Any:
+    """A band's edges are one cell of bytes. Dask shuffles those far faster than a row for each edge."""
+    import pandas
+    import pyarrow as pa
+
+    def cells(values: np.ndarray) -> Any:
+        buffers = [None, pa.py_buffer(8 * starts.astype(np.int64)), pa.py_buffer(values)]
+        return pandas.arrays.ArrowExtensionArray(
+            pa.Array.from_buffers(pa.large_binary(), len(starts) - 1, buffers)
+        )
+
+    columns = {"band": np.arange(len(starts) - 1), "pairs": cells(pairs)}
+    return pandas.DataFrame(columns if weights is None else columns | {"weights": cells(weights)})
 
 
 def _cleaned(frame: Any, first: int, end: int, n: int) -> tuple[Csr, Cleaning]:
     """A band's rows. It has every edge at its nodes, so they come out as in the whole graph."""
-    weights = frame["weight"].to_numpy() if "weight" in frame and len(frame) else None
-    found = merged(cpu_backend(), n, frame["source"].to_numpy(), frame["target"].to_numpy(), weights)
+    pairs = np.frombuffer(b"".join(frame["pairs"]), dtype=np.int32)
+    weights = np.frombuffer(b"".join(frame["weights"])) if "weights" in frame and len(pairs) else None
+    found = merged(cpu_backend(), n, pairs[0::2], pairs[1::2], weights)
     a = cpu_backend().some_rows(found.graph, first, end)
     rows = Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), n)
     return rows, Cleaning.of_rows(found, first, end)
@@ -233,8 +252,7 @@ class SpreadGraph(Graph):
             client.submit(Numbering.of, surveyed, pure=False),
             partial(_by_band, bounds=bounds, adds=adds),
         )
-        none = np.zeros(0, dtype=np.int64)
-        meta = by_band(Ids(none, none, np.zeros(0) if parts.is_weighted else None), None)
+        meta = _packed(np.zeros(1), np.zeros(0), np.zeros(0) if parts.is_weighted or adds else None)
         frame = dataframe.from_delayed(
             [delayed(by_band)(part, numbering) for part in parts.tasks], meta, verify_meta=False
         )

@@ -30,7 +30,7 @@ _WIDE_MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
 
 
 class Ids(NamedTuple):
-    """One part's edges. The ends are the ids as they are given, in int64."""
+    """One part's edges. The ends are the ids as they are given, in int32 or int64."""
 
     sources: np.ndarray
     targets: np.ndarray
@@ -61,6 +61,8 @@ def _ids_in(source: Source, column: Any) -> np.ndarray:
         if odd := [value for value in values.tolist() if not re.fullmatch(r"0|-?[1-9]\d{0,17}", str(value))]:
             raise _not_integers(source, odd[0])
         return values.astype(np.int64)
+    if values.dtype in (np.int32, np.int64):
+        return values
     with np.errstate(invalid="ignore"):
         ids = values.astype(np.int64, copy=False)
     if values.dtype.kind != "i" and (is_odd := (ids != values) | (abs(values) >= 2.0**63)).any():

@@ -17,7 +17,7 @@ from ..types import Array, BlockTerms, Csr, Scale, SideSums, Spread, TooLarge
 from . import slabs
 from .workers import Workers
 
-_COLUMN_BYTES = 64  # of a block, for each node, that a worker takes at a time: one cache line
+_COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
 _ON_VECTORS = """signs normalize_rows sum_rows nearest_centres block_gram block_mix assign_points noise dot
 subtract combine"""
@@ -191,7 +191,8 @@ class SpreadBackend(ReferenceBackend):
         return np.concatenate(list(self._run(a, slabs.of_own_nodes, algorithm, *arguments)))
 
     def _added(self, algorithm: Callable[..., Csr], a: Spread, *arguments: Any) -> Csr:
-        parts = map(cpu_backend().to_sparse, self._run(a, slabs.of_all_nodes, algorithm, *arguments))
+        answers = self._run(a, slabs.of_all_nodes, algorithm, *arguments)
+        parts = (cpu_backend().to_sparse(slabs.aligned(part)) for part in answers)
         return cpu_backend().from_sparse(reduce(lambda total, part: total + part, parts))
 
     def _joined(self, algorithm: Callable[..., Array], a: Spread, labels: Array | None) -> Array:
@@ -201,7 +202,7 @@ class SpreadBackend(ReferenceBackend):
             both = Csr(np.arange(0, 2 * a.n + 1, 2), np.stack([roots, others], axis=1).ravel(), None, a.n)
             return algorithm(cpu_backend(), both, None)
 
-        return reduce(together, self._run(a, slabs.of_all_nodes, algorithm, labels))
+        return slabs.aligned(reduce(together, self._run(a, slabs.of_all_nodes, algorithm, labels)))
 
     def _hops(self, algorithm: Callable[..., Array], a: Spread, sources: Array) -> Array:
         """A pass for each level."""

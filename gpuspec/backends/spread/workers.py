@@ -104,7 +104,7 @@ class Workers:
                     for answer in self.results(self.submit(held[done:], slabs.answer, job, *given)):
                         self._note(answer)
                         done, sent = done + 1, sent + _bytes(answer.value)
-                        yield slabs.aligned(answer.value)
+                        yield answer.value
                     break
                 except (OSError, CancelledError):
                     if attempt == _ATTEMPTS or self.client.status != "running":

@@ -139,7 +139,7 @@ def test_traffic_grows_with_the_nodes_and_no_process_holds_the_edges(client, mon
         traffic.append({name: max(sent for own, sent in passes if own == name) for name, _ in passes})
         assert max(largest) < 0.4 * 2 * len(frame)
     assert all(traffic[1][name] == sent for name, sent in traffic[0].items() if name != "contracted")
-    assert max(traffic[1].values()) == 64 * 1500 * (3 + 1)
+    assert traffic[1]["block_product"] == 32 * 1500 * (3 + 1)
 
 
 @pytest.mark.parametrize(
