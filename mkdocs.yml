@@ -31,6 +31,7 @@ nav:
       - encodings.md
       - gpu.md
       - batch.md
+      - dask.md
       - troubleshooting.md
   - Reference:
       - api.md

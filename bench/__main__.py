@@ -17,6 +17,7 @@ SUITES = {
     "solvers": "bisection.solvers",
     "context": "bisection.context",
     "scaling": "scaling.run",
+    "dask": "spread.run",
     "batches": "batches.run",
     "paper": "batches.paper",
     "clusters": "clusters.run",
@@ -55,7 +56,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--graphs", nargs="+", metavar="NAME", help="only these rows")
     parser.add_argument("--operators", nargs="+", default=["replicator", "normalized", "laplacian"])
     parser.add_argument("--limit", type=int, default=60, help="seconds for one call of a peer (default 60)")
-    parser.add_argument("--write", action="store_true", help="also put the tables in docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="also put the tables in the manual")
     args = parser.parse_args()
     if unknown := set(args.suites) - {*SUITES, *ON_REQUEST}:
         parser.error(f"no such suite: {', '.join(unknown)}")
@@ -71,7 +72,8 @@ def main() -> None:
     print(f"gpuspec {gpuspec.__version__}, {platform.machine()}, {gpuspec.get_threads()} threads")
     with tempfile.TemporaryDirectory() as folder:
         os.environ.setdefault("GPUSPEC_BENCH_FOLDER", folder)  # set it to keep the graphs between runs
-        for name in args.suites or SUITES:
+        chosen = args.suites + ["dask"] * ("scaling" in args.suites)  # which is the second half of that suite
+        for name in dict.fromkeys(chosen or SUITES):
             module, function = (SUITES | ON_REQUEST)[name].split(".")
             report.lines.clear()
             getattr(import_module(f"bench.{module}"), function)(args)

@@ -158,6 +158,7 @@ def hard(args: Namespace) -> None:
     spec.loader.exec_module(recipes := importlib.util.module_from_spec(spec))
     warnings.simplefilter("ignore")
     heading("Hard inputs: mean ARI", "recipe", "k", "k unknown", "groups found", "k given", "Leiden")
+    means = []
     for name, make in (recipes.GRAPHS | recipes.POINTS).items():
         table = []
         for seed in range(10):
@@ -177,6 +178,10 @@ def hard(args: Namespace) -> None:
                 ]
             )
         k, found, own, given, peer = np.mean(table, axis=0)
-        row([name, f"{k:,.0f}", f"{own:.2f}", f"{found:,.1f}", f"{given:.2f}", f"{peer:.2f}"])
+        means.append((own, given, peer))
+        if min(own, given) < 0.995:
+            row([name, f"{k:,.0f}", f"{own:.2f}", f"{found:,.1f}", f"{given:.2f}", f"{peer:.2f}"])
         target(f"{name}: ARI", min(own, given), 0.85 if "halves" in name else 0.9)
         target(f"{name}: error in the number", abs(found / k - 1), 0.05, at_most=True)
+    own, given, peer = (f"**{value:.3f}**" for value in np.mean(means, axis=0))
+    row([f"**mean of all {len(means)}**", "", own, "", given, peer])

@@ -70,16 +70,16 @@ def _usual_graphs(operator: str) -> list[str]:
 def run(args: Namespace) -> None:
     for operator in args.operators:
         names = graphs.available(args.graphs or _usual_graphs(operator))
-        columns, leads = ["script"] if operator == "replicator" else peers.SPECTRAL, []
-        heading(f"`bisect`, {operator}", "graph", "quality", "gpuspec", *columns, "lead")
+        leads = []
+        heading(f"`bisect`, {operator}", "graph", "gpuspec", "the fastest peer", "lead")
         for name in names:
             own = measure(ours, name, operator)
             found = _rivals(name, operator, own, args.limit)
             fastest = min(found, key=found.__getitem__)
             if max(own.seconds, found[fastest].seconds) < 0.5:
                 own, found[fastest] = in_turns((ours, name, operator), (peer, name, operator, fastest))
-            cells = (cell(run, own.value) for run in found.values())
-            row([name, f"{own.value or 0:.7g}", cell(own, None), *cells, show_lead(own, found[fastest])])
+            rival = f"{fastest} " * (len(found) > 1) + cell(found[fastest], own.value)
+            row([name, cell(own, None), rival, show_lead(own, found[fastest])])
             leads.append(lead(own, found[fastest]))
             target(f"bisect, {operator}, {name}", leads[-1], 2.5 if operator == "replicator" else 2)
             if name in ("mdual", "grid", "geometric") and "amg" in found and not found["amg"].failure:
@@ -92,14 +92,14 @@ def run(args: Namespace) -> None:
 
 
 def solvers(args: Namespace) -> None:
-    heading("Our Lanczos beside `eigsh`", "graph", "operator", "`lanczos`", "`eigsh`", "lead")
+    heading("Our Lanczos beside `eigsh`", "graph", "operator", "`lanczos`", "`eigsh`", "gain")
     for name in graphs.available(args.graphs or ["power", "facebook", "4elt", "LFR 1e6"]):
         for operator in ("replicator", "normalized"):
             own, library = (
                 measure(ours, name, operator, "cpu", solver, limit=args.limit)
                 for solver in ("lanczos", "eigsh")
             )
-            row([name, operator, cell(own, None), cell(library, own.value), show_lead(own, library)])
+            row([name, operator, own.time(), library.time(), show_lead(own, library)])
 
 
 def context(args: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Printing a suite's tables, keeping them in docs/benchmarks.md, and holding figures against targets."""
+"""Printing a suite's tables, keeping them in the manual, and holding figures against targets."""
 
 import re
 from collections.abc import Iterable
@@ -39,10 +39,11 @@ def target(what: str, figure: float, goal: float, at_most: bool = False) -> None
     verdicts.append(f"{'met   ' if met else 'MISSED'} {what}: {figure:.3g} ({wanted})")
 
 
-def keep(name: str, text: list[str], path: Path = PAGE) -> None:
-    """Put some lines between the page's two marks of that name."""
+def keep(name: str, text: list[str]) -> None:
+    """Put some lines between the two marks of that name, on whichever page of the manual has them."""
     marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.S)
-    page, found = marks.subn(lambda m: m[1] + "\n".join(text) + "\n\n" + m[2], path.read_text("utf-8"))
-    if found:
-        with atomic_write(path) as file:
-            file.write(page.encode())
+    for path in PAGE.parent.glob("*.md"):
+        page, found = marks.subn(lambda m: m[1] + "\n".join(text) + "\n\n" + m[2], path.read_text("utf-8"))
+        if found:
+            with atomic_write(path) as file:
+                file.write(page.encode())

@@ -121,8 +121,6 @@ def resolutions(args: Namespace) -> None:
         "resolution",
         "modularity",
         "Leiden's",
-        "gpuspec",
-        "PLM",
         "lead",
     )
     for name, graph, _ in known("networks"):
@@ -139,7 +137,6 @@ def resolutions(args: Namespace) -> None:
                     name,
                     resolution,
                     *(f"{q:.4f}" for q in scores),
-                    *(f"{t:.1f} ms" for t in times),
                     f"{times[1] / times[0]:.1f}",
                 ]
             )
@@ -152,29 +149,15 @@ def real_networks(args: Namespace) -> None:
     cases = {case.name: case.graph for family in ("labelled", "networks") for case in known(family)}
     cases |= {name: gpuspec.Graph(graphs.load(name)) for name in graphs.available(["power", "wiki-Vote"])}
     cases = {name: graph for name, graph in cases.items() if 2000 <= graph.n_nodes <= 40_000}
-    for call, resolution, goal in (
-        ("cluster(graph)", None, 1),
-        ("cluster(graph, resolution=1)", 1, 2),
-    ):
-        heading(f"`{call}` on real networks", "network", "nodes", "edges", "gpuspec", "PLM", "lead")
-        leads = []
-        for name, graph in sorted(cases.items(), key=lambda case: case[1].n_edges):
-            own, peer = _in_turns(
-                partial(gpuspec.cluster, graph, backend="cpu", resolution=resolution),
-                _plm(graph, 1),
-                rounds=15,
-            )
-            leads.append(peer / own)
-            row(
-                [
-                    name,
-                    f"{graph.n_nodes:,}",
-                    f"{graph.n_edges:,}",
-                    f"{own:.1f} ms",
-                    f"{peer:.1f} ms",
-                    f"{leads[-1]:.1f}",
-                ]
-            )
-        if leads:
-            target(f"{call}: geometric mean of the leads over PLM", float(np.exp(np.log(leads).mean())), goal)
-            target(f"{call}: least lead over PLM", min(leads), 0.5)
+    columns = "nodes", "edges", "PLM", "`resolution=1`", "`cluster(graph)`", "lead"
+    heading("`cluster` on real networks", "network", *columns)
+    leads = []
+    for name, graph in sorted(cases.items(), key=lambda case: case[1].n_edges):
+        calls = (partial(gpuspec.cluster, graph, backend="cpu", resolution=value) for value in (1, None))
+        times = _in_turns(_plm(graph, 1), *calls, rounds=15)
+        leads.append(times[0] / np.array(times[1:]))
+        sizes = f"{graph.n_nodes:,}", f"{graph.n_edges:,}"
+        row([name, *sizes, *(f"{t:.1f} ms" for t in times), f"{leads[-1][1]:.1f}"])
+    for call, goal, own in zip(("resolution=1", "cluster(graph)"), (2, 1), np.transpose(leads), strict=False):
+        target(f"{call}: geometric mean of the leads over PLM", float(np.exp(np.log(own).mean())), goal)
+        target(f"{call}: least lead over PLM", own.min(), 0.5)

@@ -10,7 +10,7 @@ from gpuspec.backends.types import BlockTerms
 from gpuspec.graph import as_graph
 from gpuspec.spectrum.sketch import WIDTH
 
-from . import bisection, graphs, spread
+from . import bisection, graphs
 from .harness import Prepared, measure
 from .report import heading, row, target
 
@@ -71,4 +71,3 @@ def run(args: Namespace) -> None:
         costs.append(own.seconds / edges)
     target("cost of an edge at 100M over that at 10M", costs[1] / costs[0], 2, at_most=True)
     _cluster()
-    spread.run()

@@ -1,6 +1,7 @@
 """One graph on four Dask workers of this machine, beside one process. Both start from Parquet files."""
 
 import shutil
+from argparse import Namespace
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -94,7 +95,7 @@ def _passes(runs: dict[int, Run]) -> None:
     target("growth of the largest pass, with four times the edges", largest[-1] / largest[0], 1, at_most=True)
 
 
-def run() -> None:
+def run(args: Namespace) -> None:
     heading(
         f"{NODES / 1e6:g}M nodes on Dask",
         "edges",

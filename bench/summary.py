@@ -19,15 +19,15 @@ class Lead(NamedTuple):
 
 
 def leads(page: str) -> Iterator[tuple[str, list[Lead]]]:
-    """The title and the figures of each table whose last column is a lead."""
-    for title, rows in re.findall(r"(?m)^### (.*)\n\n\|.*lead \|\n\|.*\n((?:\|.*\n)+)", page):
-        cells = re.findall(r"(?m)\| (> )?([\d.]+) \|$", rows)
-        if cells:
-            yield title, [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
+    """The title of each section, and the figures of its tables whose last column is a lead."""
+    for section in page.split("\n## ")[1:]:
+        rows = "".join(re.findall(r"(?m)^\|.*lead \|\n\|.*\n((?:\|.*\n)+)", section))
+        if cells := re.findall(r"(?m)\| (> )?([\d.]+) \|$", rows):
+            yield section.partition("\n")[0], [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
 
 
 def table(tables: dict[str, list[Lead]]) -> list[str]:
-    columns = ["table", "rows", "lost", "least lead", "geometric mean"]
+    columns = ["work", "rows", "lost", "least lead", "geometric mean"]
     rows = [report.as_row(columns), report.as_row("---" for _ in columns)]
     for title, found in tables.items():
         ratios = [lead.ratio for lead in found]
@@ -62,5 +62,5 @@ def chart(tables: dict[str, list[Lead]]) -> bytes:
 
 def write() -> None:
     tables = dict(leads(report.PAGE.read_text("utf-8")))
-    report.keep("summary", ["", *table(tables)], report.PAGE.with_name("performance.md"))
+    report.keep("summary", ["", *table(tables)])
     write_bytes(report.PAGE.parent / "images" / "leads.png", chart(tables))

@@ -1,4 +1,5 @@
 import os
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,12 @@ def shared():
     if not (SHARED / "graphs" / "expected.json").exists():
         pytest.skip("needs the public graphs in ../shared")
     return SHARED
+
+
+@pytest.fixture(params=range(int(os.environ.get("GPUSPEC_CASES", 1))))
+def rng(request):
+    """Seeded by the test's name. GPUSPEC_CASES=50 draws 50 cases, not one."""
+    return np.random.default_rng(zlib.crc32(request.node.name.encode()))
 
 
 def missing_tool(reason):

@@ -7,6 +7,13 @@ import networkx as nx
 import numpy as np
 import scipy.linalg
 
+from gpuspec.solvers.thresholds import THRESHOLDS
+
+
+def thresholds(*endings):
+    """The sizes at which the code changes its route, from the table of thresholds."""
+    return sorted({value for name, value in vars(THRESHOLDS).items() if name.endswith(endings)})
+
 
 def _symmetric(upper):
     upper = np.triu(upper, 1).astype(float)

@@ -3,9 +3,6 @@
 GPUSPEC_CASES=50 draws 50 cases, not one, for each test and family.
 """
 
-import os
-import zlib
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -19,13 +16,8 @@ import gpuspec
 from . import families, oracles
 
 #: The numbers of nodes at which the code changes its route. A size is drawn just beside one of them.
-THRESHOLDS = [16, 100, 128, 300, 500, 1000, 2000]
+THRESHOLDS = [16, *(n for n in families.thresholds("_nodes", "_limit") if 100 <= n <= 2000)]
 OPERATORS = ["normalized", "laplacian", "replicator", "regularized", "modularity", "random_walk"]
-
-
-@pytest.fixture(params=range(int(os.environ.get("GPUSPEC_CASES", 1))))
-def rng(request):
-    return np.random.default_rng(zlib.crc32(request.node.name.encode()))
 
 
 @pytest.fixture

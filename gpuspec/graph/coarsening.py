@@ -2,7 +2,7 @@
 
 A large level without hubs is matched in rounds, where the graph lives. Any other is matched on the host.
 
-Sources: Karypis and Kumar (1998); Manne and Bisseling (2007).
+Source: Karypis and Kumar (1998).
 """
 
 from collections.abc import Callable, Iterator

@@ -70,6 +70,8 @@ class Graph:
         directions: Directions = "larger",
     ) -> None:
         check_choice("directions", directions, Directions)
+        if isinstance(data, Graph) and directions == "add":
+            raise InputError("a Graph has no directions left to add; ask for that when it is first made")
         if isinstance(data, Graph) and not (bipartite or merge_names):
             source = Graph._wrap(
                 *without_weights(Contents(data.csr, data._nodes, data.attributes, data.reading), weight)

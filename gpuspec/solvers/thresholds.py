@@ -309,13 +309,14 @@ class Thresholds:
     )
 
     def table(self) -> str:
-        """As Markdown, for the manual."""
-        lines = ["| threshold | value | reason | benchmark row |", "| --- | --- | --- | --- |"]
+        """As Markdown, for the manual: the thresholds that show in each suite of the benchmarks."""
+        by_suite: dict[str, list[str]] = {}
         for item in fields(self):
             value = getattr(self, item.name)
             shown = f"{value:g}" if isinstance(value, float) else "yes" if value is True else f"{value:,}"
-            lines.append(f"| `{item.name}` | {shown} | {item.metadata['reason']} | {item.metadata['row']} |")
-        return "\n".join(lines)
+            by_suite.setdefault(item.metadata["row"].partition(":")[0], []).append(f"`{item.name}` {shown}")
+        rows = (f"| {suite} | {'; '.join(names)} |" for suite, names in by_suite.items())
+        return "\n".join(["| suite | thresholds |", "| --- | --- |", *rows])
 
 
 THRESHOLDS = Thresholds()

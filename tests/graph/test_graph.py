@@ -143,3 +143,8 @@ def test_a_graph_owns_its_arrays_and_sees_edits_to_them():
 def test_bad_edges(arguments, keywords, message):
     with pytest.raises(gpuspec.InputError, match=message):
         Graph.from_edges(*arguments, **keywords)
+
+
+def test_a_graph_has_no_directions_left_to_add():
+    with pytest.raises(gpuspec.InputError, match="no directions left"):
+        gpuspec.Graph(gpuspec.Graph([(0, 1, 2.0), (1, 0, 3.0)]), directions="add")
