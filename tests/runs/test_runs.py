@@ -251,7 +251,7 @@ def test_only_the_file_that_kills_workers_is_blamed(tmp_path, monkeypatch):
 
     from gpuspec.runs import distributed as ours
 
-    def first_finished(client, futures, patience):
+    def first_finished(client, futures, *waiting):
         if any("killer" in item.path for future in futures for item in future.items):
             for future in futures:
                 future.doomed = True
@@ -266,7 +266,7 @@ def test_only_the_file_that_kills_workers_is_blamed(tmp_path, monkeypatch):
                 raise distributed.KilledWorker("task", None, 3)
             return ours.run_task(self.items, self.settings)
 
-    monkeypatch.setattr(ours, "_first_finished", first_finished)
+    monkeypatch.setattr(ours, "first_finished", first_finished)
     for name in ("a", "b", "killer", "x", "y"):
         (tmp_path / f"{name}.csv").write_text("0,1\n1,2\n")
     client = SimpleNamespace(submit=Future, nthreads=lambda: {"worker": 4})
