@@ -31,7 +31,7 @@ BAND_EDGES = 8_000_000  # that one task cleans
 _SAMPLE = 2000  # ends from each part
 _FAN_IN = 4
 #: What a worker needs, by the entries of its slab and the nodes of the graph; and what the client needs.
-_ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 12, 36, 110, 400_000_000
+_ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 11, 36, 140, 400_000_000
 _CLIENT_NODE_BYTES = 600
 _USABLE = 0.8  # of its limit, above which Dask pauses a worker
 _DENSE_IDS = 4  # ids that span up to this many times their number are looked up in a table
