@@ -90,11 +90,11 @@ def linked(backend: Backend, a: Csr, mass: Array, share: float, seeded: Array) -
     """Join the ends of each edge, heaviest first. Label each node with its set's first.
 
     Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
-    node.
+    node. Equal edges go by their ends, since a GPU orders the entries of a row in another way.
     """
     rows, weights = backend.row_of_entries(a), backend.to_sparse(a).data
     edges = np.flatnonzero(rows < a.indices)
-    edges = edges[np.argsort(-weights[edges], kind="stable")]
+    edges = edges[np.lexsort((a.indices[edges], rows[edges], -weights[edges]))]
     parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
 
     def root(node: int) -> int:

@@ -1,6 +1,8 @@
 // Small helpers for lists of nodes and their labels.
 #pragma once
 
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "arrays.hpp"
@@ -28,16 +30,56 @@ inline void prefetch_neighbours(const Csr& a, i64 node, const int* labels) {
     for (i64 e = a.indptr[node]; e < a.indptr[node + 1]; ++e) prefetch(labels + a.indices[e]);
 }
 
-// Positive weights added up by group, for one node or one set of nodes at a time.
+// One node's weight to each group. Without weights the sums are integers, which add up sooner.
+template <class Weight>
+class Links {
+public:
+    explicit Links(int count) : weights_(count, 0) {}
+
+    // Returns the weight to the node's own group, and calls visit(group, weight) for each neighbour's group.
+    // The own group, and one that is met again, come with no weight and so cannot gain. That is faster than
+    // listing the distinct groups.
+    template <class Visit>
+    double for_each(const Csr& a, int node, const int* __restrict labels, Visit visit) {
+        Weight* __restrict weights = weights_.data();
+        const i64 first = a.indptr[node], end = a.indptr[node + 1];
+        for (i64 e = first; e < end; ++e)
+            weights[labels[a.indices[e]]] += std::is_integral_v<Weight> ? 1 : (Weight)a.data[e];
+        const double inside = std::exchange(weights[labels[node]], 0);
+        for (i64 e = first; e < end; ++e) {
+            const int group = labels[a.indices[e]];
+            visit(group, (double)std::exchange(weights[group], 0));
+        }
+        return inside;
+    }
+
+private:
+    std::vector<Weight> weights_;
+};
+
+// Positive weights added up by group, with a list of the groups that were met.
 class Tally {
 public:
     explicit Tally(int count) : weight_(count, 0.0), groups_(count + 1) {}
 
-    // It has no branch, since whether a group is new cannot be predicted.
-    void add(int group, double more) {
-        groups_[size_] = group;
-        size_ += weight_[group] == 0 && more > 0;
-        weight_[group] += more > 0 ? more : 0.0;
+    void add(int group, double more) { size_ = added(size_, group, more); }
+
+    // link(k) gives a group and a weight. The size stays in a register meanwhile.
+    template <class Link>
+    void add_each(i64 count, Link link) {
+        int size = size_;
+        for (i64 k = 0; k < count; ++k) {
+            const auto [group, more] = link(k);
+            size = added(size, group, more);
+        }
+        size_ = size;
+    }
+
+    // Calls visit(group, weight) for each group, and clears the tally.
+    template <class Visit>
+    void drain(Visit visit) {
+        for (const int group : *this) visit(group, std::exchange(weight_[group], 0.0));
+        size_ = 0;
     }
 
     void clear() {
@@ -51,6 +93,14 @@ public:
     int size() const { return size_; }
 
 private:
+    // It has no branch, since whether a group is new cannot be predicted.
+    int added(int size, int group, double more) {
+        const double before = weight_[group];
+        weight_[group] = before + std::max(0.0, more);
+        groups_[size] = group;
+        return size + ((before <= 0) & (more > 0));
+    }
+
     std::vector<double> weight_;
     std::vector<int> groups_;
     int size_ = 0;

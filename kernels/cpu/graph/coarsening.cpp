@@ -85,6 +85,43 @@ std::tuple<Buffer<int>, int> paired(const Rows& rows, Doubles mass, double heavi
     return {std::move(choice), count};
 }
 
+namespace {
+
+// Adds up a group's links to the other groups. Its entries are first sifted in batches, with no branch. Most
+// lie inside the group, and each addition to that one sum would have to wait for the last.
+class LeavingLinks {
+public:
+    explicit LeavingLinks(int count) : tally_(count) {}
+
+    template <bool WEIGHTED>
+    void add_row(const Csr& a, int node, const int* __restrict groups) {
+        const int own = groups[node];
+        for (i64 e = a.indptr[node], end = a.indptr[node + 1]; e < end;) {
+            int size = size_;
+            for (const i64 stop = std::min(end, e + BATCH); e < stop; ++e) {
+                const int other = others_[size] = groups[a.indices[e]];
+                if (WEIGHTED) weights_[size] = a.data[e];
+                size += other != own;
+            }
+            if ((size_ = size) >= BATCH) tallied(WEIGHTED);
+        }
+    }
+
+    Tally& tallied(bool is_weighted) {
+        tally_.add_each(std::exchange(size_, 0),
+                        [&](i64 k) { return std::pair(others_[k], is_weighted ? weights_[k] : 1.0); });
+        return tally_;
+    }
+
+private:
+    static constexpr int BATCH = 512;
+    Tally tally_;
+    int size_ = 0, others_[2 * BATCH];
+    double weights_[2 * BATCH];
+};
+
+}  // namespace
+
 NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
     const Csr a = rows.csr;
     require(rows.columns == a.n && groups.holds(a.n) && count >= 0 && are_within(groups, count));
@@ -108,27 +145,24 @@ NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
     Buffer<double> data(room[count]);
     const int parts = std::min(part_count(a.entries()), std::max(count, 1));
     const auto first_group = [=](i64 part) { return (int)(count * part / parts); };
-    std::vector<std::optional<Tally>> tallies(usable_threads());
+    std::vector<std::optional<LeavingLinks>> seats(usable_threads());
     std::vector<i64> written(parts);
-    for_parts(parts, (int)tallies.size(), [&](i64 part, int seat) {
-        Tally& tally = tallies[seat] ? *tallies[seat] : tallies[seat].emplace(count);
+    for_parts(parts, (int)seats.size(), [&](i64 part, int seat) {
+        LeavingLinks& links = seats[seat] ? *seats[seat] : seats[seat].emplace(count);
         i64 used = room[first_group(part)];
         for (int group = first_group(part); group < first_group(part + 1); ++group) {
             for (i64 place = starts[group]; place < starts[group + 1]; ++place) {
                 prefetch(&a.indptr[members[std::min<i64>(place + 16, a.n - 1)]]);
                 prefetch(a.indices + a.indptr[members[std::min<i64>(place + 8, a.n - 1)]]);
                 prefetch_neighbours(a, members[std::min<i64>(place + 2, a.n - 1)], groups.data);
-                const int i = members[place];
-                for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
-                    tally.add(groups[a.indices[e]], a.weight(e));
+                if (a.data)
+                    links.add_row<true>(a, members[place], groups.data);
+                else
+                    links.add_row<false>(a, members[place], groups.data);
             }
-            for (const int other : tally) {
-                if (other == group) continue;
-                indices[used] = other;
-                data[used++] = tally[other];
-                ++indptr[group + 1];
-            }
-            tally.clear();
+            Tally& tally = links.tallied(a.data);
+            indptr[group + 1] = tally.size();
+            tally.drain([&](int other, double weight) { indices[used] = other, data[used++] = weight; });
         }
         written[part] = used - room[first_group(part)];
     });

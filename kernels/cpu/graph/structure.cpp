@@ -287,8 +287,9 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
     for (int i = 0; i < a.n; ++i)
         for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
             if (i < a.indices[e]) edges.push_back({a.weight(e), i, a.indices[e]});
-    std::stable_sort(edges.begin(), edges.end(),
-                     [](const Edge& x, const Edge& y) { return x.weight > y.weight; });
+    std::stable_sort(edges.begin(), edges.end(), [](const Edge& x, const Edge& y) {
+        return std::tie(y.weight, x.i, x.j) < std::tie(x.weight, y.i, y.j);
+    });
 
     Buffer<int> parent(a.n);
     std::vector<double> masses(mass.data, mass.data + a.n);

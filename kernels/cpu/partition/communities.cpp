@@ -67,8 +67,9 @@ private:
     }
 
     int leader_of(int group) {
-        while (leader_[group] != group) group = leader_[group] = leader_[leader_[group]];
-        return group;
+        int leader = leader_[leader_[group]];  // which nearly always suffices, so the loop is predicted
+        while (leader_[leader] != leader) leader = leader_[leader] = leader_[leader_[leader]];
+        return leader_[group] = leader;
     }
 
     // Adds up a group's links to groups that have been merged, and returns how many are left.
@@ -76,12 +77,13 @@ private:
         std::vector<Link>& links = groups_[own].links;
         if (groups_[own].tidied_at == merges) return links.size();
         groups_[own].tidied_at = merges;
-        for (const Link link : links) tally_.add(leader_of(link.to), link.weight);
-        links.clear();
-        for (const int other : tally_)
-            if (other != own) links.push_back({tally_[other], other});
-        tally_.clear();
-        return links.size();
+        tally_.add_each(links.size(),
+                        [&](i64 k) { return std::pair(leader_of(links[k].to), links[k].weight); });
+        size_t count = 0;
+        tally_.drain(
+            [&](int other, double weight) { links[count] = {weight, other}, count += other != own; });
+        links.resize(count);
+        return count;
     }
 
     void offer(int own) {
@@ -146,35 +148,40 @@ double weight_to(const Csr& a, int node, const int* labels, int group) {
     return sum + count;
 }
 
+template <class Weight>
+void move_at_once(const Rows& rows, const int* labels, const double* degrees, Doubles volumes, double penalty,
+                  double resting, u64 stream, int* moved) {
+    const Csr a = rows.csr;
+    std::vector<std::optional<Links<Weight>>> seats(usable_threads());
+    for_parts(rows.parts.size() - 1, (int)seats.size(), [&](i64 part, int seat) {
+        Links<Weight>& links = seats[seat] ? *seats[seat] : seats[seat].emplace((int)volumes.size);
+        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
+            const int own = moved[i] = labels[i];
+            if (noise(stream, i) < 2 * resting - 1) continue;
+            const double inside = weight_to(a, i, labels, own), cost = penalty * degrees[i];
+            double highest = inside - cost * (volumes[own] - degrees[i]);
+            if (highest >= degrees[i] - inside) continue;  // no other group could offer more
+            int best = -1;                                 // so that staying wins a tie
+            links.for_each(a, i, labels, [&](int group, double weight) {
+                const double gain = weight - cost * volumes[group];
+                if (gain < highest || group == own) return;
+                if (gain > highest || group < best) highest = gain, best = group;
+            });
+            if (best >= 0) moved[i] = best;
+        }
+    });
+}
+
 }  // namespace
 
 Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degrees, Doubles volumes,
                          double penalty, double resting, u64 stream) {
     const Csr a = rows.csr;
-    const int count = (int)volumes.size;
-    require(rows.columns == a.n && labels.holds(a.n) && degrees.holds(a.n) && are_within(labels, count));
+    require(rows.columns == a.n && labels.holds(a.n) && degrees.holds(a.n) &&
+            are_within(labels, (int)volumes.size));
     Buffer<int> moved(a.n);
-    std::vector<std::optional<Tally>> tallies(usable_threads());
-    for_parts(rows.parts.size() - 1, (int)tallies.size(), [&](i64 part, int seat) {
-        Tally& tally = tallies[seat] ? *tallies[seat] : tallies[seat].emplace(count);
-        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
-            const int own = moved[i] = labels[i];
-            if (noise(stream, i) < 2 * resting - 1) continue;
-            const double inside = weight_to(a, i, labels.data, own), cost = penalty * degrees[i];
-            double highest = inside - cost * (volumes[own] - degrees[i]);
-            if (highest >= degrees[i] - inside) continue;  // no other group could offer more
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) tally.add(labels[a.indices[e]], a.weight(e));
-            for (const int group : tally) {
-                const double gain = tally[group] - cost * volumes[group];
-                const bool wins_tie = gain == highest && moved[i] != own && group < moved[i];
-                if (group != own && (gain > highest || wins_tie)) {
-                    highest = gain;
-                    moved[i] = group;
-                }
-            }
-            tally.clear();
-        }
-    });
+    const auto move = a.data ? move_at_once<double> : move_at_once<int>;
+    move(rows, labels.data, degrees.data, volumes, penalty, resting, stream, moved.data());
     return moved;
 }
 

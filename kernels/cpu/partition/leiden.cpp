@@ -1,6 +1,5 @@
 // The two steps of the Leiden method that visit one node after another. gpuspec/partition/groups/leiden.py
 // says the same in Python.
-#include <limits>
 #include <numeric>
 #include <utility>
 
@@ -11,37 +10,6 @@ namespace {
 
 constexpr double LEAST_GAIN = 1e-10;  // of a node's degree, so that rounding cannot move it back and forth
 constexpr double COUNTS[] = {0, 1};   // looked up, since a compiler would branch on a product with a bool
-
-// One node's weight to each group. Without weights the sums are integers, which add up sooner.
-template <class Weight>
-class Links {
-public:
-    explicit Links(int count) : weights_(count, 0), groups_(count + 1) {}
-
-    // Returns the weight to the node's own group, and calls visit(group, weight) for each group that it
-    // touches. There its own has a weight that cannot win.
-    template <class Visit>
-    double for_each(const Csr& a, int node, const int* labels, Visit visit) {
-        Weight* __restrict weights = weights_.data();
-        int* __restrict groups = groups_.data();
-        int size = 0;
-        for (i64 e = a.indptr[node], end = a.indptr[node + 1]; e < end; ++e) {
-            const int group = groups[size] = labels[a.indices[e]];
-            const Weight before = weights[group], more = std::is_integral_v<Weight> ? 1 : (Weight)a.data[e];
-            weights[group] = before + (more > 0 ? more : 0);
-            size += (before == 0) & (more > 0);  // no branch, since a new group cannot be predicted
-        }
-        const double inside = std::exchange(weights[labels[node]], std::numeric_limits<Weight>::lowest());
-        for (int place = 0; place < size; ++place)
-            visit(groups[place], (double)std::exchange(weights[groups[place]], 0));
-        weights[labels[node]] = 0;
-        return inside;
-    }
-
-private:
-    std::vector<Weight> weights_;
-    std::vector<int> groups_;
-};
 
 // The best of some groups, and the gain of the next best. Of equals, the first that is met wins.
 struct Choice {
