@@ -95,9 +95,9 @@ def refined_parts(
 
 def visiting_order(a: Csr, rng: "np.random.Generator") -> np.ndarray:
     """The nodes with the fewest neighbours first, so that a hub chooses among groups that have formed."""
-    order = rng.permutation(a.n).astype(np.int32)
-    lengths = np.minimum(a.indptr[1:] - a.indptr[:-1], 255).astype(np.uint8)
-    return order[np.argsort(lengths[order], kind="stable")]
+    lengths = np.minimum(a.indptr[1:] - a.indptr[:-1], 255).astype(np.uint16)
+    lots = rng.bit_generator.random_raw(a.n).astype(np.uint8)  # which order nodes of equal length
+    return np.argsort(lengths << 8 | lots, kind="stable").astype(np.int32)  # a radix sort, at 16 bits
 
 
 def leiden(

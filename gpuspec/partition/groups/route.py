@@ -75,18 +75,13 @@ class Traits:
         backend, a, samples = self.g.backend, self.g.adjacency, np.arange(2 * _SAMPLE)
         indptr, entries = on_host(a.indptr), samples * a.nnz // len(samples)
         degrees, firsts = np.diff(indptr), np.searchsorted(indptr, entries, "right") - 1
-        ends = firsts, backend.download(a.indices[backend.xp.asarray(entries)])
-        # A key stands for one of the sampled edges, and a neighbour of its end.
-        keys = [
-            np.repeat(samples * a.n, degrees[nodes]) + backend.rows_of(a, nodes).indices for nodes in ends
-        ]
-        edges, shared = np.divmod(np.intersect1d(keys[0], keys[1], assume_unique=True), a.n)
-        ratios = (
-            np.bincount(edges, 1 / degrees[shared], len(samples))
-            * a.nnz
-            / degrees[ends[0]]
-            / degrees[ends[1]]
-        )
+        ends = np.stack([firsts, backend.download(a.indices[backend.xp.asarray(entries)])], axis=1)
+        # A key stands for one of the sampled edges, and a neighbour of its ends. A shared one comes twice.
+        offsets = (samples * a.n).astype(np.min_scalar_type(-len(samples) * a.n))
+        keys = np.sort(offsets.repeat(degrees[ends].sum(axis=1)) + backend.rows_of(a, ends.ravel()).indices)
+        edges, shared = np.divmod(keys[1:][keys[1:] == keys[:-1]], a.n)
+        walks = np.bincount(edges, 1 / degrees[shared], len(samples))
+        ratios = walks * a.nnz / degrees[ends].prod(axis=1)
         return float(np.minimum(ratios, _MOST_CLOSURE).mean())
 
     @lazy_attribute

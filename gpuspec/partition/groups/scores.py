@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.types import Array
+from ...backends import cpu_backend
+from ...backends.types import Array, Csr
 from ...cuts.quality import group_totals
 from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
@@ -26,6 +27,15 @@ class Shares(NamedTuple):
         inside = g.backend.side_sums(g.adjacency, labels, None).equal
         inside, volume, nodes = group_totals(g, labels, k, inside, g.degrees)
         return cls(inside / (g.volume or 1.0), volume / (g.volume or 1.0), nodes / g.n)
+
+    @classmethod
+    def of_contracted(cls, g: Placed, labels: Array, links: Csr) -> "Shares":
+        """The same with no pass over the edges, given the weights between the groups on the host."""
+        backend, total = g.backend, g.volume or 1.0
+        volume = backend.download(backend.group_sum(labels, g.degrees, links.n))
+        nodes = backend.download(backend.group_sizes(labels, links.n))
+        inside = np.maximum(volume - cpu_backend().absolute_sums(links), 0.0) * (nodes > 1)
+        return cls(inside / total, volume / total, nodes / g.n)
 
     @property
     def modularity(self) -> float:

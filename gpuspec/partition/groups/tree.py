@@ -40,7 +40,7 @@ class Tree:
     def __init__(self, g: Placed, fragments: Grouping) -> None:
         self.g, self.fragments = g, fragments
         links = on_host(contracted(g.backend, g.adjacency, *fragments))
-        self.leaves = Shares.of(g, *fragments)
+        self.leaves = Shares.of_contracted(g, fragments.labels, links)
         self.merges = Merges.of(links, self.leaves.volume * g.volume)
 
     def level(self, k: int) -> Grouping:
