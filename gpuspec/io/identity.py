@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from .names import from_integers
+from .names import as_texts, from_integers
 from .records import Edges, Record
 from .source import Source
 from .tables.columns import key, named_ends
@@ -113,9 +113,9 @@ def _with_twins_settled(source: Source, edges: Edges) -> Edges:
     """Warn of names that are nearly the same, or if that is asked for, merge each into the first."""
     if getattr(edges.names, "dtype", np.dtype(object)).kind in "iuf" or len(edges.names) == 0:
         return edges
-    names = list(edges.names.tolist() if isinstance(edges.names, np.ndarray) else edges.names)
+    names = edges.names.tolist() if isinstance(edges.names, np.ndarray) else list(edges.names)
     for is_rough in (True, False):
-        if len(set(folded := _folded(list(map(str, names)), is_rough))) == len(names):
+        if len(set(folded := _folded(as_texts(names), is_rough))) == len(names):
             return edges
     firsts: dict[str, int] = {}
     first = np.array([firsts.setdefault(name, place) for place, name in enumerate(folded)])

@@ -73,6 +73,11 @@ def arrow_codes(sources: Any, targets: Any) -> tuple[np.ndarray, list[str]]:
     return codes, both.take(firsts).to_numpy(zero_copy_only=False).tolist()
 
 
+def as_texts(names: list[Any]) -> list[str]:
+    """Most lists hold only text, and to find that out is faster than to convert each name."""
+    return names if set(map(type, names)) <= {str} else list(map(str, names))
+
+
 def distinct_or(preferred: Any, fallback: Any) -> Any:
     """`preferred` if it gives every node a name of its own, else `fallback`."""
     if preferred is None or any(name is None for name in preferred) or len(set(preferred)) < len(preferred):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..identity import in_two_kinds
+from ..names import as_texts
 from ..records import Edges
 from ..source import Source
 from ..tables.body import read_body
@@ -137,7 +138,7 @@ def _doubt_names(source: Source, names: list[Any], has_header: bool) -> None:
         source.warn(
             f"{source.how['ends']} are both the header and nodes; if files were joined, give them one header"
         )
-    texts = list(map(str, names))
+    texts = as_texts(names)
     if 5 * sum(map(str.isdecimal, texts)) >= len(texts):
         odd = [name for name in texts if not re.fullmatch(r"-?[0-9]+", name)]
         if 0 < 5 * len(odd) <= len(names):

@@ -1,6 +1,7 @@
 #include "tiles.hpp"
 
 #include "pool.hpp"
+#include "simd.hpp"
 
 namespace {
 
@@ -23,6 +24,18 @@ std::vector<int> choose_bands(const Csr& a, i64 multiple) {
     std::vector<int> bands;
     for (i64 band = 0; band <= count; ++band) bands.push_back((int)(a.n * band / count));
     return bands;
+}
+
+// f(e) for each entry of a tile. Meanwhile the next tile's part of x is fetched, a cache line at a time,
+// since the processor cannot foresee reads in random order.
+template <class F>
+void for_entries(i64 e, i64 end, Doubles next, F f) {
+    constexpr int LINE = 8;
+    for (i64 place = 0; place < next.size && e + LINE <= end; place += LINE) {
+        prefetch(next.data + place);
+        for (int k = 0; k < LINE; ++k) f(e++);
+    }
+    while (e < end) f(e++);
 }
 
 }  // namespace
@@ -76,12 +89,13 @@ void Tiles::multiply(const double* x, double* y, const Finish& finish) const {
         std::fill(own, y + bands_[band + 1], 0.0);
         for (i64 tile = 0; tile < tile_count_; ++tile) {
             const double* near = x + (tile << bits_);
-            const i64 end = first[tile + 1];
-            if (data) {
-                for (i64 e = first[tile]; e < end; ++e) own[rows[e]] += data[e] * near[columns[e]];
-            } else {
-                for (i64 e = first[tile]; e < end; ++e) own[rows[e]] += near[columns[e]];
-            }
+            const i64 lo = first[tile], hi = first[tile + 1];
+            const Doubles next =
+                tile + 2 < tile_count_ ? Doubles{near + (1 << bits_), 1 << bits_} : Doubles{};
+            if (data)
+                for_entries(lo, hi, next, [=](i64 e) { own[rows[e]] += data[e] * near[columns[e]]; });
+            else
+                for_entries(lo, hi, next, [=](i64 e) { own[rows[e]] += near[columns[e]]; });
         }
         finish(bands_[band], bands_[band + 1]);
     });
