@@ -261,7 +261,9 @@ class Thresholds:
         6.0, "On a path each eigenvalue is at most 4 times the last, so this jump ends the taper", "accuracy"
     )
     eigenvalue_hint: float = _at(1.5, "After this jump, exactly k eigenvectors are tried too", "accuracy")
-    lighter_cut: float = _at(2.0, "They win if their cut is this many times lighter", "accuracy")
+    lighter_cut: float = _at(
+        2.0, "They win if their cut is this many times lighter, as does the tree among points", "accuracy"
+    )
     chance_deviations: float = _at(
         6.0,
         "Labels are noise if they gain under this many standard deviations of a random group",

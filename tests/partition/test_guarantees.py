@@ -3,13 +3,14 @@
 import importlib.util
 import pickle
 import warnings
+from functools import partial
 
 import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from pytest import approx
-from sklearn.datasets import load_digits, make_blobs
+from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
 import gpuspec
@@ -166,3 +167,14 @@ def test_chance_triangles_do_not_stand_in_for_eigenvectors(seed):
     with warnings.catch_warnings(action="ignore"):
         found = gpuspec.cluster(gpuspec.Graph.from_edges(*ends[:, is_kept]), seed=seed)
     assert found.k == 4 and gpuspec.nmi(found.labels, groups) > 0.85
+
+
+@pytest.mark.parametrize("shapes", [make_moons, partial(make_circles, factor=0.4)], ids=["moons", "rings"])
+def test_thin_shapes_part_at_the_gap_between_them(shapes):
+    """Strays bridge the gap, so the slowest modes run along the shapes. Alone, they cut across both."""
+    scores = []
+    for seed in range(6):
+        points, truth = shapes(8000, noise=0.11, random_state=seed)
+        found = gpuspec.cluster(gpuspec.neighbor_graph(points), 2, seed=seed)
+        scores.append(adjusted_rand_score(truth, found.labels))
+    assert np.mean(scores) > 0.9

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...backends.types import Array
+from ...backends.memory import on_host
+from ...backends.types import Array, Formula
 from ...concurrency import lazy_attribute
+from ...cuts.multilevel import Multilevel, weighted_graph
 from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
@@ -16,7 +18,7 @@ from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
 from .choose_k import ONE_CLOUD, Count, count_groups, level, other_levels
-from .eigenvectors import plain_labels, taper_size, tapered_labels
+from .eigenvectors import is_lighter, plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from .moves import gathered, polished, voted
 from .multilevel import coarse_labels
@@ -146,11 +148,30 @@ class Part:
             labels = self._polished(g, self.tree.cut(k))
         elif plan.route != "multilevel" or (labels := self._from_coarse(k)) is None:
             labels = self._from_eigenvectors(k, notes)
-        if plan.tries_tree:  # which keeps the rare groups that k-means gives up
-            labels = max(labels, self._polished(g, self.tree.cut(k)), key=lambda found: self._score(found, k))
+        if plan.tries_tree:
+            labels = self._or_from_tree(labels, k)
         if request.k is not None and NO_GROUPS not in notes and self._has_no_groups(labels, k):
             notes.append(NO_GROUPS)
         return g.restore(labels)
+
+    def _or_from_tree(self, labels: Array, k: int) -> Array:
+        """For points: the labels from eigenvectors, or the tree's if those are better.
+
+        In many dimensions the tree keeps rare groups that k-means gives up. In few, the slowest modes may
+        run along a thin shape and miss the narrow gap beside it. The tree finds such a gap, though it draws
+        other borders less well.
+        """
+        g, seed = self.g, self.request.seed
+        rival = voted(g, self.tree.cut(k), seed)
+        if self.traits.is_cloud:
+            is_better = self._score(rival, k) > self._score(labels, k)
+        elif is_better := is_lighter(g, rival, labels, k):  # though it follows the fragments' ragged edges
+            smooth = Multilevel(k, Formula.NORMALIZED).improved(weighted_graph(g, None), on_host(rival), seed)
+            rival = connected(g, g.xp.asarray(smooth), k)
+            is_better = is_lighter(g, rival, labels, k, AT.lighter_cut)
+        if is_better:
+            note_step("route", f"tree, for {k:,} groups: its labels beat those of the eigenvectors")
+        return rival if is_better else labels
 
     def _polished(self, g: Placed, groups: Grouping) -> Array:
         """Among points, moves that weigh the groups' sizes would follow the noise of the sample."""

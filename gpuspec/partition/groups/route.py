@@ -25,7 +25,7 @@ _SAMPLE = 64  # nodes or edges, around which the graph is measured
 class Plan(NamedTuple):
     route: Literal["tree", "tapered", "kmeans", "multilevel", "recursive"]
     why: str
-    tries_tree: bool = False  # too, and keeps its labels if they score better
+    tries_tree: bool = False  # too, and keeps its labels if they are better
 
 
 def is_dense(facts: Facts) -> bool:
@@ -138,6 +138,13 @@ def _is_mesh(traits: Traits, k: int) -> bool:
     return not facts.has_uneven_weights and not facts.has_whiskers and traits.is_crowded()
 
 
+def _may_hide_a_gap(request: Request, traits: Traits) -> bool:
+    """Whether a normalized cut of points is sought. A dense kernel is too wide to show a narrow gap."""
+    measure, facts = request.measure, traits.facts
+    is_normalized = measure.formula in (Formula.NORMALIZED, Formula.REGULARIZED) and not measure.reweighted
+    return is_normalized and traits.is_neighbor_graph and not is_dense(facts) and not facts.is_spread
+
+
 def plan(request: Request, traits: Traits, k: int, shown_by: str | None) -> Plan:
     """How to find k groups. If k was found with this tree, `shown_by` is the quantity that showed it."""
     facts = traits.facts
@@ -158,9 +165,11 @@ def plan(request: Request, traits: Traits, k: int, shown_by: str | None) -> Plan
     if facts.n > AT.sketched_points and traits.is_cloud:
         return Plan("tree", "the eigenvectors of many points in many dimensions are costly")
     if k <= AT.few_groups:
-        return Plan("tapered", "real eigenvectors find a few groups best", traits.is_cloud)
-    if k <= AT.few_smooth_groups and k * AT.least_rank <= facts.n <= AT.sketch_nodes:
-        return Plan("tapered", "real eigenvectors are cheap on a small graph", traits.is_cloud)
-    if k <= AT.few_smooth_groups and facts.n > AT.sketch_nodes and traits.is_continuum:
-        return Plan("tapered", "real eigenvectors follow the slow modes of points best")
-    return Plan("tree", "its time hardly grows with the number of groups")
+        why = "real eigenvectors find a few groups best"
+    elif k <= AT.few_smooth_groups and k * AT.least_rank <= facts.n <= AT.sketch_nodes:
+        why = "real eigenvectors are cheap on a small graph"
+    elif k <= AT.few_smooth_groups and facts.n > AT.sketch_nodes and traits.is_continuum:
+        why = "real eigenvectors follow the slow modes of points best"
+    else:
+        return Plan("tree", "its time hardly grows with the number of groups")
+    return Plan("tapered", why, traits.is_cloud or _may_hide_a_gap(request, traits))

@@ -304,3 +304,18 @@ def test_contraction_and_parts_where_prefetching_starts(monkeypatch, n, threads)
     parts = sp.csgraph.connected_components(within)[1]
     first_nodes = np.unique(parts, return_index=True)[1]
     assert np.array_equal(kernels.connected_parts(graph.csr, labels), first_nodes[parts])
+
+
+@pytest.mark.parametrize("hub", [511, 512, 513, 1500])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_contraction_of_rows_around_the_length_of_a_batch(core, hub, is_weighted):
+    rng, n = np.random.default_rng(hub), 1600
+    ends = np.r_[np.c_[np.zeros(hub, int), 1 + np.arange(hub)], 1 + rng.integers(n - 1, size=(3000, 2))]
+    graph = gpuspec.Graph.from_edges(ends, weights=rng.random(len(ends)) if is_weighted else None, n_nodes=n)
+    for count in (2, 40, n):
+        labels = rng.integers(count, size=n, dtype=np.int32)
+        members = sp.csr_array((np.ones(n), (np.arange(n), labels)), shape=(n, count))
+        between = (members.T @ graph.adjacency @ members).toarray() * (1 - np.eye(count))
+        small = kernels.contracted(graph.csr, labels, count)
+        found = sp.csr_array((small.data, small.indices, small.indptr), shape=(count, count))
+        assert np.allclose(found.toarray(), between, rtol=1e-12, atol=0) and small.nnz == (between > 0).sum()

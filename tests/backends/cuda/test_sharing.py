@@ -8,10 +8,11 @@ import gpuspec
 from gpuspec.backends import reference_backend
 from gpuspec.backends.cuda import devices
 from gpuspec.backends.cuda.kernels import SHORT_ROW
-from gpuspec.backends.types import Weighted
+from gpuspec.backends.types import Csr, Weighted
 from gpuspec.graph import coarsening
 from gpuspec.graph.coarsening import paired
 from gpuspec.graph.components import connected_parts, find_components
+from gpuspec.partition.groups.grouping import attached
 from gpuspec.partition.groups.moves import moved_labels
 from gpuspec.solvers.thresholds import THRESHOLDS
 
@@ -177,3 +178,12 @@ def test_all_work_goes_to_the_callers_stream(emulated):
         gpuspec.embed_many([a, a], 2, backend="cuda")
         gpuspec.neighbor_graph(emulated.asarray(points), exact=False)
     assert standin.streams == {stream}
+
+
+@pytest.mark.parametrize("implementation", ["reference", "core"])
+def test_a_stray_piece_breaks_a_tie_whatever_the_order_of_its_row(request, implementation):
+    """A GPU's contraction sorts each row. The core's leaves it in the order in which it met the groups."""
+    request.getfixturevalue(implementation)
+    for row in ([1, 2], [2, 1]):
+        links = Csr(np.array([0, 2, 3, 4]), np.array([*row, 0, 0], dtype=np.int32), None, 3)
+        assert attached(links, np.arange(3), np.array([False, True, True])).tolist() == [1, 1, 2]
