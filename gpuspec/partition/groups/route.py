@@ -94,11 +94,15 @@ class Traits:
             return False
         if facts.mean_degree * AT.continuum_growth > g.n:
             return True
-        near = g.backend.rows_of(g.adjacency, np.linspace(0, g.n - 1, _SAMPLE).astype(int))
+        sample = np.linspace(0, g.n - 1, _SAMPLE).astype(int)
+        if g.places is not None:  # the same nodes on every backend, though only one renumbers them
+            sample = on_host(g.places)[sample]
+        near = g.backend.rows_of(g.adjacency, sample)
         reached, places = np.unique(near.indices, return_inverse=True)
         first, onward = map(cpu_backend().to_sparse, (near, g.backend.rows_of(g.adjacency, reached)))
         second = cpu_backend().to_sparse(Csr(near.indptr, places, None, len(reached))) @ onward
-        growth = np.diff((first + second).indptr) / np.diff(near.indptr)
+        others = np.diff((first + second).indptr) - 1  # a walk back to the start reaches nothing new
+        growth = others / np.diff(near.indptr)
         return bool(np.median(growth) < AT.continuum_growth)
 
 

@@ -12,8 +12,10 @@ from gpuspec.backends.types import Csr, Weighted
 from gpuspec.graph import coarsening
 from gpuspec.graph.coarsening import paired
 from gpuspec.graph.components import connected_parts, find_components
+from gpuspec.graph.placed import Placed
 from gpuspec.partition.groups.grouping import attached
 from gpuspec.partition.groups.moves import moved_labels
+from gpuspec.partition.groups.route import Traits
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs
@@ -187,3 +189,16 @@ def test_a_stray_piece_breaks_a_tie_whatever_the_order_of_its_row(request, imple
     for row in ([1, 2], [2, 1]):
         links = Csr(np.array([0, 2, 3, 4]), np.array([*row, 0, 0], dtype=np.int32), None, 3)
         assert attached(links, np.arange(3), np.array([False, True, True])).tolist() == [1, 1, 2]
+
+
+def test_a_continuum_is_judged_on_the_same_nodes_in_any_numbering(core, monkeypatch):
+    """Only the core renumbers. The threshold runs through the range in which the sample decides."""
+    monkeypatch.setattr("gpuspec.backends.cpu.layout.is_scattered", lambda a: True)
+    points = np.random.default_rng(0).random((1500, 3))
+    given = Placed(gpuspec.backends.cpu_backend(), gpuspec.neighbor_graph(points).csr)
+    assert (renumbered := given.renumbered()).places is not None
+    verdicts = set()
+    for growth in np.arange(2, 6, 0.02):
+        monkeypatch.setattr(THRESHOLDS, "continuum_growth", growth)
+        verdicts.add(tuple(Traits(g, None).is_continuum for g in (given, renumbered)))
+    assert verdicts == {(False, False), (True, True)}
