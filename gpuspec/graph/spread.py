@@ -31,7 +31,7 @@ BAND_EDGES = 8_000_000  # that one task cleans
 _SAMPLE = 2000  # ends from each part
 _FAN_IN = 4
 #: What a worker needs, by the entries of its slab and the nodes of the graph; and what the client needs.
-_ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 11, 36, 140, 400_000_000
+_ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 11, 36, 100, 400_000_000
 _CLIENT_NODE_BYTES = 600
 _USABLE = 0.8  # of its limit, above which Dask pauses a worker
 _DENSE_IDS = 4  # ids that span up to this many times their number are looked up in a table
@@ -234,15 +234,14 @@ class SpreadGraph(Graph):
             check_room(n, 2 * survey.cleaning.given, parts.is_weighted or adds, list(limits.values()))
             with step("shuffle", f"to give each of {len(limits):,} workers a slab of rows, and to clean it"):
                 slabs, cleanings = self._shuffled(parts, surveyed, survey, sorted(limits))
-                cleaning = Cleaning.total([survey.cleaning, *workers.results(cleanings, "shuffle")])
-                del cleanings, surveyed
-                cleaning.report(parts.is_weighted, False, adds)
+                del surveyed
+                Cleaning.total([survey.cleaning, *cleanings]).report(parts.is_weighted, False, adds)
                 return self._backend.matrix(slabs), survey.ids.astype(np.int64)
 
     def _shuffled(
         self, parts: Parts, surveyed: Any, survey: Survey, homes: list[str]
-    ) -> tuple[list[Any], list[Any]]:
-        """The futures of the slabs, and of what cleaning did to each band."""
+    ) -> tuple[list[Any], list[Cleaning]]:
+        """The futures of the slabs, and what cleaning did to each band."""
         from dask import dataframe, delayed
 
         client, adds = self.workers.client, self._options.directions == "add"
@@ -260,6 +259,8 @@ class SpreadGraph(Graph):
             frames = frame.set_index("band", divisions=[*range(count + 1)]).to_delayed()
         spans = zip(frames, bounds[:-1].tolist(), bounds[1:].tolist(), strict=True)
         bands = client.compute([delayed(within_share)(_cleaned, *span, len(survey.ids)) for span in spans])
+        # All bands finish first. Dask would hand a busy worker's slab to an idle one, which then had two.
+        cleanings = list(self.workers.results(client.map(_second, bands, pure=False), "shuffle"))
         slabs = [
             client.submit(
                 _slab,
@@ -271,7 +272,7 @@ class SpreadGraph(Graph):
             )
             for home, first in zip(homes, range(0, count, each), strict=True)
         ]
-        return slabs, client.map(_second, bands, pure=False)
+        return slabs, cleanings
 
 
 def _surveyed(parts: Parts) -> Any:

@@ -101,10 +101,14 @@ class Workers:
                         first_finished(self.client, [slab], PATIENCE)
                     sent += len(held[done:]) * sum(map(_bytes, arguments))
                     given = is_weighted, self.backend, *map(self._sent, arguments)
-                    for answer in self.results(self.submit(held[done:], slabs.answer, job, *given)):
+                    futures = self.submit(held[done:], slabs.answer, job, *given)
+                    for answer in self.results(futures):
                         self._note(answer)
                         done, sent = done + 1, sent + _bytes(answer.value)
                         yield answer.value
+                    # A wait that timed out leaves its future in a reference cycle, so answers would pile up.
+                    for future in futures:
+                        future.release()
                     break
                 except (OSError, CancelledError):
                     if attempt == _ATTEMPTS or self.client.status != "running":

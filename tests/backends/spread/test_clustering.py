@@ -19,6 +19,7 @@ from gpuspec.backends.spread.backend import SpreadBackend
 from gpuspec.backends.spread.workers import Workers
 from gpuspec.cli import main
 from gpuspec.graph.spread import check_room
+from gpuspec.partition.groups.spread import spread_graph
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs
@@ -220,3 +221,12 @@ def test_the_commands_with_workers_killed_midway(tmp_path, monkeypatch, capsys):
     assert len(killed) == 2 and (facts["k"], facts["n_edges"]) == (30, len(frame))
     assert any((labels == column).all() for _, column in pd.read_csv(tmp_path / "levels.csv").items())
     assert gpuspec.nmi(labels, gpuspec.cluster(frame).labels) >= 0.99
+
+
+def test_no_answer_stays_on_a_worker_after_its_pass(client, monkeypatch):
+    """Not even if something still refers to its future, as the traceback of a wait that timed out does."""
+    a, futures, submit = spread_graph(lazy(planted()[0]), client, "cpu").csr, [], Workers.submit
+    monkeypatch.setattr(Workers, "submit", lambda *given: futures.extend(submit(*given)) or futures)
+    a.backend.product(a, np.ones(a.n))
+    client.nthreads()  # a release waits for the client's next turn
+    assert len(futures) == 3 and not any(client.refcount.get(future.key) for future in futures)
