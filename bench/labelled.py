@@ -31,10 +31,10 @@ def _ami(truth: np.ndarray, labels: Any) -> float:
     return adjusted_mutual_info_score(truth[truth >= 0], getattr(labels, "labels", labels)[truth >= 0])
 
 
-def scikit_learn(a: Any, k: int, solver: str | None) -> np.ndarray:
+def scikit_learn(a: Any, k: int, solver: str | None, seed: int = 0) -> np.ndarray:
     from sklearn.cluster import SpectralClustering
 
-    return SpectralClustering(k, affinity="precomputed", eigen_solver=solver, random_state=0).fit_predict(
+    return SpectralClustering(k, affinity="precomputed", eigen_solver=solver, random_state=seed).fit_predict(
         sp.csr_matrix(a)
     )
 
@@ -65,7 +65,7 @@ def run(args: Namespace) -> None:
         ]
         solver, peer = "lobpcg" if graph.n_nodes > 10_000 else None, as_igraph(graph)
         others = (
-            _ami(truth, scikit_learn(graph.adjacency, k, solver)),
+            np.mean([_ami(truth, scikit_learn(graph.adjacency, k, solver, seed)) for seed in SEEDS]),
             np.mean([_ami(truth, leiden(peer, seed)) for seed in SEEDS]),
         )
         table.append([*own, *others])
@@ -91,12 +91,8 @@ def pairs(args: Namespace) -> None:
         replicator, normalized = (
             gpuspec.bisect(graph, operator, backend="cpu") for operator in ("replicator", "normalized")
         )
-        scores.append(
-            [
-                _ami(truth, found)
-                for found in (replicator, normalized, gpuspec.cluster(graph, 2, backend="cpu"))
-            ]
-        )
+        clustered = [_ami(truth, gpuspec.cluster(graph, 2, backend="cpu", seed=seed)) for seed in SEEDS]
+        scores.append([_ami(truth, replicator), _ami(truth, normalized), np.mean(clustered)])
         whisker.append(20 * min(normalized.sizes) < graph.n_nodes)
         localised.append(replicator.localized)
     if not scores:

@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import gpuspec
 
 from . import graphs
+from .accuracy import SEEDS, agreement, count_of
 from .harness import Prepared, in_turns, measure, show_lead
 from .report import heading, row, target
 
@@ -28,8 +29,8 @@ def curved(n: int) -> tuple[np.ndarray, np.ndarray]:
     return points, blobs
 
 
-def _adaptive(k: int) -> Any:
-    return gpuspec.SpectralClustering(k, affinity="adaptive", random_state=0, backend="cpu")
+def _adaptive(k: int, seed: int = 0) -> Any:
+    return gpuspec.SpectralClustering(k, affinity="adaptive", random_state=seed, backend="cpu")
 
 
 def _known_groups() -> None:
@@ -37,13 +38,15 @@ def _known_groups() -> None:
 
     tools: dict[str, Any] = {
         '`"adaptive"`': _adaptive,
-        "scikit-learn": lambda k: SpectralClustering(k, affinity="nearest_neighbors", random_state=0),
-        "k-means": lambda k: KMeans(k, n_init=10, random_state=0),
+        "scikit-learn": lambda k, seed: SpectralClustering(
+            k, affinity="nearest_neighbors", random_state=seed
+        ),
+        "k-means": lambda k, seed: KMeans(k, n_init=10, random_state=seed),
     }
     try:
         from genieclust import Genie
 
-        tools["Genie"] = Genie
+        tools["Genie"] = lambda k, seed: Genie(k)
     except ImportError:
         pass
     warnings.simplefilter("ignore")
@@ -51,12 +54,12 @@ def _known_groups() -> None:
     for path in sorted((graphs.DATA / "points").glob("*.npz")):
         with np.load(path) as arrays:
             points, groups = arrays["points"], arrays["groups"]
-        k, known = len(set(groups) - {-1}), groups >= 0
-        found = (make(k).fit_predict(points) for make in tools.values())
-        scores.append([adjusted_rand_score(groups[known], labels[known]) for labels in found])
+        for seed in SEEDS:
+            found = (make(count_of(groups), seed).fit_predict(points) for make in tools.values())
+            scores.append([agreement(groups, labels, adjusted_rand_score) for labels in found])
     if scores:
         heading("Mean ARI on public point sets", "sets", *tools)
-        row([len(scores), *(f"{mean:.3f}" for mean in np.mean(scores, axis=0))])
+        row([len(scores) // len(SEEDS), *(f"{mean:.3f}" for mean in np.mean(scores, axis=0))])
         target("mean ARI on the point sets", np.mean(scores, axis=0)[0], 0.785)
 
 
