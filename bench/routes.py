@@ -40,7 +40,7 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
     "coarse labels": ({"coarse_nodes": inf}, "cluster", "4elt", (16, "normalized")),
     "k-d tree": ({"tree_dimensions": 0}, "neighbor_graph", "3 dimensions", ()),
     "cells": ({"exact_points": inf}, "neighbor_graph", "64 dimensions", ()),
-    "sketched points": ({"sketched_points": inf}, "cluster", "64 dimensions", (20, "normalized")),
+    "sketched points": ({"sketched_points": inf}, "cluster", "64 dimensions", (10, "normalized")),
 }
 
 

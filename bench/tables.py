@@ -1,6 +1,7 @@
 """Sparse text and single cells, beside scikit-learn and scanpy."""
 
 from argparse import Namespace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def run(args: Namespace) -> None:
     heading("20 neighbours of TF-IDF rows", "texts", "gpuspec", "scikit-learn", "lead")
     for name, goal in (("20 Newsgroups", 2), ("200,000 of ten words", 60))[not _NEWS.exists() :]:
         own = measure(texts, name, "gpuspec", budget=4)
-        peer = measure(texts, name, "scikit-learn", limit=args.limit, budget=0)
+        peer = measure(texts, name, "scikit-learn", limit=max(args.limit, ceil(4 * own.seconds)), budget=0)
         row([name, own.time(), peer.time(), show_lead(own, peer)])
         target(f"{name}: seconds", own.seconds, goal, at_most=True)
     heading("From 200,000 made-up cells to labels: time and ARI", "gpuspec", "scanpy", "lead")
