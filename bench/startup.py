@@ -1,5 +1,6 @@
 """Whole processes, as a user meets them straight after installing."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -40,6 +41,7 @@ def _compare(work: str, own: list[str | Path], rival: str, theirs: list[str | Pa
 
 
 def run(args: Namespace) -> None:
+    compileall.compile_dir(_ROOT / "gpuspec", quiet=1)  # as pip has done for the peers, but not for a clone
     heading("A whole process", "command", "gpuspec", "peer", "its time", "lead")
     if (path := graphs.PUBLIC["facebook"]).exists():
         _compare(
