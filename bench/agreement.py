@@ -32,7 +32,7 @@ def _compared(graph: Any, title: str) -> str:
     if (plain.labels == usual.labels).all():
         return "the same"
     ratio = plain.quality / usual.quality
-    return f"NMI {gpuspec.nmi(usual, plain):.2f} ({gpuspec.nmi(usual, reseeded):.2f}), quality × {ratio:.2f}"
+    return f"{gpuspec.nmi(usual, plain):.2f} ({gpuspec.nmi(usual, reseeded):.2f}), ×{ratio:.2f}"
 
 
 def run(args: Namespace) -> None:

@@ -28,13 +28,6 @@ def peer(name: str, operator: Any, which: str) -> Prepared:
     return call, lambda labels: gpuspec.cut_quality(a, labels, measured, backend="cpu")
 
 
-def modularity_of(name: str, which: str) -> Prepared:
-    a = graphs.load(name)
-    return peers.CONTEXT[which](a, ""), lambda labels: gpuspec.cut_quality(
-        a, labels, "modularity", backend="cpu"
-    )
-
-
 def entries(name: str) -> Prepared:
     return lambda: None, lambda _: graphs.load(name).nnz
 
@@ -104,20 +97,17 @@ def solvers(args: Namespace) -> None:
 
 def context(args: Namespace) -> None:
     heading(
-        "Other kinds of method",
+        "A refined cut beside METIS",
         "graph",
         "METIS",
         "its normalized cut",
         "gpuspec, refined",
         "its normalized cut",
-        "Leiden",
-        "its modularity",
     )
     for name in graphs.available(args.graphs or ["power", "4elt", "facebook", "mdual", "grid", "LFR 1e6"]):
         runs = (
             measure(peer, name, "normalized", "METIS"),
             measure(refined, name),
-            measure(modularity_of, name, "Leiden", limit=args.limit),
         )
         row(
             [

@@ -49,15 +49,7 @@ def _cell(run: Any) -> str:
 
 
 def run(args: Namespace) -> None:
-    heading(
-        "`cluster`, time and normalized cut",
-        "graph",
-        "k",
-        "gpuspec",
-        "scikit-learn",
-        "its solver",
-        "lead",
-    )
+    heading("`cluster`, time and normalized cut", "graph", "k", "gpuspec", "scikit-learn", "lead")
     for name in graphs.available(args.graphs or ["16 groups", *_MESHES]):
         for k in (16,) if name == "16 groups" else _KS:
             solver, own = (
@@ -67,7 +59,7 @@ def run(args: Namespace) -> None:
             peer = measure(
                 timed, name, k, solver, limit=max(args.limit, int(2.2 * min(own.seconds, 600)) + 1), budget=2
             )
-            row([name, k, _cell(own), _cell(peer), f"`{solver}`", show_lead(own, peer)])
+            row([name, k, _cell(own), _cell(peer), show_lead(own, peer)])
             target(f"{k} groups of {name}", lead(own, peer), 2)
 
 

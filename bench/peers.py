@@ -115,5 +115,5 @@ SPECTRAL: dict[str, Callable[[Any, str], Call]] = {
     "NetworkX": _networkx,
     "sknetwork": _scikit_network,
 }
-CONTEXT = {"METIS": _metis, "Leiden": _leiden}
+CONTEXT = {"METIS": _metis}
 COMMUNITIES = {"PLM": _plm, "Leiden": _leiden}
