@@ -50,11 +50,12 @@ def _wrong_labels(seed: int) -> float:
     return roc_auc_score(meant[labels] != truth, -gpuspec.memberships(graph, labels)[np.arange(5000), labels])
 
 
-def _strays() -> list[float]:
+def _strays(seed: int) -> list[float]:
     """When the fit has not seen them, and when it has."""
     with np.load(graphs.DATA / "tables" / "text-intents.npz") as arrays:
         points, is_stray = arrays["points"].astype(np.float32), arrays["groups"] < 0
-    model, is_new = gpuspec.SpectralClustering(150, affinity="adaptive", metric="cosine"), is_stray.copy()
+    model = gpuspec.SpectralClustering(150, affinity="adaptive", metric="cosine", random_state=seed)
+    is_new = is_stray.copy()
     is_new[::5] = True
     unseen = roc_auc_score(is_stray[is_new], -model.fit(points[~is_new]).score_samples(points[is_new]))
     return [unseen, roc_auc_score(is_stray, -model.fit(points).score_samples(points))]
@@ -77,7 +78,8 @@ def run(args: Namespace) -> None:
     )
     target("wrong labels", auc, 0.85)
     if (graphs.DATA / "tables").exists():
-        for case_name, auc in zip(("new", "fitted"), _strays(), strict=True):
+        means = np.mean([_strays(seed) for seed in SEEDS], axis=0)
+        for case_name, auc in zip(("new", "fitted"), means, strict=True):
             row(
                 [
                     f"stray queries of `text-intents` among the {case_name} rows, by `score_samples`",
