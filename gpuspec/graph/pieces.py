@@ -37,7 +37,8 @@ def _joined_by_light_edges(g: Placed, firm: Components) -> np.ndarray:
     """For each firm set, the first node of its piece."""
     backend, host, count, order = g.backend, cpu_backend(), len(firm.sizes), np.argsort(firm.firsts)
     sets = firm.spread(places := np.argsort(order))
-    light = on_host(backend.filtered(g.adjacency, lambda xp, i, j, sets: sets[i] != sets[j], sets))
+    # `linked` reads each edge from its lower end alone.
+    light = on_host(backend.filtered(g.adjacency, lambda xp, i, j, sets: sets[i] < sets[j], sets))
     rows, columns = (on_host(sets)[ends] for ends in (host.row_of_entries(light), light.indices))
     by_row = np.argsort(rows, kind="stable")
     starts = np.searchsorted(rows[by_row], np.arange(count + 1))

@@ -287,9 +287,9 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
     for (int i = 0; i < a.n; ++i)
         for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
             if (i < a.indices[e]) edges.push_back({a.weight(e), i, a.indices[e]});
-    std::stable_sort(edges.begin(), edges.end(), [](const Edge& x, const Edge& y) {
+    const auto heavier = [](const Edge& x, const Edge& y) {
         return std::tie(y.weight, x.i, x.j) < std::tie(x.weight, y.i, y.j);
-    });
+    };
 
     Buffer<int> parent(a.n);
     std::vector<double> masses(mass.data, mass.data + a.n);
@@ -299,13 +299,26 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
         return node;
     };
     for (int i = 0; i < a.n; ++i) parent[i] = i;
-    for (const Edge& edge : edges) {
-        const auto [i, j] = std::minmax({root(edge.i), root(edge.j)});
-        if (i == j || edge.weight < share * std::min(masses[i], masses[j]) || (marks[i] && marks[j]))
-            continue;
-        parent[j] = i;
-        masses[i] += masses[j];
-        marks[i] |= marks[j];
+    const auto is_refused = [&](const Edge& edge) {
+        const int i = root(edge.i), j = root(edge.j);
+        return i == j || edge.weight < share * std::min(masses[i], masses[j]) || (marks[i] && marks[j]);
+    };
+
+    // Filter-Kruskal. Sets only grow, so an edge that is refused now would be refused in its turn.
+    // The heaviest edges are joined first, and most of the others are then dropped without being sorted.
+    auto first = edges.begin(), last = edges.end();
+    for (i64 batch = 2 * (i64)a.n; first != last; batch *= 2) {
+        const auto lighter = first + std::min<i64>(batch, last - first);
+        std::nth_element(first, lighter, last, heavier);
+        std::sort(first, lighter, heavier);
+        for (; first != lighter; ++first) {
+            if (is_refused(*first)) continue;
+            const auto [i, j] = std::minmax({root(first->i), root(first->j)});
+            parent[j] = i;
+            masses[i] += masses[j];
+            marks[i] |= marks[j];
+        }
+        last = std::remove_if(first, last, is_refused);
     }
     for (int i = 0; i < a.n; ++i) parent[i] = parent[parent[i]];
     return parent;
