@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import gpuspec
 
 from . import graphs
-from .accuracy import SEEDS, as_igraph, leiden
+from .accuracy import SEEDS, agreement, as_igraph, count_of, leiden
 from .report import heading, row
 
 _CLEAR = 0.1  # a difference in AMI
@@ -26,9 +26,7 @@ def _labelled() -> Iterator[tuple[str, gpuspec.Graph, np.ndarray]]:
 
 
 def _ami(truth: np.ndarray, labels: Any) -> float:
-    from sklearn.metrics import adjusted_mutual_info_score
-
-    return adjusted_mutual_info_score(truth[truth >= 0], getattr(labels, "labels", labels)[truth >= 0])
+    return agreement(truth, getattr(labels, "labels", labels))
 
 
 def scikit_learn(a: Any, k: int, solver: str | None, seed: int = 0) -> np.ndarray:
@@ -50,7 +48,7 @@ def run(args: Namespace) -> None:
     heading("AMI against the known groups", "graph", "nodes", "k", *ours, "scikit-learn", "Leiden")
     table: list[list[Any]] = []
     for name, graph, truth in _labelled():
-        k = len(set(truth.tolist()) - {-1})
+        k = count_of(truth)
         own = [
             np.mean(
                 [

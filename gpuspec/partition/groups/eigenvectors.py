@@ -66,15 +66,8 @@ def _best_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
     if len(weights) <= k or not spectrum.posed.laplacian or rises[k] < AT.eigenvalue_hint * rises[k - 1]:
         return labels
     plain = _labels_by(spectrum, np.ones(k), k, seed, restarts)
-    return plain if is_lighter(spectrum.g, plain, labels, k, AT.lighter_cut) else labels
-
-
-def is_lighter(g: Placed, rival: Array, labels: Array, k: int, factor: float = 1.0) -> bool:
-    """Whether a rival's normalized cut is so many times lighter, and not by cutting off a crumb."""
-    shares = [Shares.of(g, found, k) for found in (rival, labels)]
-    rival_cut, own_cut = ((1 - found.inside / found.volume).sum() for found in shares)
-    has_no_crumb = 10 * k * shares[0].nodes.min() >= 1
-    return has_no_crumb and factor * rival_cut < own_cut
+    rival, own = (Shares.of(spectrum.g, found, k) for found in (plain, labels))
+    return plain if rival.is_lighter_than(own, AT.lighter_cut) else labels
 
 
 def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, restarts: int) -> Array:

@@ -18,7 +18,7 @@ from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
 from .choose_k import ONE_CLOUD, Count, count_groups, level, other_levels
-from .eigenvectors import is_lighter, plain_labels, taper_size, tapered_labels
+from .eigenvectors import plain_labels, taper_size, tapered_labels
 from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from .moves import gathered, polished, voted
 from .multilevel import coarse_labels
@@ -165,13 +165,18 @@ class Part:
         rival = voted(g, self.tree.cut(k), seed)
         if self.traits.is_cloud:
             is_better = self._score(rival, k) > self._score(labels, k)
-        elif is_better := is_lighter(g, rival, labels, k):  # though it follows the fragments' ragged edges
+        else:
+            own = Shares.of(g, labels, k)
+            if not Shares.of(g, rival, k).is_lighter_than(own):
+                return labels
+            # It is lighter already, though it follows the fragments' ragged edges.
             smooth = Multilevel(k, Formula.NORMALIZED).improved(weighted_graph(g, None), on_host(rival), seed)
             rival = connected(g, g.xp.asarray(smooth), k)
-            is_better = is_lighter(g, rival, labels, k, AT.lighter_cut)
-        if is_better:
-            note_step("route", f"tree, for {k:,} groups: its labels beat those of the eigenvectors")
-        return rival if is_better else labels
+            is_better = Shares.of(g, rival, k).is_lighter_than(own, AT.lighter_cut)
+        if not is_better:
+            return labels
+        note_step("route", f"tree, for {k:,} groups: its labels beat those of the eigenvectors")
+        return rival
 
     def _polished(self, g: Placed, groups: Grouping) -> Array:
         """Among points, moves that weigh the groups' sizes would follow the noise of the sample."""

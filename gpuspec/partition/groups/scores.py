@@ -42,6 +42,15 @@ class Shares(NamedTuple):
         return float((self.inside - self.volume**2).sum())
 
     @property
+    def normalized_cut(self) -> float:
+        return float((1 - self.inside / self.volume).sum())
+
+    def is_lighter_than(self, other: "Shares", factor: float = 1.0) -> bool:
+        """Whether its normalized cut is so many times lighter, and not by cutting off a crumb."""
+        has_no_crumb = 10 * len(self.nodes) * self.nodes.min() >= 1
+        return has_no_crumb and factor * self.normalized_cut < other.normalized_cut
+
+    @property
     def resolution(self) -> float:
         """The resolution at which modularity is the likelihood of these groups (Newman, 2016)."""
         return float(self._fitted(self.inside.sum() / (self.volume**2).sum()))
