@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -21,9 +22,10 @@ from gpuspec.cli import main
 from .record import BLOBS
 
 STORED = Path(__file__).parent / "stored"
+FOURTH = STORED / "03abc60"
 
 
-@pytest.fixture(params=["c4c5e36", "fdc6431", "1f5a261"])
+@pytest.fixture(params=["c4c5e36", "fdc6431", "1f5a261", "03abc60"])
 def stored(request):
     return STORED / request.param
 
@@ -58,9 +60,12 @@ def copy_of_batch(stored, folder, tmp_path):
     return inputs, output
 
 
-@pytest.mark.parametrize("task", ["cluster", "embed"])
-def test_the_folders_of_other_tasks_resume(task, tmp_path):
-    report = gpuspec.batch(*copy_of_batch(STORED / "1f5a261", f"batch-{task}", tmp_path), task=task, k=2)
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/batch-*/")), ids=lambda path: "-".join(path.parts[-2:])
+)
+def test_the_folders_of_other_tasks_resume(path, tmp_path):
+    task = path.name.removeprefix("batch-")
+    report = gpuspec.batch(*copy_of_batch(path.parent, path.name, tmp_path), task=task, k=2)
     assert (report.computed, report.reused, report.failed) == (0, 2, 0)
 
 
@@ -115,7 +120,7 @@ def test_a_pickled_estimator(load):
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
-@pytest.mark.parametrize("stored", [STORED / "fdc6431", STORED / "1f5a261"])
+@pytest.mark.parametrize("stored", [STORED / "fdc6431", STORED / "1f5a261", FOURTH])
 def test_pickles_that_the_second_release_added(load):
     groups, model, (vectors, values) = load("scored-clustering"), load("embedder"), load("embedding")
     assert groups.to_dict() == {"=A1": 0, "é, x": 0, "007": 0, "d": 1, "e": 1}
@@ -126,7 +131,7 @@ def test_pickles_that_the_second_release_added(load):
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
-@pytest.mark.parametrize("stored", [STORED / "1f5a261"])
+@pytest.mark.parametrize("stored", [STORED / "1f5a261", FOURTH])
 def test_pickles_that_the_third_release_added(load):
     groups, ring = load("unread-clustering"), nx.ring_of_cliques(40, 10)
     assert groups.labels.tolist() == [node // 10 for node in range(400)] and groups.evidence.clear
@@ -164,3 +169,71 @@ def test_vector_files_keep_their_format(path, tmp_path):
     assert main(list(map(str, command))) == 0
     (layout, vectors), (old_layout, old_vectors) = read_vectors(tmp_path / path.name), read_vectors(path)
     assert layout == old_layout and vectors == approx(old_vectors, abs=1e-10)
+
+
+RING = nx.ring_of_cliques(6, 5)
+CLIQUES = [node // 5 for node in range(30)]
+
+
+@pytest.mark.parametrize("stored", [FOURTH])
+def test_pickled_hierarchies(load):
+    tree = load("hierarchy")
+    assert isinstance(tree, gpuspec.Hierarchy) and tree.levels[-1].labels.tolist() == CLIQUES
+    assert tree.levels[-1].evidence.clear and tree.to_frame()["level_1"].tolist() == CLIQUES
+    assert [tree.cut(k).k for k in (1, 3, 12, 30)] == [1, 3, 12, 30] and tree.linkage().shape == (29, 4)
+    assert max(tree.cut(max_size=3).sizes) <= 3
+    assert tree.cut(6).modularity == approx(nx.community.modularity(RING, tree.cut(6).communities))
+    spread = load("spread-hierarchy")
+    assert isinstance(spread, gpuspec.Hierarchy) and spread.levels[-1].sizes == (10,) * 40
+    coarse = spread.cut(5)
+    assert coarse.modularity == approx(
+        nx.community.modularity(nx.ring_of_cliques(40, 10), coarse.communities)
+    )
+
+
+@pytest.mark.parametrize("stored", [FOURTH])
+def test_pickled_results_of_the_fourth_release(load):
+    followed = load("followed-clustering")
+    assert (followed.labels - 3).tolist() == CLIQUES and not followed.changes and followed.k == 6
+    assert gpuspec.cluster(RING, initial=followed).labels.tolist() == followed.labels.tolist()
+    assert load("resolution-clustering").labels.tolist() == CLIQUES
+    blocks = load("coclustering")
+    assert blocks.row_labels.tolist() == [0] * 4 + [1] * 4 + [2] * 4
+    assert blocks.column_labels.tolist() == [0, 0, 1, 1, 2, 2]
+    assert load("signed-clustering").sizes == (5, 5) and load("roles-clustering").sizes == (4, 4, 4)
+    for name in ("followed", "resolution", "signed", "roles"):
+        assert json.dumps(load(f"{name}-clustering").summary())
+    assert gpuspec.cluster(load("neighbor-graph"), 2).labels.tolist() == [0] * 30 + [1] * 30 + [0] * 3
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("stored", [FOURTH])
+def test_pickled_estimators_of_the_fourth_release(load):
+    model = load("tree-estimator")
+    assert model.labels_[-1] == -1 and model.predict([[2, 2], [900, 0]]).tolist() == [model.labels_[12], -1]
+    assert model.tree_.cut(2).labels.tolist() == model.labels_.tolist()
+    assert load("coclusterer").rows_.sum(axis=1).tolist() == [4, 4, 4]
+
+
+@pytest.mark.parametrize("path", sorted(FOURTH.glob("levels.*")), ids=lambda path: path.name)
+def test_level_files_keep_their_format(path, tmp_path):
+    assert main(["hierarchy", str(FOURTH / "edges.tsv"), "-o", str(new := tmp_path / path.name)]) == 0
+    if path.suffix == ".parquet":
+        assert pq.read_table(new).equals(pq.read_table(path), check_metadata=True)
+    else:
+        assert new.read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("path", sorted(FOURTH.glob("groups.*")), ids=lambda path: path.name)
+def test_graph_files(path):
+    graph, source = gpuspec.read_graph(path), gpuspec.read_graph(FOURTH / "edges.tsv")
+    assert graph.nodes.tolist() == source.nodes.tolist() and (graph.adjacency != source.adjacency).nnz == 0
+    assert graph.attributes["group"].tolist() == graph.attributes["level_0"].tolist() == [0, 0, 0, 1, 1]
+
+
+def test_a_report_needs_no_other_file_and_keeps_its_version(tmp_path):
+    graph = gpuspec.read_graph(FOURTH / "edges.tsv")
+    gpuspec.write_report(tmp_path / "report.html", graph, gpuspec.cluster(graph, 2))
+    for page in ((folder / "report.html").read_text("utf-8") for folder in (FOURTH, tmp_path)):
+        assert '<meta name="generator" content="gpuspec.report 1">' in page
+        assert not re.search(r"<(script|link|img)[^>]* (src|href)=", page)
