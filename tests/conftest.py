@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 import gpuspec.backends
@@ -13,23 +12,14 @@ from gpuspec.backends.cuda import devices, selftest
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from .backends.cuda import emulator, standin
+from .optional import missing_tool
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+SHARED = Path(os.environ.get("GPUSPEC_BENCH_DATA") or ROOT.parent / "shared")
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores already
     os.environ.setdefault("GPUSPEC_THREADS", "1")
     threadpool_limits(1)
-
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=60,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -43,11 +33,6 @@ def shared():
 def rng(request):
     """Seeded by the test's name. GPUSPEC_CASES=50 draws 50 cases, not one."""
     return np.random.default_rng(zlib.crc32(request.node.name.encode()))
-
-
-def missing_tool(reason):
-    """Skip on a user's machine, but never in the main run of .ci/run."""
-    (pytest.fail if os.environ.get("GPUSPEC_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
 GPU = pytest.param("gpu", marks=pytest.mark.gpu)
@@ -76,7 +61,8 @@ def gpu():
         return devices.cuda_backend().xp
     except gpuspec.BackendError as error:
         # Only the absence of a GPU is a reason to skip. One that fails its self-test must fail here.
-        (pytest.skip if None in devices._devices else pytest.fail)(f"no working GPU: {str(error)[:60]}")
+        may_skip = devices.is_absent() and not os.environ.get("GPUSPEC_REQUIRE_GPU")
+        (pytest.skip if may_skip else pytest.fail)(f"no working GPU: {error}")
 
 
 @pytest.fixture(params=["emulated", GPU])
@@ -124,6 +110,11 @@ def route(request):
     for name in request.param.split():
         request.getfixturevalue(name)
     return "cuda" if request.param.startswith(("emulated", "gpu")) else "cpu"
+
+
+def pytest_configure(config):
+    if getattr(config.option, "dist", None) == "load":  # not in addopts, which would demand pytest-xdist
+        config.option.dist = "worksteal"
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -30,6 +30,9 @@ def register(commands: Any) -> None:
         "--nodes 50000",
     )
     parser.add_argument("--nodes", type=int, default=200_000, help="the size of the test graph")
+    parser.add_argument(
+        "--require-gpu", action="store_true", help="exit with 1 if there is no GPU, as if one had failed"
+    )
     parser.set_defaults(run=_doctor)
 
 
@@ -51,7 +54,7 @@ def _describe_cpu() -> str:
     return f"compiled core, {compiled.core().instructions} instructions, {get_threads()} threads"
 
 
-def _describe_device(cupy: Any, failed: list[str]) -> str:
+def _describe_device(cupy: Any, failed: dict[str, str]) -> str:
     outcome = f"FAILED for {' and '.join(failed)}, so substitutes run" if failed else "passed"
     runtime = cupy.cuda.runtime
     found = runtime.getDeviceProperties(runtime.getDevice())
@@ -89,11 +92,15 @@ def _doctor(args: argparse.Namespace) -> int:
 
         failed = failed_kernels(device)
         print(f"gpu       {_describe_device(device.xp, failed)}", flush=True)
+        for cause in failed.values():
+            print(f"cause     {cause}", flush=True)
         print(f"cache     {_fill_cache()}")
-        backends = ["cpu", "cuda"]
+        backends, status = ["cpu", "cuda"], int(bool(failed))
     except BackendError as error:
         print(f"gpu       not available: {error}")
-        backends, n, failed = ["cpu"], min(n, 2000), []
+        if args.require_gpu:
+            return 1
+        backends, n, status = ["cpu"], min(n, 2000), int(not devices.is_absent())
 
     graph = _two_groups(n, 0)
     jobs: dict[str, Any] = {
@@ -105,7 +112,6 @@ def _doctor(args: argparse.Namespace) -> int:
         small = [_two_groups(40, seed) for seed in range(max(16, n // 200))]
         jobs[f"batch of {len(small)}"] = lambda backend: bisect_many(small, backend=backend)
     print(f"\n{graph}; time of the second run, and quality")
-    status = int(bool(failed))
     for name, job in jobs.items():
         line, qualities = f"{name:<15}", []
         for backend in backends:

@@ -1,18 +1,16 @@
 import pickle
 import warnings
 
-import igraph
 import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpuspec
 from gpuspec import Graph
 
 from .. import graphs
+from ..optional import given, needed, st
 
 EDGES = st.lists(
     st.tuples(st.integers(0, 5), st.integers(0, 5), st.sampled_from([0, 0.5, 1, 3])), max_size=20
@@ -63,7 +61,7 @@ def test_names_and_attributes_are_kept():
     assert graph.nodes.tolist() == ["a", (1, 2), 7]
     assert graph.attributes["camp"].tolist() == ["left", None, None]
     assert graph.adjacency.toarray()[0].tolist() == [0, 5, 1]
-    graph = Graph(igraph.Graph.TupleList([("x", "y", 2.0), ("y", "z", 1.0)], weights=True))
+    graph = Graph(needed("igraph").Graph.TupleList([("x", "y", 2.0), ("y", "z", 1.0)], weights=True))
     assert (graph.nodes.tolist(), graph.adjacency.toarray()[1].tolist()) == (["x", "y", "z"], [2, 0, 1])
     assert Graph.from_edges([(-5, 10**12), (10**12, 3)]).nodes.tolist() == [-5, 10**12, 3]
     assert Graph.from_edges([(1, "1")]).n_nodes == 2

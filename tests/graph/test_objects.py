@@ -2,7 +2,6 @@
 
 from types import SimpleNamespace
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pytest
 import gpuspec
 
 from ..io.test_edge_lists import as_edges, edges_of
+from ..optional import needed
 
 TRIPLES = [(0, 1, 2.0), (1, 2, 0.5), (2, 3, 4.0), (3, 0, 1.5), (0, 2, 3.0)]
 COLUMNS = dict(zip(("source", "target", "weight"), map(list, zip(*TRIPLES, strict=True)), strict=True))
@@ -83,7 +83,7 @@ def test_a_square_is_a_matrix_unless_its_names_say_otherwise():
 
 def test_choosing_the_weight():
     graph = nx.Graph([(0, 1, {"weight": 2, "cost": 5}), (1, 2, {"weight": 3})])
-    for data in (graph, igraph.Graph.from_networkx(graph)):
+    for data in (graph, needed("igraph").Graph.from_networkx(graph)):
         assert edges_of(gpuspec.Graph(data, weight="cost")) == as_edges([(0, 1, 5), (1, 2, 1)])
         assert not gpuspec.Graph(data, weight=None).weighted
     assert not gpuspec.Graph(gpuspec.Graph(graph), weight=None).weighted

@@ -8,14 +8,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gpuspec
 from gpuspec.errors import collected_warnings
 from gpuspec.io.formats import node_link as node_link_module
 from gpuspec.io.tables import body
 from gpuspec.io.truth import read_truth
+
+from ..optional import given, settings, st
 
 NAMES = ["Ann", "Bob", "Cy", "Dee", "Eve", "Flo"]
 PAIRS = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (3, 5), (4, 5)]

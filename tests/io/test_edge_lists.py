@@ -3,11 +3,11 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import gpuspec
 from gpuspec.io.tables import body
+
+from ..optional import given, st
 
 
 def read(text, **options):

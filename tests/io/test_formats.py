@@ -12,14 +12,13 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gpuspec
 from gpuspec.io.atomic import atomic_write
 from gpuspec.io.truth import read_truth
 
 from .. import graphs
+from ..optional import given, settings, st
 from .test_edge_lists import as_edges, edges_of, read
 
 

@@ -21,6 +21,7 @@ import gpuspec
 from gpuspec.io.formats import xml_formats
 from gpuspec.io.truth import read_truth
 
+from ..optional import needed
 from .test_edge_lists import as_edges, edges_of, read
 
 EDGES = [(11, 12), (11, 13), (12, 13), (13, 14), (14, 15), (14, 16), (15, 16)]
@@ -43,9 +44,7 @@ def tarred(**members):
 
 
 def workbook():
-    from openpyxl import Workbook
-
-    book = Workbook()
+    book = needed("openpyxl").Workbook()
     book.active.append(["Id", "Label"])
     sheet = book.create_sheet("Edges")
     for cells in [("Vertex 1", "Vertex 2"), *EDGES]:

@@ -4,14 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 import gpuspec
 
 from .. import graphs, oracles
 from ..conftest import GPU
+from ..optional import given, st
 
 THREE = ["replicator", "normalized", "laplacian"]
 pytestmark = pytest.mark.parametrize("backend", ["core", "emulated", GPU], indirect=True)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
@@ -16,6 +15,7 @@ from gpuspec.points.samples import fingerprints, standardized
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ..backends.cuda import standin
+from ..optional import needed
 
 
 def distances(points, metric="euclidean"):
@@ -176,7 +176,7 @@ def test_tables_and_their_names():
     columns, names = {"x": points[:, 0], "y": points[:, 1]}, list("abcdefghijkl")
     for table in (
         pd.DataFrame(columns).convert_dtypes(),
-        pl.DataFrame(columns),
+        needed("polars").DataFrame(columns),
         pa.table(columns),
         points.tolist(),
     ):

@@ -15,7 +15,7 @@ from gpuspec.cli import main
 from gpuspec.sharing import report
 
 from ..cli.test_cli import EXAMPLE
-from ..conftest import missing_tool
+from ..optional import missing_tool
 
 HOSTILE = '</script><script>document.title="broken"</script><img src=x>{{data}}'
 

@@ -51,9 +51,9 @@ class CudaBackend(Backend):
         self.launch = Launcher(cupy)
         self._evaluator = Evaluator(self.launch)
         self.kernels = CudaKernels(self)
-        #: The self-tests that have not run yet, and the kernels that failed theirs but have a substitute.
+        #: The self-tests that have not run yet, and why any kernel that has a substitute failed.
         self.pending_tests: dict[str, Callable[[], None]] = {}
-        self.failed_kernels: set[str] = set()
+        self.failed_kernels: dict[str, str] = {}
 
     @property
     def sparse(self) -> Any:

@@ -20,6 +20,11 @@ def gpu_expected() -> bool:
     return importlib.util.find_spec("cupy") is not None or shutil.which("nvidia-smi") is not None
 
 
+def is_absent() -> bool:
+    """After a failure to start: whether CuPy or a device is missing, as opposed to broken."""
+    return None in _devices
+
+
 def _import_cupy() -> Any:
     if importlib.util.find_spec("cupy") is None:
         raise BackendError(f"CuPy is not installed: {INSTALL}")
@@ -58,7 +63,7 @@ def _start(cupy: Any) -> Backend | str:
 
 
 def _current_backend() -> Backend:
-    if None in _devices:
+    if is_absent():
         raise BackendError(_devices[None])
     try:
         cupy = _import_cupy()

@@ -3,7 +3,7 @@
 The weights and vectors are values that float32 cannot hold, so a library call that rounds them shows too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -109,9 +109,9 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     ),
     "apply_into": lambda b, s: _in_place(lambda out: b.apply_into(out, s.m, s.x), s.y),
     "fused_product": lambda b, s: b.fused_product(s.a, s.x, BlockTerms(s.y, s.small, s.degrees, s.y, s.x)),
-    "block_product": lambda b, s: b.block_product(
-        s.a, s.block, BlockTerms(s.x, s.y, s.degrees, s.block, s.block, 0.1, True)
-    ),
+    "block_product": lambda b, s: [
+        b.block_product(s.a, x, BlockTerms(s.x, s.y, s.degrees, x, x, 0.1, True)) for x in (s.block, s.points)
+    ],
     "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.block),
     "factored_product": lambda b, s: b.factored_product(
         Matrix(s.a, 1.0, inner=s.a), s.block, BlockTerms(s.x, s.y)
@@ -238,12 +238,19 @@ def _arrays(backend: Backend, result: Any) -> Iterator[np.ndarray]:
         yield backend.download(result) if isinstance(result, backend.xp.ndarray) else np.asarray(result)
 
 
-def _agree(found: np.ndarray, right: np.ndarray) -> bool:
-    if found.shape != right.shape or right.dtype.kind != "f":
-        return np.array_equal(found, right)
-    largest = np.abs(right[np.isfinite(right)]).max(initial=0.0)
-    rounding = 1e-6 if right.dtype == np.float32 else 1e-13
-    return np.allclose(found, right, rtol=rounding, atol=10 * rounding * largest)
+def _difference(found: np.ndarray, right: np.ndarray) -> str | None:
+    if found.shape != right.shape:
+        return f"its shape is {found.shape}, not {right.shape}"
+    is_wrong = found != right
+    if right.dtype.kind == "f":
+        largest = np.abs(right[np.isfinite(right)]).max(initial=0.0)
+        rounding = 1e-6 if right.dtype == np.float32 else 1e-13
+        is_wrong = ~np.isclose(found, right, rtol=rounding, atol=10 * rounding * largest)
+    if not is_wrong.any():
+        return None
+    at = int(is_wrong.argmax())
+    first = f"value {at} is {found.flat[at]}, not {right.flat[at]}"
+    return f"{is_wrong.sum()} of {right.size} values differ; {first}"
 
 
 def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
@@ -254,10 +261,11 @@ def _check(name: str, samples: list[tuple[Backend, _Sample]]) -> None:
         else [CHECKS[name](*pair) for pair in samples]
     )
     found, right = ([*_arrays(device, result)] for result in results)
-    if len(found) != len(right) or not all(map(_agree, found, right)):
+    differences = map(_difference, found, right) if len(found) == len(right) else ["it has other parts"]
+    if cause := next(filter(None, differences), None):
         raise BackendError(
-            f"this GPU failed gpuspec's self-test ({name}). Use backend='cpu', and report the output of "
-            "'gpuspec doctor'"
+            f"this GPU failed gpuspec's self-test ({name}): {cause}. Use backend='cpu', and report the "
+            "output of 'gpuspec doctor'"
         )
 
 
@@ -269,7 +277,7 @@ def _check_or_replace(device: Any, name: str, samples: list[tuple[Backend, _Samp
         is_broken = isinstance(error, BackendError) or is_device_failure(error)
         if name not in _REPLACEABLE or not is_broken or is_out_of_memory(error):
             raise
-        device.failed_kernels.add(name)
+        device.failed_kernels[name] = str(error)
         warn(
             f"this GPU failed gpuspec's self-test ({name}), so {_REPLACEABLE[name]}. "
             "Please report the output of 'gpuspec doctor'"
@@ -298,16 +306,18 @@ def _check_on_first_call(device: Any, name: str, samples: list[tuple[Backend, _S
     setattr(owner, name, guard)
 
 
-def self_test(device: Backend, lazily: bool = False) -> None:
+def self_test(device: Backend, lazily: bool = False, names: Iterable[str] = ()) -> None:
     """Raise BackendError for a method that differs. `lazily`, some are checked when they are first called."""
     samples = [(backend, _Sample(backend)) for backend in (device, ReferenceBackend())]
-    for name in CHECKS | KERNEL_CHECKS:
+    for name in names or CHECKS | KERNEL_CHECKS:
         if lazily and name not in _AT_ONCE:
             _check_on_first_call(device, name, samples)
         else:
             _check(name, samples)
 
 
-def failed_kernels(device: Backend) -> list[str]:
-    """Run the self-tests that are still due. A failure is listed if it has a substitute, and else raises."""
-    return [name for name in CHECKS | KERNEL_CHECKS if not device.passes_self_test(name)]
+def failed_kernels(device: Any) -> dict[str, str]:
+    """Run the self-tests that are still due. Returns why each kernel with a substitute failed."""
+    for name in CHECKS | KERNEL_CHECKS:
+        device.passes_self_test(name)
+    return device.failed_kernels

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gpuspec.io.tables import plain_numbers as parsing
+
+from ...optional import given, st
 
 pytestmark = pytest.mark.usefixtures("core")
 

@@ -1,6 +1,7 @@
 """Compiles CUDA source with g++ against emulator.h, and launches its kernels on NumPy arrays."""
 
 import ctypes
+import hashlib
 import re
 import shutil
 import subprocess
@@ -21,6 +22,7 @@ FLAGS = (
 USED_BRIEFLY = "// used briefly\n"
 AVAILABLE = sys.platform == "linux" and shutil.which("g++") is not None
 rng = np.random.default_rng(0)  # a new order of blocks, warps and lanes for each launch
+kept_in = None  # a folder in which other processes find what has been compiled
 
 
 class KernelFault(AssertionError):
@@ -31,12 +33,15 @@ class KernelFault(AssertionError):
 def compiled(source):
     names = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(", source)
     level = "-O0" if source.endswith(USED_BRIEFLY) else "-O2"
-    with tempfile.TemporaryDirectory() as folder:
-        text = (
-            Path(__file__).with_name("emulator.h").read_text()
-            + source
-            + "".join(f"\nEXPORT({n})" for n in names)
-        )
+    text = (
+        Path(__file__).with_name("emulator.h").read_text() + source + "".join(f"\nEXPORT({n})" for n in names)
+    )
+    kept = kept_in and kept_in / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.so"
+    if kept and kept.exists():
+        return ctypes.CDLL(kept)
+    if kept:
+        kept_in.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=kept_in) as folder:
         Path(folder, "module.cpp").write_text(text)
         # Linked without the sanitizer flags: emulator.h supplies their hooks.
         for command in (
@@ -45,7 +50,8 @@ def compiled(source):
         ):
             done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
-        return ctypes.CDLL(f"{folder}/module.so")
+        module = Path(folder, "module.so")
+        return ctypes.CDLL(module.replace(kept) if kept else module)
 
 
 def sectors_per_request(source, call):

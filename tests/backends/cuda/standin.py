@@ -104,6 +104,9 @@ class Stream:
 
     current = threading.local()
 
+    def __init__(self, non_blocking=False):
+        self.non_blocking = non_blocking
+
     def __enter__(self):
         Stream.current.stream = self
         return self
@@ -325,6 +328,8 @@ for name in [
 
 def matmul(a, b):
     """Beyond so many scalar products, cuSPARSE runs out of room or returns zeros. See faults["terms"]."""
+    if isinstance(b, np.ndarray):
+        return a @ b
     most, raises = faults.get("terms", (np.inf, False))
     terms = np.diff(b.tocsr().indptr)[a.tocsr().indices].sum()
     traffic["most terms"] = max(traffic["most terms"], terms)
@@ -425,6 +430,9 @@ class MemoryPool:
     def used_bytes(self):
         return memory["held"]
 
+    def set_limit(self, size):
+        faults["limit"] = size
+
     def get_limit(self):
         return faults.get("limit", 0)
 
@@ -439,7 +447,7 @@ allocators = [pool.malloc]
 
 @contextmanager
 def using_allocator(allocator):
-    allocators.append(allocator)
+    allocators.append(allocator or Memory)
     try:
         yield
     finally:
@@ -451,10 +459,11 @@ class LinearOperator:
         self.shape, self.matvec = shape, matvec
 
 
-def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
+def eigsh(a, k=6, *, which, v0=None, ncv=34, maxiter=1000, tol):
     """Thick-restart Lanczos with CuPy's quirks: an absolute tol, a maxiter that counts steps, a v0 that is
     overwritten, a 32-bit index, a read of unset memory, and no word of breakdown or of not converging."""
-    n, u = a.shape[0], inside(v0)
+    n, matvec = a.shape[0], a.__matmul__ if isinstance(a, Sparse) else a.matvec
+    u = np.random.default_rng(0).random(n) if v0 is None else inside(v0)
     assert which == "LA" and k + 1 < ncv < n
     assert ncv * n < faults.get("index limit", 2**31), "the basis's index overflows"
     basis = allocators[-1](8 * ncv * n).bytes.view(float).reshape(ncv, n)
@@ -463,7 +472,7 @@ def eigsh(a, k=6, *, which, v0, ncv, maxiter, tol):
         while True:
             for j in range(kept, ncv):
                 basis[j] = u / np.linalg.norm(u)
-                u[:] = inside(a.matvec(ndarray(basis[j].copy())))
+                u[:] = inside(matvec(ndarray(basis[j].copy())))
                 if steps == j == 0:
                     u -= 0.0 * basis[-1]
                 for _ in range(2):
@@ -517,7 +526,7 @@ RUNTIME = {
     },
     "memGetInfo": lambda: (free_bytes(), faults.get("capacity", 2**34)),
     "driverGetVersion": lambda: 0,
-    "deviceSynchronize": lambda: None,
+    **dict.fromkeys(["deviceSynchronize", "profilerStart", "profilerStop"], lambda: None),
 }
 
 
@@ -544,6 +553,7 @@ def install(monkeypatch):
     linalg.eigsh, linalg.LinearOperator = eigsh, LinearOperator
     cupy.__version__ = "stand-in"
     sparse.csr_array = on_device(scipy.sparse.csr_array, ["shape"])
+    sparse.diags = on_device(scipy.sparse.diags)
     for record in (traffic, pairings, faults, modules, busiest, streams):
         record.clear()
     return cupy

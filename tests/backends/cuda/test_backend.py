@@ -1,5 +1,6 @@
 """What is particular to the CUDA backend: device inputs, transfers, and every way to have no GPU."""
 
+import re
 import sys
 
 import numpy as np
@@ -183,7 +184,7 @@ FAULTS = {
     "missing": "CuPy is not installed.*cuda13",
     "half installed": "half installed.*cuda13",
     "no driver": "NVIDIA driver",
-    "wrong answers": r"self-test \(product\)",
+    "wrong answers": r"self-test \(product\): \d+ of 140 values differ; value 0 is \S+, not 290",
     "out of memory": "out of memory.*backend='cpu'",
 }
 
@@ -210,7 +211,8 @@ def test_auto_goes_on_and_cuda_says_what_to_do(emulated, monkeypatch, capsys, fa
         with pytest.raises(gpuspec.BackendError, match=FAULTS[fault]):
             call(A, backend="cuda")
     if fault != "out of memory":
-        assert main(["doctor"]) == 0 and "not available" in capsys.readouterr().out
+        assert main(["doctor"]) == (fault == "wrong answers") and "not available" in capsys.readouterr().out
+        assert main(["doctor", "--require-gpu"]) == 1 and re.search(FAULTS[fault], capsys.readouterr().out)
 
 
 @pytest.mark.filterwarnings("error")
@@ -225,8 +227,7 @@ def test_auto_takes_the_gpu_only_for_a_big_job_and_is_quiet_without_one(emulated
     assert gpuspec.bisect(A).backend == "cpu"
 
 
-@pytest.mark.gpu
-def test_doctor(gpu, capsys):
-    assert main(["doctor", "--nodes", "200"]) == 0
+def test_doctor(cupy, capsys):
+    assert main(["doctor", "--require-gpu", "--nodes", "200"]) == 0
     out = capsys.readouterr().out
-    assert "self-test passed" in out and out.count("agree") == 4
+    assert "self-test passed" in out and out.count("agree") == 5

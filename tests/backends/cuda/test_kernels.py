@@ -356,20 +356,27 @@ def test_a_block_takes_graph_after_graph(cupy, monkeypatch):
     check_batch(monkeypatch)
 
 
-def test_entries_past_2_to_the_31(emulated):
-    """The rows lie at the far end of an array whose other pages are never touched."""
-    device, matrix, skip = devices.cuda_backend(), (ragged(300, 4) > 0).astype(float), 2**31 + 5
+def untouched_integers(cupy, count):
+    if cupy.__version__ != "stand-in":
+        if cupy.cuda.runtime.memGetInfo()[0] < 6 * count:
+            pytest.skip("needs 13 GB of the device's memory")
+        return cupy.zeros(count, dtype=np.int32)
     try:
-        indices = np.frombuffer(
-            mmap.mmap(-1, 4 * (skip + matrix.nnz), flags=mmap.MAP_PRIVATE | mmap.MAP_ANON | 0x4000), np.int32
-        )
+        pages = mmap.mmap(-1, 4 * count, flags=mmap.MAP_PRIVATE | mmap.MAP_ANON | 0x4000)
     except OSError:
         pytest.skip("cannot reserve 8 GB of address space")
-    indices[skip:] = matrix.indices
-    a = Csr(emulated.asarray(matrix.indptr.astype(np.int64) + skip), standin.ndarray(indices), None, 300)
+    return standin.ndarray(np.frombuffer(pages, np.int32))
+
+
+def test_entries_past_2_to_the_31(cupy):
+    """The rows lie at the far end of an array whose other entries are never read."""
+    device, matrix, skip = devices.cuda_backend(), (ragged(300, 4) > 0).astype(float), 2**31 + 5
+    indices = untouched_integers(cupy, skip + matrix.nnz)
+    indices[skip:] = cupy.asarray(matrix.indices)
+    a = Csr(cupy.asarray(matrix.indptr.astype(np.int64) + skip), indices, None, 300)
     assert device.inspect(a).clean
-    assert (device.product(a, emulated.ones(300)).get() == matrix.sum(1)).all()
-    values, _ = sweep_scores(device, a, emulated.arange(300), None, Formula.NORMALIZED, 1)
+    assert (device.product(a, cupy.ones(300)).get() == matrix.sum(1)).all()
+    values, _ = sweep_scores(device, a, cupy.arange(300), None, Formula.NORMALIZED, 1)
     assert_allclose(values.get(), gpuspec.sweep(matrix, np.arange(300)).values)
 
 

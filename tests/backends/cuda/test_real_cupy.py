@@ -13,7 +13,8 @@ import pytest
 
 from gpuspec.backends.cuda import launch
 
-from ...conftest import ROOT, missing_tool
+from ...conftest import ROOT
+from ...optional import missing_tool
 from . import standin
 
 
@@ -119,6 +120,8 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(real):
     uses = [*uses_in_source(), *standin.FUNCTIONS.items()]
     uses += [(f"ndarray.{name}", keywords) for name, keywords in standin.METHODS.items()]
     uses += [(f"sparse.csr_array.{name}", ()) for name in standin.SPARSE_METHODS]
+    uses += [(f"cuda.runtime.{name}", ()) for name in standin.RUNTIME]
+    uses += [("cuda.Stream", ()), ("cuda.MemoryPool.set_limit", ("size",))]
     expected = {
         "linalg.eigh",
         "sparse.linalg.eigsh",

@@ -58,14 +58,34 @@ def test_the_estimator_stays_on_the_device_of_its_samples(emulated, monkeypatch)
     assert used == {1}
 
 
-def test_a_pools_limit_and_another_allocator(emulated):
-    a = graphs.spotted_grid(100, 3, 12)
-    standin.faults["limit"] = standin.memory["held"] + 1000
-    with pytest.raises(gpuspec.BackendError, match="would need about"):
-        gpuspec.cluster(a, 2, backend="cuda")
-    standin.faults["capacity"] = standin.faults.pop("limit")  # as when RMM has taken the device
-    with emulated.cuda.using_allocator(standin.Memory):
-        assert gpuspec.cluster(a, 2, backend="cuda").backend == "cuda"
+def test_a_pools_limit_and_another_allocator(cupy):
+    a, pool = graphs.communities(600, 2, mixing=0.1)[0], cupy.get_default_memory_pool()
+    right = gpuspec.embed(a, 40, "normalized", backend="cuda")  # the self-tests need memory too
+    pool.free_all_blocks()
+    pool.set_limit(size=pool.used_bytes() + 100_000)
+    try:
+        with pytest.raises(gpuspec.BackendError, match="out of memory"):
+            gpuspec.embed(a, 40, "normalized", backend="cuda")
+        assert pool.free_bytes() == 0
+        with cupy.cuda.using_allocator(None):  # like RMM's, it does not use that pool
+            assert gpuspec.embed(a, 40, "normalized", backend="cuda") == pytest.approx(right, abs=1e-6)
+    finally:
+        pool.set_limit(size=0)
+
+
+def test_a_call_waits_for_its_input_on_a_stream_that_does_not_block(cupy):
+    """The weights are written behind some slow work. A kernel on any other stream would read the old ones."""
+    a = graphs.random_connected(300, 3000, seed=0, decades=1)
+    gpuspec.bisect(a, backend="cuda")  # or compiling would outlast the slow work
+    held, weights = to_device(cupy, 1.0 * (a > 0)), cupy.asarray(a.data)
+    busy = cupy.ones((2, 2) if cupy.__version__ == "stand-in" else (4000, 4000))
+    cupy.cuda.runtime.deviceSynchronize()
+    with cupy.cuda.Stream(non_blocking=True):
+        for _ in range(10):
+            busy @ busy
+        held.data[:] = weights
+        cut = gpuspec.bisect(held)
+    assert (cut.backend, cut.quality) == ("cuda", pytest.approx(gpuspec.bisect(a, backend="cpu").quality))
 
 
 def test_the_pool_is_released_after_running_out(emulated, in_steps):

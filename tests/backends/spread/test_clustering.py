@@ -6,7 +6,6 @@ import pickle
 import signal
 import threading
 
-import dask.dataframe as dd
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -23,8 +22,11 @@ from gpuspec.partition.groups.spread import spread_graph
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs
+from ...optional import needed
 from ..cuda import emulator
 from .conftest import started
+
+dd = needed("dask.dataframe")
 
 
 def edges(matrix):

@@ -2,7 +2,6 @@
 
 import gzip
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +18,11 @@ from gpuspec.graph.tallies import contracted
 from gpuspec.io.source import ReadOptions
 from gpuspec.partition.groups.spread import spread_graph
 
+from ...optional import needed
+
 dense = reference_backend().to_sparse
+
+dd = needed("dask.dataframe")
 
 
 def messy(seed=0, n=300, m=9000, ids=np.arange):
