@@ -44,7 +44,7 @@ SUITES = {
     "files": "files.run",
     "formats": "formats.run",
 }
-ON_REQUEST = {"generator": "batches.reference", "gpu": "gpu.run"}
+ON_REQUEST = {"generator": "batches.reference"}
 
 
 def _arguments() -> argparse.Namespace:

@@ -99,6 +99,7 @@ SYNTHETIC: dict[str, Callable[[], gpuspec.Graph]] = {
     "geometric": geometric,
 }
 _OTHERS = {
+    "tiny": lambda: planted(90, 3, 0.02),
     "groups 1e7": lambda: planted(10**6, 100, 0.3),
     "groups 1e8": lambda: planted(10**7, 100, 0.3),
     "planted 1e8": lambda: planted(10**7),

@@ -24,8 +24,5 @@ jobs:
       CUDA_EXTRA: ${{ inputs.cuda }}
     steps:
       - uses: actions/checkout@v4
-      - run: python3 -m venv --clear .venv && .venv/bin/pip install -e ".[test,$CUDA_EXTRA]"
-      - name: Fail without a GPU, where the tests would only skip
-        run: .venv/bin/gpuspec bisect examples/paper.csv --backend cuda
-      - run: .venv/bin/gpuspec doctor
-      - run: .venv/bin/pytest -m gpu
+      - run: python3 -m venv --clear .venv && .venv/bin/pip install ".[test,$CUDA_EXTRA]" nanobind cmake
+      - run: PYTHON=.venv/bin/python bench/gpu_check.sh build/results

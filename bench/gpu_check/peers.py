@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import peers
+from .. import peers
 
 
 class Tool(NamedTuple):
@@ -37,16 +37,12 @@ def _edge_table(a: Any) -> Any:
     return cudf.DataFrame({"source": entries.row, "destination": entries.col, "weight": entries.data})
 
 
-def _by_cugraph(method: str, column: str, *arguments: Any) -> Tool:
-    def solve(edges: Any) -> Any:
-        import cugraph
+def _leiden(edges: Any) -> Any:
+    import cugraph
 
-        graph = cugraph.Graph()
-        graph.from_cudf_edgelist(edges, edge_attr="weight")
-        found = getattr(cugraph, method)(graph, *arguments)
-        return (found[0] if isinstance(found, tuple) else found).sort_values("vertex")[column].to_numpy()
-
-    return Tool(_edge_table, solve)
+    graph = cugraph.Graph()
+    graph.from_cudf_edgelist(edges, edge_attr="weight")
+    return cugraph.leiden(graph)[0].sort_values("vertex")["partition"].to_numpy()
 
 
 def cutters(operator: str) -> dict[str, Tool]:
@@ -67,17 +63,13 @@ def cutters(operator: str) -> dict[str, Tool]:
         scores = cupy.asarray(spectral_embedding(a.astype(np.float32).tocoo(), n_components=1, **options))
         return peers.plain_sweep(a, scores[:, 0], operator, xp=cupy).get()
 
-    if operator == "modularity":
-        return {"cuGraph": _by_cugraph("spectralModularityMaximizationClustering", "cluster", 2)}
     found = {"CuPy script": Tool(sparse_on_device, script)}
     if operator != "replicator":
         found["cuML"] = Tool(sparse_on_device, cuml)
-    if operator == "laplacian":
-        found["cuGraph"] = _by_cugraph("spectralBalancedCutClustering", "cluster", 2)
     return found
 
 
-LEIDEN = _by_cugraph("leiden", "partition")
+LEIDEN = Tool(_edge_table, _leiden)
 
 
 def cuml_clustering(k: int) -> Tool:

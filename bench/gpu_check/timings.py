@@ -1,35 +1,28 @@
-"""The CUDA backend beside the CPU backend, a plain CuPy script, cuGraph and cuML.
+"""The CUDA backend beside the CPU backend, a plain CuPy script, and cuGraph and cuML if they are installed.
 
-Every tool is timed from data on the host, upload included, and again from data on the device. Its first
-call has an empty kernel cache, and counts against no time limit.
+Every tool is timed from data on the host, upload included, and again from data on the device.
 """
 
-import os
-import sys
-import tempfile
-from argparse import Namespace
-from collections.abc import Callable, Iterator
-from functools import partial
+import warnings
+from collections.abc import Callable
+from functools import lru_cache, partial
+from importlib.util import find_spec
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import gpuspec
-from gpuspec.backends.cuda.devices import cuda_backend
-from gpuspec.backends.types import BlockTerms
-from gpuspec.graph import as_graph
 from gpuspec.spectrum.operators import OPERATORS
 
-from . import gpu_peers, graphs, points
-from .gpu_peers import Tool, array_on_device, sparse_on_device
-from .harness import Prepared, Run, measure
-from .report import heading, row, say
+from .. import graphs, points
+from ..harness import Run
+from . import is_rehearsal, peers
+from .peers import Tool, array_on_device, sparse_on_device
+from .worker import wait_for_device
 
-POINTS, MOLECULES = 100_000, 100_000
-_COPIED_DOUBLES = 64  # for each entry of the graph, up to the limit below
-_MOST_COPIED = 2**26
-
+_OURS = "gpuspec, cuda", "gpuspec, cpu"
+_REPEATED_SECONDS = 1.0  # a call is repeated only while its runs have taken less
 
 #: Each takes the data, a number of groups and some labels, and returns labels.
 FURTHER: dict[str, Callable[..., Any]] = {
@@ -62,7 +55,7 @@ def _cut(name: str, operator: Any) -> Case:
     )
     return Case(
         a,
-        ours | gpu_peers.cutters(operator),
+        ours | peers.cutters(operator),
         lambda labels: gpuspec.cut_quality(a, labels, measured, backend="cpu"),
     )
 
@@ -70,7 +63,7 @@ def _cut(name: str, operator: Any) -> Case:
 def _groups(name: str) -> Case:
     a = graphs.load(name)
     ours = _ours(sparse_on_device, lambda data, backend: gpuspec.cluster(data, backend=backend).labels)
-    tools = ours | {"cuGraph's Leiden": gpu_peers.LEIDEN}
+    tools = ours | {"cuGraph's Leiden": peers.LEIDEN}
     return Case(a, tools, lambda labels: gpuspec.cut_quality(a, labels, "modularity", backend="cpu"))
 
 
@@ -96,7 +89,7 @@ def _points(n: int) -> Case:
     def call(data: Any, backend: Any) -> Any:
         return gpuspec.cluster(gpuspec.neighbor_graph(data, backend=backend), k, backend=backend).labels
 
-    tools = _ours(array_on_device, call) | {"cuML": gpu_peers.cuml_clustering(k)}
+    tools = _ours(array_on_device, call) | {"cuML": peers.cuml_clustering(k)}
     return Case(x, tools, lambda labels: gpuspec.nmi(blobs, labels))
 
 
@@ -113,107 +106,52 @@ def _batch(count: int, task: str) -> Case:
     return Case(ends, _ours(array_on_device, call), float)
 
 
-def _wait() -> None:
-    import cupy
-
-    cupy.cuda.runtime.deviceSynchronize()
-
-
-def timed(make: Callable[..., Case], arguments: tuple[Any, ...], name: str, on_device: bool) -> Prepared:
-    """Judged by the seconds of its first call, and by the result's score."""
-    os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp(dir=graphs.scratch())  # CuPy reads it on import
-    data, tools, judge = make(*arguments)
-    upload, solve = tools[name]
-    if on_device:
-        data = upload(data)
-        _wait()
-
-    def call() -> Any:
-        return solve(data if on_device or name.startswith("gpuspec") else upload(data))
-
-    start = perf_counter()
-    call()
-    cold = perf_counter() - start
-    return call, lambda result: (cold, judge(result))
+@lru_cache(maxsize=1)
+def _case(make: Callable[..., Case], *arguments: Any) -> Case:
+    return make(*arguments)
 
 
-def _rows(
-    title: str, score: str, limit: int, make: Callable[..., Case], *arguments: Any
-) -> Iterator[list[str]]:
-    for name in make(*arguments).tools:
-        cells, scores = [], []
-        for on_device in (False,) if name.endswith("cpu") else (False, True):
-            run = measure(timed, make, arguments, name, on_device, limit=limit, budget=10)
-            cells += [run.failure] * 2 if run.failure else [Run(run.value[0]).time(), run.time()]
-            scores += [] if run.failure else [f"{score} {run.value[1]:.6g}"]
-        print("measured", title, name, file=sys.stderr)  # the tables come last, in one piece
-        yield [title, name, *cells, *[""] * (4 - len(cells)), scores[0] if scores else ""]
+def _best_time(call: Callable[[], Any]) -> tuple[str, Any]:
+    seconds = list[float]()
+    while len(seconds) < (1 if is_rehearsal() else 5) and sum(seconds) < _REPEATED_SECONDS:
+        start = perf_counter()
+        result = call()
+        seconds.append(perf_counter() - start)
+    return Run(min(seconds)).time(), result
 
 
-def bandwidth(name: str, kernel: str) -> Prepared:
-    """Judged by the bytes that one call asks for, as docs/gpu.md counts them."""
-    backend = cuda_backend()
-    xp, a = backend.xp, backend.upload(as_graph(graphs.load(name)).csr)
-    length = min(_COPIED_DOUBLES * a.nnz, _MOST_COPIED)
-    x = xp.ones(
-        {"copy": length, "product": a.n}.get(kernel, (a.n, 32)),
-        dtype=np.float32 if "block" in kernel else float,
-    )
-    step, asked = {
-        "copy": (x.copy, 16 * length),
-        "product": (lambda: backend.product(a, x), 12 * a.nnz + 16 * a.n),
-        "float_block_product": (lambda: backend.block_product(a, x, BlockTerms()), 132 * a.nnz + 128 * a.n),
-    }[kernel]
-
-    def call() -> None:
-        for _ in range(10):
-            step()
-        _wait()
-
-    call()
-    return call, lambda _: 10 * asked
+def _timed(name: str, score: str, *case: Any) -> str:
+    data, tools, judge = _case(*case)
+    (upload, solve), found = tools[name], []
+    if not name.endswith("cpu"):
+        held = upload(data)
+        wait_for_device()
+        if not is_rehearsal():
+            solve(held)  # which may compile kernels
+        found.append(f"{_best_time(lambda: solve(held))[0]} from the device")
+    time, result = _best_time(lambda: solve(data if name.startswith("gpuspec") else upload(data)))
+    return "; ".join([f"{time} from the host", *found, f"{score} {judge(result):.6g}"])
 
 
-def _shares(name: str) -> list[str]:
-    runs = [
-        measure(bandwidth, name, kernel, budget=1) for kernel in ("copy", "product", "float_block_product")
-    ]
-    if failures := [run.failure for run in runs if run.failure]:
-        return [name, *failures[:1] * 3]
-    copy, *rates = (run.value / run.seconds / 1e9 for run in runs)
-    return [name, f"{copy:.3g} GB/s", *(f"{rate:.3g} GB/s, {rate / copy:.0%}" for rate in rates)]
+def checks() -> dict[str, Callable[[], str]]:
+    """The most telling come first, in case the stage runs out of time."""
+    warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
+    names = ["tiny"] if is_rehearsal() else graphs.available(["planted 1e7", "LFR 1e6", "facebook", "mdual"])
+    count, found = 40 if is_rehearsal() else 100_000, dict[str, Callable[[], str]]()
 
+    def add(title: str, tools: list[str], score: str, *case: Any) -> None:
+        for tool in (*_OURS, *tools):
+            if tool.startswith(("gpuspec", "CuPy")) or find_spec(tool.partition("'")[0].lower()):
+                found[f"{title}: {tool}"] = partial(_timed, tool, score, *case)
 
-def run(args: Namespace) -> None:
-    try:
-        cupy = cuda_backend().xp
-    except gpuspec.BackendError as error:
-        raise SystemExit(f"the gpu suite needs a GPU: {error}") from None
-    names, rows = (
-        graphs.available(args.graphs or ["facebook", "mdual", "LFR 1e6", "planted 1e7"]),
-        list[list[str]](),
-    )
     for name in names:
-        for operator in dict.fromkeys([*args.operators, "modularity"]):
-            rows += _rows(
-                f"`bisect`, {name}, {operator}", OPERATORS[operator].measure, args.limit, _cut, name, operator
-            )
-        rows += _rows(f"`cluster`, {name}", "modularity", args.limit, _groups, name)
+        for operator in ("replicator", "normalized"):
+            tools = ["gpuspec, cuda, eigsh"] * (operator == "replicator") + [*peers.cutters(operator)]
+            add(f"`bisect`, {name}, {operator}", tools, OPERATORS[operator].measure, _cut, name, operator)
+        add(f"`cluster`, {name}", ["cuGraph's Leiden"], "modularity", _groups, name)
+    add(f"`bisect_many`, {count:,} molecules", [], "mean quality", _batch, count, "bisect_many")
+    add(f"`embed_many`, {count:,} molecules", [], "mean eigenvalue", _batch, count, "embed_many")
+    add(f"{count:,} points to groups", ["cuML"], "NMI", _points, count)
     for task in FURTHER:
-        rows += _rows(f"{task}, {names[-1]}", "modularity", args.limit, _further, names[-1], task)
-    rows += _rows(f"{POINTS:,} points to groups", "NMI", args.limit, _points, POINTS)
-    for task, score in (("embed_many", "mean eigenvalue"), ("bisect_many", "mean quality")):
-        rows += _rows(f"`{task}`, {MOLECULES:,} molecules", score, args.limit, _batch, MOLECULES, task)
-    shares = [_shares(name) for name in names]
-
-    runtime = cupy.cuda.runtime
-    device = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
-    title = f"{device}, driver {runtime.driverGetVersion()}, CuPy {cupy.__version__}"
-    times = (f"{state}, from the {place}" for place in ("host", "device") for state in ("cold", "warm"))
-    heading(title, "work", "tool", *times, "score")
-    for cells in rows:
-        row(cells)
-    heading("Bytes asked for, as a share of a copy's", "graph", "copy", "`product`", "`float_block_product`")
-    for cells in shares:
-        row(cells)
-    say(f"\ngpuspec {gpuspec.__version__}, {gpuspec.get_threads()} CPU threads.")
+        add(f"{task}, {names[:2][-1]}", [], "modularity", _further, names[:2][-1], task)
+    return found

@@ -1,13 +1,10 @@
 """What a real GPU does and the stand-in has been taught: silent failures, full memory, and idle blocks."""
 
-import sys
-from argparse import Namespace
 from functools import partial
 from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
-import pandas
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
@@ -239,40 +236,3 @@ def test_many_groups_fit_their_estimate(emulated, monkeypatch):
     assert standin.memory["peak"] - before < 0.7 * estimate
     with pytest.warns(gpuspec.GpuspecWarning, match="using the CPU.*eigenvectors would need"):
         assert gpuspec.cluster(held, 8).backend == "cpu"
-
-
-class FakeGraph:
-    def from_cudf_edgelist(self, edges, edge_attr):
-        self.n = edges["source"].max() + 1
-
-    def halves(self, *_):
-        sides = np.arange(self.n) % 2
-        return pandas.DataFrame({"vertex": np.arange(self.n), "cluster": sides, "partition": sides})
-
-
-def test_the_gpu_suite_runs(emulated, monkeypatch, tmp_path, capsys):
-    """Its own code, that is. cuGraph is a fake, and the other peers are missing."""
-    from bench import gpu, harness, points
-    from bench.graphs import SYNTHETIC
-
-    monkeypatch.setenv("GPUSPEC_BENCH_FOLDER", str(tmp_path))
-    monkeypatch.setitem(SYNTHETIC, "tiny", lambda: gpuspec.Graph(nx.ring_of_cliques(3, 8)))
-    for module, name, value in ((gpu, "POINTS", 60), (gpu, "MOLECULES", 3), (points, "_GROUPS", 2)):
-        monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(gpu, "measure", lambda *job, **_: harness.measure_here(*job, limit=0, budget=0))
-    monkeypatch.setitem(sys.modules, "cudf", pandas)
-    methods = {
-        "leiden": lambda graph: (graph.halves(), 0.0),
-        "spectralModularityMaximizationClustering": FakeGraph.halves,
-    }
-    monkeypatch.setitem(sys.modules, "cugraph", SimpleNamespace(Graph=FakeGraph, **methods))
-    gpu.run(Namespace(graphs=["tiny"], operators=["normalized"], limit=60))
-    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()]
-    ours, cpu = ([row for row in rows if name in row] for name in ("gpuspec, cuda", "gpuspec, cpu"))
-    assert len(ours) == 12 and all(cell.endswith("s") for row in ours for cell in row[2:6])
-    assert [row[6] for row in ours] == [row[6] for row in cpu]
-    assert [row[6].split()[0] for row in rows if len(row) > 6 and "cuGraph" in row[1]] == [
-        "negative_modularity",
-        "modularity",
-    ]
-    assert any(row[0] == "| tiny" and "%" in row[2] for row in rows)

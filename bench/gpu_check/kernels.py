@@ -1,0 +1,67 @@
+"""Small pieces of work that between them launch every kernel. Each returns the names of its kernels.
+
+They run without CuPy's pool, in whose large blocks an overrun would go unnoticed.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import gpuspec
+from gpuspec.backends.cuda import selftest
+from gpuspec.backends.cuda.backend import CudaBackend
+from gpuspec.backends.cuda.launch import Launcher, signatures
+from gpuspec.backends.cuda.products import LONG_ROW
+
+
+@contextmanager
+def around_launches(wrapper: Callable[[str, Callable[[], None]], None]) -> Iterator[None]:
+    """Call wrapper(name, launch) in place of each launch."""
+    launch = Launcher.__call__
+
+    def wrapped(launcher: Launcher, name: str, *arguments: Any) -> None:
+        wrapper(name, partial(launch, launcher, name, *arguments))
+
+    with mock.patch.object(Launcher, "__call__", wrapped):
+        yield
+
+
+def _launched_by(work: Callable[[Any], object]) -> str:
+    import cupy
+
+    names = set()
+
+    def note(name: str, launch: Callable[[], None]) -> None:
+        names.add(name)
+        launch()
+
+    with cupy.cuda.using_allocator(None), around_launches(note):
+        work(cupy)
+    return " ".join(sorted(names))
+
+
+def _self_test(name: str, cupy: Any) -> None:
+    selftest.self_test(CudaBackend(cupy), names=[name])
+
+
+def _beside_a_hub(cupy: Any) -> None:
+    """A row that is cut into strips, and a sweep of several tiles."""
+    rim = np.arange(1, LONG_ROW + 50)
+    wheel = gpuspec.Graph.from_edges(np.r_[0 * rim, rim], np.r_[rim, np.roll(rim, 1)])
+    gpuspec.sweep(wheel, np.arange(wheel.n_nodes), backend="cuda")
+
+
+def checks() -> dict[str, Callable[[], str]]:
+    warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
+    works: dict[str, Callable[[Any], object]] = {
+        name: partial(_self_test, name) for name in selftest.CHECKS | selftest.KERNEL_CHECKS
+    }
+    found: dict[str, Callable[[], str]] = {
+        name: partial(_launched_by, work) for name, work in (works | {"beside a hub": _beside_a_hub}).items()
+    }
+    return found | {"every kernel": lambda: " ".join(signatures())}
