@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from .partition.kinds.rectangles import cocluster
     from .partition.kinds.roles import cluster_roles
     from .partition.kinds.signed import cluster_signed
+    from .partition.leiden.call import leiden
+    from .partition.leiden.many import leiden_many
     from .partition.two_groups.bisection import bisect
     from .points.adaptive import neighbor_graph
     from .results import Changes, Clustering, Coclustering, Cut, Evidence, Failure, Sweep
@@ -90,6 +92,8 @@ _HOMES = {
     "partition.kinds.rectangles": ("cocluster",),
     "partition.kinds.roles": ("cluster_roles",),
     "partition.kinds.signed": ("cluster_signed",),
+    "partition.leiden.call": ("leiden",),
+    "partition.leiden.many": ("leiden_many",),
     "points.adaptive": ("neighbor_graph",),
     "results": ("Changes", "Clustering", "Coclustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
@@ -150,6 +154,8 @@ __all__ = [
     "hierarchical_lfr",
     "hierarchical_lfr_many",
     "hierarchy",
+    "leiden",
+    "leiden_many",
     "memberships",
     "neighbor_graph",
     "nmi",

@@ -29,6 +29,7 @@ MOVED = {
     "partition.bisection": ("partition.two_groups.bisection",),
     "partition.clustering": ("partition.groups.clustering",),
     "partition.embeddings": ("spectrum.embedding_many",),
+    "partition.groups.continuity": ("partition.continuity",),
     "partition.k_groups": (),
     "partition.k_groups.clustering": ("partition.groups.clustering",),
     "partition.many": ("partition.batches.many",),

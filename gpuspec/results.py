@@ -267,7 +267,7 @@ class Clustering(Partition):
     @property
     def k(self) -> int:
         """The number of groups."""
-        return int(self.labels.max()) + 1 if self.changes is None else int(np.count_nonzero(self.sizes))
+        return int(np.count_nonzero(np.bincount(self.labels + 1)[1:]))
 
     def _facts(self) -> dict[str, Any]:
         clear = None if self.evidence is None else self.evidence.clear

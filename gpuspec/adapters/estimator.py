@@ -14,8 +14,8 @@ from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
 from ..graph.matrices import is_host_sparse
+from ..partition.grouping import by_first_node
 from ..partition.groups.clustering import cluster_graph
-from ..partition.groups.grouping import by_first_node
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
 from ..partition.groups.kmeans import kmeans
 from ..partition.groups.request import DEFAULT_OPERATOR, Request

@@ -18,7 +18,7 @@ from ..io.archives import open_source
 from ..io.drawable import graph_format
 from ..io.source import FileError, ReadOptions
 from ..io.tables.columns import POINTS_HINT
-from ..partition.groups.spread import spread_graph
+from ..partition.spread import spread_graph
 from . import flags
 
 _NEIGHBORS = 20  # as in neighbor_graph, which is not imported unless it is needed

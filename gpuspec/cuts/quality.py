@@ -59,6 +59,20 @@ class Totals(NamedTuple):
         )
         return cls(cut, volume, size, None if units is None else backend.download(units))
 
+    @property
+    def inside(self) -> np.ndarray:
+        """The weight within each group, with every edge counted twice."""
+        return self.volume - self.cut
+
+    @property
+    def modularity(self) -> float:
+        total = float(self.volume.sum()) or 1.0
+        return (
+            1 - float(self.cut.sum()) / total - float(self.volume @ self.volume) / total**2
+            if self.volume.any()
+            else 0.0
+        )
+
     def score(self, formula: Formula) -> float:
         """In the placed graph's unit."""
         cut, volume, size, units = self

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends import cpu_backend
 from ..backends.exchange import from_tensor
-from ..backends.memory import is_device_array, on_host
+from ..backends.memory import is_device_array, is_device_sparse, on_host
 from ..backends.types import Csr
 from ..errors import InputError, warn
 from ..io import read_record
@@ -19,7 +19,7 @@ from ..io.source import ReadOptions
 from .contents import Contents, per_node
 from .conversion import converted
 from .files import build, from_file
-from .graph import Graph
+from .graph import Graph, as_graph
 from .matrices import from_matrix, is_host_sparse
 
 _SIDE_ATTRIBUTES = "bipartite", "kind", "type"  # as NetworkX, Graph(bipartite=True) and igraph name it
@@ -98,6 +98,41 @@ def square_entries(data: Any, options: ReadOptions, memory: int | None = None) -
     if a.n != a.n_columns:
         raise InputError(f"the matrix must be square (got shape {(a.n, a.n_columns)}){RECTANGLE_HINT}")
     return Entries.of(contents._replace(csr=backend.keep_entries(a, backend.row_of_entries(a) != a.indices)))
+
+
+def _mean_of_directions(matrix: Any) -> Any:
+    """Each pair has the mean of the directions that are given."""
+    turned = matrix.T.tocsr()
+    if all(
+        np.array_equal(getattr(matrix, name), getattr(turned, name)) for name in ("indptr", "indices", "data")
+    ):
+        return matrix
+    given = (matrix != 0).astype(np.float64) + (turned != 0).astype(np.float64)
+    mean = (matrix / 2 + turned / 2).multiply(2 * given.power(-1)).tocsr()
+    if opposed := (matrix.multiply(turned) < 0).nnz // 2:
+        warn(f"the two directions of {opposed:,} pairs differ in sign; each pair has their mean")
+    return mean
+
+
+def undirected(entries: Entries) -> Entries:
+    matrix = _mean_of_directions(entries.check(takes_signs=True).matrix)
+    return entries._replace(matrix=matrix).check(takes_signs=True)
+
+
+def signed_graph(data: Any, options: ReadOptions, memory: int | None = None) -> Graph:
+    """As `as_graph`, but it may keep negative weights. Such a Graph is for `leiden` alone."""
+    is_matrix = (is_host_sparse(data) or is_device_sparse(data)) and data.format in ("csr", "csc", "coo")
+    if isinstance(data, Graph) or (is_matrix and not bool((data.data < 0).any())):
+        return as_graph(data)
+    entries = square_entries(data, replace(options, directions="larger"), memory)
+    if (entries.matrix.data < 0).any():
+        a = cpu_backend().from_sparse(undirected(entries).matrix)
+    else:
+        with directions_by(options.directions):
+            a = from_matrix(
+                entries.matrix if options.directions == "add" else entries.matrix.maximum(entries.matrix.T)
+            )
+    return Graph._wrap(a, entries.rows, entries.attributes, entries.reading)
 
 
 def _of_two_kinds(entries: Entries) -> Entries:

@@ -6,8 +6,8 @@ from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, Operato
 from ..errors import InputError
 from ..results import Clustering
 from .groups.clustering import cluster_graph
-from .groups.request import DEFAULT_OPERATOR, Request
-from .groups.spread import check_request, is_on_dask, spread_graph
+from .groups.request import DEFAULT_OPERATOR, Request, check_for_dask
+from .spread import is_on_dask, spread_graph
 
 
 def cluster(
@@ -85,7 +85,7 @@ def cluster(
     request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
     graph = graph if client is None else spread_graph(graph, client, backend)
     if is_on_dask(graph):
-        check_request(request, initial=initial, features=features)
+        check_for_dask(request, initial=initial, features=features)
     if features is None:
         return cluster_graph(graph, request, backend, initial)
     from .kinds.features import cluster_with_features

@@ -15,7 +15,7 @@ from ..graph import Graph, as_graph
 from ..graph.placed import Placed, on_backend
 from ..graph.tallies import contracted, tallied
 from ..solvers.policy import Facts
-from .groups.grouping import first_nodes, inside_groups
+from .grouping import first_nodes, inside_groups
 from .groups.route import is_neighbor_graph
 from .stability import stabilities
 

@@ -12,7 +12,7 @@ from ..graph import Graph
 from ..progress import progress
 from ..results import Clustering
 from .cluster_call import cluster
-from .groups.continuity import overlaps
+from .continuity import overlaps
 from .groups.request import DEFAULT_OPERATOR
 
 

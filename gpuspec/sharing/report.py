@@ -20,7 +20,7 @@ from ..graph.placed import Placed, on_backend
 from ..io.atomic import write_bytes
 from ..io.labels import as_text
 from ..partition.description import coded_labels, group_facts
-from ..partition.groups.grouping import by_first_node, first_nodes, inside_groups
+from ..partition.grouping import by_first_node, first_nodes, inside_groups
 from ..partition.groups.hierarchy import Hierarchy, hierarchy
 from ..partition.groups.quality import modularity
 from ..plot.colours import COLOURS

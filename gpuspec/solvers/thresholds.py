@@ -236,6 +236,9 @@ class Thresholds:
         "Up to this many entries, nodes move and are matched one by one on the host, and above it in rounds",
         "communities",
     )
+    host_level_entries: int = _at(
+        2**16, "A coarse level of `leiden` with no more entries goes to the host", "none: an estimate"
+    )
     early_rounds: int = _at(2, "Rounds of moves among fragments, which are run twice", "communities")
     late_rounds: int = _at(8, "The most rounds of moves among the final groups", "communities")
     settled: float = _at(0.001, "The rounds end when under this share of the nodes moves", "communities")

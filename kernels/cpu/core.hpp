@@ -69,6 +69,23 @@ std::tuple<Buffer<int>, int> queued_moves(const Rows& a, Doubles degrees, Span<c
 std::tuple<Buffer<int>, int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels,
                                            double penalty, Span<const int> order);
 
+// partition/optimiser.cpp. The rules are those of gpuspec/partition/leiden/levels.py.
+struct LeidenRules {
+    double resolution, tolerance;
+    i64 max_size;
+    bool refines;
+    i64 most_kept;
+    bool is_finest;
+};
+using LeidenSettings = std::tuple<double, double, i64, bool, i64, bool>;
+
+Buffer<int> optimised(const Rows& a, Span<const i64> masses, Doubles scales, Span<const i64> sizes,
+                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings, u64 seed);
+std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(const Rows& a, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
+        Span<const int> labels, Span<const i64> volumes, Span<const i64> room, Span<const int> bounds, int first_new, double least_gain);
+void charge_neighbours(const Rows& a, Span<const int> nodes, Span<const int> before, Span<const int> targets, Span<i64> margins);
+Buffer<double> rounded_weights(const Rows& a, double unit);
+
 // solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the
 // shares.
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(const Rows& a, Doubles excess,
@@ -76,7 +93,7 @@ std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(cons
 
 // graph/structure.cpp
 std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, Doubles data);
-void find_roots(const Csr& a, int* root);
+void find_roots(const Csr& a, int* root, const int* labels = nullptr);
 Buffer<int> components(const Rows& a);
 Buffer<int> connected_parts(const Rows& a, Span<const int> labels);
 Buffer<int> joined_ends(const Rows& a, Span<const int> labels);

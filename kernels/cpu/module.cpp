@@ -113,6 +113,10 @@ NB_MODULE(_core, module) {
     BIND(sums_of_merges);
     BIND(queued_moves);
     BIND(refined_parts);
+    BIND(optimised);
+    BIND(best_groups);
+    BIND(charge_neighbours);
+    BIND(rounded_weights);
     BIND(assign_points);
     BIND(sampled_factor);
     BIND(inspect);

@@ -1,5 +1,7 @@
 """The algorithms that the compiled core runs. Each has the name and meaning of an `accelerated` function."""
 
+from typing import Any
+
 import numpy as np
 
 from ..noise import noise_stream
@@ -151,12 +153,46 @@ def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: 
     return core().refined_parts(rows_of(a), degrees, labels, penalty, order)
 
 
+def _present(array: Array | None, dtype: type) -> Array:
+    return np.empty(0, dtype) if array is None else array
+
+
+def optimised(
+    a: Csr,
+    masses: Array,
+    scales: Array,
+    sizes: Array | None,
+    is_fixed: Array | None,
+    start: Any,
+    rules: Any,
+    seed: int,
+) -> Array:
+    level = rows_of(a), masses, scales, _present(sizes, np.int64), _present(is_fixed, bool)
+    return core().optimised(*level, *(start or (np.empty(0, np.int32), 0)), tuple(rules), seed)
+
+
+def best_groups(a: Csr, *arguments: Any) -> tuple[Array, Array, Array]:
+    nodes, costs, masses, sizes, labels, volumes, room, bounds, *numbers = arguments
+    movers = nodes, costs, masses, _present(sizes, np.int64)
+    return core().best_groups(
+        rows_of(a), *movers, labels, volumes, _present(room, np.int64), _present(bounds, np.int32), *numbers
+    )
+
+
+def charge_neighbours(a: Csr, nodes: Array, before: Array, targets: Array, margins: Array) -> None:
+    core().charge_neighbours(rows_of(a), nodes, before, targets, margins)
+
+
+def rounded_weights(a: Csr, unit: float) -> Csr:
+    return Csr(a.indptr, a.indices, core().rounded_weights(rows_of(a), unit), a.n_columns)
+
+
 def connected_parts(a: Csr, labels: Array) -> Array:
     return core().connected_parts(rows_of(a), labels)
 
 
 def joined_ends(a: Csr, labels: Array | None) -> Array:
-    return core().joined_ends(rows_of(a), np.empty(0, dtype=np.int32) if labels is None else labels)
+    return core().joined_ends(rows_of(a), _present(labels, np.int32))
 
 
 def keep_nearest(

@@ -20,17 +20,17 @@ from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.deferred import DeferredEigenvalues
 from ...tracing import Trace, on_each_step, recording
+from ..continuity import Earlier, Marks, renumbered
+from ..grouping import first_nodes, taken_apart
+from ..spread import account, is_on_dask
 from .components import Division
-from .continuity import Earlier, Marks, renumbered
 from .following import followed
-from .grouping import first_nodes, taken_apart
 from .hierarchy import hierarchy_of
 from .labelling import choose_k, distinct_points, divided, result_of
 from .merging import leaders, merged_sums
 from .moves import by_leiden
 from .quality import Judge
 from .request import DEFAULT_OPERATOR, Request
-from .spread import account, is_on_dask
 from .tree import merges_within
 from .weights import TEMPERED, tempered
 

@@ -15,7 +15,7 @@ from ...graph.pieces import describe, find_pieces
 from ...graph.placed import Placed, with_safe_weights
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
-from .grouping import attached
+from ..grouping import attached
 from .part import Part
 from .request import Request
 from .weights import without_outliers

@@ -10,7 +10,7 @@ from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
-from .grouping import Grouping, attached, inside_groups, taken_apart
+from ..grouping import Grouping, attached, inside_groups, taken_apart
 from .leiden import leiden
 from .merging import Merges, leaders
 from .moves import moved_labels

@@ -18,14 +18,14 @@ from ...graph.uploading import graph_for
 from ...progress import progress
 from ...results import Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
+from ..grouping import Grouping, by_first_node, first_nodes
+from ..spread import account, is_on_dask, spread_graph
 from .choose_k import Count, together
 from .components import Division
-from .grouping import Grouping, by_first_node, first_nodes
 from .labelling import choose_k, distinct_points, divided, result_of
 from .merging import leaders, merged_sums
 from .quality import Contraction, Judge, modularity
-from .request import DEFAULT_OPERATOR, Request
-from .spread import account, check_request, is_on_dask, spread_graph
+from .request import DEFAULT_OPERATOR, Request, check_for_dask
 from .tree import merges_within
 from .weights import TEMPERED, tempered
 
@@ -228,7 +228,7 @@ def hierarchy(
     request = Request.of("auto", operator, "tapered", components, seed, 10, temper=temper)
     graph = graph if client is None else spread_graph(graph, client, backend)
     if is_on_dask(graph):
-        check_request(request)
+        check_for_dask(request)
     return hierarchy_of(graph, request, backend)
 
 

@@ -13,10 +13,10 @@ from ...results import Clustering, Evidence
 from ...spectrum.deferred import DeferredEigenvalues
 from ...spectrum.operators import get_operator
 from ...tracing import note_step
+from ..grouping import by_first_node
 from .choose_k import together
 from .components import Division
 from .eigenvectors import taper_size
-from .grouping import by_first_node
 from .quality import Rated
 from .request import Request
 from .weights import TEMPERED

@@ -12,7 +12,7 @@ from ...backends.base import Backend, accelerated
 from ...backends.types import Array, Csr
 from ...graph.coarsening import neighbor_lists
 from ...graph.tallies import contracted
-from .grouping import Grouping
+from ..grouping import Grouping
 
 _LEAST_GAIN = 1e-10  # of a node's degree, so that rounding cannot move it back and forth
 FREE = np.empty(0)  # in place of limits: groups may appear and vanish

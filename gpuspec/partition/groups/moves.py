@@ -15,8 +15,8 @@ from ...graph.placed import Placed
 from ...graph.tallies import contracted, tallied
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
+from ..grouping import Grouping, connected, taken_apart
 from . import route
-from .grouping import Grouping, connected, taken_apart
 from .leiden import FREE, leiden, queued_moves, visiting_order
 from .scores import Shares
 

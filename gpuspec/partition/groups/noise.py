@@ -9,7 +9,7 @@ from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.operators import Posed
 from ...tracing import step
-from .grouping import Grouping
+from ..grouping import Grouping
 from .scores import Shares
 
 

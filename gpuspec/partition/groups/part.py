@@ -14,12 +14,12 @@ from ...spectrum.eigenpairs import Spectrum, find_spectrum
 from ...spectrum.operators import Posed, get_operator
 from ...spectrum.structure import has_groups
 from ...tracing import note_step, step
+from ..grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from ..notes import caveats
 from ..two_groups.options import Options
 from . import route
 from .choose_k import ONE_CLOUD, Count, count_groups, level, other_levels
 from .eigenvectors import plain_labels, taper_size, tapered_labels
-from .grouping import Grouping, connected, inside_groups, intersected, taken_apart
 from .moves import gathered, polished, voted
 from .multilevel import coarse_labels
 from .noise import checked

@@ -15,7 +15,7 @@ from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from ...spectrum.centrality import perron
 from ...tracing import step
-from .grouping import connected
+from ..grouping import connected
 from .request import Request
 
 

@@ -78,3 +78,18 @@ class Request:
     @property
     def measure(self) -> Measure:
         return MEASURES[get_operator(self.operator).measure]
+
+
+def check_for_dask(request: Request, **others: Any) -> None:
+    """Each of these options needs all the edges in one process."""
+    lacking = {
+        f"method={request.method!r}": request.method != "tapered",
+        f"operator={request.operator!r}": request.measure.reweighted,
+        "refine": request.refine,
+        "max_size": request.max_size is not None,
+    } | {name: value is not None for name, value in others.items()}
+    if names := [name for name, is_asked in lacking.items() if is_asked]:
+        raise InputError(
+            f"a graph on Dask cannot be clustered with {' or '.join(names)}, which needs all the edges in "
+            "one process. Leave that out, or leave out the client (--scheduler)"
+        )

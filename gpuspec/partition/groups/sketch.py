@@ -17,7 +17,7 @@ from ...spectrum.operators import Posed
 from ...spectrum.sketch import sketch
 from ...spectrum.structure import count_outliers
 from ...tracing import step
-from .grouping import Grouping
+from ..grouping import Grouping
 from .moves import settled
 from .noise import checked
 from .route import Traits

@@ -10,7 +10,7 @@ from ...concurrency import lazy_attribute
 from ...errors import warn
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
-from .grouping import Grouping, by_first_node, first_nodes
+from ..grouping import Grouping, by_first_node, first_nodes
 from .merging import Merges, leaders, merged_sums
 from .scores import Shares, effective_edges, gain_and_entropy, score
 

@@ -12,7 +12,7 @@ from ...graph.entries import rectangular_entries
 from ...graph.tallies import tallied
 from ...io.source import ReadOptions
 from ...results import Coclustering
-from ..groups.grouping import by_first_node
+from ..grouping import by_first_node
 from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized, tapered_singular_values, with_log_weights

@@ -9,7 +9,7 @@ from ...errors import check_integer
 from ...graph.entries import square_entries
 from ...io.source import ReadOptions
 from ...results import Clustering
-from ..groups.grouping import by_first_node
+from ..grouping import by_first_node
 from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized, tapered_singular_values, with_log_weights

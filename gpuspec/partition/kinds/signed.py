@@ -7,31 +7,17 @@ import numpy as np
 from ...backends.base import Backend
 from ...backends.types import Array, Csr
 from ...choices import BackendName
-from ...errors import check_integer, warn
-from ...graph.entries import square_entries
+from ...errors import check_integer
+from ...graph.entries import square_entries, undirected
 from ...io.source import ReadOptions
 from ...results import Clustering
-from ..groups.grouping import by_first_node
+from ..grouping import by_first_node
 from ..groups.request import checked_k
 from .counting import divided
 from .embedding import Embedding, regularized
 from .running import Outcome, linked_part, run, spread
 
 _PADDING = 0.1
-
-
-def _undirected(matrix: Any) -> Any:
-    """Each pair has the mean of the directions that are given."""
-    turned = matrix.T.tocsr()
-    if all(
-        np.array_equal(getattr(matrix, name), getattr(turned, name)) for name in ("indptr", "indices", "data")
-    ):
-        return matrix
-    given = (matrix != 0).astype(np.float64) + (turned != 0).astype(np.float64)
-    mean = (matrix / 2 + turned / 2).multiply(2 * given.power(-1)).tocsr()
-    if opposed := (matrix.multiply(turned) < 0).nnz // 2:
-        warn(f"the two directions of {opposed:,} pairs differ in sign; each pair has their mean")
-    return mean
 
 
 def _weigh(values: np.ndarray, k: int) -> np.ndarray:
@@ -86,8 +72,7 @@ def cluster_signed(
         {'a': 0, 'b': 0, 'c': 1, 'd': 1}
     """
     count, seed, notes = checked_k(k), check_integer("seed", seed), list[str]()
-    entries = square_entries(matrix, ReadOptions(weight=weight)).check(takes_signs=True)
-    entries = entries._replace(matrix=_undirected(entries.matrix)).check(takes_signs=True)
+    entries = undirected(square_entries(matrix, ReadOptions(weight=weight)))
     linked, is_linked = linked_part(entries.matrix, notes)
 
     def method(chosen: Backend, a: Csr) -> Outcome:

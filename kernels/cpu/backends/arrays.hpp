@@ -7,6 +7,7 @@
 #include <memory>
 #include <new>
 #include <stdexcept>
+#include <utility>
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
@@ -49,7 +50,12 @@ public:
     T* or_null() const { return size_ ? data() : nullptr; }
     i64 size() const { return size_; }
     T& operator[](i64 i) const { return data()[i]; }
-    void shorten(i64 size) { size_ = size; }
+    void shorten(i64 size) {
+        if ((std::exchange(size_, size) - size) * sizeof(T) < 1 << 25) return;  // too little to give back
+        T* const whole = release();
+        T* const shorter = (T*)std::realloc(whole, std::max<i64>(size, 1) * sizeof(T));
+        memory_.reset(shorter ? shorter : whole);
+    }
     T* release() { return memory_.release(); }
 
 private:

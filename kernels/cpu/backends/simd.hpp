@@ -61,6 +61,7 @@ struct Register {
 inline void prefetch([[maybe_unused]] const void* address) {
 #ifdef __GNUC__
     __builtin_prefetch(address);
+    asm volatile("");  // or GCC deletes a loop or a function that does nothing else
 #endif
 }
 

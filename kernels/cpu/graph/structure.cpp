@@ -71,21 +71,38 @@ std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, 
     return {all_valid && checksum == 0, all_ones};
 }
 
-// Union-find. Two edges a node join most of the giant component, whose other edges are then skipped.
-void find_roots(const Csr& a, int* root) {
-    std::iota(root, root + a.n, 0);
-    for (int i = 0; i < a.n; ++i)
-        for (i64 e = a.indptr[i]; e < std::min(a.indptr[i] + 2, a.indptr[i + 1]); ++e)
-            join(root, i, a.indices[e]);
+// Union-find. Two edges a node join most of a group into one piece, whose other edges are then skipped (Sutton,
+// Ben-Nun and Barak's Afforest). With labels, which lie under n, only edges within a group count.
+void find_roots(const Csr& a, int* root, const int* labels) {
+    const Buffer<int> sampled(2LL * a.n);
+    const int parts = parts_for(4LL * a.n);
+    const auto label = [=](int i) { return labels ? labels[i] : 0; };
+    for_parts(parts, [&](i64 part) {
+        for (int i = (int)(a.n * part / parts), end = (int)(a.n * (part + 1) / parts); i < end; ++i) {
+            // The first and the last, since the first two of a sorted row would mostly be the same few nodes.
+            i64 first = a.indptr[i], last = a.indptr[i + 1] - 1;
+            while (first <= last && label(a.indices[first]) != label(i)) ++first;
+            while (first < last && label(a.indices[last]) != label(i)) --last;
+            root[i] = i;
+            sampled[2LL * i] = first <= last ? a.indices[first] : i;
+            sampled[2LL * i + 1] = first <= last ? a.indices[last] : i;
+        }
+    });
+    for (i64 k = 0; k < sampled.size(); ++k) {
+        prefetch(root + sampled[std::min(k + 24, sampled.size() - 1)]);
+        join(root, (int)(k / 2), sampled[k]);
+    }
     flatten(root, a.n);
-    std::vector<int> sizes(a.n);
+    int *sizes = sampled.data(), *largest = sizes + a.n;  // the largest piece of each group
+    std::fill_n(sizes, a.n, 0), std::fill_n(largest, a.n, -1);
     for (int i = 0; i < a.n; ++i) ++sizes[root[i]];
-    const int giant = (int)(std::max_element(sizes.begin(), sizes.end()) - sizes.begin());
-    std::vector<int>& outside = sizes;
-    for (int i = 0; i < a.n; ++i) outside[i] = root[i] != giant;
     for (int i = 0; i < a.n; ++i)
-        if (outside[i])
-            for (i64 e = a.indptr[i] + 2; e < a.indptr[i + 1]; ++e) join(root, i, a.indices[e]);
+        if (int& best = largest[label(i)]; root[i] == i && (best < 0 || sizes[i] > sizes[best])) best = i;
+    int *outside = sizes, count = 0;
+    for (int i = 0; i < a.n; ++i) outside[count] = i, count += root[i] != largest[label(i)];
+    for (int k = 0; k < count; ++k)
+        for (i64 i = outside[k], e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
+            if (label(a.indices[e]) == label((int)i)) join(root, (int)i, a.indices[e]);
     flatten(root, a.n);
 }
 
@@ -95,35 +112,11 @@ Buffer<int> components(const Rows& a) {
     return root;
 }
 
-// A breadth-first search from each node that no earlier one has reached. Searches in different groups never
-// meet, so the threads share out the groups. Each strikes the nodes that it reaches from its own labels.
-Buffer<int> connected_parts(const Rows& rows, Span<const int> labels) {
-    constexpr int MOST_SEARCHES = 4, REACHED = std::numeric_limits<int>::min();
-    const Csr a = square(rows);
-    require(labels.holds(a.n) && std::find(labels.data, labels.data + a.n, REACHED) == labels.data + a.n);
-    const int searches = std::min({usable_threads(), part_count(a.entries()), MOST_SEARCHES});
-    Buffer<int> root(a.n);
-    for_parts(searches, [&](i64 search) {
-        const Buffer<int> marks(a.n), waiting(a.n + 1LL);
-        int* __restrict mark = marks.data(), * __restrict queue = waiting.data();
-        std::copy_n(labels.data, a.n, mark);
-        for (int first = 0; first < a.n; ++first) {
-            const int own = mark[first];
-            if (own == REACHED || (unsigned)own % searches != search) continue;
-            mark[queue[0] = first] = REACHED;
-            for (int head = 0, tail = 1; head < tail; ++head) {
-                prefetch(&a.indptr[queue[std::min(head + 8, tail - 1)]]);
-                prefetch(a.indices + a.indptr[queue[std::min(head + 4, tail - 1)]]);
-                const int i = queue[head];
-                root[i] = first;
-                for (i64 e = a.indptr[i], end = a.indptr[i + 1]; e < end; ++e) {
-                    const int j = queue[tail] = a.indices[e], found = mark[j];
-                    mark[j] = found ^ (-(found == own) & (found ^ REACHED));  // a branch is unpredictable
-                    tail += found == own;
-                }
-            }
-        }
-    });
+Buffer<int> connected_parts(const Rows& a, Span<const int> labels) {
+    if (!are_within(labels, a.csr.n)) return joined_ends(a, labels);
+    require(labels.holds(a.csr.n));
+    Buffer<int> root(a.csr.n);
+    find_roots(square(a), root.data(), labels.data);
     return root;
 }
 

@@ -13,7 +13,7 @@ from gpuspec.graph import coarsening
 from gpuspec.graph.coarsening import paired
 from gpuspec.graph.components import connected_parts, find_components
 from gpuspec.graph.placed import Placed
-from gpuspec.partition.groups.grouping import attached
+from gpuspec.partition.grouping import attached
 from gpuspec.partition.groups.moves import moved_labels
 from gpuspec.partition.groups.route import Traits
 from gpuspec.solvers.thresholds import THRESHOLDS

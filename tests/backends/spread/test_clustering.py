@@ -18,7 +18,7 @@ from gpuspec.backends.spread.backend import SpreadBackend
 from gpuspec.backends.spread.workers import Workers
 from gpuspec.cli import main
 from gpuspec.graph.spread import check_room
-from gpuspec.partition.groups.spread import spread_graph
+from gpuspec.partition.spread import spread_graph
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs

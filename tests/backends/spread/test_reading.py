@@ -16,7 +16,7 @@ from gpuspec.errors import collected_warnings
 from gpuspec.graph.components import connected_parts, hops
 from gpuspec.graph.tallies import contracted
 from gpuspec.io.source import ReadOptions
-from gpuspec.partition.groups.spread import spread_graph
+from gpuspec.partition.spread import spread_graph
 
 from ...optional import needed
 

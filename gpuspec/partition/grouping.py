@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends import cpu_backend, holder
-from ...backends.base import Backend
-from ...backends.memory import on_host
-from ...backends.types import MAX_NODES, Array, Csr
-from ...graph.components import connected_parts
-from ...graph.pieces import linked
-from ...graph.placed import Placed
-from ...graph.tallies import contracted
+from ..backends import cpu_backend, holder
+from ..backends.base import Backend
+from ..backends.memory import on_host
+from ..backends.types import MAX_NODES, Array, Csr
+from ..graph.components import connected_parts
+from ..graph.pieces import linked
+from ..graph.placed import Placed
+from ..graph.tallies import contracted
 
 
 class Grouping(NamedTuple):

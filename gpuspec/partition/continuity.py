@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends import cpu_backend
-from ...backends.memory import on_host
-from ...cuts.quality import encode_labels
-from ...errors import InputError, warn
-from ...graph.keyed import label_array, named_values
-from ...graph.placed import Placed
-from ...results import Changes, Partition
+from ..backends import cpu_backend
+from ..backends.memory import on_host
+from ..cuts.quality import encode_labels
+from ..errors import InputError, warn
+from ..graph.keyed import label_array, named_values
+from ..graph.placed import Placed
+from ..results import Changes, Partition
 
 _LARGEST_MARK = 2.0**15  # which float16 holds
-_LARGEST_NUMBER = 2**26  # `sizes` has an entry for every number up to the last
+LARGEST_NUMBER = 2**26  # `sizes` has an entry for every number up to the last
 
 
 class Marks(NamedTuple):
@@ -85,7 +85,7 @@ def _numbers(values: np.ndarray) -> np.ndarray:
     if (
         values.ndim == 1
         and values.dtype.kind in "iu"
-        and -1 <= values.min(initial=0) <= values.max(initial=0) < _LARGEST_NUMBER
+        and -1 <= values.min(initial=0) <= values.max(initial=0) < LARGEST_NUMBER
     ):
         return values.astype(np.int32)
     codes = encode_labels(values, "initial")
@@ -93,7 +93,7 @@ def _numbers(values: np.ndarray) -> np.ndarray:
         present = values[codes >= 0].astype(np.float64)
     except (TypeError, ValueError):
         return codes
-    if ((present == present.round()) & (present >= 0) & (present < _LARGEST_NUMBER)).all():
+    if ((present == present.round()) & (present >= 0) & (present < LARGEST_NUMBER)).all():
         codes[codes >= 0] = present
     return codes
 

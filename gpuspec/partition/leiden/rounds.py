@@ -1,0 +1,202 @@
+"""Node moves and refinement within one level.
+
+A round deals its nodes at random into a few sub-rounds. The nodes of one sub-round choose at once, on frozen
+labels and volumes, so no thread can race another. A node is dealt again only when its neighbours' moves have
+used up the margin by which its group was the best. kernels/cpu/partition/optimiser.cpp repeats the constants.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...backends.base import Backend
+from ...backends.memory import on_host
+from ...backends.types import Array, Csr
+from ...graph.tallies import contracted
+from ..grouping import Grouping
+from .steps import best_groups, charge_neighbours, shift_totals
+
+SUB_ROUNDS = 8
+MOST_ROUNDS = 32
+_GAIN_STEPS = 2.0**40  # gains are rounded too, so that their sum ends the rounds alike everywhere
+
+
+class Rules(NamedTuple):
+    resolution: float
+    tolerance: float  # the rounds of a level end when one gains no more than this share of the weight
+    max_size: int
+    refines: bool  # or whole groups are aggregated, as in the Louvain method
+    most_kept: int  # a coarse level with more entries is dropped, and has no moves on the way down
+    is_finest: bool = True  # whether the run starts from the graph itself, which is always kept
+
+
+class Level(NamedTuple):
+    """A graph whose nodes may each stand for several. See objectives.py."""
+
+    backend: Backend
+    adjacency: Csr
+    masses: Array
+    scales: Array
+    sizes: Array | None = None  # int64, if sizes are limited
+    is_fixed: Array | None = None
+
+    @property
+    def n(self) -> int:
+        return self.adjacency.n
+
+    def sums(self, values: Array, labels: Array, count: int) -> Array:
+        return self.backend.group_sum(labels, values.astype(np.float64), count).astype(np.int64)
+
+    def aggregated(self, parts: Grouping) -> "Level":
+        links = contracted(self.backend, self.adjacency, *parts)
+        sizes = None if self.sizes is None else self.sums(self.sizes, *parts)
+        is_fixed = None if self.is_fixed is None else self.sums(self.is_fixed, *parts) > 0
+        scales = of_parts(self.backend, self.scales, parts)
+        return Level(self.backend, links, self.sums(self.masses, *parts), scales, sizes, is_fixed)
+
+    def on(self, host: Backend) -> "Level":
+        return Level(host, *map(on_host, self[1:]))
+
+
+def _put(xp: Any, values: Array, places: Array, new: Array) -> None:
+    values[places] = new
+
+
+def of_parts(backend: Backend, values: Array, parts: Grouping) -> Array:
+    """For values on which the nodes of each part agree."""
+    found = backend.xp.empty(parts.size, dtype=values.dtype)
+    backend.evaluate(_put, found, parts.labels, values)
+    return found
+
+
+class Movers(NamedTuple):
+    nodes: Array
+    costs: Array
+    masses: Array
+    sizes: Array | None
+
+    @classmethod
+    def of(cls, level: Level, resolution: float, nodes: Array) -> "Movers":
+        costs, masses = level.backend.evaluate(_costs, nodes, level.scales, level.masses, resolution)
+        return cls(
+            nodes, costs, masses, None if level.sizes is None else level.backend.take(level.sizes, nodes)
+        )
+
+    def only(self, chosen: Any) -> "Movers":
+        return Movers(*(None if values is None else values[chosen] for values in self))
+
+
+def _costs(xp: Any, nodes: Array, scales: Array, masses: Array, resolution: float) -> tuple[Array, Array]:
+    return resolution * scales[nodes] * masses[nodes], masses[nodes]
+
+
+def _turns(xp: Any, noise: Array, nodes: Array, count: float) -> Array:
+    return xp.floor((noise[nodes] + 1) * (count / 2)).astype(np.int64)
+
+
+def _sub_rounds(level: Level, resolution: float, is_due: Array, seed: int) -> Iterator[Movers]:
+    backend, xp = level.backend, level.backend.xp
+    nodes = xp.flatnonzero(is_due if level.is_fixed is None else is_due & ~level.is_fixed)
+    if len(nodes) == 0:
+        return
+    turns = backend.evaluate(_turns, backend.noise(level.n, seed), nodes, SUB_ROUNDS)
+    movers = Movers.of(level, resolution, backend.take(nodes, backend.argsort(turns)).astype(np.int32))
+    ends = np.cumsum(backend.download(backend.group_sizes(turns, SUB_ROUNDS))).tolist()
+    for first, end in pairwise([0, *ends]):
+        if first < end:
+            yield movers.only(slice(first, end))
+
+
+def within_room(backend: Backend, groups: Array, sizes: Array, room: Array) -> Array:
+    """Which applicants each group takes: all in their order, until one does not fit."""
+    xp, order = backend.xp, backend.argsort(groups.astype(np.int64))
+    groups, sizes = groups[order], sizes[order]
+    asked = xp.cumsum(sizes)
+    fits = asked - (asked - sizes)[xp.searchsorted(groups, groups)] <= room[groups]
+    return fits[backend.ranks(order)]
+
+
+def _admitted(backend: Backend, movers: Movers, own: Array, wanted: Array, room: Array) -> Array:
+    """The groups that the nodes end in, whose room is updated."""
+    fits = within_room(backend, wanted, movers.sizes * (wanted != own), room)
+    granted = backend.xp.where(fits, wanted, own)
+    shift_totals(backend, granted, own, movers.sizes, room)
+    return granted
+
+
+def _record(
+    xp: Any,
+    nodes: Array,
+    wanted: Array,
+    gains: Array,
+    scales: Array,
+    labels: Array,
+    targets: Array,
+    progress: Array,
+    steps: float,
+) -> Array:
+    targets[nodes] = wanted
+    progress[nodes] = xp.floor(xp.minimum(gains * scales[nodes], 1.0) * steps)
+    return labels[nodes]
+
+
+def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grouping:
+    """Move nodes to their best groups, from single nodes if there is no `start`."""
+    backend, xp, a, n = level.backend, level.backend.xp, level.adjacency, level.n
+    labels, first_new = (
+        (xp.arange(n, dtype=np.int32), 0) if start is None else (start.labels.copy(), start.size)
+    )
+    targets, margins = labels.copy(), xp.full(n, -1, dtype=np.int64)
+    volumes = level.sums(level.masses, labels, first_new + n)
+    room = None if level.sizes is None else rules.max_size - level.sums(level.sizes, labels, first_new + n)
+    for number in range(MOST_ROUNDS):
+        progress = xp.zeros(n)
+        for movers in _sub_rounds(level, rules.resolution, margins < 0, seed + number):
+            nodes = movers.nodes
+            wanted, gains, leads = best_groups(
+                backend, a, *movers, labels, volumes, room, None, first_new, 0.0
+            )
+            own = backend.evaluate(
+                _record, nodes, wanted, gains, level.scales, labels, targets, progress, _GAIN_STEPS
+            )
+            if room is not None:
+                granted = _admitted(backend, movers, own, wanted, room)
+                targets[nodes], leads, wanted = granted, xp.where(granted == wanted, leads, -1), granted
+            if number > 0 or start is not None:  # after the first moves of single nodes, nearly all are due
+                backend.evaluate(_put, margins, nodes, leads)
+                charge_neighbours(backend, a, nodes, own, targets, margins)
+            shift_totals(backend, own, wanted, movers.masses, volumes)
+            backend.evaluate(_put, labels, nodes, wanted)
+        if backend.evaluate(lambda xp, progress: progress.sum(), progress) <= rules.tolerance * _GAIN_STEPS:
+            break
+    return Grouping.of(backend, labels, first_new + n)
+
+
+def _joining(xp: Any, nodes: Array, wanted: Array, targets: Array) -> Array:
+    """A node joins only one that stays, so each part is connected. Of two that want each other, the lower stays."""
+    is_open = (targets[wanted] == wanted) | ((targets[wanted] == nodes) & (wanted < nodes))
+    return xp.where(is_open, wanted, nodes).astype(np.int32)
+
+
+def joined(
+    level: Level, rules: Rules, bounds: Array | None, is_due: Array, seed: int, least_gain: float
+) -> Grouping:
+    """One round in which each due node, if no other has joined it, joins the best part that has its bound."""
+    backend, xp, n = level.backend, level.backend.xp, level.n
+    parts, volumes = xp.arange(n, dtype=np.int32), level.masses.copy()
+    targets, is_alone = parts.copy(), xp.ones(n + 1, dtype=bool)
+    room = None if bounds is not None or level.sizes is None else rules.max_size - level.sizes
+    for movers in _sub_rounds(level, rules.resolution, is_due, seed):
+        nodes, asking = movers.nodes, movers if room is not None else movers._replace(sizes=None)
+        wanted = best_groups(backend, level.adjacency, *asking, parts, volumes, room, bounds, 0, least_gain)[
+            0
+        ]
+        targets[nodes] = wanted = xp.where(is_alone[nodes], wanted, nodes)
+        wanted = backend.evaluate(_joining, nodes, wanted, targets)
+        if room is not None:
+            wanted = _admitted(backend, movers, nodes, wanted, room)
+        parts[nodes], targets[nodes], is_alone[xp.where(wanted == nodes, n, wanted)] = wanted, nodes, False
+        shift_totals(backend, nodes, wanted, movers.masses, volumes)
+    return Grouping.of(backend, parts, n)
