@@ -19,6 +19,7 @@ from . import graphs
 from .report import heading, row, target
 
 SEEDS = range(5)
+NETWORKS = "labelled", "networks", "more-networks"
 #: The goals with k unknown and with k given.
 _FAMILIES = {
     "labelled": (0.555, 0.59),

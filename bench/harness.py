@@ -111,6 +111,17 @@ def in_turns(*jobs: tuple[Any, ...], rounds: int = 3, budget: float = 6) -> list
     return [min(runs) for runs in zip(*turns, strict=True)]
 
 
+def least_times(*calls: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """In this process, and in turns: each call's least time, in milliseconds."""
+    times = [inf] * len(calls)
+    for _ in range(rounds):
+        for number, call in enumerate(calls):
+            start = perf_counter()
+            call()
+            times[number] = min(times[number], 1e3 * (perf_counter() - start))
+    return times
+
+
 def lead(own: Run, rival: Run) -> float:
     """The rival's time over ours. It is a lower bound after a time-out, and NaN if either gave no time."""
     if own.failure or (rival.failure and not rival.timed_out):

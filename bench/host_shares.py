@@ -57,7 +57,7 @@ CALLS: dict[str, tuple[Callable[[], Any], Callable[[Any, Any], Any], bool]] = {
     "table to labels, 64 columns": (lambda: points.curved(_NODES)[0], _from_table, True),
     "table to labels, 2 columns": (_plane, _from_table, True),
     "`hierarchy`, network": (_network, _calling("hierarchy"), True),
-    "`cluster` with `resolution`": (_network, _calling("cluster", resolution=1), False),
+    "`leiden`": (_network, _calling("leiden"), True),
     "`memberships`": (_network, _calling("memberships", np.arange(_NODES) % 100), False),
     "`cocluster`": (_network, _calling("cocluster", 100), False),
     "`cluster_signed`": (_signed, _calling("cluster_signed", 100), False),

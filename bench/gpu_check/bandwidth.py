@@ -34,6 +34,8 @@ def _steps() -> dict[str, tuple[Callable[[], object], int]]:
     order = xp.asarray(np.random.default_rng(0).permutation(a.n))
     start = backend.noise(a.n, 0)
     lanczos = partial(backend.lanczos_steps, Matrix(a, 1.0), start / backend.norm(start), x, 0.0, None)
+    nodes, counts = xp.arange(a.n, dtype=np.int32), xp.ones(a.n, dtype=np.int64)
+    choice = a, nodes, 0.01 * x, counts, None, nodes, counts, None, None, 0, 0.0
     return {
         "copy": (copied.copy, 64 * a.nnz),
         "product": (lambda: backend.product(a, x), 12 * a.nnz + 16 * a.n),
@@ -43,6 +45,7 @@ def _steps() -> dict[str, tuple[Callable[[], object], int]]:
             lambda: backend.kernels.sweep_scores(a, order, None, Formula.NORMALIZED, 1),
             8 * a.nnz + 400 * a.n,
         ),
+        "node moves": (lambda: backend.kernels.best_groups(*choice), 16 * a.nnz + 76 * a.n),
         "components": (lambda: backend.kernels.component_roots(a), 12 * a.nnz + 24 * a.n),
     }
 
@@ -104,7 +107,7 @@ def _profile(call: Callable[..., Any], groups: int, mixing: float) -> str:
 
 def checks() -> dict[str, Callable[[], str]]:
     warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
-    steps = "copy", "product", "Lanczos", "block product", "sweep", "components"
+    steps = "copy", "product", "Lanczos", "block product", "sweep", "node moves", "components"
     return {f"bandwidth, {name}": partial(_share, name) for name in steps} | {
         "profile, bisect": partial(_profile, gpuspec.bisect, 2, 0.1),
         "profile, cluster": partial(_profile, gpuspec.cluster, 3 if is_rehearsal() else 100, 0.3),

@@ -78,6 +78,12 @@ def _cluster(name: str) -> str:
     return f"{outcome}; {times}"
 
 
+def _leiden(name: str) -> str:
+    (found,), (right,), times = _on_both(lambda backend: [gpuspec.leiden(_graph(name), backend=backend)])
+    np.testing.assert_array_equal(found.labels, right.labels)
+    return f"the same {found.k} groups on both; {times}"
+
+
 def checks() -> dict[str, Callable[[], str]]:
     warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
     found: dict[str, Callable[[], str]] = {"bisect_many": _bisect_many}
@@ -86,4 +92,5 @@ def checks() -> dict[str, Callable[[], str]]:
             f"bisect by {solver}, {name}": partial(_bisect, name, solver) for solver in ("lanczos", "eigsh")
         }
         found[f"cluster, {name}"] = partial(_cluster, name)
+        found[f"leiden, {name}"] = partial(_leiden, name)
     return found

@@ -15,6 +15,7 @@ from ..backends.types import Matrix
 from ..graph import as_graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
+from ..partition.leiden.call import leiden
 from ..solvers.problem import Problem
 from ..solvers.solving import solve
 from ..spectrum.centrality import checked_perron
@@ -209,3 +210,44 @@ def eigenvector_centrality_numpy(
         return np.abs(g.backend.download(pair.vector))
 
     return dict(zip(G.graph, _run(matrix, job).tolist(), strict=True))
+
+
+def _communities(
+    graph: nx.Graph, weight: Any, resolution: float, max_level: int | None, seed: Any, objective: Any
+) -> list[set[Any]]:
+    if max_level is not None:
+        raise NotImplementedError("gpuspec always runs every level")
+    if len(nodes := list(graph)) == 0:
+        return []
+    (matrix, loops), degrees = _matrix(graph, weight, False), None
+    if objective == "modularity" and loops.any() and matrix.nnz:  # a loop counts twice in its node's degree
+        degrees = matrix.sum(axis=1) + 2 * loops
+        resolution *= degrees.sum() / matrix.sum()
+    number = nx.utils.create_py_random_state(seed).randrange(2**31)
+    found = leiden(matrix, resolution, objective=objective, node_weights=degrees, seed=number)
+    return [{nodes[place] for place in group} for group in found.communities]
+
+
+def louvain_communities(
+    G: _Held,
+    weight: Any = "weight",
+    resolution: float = 1,
+    threshold: float = 1e-7,
+    max_level: int | None = None,
+    seed: Any = None,
+) -> list[set[Any]]:
+    """By the Leiden method, which has the same objective and a stop of its own."""
+    return _communities(G.graph, weight, resolution, max_level, seed, "modularity")
+
+
+def leiden_communities(
+    G: _Held,
+    weight: Any = "weight",
+    resolution: float = 1,
+    max_level: int | None = None,
+    seed: Any = None,
+    metric: str = "modularity",
+    theta: float = 0.01,
+) -> list[set[Any]]:
+    """NetworkX passes its own default `metric`, if it has one. The refinement is greedy, and needs no theta."""
+    return _communities(G.graph, weight, resolution, max_level, seed, metric)

@@ -19,6 +19,7 @@ from .flags import Parser
 _COMMANDS = {
     "bisect": "partition",
     "cluster": "partition",
+    "leiden": "partition",
     "hierarchy": "hierarchy",
     "cocluster": "kinds",
     "signed": "kinds",

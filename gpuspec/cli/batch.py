@@ -29,6 +29,7 @@ _OF_TASKS = (
     "drop_first",
     "pad",
     "features",
+    "objective",
 )
 
 
@@ -51,7 +52,7 @@ def register(commands: Any) -> None:
     )
     add(
         "--task",
-        choices=("bisect", "cluster", "embed", "cocluster", "signed", "roles"),
+        choices=("bisect", "cluster", "leiden", "embed", "cocluster", "signed", "roles"),
         default="bisect",
         help="what to do with each graph",
     )
@@ -83,6 +84,7 @@ def register(commands: Any) -> None:
         help="the number of groups (default: auto), or of vectors (default: 2)",
     )
     flags.add_grouping(add)
+    flags.add_objective(add)
     add(
         "--features",
         type=lambda text: text.split(","),

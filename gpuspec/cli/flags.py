@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any, get_args
 
 from ..backends import BACKENDS
-from ..choices import Directions, MethodName
+from ..choices import Directions, MethodName, ObjectiveName
 from ..errors import InputError
 from ..graph.components import POLICIES
 from ..io import FORMATS
@@ -69,6 +69,7 @@ _LATEST = (
     "--report",
     "--directions",
     "--features",
+    "--objective",
 )
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",
@@ -188,9 +189,11 @@ class _NamedOperator(argparse.Action):
         namespace.operator, namespace.names_operator = value, True
 
 
-def add_graph(parser: argparse.ArgumentParser, operator: str) -> None:
+def add_graph(parser: argparse.ArgumentParser, operator: str | None) -> None:
     parser.set_defaults(names_operator=False)
     parser.add_argument("file", help="a graph file, or - for standard input")
+    if operator is None:
+        return
     parser.add_argument(
         "--operator",
         action=_NamedOperator,
@@ -239,6 +242,15 @@ def add_grouping(add: Callable[..., Any]) -> None:
     add("--resolution", type=float, help="in place of -k: maximise modularity at this resolution")
     add("--max-size", type=int, help="in place of -k: the most nodes in a group")
     add_tempering(add)
+
+
+def add_objective(add: Callable[..., Any]) -> None:
+    add(
+        "--objective",
+        choices=get_args(ObjectiveName),
+        default="modularity",
+        help="what leiden maximises; cpm, the constant Potts model, takes negative weights too",
+    )
 
 
 def add_tempering(add: Callable[..., Any]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ..choices import MetricName, MissingPolicy
 from ..errors import GpuspecError, InputError, collected_warnings
 from ..graph import Graph
+from ..graph.entries import signed_graph
 from ..graph.reading import read_graph
 from ..io import check_options
 from ..io.archives import open_source
@@ -152,6 +153,9 @@ def read_input(args: argparse.Namespace) -> Input:
             raise InputError(f"--{name} is for a table of points; add --points")
     if getattr(args, "scheduler", None):
         return Input(spread_graph(args.file, args.client, args.backend, ReadOptions(**flags.reading(args))))
+    if getattr(args, "objective", None) == "cpm":
+        check_options(options := ReadOptions(**flags.reading(args)))
+        return Input(signed_graph(args.file, options))
     try:
         return Input(read_graph(args.file, **flags.reading(args)))
     except FileError as error:

@@ -1,4 +1,4 @@
-"""gpuspec bisect and gpuspec cluster."""
+"""gpuspec bisect, gpuspec cluster and gpuspec leiden."""
 
 import argparse
 import json
@@ -10,7 +10,7 @@ from typing import Any, get_args
 from ..choices import ClusterPolicy
 from ..cuts.metrics import nmi
 from ..cuts.quality import encode_labels
-from ..errors import collected_warnings
+from ..errors import InputError, collected_warnings
 from ..graph import Graph
 from ..io.drawable import graph_format
 from ..io.labels import write_labels
@@ -18,6 +18,7 @@ from ..io.truth import read_truth
 from ..partition.cluster_call import cluster
 from ..partition.groups.hierarchy import hierarchy
 from ..partition.groups.request import DEFAULT_OPERATOR
+from ..partition.leiden.call import leiden
 from ..partition.two_groups.bisection import bisect
 from ..results import Clustering, Partition
 from . import flags
@@ -27,7 +28,7 @@ _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 _SCORED_EDGES = 250_000  # on a larger graph only --json waits for the scores, which double the time
 
 
-def _add_common(parser: argparse.ArgumentParser, operator: str) -> None:
+def _add_common(parser: argparse.ArgumentParser, operator: str | None) -> None:
     add = parser.add_argument
     flags.add_graph(parser, operator)
     add(
@@ -76,6 +77,38 @@ def register(commands: Any) -> None:
     add_points(parser, labels_rows=True)
     parser.set_defaults(run=_cluster)
 
+    purpose = "maximise modularity or the constant Potts model"
+    parser = flags.add_command(
+        commands, "leiden", purpose, "matches.csv --objective cpm --resolution 0.5 -o labels.csv"
+    )
+    _add_common(parser, None)
+    add = parser.add_argument
+    add("--resolution", type=float, default=1.0, help="a higher one gives smaller groups")
+    flags.add_objective(add)
+    add("--max-size", type=int, help="the most nodes in a group (default: no limit)")
+    add("--min-size", type=int, default=1, help="the fewest nodes in a group")
+    add("--initial", metavar="ATTRIBUTE_OR_FILE", help="groups to start from, given as for --truth")
+    add_scheduler(parser)
+    parser.set_defaults(run=_leiden)
+
+
+def _leiden(args: argparse.Namespace) -> None:
+    def method(graph: Graph) -> Partition:
+        if (
+            (args.report or args.plot or graph_format(args.output or "-"))
+            and graph.csr.data is not None
+            and (graph.csr.data < 0).any()
+        ):
+            raise InputError("a graph with negative weights cannot be drawn, or written with its labels")
+        initial = args.initial and dict(
+            zip(graph.nodes.tolist(), read_truth(graph, args.initial, None), strict=True)
+        )
+        keys = "resolution", "objective", "max_size", "min_size", "backend", "seed"
+        return leiden(graph, initial=initial, **{key: getattr(args, key) for key in keys})
+
+    with connected(args):
+        _run(args, method)
+
 
 def _cluster(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
@@ -115,7 +148,7 @@ def _write(args: argparse.Namespace, graph: Graph, result: Partition) -> None:
     holds_graph, tree = args.output and graph_format(args.output), None
     if args.output and not holds_graph:
         write_labels(args.output, result)
-    follows_edges = isinstance(result, Clustering) and not args.features
+    follows_edges = isinstance(result, Clustering) and args.run is _cluster and not args.features
     if follows_edges and (holds_graph or (args.report and getattr(result, "evidence", None))):
         with collected_warnings():  # the clustering has given them
             keys = "operator", "components", "backend", "seed", "temper"

@@ -1,6 +1,6 @@
 """Labels, as the steps of the method hand them on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from ..graph.placed import Placed
 from ..graph.tallies import contracted
 
 
+def _closed_up(xp: Any, labels: Array, counts: Array) -> Array:
+    return (counts[labels] - 1).astype(np.int32)
+
+
 class Grouping(NamedTuple):
     labels: Array  # int32, on the backend
     size: int  # the number of groups. Every label under it is in use
@@ -21,9 +25,8 @@ class Grouping(NamedTuple):
     @classmethod
     def of(cls, backend: Backend, labels: Array, bound: int) -> "Grouping":
         """From labels under `bound`, some of which may be unused. The others keep their order."""
-        used = backend.download(backend.group_sizes(labels, bound)) > 0
-        numbers = backend.xp.asarray((np.cumsum(used) - 1).astype(np.int32))
-        return cls(backend.take(numbers, labels), int(used.sum()))
+        counts = backend.xp.cumsum(backend.group_sizes(labels, bound) > 0)
+        return cls(backend.evaluate(_closed_up, labels, counts), int(counts[-1]))
 
 
 def taken_apart(g: Placed, labels: Array) -> Grouping:

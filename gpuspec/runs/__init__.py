@@ -94,7 +94,7 @@ def batch(
     output: str | os.PathLike[str],
     operators: OperatorName | Iterable[OperatorName] | None = _USUAL,
     *,
-    task: Literal["bisect", "cluster", "embed", "cocluster", "signed", "roles"] = "bisect",
+    task: Literal["bisect", "cluster", "leiden", "embed", "cocluster", "signed", "roles"] = "bisect",
     backend: BackendName = "auto",
     label_format: Literal["csv", "tsv", "json", "parquet", "metis"] = "csv",
     memory: int | None = None,

@@ -27,7 +27,8 @@ from .work import SMALL_BYTES, Item, Outcome
 
 #: Version 2 adds the parameter "task". A folder of bisections has none, and stays at version 1.
 #: Version 3 adds the tasks in KINDS, "features" and "directions". A folder without those stays below it.
-FORMAT_VERSION = 3
+#: Version 4 adds the task "leiden".
+FORMAT_VERSION = 4
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz", ".lzma")
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS results (
@@ -60,8 +61,10 @@ def _endings(path: str) -> list[str]:
 
 
 def _version_for(parameters: dict[str, Any]) -> int:
-    if parameters.get("task") in KINDS or {"features", "directions"} & set(parameters):
+    if parameters.get("task") == "leiden":
         return FORMAT_VERSION
+    if parameters.get("task") in KINDS or {"features", "directions"} & set(parameters):
+        return 3
     return 2 if "task" in parameters else 1
 
 

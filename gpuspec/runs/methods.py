@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from ..errors import InputError, check_choice, check_integer
 from ..graph import Graph
 from ..graph.batches.candidates import Candidate
+from ..graph.entries import signed_graph
 from ..graph.files import from_file
 from ..graph.placed import on_backend
 from ..io.labels import encode_label_file
@@ -17,6 +18,8 @@ from ..partition.groups.eigenvectors import taper_size
 from ..partition.groups.request import DEFAULT_OPERATOR, Request, checked_k
 from ..partition.kinds.calls import KINDS, Kind
 from ..partition.kinds.features import cluster_with_features
+from ..partition.leiden.call import Options as LeidenOptions
+from ..partition.leiden.call import leiden
 from ..partition.two_groups.bisection import bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small
@@ -142,6 +145,21 @@ class Cluster(Method):
         return _grouped(cluster_graph(graph, request, backend), format)
 
 
+class Leiden(Method):
+    operator = "leiden"
+    defaults = asdict(LeidenOptions())
+    columns = ("measure", "quality", "k", "smallest", "largest")
+
+    def read(self, path: str, options: ReadOptions, memory: int) -> Any:
+        if self.options.objective == "cpm":
+            return signed_graph(path, options, memory)
+        return super().read(path, options, memory)
+
+    def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
+        chosen: Any = {"backend": backend}
+        return _grouped(leiden(graph, **asdict(self.options) | chosen), format)
+
+
 class Embed(Method):
     operator = "replicator"
     defaults = {"k": 2, "components": "auto", "seed": 0, "drop_first": False, "pad": False}
@@ -212,6 +230,7 @@ class Roles(_OfKind):
 METHODS: dict[str, type[Method]] = {
     "bisect": Bisect,
     "cluster": Cluster,
+    "leiden": Leiden,
     "embed": Embed,
     "cocluster": Cocluster,
     "signed": Signed,
@@ -229,7 +248,9 @@ def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> 
             f"batch takes `operators` and the options of read_graph and {task} (got {sorted(unknown)})"
         )
     for name in operators or [""]:
-        check_choice("operator", name, [method.operator] if task in KINDS else OPERATORS)
+        check_choice("operator", name, [method.operator] if task in (*KINDS, "leiden") else OPERATORS)
+    if task == "leiden":
+        return Leiden(LeidenOptions(**given))
     make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}.get(task, _KindOptions)
     options = [make(operator=name, **method.defaults | given) for name in operators][0]
     if features is None:

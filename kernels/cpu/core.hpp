@@ -80,10 +80,14 @@ struct LeidenRules {
 using LeidenSettings = std::tuple<double, double, i64, bool, i64, bool>;
 
 Buffer<int> optimised(const Rows& a, Span<const i64> masses, Doubles scales, Span<const i64> sizes,
-                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings, u64 seed);
-std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(const Rows& a, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
-        Span<const int> labels, Span<const i64> volumes, Span<const i64> room, Span<const int> bounds, int first_new, double least_gain);
-void charge_neighbours(const Rows& a, Span<const int> nodes, Span<const int> before, Span<const int> targets, Span<i64> margins);
+                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings,
+                      u64 seed);
+std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(
+    const Rows& a, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
+    Span<const int> labels, Span<const i64> volumes, Span<const i64> room, Span<const int> bounds,
+    int first_new, double least_gain);
+void charge_neighbours(const Rows& a, Span<const int> nodes, Span<const int> before, Span<const int> targets,
+                       Span<i64> margins);
 Buffer<double> rounded_weights(const Rows& a, double unit);
 
 // solvers/sampled_factor.cpp. Returns the order of elimination, the levels' starts in it, the pivots and the

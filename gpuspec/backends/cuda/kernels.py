@@ -20,7 +20,7 @@ from ..types import (
     SmallCuts,
     SmallGraph,
 )
-from . import krylov, moves, search, small
+from . import krylov, leiden, moves, search, small
 from .launch import WARP, blocks_for, lanes_for
 from .products import balanced_rows, stacked_side_sums
 
@@ -139,6 +139,16 @@ class CudaKernels:
             is_long = backend.evaluate(_is_longer, a.indptr[:-1], a.indptr[1:], SHORT_ROW)
             a.cache["long rows"] = backend.keep_entries(a, backend.take(is_long, backend.row_of_entries(a)))
         return moved, a.cache.get("long rows")
+
+    def best_groups(self, a: Csr, nodes: Array, *state: Any) -> tuple[Array, Array, Array]:
+        return leiden.best_groups(self.backend, a, nodes, *state)
+
+    def charge_neighbours(self, a: Csr, nodes: Array, before: Array, targets: Array, margins: Array) -> None:
+        movers = a.indptr, a.indices, a.data, len(nodes), lanes_for(a), nodes
+        self.launch("charge_neighbours", len(nodes) * lanes_for(a), *movers, before, targets, margins)
+
+    def shift_totals(self, before: Array, after: Array, amounts: Array, totals: Array) -> None:
+        self.launch("shift_totals", len(before), len(before), before, after, amounts, totals)
 
     def scan_visits(
         self,

@@ -4,6 +4,7 @@ The weights and vectors are values that float32 cannot hold, so a library call t
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -203,6 +204,33 @@ def _moved_in_short_rows(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return found, s.dense.reshape(_NODES, -1, 10).sum(axis=2).argmax(axis=1)
 
 
+def _best_groups(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """With no penalty, each node joins the group that it has the most weight to, and stays if that ties."""
+    whole, groups, ones = (
+        np.rint(2**20 * s.dense),
+        np.arange(_NODES) // 10,
+        b.xp.ones(2 * _NODES, dtype=np.int64),
+    )
+    a = b.upload(ReferenceBackend().from_sparse(scipy.sparse.csr_array(whole)))
+    movers = b.xp.arange(_NODES, dtype=np.int32), b.xp.zeros(_NODES), ones[:_NODES], None
+    found = b.kernels.best_groups(a, *movers, s.groups, ones, None, None, _NODES, 0.0)
+    links = whole.reshape(_NODES, -1, 10).sum(axis=2)
+    return found[:2], (links.argmax(axis=1), links.max(axis=1) - links[np.arange(_NODES), groups])
+
+
+def _charge_neighbours(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """The fan's hub has left group 1 for group 0."""
+    hub, margins = b.xp.zeros(1, dtype=np.int32), b.xp.zeros(_NODES, dtype=np.int64)
+    b.kernels.charge_neighbours(replace(s.a, data=None), hub, hub + 1, s.groups, margins)
+    return margins, np.repeat([0, -2, -1], [10, 10, _NODES - 20])
+
+
+def _shift_totals(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    totals, (before, after) = b.xp.zeros(12, dtype=np.int64), map(b.download, s.ends)
+    b.kernels.shift_totals(*s.ends, s.order, totals)
+    return totals, np.bincount(after, b.download(s.order)) - np.bincount(before, b.download(s.order))
+
+
 #: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
 KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "sweep_scores": _sweep,
@@ -213,6 +241,9 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "descend": _descend,
     "move_nodes": _move_nodes,
     "moved_in_short_rows": _moved_in_short_rows,
+    "best_groups": _best_groups,
+    "charge_neighbours": _charge_neighbours,
+    "shift_totals": _shift_totals,
     "scan_visits": _scan_visits,
     "bisect_small": _bisect_small,
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -177,7 +178,9 @@ class SpreadBackend(ReferenceBackend):
         """Each slab runs the algorithm itself, and its parts of the answer are put together here."""
         ways: dict[str, Callable[..., Any]] = {
             "moved_labels": self._concatenated,
-            "contracted": self._added,
+            "best_groups": self._chosen,
+            "charge_neighbours": self._charged,
+            "contracted": self._contracted,
             "joined_ends": self._joined,
             "hops": self._hops,
         }
@@ -190,10 +193,28 @@ class SpreadBackend(ReferenceBackend):
     def _concatenated(self, algorithm: Callable[..., Array], a: Spread, *arguments: Any) -> Array:
         return np.concatenate(list(self._run(a, slabs.of_own_nodes, algorithm, *arguments)))
 
-    def _added(self, algorithm: Callable[..., Csr], a: Spread, *arguments: Any) -> Csr:
-        answers = self._run(a, slabs.of_all_nodes, algorithm, *arguments)
-        parts = (cpu_backend().to_sparse(slabs.aligned(part)) for part in answers)
-        return cpu_backend().from_sparse(reduce(lambda total, part: total + part, parts))
+    def _chosen(self, algorithm: Callable[..., Any], a: Spread, *arguments: Any) -> tuple[Array, ...]:
+        """The nodes rise, so the slabs' answers follow one another."""
+        answers = self._run(a, slabs.for_own_movers, algorithm, *arguments)
+        return tuple(np.concatenate(parts) for parts in zip(*answers, strict=True))
+
+    def _charged(self, algorithm: Callable[..., None], a: Spread, *arguments: Array) -> None:
+        nodes, before, targets, margins = arguments
+        if (moves := targets[nodes] != before).any():
+            for charges in self._run(a, slabs.charges, algorithm, nodes[moves], before[moves], targets):
+                margins += charges
+
+    def _contracted(self, algorithm: Callable[..., Csr], a: Spread, groups: Array, count: int) -> Csr:
+        """Each slab is contracted where it lies. Each new slab then adds up its own rows of all those."""
+        submit, given = self.workers.client.submit, (algorithm, self.workers.kept(groups), count)
+        parts = self.workers.submit(a.slabs, slabs.derived, slabs.of_all_nodes, a.data is not None, *given)
+        firsts = np.linspace(
+            0, count, 1 + min(len(parts), 1 + count**2 // (1 + self.small_entries), count), dtype=int
+        )
+        pieces = (
+            [submit(slabs.some_rows, part, *span) for part in parts] for span in pairwise(firsts.tolist())
+        )
+        return self.matrix([submit(slabs.added, *rows) for rows in pieces], True)
 
     def _joined(self, algorithm: Callable[..., Array], a: Spread, labels: Array | None) -> Array:
         """Each slab gives a forest. Two forests make a graph with two entries in each row."""

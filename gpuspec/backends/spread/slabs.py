@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,6 +142,28 @@ def of_own_nodes(backend: Backend, slab: Slab, algorithm: Callable[..., Array], 
 
 def of_all_nodes(backend: Backend, slab: Slab, algorithm: Callable[..., Any], *arguments: Any) -> Any:
     return algorithm(backend, slab.square(backend), *arguments)
+
+
+def for_own_movers(backend: Backend, slab: Slab, algorithm: Callable[..., Any], *arguments: Any) -> Any:
+    """The first four arguments have a value for each of some rising nodes, of which this slab has a run."""
+    own = slice(*np.searchsorted(on_host(arguments[0]), [slab.span.start, slab.span.stop]).tolist())
+    movers = (None if values is None else values[own] for values in arguments[:4])
+    return algorithm(backend, slab.square(backend), *movers, *arguments[4:])
+
+
+def charges(backend: Backend, slab: Slab, algorithm: Callable[..., None], *moves: Array) -> Array:
+    margins = backend.xp.zeros(slab.rows.n_columns, dtype=np.int64)
+    algorithm(backend, slab.square(backend), *moves, margins)
+    return margins
+
+
+def some_rows(a: Csr, first: int, end: int) -> Slab:
+    return Slab(first, cpu_backend().some_rows(aligned(a), first, end))
+
+
+def added(*parts: Slab) -> Slab:
+    host = cpu_backend()
+    return Slab(parts[0].first, host.from_sparse(reduce(add, (host.to_sparse(part.rows) for part in parts))))
 
 
 def rows_of(backend: Backend, slab: Slab, nodes: Array) -> Csr:

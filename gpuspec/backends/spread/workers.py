@@ -24,6 +24,8 @@ _SMALL_BYTES = 2**16  # a smaller array travels inside its task
 def _bytes(value: Any) -> int:
     if isinstance(value, Csr):
         return sum(map(_bytes, (value.indptr, value.indices, value.data)))
+    if isinstance(value, tuple):
+        return sum(map(_bytes, value))
     return value.nbytes if isinstance(value, np.ndarray) else 0
 
 

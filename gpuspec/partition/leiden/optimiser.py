@@ -38,7 +38,8 @@ def optimised(
     level, xp, host = Level(backend, a, masses, scales, sizes, is_fixed), backend.xp, cpu_backend()
     below: list[tuple[Level | None, Grouping]] = []
     while True:
-        if below and backend is not host and _suits_host(level):
+        if below and backend is not host and level.adjacency.nnz <= AT.host_level_entries:
+            # A small level takes the host less time than its launches would take a GPU, or its passes Dask.
             start = start and Grouping(on_host(start.labels), start.size)
             labels = xp.asarray(optimised(*level.on(host), start, rules._replace(is_finest=False), seed))
             groups = Grouping.of(backend, labels, level.n)
@@ -63,14 +64,6 @@ def optimised(
         if finer is not None:
             groups = moved(finer, rules, groups, seed + _DESCENDING)
     return groups.labels
-
-
-def _suits_host(level: Level) -> bool:
-    """A small level takes the host less time than its launches would take a GPU, or its passes Dask."""
-    return (
-        level.adjacency.nnz <= AT.host_level_entries
-        or level.backend.keeper(level.adjacency) is not level.backend
-    )
 
 
 def finest_level(

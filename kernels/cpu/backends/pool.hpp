@@ -37,8 +37,10 @@ inline int part_count(i64 work) {
     return count;
 }
 
-// The same for work whose result does not depend on how it is cut. It is bound by latency, so less is worth sharing.
+// The same for work whose result does not depend on how it is cut. It is bound by latency, so less is worth
+// sharing.
 inline int parts_for(i64 work) {
-    const i64 most = usable_threads() > 1 ? 16LL * usable_threads() : 1 + (work >> 24);  // which bounds the wait for Ctrl-C
+    const i64 most = usable_threads() > 1 ? 16LL * usable_threads()
+                                          : 1 + (work >> 24);  // which bounds the wait for Ctrl-C
     return (int)(work < 6000 ? 1 : work / 3000 < most ? work / 3000 : most);
 }

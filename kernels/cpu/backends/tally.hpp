@@ -42,7 +42,8 @@ public:
         const size_t slots = is_hashed_ ? 1ULL << (32 - shift_) : count;
         if (sums_.size() < slots) sums_.resize(slots), used_.resize(slots + 1);
         if (is_hashed_ && keys_.size() < slots) keys_.resize(slots, FREE);
-        if ((i64)used_.size() <= entries) used_.resize(entries + 1);  // a sum that returns to 0 is listed again
+        if ((i64)used_.size() <= entries)
+            used_.resize(entries + 1);  // a sum that returns to 0 is listed again
     }
 
     // Adds a row's weights, but returns the weight to the label `own` instead.
@@ -50,7 +51,8 @@ public:
         Weight inside = 0;
         for (i64 first = a.indptr[node], end = a.indptr[node + 1]; first < end; first += BATCH) {
             const i64 last = std::min(first + BATCH, end);
-            inside += a.data ? sift<true>(a, first, last, labels, own) : sift<false>(a, first, last, labels, own);
+            inside +=
+                a.data ? sift<true>(a, first, last, labels, own) : sift<false>(a, first, last, labels, own);
         }
         return inside;
     }
@@ -79,7 +81,8 @@ private:
     static constexpr int DIRECT_LABELS = 1 << 17, LEAST_BITS = 11, FREE = -1, BATCH = 256;
 
     // Most entries have the own label, and each addition to that one slot would have to wait for the last. So
-    // they are sifted out first. Neither that, nor whether a label is new, can be predicted, so there is no branch.
+    // they are sifted out first. Neither that, nor whether a label is new, can be predicted, so there is no
+    // branch.
     template <bool WEIGHTED>
     Weight sift(const WeightedRows<Weight>& a, i64 first, i64 end, const int* __restrict labels, int own) {
         static constexpr Weight IS_OWN[] = {0, 1};
@@ -91,7 +94,7 @@ private:
             count += label != own;
         }
         Weight* __restrict sums = sums_.data();
-        int *__restrict keys = keys_.data(), *__restrict used = used_.data() + size_;
+        int* __restrict keys = keys_.data(), * __restrict used = used_.data() + size_;
         const unsigned shift = shift_;
         for (int k = 0; k < count && !is_hashed_; ++k) {
             const Weight before = sums[*used = others[k]];
@@ -99,7 +102,8 @@ private:
         }
         for (int k = 0; k < count && is_hashed_; ++k) {
             unsigned slot = others[k] * 0x9E3779B1u >> shift;
-            while (std::min<unsigned>(keys[slot] ^ others[k], keys[slot] ^ FREE)) slot = (slot + 1) & ~0u >> shift;
+            while (std::min<unsigned>(keys[slot] ^ others[k], keys[slot] ^ FREE))
+                slot = (slot + 1) & ~0u >> shift;
             *used = slot, used += std::exchange(keys[slot], others[k]) == FREE;
             sums[slot] += WEIGHTED ? weights[k] : 1;
         }

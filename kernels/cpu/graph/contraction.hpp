@@ -12,7 +12,9 @@ struct Contraction {
     Buffer<int> indices;
     Buffer<Weight> data;
 
-    WeightedRows<Weight> rows() const { return {indptr.data(), indices.data(), data.data(), (int)indptr.size() - 1}; }
+    WeightedRows<Weight> rows() const {
+        return {indptr.data(), indices.data(), data.data(), (int)indptr.size() - 1};
+    }
 };
 
 template <class Weight>
@@ -22,7 +24,8 @@ Contraction<Weight> contract(const WeightedRows<Weight>& a, const int* groups, i
         i64 member, entry;
     };
     const Buffer<Start> starts(count + 2LL, {0, 0});
-    for (int i = 0; i < a.n; ++i) ++starts[groups[i] + 2LL].member, starts[groups[i] + 1LL].entry += a.length(i);
+    for (int i = 0; i < a.n; ++i)
+        ++starts[groups[i] + 2LL].member, starts[groups[i] + 1LL].entry += a.length(i);
     for (i64 group = 0; group < count; ++group) {
         starts[group + 2].member += starts[group + 1].member;
         starts[group + 1].entry += starts[group].entry;
@@ -40,7 +43,8 @@ Contraction<Weight> contract(const WeightedRows<Weight>& a, const int* groups, i
         for (; group < count && starts[group].entry * parts <= a.entries() * (part + 1); ++group)
             rooms[part + 1] += std::min<i64>(entries(group), count) + 1;
     }
-    Contraction<Weight> made{Buffer<i64>(count + 1LL, 0), Buffer<int>(rooms[parts]), Buffer<Weight>(rooms[parts])};
+    Contraction<Weight> made{Buffer<i64>(count + 1LL, 0), Buffer<int>(rooms[parts]),
+                             Buffer<Weight>(rooms[parts])};
     std::vector<LabelTally<Weight>> tallies(usable_threads());
     for_parts(parts, (int)tallies.size(), [&](i64 part, int seat) {
         LabelTally<Weight>& tally = tallies[seat];
@@ -69,6 +73,7 @@ Contraction<Weight> contract(const WeightedRows<Weight>& a, const int* groups, i
         }
         values.shorten(made.indptr[count]);
     };
-    for_parts(2, parts > 1 ? usable_threads() : 1, [&](i64 which, int) { which ? close_gaps(made.data) : close_gaps(made.indices); });
+    for_parts(2, parts > 1 ? usable_threads() : 1,
+              [&](i64 which, int) { which ? close_gaps(made.data) : close_gaps(made.indices); });
     return made;
 }

@@ -71,8 +71,8 @@ std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, 
     return {all_valid && checksum == 0, all_ones};
 }
 
-// Union-find. Two edges a node join most of a group into one piece, whose other edges are then skipped (Sutton,
-// Ben-Nun and Barak's Afforest). With labels, which lie under n, only edges within a group count.
+// Union-find. Two edges a node join most of a group into one piece, whose other edges are then skipped
+// (Sutton, Ben-Nun and Barak's Afforest). With labels, which lie under n, only edges within a group count.
 void find_roots(const Csr& a, int* root, const int* labels) {
     const Buffer<int> sampled(2LL * a.n);
     const int parts = parts_for(4LL * a.n);

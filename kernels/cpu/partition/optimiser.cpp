@@ -1,5 +1,5 @@
-// The Leiden method on the core's threads. gpuspec/partition/leiden/optimiser.py explains it, and gives the same
-// labels. A whole run is one call, since on a small graph Python would take longer than the work.
+// The Leiden method on the core's threads. gpuspec/partition/leiden/optimiser.py explains it, and gives the
+// same labels. A whole run is one call, since on a small graph Python would take longer than the work.
 #include "../../portable/leiden.hpp"
 
 #include <atomic>
@@ -44,7 +44,8 @@ template <class F>
 void for_pieces(i64 count, i64 work, const F& f) {
     const int parts = parts_for(work);
     if (parts == 1) return f(0, count, 0);
-    for_parts(parts, usable_threads(), [&](i64 part, int seat) { f(count * part / parts, count * (part + 1) / parts, seat); });
+    for_parts(parts, usable_threads(),
+              [&](i64 part, int seat) { f(count * part / parts, count * (part + 1) / parts, seat); });
 }
 
 // The neighbours of each mover lose some of their margin. `before(k)` is the group that node k has left.
@@ -123,7 +124,8 @@ public:
                 due[count] = i, count += (margins[i] < 0) & !(level.is_fixed && level.is_fixed[i]);
             Counts own{};
             for (int k = 0; k < count; ++k) {
-                const int turn = turns_[first_of(part) + k] = (char)((noise(stream, due[k]) + 1) * (SUB_ROUNDS / 2));
+                const int turn = turns_[first_of(part) + k] =
+                    (char)((noise(stream, due[k]) + 1) * (SUB_ROUNDS / 2));
                 ++own.nodes[turn], own.work[turn] += level.a.length(due[k]) + NODE_WORK;
             }
             own.due = count, counts[part] = own;
@@ -131,15 +133,19 @@ public:
         for (int turn = 0; turn < SUB_ROUNDS; ++turn) {
             starts_[turn + 1] = starts_[turn], work[turn] = 0;
             for (Counts& own : counts)
-                work[turn] += own.work[turn], starts_[turn + 1] += std::exchange(own.nodes[turn], starts_[turn + 1]);
+                work[turn] += own.work[turn],
+                    starts_[turn + 1] += std::exchange(own.nodes[turn], starts_[turn + 1]);
         }
         for_parts(parts, [&](i64 part) {
-            for (i64 k = first_of(part), end = k + counts[part].due; k < end; ++k) nodes_[counts[part].nodes[(int)turns_[k]]++] = due_[k];
+            for (i64 k = first_of(part), end = k + counts[part].due; k < end; ++k)
+                nodes_[counts[part].nodes[(int)turns_[k]]++] = due_[k];
         });
         return starts_[SUB_ROUNDS];
     }
 
-    Span<int> nodes(int turn) const { return {nodes_.data() + starts_[turn], starts_[turn + 1] - starts_[turn]}; }
+    Span<int> nodes(int turn) const {
+        return {nodes_.data() + starts_[turn], starts_[turn + 1] - starts_[turn]};
+    }
 
     i64 work[SUB_ROUNDS];
 
@@ -165,7 +171,8 @@ public:
         for (;; seed += SEEDS_PER_LEVEL) {
             const int n = level.a.n, groups = move(level, labels, count, seed);
             if (groups == n) break;
-            Buffer<int> parts = rules_.refines ? refined(level, labels.data(), seed + REFINING) : copy_of(labels.data(), n);
+            Buffer<int> parts =
+                rules_.refines ? refined(level, labels.data(), seed + REFINING) : copy_of(labels.data(), n);
             const int size = compact(parts, n);
             if (size == n) {
                 labels = std::move(parts);
@@ -203,7 +210,8 @@ private:
                 const int i = nodes[k];
                 const double cost = rules_.resolution * level.scales[i] * (double)level.masses[i];
                 tally.prepare((i64)frozen.first_new + a.n, a.length(i));
-                sum += record(i, best_group(tally, a, frozen, {i, cost, level.masses[i], level.sizes ? level.sizes[i] : 0}));
+                sum += record(i, best_group(tally, a, frozen,
+                                            {i, cost, level.masses[i], level.sizes ? level.sizes[i] : 0}));
             }
             total += sum;
         });
@@ -219,23 +227,30 @@ private:
         for (i64 group = 0; group < room.size(); ++group) room[group] = rules_.max_size - room[group];
         const Buffer<int> targets = copy_of(labels.data(), n);
         const Groups groups{labels.data(), volumes.data(), room.or_null(), nullptr, count, 0.0};
-        for (int round = 0; round < MOST_ROUNDS && schedule_.fill(level, margins.data(), stream_of(seed + round)); ++round) {
+        for (int round = 0;
+             round < MOST_ROUNDS && schedule_.fill(level, margins.data(), stream_of(seed + round)); ++round) {
             const bool keeps_margins = round > 0 || count > 0;
             i64 progress = 0;
             for (int turn = 0; turn < SUB_ROUNDS; ++turn) {
                 const Span<int> nodes = schedule_.nodes(turn);
-                progress += choose(level, groups, nodes, schedule_.work[turn], [&](int i, const Decision& decision) {
-                    if (keeps_margins) margins[i] = decision.margin;
-                    if (decision.target == labels[i]) return i64{0};
-                    targets[i] = decision.target;
-                    return (i64)(std::min(decision.gain * level.scales[i], 1.0) * GAIN_STEPS);
-                });
+                progress +=
+                    choose(level, groups, nodes, schedule_.work[turn], [&](int i, const Decision& decision) {
+                        if (keeps_margins) margins[i] = decision.margin;
+                        if (decision.target == labels[i]) return i64{0};
+                        targets[i] = decision.target;
+                        return (i64)(std::min(decision.gain * level.scales[i], 1.0) * GAIN_STEPS);
+                    });
                 Span<int> movers{nodes.data, 0};
-                for (i64 k = 0; k < nodes.size; ++k) movers[movers.size] = nodes[k], movers.size += targets[nodes[k]] != labels[nodes[k]];
-                if (level.sizes) admit(level, movers, labels.data(), targets.data(), margins.data(), room.data(), asked.data());
+                for (i64 k = 0; k < nodes.size; ++k)
+                    movers[movers.size] = nodes[k], movers.size += targets[nodes[k]] != labels[nodes[k]];
+                if (level.sizes)
+                    admit(level, movers, labels.data(), targets.data(), margins.data(), room.data(),
+                          asked.data());
                 const i64 work = movers.size ? schedule_.work[turn] / nodes.size * movers.size / 4 : 0;
                 if (keeps_margins)
-                    charge_neighbours(level.a, {movers.data, movers.size}, work, [&](i64 k) { return labels[movers[k]]; }, targets.data(), margins.data());
+                    charge_neighbours(
+                        level.a, {movers.data, movers.size}, work, [&](i64 k) { return labels[movers[k]]; },
+                        targets.data(), margins.data());
                 for (i64 k = 0; k < movers.size; ++k) {
                     const int i = movers[k], from = labels[i], to = labels[i] = targets[i];
                     volumes[from] -= level.masses[i], volumes[to] += level.masses[i];
@@ -249,12 +264,13 @@ private:
     }
 
     // A group takes its applicants in their order, until one does not fit. The others try again.
-    static void admit(const Level<Weight>& level, Span<int> movers, const int* labels, int* targets, i64* margins,
-                      const i64* room, i64* asked) {
+    static void admit(const Level<Weight>& level, Span<int> movers, const int* labels, int* targets,
+                      i64* margins, const i64* room, i64* asked) {
         for (i64 k = 0; k < movers.size; ++k) asked[targets[movers[k]]] = 0;
         for (i64 k = 0; k < movers.size; ++k) {
             const int i = movers[k];
-            if ((asked[targets[i]] += level.sizes[i]) > room[targets[i]]) targets[i] = labels[i], margins[i] = -1;
+            if ((asked[targets[i]] += level.sizes[i]) > room[targets[i]])
+                targets[i] = labels[i], margins[i] = -1;
         }
     }
 
@@ -269,8 +285,10 @@ private:
         for (int turn = 0; turn < SUB_ROUNDS; ++turn) {
             const Span<int> listed = schedule_.nodes(turn);
             Span<int> nodes{listed.data, 0};
-            for (i64 k = 0; k < listed.size; ++k) nodes[nodes.size] = listed[k], nodes.size += alone[listed[k]] < 0;
-            choose(level, groups, nodes, schedule_.work[turn], [&](int i, const Decision& decision) { return targets[i] = decision.target, 0; });
+            for (i64 k = 0; k < listed.size; ++k)
+                nodes[nodes.size] = listed[k], nodes.size += alone[listed[k]] < 0;
+            choose(level, groups, nodes, schedule_.work[turn],
+                   [&](int i, const Decision& decision) { return targets[i] = decision.target, 0; });
             for (i64 k = 0; k < nodes.size; ++k) {
                 const int i = nodes[k], part = targets[i];
                 if (part == i || !(targets[part] == part || (targets[part] == i && part < i))) continue;
@@ -296,24 +314,32 @@ WeightedRows<double> square_rows(const Rows& rows) {
 }  // namespace
 
 Buffer<int> optimised(const Rows& rows, Span<const i64> masses, Doubles scales, Span<const i64> sizes,
-                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings, u64 seed) {
+                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings,
+                      u64 seed) {
     const WeightedRows<double> a = square_rows(rows);
     require(masses.holds(a.n) && scales.holds(a.n) && sizes.absent_or(a.n) && is_fixed.absent_or(a.n));
-    require(count >= 0 && count <= a.n && a.n < 1 << 30 && start.holds(count ? a.n : 0) && are_within(start, count));
+    require(count >= 0 && count <= a.n && a.n < 1 << 30 && start.holds(count ? a.n : 0) &&
+            are_within(start, count));
     const LeidenRules rules = std::apply([](auto... values) { return LeidenRules{values...}; }, settings);
     Buffer<int> labels = count ? copy_of(start.data, a.n) : singletons(a.n);
     if (a.data || a.entries() >= 1LL << 31)
-        return Optimiser<double>(a.n, rules).run({a, masses.data, sizes.data, scales.data, is_fixed.data}, std::move(labels), count, seed);
+        return Optimiser<double>(a.n, rules)
+            .run({a, masses.data, sizes.data, scales.data, is_fixed.data}, std::move(labels), count, seed);
     const WeightedRows<int> counted{a.indptr, a.indices, nullptr, a.n};
-    return Optimiser<int>(a.n, rules).run({counted, masses.data, sizes.data, scales.data, is_fixed.data}, std::move(labels), count, seed);
+    return Optimiser<int>(a.n, rules)
+        .run({counted, masses.data, sizes.data, scales.data, is_fixed.data}, std::move(labels), count, seed);
 }
 
-std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(const Rows& rows, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
-        Span<const int> labels, Span<const i64> volumes, Span<const i64> room, Span<const int> bounds, int first_new, double least_gain) {
+std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(
+    const Rows& rows, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
+    Span<const int> labels, Span<const i64> volumes, Span<const i64> room, Span<const int> bounds,
+    int first_new, double least_gain) {
     const WeightedRows<double> a = square_rows(rows);
     const i64 count = nodes.size, bound = (i64)first_new + a.n;
-    require(costs.holds(count) && masses.holds(count) && sizes.holds(room.size ? count : 0) && labels.holds(a.n));
-    require(first_new >= 0 && bound < NO_GROUP && volumes.holds(bound) && room.absent_or(bound) && bounds.absent_or(bound));
+    require(costs.holds(count) && masses.holds(count) && sizes.holds(room.size ? count : 0) &&
+            labels.holds(a.n));
+    require(first_new >= 0 && bound < NO_GROUP && volumes.holds(bound) && room.absent_or(bound) &&
+            bounds.absent_or(bound));
     require(are_within(nodes, a.n) && are_within(labels, (int)bound));
     const Groups groups{labels.data, volumes.data, room.data, bounds.data, first_new, least_gain};
     Buffer<int> targets(count);
@@ -324,14 +350,16 @@ std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(const Rows& row
         for (i64 k = lo; k < hi; ++k) {
             a.fetch_ahead(&nodes[k], nodes.data + hi, labels.data);
             tallies[seat].prepare(bound, a.length(nodes[k]));
-            const Decision found = best_group(tallies[seat], a, groups, {nodes[k], costs[k], masses[k], sizes.data ? sizes[k] : 0});
+            const Decision found = best_group(tallies[seat], a, groups,
+                                              {nodes[k], costs[k], masses[k], sizes.data ? sizes[k] : 0});
             targets[k] = found.target, gains[k] = found.gain, margins[k] = found.margin;
         }
     });
     return {std::move(targets), std::move(gains), std::move(margins)};
 }
 
-void charge_neighbours(const Rows& rows, Span<const int> nodes, Span<const int> before, Span<const int> targets, Span<i64> margins) {
+void charge_neighbours(const Rows& rows, Span<const int> nodes, Span<const int> before,
+                       Span<const int> targets, Span<i64> margins) {
     const WeightedRows<double> a = square_rows(rows);
     require(before.holds(nodes.size) && targets.holds(a.n) && margins.holds(a.n) && are_within(nodes, a.n));
     charge_neighbours(a, nodes, 8 * nodes.size, [&](i64 k) { return before[k]; }, targets.data, margins.data);

@@ -16,6 +16,7 @@ from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.components import component_roots, hops
+from gpuspec.partition.leiden import steps
 from gpuspec.points.nearest import Neighbors, Visits, scan_visits
 from gpuspec.solvers.conjugate import solve_stage
 
@@ -381,15 +382,26 @@ def test_entries_past_2_to_the_31(cupy):
 
 
 def check_moves(device, n):
-    rng, up = np.random.default_rng(n), device.xp.asarray
-    dense, labels = rng.random((n, n)), rng.integers(5, size=n, dtype=np.int32)
-    a, ones = device.upload(reference_backend().from_sparse(sp.csr_array(dense))), device.xp.ones(n)
-    found, rest = device.kernels.moved_in_short_rows(a, up(labels), (ones, ones, 0.0), ones, 0.0)
-    assert rest is None and (found.get() == (dense @ np.eye(5)[labels]).argmax(axis=1)).all()
-    assert (device.group_sizes(up(labels), 7).get() == np.bincount(labels, minlength=7)).all()
+    """Rows of every length up to n, and a group for each two nodes."""
+    rng, count = np.random.default_rng(n), min(n, 24)
+    matrix = sp.csr_array(np.tril(rng.integers(-3, 10, (n, n)) * 2.0 + 1))
+    nodes, labels = np.arange(n - count, n, dtype=np.int32), rng.integers(n // 2, size=n, dtype=np.int32)
+    masses = rng.integers(1, 9, n)
+    results = []
+    for backend in (reference_backend(), device):
+        a, up = backend.upload(reference_backend().from_sparse(matrix)), backend.xp.asarray
+        volumes, margins = up(np.bincount(labels, masses, 2 * n).astype(np.int64)), up(0 * masses)
+        movers, state = (up(nodes), up(0.1 * masses[nodes]), up(masses[nodes]), None), up(labels)
+        found = steps.best_groups(backend, a, *movers, state, volumes, None, None, n, 0.0)
+        steps.charge_neighbours(backend, a, movers[0], found[0], state, margins)
+        steps.shift_totals(backend, up(labels[nodes]), found[0], movers[2], volumes)
+        sizes = backend.group_sizes(state, n)
+        results.append([backend.download(array).tolist() for array in (*found, margins, volumes, sizes)])
+    assert results[0] == results[1]
 
 
-@pytest.mark.parametrize("n", [7, 32, 33, 256])
+# A thread takes a row of up to 32 entries, a warp 256, and a block hashes up to 1,024 in shared memory.
+@pytest.mark.parametrize("n", [7, 40, 266, 1034])
 def test_moves_and_counts(cupy, n):
     check_moves(devices.cuda_backend(), n)
 
@@ -426,7 +438,9 @@ MUTANTS = {
     "bound on scaled values": without("if (value < size) ", 0),
     "bound on counts": without("if (thread_number() < n) ", 0),
     "bound on noise": without("if (thread_number() < n) ", 1),
-    "bound on moves": without("!live || lane > 0", 0, "lane > 0"),
+    "bound on moves": without("if (k >= count) return;", 0),
+    "bound on charges": without("if (k >= count) return;", 1),
+    "bound on totals": without("k >= count || ", 0),
     "bound on the entries' rows": without("if (thread_number() < indptr[n]) ", 0),
     "bound on seeds": without("if (p >= n) return;", 0),
     "bound on the scan's load": without("if (p < count) own", 0, "own"),
@@ -453,7 +467,8 @@ def check_mutant(emulated, monkeypatch, mutate):
     check_points(device, 33, 7)
     check_visits(device, 200)
     check_hops(device, 700)
-    check_moves(device, 33)
+    check_moves(device, 7)
+    check_moves(device, 266)
     device.mix(np.eye(2), emulated.ones((2, 33)))
     check_krylov(device, 300, 3)
     if needs_pipeline:

@@ -105,6 +105,15 @@ def test_more_groups_than_the_fragments_resolve(client):
         gpuspec.cluster(lazy(frame), 800, client=client)
 
 
+@pytest.mark.parametrize("options", [{}, {"objective": "cpm", "resolution": 0.05, "max_size": 40}], ids=str)
+def test_leiden_gives_the_labels_of_one_process(client, monkeypatch, options):
+    monkeypatch.setattr(THRESHOLDS, "host_level_entries", 600)
+    frame = planted(6, 300)[0]
+    frame["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(frame))
+    found, alone = gpuspec.leiden(lazy(frame), client=client, **options), gpuspec.leiden(frame, **options)
+    assert (found.labels == alone.labels).all() and found.quality == approx(alone.quality)
+
+
 def test_a_hierarchy(client):
     frame, _ = planted()
     frame = pd.concat(
@@ -149,7 +158,6 @@ def test_traffic_grows_with_the_nodes_and_no_process_holds_the_edges(client, mon
     "option",
     [
         {"refine": True},
-        {"resolution": 1},
         {"max_size": 9},
         {"method": "kmeans"},
         {"operator": "replicator"},
