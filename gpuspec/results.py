@@ -168,16 +168,19 @@ class Evidence:
     """Why k="auto" chose its number of groups. `gpuspec.plot.plot_evidence` draws it.
 
     Attributes:
-        clear: True if the graph has just that many groups. False if the number is a judgement.
-        quantity: The name of what `values` holds, such as "score" or "eigenvalue".
-        values: That quantity for each number of groups. Where k is clear, it jumps between k and k + 1.
-        reason: The same in a sentence.
+        clear: Whether other seeds find the same groups.
+        quantity: The name of what `values` holds, such as "gain in likelihood" or "eigenvalue".
+        values: That quantity for the numbers of groups that were compared. It is empty for points.
+        reason: The outcome in a sentence.
+        significant: Whether the groups beat a null model: a random graph with the same degrees, or for points,
+            a density with one mode. It is None if that was not tested.
     """
 
     clear: bool
     quantity: str
     values: dict[int, float] = field(repr=False)
     reason: str
+    significant: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -217,7 +220,8 @@ class Clustering(Partition):
             the first 40 of those.
         scores: With k="auto", the modularity of these labels, and of `hierarchy`'s cuts into other numbers of
             groups. They are computed when they are first read. For the other methods, each k's eigengap.
-        evidence: With k="auto", whether the number of groups is clear or a judgement, and why. Else None.
+        evidence: With k="auto", whether the groups are significant and clear. Else None. The other seeds
+            are tried when this is first read.
         modularity: Newman's Q of the labelled nodes, on the weights as given. Higher is better. It is None in
             a pickle from before this field.
         changes: With `initial`, what was born, merged, split or lost. Else None. The groups then keep their
@@ -233,20 +237,17 @@ class Clustering(Partition):
     _marks: Any = field(default=None, init=False)
     _find_eigenvalues: Any = field(default=None, init=False)
     _find_scores: Callable[[], dict[int, float]] | None = field(default=None, init=False)
+    _find_evidence: Callable[[], Evidence] | None = field(default=None, init=False)
 
-    def _defer_scores(self, find: Callable[[], dict[int, float]]) -> None:
-        self._find_scores = find
-        del self.scores
-
-    def _defer_eigenvalues(self, find: Any) -> None:
-        self._find_eigenvalues = find
-        del self.eigenvalues
+    def _defer(self, name: str, find: Any) -> None:
+        setattr(self, f"_find_{name}", find)
+        delattr(self, name)
 
     if not TYPE_CHECKING:  # so that a type checker still reports a misspelt attribute
 
         def __getattr__(self, name: str) -> Any:
             """Python calls this only for an attribute that is not set."""
-            if name not in ("eigenvalues", "scores"):
+            if name not in ("eigenvalues", "scores", "evidence"):
                 raise AttributeError(f"'Clustering' object has no attribute {name!r}")
             if (find := getattr(self, f"_find_{name}")) is not None:
                 setattr(self, name, find())
@@ -255,7 +256,9 @@ class Clustering(Partition):
 
     def _stored_fields(self) -> list[str]:
         return [
-            name for name in Partition._stored_fields(self) if name not in ("eigenvalues", "_find_scores")
+            name
+            for name in Partition._stored_fields(self)
+            if name not in ("eigenvalues", "_find_scores", "_find_evidence")
         ]
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
@@ -272,6 +275,7 @@ class Clustering(Partition):
     def _facts(self) -> dict[str, Any]:
         clear = None if self.evidence is None else self.evidence.clear
         more = {"k": self.k, "method": self.method, "k_is_clear": clear, "modularity": self.modularity}
+        more["significant"] = None if self.evidence is None else self.evidence.significant
         more |= {} if self.changes is None else {"changes": asdict(self.changes)}
         return Partition._facts(self) | more
 

@@ -15,11 +15,13 @@ from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
 from ..graph.matrices import is_host_sparse
 from ..partition.grouping import by_first_node
-from ..partition.groups.clustering import cluster_graph
+from ..partition.groups.clustering import cluster_graph, defer_scores
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
 from ..partition.groups.kmeans import kmeans
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
+from ..points.adaptive import NEIGHBORS, joined_points
 from ..points.doubts import doubt_components
+from ..points.samples import as_samples
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
@@ -221,6 +223,23 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         notes.append(f"outliers={self.outliers!r} found {(~is_kept & (originals >= 0)).sum():,}")
         graph._originals = np.where(is_kept, originals, -1)
 
+    def _clustered(self, graph: Graph, samples: Any, request: Request) -> Clustering:
+        """A kernel cannot tell groups from the pieces of one cloud. So the samples give their number."""
+        if request.k or request.resolution or request.max_size or self.affinity in ("adaptive", *PRECOMPUTED):
+            return cluster_graph(graph, request, self.backend)
+        metric = "cosine" if self.affinity == "cosine" else "euclidean"
+        points = joined_points(
+            as_samples(samples).values, NEIGHBORS, metric, seed=request.seed, missing="omit"
+        )[0]
+        counted = cluster_graph(
+            points, replace(request, method="tapered", operator="normalized"), self.backend
+        )
+        result = cluster_graph(graph, replace(request, k=counted.k), self.backend)
+        result.evidence = counted.evidence
+        defer_scores(result, graph, replace(request, method="tapered"))
+        result.notes += counted.notes[-1:]
+        return result
+
     def _by_recipe(self, whole: Graph, request: Request) -> Clustering:
         if (
             request.k is None
@@ -284,6 +303,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         if "tree" not in built:
             graph = as_graph(affinity_graph(self.affinity_matrix_))
             graph._originals = built["originals"]
+            graph._points = built.get("points")
             request = replace(self._request("auto", built["seed"]), method="tapered")
             built["tree"] = hierarchy_of(graph, request, self.backend)
         return built["tree"]
@@ -308,11 +328,15 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
                 graph = self._graph(samples, request, notes)
                 if self.outliers is not None:
                     self._leave_out(graph, on_host(samples), notes)
-            self._for_tree = {"seed": request.seed, "originals": graph._originals}
+            self._for_tree = {
+                "seed": request.seed,
+                "originals": graph._originals,
+                "points": graph._points and graph._points.on_host(),
+            }
             if self.verbose:
                 print(f"Clustering a graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges")
             if self.n_components is None and self.assign_labels == "kmeans":
-                self.result_ = cluster_graph(graph, request, self.backend)
+                self.result_ = self._clustered(graph, samples, request)
             else:
                 with recording() as later_steps:
                     self.result_ = self._by_recipe(graph, request)

@@ -68,7 +68,10 @@ def _hierarchy(args: argparse.Namespace) -> None:
     rows = [
         ("read as", describe_reading(graph.reading or {})),
         ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges"),
-        *((f"level_{number}", evidence.reason) for number, (_, evidence) in enumerate(tree._scales)),
+        *(
+            (f"level_{number}", f"{k:,} groups: {evidence.reason}")
+            for number, (k, evidence) in enumerate(tree._scales)
+        ),
         *(("note", note) for note in tree.notes if note not in args.warned),
     ]
     print(

@@ -124,7 +124,7 @@ def _from_points(args: argparse.Namespace) -> Input:
     )
     reading["dimensions"] = values.shape[1]
     graph = Graph._wrap(joined.csr, table.names, table.attributes, reading)
-    graph._originals = joined._originals
+    graph._originals, graph._points = joined._originals, joined._points
     return Input(graph, values)
 
 

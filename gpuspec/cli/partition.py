@@ -25,7 +25,6 @@ from . import flags
 from .inputs import add_points, add_scheduler, connected, read_input
 
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
-_SCORED_EDGES = 250_000  # on a larger graph only --json waits for the scores, which double the time
 
 
 def _add_common(parser: argparse.ArgumentParser, operator: str | None) -> None:
@@ -177,8 +176,8 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
         "reading": graph.reading,
     }
     facts |= result.summary() if args.json else result._facts()
-    if isinstance(result, Clustering) and graph.n_edges <= _SCORED_EDGES:
-        facts["scores"] = result.scores
+    if (evidence := getattr(result, "evidence", None)) is not None:
+        facts["evidence"] = {"quantity": evidence.quantity, "values": evidence.values}
     _write(args, graph, result)
     facts |= agreement(result.labels, truth)
     if args.plot:
@@ -249,9 +248,12 @@ def _readable(facts: dict[str, Any], warned: list[str]) -> str:
         rows.append(("modularity", f"{facts['modularity']:.4f}"))
     if "lower_bound" in facts:
         rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))
-    if facts.get("scores"):
-        nearest = sorted(sorted(facts["scores"], key=lambda k: abs(k - facts["k"]))[:_SHOWN_SCORES])
-        rows.append(("score by k", ", ".join(f"{k}: {facts['scores'][k]:.3g}" for k in nearest)))
+    if len(values := facts.get("evidence", {}).get("values", {})) > 1:
+        nearest = sorted(sorted(values, key=lambda k: abs(k - facts["k"]))[:_SHOWN_SCORES])
+        shown = ", ".join(f"{k}: {values[k]:.3g}" for k in nearest)
+        rows.append(("score by k", f"{shown} ({facts['evidence']['quantity']})"))
+    if facts.get("significant") is not None:
+        rows.append(("clear", "yes: other seeds find the same groups" if facts["k_is_clear"] else "no"))
     if "nmi" in facts:
         rows.append(
             (

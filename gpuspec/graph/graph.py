@@ -57,6 +57,8 @@ class Graph:
     reading: dict[str, Any] | None = None
     #: For a neighbour graph: the first node with the same point as each node, or −1 for an omitted row.
     _originals: np.ndarray | None = None
+    #: For a graph that was made from points: their PointSet.
+    _points: Any = None
 
     def __init__(
         self,
@@ -90,7 +92,7 @@ class Graph:
         if nodes is not None:
             check_distinct(self.nodes)
         if isinstance(data, Graph):
-            self._originals = data._originals
+            self._originals, self._points = data._originals, data._points
 
     def _fill(self, a: Csr, nodes: Iterable[Any] | None, attributes: Mapping[str, Any]) -> None:
         self._csr, self._adjacency = a, None

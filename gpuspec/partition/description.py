@@ -14,18 +14,14 @@ from ..errors import DependencyError, InputError, check_integer
 from ..graph import Graph, as_graph
 from ..graph.placed import Placed, on_backend
 from ..graph.tallies import contracted, tallied
-from ..solvers.policy import Facts
 from .grouping import first_nodes, inside_groups
-from .groups.route import is_neighbor_graph
 from .stability import stabilities
 
 _SMOOTHING_STEPS = 30
 
 
 def _centralities(g: Placed, labels: Array, k: int, inside: Array) -> Array:
-    """A node's weight inside its group. That of a point is mostly noise, so longer walks are summed."""
-    if not is_neighbor_graph(Facts(g.backend, g.adjacency)):
-        return inside
+    """For points, whose own weight inside their group is mostly noise: the sum of longer walks."""
     backend, inner, x = g.backend, inside_groups(g, labels).adjacency, inside / g.degrees
     for _ in range(_SMOOTHING_STEPS):
         x = backend.product(inner, x) + x
@@ -40,7 +36,9 @@ def _first_of_each(groups: np.ndarray, merits: np.ndarray, count: int, k: int) -
     return [order[start : min(start + count, end)] for start, end in zip(starts, starts[1:], strict=False)]
 
 
-def group_facts(g: Placed, codes: np.ndarray, central: int, neighbors: int = 1) -> dict[str, Any]:
+def group_facts(
+    g: Placed, codes: np.ndarray, central: int, neighbors: int = 1, has_points: bool = False
+) -> dict[str, Any]:
     """On the host, for codes from −1: a list or an array with an entry for each group.
 
     "central" has node numbers. "nearest" has the groups with the most weight to it, and "ties" those weights.
@@ -55,7 +53,7 @@ def group_facts(g: Placed, codes: np.ndarray, central: int, neighbors: int = 1) 
     smaller = np.minimum(volumes, before + after[::-1])  # nothing is subtracted, so a light side stays exact
     ties = np.ones(links.nnz) if links.data is None else links.data
     heaviest = _first_of_each(cpu_backend().row_of_entries(links), ties, neighbors, k)
-    merits = on_host(_centralities(g, labels, k, sums.equal))
+    merits = on_host(_centralities(g, labels, k, sums.equal) if has_points else sums.equal)
     return {
         "size": sizes.astype(np.int64),
         "weight_inside": inside / 2 * g.unit,
@@ -131,7 +129,9 @@ def describe(
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(f"share must be above 0 and under 1 (got {share!r})")
     codes, groups = coded_labels(graph, labels)
-    facts = on_backend(graph, backend, lambda g: group_facts(g, codes, central), 1, "groups")
+    facts = on_backend(
+        graph, backend, lambda g: group_facts(g, codes, central, 1, graph._points is not None), 1, "groups"
+    )
     names, nodes = groups.tolist(), graph.nodes
     table = {"group": names} | {name: facts[name] for name in ("size", "weight_inside", "conductance")}
     table["nearest"] = pandas.Series(

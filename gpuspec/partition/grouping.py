@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import cpu_backend, holder
-from ..backends.base import Backend
+from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
-from ..backends.types import MAX_NODES, Array, Csr
+from ..backends.types import Array, Csr
 from ..graph.components import connected_parts
 from ..graph.pieces import linked
 from ..graph.placed import Placed
@@ -34,17 +34,23 @@ def taken_apart(g: Placed, labels: Array) -> Grouping:
     return Grouping.of(g.backend, connected_parts(g.backend, g.adjacency, labels), g.n)
 
 
-def intersected(g: Placed, groups: Grouping, others: Grouping) -> Grouping:
-    """The connected pieces in which both groupings agree."""
-    if groups.size * others.size > MAX_NODES:
-        return taken_apart(inside_groups(g, groups.labels), others.labels)
-    return taken_apart(g, groups.labels * np.int32(others.size) + others.labels)
+@accelerated
+def entries_within(backend: Backend, a: Csr, labels: Array) -> Csr:
+    return backend.filtered(a, lambda xp, i, j, labels: labels[i] == labels[j], labels)
 
 
 def inside_groups(g: Placed, labels: Array) -> Placed:
     """The graph without the edges between groups."""
-    inside = g.backend.filtered(g.adjacency, lambda xp, i, j, labels: labels[i] == labels[j], labels)
+    inside = entries_within(g.backend, g.adjacency, labels.astype(np.int32, copy=False))
+    if "whole" in g.adjacency.cache:
+        inside.cache["whole"] = True
     return Placed(g.backend.keeper(inside), inside, g.unit)
+
+
+def owners_of(g: Placed, groups: Grouping, coarser: Array) -> np.ndarray:
+    """On the host: the coarser label that each group lies in."""
+    largest = g.backend.group_max(groups.labels, coarser.astype(np.float64), groups.size)
+    return g.backend.download(largest).astype(np.int32)
 
 
 def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:

@@ -155,7 +155,7 @@ def plot_evidence(result: Clustering, ax: Any = None) -> Any:
     ax.axvline(k, color=RED, linestyle="--", linewidth=1)
     if evidence.quantity.startswith("density"):
         ax.set_yscale("log")
-    verdict = "clear" if evidence.clear else "a judgement"
+    verdict = "clear" if evidence.clear else "uncertain"
     ax.set(title=f"k = {k:,} is {verdict}", xlabel="number of groups", ylabel=evidence.quantity)
     _count_along(ax.xaxis)
     return ax

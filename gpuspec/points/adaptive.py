@@ -22,6 +22,7 @@ from .policy import search_for
 from .samples import as_samples, fingerprints, row_blocks
 from .search import Search
 from .space import Space, among_themselves, usable_rows
+from .valleys import PointSet
 
 NEIGHBORS = 20
 _SCALE_NEIGHBORS = 7  # a point's scale is its mean distance to so many
@@ -128,6 +129,7 @@ class Neighborhoods:
         xp, found = holder(self.search.points).xp, self.search.of_each_point(self.count)
         if keeps_distances:
             self.neighbors = Neighbors(on_host(found.points), on_host(found.distances).copy())
+        self._nearest = PointSet.of(None, *found, np.empty(0))
         self.scales = _scales(xp, found.distances)
         self.reaches = found.distances[:, -1].copy() if self.count else self.scales
         targets, weights = found.points, _weights(xp, found, self.scales, self.scales)
@@ -174,6 +176,17 @@ class Neighborhoods:
         rows, originals = np.flatnonzero(on_host(self.is_usable)), np.full(len(self.is_usable), -1)
         originals[rows] = rows if firsts is None else rows[firsts]
         return originals
+
+    def point_set(self, points: Any) -> PointSet:
+        """After `graph`. `points` are in the form of the space, and are copied."""
+        places = np.arange(self.n) if self.firsts is None else on_host(self._places)
+        if self.is_usable is not None:
+            is_usable = on_host(self.is_usable)
+            places = np.where(is_usable, places[np.cumsum(is_usable) - 1], -1)
+        coordinates = None
+        if self.space.metric != "precomputed":
+            coordinates = points.copy() if self.firsts is None else points[self.firsts]
+        return vars(self).pop("_nearest")._replace(coordinates=coordinates, places=places)
 
     def keep_on_host(self) -> None:
         self.search.move_to_host()
@@ -256,7 +269,8 @@ def joined_points(
                 found.is_usable = on_host(is_usable) if is_on_host else chosen.xp.asarray(is_usable)
             a = found.graph(chosen, weighting, keeps_distances)
         graph = Graph._wrap(a if is_device_array(values) else on_host(a), names)
-        graph._originals = found.originals()
+        graph._originals, graph._points = found.originals(), found.point_set(points)
+        graph._points = graph._points if is_device_array(values) else graph._points.on_host()
         return graph, found
 
     return run_on(backend, 2 * count * values.shape[0], values, join, "points")

@@ -130,7 +130,7 @@ class Cluster(Method):
         return stored | ({"features": self.features} if self.features else {})
 
     def bytes_per_node(self) -> int:
-        k, few = self.options.k or THRESHOLDS.few_groups, THRESHOLDS.few_groups
+        k, few = self.options.k or THRESHOLDS.faint_groups, THRESHOLDS.eigenvector_groups
         vectors = (
             taper_size(min(k, few))
             if self.options.method == "tapered"

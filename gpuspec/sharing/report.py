@@ -168,7 +168,9 @@ def write_report(
     levels = levels[: main + 1] + [level for level in levels[main + 1 :] if level.max() < _MOST_GROUPS]
 
     def measured(g: Placed) -> tuple[list[dict[str, Any]], float]:
-        return [group_facts(g, level, _CENTRAL, _TIES) for level in levels], modularity(g, codes)
+        return [
+            group_facts(g, level, _CENTRAL, _TIES, graph._points is not None) for level in levels
+        ], modularity(g, codes)
 
     facts, quality = on_backend(graph, backend, measured, 1, "groups")
     shown, room = [], _DETAIL_BYTES

@@ -26,7 +26,7 @@ class Thresholds:
     )
     mesh_degree: float = _at(
         8,
-        "Above this mean degree, an even graph is taken for a neighbour graph of points",
+        "Above this mean degree, eigenvectors find the groups of an even graph better than a coarse copy",
         "routes: coarse labels",
     )
     whisker_degrees: float = _at(
@@ -120,24 +120,64 @@ class Thresholds:
         500, "A larger graph that would need more products is solved alone", "stalls: tree with hubs"
     )
 
-    # k groups
-    few_groups: int = _at(
-        13, "Up to here real eigenvectors find a network's groups better than a sketch", "labelled"
+    # The default method. docs/method.md has the scores at half and at twice each of these
+    heavy_tail: float = _at(
+        2.0, "Weights are tempered if the heaviest is this many times a typical node's heaviest", "constants"
     )
-    few_smooth_groups: int = _at(
-        64,
-        "The same for meshes, neighbour graphs and kernels, whose eigenvalues are crowded",
-        "clusters: 4elt",
+    detached: float = _at(
+        0.07, "A part is split off if it sends under this share of its weight to its group", "constants"
     )
-    sketch_nodes: int = _at(1000, "Up to here eigenvectors are cheap for any k", "routes: sketch")
-    sketched_points: int = _at(
-        30_000,
-        "Above this, a weighted neighbour graph in many dimensions is sketched",
-        "routes: sketched points",
+    split_tolerance: float = _at(
+        1e-3, "The search for parts ends when a round gains less modularity", "constants"
     )
-    counted_nodes: int = _at(
-        10_000, 'Above this, `k="auto"` keeps the clear groups of its tree, however few', "labelled: facebook"
+    above_chance: float = _at(
+        1.05, "Groups beat chance with this many times the modularity of rewired graphs", "constants"
     )
+    faint_gain: float = _at(
+        0.5, "Groups are faint if their gain is under this share of the cost of their labels", "constants"
+    )
+    far_above_chance: float = _at(1.2, "With less than this, the eigenvectors propose too", "constants")
+    faint_groups: int = _at(12, "They propose up to this many groups", "constants")
+    lone_component: int = _at(
+        1000, "From this many nodes, a component is not taken side by side with others", "constants"
+    )
+    eigenvector_groups: int = _at(
+        64, "With k given, the eigenvectors are a candidate up to this k", "constants"
+    )
+    tiny_component: int = _at(
+        20,
+        "With k given, a smaller component is left out, unless it has a tenth of the largest's nodes",
+        "constants",
+    )
+    eigenvalue_jump: float = _at(
+        6.0, "On a path each eigenvalue is at most 4 times the last, so this jump ends the taper", "constants"
+    )
+
+    # Groups of points
+    density_neighbors: int = _at(15, "The neighbours that give a point's density", "point-constants")
+    dimension_neighbors: int = _at(5, "Those that give the intrinsic dimension", "point-constants")
+    few_dimensions: float = _at(
+        2.5, "Under this dimension the density is estimated, and above it projected", "point-constants"
+    )
+    saddle_depth: float = _at(
+        1.4, "The least fall in log density from the lower peak to the saddle", "point-constants"
+    )
+    saddle_reach: float = _at(
+        1.3,
+        "A link counts as a gap from this many times the mean distance to the neighbours",
+        "point-constants",
+    )
+    valley_depth: float = _at(
+        0.65, "A valley in a projection lies under this share of the lower peak", "point-constants"
+    )
+    valley_width: float = _at(
+        0.25, "The kernel's width there for one point, in distances between the groups", "point-constants"
+    )
+    border_share: float = _at(
+        0.3, "Groups are neighbours if their link has this share of either's heaviest", "point-constants"
+    )
+
+    # Routes for k groups
     coarse_nodes: int = _at(
         2000, "Above this, a mesh's groups come from a coarse copy", "routes: coarse labels"
     )
@@ -146,82 +186,19 @@ class Thresholds:
         160, "And only up to this many groups, since that copy is solved densely", "clusters: mdual"
     )
     most_cells: int = _at(
-        2**23, "With more nodes times eigenvectors, so do a neighbour graph's", "none: a limit on memory"
+        2**23,
+        "With more nodes times eigenvectors, the dendrogram alone gives k groups",
+        "none: a limit on memory",
     )
+    spread_cells: int = _at(2**26, "The same on Dask", "none: a limit on memory")
 
-    spread_cells: int = _at(
-        2**26, "With more of those, a graph on Dask takes the tree for any k", "none: a limit on memory"
+    # Dendrograms
+    level_fall: float = _at(
+        2.0, "A fall in the density of the merges by this factor marks a level", "hierarchy"
     )
-
-    # The number of groups, and the tree
-    entropy_exponent: float = _at(
-        0.5,
-        "The score is the gain over this power of the entropy. A higher one gives fewer groups",
-        "accuracy",
-    )
-    oversplit: int = _at(
-        3, "Fragments for each expected group, so that hardly any fragment holds two", "accuracy"
-    )
-    shattered: int = _at(
-        10,
-        "If clusters fall into this many pieces, of under this many nodes, a sketch for few groups follows",
-        "hard: two sparse halves",
-    )
-    least_rank: int = _at(8, "The fewest eigenvectors that a sketch stands in for", "accuracy")
-    fragment_resolution: float = _at(1.0, "The resolution at which nodes move among fragments", "accuracy")
-    clear_fall: float = _at(
-        3.0, "A level may be clear if the density of the merges falls by this factor there", "accuracy"
-    )
-    clique_fall: float = _at(
-        5.0, "A finer level than the best is taken if it falls this far, where a path falls by 4", "hard"
-    )
-    rival_score: float = _at(
-        0.95, "But not if another peak of the score has this share of its height", "accuracy"
-    )
-    confirmed_entries: int = _at(
-        2**17, "Up to this many entries, other seeds must find a number too before it is clear", "accuracy"
-    )
-    confirming_seeds: int = _at(2, "How many other seeds", "accuracy")
-    level_fall: float = _at(2.0, "A fall by this factor marks a level of a hierarchy", "hierarchy")
+    clear_fall: float = _at(3.0, "And by this factor, a clear one", "hierarchy")
     level_ratio: float = _at(
         1.5, "The numbers of groups of two levels differ by at least this factor", "hierarchy"
-    )
-    neighbor_degrees: float = _at(
-        1.25,
-        "In a neighbour graph, a quarter of the nodes have under this many times the least degree",
-        "accuracy",
-    )
-    continuum_growth: float = _at(
-        4.0, "In a continuum, two steps reach under this many times as many nodes as one", "accuracy"
-    )
-    break_fall: float = _at(
-        2.5, "Groups of points end where the density falls this many times as far as along a path", "accuracy"
-    )
-    continuum_score: float = _at(
-        0.85,
-        "A continuum with no break is cut into the fewest pieces with this share of the best score",
-        "accuracy",
-    )
-    cloud_retention: float = _at(
-        0.8,
-        "Other points with no break are one cloud, unless both sides of a cut keep this share inside",
-        "hard: far blobs",
-    )
-    component_retention: float = _at(0.9, "The same for a component beside others", "hard: far blobs")
-    dominant_share: float = _at(
-        0.9, "A continuum is cut only if it has this share of the graph's nodes", "accuracy"
-    )
-    crumb_nodes: int = _at(
-        20, "A smaller component is a crumb, unless it has a tenth of the largest's nodes", "hard"
-    )
-    judged_components: int = _at(
-        100, "Among more components than this, none as small as a crumb is divided", "none: a limit on time"
-    )
-    heavy_tail: float = _at(
-        5.0, "Weights are tempered if the heaviest is this many times a typical node's heaviest", "hard"
-    )
-    faint_weight: float = _at(
-        1e-3, "Outliers hang on by edges under this share of a typical node's heaviest", "hard: far outliers"
     )
     merge_hub_links: int = _at(
         64, "A group with more links than this takes in many small groups at a time", "hard: cliques on a hub"
@@ -233,39 +210,11 @@ class Thresholds:
     )
     serial_move_entries: int = _at(
         524288,
-        "Up to this many entries, nodes move and are matched one by one on the host, and above it in rounds",
+        "Up to this many entries, nodes are matched one by one on the host, and above it in rounds",
         "communities",
     )
     host_level_entries: int = _at(
         2**16, "A coarse level of `leiden` with no more entries goes to the host", "none: an estimate"
-    )
-    early_rounds: int = _at(2, "Rounds of moves among fragments, which are run twice", "communities")
-    late_rounds: int = _at(8, "The most rounds of moves among the final groups", "communities")
-    settled: float = _at(0.001, "The rounds end when under this share of the nodes moves", "communities")
-    gathered_nodes: int = _at(
-        2000, "Above this, a network's fragments may come from moves alone", "routes: gathering"
-    )
-    least_closure: float = _at(
-        4.0, "They do if its edges lie in this many times as many triangles as by chance", "routes: gathering"
-    )
-    gathering_resolution: float = _at(2.0, "The resolution of those moves", "accuracy")
-    gathering_link: float = _at(
-        0.05, "A small group moves only along a link with this share of its volume", "hard: one hub"
-    )
-    least_kept: float = _at(
-        0.5,
-        "With k fixed, moves shrink or grow no group beyond this factor, so that the cut stays even",
-        "accuracy",
-    )
-    faint_degree: float = _at(
-        8, "Up to this mean degree, whiskers can hide faint groups from the taper", "hard: two sparse halves"
-    )
-    eigenvalue_jump: float = _at(
-        6.0, "On a path each eigenvalue is at most 4 times the last, so this jump ends the taper", "accuracy"
-    )
-    eigenvalue_hint: float = _at(1.5, "After this jump, exactly k eigenvectors are tried too", "accuracy")
-    lighter_cut: float = _at(
-        2.0, "They win if their cut is this many times lighter, as does the tree among points", "accuracy"
     )
     chance_deviations: float = _at(
         6.0,
@@ -279,7 +228,7 @@ class Thresholds:
 
     # Following earlier groups
     inertia: float = _at(3, "With `initial`, a node moves only for this many times the weight", "following")
-    stirred: float = _at(
+    changed_edges: float = _at(
         0.1, "A group is searched for a split once this share of its edges has changed", "following"
     )
     split_density: float = _at(

@@ -56,18 +56,11 @@ void nearest_sparse(const Rows& queries, Doubles own_sizes, Doubles own_filled, 
                     Doubles sizes, Span<const int> by_size, Doubles filled, Doubles signs, int metric,
                     int count, Span<int> points, Span<double> distances);
 
-// partition/communities.cpp. `merge_order` returns the two groups of each merge, and its density and weight.
-Buffer<int> moved_labels(const Rows& a, Span<const int> labels, Doubles degrees, Doubles volumes,
-                         double penalty, double resting, u64 stream);
+// partition/dendrogram.cpp. `merge_order` returns the two groups of each merge, and its density and weight.
 std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
                                                     double growth);
 Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles added);
-
-// partition/leiden.cpp. Each returns labels, and the number of groups.
-std::tuple<Buffer<int>, int> queued_moves(const Rows& a, Doubles degrees, Span<const int> start,
-                                          double penalty, Doubles limits, Span<const int> order);
-std::tuple<Buffer<int>, int> refined_parts(const Rows& a, Doubles degrees, Span<const int> labels,
-                                           double penalty, Span<const int> order);
+Buffer<bool> paying_merges(int count, Span<const int> pairs, Doubles gains);
 
 // partition/optimiser.cpp. The rules are those of gpuspec/partition/leiden/levels.py.
 struct LeidenRules {
@@ -101,6 +94,7 @@ void find_roots(const Csr& a, int* root, const int* labels = nullptr);
 Buffer<int> components(const Rows& a);
 Buffer<int> connected_parts(const Rows& a, Span<const int> labels);
 Buffer<int> joined_ends(const Rows& a, Span<const int> labels);
+NewCsr entries_within(const Rows& a, Span<const int> labels);
 NewCsr induced(const Rows& a, Span<const bool> members);
 Buffer<double> neighbor_max(const Rows& a, Doubles x);
 Buffer<double> hops(const Rows& a, Span<const bool> sources);

@@ -108,11 +108,10 @@ NB_MODULE(_core, module) {
     BIND(nearest_centres);
     BIND(keep_nearest);
     BIND(nearest_sparse);
-    BIND(moved_labels);
     BIND(merge_order);
     BIND(sums_of_merges);
-    BIND(queued_moves);
-    BIND(refined_parts);
+    BIND(paying_merges);
+    BIND(entries_within);
     BIND(optimised);
     BIND(best_groups);
     BIND(charge_neighbours);

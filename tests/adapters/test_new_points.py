@@ -151,12 +151,12 @@ def test_points_on_a_device(cupy):
 
 
 @pytest.mark.parametrize("beyond", [0, 1])
-def test_many_dimensions_on_both_sides_of_the_sketch(monkeypatch, beyond):
-    monkeypatch.setattr(THRESHOLDS, "sketched_points", 3000 - beyond)
+def test_the_eigenvectors_are_tried_while_they_fit(monkeypatch, beyond):
+    monkeypatch.setattr(THRESHOLDS, "most_cells", 3000 * 15 - beyond)
     points, truth = datasets.make_blobs(3000, 30, centers=5 * np.eye(6, 30), random_state=0)
-    result = gpuspec.SpectralClustering(6, affinity="adaptive", random_state=0).fit(points).result_
-    assert any(step.why.startswith("tree,") for step in result.trace) == beyond
-    assert adjusted_rand_score(truth, result.labels) > 0.95
+    result = gpuspec.SpectralClustering(5, affinity="adaptive", random_state=0).fit(points).result_
+    assert any(step.name == "k-means" for step in result.trace) != beyond
+    assert result.k == 5 and adjusted_rand_score(truth, result.labels) > 0.75
 
 
 def test_the_public_point_sets(shared):

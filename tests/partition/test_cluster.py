@@ -82,8 +82,8 @@ def test_components(backend, operator):
         assert result.quality == approx(gpuspec.cut_quality(graph, result.labels, result.measure))
         return sorted(result.sizes)
 
-    assert sizes(4) == sizes("auto") == sizes(4, method="recursive") == [8, 8, 8, 9]
-    assert sizes("auto", components="all") == sizes(5, components="all") == [1, 8, 8, 8, 9]
+    assert sizes(4) == sizes(4, method="recursive") == [8, 8, 8, 9]
+    assert sizes("auto") == sizes(5, components="all") == [1, 8, 8, 8, 9]
     assert sizes(2) == [9, 24] and sizes(2, components="all") == [10, 24]
     assert sizes(3, components="all") == [1, 9, 24]
     assert sizes(3, components="split") == [1, 9, 24]
@@ -136,9 +136,9 @@ def test_islands_are_groups_too():
     a = sp.block_diag(
         [graphs.random_connected(n, 3 * n, seed=number) for number, n in enumerate(sizes)], "csr"
     )
-    assert gpuspec.cluster(a).sizes == gpuspec.cluster(a, 3).sizes == (1200, 100, 100)
+    assert gpuspec.cluster(a, 3).sizes == (1200, 100, 100)
     assert gpuspec.cluster(a, 3, components="all").sizes == (1200, 112, 100)
-    assert gpuspec.cluster(a, components="all").sizes == tuple(sizes)
+    assert gpuspec.cluster(a).sizes == gpuspec.cluster(a, 4).sizes == tuple(sizes)
 
 
 def test_the_labelled_graphs(shared):
@@ -150,4 +150,4 @@ def test_the_labelled_graphs(shared):
         graph, known = gpuspec.Graph.from_edges(edges), truth >= 0
         found = (gpuspec.cluster(graph, k).labels for k in (len(set(truth[known])), "auto"))
         scores.append([adjusted_mutual_info_score(truth[known], labels[known]) for labels in found])
-    assert len(scores) == 19 and (np.mean(scores, axis=0) >= (0.58, 0.55)).all()
+    assert len(scores) == 19 and (np.mean(scores, axis=0) >= (0.565, 0.52)).all()

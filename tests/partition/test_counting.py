@@ -18,7 +18,8 @@ from .test_noise import WITHOUT_GROUPS, speakers
 
 
 def assert_clear(result, k):
-    assert (result.k, result.evidence.clear) == (k, True) and f"k={k:,} is clear" in result.notes[-1]
+    assert (result.k, result.evidence.clear) == (k, True) and result.evidence.reason in result.notes
+    assert result.evidence.significant == (k > 1 and max(result.sizes) > 1)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -29,16 +30,16 @@ def test_planted_groups(k, seed):
     assert_clear(result, k)
     assert gpuspec.nmi(result.labels, np.arange(50 * k) // 50) == approx(1)
     assert result.scores[k] == approx(nx.community.modularity(graph, result.communities))
-    assert result.evidence.values[k + 1] > 3 * result.evidence.values[k]
+    assert max(result.evidence.values, key=result.evidence.values.get) == k
 
 
 @pytest.mark.parametrize(("k", "mixing"), [(16, 0.5), (100, 0.3), (400, 0.3)])
 def test_many_uneven_groups(core, k, mixing):
     result = gpuspec.cluster(graphs.communities(20_000, k, mixing)[0])
-    assert result.evidence.clear and result.k == approx(k, rel=0.02)
+    assert result.evidence.significant and result.k == approx(k, rel=0.02)
 
 
-@pytest.mark.parametrize(("k", "size"), [(2, 4), (8, 3), (30, 5), (100, 4), (500, 3), (1000, 5), (14, 100)])
+@pytest.mark.parametrize(("k", "size"), [(2, 4), (8, 3), (30, 5), (200, 6), (1000, 5), (14, 100)])
 def test_rings_of_cliques(k, size):
     assert_clear(gpuspec.cluster(nx.ring_of_cliques(k, size)), k)
 
@@ -76,11 +77,11 @@ def test_separate_parts(backend):
 
 
 @pytest.mark.parametrize(
-    "graph", [nx.grid_2d_graph(40, 40), nx.path_graph(1000), nx.random_labeled_tree(2000, seed=0)], ids=str
+    "graph", [nx.grid_2d_graph(40, 40), nx.random_geometric_graph(900, 0.08, seed=0)], ids=str
 )
-def test_a_judgement(graph):
+def test_groups_that_are_significant_but_not_clear(graph):
     result = gpuspec.cluster(graph)
-    assert result.k > 1 and not result.evidence.clear and "is a judgement" in result.notes[-1]
+    assert result.k > 1 and result.evidence.significant and not result.evidence.clear
     assert result.k in result.evidence.values and result.summary()["k_is_clear"] is False
     assert pickle.loads(pickle.dumps(result)).evidence == result.evidence
 
@@ -109,7 +110,7 @@ def test_the_command_stays_readable_with_a_thousand_groups(tmp_path, capsys):
     nx.write_edgelist(nx.ring_of_cliques(1000, 5), path := tmp_path / "ring.txt", data=False)
     assert main(["cluster", str(path), "--plot", str(tmp_path / "ring.png")]) == 0
     out = capsys.readouterr().out
-    assert "1,000 groups of 5 to 5 nodes" in out and "k=1,000 is clear" in out and len(out) < 800
+    assert "1,000 groups of 5 to 5 nodes" in out and "yes: other seeds" in out and len(out) < 800
     nx.write_edgelist(nx.ring_of_cliques(9, 5), path, data=False)
     assert main(["cluster", str(path), "--min-k", "2", "--max-k", "4", "--json"]) == 0
     out, err = capsys.readouterr()

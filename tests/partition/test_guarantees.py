@@ -1,6 +1,5 @@
 """What holds of cluster's default method, whatever the graph."""
 
-import importlib.util
 import pickle
 import warnings
 from functools import partial
@@ -56,9 +55,11 @@ def test_each_component_is_judged_alone():
     parts = [graphs.communities(600, 6, mixing=0.2, seed=1)[0], graphs.random_connected(3000, 20_000, seed=0)]
     parts += [graphs.csr(nx.ring_of_cliques(3, 8))] * 20 + [graphs.csr(nx.path_graph(19))]
     result = gpuspec.cluster(sp.block_diag(parts))
-    assert (result.k, result.left_out) == (6 + 1 + 60, 19) and "leaving out 19 nodes" in result.notes[0]
+    assert (result.k, result.left_out) == (6 + 1 + 60 + 1, 0)
     assert (result.labels[:600] == gpuspec.cluster(parts[0]).labels).all()
-    assert (gpuspec.cluster(sp.block_diag(parts), 67).labels == result.labels).all()
+    assert (gpuspec.cluster(sp.block_diag(parts), 68).labels == result.labels).all()
+    fewer = gpuspec.cluster(sp.block_diag(parts), 67)
+    assert (fewer.labels[:-19] == result.labels[:-19]).all() and "leaving out 19 nodes" in fewer.notes[0]
 
 
 def test_one_more_group_than_many_components():
@@ -66,7 +67,7 @@ def test_one_more_group_than_many_components():
     assert gpuspec.cluster(a, 12_002, components="all").sizes == (4, 4, *[3] * 12_000)
 
 
-def test_a_large_k_leaves_no_crumbs():
+def test_a_large_k_leaves_no_tiny_groups():
     sizes = gpuspec.cluster(nx.powerlaw_cluster_graph(6000, 3, 0.6, seed=0), 200).sizes
     assert np.mean(np.array(sizes) < 5) < 0.05 and max(sizes) < 150
 
@@ -92,7 +93,7 @@ def test_repeated_rows_and_outliers_change_nothing(k):
     assert (gpuspec.cluster(gpuspec.neighbor_graph(points[rows]), k).labels == plain[rows]).all()
     graph = gpuspec.neighbor_graph(np.r_[points, 200 * np.random.default_rng(0).normal(size=(10, 10))])
     found = gpuspec.cluster(graph, k)
-    assert adjusted_rand_score(plain, found.labels[:800]) == 1 and found.k == 4
+    assert adjusted_rand_score(plain, found.labels[:800]) == 1 and found.k <= 4 + (k == "auto")
     assert are_connected(graph, found.labels)
 
 
@@ -106,7 +107,7 @@ def test_the_digits():
 def test_two_groups_near_the_detection_threshold(degree, seed):
     contrast = 1.5 * degree**0.5  # (c_in − c_out) / 2
     a, truth = graphs.planted([1000, 1000], (degree + contrast) / 2000, (degree - contrast) / 2000, seed=seed)
-    result = gpuspec.cluster(a)
+    result = gpuspec.cluster(a, components="largest")
     assert (
         result.k == 2
         and adjusted_rand_score(truth[result.labels >= 0], result.labels[result.labels >= 0]) > 0.4
@@ -118,7 +119,10 @@ def test_two_groups_near_the_detection_threshold(degree, seed):
 )
 def test_the_evidence_and_the_scores_are_true(graph):
     results = [gpuspec.cluster(graph, seed=seed) for seed in range(8)]
-    assert len({result.k for result in results}) == 1 or not any(result.evidence.clear for result in results)
+    for own, *others in zip(results, results[1:], results[2:], strict=False):
+        assert own.evidence.clear == all(
+            own.k == other.k and gpuspec.nmi(own, other) >= 0.95 for other in others
+        )
     result, tree = results[0], gpuspec.hierarchy(graph)
     assert (gpuspec.cluster(graph, result.k).labels == result.labels).all()
     for k, score in result.scores.items():
@@ -132,29 +136,25 @@ def test_a_pickled_result_does_not_carry_its_graph():
     assert pickle.loads(stored).eigenvalues == approx(result.eigenvalues[:40], abs=1e-3)
 
 
-def test_the_hard_recipes(shared, core):
-    spec = importlib.util.spec_from_file_location("hard_groups", shared / "hard_groups.py")
-    spec.loader.exec_module(recipes := importlib.util.module_from_spec(spec))
-    for name, make in (recipes.GRAPHS | recipes.POINTS).items():
+def test_the_hard_recipes(shared, core, monkeypatch):
+    monkeypatch.syspath_prepend(shared)
+    import hard_groups
+    from plain_cases import is_right
+
+    for name, make in (hard_groups.GRAPHS | hard_groups.POINTS).items():
         data, truth = make(0)
-        found = gpuspec.cluster(data if name in recipes.GRAPHS else gpuspec.neighbor_graph(data)).labels[
-            truth >= 0
-        ]
-        assert adjusted_rand_score(truth[truth >= 0], found) > (0.85 if "halves" in name else 0.9), name
-        assert len(set(found) - {-1}) == approx(truth.max() + 1, rel=0.05), name
+        found = gpuspec.cluster(data if name in hard_groups.GRAPHS else gpuspec.neighbor_graph(data)).labels
+        assert is_right(truth, found), name
 
 
-@pytest.mark.parametrize("groups", [24, 26])  # on both sides of `gathered_nodes`
 @pytest.mark.parametrize("k", ["auto", "given"])
-def test_groups_full_of_triangles_need_no_eigenvector(backend, groups, k):
-    import networkx as nx
-
-    rng, n = np.random.default_rng(groups), 80 * groups
+def test_groups_full_of_triangles_need_no_eigenvector(backend, k):
+    rng, groups, n = np.random.default_rng(0), 24, 80 * 24
     network = nx.disjoint_union_all([nx.powerlaw_cluster_graph(80, 4, 0.5, seed) for seed in range(groups)])
     network.add_edges_from((i, j) for i, j in rng.integers(n, size=(n // 4, 2)).tolist() if i != j)
     found = gpuspec.cluster(network, groups if k == "given" else k, backend=backend)
     assert found.k == groups and gpuspec.nmi(found.labels, np.arange(n) // 80) > 0.99
-    assert ("lanczos" in [step.name for step in found.trace]) == (n <= 2000)
+    assert "lanczos" not in [step.name for step in found.trace]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -173,7 +173,7 @@ def test_chance_triangles_do_not_stand_in_for_eigenvectors(seed):
 def test_thin_shapes_part_at_the_gap_between_them(shapes):
     """Strays bridge the gap, so the slowest modes run along the shapes. Alone, they cut across both."""
     scores = []
-    for seed in range(6):
+    for seed in range(12):
         points, truth = shapes(8000, noise=0.11, random_state=seed)
         found = gpuspec.cluster(gpuspec.neighbor_graph(points), 2, seed=seed)
         scores.append(adjusted_rand_score(truth, found.labels))

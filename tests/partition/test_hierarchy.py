@@ -14,9 +14,7 @@ from pytest import approx
 from sklearn.datasets import make_blobs
 
 import gpuspec
-from gpuspec.backends import cpu_backend
 from gpuspec.cli import main
-from gpuspec.partition.groups import leiden
 
 from .. import graphs, oracles
 from .test_guarantees import are_connected, untidy
@@ -47,7 +45,8 @@ def nested(counts, size, degrees, seed):
 def test_the_levels_are_the_planted_ones(counts, degrees, seed):
     graph, truths = nested(counts, 40, degrees, seed)
     levels = gpuspec.hierarchy(graph, seed=seed).levels
-    assert [level.k for level in levels] == np.cumprod(counts).tolist()
+    assert len(levels) <= len(counts) + 1  # `cluster` may stop between two of them
+    levels = [level for level in levels if level.k in np.cumprod(counts)]
     assert all(gpuspec.nmi(level.labels, truth) > 0.98 for level, truth in zip(levels, truths, strict=True))
 
 
@@ -65,7 +64,7 @@ def test_cuts_nest_and_are_connected(seed):
         assert cut.quality == approx(gpuspec.cut_quality(a, cut, cut.measure))
     flat = gpuspec.cluster(a, components="all", seed=seed)
     assert any((level.labels == flat.labels).all() for level in tree.levels)
-    assert all(level.evidence.reason.startswith(f"k={level.k:,} ") for level in tree.levels)
+    assert all(level.evidence.reason == level.notes[-1] for level in tree.levels)
     for most in (1, 7, 50):
         for result in (tree.cut(max_size=most), gpuspec.cluster(a, max_size=most, components="all")):
             assert max(result.sizes) <= most and are_connected(a, result.labels) and result.left_out == 0
@@ -82,9 +81,10 @@ def test_on_each_backend(backend, operator):
     )
 
 
-def test_crumbs_and_bad_cuts():
+def test_nodes_left_out_and_bad_cuts():
     tree = gpuspec.hierarchy(
-        nx.disjoint_union_all([nx.path_graph(2), nx.ring_of_cliques(8, 6), nx.empty_graph(1)])
+        nx.disjoint_union_all([nx.path_graph(2), nx.ring_of_cliques(8, 6), nx.empty_graph(1)]),
+        components="largest",
     )
     assert tree.cut(48).labels.tolist() == [-1, -1, *range(48), -1] and tree.cut(1).sizes == (48,)
     assert sch.is_valid_linkage(tree.linkage()) and len(tree.linkage()) == 50
@@ -111,20 +111,6 @@ def test_a_resolution_gives_the_same_labels_on_any_threads(core, monkeypatch):
         monkeypatch.setattr("gpuspec.backends.threads._setting", lambda threads=threads: threads)
         found.append(gpuspec.cluster(a, resolution=2).labels)
     assert (found[0] == found[1]).all()
-
-
-@pytest.mark.parametrize("floor", [None, 0.5])
-def test_the_compiled_leiden_steps_are_the_plain_ones(core, floor):
-    rng, a = np.random.default_rng(0), gpuspec.Graph(graphs.random_connected(300, 900, seed=0, decades=1))
-    degrees, start = a.adjacency.sum(axis=1), rng.integers(20, size=300, dtype=np.int32)
-    limits = leiden.FREE if floor is None else np.outer(np.bincount(start, degrees), [floor, 1 / floor])
-    order, penalty = rng.permutation(300).astype(np.int32), 3 / degrees.sum()
-    for step, more in ((leiden.queued_moves, [limits, order]), (leiden.refined_parts, [order])):
-        arguments = cpu_backend(), a.csr, degrees, start, penalty, *more
-        (labels, count), (plain, plain_count) = step(*arguments), step.__wrapped__(*arguments)
-        assert (
-            (labels == plain).all() and count == plain_count == labels.max() + 1 and (labels != start).any()
-        )
 
 
 @pytest.mark.parametrize(
@@ -165,7 +151,7 @@ def test_the_command_and_batch_runs(tmp_path, capsys):
         )
         assert (
             read(tmp_path / name).to_dict() == right.to_dict()
-            and "level_1     k=15" in capsys.readouterr().out
+            and "level_1     15 groups" in capsys.readouterr().out
         )
     assert main(["cluster", str(path), "--resolution", "8", "--max-size", "20", "--json"]) == 0
     assert max(json.loads(capsys.readouterr().out)["sizes"]) <= 20
@@ -176,6 +162,6 @@ def test_the_command_and_batch_runs(tmp_path, capsys):
 
 
 def test_the_picture_stays_small_with_thousands_of_groups():
-    ax = gpuspec.plot.plot_hierarchy(gpuspec.hierarchy(nx.ring_of_cliques(3000, 4)))
+    ax = gpuspec.plot.plot_hierarchy(gpuspec.hierarchy(nx.ring_of_cliques(3000, 6)))
     assert "3,000 groups" in ax.get_yticklabels()[-1].get_text()
     assert sum(len(band.get_paths()) for band in ax.collections) < 2000

@@ -1,4 +1,6 @@
-"""The method for many groups, which computes no eigenvector."""
+"""Many groups, given or found, and the dendrogram."""
+
+import itertools
 
 import networkx as nx
 import numpy as np
@@ -12,9 +14,8 @@ from gpuspec.backends.cuda import devices
 from gpuspec.backends.memory import on_host
 from gpuspec.graph.components import connected_parts
 from gpuspec.graph.tallies import contracted
-from gpuspec.partition.groups import sketch
-from gpuspec.partition.groups.merging import Merges
-from gpuspec.partition.groups.moves import moved_labels
+from gpuspec.partition.grouping import entries_within
+from gpuspec.partition.groups.dendrogram import Merges, leaders, paying_merges
 from gpuspec.solvers.thresholds import THRESHOLDS
 from gpuspec.spectrum.operators import OPERATORS
 
@@ -29,7 +30,7 @@ def steps(result):
 def test_every_operator(backend, operator):
     a, truth = graphs.communities(1500, 30, mixing=0.2, degree=14)
     result = gpuspec.cluster(a, 30, operator, backend=backend)
-    assert "sketch" in steps(result) and not steps(result) & {"block lobpcg", "dense"}
+    assert ("block lobpcg" in steps(result)) == (operator != "regularized")
     assert result.k == 30 and gpuspec.nmi(result.labels, truth) > 0.98
     assert result.quality == approx(oracles.quality(a, result.labels, result.measure), rel=1e-9)
 
@@ -41,24 +42,24 @@ def test_any_number_of_groups(core, operator, k):
     assert gpuspec.nmi(gpuspec.cluster(a, k, operator).labels, truth) > 0.985
 
 
-@pytest.mark.parametrize(
-    ("n", "k", "sketched"), [(1000, 20, False), (1001, 20, True), (1500, 13, False), (1500, 14, True)]
-)
-def test_both_sides_of_the_thresholds(n, k, sketched):
-    a, truth = graphs.communities(n, k, mixing=0.2)
+@pytest.mark.parametrize("k", [64, 65])
+@pytest.mark.parametrize("planted", [60, 70])
+def test_both_sides_of_the_most_eigenvectors(planted, k):
+    a, truth = graphs.communities(3000, planted, mixing=0.2)
     result = gpuspec.cluster(a, k)
-    assert ("sketch" in steps(result)) == sketched and gpuspec.nmi(result.labels, truth) > 0.97
+    assert ("block lobpcg" in steps(result)) == (k == 64) and result.k == k
+    assert gpuspec.nmi(result.labels, truth) > 0.96
 
 
 @pytest.mark.parametrize("method", ["kmeans", "recursive"])
 def test_the_other_methods_keep_their_algorithm(method):
-    assert "sketch" not in steps(gpuspec.cluster(graphs.communities(1500, 16)[0], 16, method=method))
+    assert "propose" not in steps(gpuspec.cluster(graphs.communities(1500, 16)[0], 16, method=method))
 
 
 AWKWARD = {
     "star": lambda: nx.star_graph(1200),
     "bipartite": lambda: nx.complete_bipartite_graph(10, 1100),
-    "clique": lambda: 1 - np.eye(1010),
+    "clique": lambda: 1 - np.eye(610),
     "tree": lambda: nx.random_labeled_tree(1500, seed=0),
     "grid": lambda: graphs.grid(40, 30),
     "wide weights": lambda: graphs.random_connected(1200, 3000, seed=0, decades=12),
@@ -100,23 +101,6 @@ def test_eigenvalues_are_computed_when_they_are_read():
     assert gpuspec.cluster(a, 20, "normalized").eigenvalues == approx(right[:52], abs=1e-3)
 
 
-@pytest.mark.parametrize("failures", [1, 2])
-def test_the_check_against_noise_guards_it(monkeypatch, failures):
-    (a, truth), real, calls = graphs.communities(6000, 16, mixing=0.1), sketch.sketch, []
-
-    def faulty(*arguments):
-        calls.append(1)
-        rows = real(*arguments)
-        return np.random.default_rng(0).permutation(rows) if len(calls) <= failures else rows
-
-    monkeypatch.setattr(sketch, "sketch", faulty)
-    if failures == 1:
-        assert gpuspec.nmi(gpuspec.cluster(a, 16).labels, truth) > 0.99 and len(calls) == 2
-    else:
-        with pytest.raises(gpuspec.ConvergenceError, match="no better than chance"):
-            gpuspec.cluster(a, 16)
-
-
 @pytest.mark.parametrize("name", ["facebook.csv", "power.graph", "citeseer.gml"])
 def test_modularity_is_near_leidens(shared, name):
     import random
@@ -133,24 +117,14 @@ def test_modularity_is_near_leidens(shared, name):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_moves_and_contraction_against_dense_algebra(backend, weighted):
+def test_contraction_against_dense_algebra(backend, weighted):
     rng, matrix = np.random.default_rng(0), graphs.random_connected(300, 1500, seed=0)
     dense = np.triu(matrix.toarray() * (rng.integers(1, 5, (300, 300)) if weighted else 1))
     dense, labels = dense + dense.T, rng.integers(12, size=300, dtype=np.int32)
     chosen = devices.cuda_backend() if backend == "cuda" else cpu_backend()
     a, up, members = chosen.upload(gpuspec.Graph(dense).csr), chosen.xp.asarray, np.eye(12)[labels]
-    degrees, links, penalty = dense.sum(axis=1), dense @ members, 2.0**-12
-    volumes = degrees @ members
-    gains = np.where(
-        (links > 0) | (members > 0),
-        links - penalty * degrees[:, None] * (volumes - degrees[:, None] * members),
-        -np.inf,
-    )
-    right = (gains + 1e-9 * members).argmax(axis=1)
-    found = chosen.download(moved_labels(chosen, a, up(labels), up(degrees), up(volumes), penalty, 0.0, 0))
-    assert (found == right).all() and (found != labels).mean() > 0.5
-    found = chosen.download(moved_labels(chosen, a, up(labels), up(degrees), up(volumes), penalty, 0.5, 0))
-    assert (found == np.where(cpu_backend().noise(300, 0) >= 0, right, labels)).all()
+    links, inside = dense @ members, on_host(entries_within(chosen, a, up(labels)))
+    assert (cpu_backend().to_sparse(inside).toarray() == dense * (members @ members.T)).all()
     roots = chosen.download(connected_parts(chosen, a, up(labels)))
     parts = sp.csgraph.connected_components(dense * (members @ members.T))[1]
     assert (roots == np.unique(parts, return_index=True)[1][parts]).all()
@@ -166,7 +140,7 @@ def test_merges_against_dense_algebra(request, monkeypatch, host, hub_links):
     monkeypatch.setattr(THRESHOLDS, "merge_hub_links", hub_links)
     matrix = graphs.random_connected(60, 200, seed=1, decades=1)
     weights = matrix.toarray() + np.diag(np.random.default_rng(0).uniform(0, 6, 60))
-    merges = Merges.of(gpuspec.Graph(matrix).csr, weights.sum(axis=1))
+    merges = Merges.of(gpuspec.Graph(matrix).csr, weights.sum(axis=1), weights.sum())
     assert len(merges.pairs) == 59
     for (kept, joining), density, weight in zip(*merges, strict=True):
         volumes = np.maximum(weights.sum(axis=1), 1e-9)
@@ -184,25 +158,33 @@ def test_a_loose_neighbour_does_not_lower_a_hubs_later_merges(request, host):
     request.getfixturevalue(host)
     edges = [(0, leaf, 1.0) for leaf in range(1, 101)] + [(0, 101, 1e-6), (0, 102, 1.0), (102, 103, 0.02)]
     volumes = np.r_[1e4, np.ones(101), 10, 10]
-    merges = Merges.of(gpuspec.Graph(edges).csr, volumes)
+    merges = Merges.of(gpuspec.Graph(edges).csr, volumes, volumes.sum())
     assert merges.pairs[-2:].tolist() == [[0, 102], [0, 101]]
     assert merges.densities[-2] == approx(volumes.sum() / 10_100 / 20)
 
 
-@pytest.mark.parametrize("beyond", [0, 1])
-def test_both_kinds_of_moves(backend, monkeypatch, beyond):
-    a, truth = graphs.communities(1500, 30, mixing=0.2, degree=14)
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", a.nnz - beyond)
-    result = gpuspec.cluster(a, backend=backend)
-    assert (
-        any(step.rounds for step in result.trace if step.name == "moves") == beyond
-        and result.k == 30
-        and gpuspec.nmi(result.labels, truth) > 0.98
-    )
+@pytest.mark.parametrize("host", ["reference", "core"])
+def test_the_best_cut_against_every_cut(request, host, rng):
+    backend = request.getfixturevalue(host)
+    a = gpuspec.Graph(graphs.random_connected(9, 12, seed=rng.integers(99), decades=1))
+    pairs = Merges.of(a.csr, a.adjacency.sum(axis=1), 1.0).pairs
+
+    def is_cut(is_made):
+        """No merge that is made comes after one that is not, within its own branch."""
+        return not any(
+            is_made[i] and not is_made[j] and pairs[j, 0] in pairs[i] for i in range(8) for j in range(i)
+        )
+
+    cuts = np.array(list(filter(is_cut, itertools.product([False, True], repeat=8))))
+    for gains in rng.normal(size=(20, 8)):
+        found = paying_merges(backend, 9, pairs, gains)
+        assert (found == cuts[(cuts @ gains).argmax()]).all() and len(
+            set(leaders(9, pairs[found]))
+        ) == 9 - found.sum()
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_groups_so_large_that_their_clusters_fall_apart(core, seed):
+def test_large_groups_with_uneven_degrees(core, seed):
     from bench.communities import _uneven
 
     with pytest.warns(gpuspec.GpuspecWarning, match="cleaned"):

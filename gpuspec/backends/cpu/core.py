@@ -26,7 +26,7 @@ _SLAB_BYTES = 2**23
 def _fresh_vector(a: Csr) -> Array:
     """One row of a large array. NumPy gives that huge pages, which saves a Lanczos basis most page faults."""
     if not a.cache.get("spare"):
-        a.cache["spare"] = list(np.empty((max(1, _SLAB_BYTES // (8 * a.n)), a.n)))
+        a.cache["spare"] = list(np.empty((min(max(1, _SLAB_BYTES // (8 * a.n)), 1 + a.n // 16), a.n)))
     return a.cache["spare"].pop()
 
 

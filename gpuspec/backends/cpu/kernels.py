@@ -128,12 +128,6 @@ def top_eigenpairs(
     return found
 
 
-def moved_labels(
-    a: Csr, labels: Array, degrees: Array, volumes: Array, penalty: float, resting: float, seed: int
-) -> Array:
-    return core().moved_labels(rows_of(a), labels, degrees, volumes, penalty, resting, noise_stream(seed))
-
-
 def merge_order(links: Csr, volumes: Array, hub_links: int, growth: float) -> tuple[Array, Array]:
     pairs, figures = core().merge_order(rows_of(links), volumes, hub_links, growth)
     return pairs.reshape(-1, 2), figures.reshape(-1, 2)
@@ -143,14 +137,12 @@ def sums_of_merges(values: Array, pairs: Array, added: Array) -> Array:
     return core().sums_of_merges(values, pairs.ravel(), added).reshape(-1, 3)
 
 
-def queued_moves(
-    a: Csr, degrees: Array, start: Array, penalty: float, limits: Array, order: Array
-) -> tuple[Array, int]:
-    return core().queued_moves(rows_of(a), degrees, start, penalty, limits.ravel(), order)
+def paying_merges(count: int, pairs: Array, gains: Array) -> Array:
+    return core().paying_merges(count, pairs.ravel(), gains)
 
 
-def refined_parts(a: Csr, degrees: Array, labels: Array, penalty: float, order: Array) -> tuple[Array, int]:
-    return core().refined_parts(rows_of(a), degrees, labels, penalty, order)
+def entries_within(a: Csr, labels: Array) -> Csr:
+    return as_csr(core().entries_within(rows_of(a), np.ascontiguousarray(labels)))
 
 
 def _present(array: Array | None, dtype: type) -> Array:

@@ -21,15 +21,10 @@ from ..types import (
     SmallGraph,
 )
 from . import krylov, leiden, moves, search, small
-from .launch import WARP, blocks_for, lanes_for
+from .launch import blocks_for, lanes_for
 from .products import balanced_rows, stacked_side_sums
 
 _MOST_LEVELS = 512  # of a breadth-first search, between two waits
-SHORT_ROW = 256  # entries, which a warp holds in shared memory
-
-
-def _is_longer(xp: Any, starts: Array, ends: Array, length: int) -> Array:
-    return ends - starts > length
 
 
 class CudaKernels:
@@ -117,28 +112,6 @@ class CudaKernels:
     def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
         movable = self.backend.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
         return moves.move_nodes(self.backend, band, movable, rules, seed)
-
-    def moved_in_short_rows(
-        self, a: Csr, labels: Array, rule: tuple[Array, Array, float], noise: Array, least: float
-    ) -> tuple[Array, Csr | None]:
-        backend, moved = self.backend, self.xp.empty(a.n, dtype=np.int32)
-        self.launch(
-            "move_short_rows",
-            WARP * a.n,
-            a.indptr,
-            a.indices,
-            a.data,
-            a.n,
-            labels,
-            *rule,
-            noise,
-            least,
-            moved,
-        )
-        if "long rows" not in a.cache and backend.longest_row(a) > SHORT_ROW:
-            is_long = backend.evaluate(_is_longer, a.indptr[:-1], a.indptr[1:], SHORT_ROW)
-            a.cache["long rows"] = backend.keep_entries(a, backend.take(is_long, backend.row_of_entries(a)))
-        return moved, a.cache.get("long rows")
 
     def best_groups(self, a: Csr, nodes: Array, *state: Any) -> tuple[Array, Array, Array]:
         return leiden.best_groups(self.backend, a, nodes, *state)

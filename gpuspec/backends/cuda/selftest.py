@@ -198,12 +198,6 @@ def _scan_visits(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return best[0], np.argsort(-points @ points[:40].T, kind="stable")[:, :2]
 
 
-def _moved_in_short_rows(b: Backend, s: _Sample) -> tuple[Any, Any]:
-    """With no penalty, each node joins the group that it has the most weight to."""
-    found, _ = b.kernels.moved_in_short_rows(s.a, s.groups, (s.degrees, s.x, 0.0), s.y, 0.0)
-    return found, s.dense.reshape(_NODES, -1, 10).sum(axis=2).argmax(axis=1)
-
-
 def _best_groups(b: Backend, s: _Sample) -> tuple[Any, Any]:
     """With no penalty, each node joins the group that it has the most weight to, and stays if that ties."""
     whole, groups, ones = (
@@ -240,7 +234,6 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
     "move_nodes": _move_nodes,
-    "moved_in_short_rows": _moved_in_short_rows,
     "best_groups": _best_groups,
     "charge_neighbours": _charge_neighbours,
     "shift_totals": _shift_totals,

@@ -177,10 +177,11 @@ class SpreadBackend(ReferenceBackend):
     def kernel_for(self, algorithm: Callable[..., Any]) -> Callable[..., Any] | None:
         """Each slab runs the algorithm itself, and its parts of the answer are put together here."""
         ways: dict[str, Callable[..., Any]] = {
-            "moved_labels": self._concatenated,
+            "rows_for": self._fetched,
             "best_groups": self._chosen,
             "charge_neighbours": self._charged,
-            "contracted": self._contracted,
+            "contracted": self._added,
+            "coarse_graph": self._contracted,
             "joined_ends": self._joined,
             "hops": self._hops,
         }
@@ -190,8 +191,12 @@ class SpreadBackend(ReferenceBackend):
             way(algorithm, a, *more) if isinstance(a, Spread) else algorithm(cpu_backend(), a, *more)
         )
 
-    def _concatenated(self, algorithm: Callable[..., Array], a: Spread, *arguments: Any) -> Array:
-        return np.concatenate(list(self._run(a, slabs.of_own_nodes, algorithm, *arguments)))
+    def _fetched(self, algorithm: Callable[..., Csr], a: Spread, members: Array) -> Csr:
+        indptr = np.r_[0, np.cumsum(np.diff(a.indptr) * members)]
+        if not indptr[-1] > 0 or not self.can_gather(a, indptr[-1]):
+            return a
+        rows = self.rows_of(a, np.flatnonzero(members))
+        return Csr(indptr, rows.indices, rows.data, a.n)
 
     def _chosen(self, algorithm: Callable[..., Any], a: Spread, *arguments: Any) -> tuple[Array, ...]:
         """The nodes rise, so the slabs' answers follow one another."""
@@ -203,6 +208,10 @@ class SpreadBackend(ReferenceBackend):
         if (moves := targets[nodes] != before).any():
             for charges in self._run(a, slabs.charges, algorithm, nodes[moves], before[moves], targets):
                 margins += charges
+
+    def _added(self, algorithm: Callable[..., Csr], a: Spread, *arguments: Any) -> Csr:
+        answers = self._run(a, slabs.of_all_nodes, algorithm, *arguments)
+        return reduce(slabs.added, (slabs.Slab(0, slabs.aligned(part)) for part in answers)).rows
 
     def _contracted(self, algorithm: Callable[..., Csr], a: Spread, groups: Array, count: int) -> Csr:
         """Each slab is contracted where it lies. Each new slab then adds up its own rows of all those."""

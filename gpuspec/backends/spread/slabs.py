@@ -136,10 +136,6 @@ def side_sums(backend: Backend, slab: Slab, rank: Array) -> Array:
     return backend.xp.stack([values[slab.span] for values in sums[:3]])
 
 
-def of_own_nodes(backend: Backend, slab: Slab, algorithm: Callable[..., Array], *arguments: Any) -> Array:
-    return algorithm(backend, slab.square(backend), *arguments)[slab.span].copy()
-
-
 def of_all_nodes(backend: Backend, slab: Slab, algorithm: Callable[..., Any], *arguments: Any) -> Any:
     return algorithm(backend, slab.square(backend), *arguments)
 
@@ -148,7 +144,7 @@ def for_own_movers(backend: Backend, slab: Slab, algorithm: Callable[..., Any], 
     """The first four arguments have a value for each of some rising nodes, of which this slab has a run."""
     own = slice(*np.searchsorted(on_host(arguments[0]), [slab.span.start, slab.span.stop]).tolist())
     movers = (None if values is None else values[own] for values in arguments[:4])
-    return algorithm(backend, slab.square(backend), *movers, *arguments[4:])
+    return tuple(map(on_host, algorithm(backend, slab.square(backend), *movers, *arguments[4:])))
 
 
 def charges(backend: Backend, slab: Slab, algorithm: Callable[..., None], *moves: Array) -> Array:

@@ -1,5 +1,6 @@
 """The work of cluster: the number of groups, each component's share of them, their labels, and the result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,17 +22,17 @@ from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.deferred import DeferredEigenvalues
 from ...tracing import Trace, on_each_step, recording
 from ..continuity import Earlier, Marks, renumbered
-from ..grouping import first_nodes, taken_apart
+from ..grouping import first_nodes
+from ..leiden.call import Options, optimal_groups
 from ..spread import account, is_on_dask
 from .components import Division
+from .dendrogram import leaders, merged_sums, merges_within
 from .following import followed
+from .given_k import Part
 from .hierarchy import hierarchy_of
-from .labelling import choose_k, distinct_points, divided, result_of
-from .merging import leaders, merged_sums
-from .moves import by_leiden
+from .labelling import choose_k, distinct_points, divided, is_repeatable, result_of
 from .quality import Judge
-from .request import DEFAULT_OPERATOR, Request
-from .tree import merges_within
+from .request import Request
 from .weights import TEMPERED, tempered
 
 __getattr__ = forward(__name__, "partition.cluster_call", names=("cluster",))
@@ -49,115 +50,141 @@ def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any
     return result
 
 
-def _followed(
-    division: Division, earlier: np.ndarray, drift: np.ndarray, notes: list[str]
-) -> np.ndarray | None:
+def _followed(division: Division, earlier: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
     """The earlier groups as they now stand, unless they do not fit the graph or the request."""
     request, g = division.request, division.g
-    if (request.method, request.operator) != ("tapered", DEFAULT_OPERATOR):
+    if not request.is_default:
         return None
     host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
     is_linked = is_kept & (host.degrees > 0)
     host = host if is_linked.all() else host.induced(is_linked)
     weighted = (request.tempers and tempered(host)) or host
     if (
-        found := followed(weighted, earlier[is_linked], drift[earlier[is_linked]] > AT.stirred, request.seed)
+        found := followed(
+            weighted, earlier[is_linked], drift[earlier[is_linked]] > AT.changed_edges, request.seed
+        )
     ) is None:
         return None
     labels = g.n + np.arange(g.n)
     labels[is_linked] = found
-    labels = _of_kept(division, labels)
+    labels = division.of_kept(labels)
     if not (request.k or request.min_k) <= labels.max() + 1 <= (request.k or request.max_k or g.n):
         return None
-    notes += [TEMPERED] * (weighted is not host)
+    division.notes += [TEMPERED] * (weighted is not host)
     return labels
 
 
 def _at_resolution(division: Division, resolution: float, earlier: np.ndarray | None) -> np.ndarray:
     """Modularity is that of the whole graph, so the components are not treated apart."""
-    g, labels = division.g, division.g.xp.arange(division.g.n, dtype=np.int32)
-    if earlier is not None:
-        start = np.unique(np.where(earlier < 0, -1 - np.arange(g.n), earlier), return_inverse=True)[1]
-        labels = g.xp.asarray(start.astype(np.int32))
-    if g.volume > 0:
-        labels = by_leiden(g, labels, resolution, division.request.seed)
-    return _of_kept(division, on_host(taken_apart(g, labels).labels))
-
-
-def _of_kept(division: Division, labels: np.ndarray) -> np.ndarray:
-    is_kept = division.is_kept()
-    return np.where(is_kept, np.cumsum(np.bincount(labels, is_kept) > 0)[labels] - 1, -1).astype(np.int32)
+    options = Options(resolution, max_size=division.request.max_size, seed=division.request.seed)
+    return division.of_kept(on_host(optimal_groups(division.g, options, initial=earlier)[0].labels))
 
 
 def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarray:
-    """Each group that is too large, as the largest branches of its own tree that fit."""
+    """Each group that is too large, as the largest branches of its own dendrogram that fit."""
     g, is_large = division.g, (labels >= 0) & (np.bincount(labels + 1)[labels + 1] > most)
     if not is_large.any():
         return labels
     pairs = merges_within(g, None, np.where(is_large, labels, g.n + np.arange(g.n))).pairs
     fitting = pairs[merged_sums(np.ones(g.n, dtype=np.int64), pairs)[2] <= most]
-    return _of_kept(division, np.where(is_large, g.n + leaders(g.n, fitting), labels + 1))
+    return division.of_kept(np.where(is_large, g.n + leaders(g.n, fitting), labels + 1))
 
 
-def _known_centrality(division: Division) -> Scale | None:
-    if not division.request.measure.reweighted or division.has_pieces or division.sizes[0] == 1:
+def _whole_part(division: Division) -> Part | None:
+    """The largest component, if its eigenvectors may have been found already."""
+    return division.made[0] if 0 in division.made and not division.has_pieces else None
+
+
+def _known_centrality(part: Part | None) -> Scale | None:
+    if part is None or not part.request.measure.reweighted:
         return None
-    part = division.part(0)
     assert part.posed.centrality is not None
     mantissa, exponent = part.posed.centrality.scale
     return Scale(part.g.restore(mantissa), None if exponent is None else part.g.restore(exponent))
 
 
-def _scores(
-    kept: DeferredEigenvalues, originals: np.ndarray | None, request: Request, own: dict[int, float]
-) -> dict[int, float]:
-    """The modularity of the labels, and of the hierarchy's cuts into a few groups or about as many."""
+def _as_it_was(kept: DeferredEigenvalues, made_from: tuple[Any, Any]) -> Graph | None:
+    """The graph of a result, unless its matrix has been edited since."""
     if kept.is_edited():
-        return own
-    graph, (k,) = Graph._wrap(kept.graph.csr), own
-    graph._originals = originals
-    with collected_warnings():  # the call that made the result has given them
-        tree = hierarchy_of(graph, replace(request, min_k=1, max_k=None, max_size=None, refine=False), "auto")
-    return dict(
-        sorted(
-            (
-                tree._modularities(
-                    [*range(1, _SCORES + 1), *range(max(k - _SCORES // 2, 1), k + _SCORES // 2)]
-                )
-                | own
-            ).items()
+        return None
+    graph = Graph._wrap(kept.graph.csr)
+    graph._originals, graph._points = made_from
+    return graph
+
+
+def _again(result: Clustering, graph: Graph) -> Callable[[], Graph | None]:
+    return partial(_as_it_was, result._find_eigenvalues, (graph._originals, graph._points))
+
+
+def defer_scores(result: Clustering, graph: Graph, request: Request) -> None:
+    if result._find_eigenvalues is not None:
+        result._defer(
+            "scores", partial(_scores, _again(result, graph), request, result.k, result.modularity or 0.0)
         )
-    )
+
+
+def _scores(again: Callable[[], Graph | None], request: Request, k: int, own: float) -> dict[int, float]:
+    """The modularity of the labels, and of the hierarchy's cuts into a few groups or about as many."""
+    if (graph := again()) is None:
+        return {k: own}
+    with collected_warnings():  # the call that made the result has given them
+        tree = hierarchy_of(
+            graph, replace(request, min_k=1, max_k=None, max_size=None, refine=False), "auto", False
+        )
+    counts = [*range(1, _SCORES + 1), *range(max(k - _SCORES // 2, 1), k + _SCORES // 2)]
+    return dict(sorted((tree._modularities(counts) | {k: own}).items()))
+
+
+def _confirmed(
+    again: Callable[[], Graph | None], request: Request, labels: np.ndarray, evidence: Evidence, backend: str
+) -> Evidence:
+    if (graph := again()) is None:
+        return evidence
+
+    def job(whole: Placed) -> bool:
+        g, points, _ = distinct_points(graph, whole, request.min_k, request.max_size, [])
+        return is_repeatable(g, request, points, labels)
+
+    return replace(evidence, clear=on_backend(graph, backend, job, work="groups"))
 
 
 def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | None) -> Clustering:
     notes: list[str] = []
-    g, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
-    division, evidence, scores = Division.of(g, request, notes), None, dict[int, float]()
+    g, points, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
+    division, evidence, scores, is_found = (
+        Division.of(g, request, points, notes),
+        None,
+        dict[int, float](),
+        False,
+    )
     known, drift = (None, np.empty(0)) if earlier is None else (earlier.labels, earlier.drift(whole))
     if known is not None and g is not whole:
         known = known[first_nodes(spread(np.arange(g.n)))]
     if request.resolution is not None:
-        starts = [_at_resolution(division, request.resolution, known)]
-    elif known is not None and (kept := _followed(division, known, drift, notes)) is not None:
+        starts, request = (
+            [_at_resolution(division, request.resolution, known)],
+            replace(request, operator="modularity", method="leiden"),
+        )
+    elif known is not None and (kept := _followed(division, known, drift)) is not None:
         starts, k = [kept], int(kept.max()) + 1
-        reason = f"k={k:,} is a judgement: it follows from the earlier groups"
-        evidence = None if request.k else Evidence(False, "score", {}, reason)
+        evidence = (
+            None
+            if request.k
+            else Evidence(False, "score", {}, f"the earlier groups lead to {k:,} groups", True)
+        )
     elif request.k is not None:
-        starts = divided(division, request.k, notes)
+        starts = divided(division, request.k, False)
     else:
-        k, evidence, scores = choose_k(division)
-        starts = divided(division, k, notes)
+        k, evidence, scores, is_found = choose_k(division)
+        starts = divided(division, k, is_found)
     if request.max_size is not None:
         starts = [_within_size(division, starts[0], request.max_size)]
         if evidence and (limited := int(starts[0].max()) + 1) > k:
-            reason = (
-                f"k={limited:,} follows from max_size={request.max_size:,}. Without it, {evidence.reason}"
-            )
-            evidence = replace(evidence, clear=False, reason=reason)
+            reason = f"made {limited:,} groups of at most {request.max_size:,} nodes. Without that limit: {evidence.reason}"
+            evidence, is_found = replace(evidence, reason=reason), False
 
-    starts = [spread(labels) for labels in starts]
-    judge = Judge(whole, request, starts[0] >= 0, _known_centrality(division) if g is whole else None)
+    starts, part = [spread(labels) for labels in starts], _whole_part(division) if g is whole else None
+    judge = Judge(whole, request, starts[0] >= 0, _known_centrality(part))
     rated = judge.best_of(starts)
     if request.refine and rated.labels.max() > 0:
         keeps_connected = request.method == "tapered" and rated.labels.max() + 1 >= division.kept
@@ -165,26 +192,38 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
 
     result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)
     result.evidence, result.scores = evidence, scores
-    if evidence and isinstance(whole.adjacency, Spread):
-        result.scores = {result.k: rated.modularity}
-    elif evidence and request.method == "tapered":
-        result._defer_scores(
-            partial(
-                _scores,
-                result._find_eigenvalues,
-                graph._originals,
-                request,
-                {result.k: result.modularity or 0.0},
-            )
+    if request.resolution is not None:  # as `leiden` reports it
+        volumes = np.bincount(rated.labels + 1, on_host(whole.degrees))[1:]
+        result.quality += (
+            (request.resolution - 1) * float(volumes @ volumes) / (float(volumes.sum()) or 1.0) ** 2
         )
+    if evidence and isinstance(whole.adjacency, Spread):  # which the result must not keep in use
+        result.scores = {result.k: rated.modularity}
+        result.evidence = replace(
+            evidence, clear=is_found and is_repeatable(g, request, None, division.found.labels)
+        )
+    elif evidence:
+        if request.method == "tapered":
+            defer_scores(result, graph, request)
+        if is_found:
+            result._defer(
+                "evidence",
+                partial(
+                    _confirmed,
+                    _again(result, graph),
+                    request,
+                    division.found.labels,
+                    evidence,
+                    whole.backend.name,
+                ),
+            )
     result._marks = Marks.of(whole)
     if earlier is not None:
         result.labels, result.changes = renumbered(result.labels, earlier)
         result.notes += (str(result.changes),)
-        unexamined = np.where(drift > AT.stirred, 0.0, drift)[:-1]
+        unexamined = np.where(drift > AT.changed_edges, 0.0, drift)[:-1]
         result._marks = result._marks._replace(drift=unexamined[: result.labels.max() + 1])
-    if g is whole and not division.has_pieces and not division.is_tempered and division.sizes[0] > 1:
-        spectrum = division.part(0).solved
-        if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
-            result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None
+    spectrum = part.solved if part and not division.is_tempered else None
+    if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
+        result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None
     return result

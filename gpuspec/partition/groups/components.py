@@ -15,36 +15,21 @@ from ...graph.pieces import describe, find_pieces
 from ...graph.placed import Placed, with_safe_weights
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
-from ..grouping import attached
-from .part import Part
+from ..grouping import Grouping, attached, first_nodes
+from .dendrogram import merged_sums, merges_within
+from .detection import Found, Points, network_groups, point_groups
+from .given_k import Part
 from .request import Request
-from .weights import without_outliers
+from .weights import tempered
+
+_INDIVISIBLE = 3  # nodes, since a single node is never a group of a connected graph
+_FEW = 16  # components, for each of which a pass over the whole graph is affordable
 
 
-def _count_without_crumbs(sizes: np.ndarray, least_groups: int) -> int:
-    """How many components, largest first, are no crumbs. They have room for the groups that are asked for."""
-    is_large = sizes >= min(AT.crumb_nodes, sizes[0] / 10)
+def _count_large(sizes: np.ndarray, least_groups: int) -> int:
+    """How many components, largest first, are not tiny. They have room for the groups that are asked for."""
+    is_large = sizes >= min(AT.tiny_component, sizes[0] / 10)
     return max(int(is_large.sum()), int(np.searchsorted(np.cumsum(sizes), least_groups)) + 1)
-
-
-def _count_kept(found: Components, request: Request, notes: list[str]) -> int:
-    """How many components, largest first, are labelled."""
-    sizes, least = found.sizes, request.k or request.min_k
-    check_k(least, int(sizes.sum()))
-    if len(sizes) == 1 or request.components in ("all", "split"):
-        return len(sizes)
-    if request.components != "auto":
-        found.decide(request.components, notes)
-        check_k(least, int(sizes[0]), "the largest component")
-        return 1
-    kept = _count_without_crumbs(sizes, least)
-    action = "Dividing each on its own"
-    if kept < len(sizes):
-        action = f"Using the {kept:,} largest" if kept > 1 else "Using the largest"
-        action += f", and leaving out {sizes[kept:].sum():,} nodes, which components='all' would label"
-    notes.append(f"{described(len(sizes), *sizes[:2].tolist())}. {action}")
-    warn(notes[-1])
-    return kept
 
 
 def _pack(sizes: np.ndarray, loads: list[int]) -> np.ndarray:
@@ -58,129 +43,191 @@ def _pack(sizes: np.ndarray, loads: list[int]) -> np.ndarray:
 
 
 @dataclass
+class Subgraphs:
+    """Some disjoint connected sets of a graph's nodes: components, or pieces if it is disconnected to rounding."""
+
+    g: Placed
+    sets: Components
+
+    @lazy_attribute
+    def numbers(self) -> np.ndarray:
+        """On the host: each node's set, or −1."""
+        return on_host(self.sets.spread(np.arange(1, len(self.sets.sizes) + 1))) - 1
+
+    @lazy_attribute
+    def _members(self) -> list[np.ndarray]:
+        order = np.argsort(self.numbers, kind="stable")[self.g.n - self.sets.sizes.sum() :]
+        return np.split(order, np.cumsum(self.sets.sizes)[:-1])
+
+    def members(self, number: int) -> np.ndarray:
+        return (
+            np.flatnonzero(self.numbers == number)
+            if _FEW * self.sets.sizes[number] > self.g.n
+            else self._members[number]
+        )
+
+    def graph(self, number: int) -> Placed:
+        """A small set's rows are fetched alone. A pass over the graph for each would take quadratic time."""
+        g, a, host, sizes = self.g, self.g.adjacency, cpu_backend(), self.sets.sizes
+        if len(sizes) > _FEW and _FEW * sizes[number] <= g.n:
+            held = g.xp.asarray(nodes := self.members(number))
+            if g.backend.can_gather(a, int((a.indptr[held + 1] - a.indptr[held]).sum())):
+                rows = g.backend.rows_of(a, nodes)
+                rows = host.keep_entries(rows, self.numbers[rows.indices] == number)
+                block = Csr(
+                    rows.indptr, np.searchsorted(nodes, rows.indices).astype(np.int32), rows.data, len(nodes)
+                )
+                return with_safe_weights(g.backend, g.backend.upload(block), g.unit)
+        return g if sizes[number] == g.n else g.induced(self.sets.members(number))
+
+
+@dataclass
 class Division:
-    """A graph in connected parts, which get groups of their own."""
+    """A graph, the components that are labelled, and the groups that they have."""
 
     g: Placed
     request: Request
+    points: Points | None
+    notes: list[str]
     components: Components
     kept: int  # how many of the components are labelled
-    parts: Components  # some of the components, or of the pieces of a graph that is disconnected to rounding
-    has_pieces: bool = False
+    _is_tempered: bool = False
 
     @classmethod
-    def of(cls, g: Placed, request: Request, notes: list[str]) -> "Division":
-        found = find_components(g.backend, g.adjacency)
-        kept, pieces = _count_kept(found, request, notes), None
-        if request.method != "recursive" and request.resolution is None:
-            pieces = find_pieces(g, found)
-            if pieces and (pieces := _within(pieces, found, kept)):
-                notes.append(describe(pieces))
-                warn(notes[-1])
-            elif request.method == "tapered" and (pieces := without_outliers(g)):
-                pieces = _within(pieces, found, kept)
-        if pieces is None:
-            return cls(
-                g, request, found, kept, _only(found, slice(_count_parts(found.sizes[:kept], request)))
-            )
-        # Each component's largest piece comes first. Crumbs go with the pieces that they hang on.
+    def of(cls, g: Placed, request: Request, points: Points | None, notes: list[str]) -> "Division":
+        found, least = find_components(g.backend, g.adjacency), request.k or request.min_k
+        sizes, request = found.sizes, replace(request, has_points=points is not None)
+        whole = cls(g, request, points, notes, found, len(sizes))
+        check_k(least, g.n)
+        if len(sizes) == 1 or request.components in ("all", "split"):
+            return whole
+        if request.components != "auto":
+            found.decide(request.components, notes)
+            check_k(least, int(sizes[0]), "the largest component")
+            return replace(whole, kept=1)
+        has_room = request.k is None and len(sizes) <= (request.max_k or len(sizes))
+        division, action = whole if has_room else whole._without_tiny_components(), "Dividing each on its own"
+        if (kept := division.kept) < len(sizes):
+            action = f"Using the {kept:,} largest" if kept > 1 else "Using the largest"
+            action += f", and leaving out {sizes[kept:].sum():,} nodes, which components='all' would label"
+        notes.append(f"{described(len(sizes), *sizes[:2].tolist())}. {action}")
+        warn(notes[-1])
+        return division
+
+    def _without_tiny_components(self) -> "Division":
+        """They stay if the graph's own number of groups is nearer to k with them."""
+        request, sizes = self.request, self.components.sizes
+        fewer = replace(self, kept=_count_large(sizes, request.k or request.min_k))
+        more = replace(self, kept=int((sizes > _INDIVISIBLE).sum()))
+        if request.k is None or not request.is_default or not fewer.kept < more.kept <= request.k:
+            return fewer
+        fewer.found = more.found._replace(labels=fewer.of_kept(more.found.labels + 1))
+        fewer._is_tempered = more._is_tempered
+        return min(fewer, more, key=lambda division: abs(division.found.labels.max() + 1 - request.k))
+
+    def is_kept(self) -> np.ndarray:
+        is_whole = self.kept == len(self.components.sizes)
+        return np.ones(self.g.n, dtype=bool) if is_whole else on_host(_members(self.components, self.kept))
+
+    def of_kept(self, labels: np.ndarray) -> np.ndarray:
+        """On the host: the labels without gaps, and −1 for the nodes that are left out."""
+        is_kept = self.is_kept()
+        return np.where(is_kept, np.cumsum(np.bincount(labels, is_kept) > 0)[labels] - 1, -1).astype(np.int32)
+
+    def _network_groups(self, g: Placed, components: np.ndarray, count: int) -> Found:
+        """Whatever the operator and the method, the defaults find the number of groups."""
+        weighted = (self.request.tempers and tempered(g)) or g
+        self._is_tempered |= weighted is not g
+        found = network_groups(weighted, Grouping(g.xp.asarray(components), count), self.request.seed)
+        return found._replace(labels=on_host(found.labels))
+
+    @lazy_attribute
+    def found(self) -> Found:
+        """On the host. Large components are taken one by one, and all the others side by side."""
+        g, sizes = self.g, self.components.sizes[: self.kept]
+        if self.points is not None:
+            found = point_groups(g, self.points, self.request.seed)
+            return found._replace(labels=self.of_kept(found.labels))
+        subgraphs = Subgraphs(g, _only(self.components, slice(self.kept)))
+        count = int((sizes > _INDIVISIBLE).sum())
+        alone = int((sizes[:count] >= min(AT.lone_component, g.n / _FEW)).sum())
+        labels, first, results = subgraphs.numbers + 1, self.kept + 1, []
+        for number in range(alone + (count > alone)):
+            if number < alone:
+                nodes, part, own = (
+                    subgraphs.members(number),
+                    subgraphs.graph(number),
+                    np.zeros(sizes[number], dtype=np.int32),
+                )
+            else:
+                nodes = (subgraphs.numbers >= alone) & (subgraphs.numbers < count)
+                part, own = g.induced(g.xp.asarray(nodes)), subgraphs.numbers[nodes] - np.int32(alone)
+            results.append(self._network_groups(part, own, int(own.max()) + 1))
+            labels[nodes] = first + results[-1].labels
+            first += int(results[-1].labels.max()) + 1
+        is_significant = bool((sizes > 1).sum() > 1) or any(found.is_significant for found in results)
+        return Found(self.of_kept(labels), is_significant, results[0].gains if results else {1: 0.0})
+
+    @lazy_attribute
+    def parts(self) -> Subgraphs:
+        """The connected parts among which a given number of groups is shared."""
+        g, request, found, kept = self.g, self.request, self.components, self.kept
+        pieces = None if request.method == "recursive" else find_pieces(g, found)
+        if not (pieces and (pieces := _within(pieces, found, kept))):
+            return Subgraphs(g, _only(found, slice(_count_parts(found.sizes[:kept], request))))
+        self.notes.append(describe(pieces))
+        warn(self.notes[-1])
+        # Each component's largest piece comes first. Tiny pieces go with those that they hang on.
         leading = np.sort(np.unique(on_host(found.root)[pieces.firsts], return_index=True)[1])
-        large = np.arange(_count_without_crumbs(pieces.sizes, request.k or request.min_k))
-        if (
-            request.k is None and request.min_k == 1
-        ):  # scattered points are crumbs by their weight, however many they are
-            volumes = on_host(g.backend.group_sum(pieces.root.astype(np.int32), g.degrees, g.n))[
-                pieces.firsts
-            ]
-            large = large[volumes[large] * g.n >= AT.crumb_nodes / 2 * g.volume]
-        elif request.k == (pieces.sizes >= 3).sum():  # then the crumbs are what the caller has counted
+        large = np.arange(_count_large(pieces.sizes, request.k or request.min_k))
+        if request.k == (pieces.sizes >= 3).sum():  # then the tiny ones are what the caller has counted
             large = np.arange(max((pieces.sizes >= 3).sum(), len(large)))
-        if kept > (request.k or kept):
-            leading = leading[:0]
-        return cls(g, request, found, kept, _only(pieces, np.r_[leading, np.setdiff1d(large, leading)]), True)
+        leading = leading[:0] if kept > (request.k or kept) else leading
+        return Subgraphs(g, _only(pieces, np.r_[leading, np.setdiff1d(large, leading)]))
+
+    @property
+    def has_pieces(self) -> bool:
+        return self.parts.sets.root is not self.components.root
 
     @property
     def sizes(self) -> np.ndarray:
-        return self.parts.sizes
+        return self.parts.sets.sizes
 
     @lazy_attribute
-    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
-        """On the host: each node's part or −1, and the nodes of the parts, one part after another."""
-        numbers = on_host(self.parts.spread(np.arange(1, len(self.sizes) + 1))) - 1
-        return numbers, np.argsort(numbers, kind="stable")[self.g.n - self.sizes.sum() :]
-
-    @lazy_attribute
-    def _starts(self) -> np.ndarray:
-        return np.r_[0, np.cumsum(self.sizes)]
-
-    def is_kept(self) -> np.ndarray:
-        return on_host(_members(self.components, self.kept))
-
-    def members(self, number: int) -> np.ndarray:
-        return self._sorted[1][self._starts[number] : self._starts[number + 1]]
-
-    def _block(self, number: int) -> Csr:
-        """On the host: a part's rows, with its own numbering."""
-        nodes, host = self.members(number), cpu_backend()
-        a = self.g.backend.rows_of(self.g.adjacency, nodes)
-        if self.has_pieces:
-            a = host.keep_entries(a, self._sorted[0][a.indices] == number)
-        return Csr(a.indptr, np.searchsorted(nodes, a.indices).astype(np.int32), a.data, len(nodes))
-
-    def _is_cut_out(self, number: int) -> bool:
-        """Whether a part's rows are fetched alone. A pass over the graph for each would be quadratic."""
-        if len(self.sizes) <= AT.few_groups or AT.few_groups * self.sizes[number] > self.g.n:
-            return False
-        a, nodes = self.g.adjacency, self.g.xp.asarray(self.members(number))
-        return self.g.backend.can_gather(a, int((a.indptr[nodes + 1] - a.indptr[nodes]).sum()))
-
-    @lazy_attribute
-    def _made(self) -> dict[int, Part]:
+    def made(self) -> dict[int, Part]:
         return {}
 
     def part(self, number: int) -> Part:
-        if number not in self._made:
-            g, size = self.g, int(self.sizes[number])
-            if self._is_cut_out(number):
-                g = with_safe_weights(g.backend, g.backend.upload(self._block(number)), g.unit)
-            elif size < g.n:
-                g = g.induced(self.parts.members(number))
-            self._made[number] = Part(g, self.request, size >= AT.dominant_share * self.sizes.sum())
-        return self._made[number]
+        if number not in self.made:
+            self.made[number] = Part(self.parts.graph(number), self.request)
+        return self.made[number]
+
+    def groups_in(self, number: int) -> Grouping:
+        """The groups that one part has."""
+        names, labels = np.unique(self.found.labels[self.parts.members(number)], return_inverse=True)
+        return Grouping(self.g.xp.asarray(labels.astype(np.int32)), len(names))
 
     @property
     def is_tempered(self) -> bool:
-        return any(part.is_tempered for part in self._made.values())
-
-    @lazy_attribute
-    def judged(self) -> list[int]:
-        """The parts in which groups are sought. Crumbs stay whole, as do small parts if there are many."""
-        count = _count_without_crumbs(np.sort(self.sizes)[::-1], 1)
-        least = np.sort(self.sizes)[-count] if count <= AT.judged_components else AT.crumb_nodes
-        return np.flatnonzero(self.sizes >= max(least, 4)).tolist()
-
-    def own_counts(self) -> np.ndarray:
-        counts = np.ones(len(self.sizes), dtype=np.int64)
-        counts[self.judged] = [self.part(number).count.k for number in self.judged]
-        return counts
+        return self._is_tempered or any(part.is_tempered for part in self.made.values())
 
     def shares(self, k: int) -> np.ndarray:
-        """How many of k groups each part gets: first those that it has, loosest first, and then by size."""
+        """How many of k groups each part gets: first those that it has, the best first, and then by size."""
         shares = np.ones(len(self.sizes), dtype=np.int64)
-        if self.has_pieces and k >= self.kept:  # small pieces give way to the groups within large ones
-            is_small = (10 * k * self.sizes < self.g.n) & (np.arange(len(shares)) >= self.kept)
-            excess = self.own_counts().sum() - k if is_small.any() else 0
-            shares[np.flatnonzero(is_small)[::-1][: max(excess, 0)]] = 0
-        if k <= shares.sum() or len(shares) == 1:
+        if k <= len(shares) or len(shares) == 1:
             return shares * max(1, k + 1 - len(shares))
-        splits = []
-        for number in filter(shares.__getitem__, self.judged):
-            count, densities = self.part(number).count, self.part(number).counter.tree.merges.densities[::-1]
-            splits += [(densities[i] if i < len(densities) else 1.0, number) for i in range(count.k - 1)]
-        np.add.at(shares, [number for _, number in sorted(splits)[: k - shares.sum()]], 1)
-        largest = [
-            (-self.sizes[number] / shares[number], number) for number in np.flatnonzero(shares).tolist()
-        ]
+        numbers, labels = self.parts.numbers, self.found.labels
+        merges = merges_within(self.g, np.where(labels < 0, labels.max() + 1, labels), numbers)
+        owners = numbers[merges.pairs[:, 0]]
+        volumes, degrees = np.zeros(self.g.n), on_host(self.g.degrees)
+        volumes[first_nodes(labels)] = np.bincount(labels + 1, degrees)[1:]
+        first, second, _ = merged_sums(volumes, merges.pairs)
+        gains = (
+            first * second / np.bincount(numbers + 1, degrees)[owners + 1] - merges.weights
+        )  # in modularity
+        best = owners[np.argsort(-gains, kind="stable")]
+        np.add.at(shares, best[best >= 0][: k - len(shares)], 1)
+        largest = list(zip((-self.sizes / shares).tolist(), range(len(shares)), strict=True))
         heapq.heapify(largest)
         for _ in range(k - shares.sum()):
             shares[number := largest[0][1]] += 1
@@ -193,10 +240,10 @@ class Division:
             return on_host(of_parts[0]) if of_parts else np.zeros(self.g.n, dtype=np.int32)
         firsts = np.cumsum(shares) - shares
         # Whatever is left at −1 hangs on other pieces, or is packed.
-        firsts[(shares == 0) | (firsts >= k) | (k < len(shares) and not self.has_pieces)] = -1
-        labels = np.r_[firsts, -1].astype(np.int32)[self._sorted[0]]
+        firsts[(firsts >= k) | (k < len(shares) and not self.has_pieces)] = -1
+        labels = np.r_[firsts, -1].astype(np.int32)[self.parts.numbers]
         for number, own in of_parts.items():
-            labels[self.members(number)] += on_host(own)
+            labels[self.parts.members(number)] += on_host(own)
         if self.has_pieces:
             labels = attached(self.g.adjacency, labels, labels >= 0)
         found = self.components

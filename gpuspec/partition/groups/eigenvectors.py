@@ -16,7 +16,6 @@ from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum
 from ...tracing import step
 from .kmeans import kmeans
-from .scores import Shares
 
 
 def taper_size(k: int) -> int:
@@ -24,12 +23,23 @@ def taper_size(k: int) -> int:
     return k + min(max(2 * k, 8), 32)
 
 
+def _rises(spectrum: Spectrum) -> np.ndarray:
+    return np.maximum(
+        spectrum.values[0] - spectrum.values, 1e-15 * spectrum.posed.matrix.size(spectrum.values[0])
+    )
+
+
+def jumps_from(spectrum: Spectrum, k: int) -> np.ndarray:
+    """The numbers of a Laplacian's eigenvalues, from k on, after which the next is many times as large."""
+    rises = _rises(spectrum)[: taper_size(k)]
+    return k + np.flatnonzero(rises[k:] > AT.eigenvalue_jump * rises[k - 1 : -1])
+
+
 def _weights(spectrum: Spectrum, k: int) -> np.ndarray:
     values = spectrum.values[: taper_size(k)]
     if not spectrum.posed.laplacian:  # modularity's first vector is no part of its spectrum
         return np.r_[0.0, values[1:] - values[-1] + (len(values) == 2)]
-    rises = np.maximum(values[0] - values, 1e-15 * spectrum.posed.matrix.size(values[0]))
-    jumps = k + np.flatnonzero(rises[k:] > AT.eigenvalue_jump * rises[k - 1 : -1])
+    rises, jumps = _rises(spectrum)[: len(values)], jumps_from(spectrum, k)
     if len(jumps) or len(values) <= k or rises[-1] <= 2 * rises[0]:
         return np.ones(jumps[0] if len(jumps) else min(k, len(values)))
     return rises[-1] - rises[:-1]
@@ -50,24 +60,15 @@ def _from_nearest(g: Placed, labels: Array, known: Array) -> Array:
     return backend.take(labels, ancestors)
 
 
-def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
-    """Labels 0..k−1 for a connected graph.
+def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> list[Array]:
+    """Labels 0..k−1 for a connected graph: with the taper, and from exactly k vectors if that differs.
 
     The taper favours groups of like size, so it may split a large group rather than set a small one apart.
-    Where the eigenvalues hint at that, exactly k vectors are tried too, and win if their cut is far lighter.
     """
+    tapered = _weights(spectrum, k)
+    choices = [tapered, np.ones(k)] if len(tapered) > k and spectrum.posed.laplacian else [tapered]
     with step("k-means", f"for {k:,} groups, on eigenvectors with tapered weights"):
-        return _best_labels(spectrum, k, seed, restarts)
-
-
-def _best_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> Array:
-    weights = _weights(spectrum, k)
-    labels, rises = _labels_by(spectrum, weights, k, seed, restarts), spectrum.values[0] - spectrum.values
-    if len(weights) <= k or not spectrum.posed.laplacian or rises[k] < AT.eigenvalue_hint * rises[k - 1]:
-        return labels
-    plain = _labels_by(spectrum, np.ones(k), k, seed, restarts)
-    rival, own = (Shares.of(spectrum.g, found, k) for found in (plain, labels))
-    return plain if rival.is_lighter_than(own, AT.lighter_cut) else labels
+        return [_labels_by(spectrum, weights, k, seed, restarts) for weights in choices]
 
 
 def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, restarts: int) -> Array:

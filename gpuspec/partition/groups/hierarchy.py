@@ -1,6 +1,6 @@
 """hierarchy: the whole tree of a graph's groups. Pickles name this module."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -18,15 +18,14 @@ from ...graph.uploading import graph_for
 from ...progress import progress
 from ...results import Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
-from ..grouping import Grouping, by_first_node, first_nodes
+from ..grouping import Grouping, first_nodes
 from ..spread import account, is_on_dask, spread_graph
-from .choose_k import Count, together
 from .components import Division
-from .labelling import choose_k, distinct_points, divided, result_of
-from .merging import leaders, merged_sums
+from .dendrogram import leaders, merged_sums, merges_within
+from .labelling import choose_k, distinct_points, divided, is_repeatable, result_of
+from .levels import coarser_levels, finer_level
 from .quality import Contraction, Judge, modularity
 from .request import DEFAULT_OPERATOR, Request, check_for_dask
-from .tree import merges_within
 from .weights import TEMPERED, tempered
 
 
@@ -232,10 +231,10 @@ def hierarchy(
     return hierarchy_of(graph, request, backend)
 
 
-def hierarchy_of(graph: GraphLike, request: Request, backend: str) -> Hierarchy:
+def hierarchy_of(graph: GraphLike, request: Request, backend: str, tries_seeds: bool = True) -> Hierarchy:
     graph = graph_for(graph, backend, "groups")
     with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
-        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request), work="groups")
+        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request, tries_seeds), work="groups")
     if is_on_dask(graph):
         tree.backend = account(graph, steps)
     tree.trace = Trace(steps)
@@ -246,43 +245,30 @@ def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
     return (TEMPERED in notes and tempered(g)) or g
 
 
-def _nested_labels(division: Division, main: np.ndarray) -> tuple[list[tuple[np.ndarray, Count]], np.ndarray]:
-    """The levels from coarse to fine, and the fragments. A part with fewer levels repeats its outermost."""
-    coarser, finer, fragments = {}, {}, {}
-    for number in division.judged:
-        part, labels = division.part(number), by_first_node(main[division.members(number)])
-        above, below, fragments[number] = part.levels(division.g.xp.asarray(labels))
-        coarser[number], finer[number] = [(labels, part.count), *above], [(labels, part.count), *below]
-
-    def joined(of_parts: dict[int, Any]) -> np.ndarray:
-        shares = np.ones(len(division.sizes), dtype=np.int64)
-        shares[list(of_parts)] = [int(labels.max()) + 1 for labels in of_parts.values()]
-        return division.joined(shares, of_parts, int(shares.sum()))
-
-    def levels(ladders: dict[int, list[tuple[Any, Count]]]) -> list[tuple[np.ndarray, Count]]:
-        found = []
-        for depth in range(max(map(len, ladders.values()), default=1)):
-            rungs = {number: ladder[min(depth, len(ladder) - 1)] for number, ladder in ladders.items()}
-            count = together([count for _, count in rungs.values()], len(division.sizes))
-            found.append((joined({number: labels for number, (labels, _) in rungs.items()}), count))
-        return found
-
-    return levels(coarser)[:0:-1] + levels(finer), joined(fragments)
-
-
-def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
+def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool) -> Hierarchy:
     notes: list[str] = []
-    g, spread = distinct_points(graph, whole, 1, None, notes)
-    division = Division.of(g, request, notes)
-    k = choose_k(division)[0]
-    levels, fragments = _nested_labels(division, divided(division, k, notes)[0])
+    g, points, spread = distinct_points(graph, whole, 1, None, notes)
+    division = Division.of(g, request, points, notes)
+    k, evidence, _, is_found = choose_k(division)
+    main = divided(division, k, is_found)[0]
+    evidence = replace(
+        evidence, clear=tries_seeds and is_repeatable(g, request, points, division.found.labels)
+    )
 
-    # A node that is left out is a group of its own at every height.
-    is_kept, alone = spread(fragments) >= 0, whole.n + np.arange(whole.n)
-    rungs = [fragments, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
-    rungs = [np.where(is_kept, spread(labels), alone) for labels in rungs]
-    rungs = [Grouping.of(cpu_backend(), labels, 2 * whole.n).labels for labels in rungs]
-    weighted = _as_clustered(whole, notes)
+    def with_singles(labels: np.ndarray) -> np.ndarray:
+        """A node that is left out is a group of its own at every height."""
+        return Grouping.of(
+            cpu_backend(),
+            np.where(labels >= 0, labels, len(labels) + np.arange(len(labels))),
+            2 * len(labels),
+        ).labels
+
+    clustered, is_kept = _as_clustered(g, notes), spread(main) >= 0
+    leaves, finer = finer_level(clustered, with_singles(main), request.seed)
+    levels = [*coarser_levels(clustered, with_singles(main), division.kept), (main, evidence), *finer]
+    rungs = [leaves, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
+    rungs = [with_singles(np.where(is_kept, spread(labels), -1)) for labels in rungs]
+    weighted = clustered if g is whole else _as_clustered(whole, notes)
     stages = [
         merges_within(weighted, fine, coarse) for fine, coarse in pairwise(rungs) if fine.max() > coarse.max()
     ]
@@ -292,7 +278,7 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
         [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
     )
 
-    scales = [(count.k, count.evidence) for _, count in levels]
+    scales = [(len(np.unique(labels[main >= 0])), why) for labels, why in levels]
     tree = request, scales, is_kept, rungs[0], pairs, densities
     if isinstance(whole.adjacency, Spread):
         none = Csr(np.zeros(whole.n + 1, dtype=np.int64), np.zeros(0, dtype=np.int32), None, whole.n)

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...backends.types import Array
 from ...errors import ConvergenceError
 from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.operators import Posed
 from ...tracing import step
 from ..grouping import Grouping
-from .scores import Shares
+from .likelihood import Tallies
 
 
 def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
@@ -18,8 +19,7 @@ def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
 
     For the normalized Laplacian, the quotient is the share of the group's edges that stay inside it.
     """
-    backend, m, shares = g.backend, posed.matrix, Shares.of(g, *groups)
-    forms, volume, masses = shares.inside * g.volume, shares.volume * g.volume, shares.nodes * g.n
+    backend, m, (forms, volume, masses, _) = g.backend, posed.matrix, Tallies.of(g, groups)
     if m.scale is not None:
         of_nodes = backend.evaluate(lambda xp, scale: 1 / (scale * scale), m.scale)
         masses = backend.download(backend.group_sum(groups.labels, of_nodes, groups.size))
@@ -44,13 +44,13 @@ def _is_noise(g: Placed, posed: Posed, groups: Grouping) -> bool:
     return bool(np.sqrt((gains**2).mean()) < by_chance and abs(gains.sum()) < by_chance * groups.size**0.5)
 
 
-def checked(g: Placed, posed: Posed, attempt: Callable[[bool], Grouping]) -> Grouping:
+def checked(g: Placed, posed: Posed, k: int, attempt: Callable[[bool], list[Array]]) -> list[Array]:
     """For a connected graph: attempt(False), or the stronger attempt(True) if that gave noise."""
     for stronger in (False, True):
-        groups = attempt(stronger)
+        found = attempt(stronger)
         with step("check", "to compare the labels with chance"):
-            if not _is_noise(g, posed, groups):
-                return groups
+            if not _is_noise(g, posed, Grouping(found[0], k)):
+                return found
     raise ConvergenceError(
         "the labels are no better than chance, though the eigenvalues show that the graph has groups. "
         "Try another operator or method"

@@ -9,7 +9,7 @@ from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Csr, Scale
 from ...cuts.multilevel import Multilevel, weighted_graph
-from ...cuts.quality import Totals, group_totals
+from ...cuts.quality import Totals
 from ...graph.components import find_components
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
@@ -25,19 +25,11 @@ class Rated(NamedTuple):
     modularity: float
 
 
-def _modularity(inside: np.ndarray, volume: np.ndarray) -> float:
-    total = volume.sum() or 1.0
-    return float((inside / total - (volume / total) ** 2).sum())
-
-
 def modularity(g: Placed, labels: np.ndarray) -> float:
     """Nodes labelled −1 are left out, with their edges."""
-    backend, groups, degrees = g.backend, g.xp.asarray(labels + 1), g.degrees
     if labels.min() < 0:
-        degrees = backend.product(g.adjacency, g.xp.asarray(1.0 * (labels >= 0)))
-    equal = backend.side_sums(g.adjacency, groups, None).equal
-    inside, volume, _ = group_totals(g, groups, int(labels.max()) + 2, equal, degrees)[:, 1:]
-    return _modularity(inside, volume)
+        g, labels = g.induced(g.xp.asarray(labels >= 0)), labels[labels >= 0]
+    return Totals.of(g, g.xp.asarray(labels), int(labels.max()) + 1, None).modularity
 
 
 class Contraction(NamedTuple):
@@ -60,8 +52,10 @@ class Contraction(NamedTuple):
         cut, volume, size = (
             np.bincount(owners, values)[1:] for values in (lower + higher, self.volumes, self.sizes)
         )
-        quality = Totals(cut, volume, size, None).score(measure.formula) * measure.in_true_units(self.unit)
-        return Rated(labels, quality, _modularity(volume - cut, volume))
+        totals = Totals(cut, volume, size, None)
+        return Rated(
+            labels, totals.score(measure.formula) * measure.in_true_units(self.unit), totals.modularity
+        )
 
 
 class Judge:
@@ -83,7 +77,7 @@ class Judge:
         quality = totals.score(measure.formula) * measure.in_true_units(self.g.unit)
         if measure.reweighted:
             return Rated(labels, quality, modularity(self.whole, labels))
-        return Rated(labels, quality, _modularity(totals.volume - totals.cut, totals.volume))
+        return Rated(labels, quality, totals.modularity)
 
     def best_of(self, candidates: list[np.ndarray]) -> Rated:
         """Of equally good ones, the first."""

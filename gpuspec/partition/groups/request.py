@@ -33,6 +33,7 @@ class Request:
     max_size: int | None = None
     temper: bool = True
     accuracy: float | None = None  # of the eigenvectors, if not the method's own
+    has_points: bool = False  # whether the graph was made from points, and carries them
 
     @classmethod
     def of(cls, k: Any, *arguments: Any, **more: Any) -> "Request":
@@ -70,10 +71,15 @@ class Request:
             raise InputError(f"{named} cannot go with another method, or with refine")
 
     @property
+    def is_default(self) -> bool:
+        """For points, the normalized operator is the default too."""
+        operators = (DEFAULT_OPERATOR, "normalized") if self.has_points else (DEFAULT_OPERATOR,)
+        return self.method == "tapered" and self.operator in operators and self.resolution is None
+
+    @property
     def tempers(self) -> bool:
         """Any other operator or method, and a resolution, is defined on the weights as given."""
-        is_default = (self.method, self.operator, self.resolution) == ("tapered", DEFAULT_OPERATOR, None)
-        return bool(self.temper) and is_default
+        return bool(self.temper) and self.is_default and not self.has_points
 
     @property
     def measure(self) -> Measure:

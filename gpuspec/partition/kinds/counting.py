@@ -9,7 +9,6 @@ from ...backends.types import Array
 from ...results import Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import note_step, step
-from ..groups.choose_k import Count, gaps_after
 from ..groups.eigenvectors import taper_size
 from ..groups.kmeans import kmeans
 from .embedding import Embedding
@@ -20,6 +19,21 @@ _SAMPLE, _SAMPLE_PER_GROUP, _MOST_SAMPLE = 3000, 20, 10_000
 _MORE_GROUPS = 3  # than eigenvalues before the gap. Groups may differ in the signs of the same vectors
 _LEAST_SCATTER = 1e-6  # of a unit row. Less is rounding
 _STARTS = 400  # of k-means, times the number of groups
+_WINDOW = 8  # eigenvalues after a gap, whose spread measures the noise
+
+
+class Count(NamedTuple):
+    k: int
+    clear: bool
+    why: str
+    quantity: str = "score"
+    values: np.ndarray = np.zeros(1)  # for 1, 2, ... groups
+
+    @property
+    def evidence(self) -> Evidence:
+        found = "found one group" if self.k == 1 else f"found {self.k:,} groups"
+        reason = f"{found}. That number is {'clear' if self.clear else 'uncertain'}: {self.why}"
+        return Evidence(self.clear, self.quantity, dict(enumerate(self.values.tolist(), 1)), reason)
 
 
 class Found(NamedTuple):
@@ -77,7 +91,10 @@ class WardTree(NamedTuple):
 def _wide_gaps(values: np.ndarray) -> np.ndarray:
     """The numbers of eigenvalues that a wide gap follows. The last few only measure the noise."""
     places = np.arange(1, max(len(values) // 2, len(values) - 4) + 1)[: len(values) - 1]
-    return places[gaps_after(values, places, _LEAST_GAP * values[0])[1]]
+    spreads = values[places] - values[np.minimum(places + _WINDOW, len(values) - 1)]
+    return places[
+        values[places - 1] - values[places] > np.maximum(AT.clear_fall * spreads, _LEAST_GAP * values[0])
+    ]
 
 
 def _count(embedding: Embedding) -> Count:

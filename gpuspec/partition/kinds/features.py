@@ -23,14 +23,13 @@ from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
 from ...tracing import Trace, note_step, recording, step
-from ..groups.choose_k import Count
 from ..groups.clustering import cluster_graph
 from ..groups.eigenvectors import taper_size
 from ..groups.labelling import result_of
 from ..groups.quality import Judge
 from ..groups.request import DEFAULT_OPERATOR, Request
 from ..groups.weights import tempered
-from .counting import WardTree, labels_of
+from .counting import Count, WardTree, labels_of
 from .embedding import Embedding, tapered_singular_values, unit_rows
 from .feature_tables import features_of
 from .running import between_groups, information

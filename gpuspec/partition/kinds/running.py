@@ -37,7 +37,7 @@ def note_crumbs(links: Any, is_counted: np.ndarray, what: str, notes: list[str])
     from scipy.sparse.csgraph import connected_components
 
     sizes = np.bincount(connected_components(links, connection="weak")[1], is_counted)
-    if crumbs := int(sizes[sizes < min(AT.crumb_nodes, sizes.max() / AT.crumb_nodes)].sum()):
+    if crumbs := int(sizes[sizes < min(AT.tiny_component, sizes.max() / AT.tiny_component)].sum()):
         notes.append(
             f"{crumbs:,} {what} lie in small parts with no link to the rest, so their labels say little"
         )

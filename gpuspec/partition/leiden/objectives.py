@@ -52,12 +52,14 @@ def rounded_weights(backend: Backend, a: Csr, unit: float) -> Csr:
 
 def in_whole_numbers(g: Placed) -> Placed:
     a, (lightest, heaviest) = g.adjacency, g.weight_range
-    if a.data is None:
+    if a.data is None or "whole" in a.cache:
         return g
     if lightest == heaviest > 0:
         return Placed(g.backend, replace(a, data=None), g.unit * heaviest)
     unit = _unit(max(heaviest, -lightest), a.nnz)
-    return Placed(g.backend, rounded_weights(g.backend, a, unit), g.unit * unit)
+    whole = rounded_weights(g.backend, a, unit)
+    whole.cache["whole"] = True
+    return Placed(g.backend, whole, g.unit * unit)
 
 
 def modularity(

@@ -9,11 +9,12 @@
 from ...backends import cpu_backend
 from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
-from ...backends.types import Array, Csr
+from ...backends.types import Array, Csr, Spread
 from ...graph.components import connected_parts
+from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
 from ..grouping import Grouping
-from .objectives import Objective
+from .objectives import Objective, in_whole_numbers, modularity
 from .rounds import MOST_ROUNDS, Level, Rules, joined, moved, of_parts
 
 #: Each round has a seed of its own. These are their offsets within a level.
@@ -38,8 +39,7 @@ def optimised(
     level, xp, host = Level(backend, a, masses, scales, sizes, is_fixed), backend.xp, cpu_backend()
     below: list[tuple[Level | None, Grouping]] = []
     while True:
-        if below and backend is not host and level.adjacency.nnz <= AT.host_level_entries:
-            # A small level takes the host less time than its launches would take a GPU, or its passes Dask.
+        if below and backend is not host and _suits_host(level.adjacency):
             start = start and Grouping(on_host(start.labels), start.size)
             labels = xp.asarray(optimised(*level.on(host), start, rules._replace(is_finest=False), seed))
             groups = Grouping.of(backend, labels, level.n)
@@ -66,6 +66,11 @@ def optimised(
     return groups.labels
 
 
+def _suits_host(a: Csr) -> bool:
+    """A small level takes the host less time than its launches would take a GPU. Dask hands such a one over."""
+    return not isinstance(a, Spread) and a.nnz <= AT.host_level_entries
+
+
 def finest_level(
     objective: Objective, max_size: int | None = None, refines: bool = True
 ) -> tuple[Level, Rules]:
@@ -82,3 +87,19 @@ def connected_groups(level: Level, labels: Array) -> Grouping:
 def optimise(level: Level, rules: Rules, seed: int, start: Grouping | None = None) -> Grouping:
     """Connected groups, in the order of their first nodes."""
     return connected_groups(level, optimised(*level, start, rules, seed * _SEEDS_PER_RUN % 2**63))
+
+
+def modular_groups(
+    g: Placed, graphs: Grouping, seed: int, tolerance: float = _TOLERANCE, refines: bool = True
+) -> Grouping:
+    """At resolution 1, for disjoint graphs that each have their own total weight."""
+    objective = modularity(in_whole_numbers(g), 1.0, None, graphs.labels if graphs.size > 1 else None)
+    level, rules = finest_level(objective, None, refines)
+    return optimise(level, rules._replace(tolerance=tolerance), seed)
+
+
+def moved_nodes(g: Placed, groups: Grouping, resolution: float, seed: int) -> Grouping:
+    """Moves of single nodes alone. Groups may appear, vanish or come apart."""
+    return moved(
+        *finest_level(modularity(in_whole_numbers(g), resolution)), groups, seed * _SEEDS_PER_RUN % 2**63
+    )

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.base import Backend
+from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...graph.tallies import contracted
@@ -32,6 +32,18 @@ class Rules(NamedTuple):
     is_finest: bool = True  # whether the run starts from the graph itself, which is always kept
 
 
+@accelerated
+def coarse_graph(backend: Backend, a: Csr, parts: Array, count: int) -> Csr:
+    """As `contracted`. But on Dask a large one stays on the workers."""
+    return contracted(backend, a, parts, count)
+
+
+@accelerated
+def rows_for(backend: Backend, a: Csr, members: Array) -> Csr:
+    """A matrix that has at least the rows in a mask. Dask fetches them if they are few, which saves its passes."""
+    return a
+
+
 class Level(NamedTuple):
     """A graph whose nodes may each stand for several. See objectives.py."""
 
@@ -50,7 +62,7 @@ class Level(NamedTuple):
         return self.backend.group_sum(labels, values.astype(np.float64), count).astype(np.int64)
 
     def aggregated(self, parts: Grouping) -> "Level":
-        links = contracted(self.backend, self.adjacency, *parts)
+        links = coarse_graph(self.backend, self.adjacency, *parts)
         sizes = None if self.sizes is None else self.sums(self.sizes, *parts)
         is_fixed = None if self.is_fixed is None else self.sums(self.is_fixed, *parts) > 0
         scales = of_parts(self.backend, self.scales, parts)
@@ -144,7 +156,7 @@ def _record(
 
 def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grouping:
     """Move nodes to their best groups, from single nodes if there is no `start`."""
-    backend, xp, a, n = level.backend, level.backend.xp, level.adjacency, level.n
+    backend, xp, n = level.backend, level.backend.xp, level.n
     labels, first_new = (
         (xp.arange(n, dtype=np.int32), 0) if start is None else (start.labels.copy(), start.size)
     )
@@ -152,8 +164,9 @@ def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grou
     volumes = level.sums(level.masses, labels, first_new + n)
     room = None if level.sizes is None else rules.max_size - level.sums(level.sizes, labels, first_new + n)
     for number in range(MOST_ROUNDS):
-        progress = xp.zeros(n)
-        for movers in _sub_rounds(level, rules.resolution, margins < 0, seed + number):
+        progress, is_due = xp.zeros(n), margins < 0
+        a = rows_for(backend, level.adjacency, is_due)
+        for movers in _sub_rounds(level, rules.resolution, is_due, seed + number):
             nodes = movers.nodes
             wanted, gains, leads = best_groups(
                 backend, a, *movers, labels, volumes, room, None, first_new, 0.0

@@ -23,40 +23,6 @@ inline bool are_within(Span<const int> values, int count) {
                        [=](int value) { return value >= 0 && value < count; });
 }
 
-// Asks for the labels of a node's neighbours some time before they are read.
-// It pays only once the labels outgrow the nearer caches.
-inline void prefetch_neighbours(const Csr& a, i64 node, const int* labels) {
-    if (a.n < 1 << 19 || node >= a.n) return;
-    for (i64 e = a.indptr[node]; e < a.indptr[node + 1]; ++e) prefetch(labels + a.indices[e]);
-}
-
-// One node's weight to each group. Without weights the sums are integers, which add up sooner.
-template <class Weight>
-class Links {
-public:
-    explicit Links(int count) : weights_(count, 0) {}
-
-    // Returns the weight to the node's own group, and calls visit(group, weight) for each neighbour's group.
-    // The own group, and one that is met again, come with no weight and so cannot gain. That is faster than
-    // listing the distinct groups.
-    template <class Visit>
-    double for_each(const Csr& a, int node, const int* __restrict labels, Visit visit) {
-        Weight* __restrict weights = weights_.data();
-        const i64 first = a.indptr[node], end = a.indptr[node + 1];
-        for (i64 e = first; e < end; ++e)
-            weights[labels[a.indices[e]]] += std::is_integral_v<Weight> ? 1 : (Weight)a.data[e];
-        const double inside = std::exchange(weights[labels[node]], 0);
-        for (i64 e = first; e < end; ++e) {
-            const int group = labels[a.indices[e]];
-            visit(group, (double)std::exchange(weights[group], 0));
-        }
-        return inside;
-    }
-
-private:
-    std::vector<Weight> weights_;
-};
-
 // Positive weights added up by group, with a list of the groups that were met.
 class Tally {
 public:

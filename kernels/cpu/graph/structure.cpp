@@ -177,6 +177,31 @@ NewCsr induced(const Rows& rows, Span<const bool> members) {
     return {std::move(indptr), std::move(indices), std::move(data)};
 }
 
+NewCsr entries_within(const Rows& rows, Span<const int> labels) {
+    const Csr a = square(rows);
+    require(labels.holds(a.n));
+    Buffer<i64> indptr(a.n + 1, 0);
+    rows.for_rows([&](int lo, int hi) {
+        for (int i = lo; i < hi; ++i) {
+            i64 count = 0;
+            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) count += labels[a.indices[e]] == labels[i];
+            indptr[i + 1] = count;
+        }
+    });
+    for (int i = 0; i < a.n; ++i) indptr[i + 1] += indptr[i];
+    Buffer<int> indices(indptr[a.n]);
+    Buffer<double> data(a.data ? indptr[a.n] : 0);
+    rows.for_rows([&](int lo, int hi) {
+        for (int i = lo; i < hi; ++i)
+            for (i64 e = a.indptr[i], place = indptr[i]; place < indptr[i + 1]; ++e) {
+                indices[place] = a.indices[e];  // written in any case and kept if wanted, as above
+                if (a.data) data[place] = a.data[e];
+                place += labels[a.indices[e]] == labels[i];
+            }
+    });
+    return {std::move(indptr), std::move(indices), std::move(data)};
+}
+
 Buffer<double> neighbor_max(const Rows& rows, Doubles x) {
     require(x.holds(rows.columns));
     const Csr a = rows.csr;

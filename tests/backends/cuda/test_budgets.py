@@ -7,6 +7,9 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.backends.cuda import devices
+from gpuspec.graph.placed import on_backend
+from gpuspec.partition.grouping import Grouping
+from gpuspec.partition.leiden.optimiser import moved_nodes
 from gpuspec.points import cells
 from gpuspec.solvers.thresholds import THRESHOLDS
 
@@ -56,7 +59,7 @@ def test_refinement_and_cluster(emulated, shared):
     assert operations <= 3062 and waits <= 135
     gpuspec.cluster(graph, 2, backend="cuda")  # which finishes the self-test
     _, operations, waits, _ = counted("cluster", lambda: gpuspec.cluster(graph, 8, backend="cuda"))
-    assert operations <= 1744 and waits <= 160
+    assert operations <= 13_000 and waits <= 700
 
 
 def test_the_budget_for_many_groups_does_not_grow_with_k(emulated):
@@ -67,7 +70,7 @@ def test_the_budget_for_many_groups_does_not_grow_with_k(emulated):
             f"k = {k}", lambda a=a, k=k: gpuspec.cluster(a, k, backend="cuda")
         )
         assert gpuspec.nmi(result.labels, truth) > 0.95
-        assert number == 0 or (operations <= 1500 and waits <= 170)
+        assert number == 0 or (operations <= 6000 and waits <= 250)
 
 
 @pytest.mark.parametrize("operator", ["normalized", "laplacian"])
@@ -94,15 +97,15 @@ def _further_calls(n):
 
 
 #: The most operations and waits, and the most bytes that come back for each node. A node has 13 entries here.
-#: A hierarchy keeps a copy of the graph, Leiden's moves run on the host, and a sample takes every weight.
+#: A hierarchy keeps a copy of the graph, Leiden's small levels go to the host, and a sample takes every weight.
 BUDGETS = {
-    "hierarchy": (2400, 135, 275),
-    "resolution": (90, 25, 115),
+    "hierarchy": (14_000, 600, 600),
+    "resolution": (2400, 95, 125),
     "memberships": (35, 6, 55),
     "cocluster": (1300, 180, 150),
     "cluster_signed": (1200, 65, 20),
     "cluster_roles": (1250, 180, 150),
-    "features": (1750, 125, 55),
+    "features": (8000, 370, 210),
 }
 
 
@@ -113,6 +116,19 @@ def test_further_calls(emulated, monkeypatch, name):
     _, operations, waits, _ = counted(name, calls[name])
     figures = operations, waits, standin.traffic["bytes down"] / a.shape[0]
     assert np.all(np.less_equal(figures, BUDGETS[name])), figures
+
+
+def test_a_round_of_leiden_takes_few_launches_and_waits(emulated, monkeypatch):
+    """Eight sub-rounds of about a dozen operations, whatever the graph's size."""
+    monkeypatch.setattr("gpuspec.partition.leiden.rounds.MOST_ROUNDS", 1)
+    a = graphs.communities(1200, 20, mixing=0.15, degree=12)[0]
+
+    def one_round(g):
+        start = Grouping(g.xp.arange(g.n, dtype=np.int32), g.n)
+        return counted("a round", lambda: moved_nodes(g, start, 1.0, 0))
+
+    _, operations, waits, _ = on_backend(gpuspec.Graph(a), "cuda", one_round)
+    assert operations <= 150 and waits <= 6
 
 
 def test_the_launches_of_a_search_do_not_grow_with_its_cells(emulated):

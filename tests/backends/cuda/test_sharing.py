@@ -7,15 +7,11 @@ import scipy.sparse as sp
 import gpuspec
 from gpuspec.backends import reference_backend
 from gpuspec.backends.cuda import devices
-from gpuspec.backends.cuda.kernels import SHORT_ROW
 from gpuspec.backends.types import Csr, Weighted
 from gpuspec.graph import coarsening
 from gpuspec.graph.coarsening import paired
 from gpuspec.graph.components import connected_parts, find_components
-from gpuspec.graph.placed import Placed
 from gpuspec.partition.grouping import attached
-from gpuspec.partition.groups.moves import moved_labels
-from gpuspec.partition.groups.route import Traits
 from gpuspec.solvers.thresholds import THRESHOLDS
 
 from ... import graphs
@@ -119,26 +115,6 @@ def test_counting_members_needs_no_table_for_each_block(emulated):
     assert standin.memory["peak"] - before < 100 * n
 
 
-@pytest.mark.parametrize("hub", [SHORT_ROW, SHORT_ROW + 1])
-@pytest.mark.parametrize("decades", [0, 2])
-def test_a_round_of_moves_sorts_only_the_hubs(cupy, monkeypatch, hub, decades):
-    rng, n = np.random.default_rng(hub), 301
-    rest = graphs.random_connected(n - 1, 900, seed=0, decades=decades)
-    spokes = 1.0 * (np.arange(n - 1) < hub)[:, None]
-    graph = gpuspec.Graph(sp.block_array([[rest, spokes], [spokes.T, None]]))
-    labels, degrees = rng.integers(12, size=n, dtype=np.int32), graph.adjacency.sum(axis=1)
-    labels[-1] = 11 - np.bincount(labels[:hub]).argmax()
-    arrays, rule = (labels, degrees, np.bincount(labels, degrees)), (1 / degrees.sum(), 0.2, 5)
-    expected = moved_labels(reference_backend(), graph.csr, *arrays, *rule)
-    backend, sorted_keys = devices.cuda_backend(), [0]
-    backend.passes_self_test("argsort")
-    sort = backend.argsort
-    monkeypatch.setattr(backend, "argsort", lambda keys: sorted_keys.append(len(keys)) or sort(keys))
-    found = moved_labels(backend, backend.upload(graph.csr), *map(cupy.asarray, arrays), *rule)
-    assert (found.get() == expected).all() and 0.3 < (expected != labels).mean() <= 0.9
-    assert max(sorted_keys) == (hub if hub > SHORT_ROW else 0)
-
-
 @pytest.mark.parametrize("decades", [0, 3])
 def test_every_backend_matches_alike(backend, decades):
     """Against the definition too: sets are connected, and no edge joins two nodes that are left alone."""
@@ -171,10 +147,9 @@ def test_a_mesh_is_coarsened_on_the_device(emulated, monkeypatch):
 
 def test_a_table_stays_on_the_device(emulated, monkeypatch):
     """Its far outlier has a negligible weight, so the graph is searched for pieces."""
-    for name in ("sketched_points", "serial_move_entries"):
+    for name in ("most_cells", "host_level_entries"):
         monkeypatch.setattr(THRESHOLDS, name, 100)
     monkeypatch.setattr("gpuspec.graph.pieces._NEGLIGIBLE", 1e-11)
-    monkeypatch.setattr("gpuspec.partition.groups.route._SAMPLE", 2)
     monkeypatch.setattr("gpuspec.partition.groups.weights._SAMPLE", 1000)
     blobs = np.arange(1500) % 3
     points = np.random.default_rng(0).normal(size=(1500, 12)) + 4.5 * np.eye(3, 12)[blobs]
@@ -182,7 +157,9 @@ def test_a_table_stays_on_the_device(emulated, monkeypatch):
     standin.traffic.clear()
     graph = gpuspec.neighbor_graph(emulated.asarray(points))
     assert gpuspec.nmi(gpuspec.cluster(graph, 3).labels, blobs) > 0.9
-    assert standin.traffic["largest down"] < graph.n_edges / 2
+    assert (
+        standin.traffic["largest down"] < 1.5 * graph.n_edges
+    )  # the points and their neighbours, but no edges
 
 
 def test_all_work_goes_to_the_callers_stream(emulated):
@@ -209,16 +186,3 @@ def test_a_stray_piece_breaks_a_tie_whatever_the_order_of_its_row(request, imple
     for row in ([1, 2], [2, 1]):
         links = Csr(np.array([0, 2, 3, 4]), np.array([*row, 0, 0], dtype=np.int32), None, 3)
         assert attached(links, np.arange(3), np.array([False, True, True])).tolist() == [1, 1, 2]
-
-
-def test_a_continuum_is_judged_on_the_same_nodes_in_any_numbering(core, monkeypatch):
-    """Only the core renumbers. The threshold runs through the range in which the sample decides."""
-    monkeypatch.setattr("gpuspec.backends.cpu.layout.is_scattered", lambda a: True)
-    points = np.random.default_rng(0).random((1500, 3))
-    given = Placed(gpuspec.backends.cpu_backend(), gpuspec.neighbor_graph(points).csr)
-    assert (renumbered := given.renumbered()).places is not None
-    verdicts = set()
-    for growth in np.arange(2, 6, 0.02):
-        monkeypatch.setattr(THRESHOLDS, "continuum_growth", growth)
-        verdicts.add(tuple(Traits(g, None).is_continuum for g in (given, renumbered)))
-    assert verdicts == {(False, False), (True, True)}

@@ -14,7 +14,6 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends.spread.backend import SpreadBackend
 from gpuspec.backends.spread.workers import Workers
 from gpuspec.cli import main
 from gpuspec.graph.spread import check_room
@@ -27,6 +26,15 @@ from ..cuda import emulator
 from .conftest import started
 
 dd = needed("dask.dataframe")
+
+
+@pytest.fixture(autouse=True)
+def few_passes(monkeypatch):
+    """A pass takes Dask some 30 ms, however small. One process then follows the same short rounds."""
+    monkeypatch.setattr("gpuspec.partition.leiden.rounds.SUB_ROUNDS", 2)
+    monkeypatch.setattr("gpuspec.partition.leiden.rounds.MOST_ROUNDS", 5)
+    monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
+    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 3000)
 
 
 def edges(matrix):
@@ -46,7 +54,7 @@ def planted(k=30, n=1500, degree=14):
 
 def assert_agrees(found, frame, *arguments, **options):
     alone = gpuspec.cluster(frame, *arguments, backend="cpu", **options)
-    assert gpuspec.nmi(found, alone) >= 0.99 and found.k == alone.k and found.notes[:-1] == alone.notes[:-1]
+    assert (found.labels == alone.labels).all() and found.notes[:-1] == alone.notes[:-1]
     assert ((found.labels < 0) == (alone.labels < 0)).all() and (found.nodes == alone.nodes).all()
     assert found.modularity == approx(gpuspec.cut_quality(frame, found.labels, "modularity"))
     assert found.quality == approx(gpuspec.cut_quality(frame, found.labels, found.measure))
@@ -66,8 +74,8 @@ def test_any_number_of_workers(workers):
 def test_a_few_groups_come_from_eigenvectors_while_those_fit(client, monkeypatch, beyond):
     frame, _ = planted(3, 600)
     monkeypatch.setattr(THRESHOLDS, "spread_cells", 600 * 11 - beyond)
-    found = gpuspec.cluster(lazy(frame), 3, client=client)
-    assert_agrees(found, frame, 3)
+    found = gpuspec.cluster(lazy(frame), 3, "normalized", client=client)
+    assert_agrees(found, frame, 3, "normalized")
     assert any(step.name == "block lobpcg" for step in found.trace) != beyond
 
 
@@ -81,14 +89,14 @@ def test_a_small_graph_comes_to_the_client(client, monkeypatch, beyond):
 
 
 def test_components_and_heavy_tailed_weights(client):
-    """Two large components, more small ones than are cut out one by one, and crumbs."""
+    """Two large components, more small ones than are cut out one by one, and tiny ones."""
     blocks = [graphs.communities(n, k, mixing=0.1, degree=14)[0] for n, k in ((900, 18), (700, 14))]
     small = [nx.to_scipy_sparse_array(nx.barbell_graph(size, 0)) for size in [12] * 14 + [3] * 5]
     frame = edges(sp.block_diag(blocks + small))
     frame["weight"] = 1e9 * (1 + np.random.default_rng(0).pareto(1.5, len(frame)))
     found = gpuspec.cluster(lazy(frame), client=client)
     assert_agrees(found, frame)
-    assert found.left_out == 30 and any("heavy tail" in note for note in found.notes)
+    assert found.left_out == 0 and any("heavy tail" in note for note in found.notes)
 
 
 def test_a_mesh_and_a_random_graph(client):
@@ -99,15 +107,13 @@ def test_a_mesh_and_a_random_graph(client):
     assert gpuspec.cluster(lazy(noise), client=client).k == 1
 
 
-def test_more_groups_than_the_fragments_resolve(client):
-    frame, _ = planted(15, 900)
-    with pytest.raises(gpuspec.InputError, match="in one process.*fewer groups"):
-        gpuspec.cluster(lazy(frame), 800, client=client)
+def test_more_groups_than_the_graph_has(client):
+    frame, _ = planted(6, 300)
+    assert_agrees(gpuspec.cluster(lazy(frame), 70, client=client), frame, 70)
 
 
 @pytest.mark.parametrize("options", [{}, {"objective": "cpm", "resolution": 0.05, "max_size": 40}], ids=str)
 def test_leiden_gives_the_labels_of_one_process(client, monkeypatch, options):
-    monkeypatch.setattr(THRESHOLDS, "host_level_entries", 600)
     frame = planted(6, 300)[0]
     frame["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(frame))
     found, alone = gpuspec.leiden(lazy(frame), client=client, **options), gpuspec.leiden(frame, **options)
@@ -125,7 +131,7 @@ def test_a_hierarchy(client):
     )
     assert len(tree.levels) == len(alone.levels) and tree.to_frame().node.tolist()[-1] == 5001
     for found, right in (*zip(tree.levels, alone.levels, strict=True), (tree.cut(7), alone.cut(7))):
-        assert gpuspec.nmi(found, right) >= 0.99 and found.left_out == 2
+        assert gpuspec.nmi(found, right) >= 0.99 and found.left_out == 0
         assert found.quality == approx(gpuspec.cut_quality(frame, found.labels, found.measure))
         assert found.modularity == approx(gpuspec.cut_quality(frame, found.labels, "modularity"))
     for call in (tree.linkage, lambda: tree.cut(1400), lambda: tree.cut(max_size=2)):
@@ -142,7 +148,6 @@ def test_traffic_grows_with_the_nodes_and_no_process_holds_the_edges(client, mon
         return run(self, held, *arguments)
 
     monkeypatch.setattr(Workers, "run", spied)
-    monkeypatch.setattr(SpreadBackend, "gathered", None)
     traffic = []
     for degree in (12, 48):
         frame, workers = planted(15, 1500, degree)[0], set()
@@ -150,8 +155,8 @@ def test_traffic_grows_with_the_nodes_and_no_process_holds_the_edges(client, mon
         passes = workers.pop().passes
         traffic.append({name: max(sent for own, sent in passes if own == name) for name, _ in passes})
         assert max(largest) < 0.4 * 2 * len(frame)
-    assert all(traffic[1][name] == sent for name, sent in traffic[0].items() if name != "contracted")
-    assert traffic[1]["block_product"] == 32 * 1500 * (3 + 1)
+    for name in ("best_groups", "charge_neighbours", "side_sums", "joined_ends"):
+        assert traffic[1][name] <= 1.2 * traffic[0][name] <= 50 * 1500 * 3
 
 
 @pytest.mark.parametrize(

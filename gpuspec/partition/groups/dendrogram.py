@@ -1,7 +1,7 @@
-"""Greedy merging of groups by density, on the host, on the graph that has a node for each.
+"""The average-linkage dendrogram of some groups, by agglomerative merging on the host.
 
 The density of two groups is the weight between them, over what chance would put there. It never rises from
-one merge to the next, so the merges form a tree (Bonald, Charpentier, Galland and Hollocou, 2018).
+one merge to the next (Bonald, Charpentier, Galland and Hollocou, 2018).
 """
 
 import heapq
@@ -11,10 +11,14 @@ import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.base import Backend, accelerated
+from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...graph.coarsening import neighbor_lists
+from ...graph.placed import Placed
+from ...graph.tallies import contracted
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import step
+from ..grouping import Grouping, by_first_node, entries_within, first_nodes
 
 
 class _Merger:
@@ -102,13 +106,13 @@ class Merges(NamedTuple):
     weights: np.ndarray
 
     @classmethod
-    def of(cls, links: Csr, volumes: np.ndarray) -> "Merges":
+    def of(cls, links: Csr, volumes: np.ndarray, total: float) -> "Merges":
         with step("merging", f"to merge {links.n:,} groups by their density") as taken:
             pairs, figures = merge_order(
                 cpu_backend(), links, volumes, AT.merge_hub_links, AT.merge_hub_growth
             )
             order, taken.rounds = np.argsort(-figures[:, 0], kind="stable"), len(pairs)
-        return cls(pairs[order], figures[order, 0] * volumes.sum(), figures[order, 1])
+        return cls(pairs[order], figures[order, 0] * total, figures[order, 1])
 
 
 def leaders(count: int, pairs: np.ndarray) -> np.ndarray:
@@ -134,3 +138,40 @@ def merged_sums(values: np.ndarray, pairs: np.ndarray, added: np.ndarray | None 
     host, added = cpu_backend(), np.zeros(len(pairs)) if added is None else added
     arrays = host.contiguous(values, float), host.contiguous(pairs, np.int32), host.contiguous(added, float)
     return sums_of_merges(host, *arrays).T.astype(values.dtype)
+
+
+@accelerated
+def paying_merges(backend: Backend, count: int, pairs: Array, gains: Array) -> Array:
+    """The cut, at any heights, whose merges gain the most together: a mask of those merges."""
+    shortfalls, is_made, is_within = [0.0] * count, [], [False] * count
+    for (kept, joining), gain in zip(pairs.tolist(), gains.tolist(), strict=True):
+        surplus = gain + shortfalls[kept] + shortfalls[joining]  # over the best cut of its two branches
+        is_made.append(surplus >= 0)
+        shortfalls[kept] = min(surplus, 0.0)
+    for merge, (kept, joining) in reversed(list(enumerate(pairs.tolist()))):
+        is_made[merge] = is_within[kept] = is_within[joining] = is_made[merge] or is_within[kept]
+    return np.array(is_made, dtype=bool)
+
+
+def merges_within(g: Placed, fine: Array | None, coarse: Array | None) -> Merges:
+    """The merges that lead from connected groups, or from single nodes, to coarser groups or to components.
+
+    They name each group by its first node.
+    """
+    backend, links, volumes, firsts = g.backend, g.adjacency, on_host(g.degrees), np.arange(g.n)
+    if fine is not None:
+        fine = by_first_node(on_host(fine))
+        firsts, volumes = first_nodes(fine), np.bincount(fine, volumes)
+        links = contracted(backend, links, g.xp.asarray(fine), len(firsts))
+    if coarse is not None:
+        links = entries_within(
+            backend.keeper(links), links, g.xp.asarray(on_host(coarse)[firsts].astype(np.int32))
+        )
+    merges = Merges.of(on_host(links), volumes, g.volume)
+    return merges._replace(pairs=firsts[merges.pairs].astype(np.int32))
+
+
+def cut_above(g: Placed, groups: Grouping, merges: Merges, k: int) -> Grouping:
+    """The k groups that the first of these merges leave."""
+    roots = leaders(g.n, merges.pairs[: groups.size - k])[first_nodes(on_host(groups.labels))]
+    return Grouping.of(g.backend, g.backend.take(g.xp.asarray(roots), groups.labels), g.n)

@@ -1,5 +1,4 @@
-// Simultaneous node moves, and greedy merging of groups. moves.py and merging.py in
-// gpuspec/partition/groups say the same in Python.
+// The average-linkage dendrogram. gpuspec/partition/groups/dendrogram.py says the same in Python.
 #include <algorithm>
 #include <queue>
 
@@ -136,54 +135,7 @@ private:
     Tally tally_;
 };
 
-// Without weights it is a count, which adds up sooner.
-double weight_to(const Csr& a, int node, const int* labels, int group) {
-    const i64 first = a.indptr[node], end = a.indptr[node + 1];
-    int count = 0;
-    double sum = 0;
-    if (!a.data)
-        for (i64 e = first; e < end; ++e) count += labels[a.indices[e]] == group;
-    else
-        for (i64 e = first; e < end; ++e) sum += (labels[a.indices[e]] == group) * a.data[e];
-    return sum + count;
-}
-
-template <class Weight>
-void move_at_once(const Rows& rows, const int* labels, const double* degrees, Doubles volumes, double penalty,
-                  double resting, u64 stream, int* moved) {
-    const Csr a = rows.csr;
-    std::vector<std::optional<Links<Weight>>> seats(usable_threads());
-    for_parts(rows.parts.size() - 1, (int)seats.size(), [&](i64 part, int seat) {
-        Links<Weight>& links = seats[seat] ? *seats[seat] : seats[seat].emplace((int)volumes.size);
-        for (int i = rows.parts[part]; i < rows.parts[part + 1]; ++i) {
-            const int own = moved[i] = labels[i];
-            if (noise(stream, i) < 2 * resting - 1) continue;
-            const double inside = weight_to(a, i, labels, own), cost = penalty * degrees[i];
-            double highest = inside - cost * (volumes[own] - degrees[i]);
-            if (highest >= degrees[i] - inside) continue;  // no other group could offer more
-            int best = -1;                                 // so that staying wins a tie
-            links.for_each(a, i, labels, [&](int group, double weight) {
-                const double gain = weight - cost * volumes[group];
-                if (gain < highest || group == own) return;
-                if (gain > highest || group < best) highest = gain, best = group;
-            });
-            if (best >= 0) moved[i] = best;
-        }
-    });
-}
-
 }  // namespace
-
-Buffer<int> moved_labels(const Rows& rows, Span<const int> labels, Doubles degrees, Doubles volumes,
-                         double penalty, double resting, u64 stream) {
-    const Csr a = rows.csr;
-    require(rows.columns == a.n && labels.holds(a.n) && degrees.holds(a.n) &&
-            are_within(labels, (int)volumes.size));
-    Buffer<int> moved(a.n);
-    const auto move = a.data ? move_at_once<double> : move_at_once<int>;
-    move(rows, labels.data, degrees.data, volumes, penalty, resting, stream, moved.data());
-    return moved;
-}
 
 std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
                                                     double growth) {
@@ -205,4 +157,18 @@ Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles add
         rows[3 * merge + 2] = kept = kept + joining + added[merge];
     }
     return rows;
+}
+
+Buffer<bool> paying_merges(int count, Span<const int> pairs, Doubles gains) {
+    require(count >= 0 && pairs.holds(2 * gains.size) && are_within(pairs, count));
+    const Buffer<double> shortfalls(count, 0.0);
+    Buffer<bool> is_made(gains.size), is_within(count, false);
+    for (i64 merge = 0; merge < gains.size; ++merge) {
+        double& shortfall = shortfalls[pairs[2 * merge]];
+        const double surplus = gains[merge] + shortfall + shortfalls[pairs[2 * merge + 1]];
+        is_made[merge] = surplus >= 0, shortfall = std::min(surplus, 0.0);
+    }
+    for (i64 merge = gains.size; merge--;)
+        is_made[merge] = is_within[pairs[2 * merge + 1]] = is_within[pairs[2 * merge]] |= is_made[merge];
+    return is_made;
 }
