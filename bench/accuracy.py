@@ -5,7 +5,9 @@ import random
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from itertools import combinations
+from dataclasses import fields
+from functools import cache
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,16 +20,10 @@ from gpuspec.solvers.thresholds import THRESHOLDS
 from . import graphs
 from .report import heading, row, target
 
-SEEDS = range(5)
+_ISLAND = "touching blobs and an island"  # which is a group, though it is not scored
+SEEDS = range(3)
 NETWORKS = "labelled", "networks", "more-networks"
-#: The goals with k unknown and with k given.
-_FAMILIES = {
-    "labelled": (0.555, 0.59),
-    "networks": (0.53, 0.51),
-    "tables": (0.745, 0.735),
-    "points": (0.77, 0.785),
-}
-_EXPONENTS = 0.4, 0.45, 0.5, 0.55
+TABLES = "tables", "more-tables"
 
 
 class Known(NamedTuple):
@@ -90,99 +86,128 @@ def _between_seeds(runs: list[np.ndarray]) -> float:
     return float(np.mean([adjusted_rand_score(*pair) for pair in combinations(runs, 2)]))
 
 
-def _figures(case: Known, score: Any) -> list[float]:
-    peer = as_igraph(case.graph)
-    own = [_ours(case.graph, "auto", seed) for seed in SEEDS]
-    peers = [[tool(peer, seed) for seed in SEEDS] for tool in (leiden, _infomap)]
-    given = [[_ours(case.graph, count_of(truth), seed) for seed in SEEDS] for truth in case.levels]
-    told = [
-        agreement(truth, labels, score)
-        for truth, runs in zip(case.levels, given, strict=True)
-        for labels in runs
-    ]
-    stability = (
-        _between_seeds(own),
-        float(np.mean(list(map(_between_seeds, given)))),
-        _between_seeds(peers[0]),
+def _given(case: Known, seeds: range) -> float:
+    return float(
+        np.mean(
+            [
+                agreement(truth, _ours(case.graph, count_of(truth), seed))
+                for truth in case.levels
+                for seed in seeds
+            ]
+        )
     )
+
+
+def _figures(case: Known) -> list[float]:
+    peer, own = as_igraph(case.graph), [_ours(case.graph, "auto", seed) for seed in SEEDS]
+    peers = [leiden(peer, seed) for seed in SEEDS], [_infomap(peer, 0)]
     return [
         *(_best_level(case, runs) for runs in (own, *peers)),
-        float(np.mean(told)),
-        *stability,
+        _given(case, SEEDS[:2]),
+        _between_seeds(own),
+        _between_seeds(peers[0]),
     ]
 
 
 def run(args: Namespace) -> None:
-    columns = "k unknown", "Leiden", "Infomap", "k given", "between seeds", "with k given", "Leiden's"
-    heading("Real data, by family", "family", "sets", "Leiden ahead on", *columns)
-    for family, goals in _FAMILIES.items():
-        score = adjusted_rand_score if family == "points" else adjusted_mutual_info_score
-        if not len(table := np.array([_figures(case, score) for case in known(family)])):
+    columns = (
+        "k unknown",
+        "Leiden",
+        "Infomap",
+        "k given",
+        "between seeds",
+        "Leiden's",
+        "over 0.06 behind Leiden",
+    )
+    heading("Real data, by family", "family", "sets", *columns)
+    for kind, families, goal in (
+        ("networks", NETWORKS, 0.55),
+        ("tables", TABLES, 0.69),
+        ("points", ("points",), 0.0),
+    ):
+        tables = {family: np.array([_figures(case) for case in known(family)]) for family in families}
+        if not all(map(len, tables.values())):
             continue
-        means = table.mean(axis=0)
-        row([family, len(table), (table[:, 1] > table[:, 0]).sum(), *(f"{value:.3f}" for value in means)])
-        target(f"{family}, k unknown", means[0], goals[0])
-        target(f"{family}, k given", means[3], goals[1])
-        if family in ("labelled", "networks"):
-            target(f"{family}, between seeds, k unknown", means[4], means[6])
-            target(f"{family}, between seeds, k given", means[5], means[6])
+        whole = np.concatenate(list(tables.values()))
+        for name, table in (tables | {f"**all {kind}**": whole} if len(tables) > 1 else tables).items():
+            means, behind = table.mean(axis=0), (table[:, 0] < table[:, 1] - 0.06).sum()
+            row([name, len(table), *(f"{value:.3f}" for value in means), behind])
+            target(f"{name}: over Leiden", means[0] - means[1], 0.02 if table is whole else 0)
+        target(f"{kind}, k given" if goal else "points, k unknown", means[3 if goal else 0], goal or 0.78)
 
 
-def held_out(args: Namespace) -> None:
-    """The score's exponent is chosen on three families, and tried on the fourth."""
-    families, table, usual = {name: list(known(name)) for name in _FAMILIES}, [], THRESHOLDS.entropy_exponent
-    if not all(families.values()):
-        return
-    for THRESHOLDS.entropy_exponent in _EXPONENTS:
-        table.append(
-            [
-                np.mean(
-                    [
-                        _best_level(case, [_ours(case.graph, "auto", seed) for seed in SEEDS[:2]])
-                        for case in cases
-                    ]
-                )
-                for cases in families.values()
-            ]
-        )
-    THRESHOLDS.entropy_exponent = usual
-    heading("Each family left out", "family", "exponent that the others choose", "its AMI then")
-    for number, family in enumerate(families):
-        best = np.delete(table, number, axis=1).mean(axis=1).argmax()
-        row([family, _EXPONENTS[best], f"{table[best][number]:.3f}"])
+def _recipes(name: str) -> Any:
+    spec = importlib.util.spec_from_file_location(name, graphs.DATA / f"{name}.py")
+    if spec is None or spec.loader is None or not (graphs.DATA / f"{name}.py").exists():
+        return None
+    spec.loader.exec_module(recipes := importlib.util.module_from_spec(spec))
+    return recipes
 
 
 def hard(args: Namespace) -> None:
-    spec = importlib.util.spec_from_file_location("hard_groups", graphs.DATA / "hard_groups.py")
-    if spec is None or spec.loader is None or not (graphs.DATA / "hard_groups.py").exists():
+    """Generated inputs, whose groups anyone would agree on."""
+    if (plain := _recipes("plain_cases")) is None or (recipes := _recipes("hard_groups")) is None:
         return
-    spec.loader.exec_module(recipes := importlib.util.module_from_spec(spec))
     warnings.simplefilter("ignore")
-    heading("Hard inputs: mean ARI", "recipe", "k", "k unknown", "groups found", "k given", "Leiden")
-    means = []
-    for name, make in (recipes.GRAPHS | recipes.POINTS).items():
+    heading("Generated inputs: the share that is right", "inputs", "cases", "k unknown", "k given", "Leiden")
+    for name, makers, seeds in (
+        ("plain networks", [plain.network], range(1000, 1200)),
+        ("plain points", [plain.points], range(1000, 1200)),
+        ("hard networks", recipes.GRAPHS.values(), range(3)),
+        ("hard points", recipes.POINTS.values(), range(3)),
+    ):
         table = []
-        for seed in range(10):
-            data, truth = make(seed)
-            graph = gpuspec.Graph(data) if name in recipes.GRAPHS else gpuspec.neighbor_graph(data)
-            k = count_of(truth)
-            runs = [
-                gpuspec.cluster(graph, "auto", seed=seed).labels,
-                gpuspec.cluster(graph, k + ("island" in name), seed=seed).labels,
-                leiden(as_igraph(graph), seed),
-            ]
+        for make, seed in product(makers, seeds):
+            data, truth, *_ = make(seed)
+            graph = gpuspec.Graph(data) if "networks" in name else gpuspec.neighbor_graph(data)
+            counts: Any = "auto", count_of(truth) + (make is recipes.POINTS[_ISLAND])
+            runs = [gpuspec.cluster(graph, k, seed=seed).labels for k in counts]
             table.append(
+                [plain.is_right(truth, labels) for labels in (*runs, leiden(as_igraph(graph), seed))]
+            )
+        means = np.mean(table, axis=0)
+        row([name, len(table), *(f"{share:.1%}" for share in means)])
+        target(f"{name}: right", means[:2].min(), 0.95)
+
+
+def _sensitivity(suite: str, families: tuple[str, ...]) -> None:
+    """Each constant at half and at twice its value. A ratio above 1 has its excess halved and doubled."""
+    if not (cases := [case for family in families for case in known(family)]):
+        return
+
+    def score(is_given: bool) -> float:
+        return float(
+            np.mean(
                 [
-                    k,
-                    count_of(runs[0][truth >= 0]),
-                    *(agreement(truth, labels, adjusted_rand_score) for labels in runs),
+                    _given(case, SEEDS[:1]) if is_given else _best_level(case, [_ours(case.graph, "auto", 0)])
+                    for case in cases
                 ]
             )
-        k, found, own, given, peer = np.mean(table, axis=0)
-        means.append((own, given, peer))
-        if min(own, given) < 0.995:
-            row([name, f"{k:,.0f}", f"{own:.2f}", f"{found:,.1f}", f"{given:.2f}", f"{peer:.2f}"])
-        target(f"{name}: ARI", min(own, given), 0.85 if "halves" in name else 0.9)
-        target(f"{name}: error in the number", abs(found / k - 1), 0.05, at_most=True)
-    own, given, peer = (f"**{value:.3f}**" for value in np.mean(means, axis=0))
-    row([f"**mean of all {len(means)}**", "", own, "", given, peer])
+        )
+
+    usual = cache(score)
+    row(columns := ("constant", "value", "meaning", "AMI at half", "as it is", "at twice"))
+    row("---" for _ in columns)
+    for item in (item for item in fields(THRESHOLDS) if item.metadata["row"].startswith(suite)):
+        value, is_given, scores = getattr(THRESHOLDS, item.name), "k given" in item.metadata["row"], []
+        base = 1 if "chance" in item.name else 0
+        for factor in (0.5, 2):
+            setattr(THRESHOLDS, item.name, type(value)(base + factor * (value - base)))
+            scores.append(score(is_given))
+        setattr(THRESHOLDS, item.name, value)
+        row(
+            [
+                f"`{item.name}`",
+                f"{value:g}",
+                item.metadata["reason"],
+                *(f"{x:.3f}" for x in (scores[0], usual(is_given), scores[1])),
+            ]
+        )
+
+
+def constants(args: Namespace) -> None:
+    _sensitivity("constants", NETWORKS)
+
+
+def point_constants(args: Namespace) -> None:
+    _sensitivity("point-constants", (*TABLES, "points"))

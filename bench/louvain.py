@@ -76,13 +76,14 @@ def real_networks(args: Namespace) -> None:
     columns = "`leiden`", "`cluster`", "time from `initial`", "modularity less igraph's", "Potts model"
     heading("Real networks: the lead over PLM, as mean (worst)", "edges", "networks", *columns)
     for is_large in (True, False):
-        _, own, default, again, *gaps = np.transpose([line for line in table if line[0] == is_large])
+        chosen = np.transpose([line for line in table if line[0] == is_large])
+        own, default, again = chosen[1:4]
         leads = (f"{_geometric_mean(values):.2f} ({values.min():.2f})" for values in (own, default))
         name = f"{'over' if is_large else 'up to'} {_LARGE:,}"
-        values = (f"{gap.mean():+.4f} ({gap.min():+.4f})" for gap in gaps)
+        values = (f"{gap.mean():+.4f} ({gap.min():+.4f})" for gap in chosen[4:])
         row([name, len(own), *leads, f"{_geometric_mean(again):.2f} ({again.max():.2f})", *values])
         target(f"leiden, {name} edges: least lead", own.min(), 1.5 if is_large else 0.8)
-        target(f"leiden, {name} edges: worst objective less igraph's", np.min(gaps), -0.003)
+        target(f"leiden, {name} edges: worst objective less igraph's", chosen[4:].min(), -0.003)
         if is_large:
             target("leiden: mean lead", _geometric_mean(own), 3)
             target("leiden: time from initial", _geometric_mean(again), 1 / 3, at_most=True)

@@ -134,5 +134,5 @@ def run(args: Namespace) -> None:
     target("scikit-learn's search over our whole fit", exact.seconds / fitted.seconds, 8)
     target("ARI of predict, less that of the fit", placed.value - fitted.value, -0.005)
     target("time of predict over the fit's", placed.seconds / fitted.seconds, 0.1, at_most=True)
-    target("time for 1M points over that for 100,000", large.seconds / fitted.seconds, 15, at_most=True)
+    target("time for 1M points over that for 100,000", large.seconds / fitted.seconds, 13, at_most=True)
     target("MB for 1M points", large.total_megabytes, 3000, at_most=True)

@@ -35,12 +35,9 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
     "inverse": ({"pipeline_inverts": False}, "bisect", "power", ("normalized",)),
     "stack": ({"stack_nodes": 0}, "embed_many", "trees", (8, "normalized")),
     "stack filter": ({"stack_dense_nodes": 500}, "embed_many", "hubs", (8, "normalized")),
-    "sketch": ({"sketch_nodes": inf}, "cluster", "facebook", (61, "normalized")),
-    "gathering": ({"gathered_nodes": inf}, "cluster", "facebook", ()),
     "coarse labels": ({"coarse_nodes": inf}, "cluster", "4elt", (16, "normalized")),
     "k-d tree": ({"tree_dimensions": 0}, "neighbor_graph", "3 dimensions", ()),
     "cells": ({"exact_points": inf}, "neighbor_graph", "64 dimensions", ()),
-    "sketched points": ({"sketched_points": inf}, "cluster", "64 dimensions", (10, "normalized")),
 }
 
 

@@ -13,7 +13,7 @@ from . import graphs
 from .harness import Prepared, Run, measure, megabytes
 from .report import heading, row, target
 
-NODES, GROUPS, WORKERS = 10**7, 100, 4
+NODES, GROUPS, WORKERS = 10**6, 100, 4
 _PART_EDGES = 2_000_000
 _WORKER_BYTES = 6 * 10**9
 

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from .partition.kinds.signed import cluster_signed
     from .partition.leiden.call import leiden
     from .partition.leiden.many import leiden_many
+    from .partition.tables import TableClustering, cluster_table
     from .partition.two_groups.bisection import bisect
     from .points.adaptive import neighbor_graph
     from .results import Changes, Clustering, Coclustering, Cut, Evidence, Failure, Sweep
@@ -94,6 +95,7 @@ _HOMES = {
     "partition.kinds.signed": ("cluster_signed",),
     "partition.leiden.call": ("leiden",),
     "partition.leiden.many": ("leiden_many",),
+    "partition.tables": ("TableClustering", "cluster_table"),
     "points.adaptive": ("neighbor_graph",),
     "results": ("Changes", "Clustering", "Coclustering", "Cut", "Evidence", "Failure", "Sweep"),
     "tracing": ("Step", "Trace"),
@@ -130,6 +132,7 @@ __all__ = [
     "LFRGraph",
     "Step",
     "Sweep",
+    "TableClustering",
     "Trace",
     "__version__",
     "add_laplacian_eigenvector_pe",
@@ -141,6 +144,7 @@ __all__ = [
     "cluster",
     "cluster_roles",
     "cluster_signed",
+    "cluster_table",
     "cocluster",
     "cut_quality",
     "describe",

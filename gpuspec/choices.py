@@ -19,6 +19,7 @@ MeasureName = Literal[
 SplitName = Literal["sweep", "zero", "median", "gap", MeasureName]
 MetricName = Literal["euclidean", "cosine", "correlation", "manhattan", "jaccard", "precomputed"]
 Directions = Literal["larger", "add"]
+TableMissingPolicy = Literal["error", "omit", "fill"]
 MissingPolicy = Literal["error", "omit"]
 SolverName = Literal["auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid"]
 BackendName = Literal["auto", "cpu", "cuda"]

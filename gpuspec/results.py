@@ -172,8 +172,8 @@ class Evidence:
         quantity: The name of what `values` holds, such as "gain in likelihood" or "eigenvalue".
         values: That quantity for the numbers of groups that were compared. It is empty for points.
         reason: The outcome in a sentence.
-        significant: Whether the groups beat a null model: a random graph with the same degrees, or for points,
-            a density with one mode. It is None if that was not tested.
+        significant: Whether the groups beat a null model: a random graph with the same degrees, or for
+            points, a density with one mode. It is None if that was not tested.
     """
 
     clear: bool

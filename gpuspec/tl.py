@@ -1,5 +1,5 @@
 """In place of `scanpy.tl.leiden` and `scanpy.tl.diffmap`."""
 
-from .adapters.cells import cluster, diffmap
+from .adapters.cells import cluster, diffmap, leiden
 
-__all__ = ["cluster", "diffmap"]
+__all__ = ["cluster", "diffmap", "leiden"]

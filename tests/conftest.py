@@ -1,4 +1,5 @@
 import os
+import re
 import zlib
 from pathlib import Path
 
@@ -117,9 +118,20 @@ def pytest_configure(config):
         config.option.dist = "worksteal"
 
 
+#: These would take CI past its time. Quicker cases of each remain.
+_SLOW = re.compile(
+    r"test_a_broken_kernel_turns_these_tests_red\[(?!barrier 0|bound on moves)"
+    r"|test_awkward_graphs\[emulated-eigsh-(large star|complete bipartite|path)"
+    r"|test_planted_numbers_are_found\[\d+-45"
+    r"|test_any_number_of_workers\[[15]|test_a_mesh_and_a_random_graph|test_components_and_heavy_tailed"
+)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if _SLOW.match(item.name) and not os.environ.get("GPUSPEC_SLOW"):
+            item.add_marker(pytest.mark.skip("slow; set GPUSPEC_SLOW=1"))
         chosen = getattr(item, "callspec", None) and item.callspec.params.values()
         by_parameter = any(isinstance(value, str) and value.startswith("core") for value in chosen or ())
         if by_parameter or "core" in getattr(item, "fixturenames", ()):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import scipy.sparse
@@ -11,11 +11,14 @@ from ..backends.memory import on_host
 from ..choices import BackendName, MetricName
 from ..errors import DependencyError, InputError, check_integer, warn
 from ..graph import Graph
-from ..partition.groups.clustering import cluster_graph
+from ..partition.clustering import cluster_graph
 from ..partition.groups.hierarchy import hierarchy_of
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
-from ..points.adaptive import joined_points
+from ..points.adaptive import NEIGHBORS, joined_points
 from ..points.samples import as_samples
+from ..points.space import Space
+from ..points.valleys import PointSet
+from ..solvers.thresholds import THRESHOLDS as AT
 from ..spectrum.embedding import embed
 
 _COMPONENTS = 50  # with more genes than this, cells are compared by so many principal components
@@ -24,6 +27,8 @@ _COMPONENTS = 50  # with more genes than this, cells are compared by so many pri
 def _annotated(adata: Any, copy: bool) -> Any:
     if not hasattr(adata, "obsp"):
         raise InputError(f"this takes an AnnData object (got {type(adata).__name__})")
+    if adata.is_view and not copy:  # as scanpy does, since a view cannot be written to
+        adata._init_as_actual(adata.copy())
     return adata.copy() if copy else adata
 
 
@@ -68,6 +73,9 @@ def neighbors(
     n_pcs: int | None = None,
     *,
     use_rep: str | None = None,
+    knn: bool = True,
+    method: str | None = None,
+    transformer: Any = None,
     metric: MetricName = "euclidean",
     random_state: Any = 0,
     key_added: str | None = None,
@@ -83,6 +91,9 @@ def neighbors(
         n_neighbors: The size of a neighbourhood. As in scanpy, it counts the cell itself.
         n_pcs: Use only so many columns. 0 means `adata.X`.
         use_rep: "X", or a key of `obsm`. None means "X_pca" if there are more than 50 genes, and else "X".
+        knn: False gives a warning, since each cell always has a fixed number of neighbours.
+        method: Ignored, so that a call of `scanpy.pp.neighbors` needs no other change.
+        transformer: Ignored too.
         metric: As in `neighbor_graph`.
         random_state: A seed.
         key_added: A name for `uns`, and a prefix for the two matrices.
@@ -96,6 +107,8 @@ def neighbors(
         InputError: The coordinates or an argument are not valid.
     """
     adata, seed = _annotated(adata, copy), _seed(random_state)
+    if not knn:
+        warn(f"knn=False has no effect: each cell is joined to its {n_neighbors} nearest")
     count = check_integer("n_neighbors", n_neighbors, 2)
     values = as_samples(_coordinates(adata, use_rep, n_pcs, seed), False, metric).values
     graph, found = joined_points(values, count - 1, metric, backend=backend, seed=seed, keeps_distances=True)
@@ -119,7 +132,36 @@ def _connectivities(adata: Any, neighbors_key: str | None, obsp: str | None = No
     key = obsp or adata.uns.get(neighbors_key or "neighbors", {}).get("connectivities_key", "connectivities")
     if key not in adata.obsp:
         raise InputError(f"adata.obsp has no {key!r}; run gpuspec.pp.neighbors or scanpy.pp.neighbors first")
-    return on_host(adata.obsp[key])
+    return _plain(adata.obsp[key])
+
+
+def _plain(matrix: Any) -> Any:
+    """A view of some cells has matrices of AnnData's own classes."""
+    matrix = on_host(matrix)
+    return scipy.sparse.csr_array(matrix) if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def _points(adata: Any, neighbors_key: str | None, is_chosen: np.ndarray, seed: int, backend: str) -> Any:
+    """The cells behind a neighbour graph, if its parameters still lead to them."""
+    record = adata.uns.get(neighbors_key or "neighbors", {})
+    params, key = record.get("params", {}), record.get("distances_key", "distances")
+    metric, use_rep, n_pcs = params.get("metric", "euclidean"), params.get("use_rep"), params.get("n_pcs")
+    uses_genes = use_rep == "X" or (use_rep is None and (n_pcs == 0 or adata.n_vars <= _COMPONENTS))
+    is_at_hand = adata.X is not None if uses_genes else (use_rep or "X_pca") in adata.obsm
+    if not (params and is_at_hand and key in adata.obsp and metric in get_args(MetricName)):
+        return None
+    values = on_host(as_samples(_coordinates(adata, use_rep, n_pcs, seed), False, metric).values)[is_chosen]
+    links = scipy.sparse.csr_array(_plain(adata.obsp[key]))[is_chosen][:, is_chosen]
+    links.eliminate_zeros()
+    lengths = np.diff(links.indptr)
+    if lengths.min() < AT.dimension_neighbors:  # some cells have lost their neighbours
+        return joined_points(values, NEIGHBORS, metric, backend=backend, seed=seed)[0]._points
+    order = np.lexsort((links.data, np.arange(len(lengths)).repeat(lengths)))
+    nearest = order[links.indptr[:-1, None] + np.arange(lengths.min())]
+    distances = links.data[nearest] ** (0.5 if metric in ("cosine", "correlation") else 1)
+    return PointSet.of(
+        Space(values, metric).holding(values), links.indices[nearest], distances, np.arange(len(lengths))
+    )
 
 
 def _restriction(adata: Any, restrict_to: tuple[str, Sequence[str]]) -> tuple[np.ndarray, np.ndarray, str]:
@@ -175,7 +217,8 @@ def cluster(
         resolution: Maximise modularity at this resolution, as Leiden does.
         key_added: The name of the column.
         levels: Also write each level of `hierarchy`, from coarse to fine, to `{key_added}_level_0`, ...
-        restrict_to: A column and some of its categories. Only those cells are divided.
+        restrict_to: A column and some of its categories. Only those cells are divided. If that column
+            is the one to be written, it is first copied to `{column}_before`.
         adjacency: A matrix to use as the graph.
         neighbors_key: The `key_added` of the call that found the neighbours.
         obsp: The key of a matrix in `obsp` to use as the graph.
@@ -194,6 +237,11 @@ def cluster(
         InputError: There is no neighbour graph, or an argument is not valid.
     """
     adata, seed = _annotated(adata, copy), _seed(random_state)
+    if k == 1 and resolution is None:
+        warn(
+            "the second argument is the number of groups, so all cells get one. For scanpy's "
+            "resolution, pass resolution=1, or call gpuspec.tl.leiden"
+        )
     request = Request.of(
         "auto" if k is None else k, DEFAULT_OPERATOR, "tapered", "all", seed, 10, resolution=resolution
     )
@@ -205,12 +253,19 @@ def cluster(
     if restrict_to is not None:
         naming = _restriction(adata, restrict_to)
         graph = graph.subgraph(naming[0])
+    if adjacency is None and obsp is None and (resolution is None or levels):
+        graph._points = _points(adata, neighbors_key, naming[0], seed, backend)
     result = cluster_graph(graph, request, backend)
     columns = {key_added: result.labels}
     if levels:
         tree = hierarchy_of(graph, replace(request, k=None, resolution=None), backend)
         columns |= {f"{key_added}_{name}": labels for name, labels in tree._columns().items()}
 
+    if restrict_to is not None and restrict_to[0] in (
+        *columns,
+        *adata.uns.get(key_added, {}).get("columns", ()),
+    ):
+        adata.obs[f"{restrict_to[0]}_before"] = adata.obs[restrict_to[0]].copy()
     for stale in adata.uns.get(key_added, {}).get("columns", ()):
         adata.obs.drop(columns=stale, inplace=True, errors="ignore")
     for name, labels in columns.items():
@@ -221,6 +276,77 @@ def cluster(
     )
     notes = "\n".join(result.notes)
     adata.uns[key_added] = {"params": params, "columns": list(columns), "notes": notes}
+    return adata if copy else None
+
+
+def leiden(
+    adata: Any,
+    resolution: float = 1,
+    *,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    random_state: Any = 0,
+    key_added: str = "leiden",
+    adjacency: Any = None,
+    directed: bool | None = None,
+    use_weights: bool = True,
+    n_iterations: int = -1,
+    partition_type: Any = None,
+    neighbors_key: str | None = None,
+    obsp: str | None = None,
+    copy: bool = False,
+    flavor: str | None = None,
+    backend: BackendName = "auto",
+) -> Any:
+    """Maximise modularity by `gpuspec.leiden`, with the arguments and the columns of `scanpy.tl.leiden`.
+
+    Args:
+        adata: An AnnData object.
+        resolution: A higher one gives more groups.
+        restrict_to: A column and some of its categories. Only those cells are divided, into "leiden_R" by
+            default.
+        random_state: A seed.
+        key_added: The name of the column.
+        adjacency: A matrix to use as the graph.
+        directed: Ignored.
+        use_weights: False makes all edges alike.
+        n_iterations: Ignored.
+        partition_type: It must be None.
+        neighbors_key: The `key_added` of the call that found the neighbours.
+        obsp: The key of a matrix in `obsp` to use as the graph.
+        copy: Return a changed copy, and leave `adata` alone.
+        flavor: Ignored.
+        backend: "cpu", "cuda" or "auto".
+
+    Returns:
+        The copy, or None.
+
+    Raises:
+        InputError: There is no neighbour graph, or an argument is not valid.
+    """
+    if partition_type is not None:
+        raise InputError(
+            "partition_type is not supported. For the Potts model, gpuspec.leiden has objective='cpm'"
+        )
+    adata, key = (
+        _annotated(adata, copy),
+        key_added + "_R" * (restrict_to is not None and key_added == "leiden"),
+    )
+    graph: dict[str, Any] = {
+        "adjacency": adjacency,
+        "neighbors_key": neighbors_key,
+        "obsp": obsp,
+        "use_weights": use_weights,
+    }
+    cluster(
+        adata,
+        resolution=resolution,
+        key_added=key,
+        restrict_to=restrict_to,
+        random_state=random_state,
+        backend=backend,
+        **graph,
+    )
+    adata.uns[key]["params"]["n_iterations"] = n_iterations
     return adata if copy else None
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse
 
 from ..backends import cpu_backend
 from ..backends.blas import one_blas_thread
@@ -14,13 +15,14 @@ from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
 from ..graph.matrices import is_host_sparse
+from ..partition.clustering import cluster_graph, defer_scores
 from ..partition.grouping import by_first_node
-from ..partition.groups.clustering import cluster_graph, defer_scores
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
-from ..partition.groups.kmeans import kmeans
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
+from ..partition.spectral.kmeans import kmeans
 from ..points.adaptive import NEIGHBORS, joined_points
 from ..points.doubts import doubt_components
+from ..points.outliers import check_outliers, fence, without_outliers
 from ..points.samples import as_samples
 from ..results import Clustering
 from ..spectrum.eigenpairs import check_k
@@ -41,7 +43,7 @@ from .affinities import (
 )
 from .assignment import by_discretizing, by_pivoted_qr
 from .manifold import EigenSolver, laplacian_map
-from .outliers import check_outliers, fence, remoteness
+from .outliers import metric_of, remoteness
 from .placing import KernelLinks, Links, Placer, given_links
 
 # isort: split
@@ -102,9 +104,13 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         missing: For "adaptive", as in `neighbor_graph`. "omit" labels a row that cannot be placed −1.
         outliers: Label a sample −1, in `fit` and in `predict`, if its `score_samples` is under `offset_`.
             "auto" sets that by Tukey's fence, and a number is the share of the fitted samples to leave out.
+        min_cluster_size: With n_clusters="auto", the samples of a smaller cluster are labelled −1.
 
     Attributes:
         labels_: One per sample, after `fit`.
+        n_clusters_: The number of clusters, after `fit`.
+        probabilities_: Each sample's share of its affinities that lies in its own cluster, or 0 for the label
+            −1.
         affinity_matrix_: The graph, after `fit`.
         offset_: The score under which a sample is an outlier, after `fit` with `outliers`.
         result_: The `Clustering`, with its quality and notes.
@@ -147,6 +153,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         temper: bool = True,
         missing: MissingPolicy = "error",
         outliers: float | Literal["auto"] | None = None,
+        min_cluster_size: int = 1,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -174,6 +181,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         self.temper = temper
         self.missing = missing
         self.outliers = outliers
+        self.min_cluster_size = min_cluster_size
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "missing" not in state and state.get("n_neighbors") == _USUAL_NEIGHBORS:
@@ -211,30 +219,28 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         return graph
 
     def _leave_out(self, graph: Graph, samples: Any, notes: list[str]) -> None:
-        """Outliers go before the groups are sought, or they would take some for themselves."""
-        distances = remoteness(self, self._placer, samples)
-        self.offset_ = -fence(distances, self.outliers)
-        originals = np.arange(graph.n_nodes) if graph._originals is None else graph._originals
-        is_kept = (distances <= -self.offset_) & (originals >= 0)
-        is_kept &= on_host(graph.adjacency) @ (1.0 * is_kept) > 0  # it would be left with no neighbour
-        is_kept &= is_kept[originals]
-        if not is_kept.any():
-            raise InputError("every sample would be an outlier, since none has an affinity with another")
-        notes.append(f"outliers={self.outliers!r} found {(~is_kept & (originals >= 0)).sum():,}")
-        graph._originals = np.where(is_kept, originals, -1)
+        scores, without_copies = remoteness(self, self._placer, samples)
+        distinct = self._placer.places(samples) == np.arange(len(scores))
+        self.offset_ = -fence(scores, without_copies[distinct], self.outliers, metric_of(self))
+        notes.append(f"outliers={self.outliers!r} found {without_outliers(graph, scores > -self.offset_):,}")
 
     def _clustered(self, graph: Graph, samples: Any, request: Request) -> Clustering:
         """A kernel cannot tell groups from the pieces of one cloud. So the samples give their number."""
         if request.k or request.resolution or request.max_size or self.affinity in ("adaptive", *PRECOMPUTED):
             return cluster_graph(graph, request, self.backend)
-        metric = "cosine" if self.affinity == "cosine" else "euclidean"
+        metric = metric_of(self)
         points = joined_points(
             as_samples(samples).values, NEIGHBORS, metric, seed=request.seed, missing="omit"
         )[0]
+        if graph._originals is not None:  # the outliers
+            without_outliers(points, graph._originals < 0)
         counted = cluster_graph(
             points, replace(request, method="tapered", operator="normalized"), self.backend
         )
-        result = cluster_graph(graph, replace(request, k=counted.k), self.backend)
+        graph._originals = (
+            np.where(counted.labels < 0, -1, np.arange(graph.n_nodes)) if counted.left_out else None
+        )
+        result = cluster_graph(graph, replace(request, k=counted.k, min_size=1), self.backend)
         result.evidence = counted.evidence
         defer_scores(result, graph, replace(request, method="tapered"))
         result.notes += counted.notes[-1:]
@@ -291,7 +297,24 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         default = DEFAULT_OPERATOR if self.affinity == "precomputed" else "normalized"
         operator = default if self.operator == "auto" else self.operator
         options = {name: getattr(self, name) for name in (*names, "temper")}
+        options |= {"min_size": self.min_cluster_size} if names else {}
         return Request.of(k, operator, self.method, "all", seed, self.n_init, **options)
+
+    @property
+    def n_clusters_(self) -> int:
+        """The number of clusters that `fit` made."""
+        return len(np.unique(self.labels_[self.labels_ >= 0]))
+
+    @property
+    def probabilities_(self) -> np.ndarray:
+        """How firmly each fitted sample belongs to its cluster, from 0 to 1."""
+        links, labels = scipy.sparse.coo_array(self.affinity_matrix_), self.labels_
+        weights = links.data * (links.row != links.col)
+        own, total = (
+            np.bincount(links.row, w, len(labels))
+            for w in (weights * (labels[links.row] == labels[links.col]), weights)
+        )
+        return np.divide(own, total, out=np.ones(len(labels)), where=total > 0) * (labels >= 0)
 
     @property
     def tree_(self) -> Hierarchy:
@@ -316,6 +339,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             check_at_least_zero("gamma", self.gamma)
         check_at_least_zero("degree", self.degree)
         request = self._request(self.n_clusters, seed_from(self.random_state), *_LIMITS)
+        request.doubt_limits()
         if (tolerance := check_solver(self.eigen_solver, self.eigen_tol)) is not None:
             request = replace(request, accuracy=min(max(tolerance, 1e-10), 1e-2))
         check_metric(self)
@@ -358,7 +382,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         placer, samples = Placer.of(self, "predict"), checked_samples(self, X, fitting=False)
         labels = placer.labels(samples, self.labels_)
         if hasattr(self, "offset_"):
-            labels[-remoteness(self, placer, samples) < self.offset_] = -1
+            labels[-remoteness(self, placer, samples)[0] < self.offset_] = -1
         return labels
 
     @available_if(_has_probabilities)
@@ -379,7 +403,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
         precomputed affinity, it is minus one over the mean of the 5 largest.
         """
         placer = Placer.of(self, "score_samples")
-        return -remoteness(self, placer, checked_samples(self, X, fitting=False))
+        return -remoteness(self, placer, checked_samples(self, X, fitting=False))[0]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

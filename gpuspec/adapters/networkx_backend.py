@@ -249,5 +249,8 @@ def leiden_communities(
     metric: str = "modularity",
     theta: float = 0.01,
 ) -> list[set[Any]]:
-    """NetworkX passes its own default `metric`, if it has one. The refinement is greedy, and needs no theta."""
+    """NetworkX passes its own default `metric`, if it has one.
+
+    The refinement is greedy, and needs no theta.
+    """
     return _communities(G.graph, weight, resolution, max_level, seed, metric)

@@ -80,15 +80,6 @@ class Backend(ABC):
         """Scale each float32 row that is not zero to unit length, in place."""
 
     @abstractmethod
-    def nearest_centres(
-        self, points: Array, cells: Array, centres: Array, branches: int
-    ) -> tuple[Array, Array]:
-        """For each float32 row: the centre of its cell with the largest inner product, and that product.
-
-        Cell c has the `branches` rows of `centres` from c·branches on. Of equal centres the first wins.
-        """
-
-    @abstractmethod
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         """Give each row of `points` the nearest of each run's centres, a (runs, k, dimensions) array."""
 

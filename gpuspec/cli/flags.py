@@ -70,6 +70,9 @@ _LATEST = (
     "--directions",
     "--features",
     "--objective",
+    "--outliers",
+    "--min-cluster-size",
+    "--with-table",
 )
 _LATER = {
     "cluster": "--points --names --neighbors --metric --standardize",

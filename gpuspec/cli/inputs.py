@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ..choices import MetricName, MissingPolicy
+from ..choices import MetricName, TableMissingPolicy
 from ..errors import GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..graph.entries import signed_graph
@@ -29,6 +29,9 @@ _POINT_DEFAULTS = {
     "neighbors": _NEIGHBORS,
     "metric": "euclidean",
     "missing": "error",
+    "outliers": None,
+    "min_cluster_size": 1,
+    "with_table": False,
 }
 _MOST_HINT_BYTES = 2**28  # of a file that is read a second time, to see whether it holds points
 
@@ -36,9 +39,17 @@ _MOST_HINT_BYTES = 2**28  # of a file that is read a second time, to see whether
 class Input(NamedTuple):
     graph: Graph
     points: np.ndarray | None = None
+    coordinates: Any = None  # what became of the table's columns
+    cells: Any = None  # of those columns, with --with-table
+    notes: tuple[str, ...] = ()
 
 
-def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> None:
+def _auto_or_share(text: str) -> str | float:
+    return text if text == "auto" else float(text)
+
+
+def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> Any:
+    """Returns the function that adds a flag to this group."""
     add = parser.add_argument_group("tables of points").add_argument
     add(
         "--points",
@@ -68,10 +79,22 @@ def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> No
     if labels_rows:
         add(
             "--missing",
-            choices=get_args(MissingPolicy),
+            choices=get_args(TableMissingPolicy),
             default="error",
-            help="for a row with a missing value, or no direction under the metric: stop, or label it -1",
+            help=(
+                "for a row with a missing value, or no direction under the metric: stop, label it -1, or "
+                "fill the gap with the column's median"
+            ),
         )
+        add(
+            "--outliers",
+            type=_auto_or_share,
+            nargs="?",
+            const="auto",
+            metavar="SHARE",
+            help="label far rows -1: those beyond a fence, or this share of them",
+        )
+    return add
 
 
 def add_scheduler(parser: argparse.ArgumentParser) -> None:
@@ -107,25 +130,29 @@ def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tup
     source = open_source(args.file, options, most_bytes)
     with source.blamed():
         wanted = Wanted(getattr(args, "names", None), args.columns, getattr(args, "truth", None))
-        wanted = wanted._replace(keeps_gaps=getattr(args, "missing", None) == "omit")
+        wanted = wanted._replace(
+            keeps_gaps=getattr(args, "missing", "error") != "error",
+            keeps_cells=getattr(args, "with_table", False),
+        )
         return read_points(source, wanted), source.how
 
 
 def _from_points(args: argparse.Namespace) -> Input:
-    from ..points.adaptive import neighbor_graph
-    from ..points.samples import as_samples, standardized
+    from ..partition.tables import table_graph
+    from ..points.columns import Columns, Coordinates
 
     table, reading = _read_points(args)
-    missing: Any = getattr(args, "missing", "error")
-    values = as_samples(table.values, missing=missing).values
-    values = standardized(values) if args.standardize else values
-    joined = neighbor_graph(
-        values, args.neighbors, args.metric, backend=args.backend, seed=args.seed, missing=missing
-    )
-    reading["dimensions"] = values.shape[1]
-    graph = Graph._wrap(joined.csr, table.names, table.attributes, reading)
-    graph._originals, graph._points = joined._originals, joined._points
-    return Input(graph, values)
+    missing, coordinates, values = getattr(args, "missing", "error"), None, table.values
+    if args.metric != "precomputed":
+        names: list[Any] = table.columns or list(range(values.shape[1]))
+        names = names if len(set(names)) == len(names) else list(range(len(names)))
+        given = Columns(values, names, table.texts)
+        coordinates = Coordinates.of(given, args.standardize, missing, args.columns is not None, args.metric)
+        values = coordinates.values
+    options = args.neighbors, args.metric, missing, getattr(args, "outliers", None), args.backend, args.seed
+    graph, notes = table_graph(values, table.names, *options)
+    graph.attributes, graph.reading = table.attributes, reading | {"dimensions": values.shape[1]}
+    return Input(graph, values, coordinates, table.cells, (*args.warned, *notes))
 
 
 def _may_hold_points(args: argparse.Namespace, error: FileError) -> bool:
@@ -136,11 +163,12 @@ def _may_hold_points(args: argparse.Namespace, error: FileError) -> bool:
         return True
     try:
         with collected_warnings():
-            values = _read_points(args, _MOST_HINT_BYTES)[0].values
+            table = _read_points(args, _MOST_HINT_BYTES)[0]
     except GpuspecError:
         return False
+    values = table.values
     columns_with_fractions = (values != np.round(values)).any(axis=0).sum()
-    return values.shape[1] > 3 or columns_with_fractions > 1
+    return not table.texts and (values.shape[1] > 3 or columns_with_fractions > 1)
 
 
 def read_input(args: argparse.Namespace) -> Input:

@@ -11,18 +11,18 @@ from ..choices import ClusterPolicy
 from ..cuts.metrics import nmi
 from ..cuts.quality import encode_labels
 from ..errors import InputError, collected_warnings
-from ..graph import Graph
+from ..io.atomic import write_bytes
 from ..io.drawable import graph_format
-from ..io.labels import write_labels
+from ..io.labels import encode_table, format_by_name, write_labels
 from ..io.truth import read_truth
 from ..partition.cluster_call import cluster
 from ..partition.groups.hierarchy import hierarchy
-from ..partition.groups.request import DEFAULT_OPERATOR
+from ..partition.groups.request import DEFAULT_OPERATOR, Request
 from ..partition.leiden.call import leiden
 from ..partition.two_groups.bisection import bisect
 from ..results import Clustering, Partition
 from . import flags
-from .inputs import add_points, add_scheduler, connected, read_input
+from .inputs import Input, add_points, add_scheduler, connected, read_input
 
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 
@@ -73,7 +73,9 @@ def register(commands: Any) -> None:
     )
     flags.add_refining(parser)
     add_scheduler(parser)
-    add_points(parser, labels_rows=True)
+    add = add_points(parser, labels_rows=True)
+    add("--min-cluster-size", type=int, default=1, metavar="N", help="label the rows of smaller groups -1")
+    add("--with-table", action="store_true", help="make -o write the table itself, with a column of labels")
     parser.set_defaults(run=_cluster)
 
     purpose = "maximise modularity or the constant Potts model"
@@ -92,7 +94,8 @@ def register(commands: Any) -> None:
 
 
 def _leiden(args: argparse.Namespace) -> None:
-    def method(graph: Graph) -> Partition:
+    def method(given: Input) -> Partition:
+        graph = given.graph
         if (
             (args.report or args.plot or graph_format(args.output or "-"))
             and graph.csr.data is not None
@@ -112,40 +115,54 @@ def _leiden(args: argparse.Namespace) -> None:
 def _cluster(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
         args.components = "all"  # clusters that lie well apart are components, and every point gets a label
-    keys: tuple[str, ...] = (
+    keys = (
         "k",
         "operator",
         "method",
         "components",
-        "backend",
         "seed",
         "min_k",
         "max_k",
         "refine",
+        "resolution",
+        "max_size",
+        "temper",
     )
-    keys += ("resolution", "max_size", "temper")
+    if args.with_table and (
+        not args.output or graph_format(args.output) or format_by_name(args.output) in ("json", "metis")
+    ):
+        raise InputError("--with-table needs -o with .csv, .tsv, .parquet, or - for standard output")
 
-    def method(graph: Graph) -> Partition:
-        if args.points:
-            from ..points.doubts import doubt_components
+    def method(given: Input) -> Partition:
+        options, graph, features = {key: getattr(args, key) for key in keys}, given.graph, args.features
+        if args.points and not features:
+            from ..partition.tables import grouped_rows
 
-            doubt_components(graph, args.k)
-        features = args.features
+            request = Request.of(**options, n_init=10, min_size=args.min_cluster_size)
+            request.doubt_limits()
+            return grouped_rows(
+                graph, given.coordinates, request, args.backend, list(dict.fromkeys(given.notes))
+            )
         if features and not os.path.exists(features) and set(features.split(",")) & set(graph.attributes):
             features = features.split(",")
-        return cluster(graph, features=features, **{key: getattr(args, key) for key in keys})
+        return cluster(graph, features=features, backend=args.backend, **options)
 
     with connected(args):
         _run(args, method)
 
 
 def _bisect(args: argparse.Namespace) -> None:
-    _run(args, lambda graph: bisect(graph, args.operator, backend=args.backend, **flags.bisecting(args)))
+    _run(
+        args, lambda given: bisect(given.graph, args.operator, backend=args.backend, **flags.bisecting(args))
+    )
 
 
-def _write(args: argparse.Namespace, graph: Graph, result: Partition) -> None:
+def _write(args: argparse.Namespace, given: Input, result: Partition) -> None:
     holds_graph, tree = args.output and graph_format(args.output), None
-    if args.output and not holds_graph:
+    graph = given.graph
+    if given.cells:
+        write_bytes(args.output, encode_table(given.cells, result.labels, format_by_name(args.output)))
+    elif args.output and not holds_graph:
         write_labels(args.output, result)
     follows_edges = isinstance(result, Clustering) and args.run is _cluster and not args.features
     if follows_edges and (holds_graph or (args.report and getattr(result, "evidence", None))):
@@ -163,11 +180,12 @@ def _write(args: argparse.Namespace, graph: Graph, result: Partition) -> None:
         write_report(args.report, graph, result, tree, title=title, backend=args.backend)
 
 
-def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None:
+def _run(args: argparse.Namespace, method: Callable[[Input], Partition]) -> None:
     flags.check_outputs(args)
-    graph, points = read_input(args)
+    given = read_input(args)
+    graph, points = given.graph, given.points
     truth = None if args.truth is None else read_truth(graph, args.truth, args.truth_columns)
-    result = method(graph)
+    result = method(given)
     facts = {
         "file": args.file,
         "n_nodes": graph.n_nodes,
@@ -178,7 +196,7 @@ def _run(args: argparse.Namespace, method: Callable[[Graph], Partition]) -> None
     facts |= result.summary() if args.json else result._facts()
     if (evidence := getattr(result, "evidence", None)) is not None:
         facts["evidence"] = {"quantity": evidence.quantity, "values": evidence.values}
-    _write(args, graph, result)
+    _write(args, given, result)
     facts |= agreement(result.labels, truth)
     if args.plot:
         from ..plot import canvas, plot_points, plot_summary
@@ -234,6 +252,23 @@ def _input_row(facts: dict[str, Any]) -> tuple[str, str]:
     ]
 
 
+def _table_rows(columns: dict[str, str], profiles: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    """The columns that were treated alike share a line. Then come the first groups."""
+    rows = []
+    for action in dict.fromkeys(columns.values()):
+        names = [name for name, own in columns.items() if own == action]
+        more = f" and {len(names) - _SHOWN_SIZES:,} more" * (len(names) > _SHOWN_SIZES)
+        rows.append(("columns", f"{', '.join(names[:_SHOWN_SIZES])}{more}: {action}"))
+    for group, own in enumerate(profiles[:_SHOWN_SIZES]):
+        rows.append(
+            (
+                f"group {group}",
+                "; ".join([f"{own['size']:,} rows, such as {own['typical'][0]}", *own["apart"]]),
+            )
+        )
+    return rows
+
+
 def _readable(facts: dict[str, Any], warned: list[str]) -> str:
     """The summary. It leaves out the notes that were printed as warnings."""
     sizes = _sizes(facts["sizes"])
@@ -262,5 +297,6 @@ def _readable(facts: dict[str, Any], warned: list[str]) -> str:
                 "that matched",
             )
         )
+    rows += _table_rows(facts.get("columns", {}), facts.get("profiles", []))
     rows += [("note", note) for note in facts["notes"] if note not in warned]
     return "\n".join(f"{key:<12}{value}" for key, value in rows)

@@ -204,7 +204,10 @@ class Graph:
                 f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})"
             )
         attributes = {key: values[mask] for key, values in self.attributes.items()}
-        return Graph._wrap(where_held(_induced, self.csr, mask), self.nodes[mask], attributes)
+        part = Graph._wrap(where_held(_induced, self.csr, mask), self.nodes[mask], attributes)
+        if self._points is not None and (self._points.places[mask] >= 0).all():
+            part._points = self._points._replace(places=self._points.places[mask])
+        return part
 
     def largest_component(self) -> "Graph":
         """The component with the most nodes; of several, the one with the earliest node."""

@@ -84,10 +84,6 @@ class Placed:
         """One value per node, back in the caller's numbering."""
         return values if self.places is None else values[self.places]
 
-    def renumber(self, values: Array) -> Array:
-        """The reverse of `restore`."""
-        return values if self.places is None else values[self.backend.ranks(self.places)]
-
     def induced(self, members: Array) -> "Placed":
         return with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
 

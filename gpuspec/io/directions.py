@@ -13,7 +13,10 @@ import numpy as np
 #: No graph is made. The entries stay as they are given, with their signs, loops and shape.
 AS_GIVEN = "as given"
 SIGNED_HINT = "; for negative weights use cluster_signed (gpuspec signed)"
-RECTANGLE_HINT = "; for rows and columns of two kinds use cocluster (gpuspec cocluster)"
+RECTANGLE_HINT = (
+    "; for rows and columns of two kinds use cocluster (gpuspec cocluster); for a "
+    "table of points use cluster_table"
+)
 
 _rule: ContextVar[str] = ContextVar("directions", default="larger")
 

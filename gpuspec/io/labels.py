@@ -16,6 +16,7 @@ from .._moved import forward
 from ..errors import check_choice, warn
 from .atomic import write_bytes
 from .drawable import graph_format, write_drawable
+from .tables.table import is_number
 
 LABEL_FORMATS = {"csv": ".csv", "parquet": ".parquet", "metis": ".part", "tsv": ".tsv", "json": ".json"}
 LabelFormat = Literal["auto", "csv", "tsv", "json", "parquet", "metis"]
@@ -69,6 +70,36 @@ def encode_columns(nodes: np.ndarray, columns: dict[str, np.ndarray], format: st
     first = nodes if integers else list(map(as_text, nodes.tolist()))
     sink = io.BytesIO()
     pq.write_table(pa.table({"node": first} | columns, metadata={kind: "1"}), sink)
+    return sink.getvalue()
+
+
+def encode_table(cells: list[tuple[str, Any]], labels: np.ndarray, format: str) -> bytes:
+    """A table's own columns, as text or as Arrow's, and then the labels under a name that is free."""
+    names, columns = [name for name, _ in cells], [column for _, column in cells]
+    names.append(
+        next(name for name in ("label" + "_" * i for i in range(len(names) + 1)) if name not in names)
+    )
+    if format != "parquet":
+        rows = zip(
+            *(x if isinstance(x, list) else x.to_pylist() for x in columns), labels.tolist(), strict=True
+        )
+        safe = (
+            [cell if is_number(str(cell)) else spreadsheet_safe(cell) for cell in row]
+            for row in chain([names], rows)
+        )
+        return csv_bytes(safe, "," if format == "csv" else "\t")
+    import pyarrow as pa
+    import pyarrow.csv
+    import pyarrow.parquet as pq
+
+    if isinstance(columns[0], list):  # Arrow finds the columns' types
+        text = csv_bytes(chain([names], zip(*columns, labels.tolist(), strict=True)))
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(text), parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True)
+        )
+    else:
+        table = pa.table([*columns, labels], names)
+    pq.write_table(table.replace_schema_metadata({"gpuspec.table": "1"}), sink := io.BytesIO())
     return sink.getvalue()
 
 

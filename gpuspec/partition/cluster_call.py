@@ -1,11 +1,11 @@
-"""cluster, as users call it. groups/ does the work, or kinds/ if the nodes have features."""
+"""cluster, as users call it. clustering.py does the work, or kinds/ if the nodes have features."""
 
 from typing import Any, Literal
 
 from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
 from ..errors import InputError
 from ..results import Clustering
-from .groups.clustering import cluster_graph
+from .clustering import cluster_graph
 from .groups.request import DEFAULT_OPERATOR, Request, check_for_dask
 from .spread import is_on_dask, spread_graph
 
@@ -30,27 +30,28 @@ def cluster(
     features: Any = None,
     client: Any = None,
 ) -> Clustering:
-    """Divide a graph into k groups. The defaults suit networks, kernels and neighbour graphs alike.
+    """Divide a graph into k groups. For a table of points, use `cluster_table`.
 
     Args:
         graph: Anything that `Graph` takes.
-        k: The number of groups, or "auto" to find it. The result's `evidence` then says how clear it is.
+        k: The number of groups, or "auto" to find it. The result's `evidence` then says whether the groups
+            beat chance, and whether other seeds find them too.
         operator: The matrix whose eigenvectors place the nodes. It also sets the measure of `quality`.
-        method: "tapered" gives connected groups. For a few it runs k-means on about 3k eigenvectors with
-            falling weights. For many it cuts a tree of merges and moves nodes, in a time that hardly grows
-            with k. "kmeans" runs k-means on exactly k eigenvectors (Ng, Jordan and Weiss). "recursive" keeps
-            bisecting the group whose own cut scores best.
+        method: "tapered" gives connected groups. It proposes them by the Leiden method, splits and joins
+            them, and tests them against chance. For a given k, k-means on about 3k eigenvectors with falling
+            weights competes with those. "kmeans" runs k-means on exactly k eigenvectors (Ng, Jordan and
+            Weiss). "recursive" keeps bisecting the group whose own cut scores best.
         components: For a disconnected graph. "all" treats each component on its own. With fewer groups than
-            components, it adds each small one to the smallest group. "auto" warns, and does the same, but
-            labels crumbs of under 20 nodes −1. "largest" labels all others −1. "split" only groups whole
-            components, if there are k. "error" refuses.
+            components, it adds each small one to the smallest group. "auto" warns, and does the same, but for
+            a given k it labels components of under 20 nodes −1. "largest" labels all others −1. "split" only
+            groups whole components, if there are k. "error" refuses.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
         seed: Seed for all random choices, so that a run can be repeated.
         min_k: The fewest groups that k="auto" may choose.
         max_k: The most, or None for no limit. If the evidence points to more, there is a warning.
         n_init: How many times k-means is started on eigenvectors. The best run is kept.
         refine: Then lower the operator's measure by moving nodes among the groups. No group is emptied.
-        resolution: Maximise modularity at this resolution, as the Leiden method does, in place of naming k.
+        resolution: Maximise modularity at this resolution, by `leiden`, in place of naming k.
             A higher one gives more groups. The labels are the same for any number of threads.
         max_size: The most nodes in a group, in place of naming k. Larger groups are divided.
         temper: With the default operator and method, replace heavy-tailed weights by their logarithms, and
@@ -65,7 +66,7 @@ def cluster(
         client: A Dask client, for a graph that is too large for one process. `graph` is then a Dask DataFrame
             of edges between integer ids, or a folder of Parquet or CSV files of them. Each worker holds some
             of the edges, on its own `backend`. The result has no eigenvalues, and `scores` only for its own
-            k. The replicator, other methods, `refine`, `resolution`, `max_size`, `initial` and `features`
+            k. The replicator, other methods, `refine`, `max_size`, `initial` and `features`
             are refused.
 
     Returns:
@@ -83,6 +84,7 @@ def cluster(
     """
     limits = min_k, max_k, resolution, max_size
     request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
+    request.doubt_limits()
     graph = graph if client is None else spread_graph(graph, client, backend)
     if is_on_dask(graph):
         check_for_dask(request, initial=initial, features=features)

@@ -11,6 +11,7 @@ from ..errors import collected_warnings
 from ..graph import Graph
 from ..progress import progress
 from ..results import Clustering
+from ..spectrum.operators import OPERATORS
 from .cluster_call import cluster
 from .continuity import overlaps
 from .groups.request import DEFAULT_OPERATOR
@@ -40,11 +41,17 @@ def stabilities(
 ) -> np.ndarray:
     """If the labels' `source` is a Clustering, the runs take its operator."""
     a, k = cpu_backend().induced(on_host(graph.csr), codes >= 0), int(codes.max()) + 1
-    operator: Any = source.operator if isinstance(source, Clustering) else DEFAULT_OPERATOR
+    operator: Any = source.operator if getattr(source, "operator", None) in OPERATORS else DEFAULT_OPERATOR
+    operator = (
+        DEFAULT_OPERATOR if not isinstance(source, Clustering) or source.method == "leiden" else operator
+    )
+    points = graph._points and graph._points._replace(places=graph._points.places[codes >= 0])
     rng, total = np.random.default_rng(seed), np.zeros(k)
     with collected_warnings(), progress("stability", "runs", runs) as advance:
         for run in range(runs):
-            found = cluster(_thinned(a, share, rng), k, operator, backend=backend, seed=seed + 1 + run)
+            thinned = _thinned(a, share, rng)
+            thinned._points = points
+            found = cluster(thinned, k, operator, backend=backend, seed=seed + 1 + run)
             total += _best_matches(codes[codes >= 0], found.labels, k)
             advance(1)
     return total / runs

@@ -153,8 +153,6 @@ def plot_evidence(result: Clustering, ax: Any = None) -> Any:
         list(shown), list(shown.values()), linewidth=1, color=BLUE, marker="." if len(shown) < 100 else ""
     )
     ax.axvline(k, color=RED, linestyle="--", linewidth=1)
-    if evidence.quantity.startswith("density"):
-        ax.set_yscale("log")
     verdict = "clear" if evidence.clear else "uncertain"
     ax.set(title=f"k = {k:,} is {verdict}", xlabel="number of groups", ylabel=evidence.quantity)
     _count_along(ax.xaxis)
@@ -340,7 +338,7 @@ def plot_summary(graph: GraphLike, result: Partition) -> Any:
         3
     """
     graph, swept = as_graph(graph), getattr(result, "profile", None) is not None
-    panels = 2 + (swept or getattr(result, "evidence", None) is not None)
+    panels = 2 + (swept or bool(getattr(getattr(result, "evidence", None), "values", None)))
     figure = new_figure(5 * panels, 5.2)
     axes = figure.subplots(1, panels)
     if swept and isinstance(result, Cut):

@@ -31,7 +31,7 @@ def _principal_components(values: Any) -> np.ndarray:
     return scores @ np.linalg.eigh(scores.T @ scores)[1][:, [-1, -2]]
 
 
-def _places(
+def places_of(
     values: Any, labels: np.ndarray, rows: np.ndarray, metric: Any
 ) -> tuple[np.ndarray, tuple[str, str] | None]:
     """Each point's place, and the names of the axes if they mean something."""
@@ -59,7 +59,7 @@ def draw_points(ax: Any, data: Any, labels: np.ndarray, metric: str, positions: 
     shown = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(is_usable))[:_MOST_POINTS])
     values, labels = values[shown].astype(np.float64), labels[shown].astype(np.int64)
     if positions is None:
-        places, names = _places(
+        places, names = places_of(
             values[:, shown] if metric == "precomputed" else values, labels, shown, metric
         )
     else:

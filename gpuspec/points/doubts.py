@@ -26,8 +26,8 @@ def doubt_components(graph: Graph, k: Any) -> list[str]:
     if count <= k or k <= 1:
         return []
     note = (
-        f"the neighbour graph falls into {count:,} parts, so it does not say which of them belong together "
-        f"in {k:,} groups; ask for more neighbours, or for more groups"
+        f"the neighbour graph falls into {count:,} parts, which is more than {k:,} groups, so some were "
+        "joined; ask for more neighbours, or for more groups"
     )
     warn(note)
     return [note]

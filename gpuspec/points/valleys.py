@@ -1,7 +1,7 @@
 """Joining groups of points unless the density falls between them. It runs on the host.
 
-Any cloud of points can be cut into pieces with a high modularity. Its neighbour graph cannot tell those pieces
-from real groups, but the points can.
+Any cloud of points can be cut into pieces with a high modularity. Its neighbour graph cannot tell those
+pieces from real groups, but the points can.
 """
 
 import heapq
@@ -18,6 +18,7 @@ from ..solvers.thresholds import THRESHOLDS as AT
 
 _SAMPLE = 500  # points of a group, which stand for it in a projection
 _GRID = np.linspace(-1, 2, 91)  # along a projection, on which the two groups' medians lie at 0 and 1
+_CALIBRATED = 5000  # points, up to which the depth of a saddle stands as it is
 _MEASURED = 20_000  # points, on which the dimension is estimated
 
 
@@ -83,18 +84,23 @@ def _by_density(points: PointSet, labels: np.ndarray, copies: np.ndarray, count:
         peaks = np.r_[
             np.where(links > 0, np.log(own_mass / members) - dimension * np.log(lengths / links), -np.inf), 0
         ]
-    np.maximum.at(peaks, labels, density)
+    # The highest of many noisy densities is mostly noise, so none counts beyond two deviations of its group.
+    mean, square = (np.bincount(labels + 1, x, count + 1)[1:] / members for x in (density, density**2.0))
+    ceilings = mean + 2 * np.sqrt(np.maximum(square - mean**2, 0))
+    np.maximum.at(peaks, labels, np.minimum(density, ceilings[labels]))
 
-    rows, columns = np.nonzero(~is_inside & (labels[:, None] >= 0) & (labels[neighbors] >= 0))
-    along = mass[rows] - dimension * np.log(distances[rows, columns] / AT.saddle_reach)
-    ends = neighbors[rows, columns]
+    rows, ranks = np.nonzero(~is_inside & (labels[:, None] >= 0) & (labels[neighbors] >= 0))
+    along = mass[rows] - dimension * np.log(distances[rows, ranks] / AT.saddle_reach)
+    ends = neighbors[rows, ranks]
     saddles = np.minimum(along, np.minimum(density[rows], density[ends]))
     order = np.argsort(-saddles, kind="stable")
     order = order[
         np.sort(np.unique((labels[rows] * np.int64(count) + labels[ends])[order], return_index=True)[1])
     ]
+    columns = 2 if points.coordinates is None else points.coordinates.shape[1]
     # The fewer the dimensions, the fewer ways lead round a gap that is there by chance.
-    roots, depth = list(range(count)), AT.saddle_depth * (2 / dimension) ** 0.5
+    roots, depth = list(range(count)), AT.saddle_depth * (4 / dimension / min(columns, 2)) ** 0.5
+    depth *= max(1.0, np.log(len(labels)) / np.log(_CALIBRATED))  # more points leave wider gaps by chance
     for first, second, saddle in zip(
         *(x[order].tolist() for x in (labels[rows], labels[ends], saddles)), strict=True
     ):
@@ -105,7 +111,8 @@ def _by_density(points: PointSet, labels: np.ndarray, copies: np.ndarray, count:
 
 
 def _projected(rows: Any, is_second: np.ndarray) -> np.ndarray:
-    """Each row along the linear discriminant of all the others, whose covariance is shrunk halfway to a sphere.
+    """Each row along the linear discriminant of all the others, whose covariance is shrunk halfway to a
+    sphere.
 
     That is ridge regression on the labels. Leaving the row out matters: among many columns, some direction
     parts any two sets.
@@ -134,19 +141,22 @@ def _projected(rows: Any, is_second: np.ndarray) -> np.ndarray:
     return (fitted - leverage * target) / np.maximum(1 - leverage, 1e-9)
 
 
-def has_valley(coordinates: Any, copies: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether two sets of points have two modes, much as in ISO-SPLIT (Magland and Barnett, 2015)."""
-    rows = np.r_[first, second]
-    is_second = np.arange(len(rows)) >= len(first)
-    places = _projected(coordinates[rows], is_second)
-    low, high = np.median(places[~is_second]), np.median(places[is_second])
+def has_valley(coordinates: Any, copies: np.ndarray, samples: list[np.ndarray]) -> bool:
+    """Whether two groups have two modes, much as in ISO-SPLIT (Magland and Barnett, 2015)."""
+    rows, counts = np.concatenate(samples), np.array(list(map(len, samples)))
+    sides = np.arange(2).repeat(counts)
+    places = _projected(coordinates[rows], sides == 1)
+    low, high = np.median(places[sides == 0]), np.median(places[sides == 1])
     if high <= low:
         return False
-    width = AT.valley_width * min(len(first), len(second)) ** -0.2  # Silverman's rate
-    offsets = (_GRID[:, None] - (places - low) / (high - low)) / width
-    density = np.exp(-np.minimum(offsets**2 / 2, 50)) @ copies[rows]
+    widths = AT.valley_width * counts**-0.2  # Silverman's rate
+    offsets = (_GRID[:, None] - (places - low) / (high - low)) / widths[sides]
+    density = np.exp(-np.minimum(offsets**2 / 2, 50)) @ (copies[rows] * (widths.max() / widths)[sides])
     lower_peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    return bool((density < AT.valley_depth * lower_peak)[np.abs(_GRID - 0.5) <= 0.5].any())
+    is_significant = (lower_peak * density.max()) ** 0.25 - np.sqrt(
+        density
+    ) > 1  # the root of a count has a fixed variance
+    return bool((is_significant & (density < AT.valley_depth * lower_peak))[np.abs(_GRID - 0.5) <= 0.5].any())
 
 
 def _by_projection(
@@ -176,7 +186,7 @@ def _by_projection(
             max(near[group].values()) for group in (kept, joining)
         ):
             continue
-        if has_valley(points.coordinates, copies, samples[kept], samples[joining]):
+        if has_valley(points.coordinates, copies, [samples[kept], samples[joining]]):
             continue
         roots[joining], changed[kept] = kept, (merges := merges + 1)
         changed[joining], volumes[kept] = links.n, volumes[kept] + volumes[joining]
@@ -197,7 +207,7 @@ def joined(
     labels = np.full(len(points.neighbors), -1, dtype=np.int32)
     labels[points.places[nodes]] = groups
     copies = np.maximum(np.bincount(points.places + 1, minlength=len(labels) + 1)[1:], 1)
-    if points.dimension < AT.few_dimensions:  # where a projection would fail on rings and spirals
+    if points.dimension < AT.few_dimensions:  # a projection would fail on rings and spirals
         roots = _by_density(points, labels, copies, links.n)
     else:
         roots = _by_projection(points, labels, copies, links, volumes.copy())
@@ -211,3 +221,30 @@ def lone_points(points: PointSet) -> np.ndarray:
     if count < size - 1:  # or each point names all the others, and so picks none
         is_lone[points.neighbors] = False
     return np.append(is_lone, False)[points.places]
+
+
+def by_ward(points: PointSet, nodes: np.ndarray, groups: np.ndarray, k: int) -> np.ndarray:
+    """For each group of these nodes, one of k labels. Each merge adds the least scatter (Ward, 1963)."""
+    from scipy.sparse import csr_array
+
+    is_in, sizes = groups >= 0, np.bincount(groups + 1)[1:].astype(np.float64)
+    entries = 1 / sizes[groups[is_in]], (groups[is_in], points.places[nodes[is_in]])
+    centres = csr_array(entries, shape=(len(sizes), len(points.neighbors))) @ points.coordinates
+    centres = centres.toarray() if is_host_sparse(centres) else centres
+    roots, chain, merges = list(range(len(sizes))), list[int](), list[tuple[float, int, int]]()
+    while len(merges) < len(sizes) - 1:  # by the chain of nearest neighbours, which needs no table of pairs
+        last = (chain := chain or [int(sizes.argmax())])[-1]
+        costs = ((centres - centres[last]) ** 2).sum(axis=1) * (sizes * sizes[last] / (sizes + sizes[last]))
+        costs[sizes == 0] = costs[last] = np.inf
+        if len(chain) == 1 or costs[chain[-2]] > costs.min():
+            chain.append(int(costs.argmin()))
+            continue
+        *chain, other, _ = chain
+        merges.append((costs[other], last, other))
+        centres[last] = np.average(centres[[last, other]], axis=0, weights=sizes[[last, other]])
+        sizes[last], sizes[other] = sizes[last] + sizes[other], 0
+    for _, kept, joining in sorted(merges)[: len(roots) - k]:
+        roots[_root(roots, joining)] = _root(roots, kept)
+    return np.unique([_root(roots, group) for group in range(len(roots))], return_inverse=True)[1].astype(
+        np.int32
+    )

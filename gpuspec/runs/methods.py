@@ -13,13 +13,13 @@ from ..graph.placed import on_backend
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
 from ..io.vectors import encode_vector_file
-from ..partition.groups.clustering import cluster_graph
-from ..partition.groups.eigenvectors import taper_size
+from ..partition.clustering import cluster_graph
 from ..partition.groups.request import DEFAULT_OPERATOR, Request, checked_k
 from ..partition.kinds.calls import KINDS, Kind
 from ..partition.kinds.features import cluster_with_features
 from ..partition.leiden.call import Options as LeidenOptions
 from ..partition.leiden.call import leiden
+from ..partition.spectral.eigenvectors import taper_size
 from ..partition.two_groups.bisection import bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small

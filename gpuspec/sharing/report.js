@@ -3,7 +3,7 @@
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const { levels } = data;
-const DRAWN = 60, ROWS = 100, MATCHES = 12, WIDTH = 1000, HEIGHT = 480;
+const DRAWN = 60, ROWS = 100, MATCHES = 12, MEMBERS = 20000, WIDTH = 1000, HEIGHT = 480;
 const [INSIDE, CONDUCTANCE, NEAREST, TIES, CENTRAL] = [0, 1, 2, 3, 4];
 const byId = (id) => document.getElementById(id);
 const count = (value) => value.toLocaleString("en", { maximumSignificantDigits: 12 });
@@ -47,12 +47,10 @@ function firstBelow(level, group, target) {
 function drawEvidence() {
     const chart = byId("evidence");
     if (!data.evidence) return chart.parentNode.remove();
-    const { quantity, k } = data.evidence, isLog = quantity.startsWith("density");
-    const points = data.evidence.points.filter(([, y]) => !isLog || y > 0);
-    const scale = (y) => (isLog ? Math.log(y) : y), values = points.map(([, y]) => y);
+    const { quantity, k, points } = data.evidence, values = points.map(([, y]) => y);
     const [low, high, last] = [Math.min(...values), Math.max(...values), Math.max(k, points.at(-1)?.[0] ?? k)];
     const x = (value) => 60 + (370 * (value - 1)) / Math.max(last - 1, 1);
-    const y = (value) => 120 - (95 * (scale(value) - scale(low))) / (scale(high) - scale(low) || 1);
+    const y = (value) => 120 - (95 * (value - low)) / (high - low || 1);
     const text = (left, top, anchor, words) => shape("text", { x: left, y: top, "text-anchor": anchor }, words);
     filled(chart, { viewBox: "0 0 440 160" }, [
         shape("path", { d: "M60 20V125H430", fill: "none", stroke: "#98a2ac" }),
@@ -120,38 +118,70 @@ function drawMap(level, groups, marked) {
         (drawn.some((group) => divisions[level][group]) ? "Click a group to see its parts." : "");
 }
 
+// For a table: a dot for each of some rows. Those outside the groups in view are grey.
+function drawRows(level, groups, marked) {
+    const inView = new Set(marked === null ? groups : [marked]), centres = new Map(), { dots, axes } = data.rows;
+    const circles = dots.map(([x, y, finest, name]) => {
+        const group = lineage(levels.length - 1, finest)[level];
+        if (!centres.has(group)) centres.set(group, []);
+        centres.get(group).push([x, y]);
+        return shape("circle", { cx: x, cy: y, r: dots.length > 800 ? 3 : 5, fill: inView.has(group) ? colourOf(group) : "#dde2e6" },
+            shape("title", {}, `row ${name}, in group ${nameOf(level, group)}`));
+    });
+    const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
+    const names = groups.slice(0, DRAWN).filter((group) => centres.has(group)).map((group) => {
+        const [x, y] = [0, 1].map((axis) => median(centres.get(group).map((place) => place[axis])));
+        return shape("text", { x, y, "font-weight": 600, "font-size": 17 }, `group ${nameOf(level, group)}`);
+    });
+    byId("map").replaceChildren(...circles, ...names);
+    byId("legend").textContent = `Each dot is one of ${count(dots.length)} rows. ` +
+        (axes ? `The ${axes[0]} runs across, and the ${axes[1]} upwards.` : "They are placed near their neighbours; the axes mean nothing.");
+}
+
+// Opens or closes the list of a group's members, in a row of its own.
+async function toggleMembers(row, level, group) {
+    if (row.nextSibling?.className === "members") return row.nextSibling.remove();
+    const { members } = await index(), names = members?.((finest) => finest >= 0 && lineage(levels.length - 1, finest)[level] === group);
+    const text = !names ? "The names did not fit in this page. The file of labels has them."
+        : names.slice(0, MEMBERS).join(" · ") + (names.length > MEMBERS ? ` and ${count(names.length - MEMBERS)} more` : "");
+    row.after(element("tr", { class: "members" }, element("td", { colspan: 7 }, text)));
+}
+
 function drawTable(level, groups, marked, limit = ROWS, direction = 1) {
-    const { sizes, details } = levels[level];
+    const { sizes, details, apart } = levels[level], isWide = (place) => (place >= 2 && place <= 5 ? "wide" : "");
     const detail = (place) => (group) => details[group]?.[place];
     const columns = {
         group: (group) => group,
-        nodes: (group) => sizes[group],
+        members: (group) => sizes[group],
         parts: (group) => divisions[level][group]?.parts,
         "weight inside": detail(INSIDE),
         conductance: detail(CONDUCTANCE),
         nearest: (group) => details[group]?.[NEAREST][0],
     };
-    const headings = Object.entries(columns).map(([title, value]) => {
+    const headings = Object.entries(columns).map(([title, value], place) => {
         const button = element("button", {}, title), key = (group) => value(group) ?? direction * Number.MAX_VALUE;
         button.onclick = () =>
             drawTable(level, [...groups].sort((a, b) => direction * (key(a) - key(b))), marked, limit, -direction);
-        return element("th", {}, button);
+        return element("th", { class: isWide(place) }, button);
     });
-    byId("head").replaceChildren(element("tr", {}, ...headings, element("th", {}, "central members")));
+    byId("head").replaceChildren(element("tr", {}, ...headings, element("th", {}, apart ? "what sets it apart" : data.rows ? "typical rows" : "central members")));
     const shown = groups.slice(0, limit);
     if (groups.indexOf(marked) >= limit) shown.unshift(marked);
     byId("rows").replaceChildren(...shown.map((group) => {
         const row = details[group], below = stepDown(level, group), nearest = columns.nearest(group);
+        const lister = element("button", { id: `members-${group}`, title: "List the members" }, count(sizes[group]));
+        lister.onclick = () => toggleMembers(lister.closest("tr"), level, group);
+        const central = row ? row[CENTRAL].join(" · ") : "(left off, to keep the page small)";
         const cells = [
             [element("span", { class: "swatch", style: `background: ${colourOf(group)}` }), nameOf(level, group)],
-            [count(sizes[group])],
+            [lister],
             [below ? link(below, count(columns.parts(group))) : ""],
             [row ? count(row[INSIDE]) : ""],
             [row ? row[CONDUCTANCE].toFixed(3) : ""],
             [nearest === undefined ? "" : nameOf(level, nearest)],
-            [row ? row[CENTRAL].join(" · ") : "(left off, to keep the page small)"],
+            apart ? [...(apart[group] ?? []).map((phrase) => element("div", {}, phrase)), element("div", { class: "aside" }, `typical rows: ${central}`)] : [central],
         ];
-        return element("tr", { class: group === marked ? "marked" : "" }, ...cells.map((cell) => element("td", {}, ...cell)));
+        return element("tr", { class: group === marked ? "marked" : "" }, ...cells.map((cell, place) => element("td", { class: isWide(place) }, ...cell)));
     }));
     byId("more").hidden = groups.length <= limit;
     byId("more").onclick = () => drawTable(level, groups, marked, 3 * limit, direction);
@@ -171,8 +201,9 @@ function show() {
     const ancestors = within === null ? [] : lineage(level - 1, within);
     byId("path").replaceChildren(...ancestors.map((group, place) =>
         link({ level: place, within: ancestors[place - 1] ?? "", mark: group }, `in group ${nameOf(place, group)} of level ${place}`)));
-    drawMap(level, groups, number("mark", sizes.length));
+    (data.rows ? drawRows : drawMap)(level, groups, number("mark", sizes.length));
     drawTable(level, groups, number("mark", sizes.length));
+    byId(`members-${number("members", sizes.length)}`)?.click();
     if (view.has("find")) search((byId("search").value = view.get("find")));
 }
 
@@ -211,38 +242,44 @@ async function searchByName({ width, ...parts }) {
     }
     const names = Array.from(ends, (end, node) => decoder.decode(bytes.subarray(ends[node - 1] ?? 0, end)));
     const lowered = names.map((name) => name.toLowerCase());
-    return (query) => {
+    const members = (isWanted) => names.filter((_, node) => isWanted(unpacked(groups, node, width) - 1));
+    const find = (query) => {
         const found = names.includes(query) ? [names.indexOf(query)] : [], wanted = query.toLowerCase();
-        for (let node = 0; node < names.length && found.length < MATCHES; ++node)
+        for (let node = 0; node < names.length; ++node)
             if (lowered[node].includes(wanted) && node !== found[0]) found.push(node);
-        return found.map((node) => [names[node], unpacked(groups, node, width) - 1]);
+        const shown = found.slice(0, MATCHES).map((node) => [names[node], unpacked(groups, node, width) - 1]);
+        return Object.assign(shown, { hidden: found.length - shown.length });
     };
+    return { find, members };
 }
 
 async function searchByHash({ width, check, ...parts }) {
     const [packedSizes, entries] = await Promise.all([parts.sizes, parts.entries].map(inflated));
     const sizes = new Uint32Array(packedSizes.buffer);
-    return (query) => {
+    const find = (query) => {
         const hash = crc32(query), bucket = hash % sizes.length, wanted = Math.floor(hash / sizes.length) % 2 ** check;
         const first = sizes.subarray(0, bucket).reduce((sum, size) => sum + size, 0);
         return Array.from({ length: sizes[bucket] }, (_, i) => unpacked(entries, first + i, check + width))
             .filter((entry) => Math.floor(entry / 2 ** width) === wanted)
             .map((entry) => [query, (entry % 2 ** width) - 1]);
     };
+    return { find };
 }
 
 let searcher;
+const index = () => (searcher ??= data.index.check ? searchByHash(data.index) : searchByName(data.index));
+
 async function search(query) {
     if (!query) return byId("found").replaceChildren();
-    searcher ??= data.index.check ? searchByHash(data.index) : searchByName(data.index);
-    const find = await searcher;
+    const { find } = await index();
     if (query !== byId("search").value) return;
-    const items = find(query).map(([name, finest]) => {
+    const matches = find(query), items = matches.map(([name, finest]) => {
         const groups = finest < 0 ? [] : lineage(levels.length - 1, finest);
         const links = groups.map((group, level) =>
             link({ level, within: groups[level - 1] ?? "", mark: group }, `level ${level}: group ${nameOf(level, group)}`));
         return element("li", {}, element("b", {}, name), ...(finest < 0 ? [" is left out"] : links));
     });
+    if (matches.hidden) items.push(element("li", { class: "aside" }, `${count(matches.hidden)} more names match. Type more to narrow them down.`));
     if (items.length === 0) items.push(element("li", {}, "No node has that name."));
     if (data.index.check) {
         const odds = count(2 ** (data.index.check - 3));

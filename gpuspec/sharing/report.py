@@ -32,6 +32,7 @@ VERSION = 1
 _PAGE_BYTES = 4_900_000
 _MOST_GROUPS = 30_000  # in a finer level. With more it is left out
 _DETAIL_BYTES = 500_000  # for the rows of the tables. The smallest groups beyond that show only their size
+_MOST_ROWS, _MOST_PROFILES = 3000, 1000
 _NAME_LENGTH, _CENTRAL, _TIES, _EVIDENCE = 60, 5, 3, 200
 
 
@@ -84,7 +85,9 @@ def _details(graph: Graph, facts: dict[str, Any], room: int) -> dict[int, list[A
 
 def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float) -> list[tuple[str, str]]:
     rows = [
-        ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges" + ", weighted" * graph.weighted),
+        ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges" + ", weighted" * graph.weighted)
+        if graph._points is None
+        else ("table", f"{graph.n_nodes:,} rows"),
         (
             "groups",
             f"{codes.max() + 1:,}" + f", with {(codes < 0).sum():,} nodes left out" * bool(codes.min() < 0),
@@ -93,8 +96,41 @@ def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float) -> li
     ]
     if isinstance(result, Partition):
         rows += [(result.measure.replace("_", " "), f"{result.quality:.6g}"), ("operator", result.operator)]
+        columns: dict[str, list[str]] = {}
+        for name, action in getattr(result, "columns", {}).items():
+            columns.setdefault(action, []).append(_shown(name))
+        rows += [
+            ("columns", f"{', '.join(names[:20])}{', …' * (len(names) > 20)}: {action}")
+            for action, names in columns.items()
+        ]
         rows += [("note", note) for note in result.notes]
     return rows
+
+
+def _shown_phrase(text: str) -> str:
+    return as_text(text)[: 2 * _NAME_LENGTH]
+
+
+def _row_map(graph: Graph, finest: np.ndarray, codes: np.ndarray) -> dict[str, Any]:
+    """Some rows: each one's place in a box of 1,000 by 480, its finest group and its name."""
+    from ..plot.scatter import places_of
+
+    points = graph._points.on_host()
+    rows = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(codes >= 0))[:_MOST_ROWS])
+    places, axes = places_of(
+        points.coordinates[points.places[rows]].astype(np.float64), codes[rows], rows, "euclidean"
+    )
+    places = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300) * (960, -440) + (
+        20,
+        460,
+    )
+    dots = zip(
+        *places.round().astype(int).T.tolist(),
+        finest[rows].tolist(),
+        map(_shown, graph.nodes[rows].tolist()),
+        strict=True,
+    )
+    return {"dots": list(dots), "axes": axes}
 
 
 def _evidence(result: Any) -> dict[str, Any] | None:
@@ -144,7 +180,7 @@ def write_report(
 
     Args:
         path: The file, or "-" for standard output.
-        graph: Anything that `Graph` takes.
+        graph: Anything that `Graph` takes, or the table that `cluster_table` was given.
         result: A result, or anyone's labels. For a `Hierarchy`, its coarsest level.
         tree: The graph's `Hierarchy`. Unless the result is one of its levels, the finer levels are found
             within the result's groups.
@@ -160,7 +196,7 @@ def write_report(
         >>> graph = gpuspec.example_graph()
         >>> write_report("groups.html", graph, gpuspec.cluster(graph))  # doctest: +SKIP
     """
-    graph = as_graph(graph)
+    graph = getattr(result, "graph", None) or as_graph(graph)
     if isinstance(result, Hierarchy):
         result, tree = result.levels[0], result
     codes, groups = coded_labels(graph, result)
@@ -182,6 +218,10 @@ def write_report(
     if groups.dtype.kind not in "iu" or not np.array_equal(groups, np.arange(len(groups))):
         shown[main]["names"] = list(map(_shown, groups.tolist()))
     data = {"levels": shown, "main": main, "evidence": _evidence(result), "colours": COLOURS}
+    if graph._points is not None and graph._points.coordinates is not None:
+        data["rows"] = _row_map(graph, levels[-1], codes)
+    if profiles := getattr(result, "profiles", None):
+        shown[main]["apart"] = [list(map(_shown_phrase, own["apart"])) for own in profiles[:_MOST_PROFILES]]
     summary = _summary(graph, result, codes, quality)
     data["index"] = name_index(graph.nodes, levels[-1], _PAGE_BYTES - len(_page(title, summary, data)))
     write_bytes(path, _page(title, summary, data))

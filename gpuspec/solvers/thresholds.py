@@ -142,15 +142,17 @@ class Thresholds:
         1000, "From this many nodes, a component is not taken side by side with others", "constants"
     )
     eigenvector_groups: int = _at(
-        64, "With k given, the eigenvectors are a candidate up to this k", "constants"
+        64, "With k given, the eigenvectors are a candidate up to this k", "constants: k given"
     )
     tiny_component: int = _at(
         20,
         "With k given, a smaller component is left out, unless it has a tenth of the largest's nodes",
-        "constants",
+        "constants: k given",
     )
     eigenvalue_jump: float = _at(
-        6.0, "On a path each eigenvalue is at most 4 times the last, so this jump ends the taper", "constants"
+        6.0,
+        "With k given, this jump in the eigenvalues ends the taper. On a path it is at most 4",
+        "constants: k given",
     )
 
     # Groups of points

@@ -68,14 +68,14 @@ def _recurrence(
 
 
 def sketch_bytes(backend: Backend, a: Csr) -> int:
-    """The memory that the method for many groups needs beyond the graph."""
+    """The memory that a sketch and its labels need beyond the graph."""
     return _BYTES_PER_NODE * a.n + _BYTES_PER_SLAB_ENTRY * min(a.nnz, backend.slab_entries)
 
 
 def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0) -> Array:
     """Unit rows, as (nodes, WIDTH) in float32, for about `rank` eigenvectors of a connected graph."""
     backend, m = g.backend, posed.matrix
-    backend.require_bytes(sketch_bytes(backend, g.adjacency), "the sketch and the node moves")
+    backend.require_bytes(sketch_bytes(backend, g.adjacency), "the sketch")
     probe, size = posed.probe(backend), m.size(posed.first_value)
     centre, half_width, degree = _design(probe, g.n, rank, strength, 1e-6 * size)
     with step("sketch", f"{WIDTH} filtered random vectors stand in for about {rank:,} eigenvectors") as taken:

@@ -41,8 +41,6 @@ void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T>
 void fill_signs(u64 stream, Doubles row_factors, Span<float> block);
 void normalize_rows(i64 width, Span<float> points);
 void sum_rows(i64 width, Floats points, Span<const int> labels, Span<float> sums);
-void nearest_centres(i64 width, Floats points, Span<const int> cells, Floats centres, i64 branches,
-                     Span<int> labels, Span<double> similarity);
 
 // points/nearest.cpp
 void keep_nearest(Floats products, Floats halves, int first, Span<const int> queries, int count,

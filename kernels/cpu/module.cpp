@@ -105,7 +105,6 @@ NB_MODULE(_core, module) {
     BIND(fill_signs);
     BIND(normalize_rows);
     BIND(sum_rows);
-    BIND(nearest_centres);
     BIND(keep_nearest);
     BIND(nearest_sparse);
     BIND(merge_order);

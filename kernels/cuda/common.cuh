@@ -49,20 +49,6 @@ struct Largest {
     __device__ void absorb_lane(int step) { value = fmax(value, __shfl_down_sync(WHOLE_WARP, value, step)); }
 };
 
-// The best group that a lane has seen. Of equals, the lowest.
-struct BestGroup {
-    double gain = -infinity();
-    int group = 0;
-
-    __device__ void consider(double its_gain, int other) {
-        if (its_gain > gain || (its_gain == gain && other < group)) gain = its_gain, group = other;
-    }
-    __device__ void absorb_lane(int step) {
-        const double its_gain = __shfl_down_sync(WHOLE_WARP, gain, step);
-        consider(its_gain, __shfl_down_sync(WHOLE_WARP, group, step));
-    }
-};
-
 // Folds each row of a CSR matrix: add(total, row, entry) for its entries, then store(total, row) once.
 //
 // `lanes` neighbouring threads, a power of two, share an ordinary row. Hub rows are left for the whole

@@ -31,23 +31,3 @@ extern "C" __global__ void normalize_rows(i64 n, int width, float* points) {
     const double squared = over_warp(squares), factor = squared > 0 ? 1 / sqrt(squared) : 0.0;
     for (int c = threadIdx.x % WARP; c < width; c += WARP) row[c] = (float)(row[c] * factor);
 }
-
-// Gives each point the centre of its own cell with which it has the largest inner product. Cell c has the
-// `branches` centres from c * branches on. The centres are the columns of a width x total array, so the lanes
-// of a point's warp read neighbouring floats. Launch with n * WARP threads; the invariant is as above.
-extern "C" __global__ void nearest_centres(i64 n, int width, const float* points, const int* cells,
-                                           const float* centres, i64 total, int branches, int* labels,
-                                           double* similarity) {
-    const i64 point = thread_number() / WARP;
-    if (point >= n) return;
-    const int first = cells[point] * branches, lane = threadIdx.x % WARP;
-    BestGroup best;
-    best.group = first;
-    for (int centre = first + lane; centre < first + branches; centre += WARP) {
-        float score = 0;
-        for (int c = 0; c < width; ++c) score += points[point * width + c] * centres[c * total + centre];
-        best.consider(score, centre);
-    }
-    for (int step = WARP / 2; step > 0; step /= 2) best.absorb_lane(step);
-    if (lane == 0) labels[point] = best.group, similarity[point] = best.gain;
-}

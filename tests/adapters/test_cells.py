@@ -72,7 +72,7 @@ def test_many_genes_go_through_their_principal_components():
     cells = ad.AnnData(sp.csr_matrix(rng.poisson(rng.gamma(0.5, size=(3, 200))[TYPES]).astype("f4")))
     with pytest.warns(gpuspec.GpuspecWarning, match="X_pca"):
         gpuspec.pp.neighbors(cells, n_pcs=10)
-    gpuspec.tl.cluster(cells)
+    gpuspec.tl.cluster(cells, 3)
     assert gpuspec.nmi(cells.obs["gpuspec"].to_numpy(), TYPES) == pytest.approx(1)
 
 
@@ -99,3 +99,45 @@ def test_rare_types_are_kept(shared, name, size, find):
         gpuspec.tl.cluster(cells, random_state=seed)
         is_found = (cells.obs["gpuspec"] == cells.obs["gpuspec"][is_rare].mode()[0]).to_numpy()
         assert (is_found & is_rare).sum() > 0.8 * (is_found | is_rare).sum()
+
+
+def _blobs(columns=10):
+    from sklearn.datasets import make_blobs
+
+    points, truth = make_blobs(900, columns, centers=4, cluster_std=0.5, random_state=1)
+    adata = ad.AnnData(points.astype("f4"))
+    gpuspec.pp.neighbors(adata, method="umap", knn=True, transformer="pynndescent")
+    return adata, truth
+
+
+@pytest.mark.parametrize("columns", [2, 10])
+def test_a_view_of_some_cells(columns):
+    adata, truth = _blobs(columns)
+    for mask in (truth < 2, np.arange(900) % 2 == 0):
+        gpuspec.tl.cluster(view := adata[mask])
+        assert gpuspec.nmi(view.obs["gpuspec"].to_numpy(), truth[mask]) > 0.97 and "gpuspec" not in adata.obs
+
+
+def test_a_restriction_keeps_what_it_refines():
+    adata, _ = _blobs()
+    gpuspec.tl.cluster(adata)
+    before = adata.obs["gpuspec"].copy()
+    gpuspec.tl.cluster(adata, 2, restrict_to=("gpuspec", ["0"]))
+    assert adata.obs["gpuspec_before"].equals(before) and "0,1" in set(adata.obs["gpuspec"])
+
+
+def test_leiden_has_scanpys_columns_and_a_k_of_1_warns():
+    adata, _ = _blobs()
+    gpuspec.tl.leiden(adata, 2, flavor="igraph", n_iterations=2)
+    assert (
+        gpuspec.nmi(adata.obs["leiden"].to_numpy(), gpuspec.leiden(adata.obsp["connectivities"], 2).labels)
+        > 0.9999
+    )
+    assert (
+        adata.uns["leiden"]["params"].items()
+        >= {"resolution": 2, "random_state": 0, "n_iterations": 2}.items()
+    )
+    refined = gpuspec.tl.leiden(adata, restrict_to=("leiden", ["0"]), copy=True)
+    assert refined.obs["leiden"].equals(adata.obs["leiden"]) and "0,0" in set(refined.obs["leiden_R"])
+    with pytest.warns(gpuspec.GpuspecWarning, match="resolution=1"):
+        gpuspec.tl.cluster(adata, 1)

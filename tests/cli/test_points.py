@@ -129,7 +129,7 @@ def test_embed(table, tmp_path):
     [
         ("x,y\n1,2\n3,\n5,6\n", [], "line 3: column 'y' has no finite number"),
         ("x,y\n1,2\n3,nan\n", [], "line 3: column 'y' has no finite number"),
-        ("x,kind\n1,a\n2,a\n", [], "column 'kind' holds text"),
+        ("x,kind\n1,3\n2,4\n3,a\n", [], "column 'kind' holds text"),
         ("1,2\n3,4\n5,6,7\n8,9\n", [], "line 3: expected 2 values"),
         ("x,y\n1,2\n3,4\n", ["--names", "who"], "--names names 'who'"),
         ("x,y\n", ["--header"], "no rows"),

@@ -87,13 +87,14 @@ def test_heavy_tails_are_tempered(backend):
 
 @pytest.mark.parametrize("k", ["auto", 4])
 def test_repeated_rows_and_outliers_change_nothing(k):
+    """For the other rows. With k unknown, far outliers form groups of their own."""
     points = make_blobs(800, 10, centers=4, cluster_std=2.5, random_state=0)[0]
     plain = gpuspec.cluster(gpuspec.neighbor_graph(points), k).labels
     rows = np.r_[:800, [5] * 900, :100]
     assert (gpuspec.cluster(gpuspec.neighbor_graph(points[rows]), k).labels == plain[rows]).all()
     graph = gpuspec.neighbor_graph(np.r_[points, 200 * np.random.default_rng(0).normal(size=(10, 10))])
     found = gpuspec.cluster(graph, k)
-    assert adjusted_rand_score(plain, found.labels[:800]) == 1 and found.k <= 4 + (k == "auto")
+    assert adjusted_rand_score(plain, found.labels[:800]) == 1 and k in ("auto", found.k)
     assert are_connected(graph, found.labels)
 
 

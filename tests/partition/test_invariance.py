@@ -102,7 +102,12 @@ def test_the_likelihood_against_its_formula(rng):
     fit = e @ np.log(e / p**2) + (1 - e.sum()) * np.log((1 - e.sum()) / (1 - p @ p))
     density, own_pairs = (a > 0).sum() / pairs, sizes * (sizes - 1)
     excess = ((a > 0).sum(axis=1) @ members * e / p / own_pairs - density) / (1 - density)
-    filling = (1 - density) * own_pairs @ (xlogy(1 - excess, 1 - excess) + excess) / (a > 0).sum()
+    filling = (
+        (1 - density)
+        * own_pairs
+        @ (xlogy(1 - excess, 1 - excess) + excess - density * excess**2 / 2)
+        / (a > 0).sum()
+    )
     right = fit + filling + (sizes @ np.log(sizes / n) - 2 * np.log(n)) / edges
     model = Likelihood.of(Placed(cpu_backend(), gpuspec.Graph(a).csr))
     assert model.gain(Grouping(labels.astype(np.int32), 3)) == approx(right)
@@ -128,6 +133,11 @@ def test_random_graphs_seldom_have_groups(rng):
                 upper.data = weights
                 found.append(gpuspec.cluster(upper + upper.T, components="largest").evidence.significant)
     assert np.mean(found) < 0.15
+
+
+def test_two_triangles_are_groups_and_small_dense_graphs_have_none():
+    assert gpuspec.cluster(nx.barbell_graph(3, 0)).sizes == (3, 3)
+    assert np.mean([gpuspec.cluster(nx.gnp_random_graph(20, 0.7, seed)).k > 1 for seed in range(60)]) < 0.15
 
 
 def test_modules_under_two_hubs(rng):

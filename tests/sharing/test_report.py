@@ -53,7 +53,8 @@ def text_of(html):
 
 def table(parts):
     return [
-        list(map(text_of, re.findall("<td>(.*?)</td>", row))) for row in parts["rows"].split("</tr>")[:-1]
+        list(map(text_of, re.findall("<td[^>]*>(.*?)</td>", row)))
+        for row in parts["rows"].split("</tr>")[:-1]
     ]
 
 
@@ -87,13 +88,13 @@ def test_the_table_the_levels_and_the_search(tmp_path, browse, has_tree):
 
 
 def test_names_that_do_not_fit_are_found_by_their_hash(tmp_path, browse, monkeypatch):
-    monkeypatch.setattr(report, "_PAGE_BYTES", 60_000)
+    monkeypatch.setattr(report, "_PAGE_BYTES", 65_000)
     rng = np.random.default_rng(0)
     names = [rng.bytes(12).hex() + "é" for _ in range(8000)]
     graph = gpuspec.Graph(nx.ring_of_cliques(1000, 8), names)
     monkeypatch.setattr(report, "_DETAIL_BYTES", 8000)
     gpuspec.write_report(tmp_path / "page.html", graph, [f"g{node // 8:03}" for node in range(8000)])
-    assert (tmp_path / "page.html").stat().st_size < 61_000
+    assert (tmp_path / "page.html").stat().st_size < 66_000
     parts = browse(find=names[7001], mark=875)
     assert (
         f"{names[7001]}level 0: group g875" in text_of(parts["found"]) and "type one whole" in parts["found"]
@@ -107,3 +108,15 @@ def test_the_flag(tmp_path, command):
     page = (tmp_path / "page.html").read_text()
     assert "modularity" in page and not re.search(r"https?://|\bsrc=|<link", page)
     assert main([*command, EXAMPLE, "--report", EXAMPLE]) == 2
+
+
+def test_a_table_shows_its_rows_and_profiles_and_lists_members(tmp_path, browse):
+    from ..points.test_cluster_table import shop
+
+    frame = shop()[0].rename(columns={"spent": "<i>spent"})
+    gpuspec.write_report(tmp_path / "page.html", frame, gpuspec.cluster_table(frame))
+    page = browse(find="c1", members=1)
+    assert page["map"].count("<circle") == 300 and "high &lt;i&gt;spent" in page["rows"]
+    assert "99 more names match" in page["found"]  # of c1, c10 to c19, and c100 to c199
+    (listed,) = re.findall(r'colspan="7">([^<]*)', page["rows"])
+    assert set(listed.split(" · ")) == set(frame.index[1::3])

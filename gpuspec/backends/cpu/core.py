@@ -57,13 +57,6 @@ class CoreBackend(ReferenceBackend):
         core().sum_rows(points.shape[1], points, groups, sums)
         return sums
 
-    def nearest_centres(
-        self, points: Array, cells: Array, centres: Array, branches: int
-    ) -> tuple[Array, Array]:
-        found = np.empty(len(points), dtype=np.int32), np.empty(len(points))
-        core().nearest_centres(points.shape[1], points, cells, centres, branches, *found)
-        return found
-
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
         return np.vstack([np.hstack([tall.gram(x, y) for y in others]) for x in blocks])
 

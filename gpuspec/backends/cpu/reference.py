@@ -119,17 +119,6 @@ class ReferenceBackend(Backend):
         lengths = np.sqrt(np.einsum("ij,ij->i", points, points, dtype=np.float64))
         points /= np.where(lengths > 0, lengths, 1.0)[:, None]
 
-    def nearest_centres(
-        self, points: Array, cells: Array, centres: Array, branches: int
-    ) -> tuple[Array, Array]:
-        labels, similarity = np.empty(len(points), dtype=np.int32), np.empty(len(points))
-        order = np.argsort(cells, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
-            first = int(cells[members[0]]) * branches
-            scores = points[members] @ centres[first : first + branches].T
-            labels[members], similarity[members] = first + scores.argmax(axis=1), scores.max(axis=1)
-        return labels, similarity
-
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         runs, k, dimensions = centres.shape
         scores = (points @ centres.reshape(-1, dimensions).T).reshape(-1, runs, k)

@@ -196,14 +196,6 @@ class CudaBackend(Backend):
     def normalize_rows(self, points: Array) -> None:
         self.launch("normalize_rows", WARP * len(points), *points.shape, points)
 
-    def nearest_centres(
-        self, points: Array, cells: Array, centres: Array, branches: int
-    ) -> tuple[Array, Array]:
-        found = self.xp.empty(len(points), dtype=np.int32), self.xp.empty(len(points))
-        columns = self.contiguous(centres.T, np.float32), len(centres), branches
-        self.launch("nearest_centres", WARP * len(points), *points.shape, points, cells, *columns, *found)
-        return found
-
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         xp, (runs, k, dimensions), n = self.xp, centres.shape, len(points)
         labels, nearest = xp.empty((n, runs), dtype=np.int32), xp.empty((n, runs))

@@ -124,7 +124,6 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "signs": lambda b, s: b.signs(s.x, 40, 3),
     "normalize_rows": lambda b, s: _in_place(b.normalize_rows, s.points),
     "sum_rows": lambda b, s: b.sum_rows(s.groups, s.points, 15),
-    "nearest_centres": lambda b, s: b.nearest_centres(s.points, s.groups // 5, s.points[:12], 4),
     "assign_points": lambda b, s: b.assign_points(s.block, s.centres),
     "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, s.small),
     "lanczos_steps": lambda b, s: [*islice(b.lanczos_steps(s.m, s.x, s.y, 0.1, s.small), 2)],

@@ -20,7 +20,7 @@ from .workers import Workers
 
 _COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
-_ON_VECTORS = """signs normalize_rows sum_rows nearest_centres block_gram block_mix assign_points noise dot
+_ON_VECTORS = """signs normalize_rows sum_rows block_gram block_mix assign_points noise dot
 subtract combine"""
 
 

@@ -28,6 +28,7 @@ class Wanted(NamedTuple):
     coordinates: tuple[Choice, ...] | None = None
     groups: str | None = None  # which is kept apart, if the table has such a column
     keeps_gaps: bool = False  # a cell with no finite number is then NaN, and no error
+    keeps_cells: bool = False  # of every column, to write the table again
 
 
 @dataclass
@@ -36,6 +37,8 @@ class Points:
     names: np.ndarray | None = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
     columns: list[str] | None = None  # the coordinates' names
+    texts: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of text, with None for a gap
+    cells: list[tuple[str, Any]] = field(default_factory=list)  # each column's name and cells, if wanted
 
 
 class _Roles(NamedTuple):
@@ -43,6 +46,8 @@ class _Roles(NamedTuple):
     coordinates: list[int]
     groups: int | None
     columns: list[str] | None
+    texts: list[int]
+    labels: list[str]
 
 
 def _place(source: Source, flag: str, choice: Choice, header: list[str]) -> int:
@@ -64,6 +69,12 @@ def _looks_like_names(name: str, is_named: bool, sample: list[str], is_first: bo
     return (is_text or (is_first and counts_up and not is_named)) and len(set(sample)) == len(sample)
 
 
+def _is_text(sample: list[str]) -> bool:
+    """A few words among numbers are a fault, and get an error."""
+    present = [cell for cell in sample if cell not in _MISSING]
+    return 2 * sum(map(is_number, present)) < len(present)
+
+
 def _roles(source: Source, header: list[str] | None, samples: list[list[str]], wanted: Wanted) -> _Roles:
     """`samples` has the first cells of each column."""
     labels = header or [str(place) for place in range(len(samples))]
@@ -78,14 +89,16 @@ def _roles(source: Source, header: list[str] | None, samples: list[list[str]], w
     coordinates = chosen or [place for place in free if place != names and place not in likely]
     if not coordinates:
         raise source.error(f"no column is left for the coordinates, among {labels[:20]}")
+    texts = [place for place in coordinates if _is_text(samples[place])]
     for place in coordinates if header and not chosen else ():
-        if _GROUPS.fullmatch(key(labels[place])) and all(map(is_number, samples[place])):
+        if _GROUPS.fullmatch(key(labels[place])):
             source.warn(
                 f"took the column {labels[place]!r} as a coordinate; if it holds known groups, "
                 f"--truth {labels[place]} keeps it apart"
             )
     source.how |= {"rows": "points", "names": None if names is None else labels[names] if header else names}
-    return _Roles(names, coordinates, groups, header and [header[place] for place in coordinates])
+    numbers = [place for place in coordinates if place not in texts]
+    return _Roles(names, numbers, groups, header and [header[place] for place in numbers], texts, labels)
 
 
 def _is_gap(cell: str) -> bool:
@@ -98,7 +111,10 @@ def _bad_cell(
 ) -> Exception:
     where = f"column {column!r}" if row is None else f"row {row + 1}, column {column!r}"
     if _is_gap(str(cell)):
-        advice = "fill it in or drop the row. With --missing omit, cluster labels such rows -1"
+        advice = (
+            "fill it in or drop the row. With --missing fill, cluster keeps such rows, and "
+            "with --missing omit it labels them -1"
+        )
         return source.error(f"{where} has no finite number (got {cell!r}); {advice}", line)
     return source.error(
         f"{where} holds text, such as {cell!r}. --names or --truth gives it a use, "
@@ -167,6 +183,12 @@ def _parsed_block(cells: list[str], mark: str) -> np.ndarray:
     return parsed([cell.replace("\u2212", "-") for cell in cells], mark)
 
 
+def _kept_places(roles: _Roles, wanted: Wanted) -> list[int]:
+    """Of the columns whose cells are needed as text."""
+    places = range(len(roles.labels)) if wanted.keeps_cells else (roles.names, roles.groups, *roles.texts)
+    return [place for place in places if place is not None]
+
+
 def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
     table = Table(source, text)
     header, first_line = _header(table)
@@ -197,11 +219,11 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
     mark = table.decimal_mark([cell for cell, _ in numbers], [line for _, line in numbers])
 
     blocks, rows = [], table.rows(first_line)
-    texts: dict[int, list[str]] = {place: [] for place in (roles.names, roles.groups) if place is not None}
+    texts: dict[int, list[str]] = {place: [] for place in _kept_places(roles, wanted)}
     while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
         full = list(map(padded, block))
         cells = list(chain.from_iterable([row[place] for place in roles.coordinates] for row in full))
-        blocks.append(_parsed_block(cells, mark).reshape(len(block), -1))
+        blocks.append(_parsed_block(cells, mark).reshape(len(block), len(roles.coordinates)))
         for row, column in np.argwhere(~np.isfinite(blocks[-1])):
             cell = full[row][place := roles.coordinates[column]]
             if not (wanted.keeps_gaps and _is_gap(cell)):
@@ -227,7 +249,15 @@ def _assembled(
     if _ends_with_total(values, texts[roles.names][-1] if roles.names is not None else ""):
         source.warn("took the last row as a point, but it looks like a total; if it is one, delete it")
     known = {} if roles.groups is None else {str(wanted.groups): np.array(texts[roles.groups], dtype=object)}
-    return Points(values, names, known, roles.columns if len(roles.coordinates) == values.shape[1] else None)
+    columns = roles.columns if len(roles.coordinates) == values.shape[1] else None
+    words = {
+        roles.labels[place]: np.array(
+            [None if cell in _MISSING else cell for cell in texts[place]], dtype=object
+        )
+        for place in roles.texts
+    }
+    cells = [(roles.labels[place], column) for place, column in texts.items() if wanted.keeps_cells]
+    return Points(values, names, known, columns, words, cells)
 
 
 def _arrow_values(source: Source, name: str, column: Any, keeps_gaps: bool) -> np.ndarray:
@@ -271,13 +301,17 @@ def _from_arrow(source: Source, table: Any, wanted: Wanted) -> Points:
     if wanted.names is None and len(index) == 1 and _INDEX not in index[0] and index[0] != wanted.groups:
         wanted = wanted._replace(names=index[0])
     roles = _roles(source, header, samples, wanted)
-    values = np.hstack(
-        [_arrow_values(source, header[place], table[place], wanted.keeps_gaps) for place in roles.coordinates]
-    )
-    places = [place for place in (roles.names, roles.groups) if place is not None]
-    return _assembled(
-        source, values, roles, {i: list(map(str, table[i].to_pylist())) for i in places}, wanted
-    )
+    blocks = [
+        _arrow_values(source, header[place], table[place], wanted.keeps_gaps) for place in roles.coordinates
+    ]
+    values = np.hstack(blocks) if blocks else np.empty((table.num_rows, 0))
+    texts = {
+        i: list(map(str, table[i].to_pylist()))
+        for i in _kept_places(roles, wanted._replace(keeps_cells=False))
+    }
+    points = _assembled(source, values, roles, texts, wanted._replace(keeps_cells=False))
+    points.cells = list(zip(header, table.columns, strict=True)) if wanted.keeps_cells else []
+    return points
 
 
 def _from_array(source: Source, array: np.ndarray, wanted: Wanted) -> Points:
@@ -289,7 +323,7 @@ def _from_array(source: Source, array: np.ndarray, wanted: Wanted) -> Points:
     if not wanted.keeps_gaps and len(bad := np.argwhere(~np.isfinite(values))):
         row, place = bad[0].tolist()
         raise _bad_cell(source, roles.coordinates[place], float(values[row, place]), None, row)
-    places = [place for place in (roles.names, roles.groups) if place is not None]
+    places = _kept_places(roles, wanted)
     return _assembled(
         source, values, roles, {i: list(map(str, array[:, i].tolist())) for i in places}, wanted
     )

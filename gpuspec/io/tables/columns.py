@@ -34,7 +34,7 @@ _TIMES = re.compile(r"t|ts|year|month|day|(start|end)?(date|time)(time|stamp)?")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[/.]\d\d?[/.]\d{2,4}( .*)?|\d\d?:\d\d(:.*)?")
 _FRACTION = re.compile(r"^[-+]?\d*[.,]\d*[1-9]\d*([eE](-\d+|\+00))?$")
 _LEAST_POINTS = 10
-POINTS_HINT = "If the rows are points, add --points to cluster or embed, or call gpuspec.neighbor_graph"
+POINTS_HINT = "If the rows are points, add --points to cluster or embed, or call gpuspec.cluster_table"
 _SHARED = 0.3  # of the larger set of values
 
 Columns = list[list[str]]

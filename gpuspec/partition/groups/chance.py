@@ -17,8 +17,8 @@ from ..grouping import Grouping, owners_of
 from ..leiden.optimiser import modular_groups
 
 _MOST_COPIES = 19  # so that the best of them is a test at the level of 5%
-#: For a quick look and a full one: the entries of a component's copies together, and the most of a single copy.
-#: A sample of its nodes stands in for a larger component.
+#: For a quick look and a full one: the entries of a component's copies together, and the most of a single
+#: copy. A sample of its nodes stands in for a larger component.
 _BUDGETS = (2**11, 2**14), (2**15, 2**19)
 _REPAIRS = 10
 
@@ -29,7 +29,10 @@ def _shuffled_within(copies: np.ndarray, rng: np.random.Generator) -> np.ndarray
 
 
 def _rewired(degrees: np.ndarray, copies: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The edges of the configuration model, within each copy, without loops or repeats. Returns their ends."""
+    """The edges of the configuration model, within each copy, without loops or repeats.
+
+    Returns their ends.
+    """
     ends = np.repeat(np.arange(len(degrees)), degrees)
     ends = ends[_shuffled_within(copies[ends], rng)].reshape(-1, 2)
     for repair in range(_REPAIRS + 1):
@@ -46,7 +49,9 @@ def _rewired(degrees: np.ndarray, copies: np.ndarray, rng: np.random.Generator) 
 
 
 def _drawn(degrees: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For a dense graph, where repeats could hardly be avoided: each pair by itself, for these mean degrees."""
+    """For a dense graph, where repeats could hardly be avoided: each pair by itself, for these mean
+    degrees.
+    """
     chances = np.outer(degrees, degrees / (degrees.sum() - degrees.mean()))
     return np.argwhere(np.triu(rng.random(chances.shape) < chances, 1))
 
@@ -61,7 +66,9 @@ def modularities(g: Placed, graphs: Grouping, groups: Grouping) -> np.ndarray:
 def _by_chance(
     g: Placed, components: Grouping, tested: np.ndarray, together: int, most: int, seed: int
 ) -> np.ndarray:
-    """For each tested component, the mean and the best modularity of random graphs with its degrees and weights."""
+    """For each tested component, the mean and the best modularity of random graphs with its degrees and
+    weights.
+    """
     host, rng, labels = cpu_backend(), np.random.default_rng(seed), on_host(components.labels)
     lengths, order = np.diff(on_host(g.adjacency.indptr)), np.argsort(labels, kind="stable")
     starts, degrees, owners = np.searchsorted(labels[order], np.arange(components.size + 1)), [], []
@@ -101,8 +108,8 @@ def over_chance(
 ) -> np.ndarray:
     """For the components with these numbers: the proposal's modularity over that of rewired graphs.
 
-    Groups that repay the cost of their labels are held against the mean of those, and others against the best.
-    A quick look settles the plain cases. Weights may hide groups that the edges alone would show.
+    Groups that repay the cost of their labels are held against the mean of those, and others against the
+    best. A quick look settles the plain cases. Weights may hide groups that the edges alone would show.
     """
     own, ratios = modularities(g, components, proposed)[tested], np.zeros(len(tested))
     with step("chance", "to compare the modularity with that of rewired graphs"):

@@ -44,7 +44,9 @@ def _pack(sizes: np.ndarray, loads: list[int]) -> np.ndarray:
 
 @dataclass
 class Subgraphs:
-    """Some disjoint connected sets of a graph's nodes: components, or pieces if it is disconnected to rounding."""
+    """Some disjoint connected sets of a graph's nodes: components, or pieces if it is disconnected to
+    rounding.
+    """
 
     g: Placed
     sets: Components
@@ -233,6 +235,17 @@ class Division:
             shares[number := largest[0][1]] += 1
             heapq.heapreplace(largest, (-self.sizes[number] / shares[number], number))
         return shares
+
+    def nearest_joined(self, k: int) -> np.ndarray:
+        """For points with more than k components.
+
+        The graph cannot say which belong together, but they can.
+        """
+        from ...points.valleys import by_ward
+
+        assert self.points is not None
+        numbers = Subgraphs(self.g, _only(self.components, slice(self.kept))).numbers
+        return np.append(by_ward(*self.points, numbers, k), np.int32(-1))[numbers]
 
     def joined(self, shares: np.ndarray, of_parts: dict[int, Array], k: int) -> np.ndarray:
         """On the host: k labels for the whole graph, from those of each part that is divided."""

@@ -3,7 +3,8 @@
 1. Propose: maximise modularity by the Leiden method. For faint groups, the leading eigenvectors propose too.
 2. Split: modularity merges small groups. So optimise within each group alone, and free its detached parts.
 3. Join: it breaks large ones. So take the likeliest cut of the dendrogram above the groups.
-4. Test: it finds groups in noise. So groups that do not repay the cost of their labels must beat rewired graphs.
+4. Test: it finds groups in noise. So groups that do not repay the cost of their labels must beat rewired
+   graphs.
 """
 
 from dataclasses import replace
@@ -24,9 +25,9 @@ from ...tracing import step
 from ..grouping import Grouping, connected, inside_groups, owners_of
 from ..leiden.objectives import in_whole_numbers
 from ..leiden.optimiser import modular_groups, moved_nodes
+from ..spectral.eigenvectors import plain_labels
 from .chance import over_chance
 from .dendrogram import Merges, leaders, merged_sums, paying_merges
-from .eigenvectors import plain_labels
 from .likelihood import Likelihood, Tallies, worth
 from .weights import above_baseline
 
@@ -84,7 +85,10 @@ class Joined(NamedTuple):
 
 
 def join(model: Likelihood, groups: Grouping) -> Joined:
-    """The likeliest cut of each component's dendrogram, at any heights. It has several groups if the leaves do."""
+    """The likeliest cut of each component's dendrogram, at any heights.
+
+    It has several groups if the leaves do.
+    """
     g, count = model.g, model.components.size
     leaves, owners = Tallies.of(g, groups), owners_of(g, groups, model.components.labels)
     merges = Merges.of(on_host(contracted(g.backend, g.adjacency, *groups)), leaves.volume, 1.0)
@@ -109,11 +113,11 @@ def join(model: Likelihood, groups: Grouping) -> Joined:
         tried[k] = gain
     numbers = Grouping.of(cpu_backend(), roots, groups.size)
     labels = g.backend.take(g.xp.asarray(numbers.labels), groups.labels)
+    of_groups = np.empty(numbers.size, dtype=np.int32)
+    of_groups[numbers.labels] = owners
+    costs = np.bincount(of_groups, model.costs(np.bincount(numbers.labels, leaves.nodes), of_groups))
     return Joined(
-        Grouping(labels, numbers.size),
-        gains[chosen],
-        (gains <= AT.faint_gain * np.abs(sums[3]))[chosen],
-        tried,
+        Grouping(labels, numbers.size), gains[chosen], gains[chosen] <= AT.faint_gain * costs, tried
     )
 
 
@@ -145,7 +149,10 @@ class Points(NamedTuple):
 
 
 def point_groups(g: Placed, points: Points, seed: int) -> Found:
-    """Propose and split as for a network. Then join neighbouring groups unless the density falls between them."""
+    """Propose and split as for a network.
+
+    Then join neighbouring groups unless the density falls between them.
+    """
     from ...points.valleys import joined, lone_points
 
     backend, g = g.backend, in_whole_numbers(g)

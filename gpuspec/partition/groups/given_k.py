@@ -19,14 +19,14 @@ from ...tracing import note_step, step
 from ..grouping import Grouping, attached, connected, taken_apart
 from ..leiden.optimiser import moved_nodes
 from ..notes import caveats
+from ..spectral.eigenvectors import jumps_from, plain_labels, taper_size, tapered_labels
+from ..spectral.multilevel import coarse_labels
+from ..spectral.noise import checked
+from ..spectral.recursive import recursive_labels
 from ..two_groups.options import Options
 from .dendrogram import cut_above, merges_within
 from .detection import parts_of
-from .eigenvectors import jumps_from, plain_labels, taper_size, tapered_labels
 from .likelihood import Likelihood, Tallies
-from .multilevel import coarse_labels
-from .noise import checked
-from .recursive import recursive_labels
 from .request import Request
 from .weights import tempered
 

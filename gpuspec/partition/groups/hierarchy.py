@@ -242,7 +242,8 @@ def hierarchy_of(graph: GraphLike, request: Request, backend: str, tries_seeds: 
 
 
 def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
-    return (TEMPERED in notes and tempered(g)) or g
+    """An older pickle's note ends in other words."""
+    return (any(note.startswith(TEMPERED.partition(".")[0]) for note in notes) and tempered(g)) or g
 
 
 def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool) -> Hierarchy:
@@ -282,8 +283,8 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool)
     tree = request, scales, is_kept, rungs[0], pairs, densities
     if isinstance(whole.adjacency, Spread):
         none = Csr(np.zeros(whole.n + 1, dtype=np.int64), np.zeros(0, dtype=np.int32), None, whole.n)
-        nodes, leaves = Graph._wrap(none, graph._nodes), Contraction.of(whole, rungs[0])
-        return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *tree, _contraction=leaves)
+        nodes, contraction = Graph._wrap(none, graph._nodes), Contraction.of(whole, rungs[0])
+        return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *tree, _contraction=contraction)
     if is_on_device(whole.adjacency) and whole.unit == 1:  # then it is clean, and the download is a copy
         kept = Graph._wrap(on_host(whole.adjacency), graph._nodes)
     else:

@@ -16,9 +16,9 @@ from ...spectrum.deferred import DeferredEigenvalues
 from ...spectrum.operators import get_operator
 from ...tracing import note_step
 from ..grouping import Grouping, by_first_node
+from ..spectral.eigenvectors import taper_size
 from .components import Division
 from .detection import Points
-from .eigenvectors import taper_size
 from .likelihood import Likelihood
 from .quality import Rated
 from .request import Request
@@ -73,7 +73,9 @@ def _evidence(division: Division) -> Evidence:
 
 
 def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float], bool]:
-    """The number of groups within the limits, the evidence, any eigengaps, and whether it is the number found."""
+    """The number of groups within the limits, the evidence, any eigengaps, and whether it is the
+    number found.
+    """
     request, evidence, gaps = division.request, _evidence(division), {}
     k = found = int(division.found.labels.max()) + 1
     if request.method != "tapered":
@@ -82,7 +84,10 @@ def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float], bool]
         gaps = _eigengaps(division, tried) if tried > len(division.sizes) else {}
         if not is_clear and (allowed := [number for number in gaps if request.min_k <= number <= tried]):
             k = max(allowed, key=gaps.__getitem__)
-            reason = f"chose {k:,} groups, since the widest gap follows that many eigenvalues. The number is uncertain"
+            reason = (
+                f"chose {k:,} groups, since the widest gap follows that many "
+                "eigenvalues. The number is uncertain"
+            )
             evidence, found = Evidence(False, "eigengap", dict(gaps), reason, evidence.significant), 0
     if k > (request.max_k or k):
         warn(f"the evidence points to {k:,} groups, but max_k={request.max_k:,} allows no more")
@@ -98,6 +103,8 @@ def divided(division: Division, k: int, is_found: bool) -> list[np.ndarray]:
     request, notes = division.request, division.notes
     if is_found and (request.is_default or k == 1):
         starts = [division.found.labels]
+    elif division.points and division.points.set.coordinates is not None and 1 < k < division.kept:
+        starts = [division.nearest_joined(k)]
     else:
         shares = division.shares(k)
         if shares.max() == 1:

@@ -1,4 +1,7 @@
-"""The scales of a hierarchy that stand out, above and below the groups of `cluster`. Labels are on the host."""
+"""The scales of a hierarchy that stand out, above and below the groups of `cluster`.
+
+Labels are on the host.
+"""
 
 import numpy as np
 
@@ -39,7 +42,9 @@ def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level
 
 
 def finer_level(g: Placed, groups: np.ndarray, seed: int) -> tuple[np.ndarray, list[Level]]:
-    """The parts that modularity finds within each group, and a level of those that are likelier than their group."""
+    """The parts that modularity finds within each group, and a level of those that are likelier than
+    their group.
+    """
     inner = inside_groups(g, g.xp.asarray(groups))
     parts = on_host(parts_of(g, taken_apart(inner, g.xp.asarray(groups)), seed).labels)
     if not (is_linked := on_host(inner.degrees) > 0).any():

@@ -1,8 +1,9 @@
 """The likelihood that chooses among partitions.
 
 The model is a degree-corrected planted partition in which each group has its own density. Its gain in
-log-likelihood over a random graph, for each edge, is charged with the cost of describing the labels (Zhang and
-Peixoto, 2020). With a group's share e of the weight inside it, p of the degrees and n of the nodes, that is
+log-likelihood over a random graph, for each edge, is charged with the cost of describing the labels (Zhang
+and Peixoto, 2020). With a group's share e of the weight inside it, p of the degrees and n of the nodes, that
+is
 
     Σ e log(e / p²) + (1 − Σ e) log((1 − Σ e) / (1 − Σ p²)) + (N Σ n log n − (k − 1) log N) / E.
 
@@ -94,6 +95,11 @@ class Likelihood:
         chi_square = np.maximum(observed - 1 - diagonal / totals.volume**2, 1e-12)
         return cls(g, components, totals, totals.nodes * (totals.nodes - 1) / 2 / chi_square)
 
+    def costs(self, sizes: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """Of describing each group, for each edge."""
+        nodes = self.totals.nodes[owners]
+        return (np.log(nodes) - _times_log(sizes, sizes / nodes)) / self.edges[owners]
+
     def terms(self, groups: Tallies, owners: np.ndarray) -> np.ndarray:
         """Four rows, each a sum over the groups: Σ e log(e / p²), Σ e, Σ p², and all that the labels add."""
         _, volume, nodes, entries = (values[owners] for values in self.totals)
@@ -101,8 +107,10 @@ class Likelihood:
         pairs, filled = groups.nodes * (groups.nodes - 1), entries / (nodes * (nodes - 1))
         excess = groups.edges_inside / np.maximum(pairs, 1) - filled
         excess = np.clip(excess / np.maximum(1 - filled, 1e-12), 0, 1)
-        saturation = (1 - filled) * pairs / entries * (_times_log(1 - excess, 1 - excess) + excess)
-        cost = (np.log(nodes) - _times_log(groups.nodes, groups.nodes / nodes)) / self.edges[owners]
+        # In a dense graph, the effective number of edges has most of the leading term already.
+        beyond_poisson = _times_log(1 - excess, 1 - excess) + excess - filled * excess**2 / 2
+        saturation = (1 - filled) * pairs / entries * beyond_poisson
+        cost = self.costs(groups.nodes, owners)
         return np.stack(
             [_times_log(inside, inside / np.maximum(chance, 1e-300)), inside, chance, saturation - cost]
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...choices import ClusterPolicy, MethodName, OperatorName
 from ...cuts.measures import MEASURES, Measure
-from ...errors import InputError, check_choice, check_integer
+from ...errors import InputError, check_choice, check_integer, warn
 from ...spectrum.operators import get_operator
 
 DEFAULT_OPERATOR: OperatorName = "regularized"
@@ -33,6 +33,7 @@ class Request:
     max_size: int | None = None
     temper: bool = True
     accuracy: float | None = None  # of the eigenvectors, if not the method's own
+    min_size: int = 1  # a smaller group is left out
     has_points: bool = False  # whether the graph was made from points, and carries them
 
     @classmethod
@@ -44,6 +45,8 @@ class Request:
         check_choice("components", request.components, ClusterPolicy)
         min_k = check_integer("min_k", request.min_k, 1)
         request._check_scale()
+        if check_integer("min_cluster_size", request.min_size, 1) > 1 and count is not None:
+            raise InputError("min_cluster_size leaves groups out, so k (n_clusters) must be 'auto'")
         return replace(
             request,
             seed=check_integer("seed", request.seed),
@@ -69,6 +72,10 @@ class Request:
             )
         if self.method != "tapered" or self.refine:
             raise InputError(f"{named} cannot go with another method, or with refine")
+
+    def doubt_limits(self) -> None:
+        if self.k is not None and (self.min_k > 1 or self.max_k):
+            warn(f"min_k and max_k have no effect with {self.k:,} groups; set k (n_clusters) to 'auto'")
 
     @property
     def is_default(self) -> bool:

@@ -28,7 +28,10 @@ def tempered(g: Placed) -> Placed | None:
 
 
 def above_baseline(g: Placed) -> Placed:
-    """A weight that every pair has says nothing about groups. So a complete graph loses all but a trace of it."""
+    """A weight that every pair has says nothing about groups.
+
+    So a complete graph loses all but a trace of it.
+    """
     lightest, heaviest = g.weight_range
     if g.adjacency.nnz < g.n * (g.n - 1) or lightest == heaviest:
         return g

@@ -9,8 +9,8 @@ from ...backends.types import Array
 from ...results import Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...tracing import note_step, step
-from ..groups.eigenvectors import taper_size
-from ..groups.kmeans import kmeans
+from ..spectral.eigenvectors import taper_size
+from ..spectral.kmeans import kmeans
 from .embedding import Embedding
 
 _FIRST_LOOK = 32  # eigenvalues, among which a gap is sought

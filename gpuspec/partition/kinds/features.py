@@ -23,12 +23,12 @@ from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
 from ...tracing import Trace, note_step, recording, step
-from ..groups.clustering import cluster_graph
-from ..groups.eigenvectors import taper_size
+from ..clustering import cluster_graph
 from ..groups.labelling import result_of
 from ..groups.quality import Judge
 from ..groups.request import DEFAULT_OPERATOR, Request
 from ..groups.weights import tempered
+from ..spectral.eigenvectors import taper_size
 from .counting import Count, WardTree, labels_of
 from .embedding import Embedding, tapered_singular_values, unit_rows
 from .feature_tables import features_of

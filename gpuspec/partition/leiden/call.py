@@ -135,7 +135,7 @@ def result_of(
         labels,
         options.objective,
         measure,
-        -value,
+        0.0 - value,
         backend,
         (),
         graph._nodes,
@@ -160,7 +160,7 @@ def leiden(
     seed: int = 0,
     client: Any = None,
 ) -> Clustering:
-    """Maximise modularity or the constant Potts model by the Leiden method (Traag, Waltman and van Eck, 2019).
+    """Maximise modularity or the constant Potts model, by the Leiden method.
 
     Both objectives are Σ (A_ij − resolution · P_ij) / 2m, over the pairs of nodes that share a group. For
     modularity, P_ij = k_i k_j / 2m with the degrees k. For the Potts model, P_ij is the product of the node
@@ -170,13 +170,15 @@ def leiden(
     Args:
         graph: Anything that `Graph` takes. For "cpm" the weights may be negative, and such a graph is read as
             in `cluster_signed`.
-        resolution: A higher one gives smaller groups. For "cpm" it is in the unit of the weights, as in igraph.
+        resolution: A higher one gives smaller groups. For "cpm" it is in the unit of the weights, as in
+            igraph.
         objective: "modularity" or "cpm".
         node_weights: A number for each node. For "cpm" the default is 1. For "modularity" they take the place
             of the degrees, scaled to the same sum.
         initial: Groups to start from, as in `cluster`. They keep their numbers, unless `fixed` sets any.
         fixed: Some nodes, and the labels that they keep. Nodes with one label count as connected.
-        within: A label for each node. Each such part is divided as a graph of its own, against its own weight.
+        within: A label for each node. Each such part is divided as a graph of its own, against its own
+            weight.
         max_size: The most nodes in a group.
         min_size: The fewest.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.

@@ -73,7 +73,8 @@ def _at_least(level: Level, rules: Rules, groups: Grouping, min_size: int, seed:
         groups = _filled(level, rules, groups, min_size)
     upper = f" and max_size={rules.max_size:,}" * (rules.max_size < level.n)
     raise InputError(
-        f"found no connected groups within min_size={min_size:,}{upper}: {short:,} stay too small, since their "
+        f"found no connected groups within min_size={min_size:,}{upper}: "
+        f"{short:,} stay too small, since their "
         "component is, or their neighbours have no room for them and no nodes to spare. Lower min_size"
     )
 
@@ -81,7 +82,10 @@ def _at_least(level: Level, rules: Rules, groups: Grouping, min_size: int, seed:
 def constrained(
     level: Level, rules: Rules, seed: int, initial: np.ndarray | None, fixed: np.ndarray | None, min_size: int
 ) -> Grouping:
-    """`initial` and `fixed` are labels on the host, with −1 for none. The nodes of a fixed label act as one."""
+    """`initial` and `fixed` are labels on the host, with −1 for none.
+
+    The nodes of a fixed label act as one.
+    """
     backend, units = level.backend, None
     if fixed is not None:
         units = _grouping(level, fixed)

@@ -89,7 +89,8 @@ def modularity(
 def constant_potts(
     g: Placed, resolution: float, node_weights: np.ndarray | None = None, graphs: Array | None = None
 ) -> Objective:
-    """Σ_ij (A_ij − resolution · n_i n_j) δ(i, j) / 2m, with node weights n (Traag, Van Dooren and Nesterov, 2011).
+    """Σ_ij (A_ij − resolution · n_i n_j) δ(i, j) / 2m, with node weights n (Traag, Van Dooren and Nesterov,
+    2011).
 
     The weights may have either sign. No term depends on the rest of the graph, so `graphs` changes nothing.
     """

@@ -1,9 +1,10 @@
-"""The Leiden method (Traag, Waltman and van Eck, 2019), with moves on the way down too (Rotta and Noack, 2011).
+"""The Leiden method (Traag, Waltman and van Eck, 2019).
 
 1. Move nodes to their best groups.
 2. Refine: within each group, single nodes join into connected parts.
 3. Aggregate each part into one node, and go back to 1, until every group is one node.
-4. On the way down, move the nodes of each finer level again. Then split any group that has come apart.
+4. On the way down, move the nodes of each finer level again (Rotta and Noack, 2011).
+5. Split any group that has come apart.
 """
 
 from ...backends import cpu_backend
@@ -67,7 +68,10 @@ def optimised(
 
 
 def _suits_host(a: Csr) -> bool:
-    """A small level takes the host less time than its launches would take a GPU. Dask hands such a one over."""
+    """A small level takes the host less time than its launches would take a GPU.
+
+    Dask hands such a one over.
+    """
     return not isinstance(a, Spread) and a.nnz <= AT.host_level_entries
 
 

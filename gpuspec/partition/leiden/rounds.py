@@ -1,4 +1,4 @@
-"""Node moves and refinement within one level.
+"""Node moves (Blondel et al., 2008) and refinement within one level.
 
 A round deals its nodes at random into a few sub-rounds. The nodes of one sub-round choose at once, on frozen
 labels and volumes, so no thread can race another. A node is dealt again only when its neighbours' moves have
@@ -40,7 +40,10 @@ def coarse_graph(backend: Backend, a: Csr, parts: Array, count: int) -> Csr:
 
 @accelerated
 def rows_for(backend: Backend, a: Csr, members: Array) -> Csr:
-    """A matrix that has at least the rows in a mask. Dask fetches them if they are few, which saves its passes."""
+    """A matrix that has at least the rows in a mask.
+
+    Dask fetches them if they are few, which saves its passes.
+    """
     return a
 
 
@@ -188,7 +191,10 @@ def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grou
 
 
 def _joining(xp: Any, nodes: Array, wanted: Array, targets: Array) -> Array:
-    """A node joins only one that stays, so each part is connected. Of two that want each other, the lower stays."""
+    """A node joins only one that stays, so each part is connected.
+
+    Of two that want each other, the lower stays.
+    """
     is_open = (targets[wanted] == wanted) | ((targets[wanted] == nodes) & (wanted < nodes))
     return xp.where(is_open, wanted, nodes).astype(np.int32)
 

@@ -1,4 +1,4 @@
-"""The passes of one sub-round, in NumPy. kernels/portable/leiden.hpp has their inner loops for the core and CUDA."""
+"""The passes of one sub-round, in NumPy. kernels/portable/leiden.hpp has their compiled inner loops."""
 
 import numpy as np
 
@@ -63,7 +63,9 @@ def best_groups(
 def charge_neighbours(
     backend: Backend, a: Csr, nodes: Array, before: Array, targets: Array, margins: Array
 ) -> None:
-    """Take from each node's margin the most that the moves of `nodes`, from the groups `before`, can cost it."""
+    """Take from each node's margin the most that the moves of `nodes`, from the groups `before`, can
+    cost it.
+    """
     moves = targets[nodes] != before
     rows = backend.rows_of(a, nodes[moves])
     mover, group = backend.row_of_entries(rows), targets[rows.indices]

@@ -12,16 +12,6 @@ void for_points(i64 n, i64 work, const F& f) {
     for_parts(parts, [&](i64 part) { vectorized([&] { f(n * part / parts, n * (part + 1) / parts); }); });
 }
 
-// One point's products with a cell's centres, which are stored as a width x stride array.
-template <int COUNT>
-void score_centres(const float* point, const float* centres, i64 width, i64 stride, i64 first,
-                   float* scores) {
-    constexpr int SPAN = COUNT * Register<float>::SIZE;
-    for (; first + SPAN <= stride; first += SPAN)
-        multiply_tile<1, COUNT, float>({point, 0, 1}, centres + first, width, stride, scores + first);
-    if constexpr (COUNT > 1) score_centres<COUNT / 2>(point, centres, width, stride, first, scores);
-}
-
 }  // namespace
 
 void fill_signs(u64 stream, Doubles row_factors, Span<float> block) {
@@ -60,34 +50,5 @@ void sum_rows(i64 width, Floats points, Span<const int> labels, Span<float> sums
         for (i64 i = 0; i < labels.size; ++i)
             each_in(0, (int)width,
                     [to = &sums[labels[i] * width], from = &points[i * width]](int c) { to[c] += from[c]; });
-    });
-}
-
-void nearest_centres(i64 width, Floats points, Span<const int> cells, Floats centres, i64 branches,
-                     Span<int> labels, Span<double> similarity) {
-    require(width > 0 && branches > 0 && centres.size % (branches * width) == 0);
-    const i64 n = cells.size, cell_count = centres.size / (branches * width),
-              stride = padded<float>(branches);
-    require(points.holds(n * width) && labels.holds(n) && similarity.holds(n) &&
-            are_within(cells, (int)cell_count));
-    std::vector<float> transposed(cell_count * width * stride, 0.0f);
-    for (i64 centre = 0; centre < cell_count * branches; ++centre)
-        for (i64 c = 0; c < width; ++c)
-            transposed[(centre / branches * width + c) * stride + centre % branches] =
-                centres[centre * width + c];
-    for_points(n, width * stride / 8, [&](i64 first, i64 end) {
-        std::vector<float> scores(stride);
-        for (i64 i = first; i < end; ++i) {
-            score_centres<4>(&points[i * width], &transposed[cells[i] * width * stride], width, stride, 0,
-                             scores.data());
-            int best = 0;
-            float highest = scores[0];
-            for (int branch = 1; branch < branches; ++branch) {
-                best = scores[branch] > highest ? branch : best;
-                highest = std::max(highest, scores[branch]);
-            }
-            labels[i] = (int)(cells[i] * branches + best);
-            similarity[i] = highest;
-        }
     });
 }

@@ -97,7 +97,8 @@ def _further_calls(n):
 
 
 #: The most operations and waits, and the most bytes that come back for each node. A node has 13 entries here.
-#: A hierarchy keeps a copy of the graph, Leiden's small levels go to the host, and a sample takes every weight.
+#: A hierarchy keeps a copy of the graph, Leiden's small levels go to the host, and a sample takes every
+#: weight.
 BUDGETS = {
     "hierarchy": (14_000, 600, 600),
     "resolution": (2400, 95, 125),

@@ -101,21 +101,15 @@ def check_blocks(device, n, width):
     assert (device.download(device.row_of_entries(a)) == matrix.tocoo().row).all()
 
 
-def check_points(device, n, width=32, branches=5):
+def check_points(device, n, width=32):
     """Against the definitions, in float64."""
     rng, up, down = np.random.default_rng(n), device.xp.asarray, device.download
-    points, centres = (rng.normal(size=(rows, width)).astype(np.float32) for rows in (n, 3 * branches))
+    points = rng.normal(size=(n, width)).astype(np.float32)
     cells, factors = rng.integers(3, size=n, dtype=np.int32), rng.random(n) + 1
     signs = down(device.signs(up(factors), width, 7))
     assert (signs == reference_backend().signs(factors, width, 7)).all() and abs(np.sign(signs).mean()) < 0.5
     assert_allclose(np.abs(signs), factors[:, None].repeat(width, axis=1), rtol=1e-7)
 
-    labels, similarity = map(down, device.nearest_centres(up(points), up(cells), up(centres), branches))
-    scores = np.where(
-        np.arange(3 * branches) // branches == cells[:, None], points.astype(float) @ centres.T, -np.inf
-    )
-    assert (labels == scores.argmax(axis=1)).all()
-    assert_allclose(similarity, scores.max(axis=1), atol=1e-4)
     assert_allclose(down(device.sum_rows(up(cells), up(points), 4)), np.eye(4)[:, cells] @ points, atol=1e-3)
 
     matrix = ragged(n, 4)
@@ -135,11 +129,9 @@ def check_points(device, n, width=32, branches=5):
     assert_allclose(down(rows), (lengths > 0) * points / np.linalg.norm(points, axis=1)[:, None], atol=1e-6)
 
 
-@pytest.mark.parametrize(("n", "width", "branches"), [(4, 32, 1), (33, 7, 3), (257, 40, 9), (2500, 32, 70)])
-def test_points(backend, n, width, branches):
-    check_points(
-        devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width, branches
-    )
+@pytest.mark.parametrize(("n", "width"), [(4, 32), (33, 7), (257, 40), (2500, 32)])
+def test_points(backend, n, width):
+    check_points(devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend(), n, width)
 
 
 def check_visits(device, n, width=40, candidates=45, count=5):
@@ -170,17 +162,13 @@ def test_visits(backend, n, width, candidates):
 def test_warps_read_neighbouring_floats(emulated):
     """A thread to a row would touch 32 sectors with each request."""
     device, up = devices.cuda_backend(), emulated.asarray
-    points, cells = (
-        up(np.random.default_rng(0).random((256, 64), dtype=np.float32)),
-        up(np.arange(256, dtype=np.int32) % 4),
-    )
+    points = up(np.random.default_rng(0).random((256, 64), dtype=np.float32))
     best = Neighbors(emulated.zeros((256, 1), dtype=np.int32), emulated.zeros((256, 1), dtype=np.float32))
     visits, halves = (
         Visits(up(np.arange(256, dtype=np.int32)), np.array([[0, 256, 0, 64]])),
         emulated.zeros(256, dtype=np.float32),
     )
     for call in (
-        lambda: device.nearest_centres(points, cells, points[:128], 32),
         lambda: device.normalize_rows(points),
         lambda: scan_visits(device, points, points, halves, visits, best),
     ):
@@ -431,7 +419,6 @@ MUTANTS = {
     "bound on points": without("if (pairing >= count) return;", 0),
     "bound on signs": without("if (cell >= n * width) return;", 0),
     "bound on unit rows": without("if (thread_number() / WARP >= n) return;", 0),
-    "bound on nearest centres": without("if (point >= n) return;", 0),
     "bound on queries": without("if (own >= size) continue;", 0),
     "bound on candidates": without("start + j < end ? candidates", 0, "true ? candidates"),
     "bound on keys": without("if (place >= size) return;", 0),

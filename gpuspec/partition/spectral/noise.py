@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...backends.types import Array
+from ...cuts.quality import Totals
 from ...errors import ConvergenceError
 from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.operators import Posed
 from ...tracing import step
 from ..grouping import Grouping
-from .likelihood import Tallies
 
 
 def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
@@ -19,7 +19,8 @@ def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
 
     For the normalized Laplacian, the quotient is the share of the group's edges that stay inside it.
     """
-    backend, m, (forms, volume, masses, _) = g.backend, posed.matrix, Tallies.of(g, groups)
+    backend, m, totals = g.backend, posed.matrix, Totals.of(g, *groups, None)
+    forms, volume, masses = totals.inside, totals.volume, totals.size
     if m.scale is not None:
         of_nodes = backend.evaluate(lambda xp, scale: 1 / (scale * scale), m.scale)
         masses = backend.download(backend.group_sum(groups.labels, of_nodes, groups.size))

@@ -7,33 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from ..._moved import forward
-from ...backends import cpu_backend
-from ...backends.memory import on_host
-from ...backends.types import Scale, Spread
-from ...choices import GraphLike
-from ...errors import collected_warnings
-from ...graph import Graph
-from ...graph.placed import Placed, on_backend
-from ...graph.uploading import graph_for
-from ...progress import progress
-from ...results import Clustering, Evidence
-from ...solvers.thresholds import THRESHOLDS as AT
-from ...spectrum.deferred import DeferredEigenvalues
-from ...tracing import Trace, on_each_step, recording
-from ..continuity import Earlier, Marks, renumbered
-from ..grouping import first_nodes
-from ..leiden.call import Options, optimal_groups
-from ..spread import account, is_on_dask
-from .components import Division
-from .dendrogram import leaders, merged_sums, merges_within
+from .._moved import forward
+from ..backends import cpu_backend
+from ..backends.memory import on_host
+from ..backends.types import Scale, Spread
+from ..choices import GraphLike
+from ..errors import InputError, collected_warnings
+from ..graph import Graph
+from ..graph.placed import Placed, on_backend
+from ..graph.uploading import graph_for
+from ..progress import progress
+from ..results import Clustering, Evidence
+from ..solvers.thresholds import THRESHOLDS as AT
+from ..spectrum.deferred import DeferredEigenvalues
+from ..tracing import Trace, on_each_step, recording
+from .continuity import Earlier, Marks, renumbered
 from .following import followed
-from .given_k import Part
-from .hierarchy import hierarchy_of
-from .labelling import choose_k, distinct_points, divided, is_repeatable, result_of
-from .quality import Judge
-from .request import Request
-from .weights import TEMPERED, tempered
+from .grouping import first_nodes
+from .groups.components import Division
+from .groups.dendrogram import leaders, merged_sums, merges_within
+from .groups.given_k import Part
+from .groups.hierarchy import hierarchy_of
+from .groups.labelling import choose_k, distinct_points, divided, is_repeatable, result_of
+from .groups.quality import Judge
+from .groups.request import Request
+from .groups.weights import TEMPERED, tempered
+from .leiden.call import Options, optimal_groups
+from .spread import account, is_on_dask
 
 __getattr__ = forward(__name__, "partition.cluster_call", names=("cluster",))
 _SCORES = 24  # the numbers of groups that a reader is likely to compare
@@ -88,6 +88,15 @@ def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarra
     pairs = merges_within(g, None, np.where(is_large, labels, g.n + np.arange(g.n))).pairs
     fitting = pairs[merged_sums(np.ones(g.n, dtype=np.int64), pairs)[2] <= most]
     return division.of_kept(np.where(is_large, g.n + leaders(g.n, fitting), labels + 1))
+
+
+def _without_small_groups(labels: np.ndarray, least: int, notes: list[str]) -> np.ndarray:
+    sizes = np.bincount(labels + 1)[1:]
+    if (is_small := sizes < least).all():
+        raise InputError(f"no group has min_cluster_size={least:,} members; the largest has {sizes.max():,}")
+    if is_small.any():
+        notes.append(f"left out {is_small.sum():,} of the groups, which have under {least:,} members each")
+    return np.r_[np.where(is_small, -1, np.cumsum(~is_small) - 1), -1].astype(np.int32)[labels]
 
 
 def _whole_part(division: Division) -> Part | None:
@@ -180,10 +189,15 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     if request.max_size is not None:
         starts = [_within_size(division, starts[0], request.max_size)]
         if evidence and (limited := int(starts[0].max()) + 1) > k:
-            reason = f"made {limited:,} groups of at most {request.max_size:,} nodes. Without that limit: {evidence.reason}"
+            reason = (
+                f"made {limited:,} groups of at most {request.max_size:,} nodes. Without "
+                f"that limit: {evidence.reason}"
+            )
             evidence, is_found = replace(evidence, reason=reason), False
 
     starts, part = [spread(labels) for labels in starts], _whole_part(division) if g is whole else None
+    if request.min_size > 1:
+        starts = [_without_small_groups(starts[0], request.min_size, notes)]
     judge = Judge(whole, request, starts[0] >= 0, _known_centrality(part))
     rated = judge.best_of(starts)
     if request.refine and rated.labels.max() > 0:

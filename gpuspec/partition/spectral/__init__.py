@@ -1,0 +1,1 @@
+"""k labels from eigenvectors: by k-means, from a coarse copy, or by repeated bisection."""
