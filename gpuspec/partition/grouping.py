@@ -73,7 +73,7 @@ def connected(g: Placed, labels: Array, k: int) -> Array:
     if pieces.size <= k:
         return labels
     volumes = backend.download(backend.group_sum(pieces.labels, g.degrees, pieces.size))
-    owners = backend.download(backend.group_max(pieces.labels, 1.0 * labels, pieces.size)).astype(np.int32)
+    owners = owners_of(g, pieces, labels)
     heaviest_first = np.argsort(-volumes, kind="stable")
     stays = np.zeros(pieces.size, dtype=bool)
     stays[heaviest_first[np.unique(owners[heaviest_first], return_index=True)[1]]] = True

@@ -265,8 +265,9 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool)
         ).labels
 
     clustered, is_kept = _as_clustered(g, notes), spread(main) >= 0
-    leaves, finer = finer_level(clustered, with_singles(main), request.seed)
-    levels = [*coarser_levels(clustered, with_singles(main), division.kept), (main, evidence), *finer]
+    groups = with_singles(main)
+    leaves, finer = finer_level(clustered, groups, request.seed)
+    levels = [*coarser_levels(clustered, groups, division.kept), (main, evidence), *finer]
     rungs = [leaves, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
     rungs = [with_singles(np.where(is_kept, spread(labels), -1)) for labels in rungs]
     weighted = clustered if g is whole else _as_clustered(whole, notes)

@@ -51,9 +51,10 @@ def rounded_weights(backend: Backend, a: Csr, unit: float) -> Csr:
 
 
 def in_whole_numbers(g: Placed) -> Placed:
-    a, (lightest, heaviest) = g.adjacency, g.weight_range
+    a = g.adjacency
     if a.data is None or "whole" in a.cache:
         return g
+    lightest, heaviest = g.weight_range
     if lightest == heaviest > 0:
         return Placed(g.backend, replace(a, data=None), g.unit * heaviest)
     unit = _unit(max(heaviest, -lightest), a.nnz)
