@@ -136,7 +136,7 @@ def run(args: Namespace) -> None:
         target(f"{kind}, k given" if goal else "points, k unknown", means[3 if goal else 0], goal or 0.78)
 
 
-def _recipes(name: str) -> Any:
+def recipes_in(name: str) -> Any:
     spec = importlib.util.spec_from_file_location(name, graphs.DATA / f"{name}.py")
     if spec is None or spec.loader is None or not (graphs.DATA / f"{name}.py").exists():
         return None
@@ -146,7 +146,7 @@ def _recipes(name: str) -> Any:
 
 def hard(args: Namespace) -> None:
     """Generated inputs, whose groups anyone would agree on."""
-    if (plain := _recipes("plain_cases")) is None or (recipes := _recipes("hard_groups")) is None:
+    if (plain := recipes_in("plain_cases")) is None or (recipes := recipes_in("hard_groups")) is None:
         return
     warnings.simplefilter("ignore")
     heading("Generated inputs: the share that is right", "inputs", "cases", "k unknown", "k given", "Leiden")

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import gpuspec
 
 from . import graphs
-from .accuracy import SEEDS, agreement, count_of
+from .accuracy import SEEDS, agreement, count_of, recipes_in
 from .harness import Prepared, measure, show_lead
 from .report import heading, row, target
 
@@ -137,6 +137,30 @@ def _accuracy(kind: str, names: list[str]) -> None:
         row([name.partition("-")[2] or "mean", *(f"{figure:.3f}" for figure in figures)])
         if name in _GOALS:
             target(f"{name}: AMI", float(figures[0]), _GOALS[name])
+    if kind in ("bipartite", "signed"):
+        target(
+            f"{kind}, k unknown: over the Leiden or Louvain recipe", float(table[kind][1] - table[kind][3]), 0
+        )
+
+
+def _plain() -> None:
+    if (plain := recipes_in("plain_cases")) is None:
+        return
+    heading("Generated matrices: the share that is right", "inputs", "cases", "k unknown", "k given")
+    for kind, make in (("signed", plain.signed), ("bipartite", plain.rectangle)):
+        table = []
+        for seed in range(1000, 1200):
+            case = Case(*make(seed)[:2])
+            counts = "auto", count_of(case.groups)
+            table.append([plain.is_right(case.groups, _ours(kind, case, k, seed)) for k in counts])
+        row([kind, len(table), *(f"{share:.1%}" for share in np.mean(table, axis=0))])
+        target(f"plain {kind}: right", float(np.mean(table, axis=0).min()), 0.95)
+
+
+def path(kind: str, n: int) -> Prepared:
+    """Its eigenvalues crowd together."""
+    half = sp.diags([np.random.default_rng(0).choice([-1.0 if kind == "signed" else 1.0, 1.0], n - 1)], [1])
+    return lambda: _ours(kind, Case(half + half.T, np.zeros(n)), "auto", 0), len
 
 
 def coclustering(name: str, tool: str) -> Prepared:
@@ -171,6 +195,12 @@ def run(args: Namespace) -> None:
     names = sorted(path.stem for path in (graphs.DATA / "kinds").glob("*.npz"))
     for kind in _PEERS if names and not args.graphs else ():
         _accuracy(kind, [name for name in names if name.startswith(kind)])
+    _plain()
+    heading("A path, k unknown", "kind", "10,000 nodes", "100,000 nodes")
+    for kind in ("bipartite", "signed", "directed"):
+        short, long = (measure(path, kind, n, budget=0) for n in (10_000, 100_000))
+        row([kind, short.time(), long.time()])
+        target(f"{kind}: the time for ten times the entries", long.seconds / short.seconds, 15, at_most=True)
     heading("`cocluster`, k given", "data", "gpuspec", "scikit-learn", "lead")
     for name in (name for name in names if name.startswith("bipartite")):
         own, peer = (measure(coclustering, name, tool, budget=3) for tool in ("gpuspec", "scikit-learn"))

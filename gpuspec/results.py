@@ -315,8 +315,12 @@ class Coclustering(Clustering):
     @property
     def nodes(self) -> np.ndarray:
         """The rows and then the columns, in the order of `labels`."""
-        sides = ("row", self.row_names), ("column", self.column_names)
-        return np.array([f"{kind}:{name}" for kind, names in sides for name in names.tolist()], dtype=object)
+        return sided_names(self.row_names, self.column_names)
+
+
+def sided_names(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    sides = ("row", rows), ("column", columns)
+    return np.array([f"{side}:{name}" for side, names in sides for name in names.tolist()], dtype=object)
 
 
 @dataclass(eq=False)

@@ -48,6 +48,11 @@ class Entries(NamedTuple):
     def n_edges(self) -> int:
         return int(self.matrix.nnz)
 
+    def side_names(self) -> list[np.ndarray]:
+        """Of the rows and of the columns."""
+        sides = zip((self.rows, self.columns), self.matrix.shape, strict=True)
+        return [np.arange(size) if names is None else names for names, size in sides]
+
     def row_graph(self) -> Graph:
         """The rows as nodes without edges, to which known groups can be matched."""
         n = self.matrix.shape[0]

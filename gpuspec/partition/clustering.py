@@ -121,14 +121,15 @@ def _as_it_was(kept: DeferredEigenvalues, made_from: tuple[Any, Any]) -> Graph |
     return graph
 
 
-def _again(result: Clustering, graph: Graph) -> Callable[[], Graph | None]:
+def graph_again(result: Clustering, graph: Graph) -> Callable[[], Graph | None]:
     return partial(_as_it_was, result._find_eigenvalues, (graph._originals, graph._points))
 
 
 def defer_scores(result: Clustering, graph: Graph, request: Request) -> None:
     if result._find_eigenvalues is not None:
         result._defer(
-            "scores", partial(_scores, _again(result, graph), request, result.k, result.modularity or 0.0)
+            "scores",
+            partial(_scores, graph_again(result, graph), request, result.k, result.modularity or 0.0),
         )
 
 
@@ -224,7 +225,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
                 "evidence",
                 partial(
                     _confirmed,
-                    _again(result, graph),
+                    graph_again(result, graph),
                     request,
                     division.found.labels,
                     evidence,

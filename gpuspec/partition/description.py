@@ -1,20 +1,21 @@
 """describe and memberships: what is in each of anyone's groups, and which nodes lie between them."""
 
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ..backends import cpu_backend
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
-from ..choices import BackendName, GraphLike
+from ..choices import BackendName, GraphLike, KindName
 from ..cuts.quality import group_totals, labels_for
-from ..errors import DependencyError, InputError, check_integer
+from ..errors import DependencyError, InputError, check_choice, check_integer
 from ..graph import Graph, as_graph
 from ..graph.placed import Placed, on_backend
 from ..graph.tallies import contracted, tallied
-from .grouping import first_nodes, inside_groups
+from .grouping import first_nodes, first_of_each, inside_groups
 from .stability import stabilities
 
 _SMOOTHING_STEPS = 30
@@ -27,13 +28,6 @@ def _centralities(g: Placed, labels: Array, k: int, inside: Array) -> Array:
         x = backend.product(inner, x) + x
         x = x / g.xp.maximum(backend.group_max(labels, x, k), 1e-300)[labels]
     return x
-
-
-def _first_of_each(groups: np.ndarray, merits: np.ndarray, count: int, k: int) -> list[np.ndarray]:
-    """On the host: the places of each group's highest merits."""
-    order = np.lexsort((-merits, groups))
-    starts = np.searchsorted(groups[order], np.arange(k + 1)).tolist()
-    return [order[start : min(start + count, end)] for start, end in zip(starts, starts[1:], strict=False)]
 
 
 def group_facts(
@@ -52,7 +46,7 @@ def group_facts(
     before, after = (np.r_[0.0, np.cumsum(order)[:-1]] for order in (volumes, volumes[::-1]))
     smaller = np.minimum(volumes, before + after[::-1])  # nothing is subtracted, so a light side stays exact
     ties = np.ones(links.nnz) if links.data is None else links.data
-    heaviest = _first_of_each(cpu_backend().row_of_entries(links), ties, neighbors, k)
+    heaviest = first_of_each(cpu_backend().row_of_entries(links), ties, neighbors, k)
     merits = on_host(_centralities(g, labels, k, sums.equal) if has_points else sums.equal)
     return {
         "size": sizes.astype(np.int64),
@@ -60,7 +54,7 @@ def group_facts(
         "conductance": np.divide(cut, smaller, out=np.zeros(k), where=smaller > 0),
         "nearest": [links.indices[places] for places in heaviest],
         "ties": [ties[places] * g.unit for places in heaviest],
-        "central": [nodes[places] for places in _first_of_each(codes[nodes], merits, central, k)],
+        "central": [nodes[places] for places in first_of_each(codes[nodes], merits, central, k)],
     }
 
 
@@ -77,10 +71,21 @@ def coded_labels(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.append(np.argsort(order), -1).astype(np.int32)[codes], names[order]
 
 
+def graph_of_kind(data: Any, labels: Any, kind: Any = None) -> tuple[Graph, Callable[..., Any] | None]:
+    """The graph, and for a matrix of another kind the further columns of its table."""
+    if kind is None and (kind := getattr(labels, "operator", None)) not in get_args(KindName):
+        return as_graph(data), None
+    from .kinds.summaries import summary_of
+
+    check_choice("kind", kind, KindName)
+    return summary_of(data, kind)
+
+
 def describe(
     graph: GraphLike,
     labels: Any,
     *,
+    kind: KindName | None = None,
     central: int = 5,
     stability: bool | int = False,
     share: float = 0.2,
@@ -92,6 +97,11 @@ def describe(
     Args:
         graph: Anything that `Graph` takes.
         labels: Each node's group, in any form that `cut_quality` takes.
+        kind: "bipartite", "signed" or "roles" for what `cocluster`, `cluster_signed` or `cluster_roles`
+            takes. Their results say so themselves. The usual figures are then for the rows and columns as
+            nodes, of the positive edges, or of both directions added. To those come `rows`, `columns`,
+            `central_rows` and `central_columns`; or `negative_inside` and `opposed`, the group that most
+            negative weight goes to; or the groups that it most `sends_to` and `receives_from`.
         central: How many members to name.
         stability: True adds that column, from 10 further runs of `cluster`. A number sets the runs.
         share: The share of the edges that each of those runs leaves out.
@@ -120,7 +130,7 @@ def describe(
         import pandas
     except ImportError:
         raise DependencyError("describe needs pandas: pip install pandas") from None
-    graph, central = as_graph(graph), check_integer("central", central)
+    (graph, further), central = graph_of_kind(graph, labels, kind), check_integer("central", central)
     runs = (
         10 * bool(stability)
         if isinstance(stability, bool | np.bool_)
@@ -128,6 +138,8 @@ def describe(
     )
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(f"share must be above 0 and under 1 (got {share!r})")
+    if runs and further:
+        raise InputError("stability repeats `cluster`, so it cannot judge groups of another kind")
     codes, groups = coded_labels(graph, labels)
     facts = on_backend(
         graph, backend, lambda g: group_facts(g, codes, central, 1, graph._points is not None), 1, "groups"
@@ -138,6 +150,8 @@ def describe(
         [names[near[0]] if len(near) else None for near in facts["nearest"]], dtype=object
     )
     table["central"] = [nodes[members].tolist() for members in facts["central"]]
+    for name, values in (further(codes, names, central) if further else {}).items():
+        table[name] = pandas.Series(values, dtype=object if None in values else None)
     if runs:
         table["stability"] = stabilities(
             graph, codes, labels, runs, share, backend, check_integer("seed", seed)

@@ -88,5 +88,12 @@ def first_nodes(labels: np.ndarray) -> np.ndarray:
     return firsts[:-1]
 
 
+def first_of_each(groups: np.ndarray, merits: np.ndarray, count: int, k: int) -> list[np.ndarray]:
+    """On the host: the places of each group's highest merits."""
+    order = np.lexsort((-merits, groups))
+    starts = np.searchsorted(groups[order], np.arange(k + 1)).tolist()
+    return [order[start : min(start + count, end)] for start, end in zip(starts, starts[1:], strict=False)]
+
+
 def by_first_node(labels: np.ndarray) -> np.ndarray:
     return np.append(np.argsort(np.argsort(first_nodes(labels))), -1).astype(np.int32)[labels]

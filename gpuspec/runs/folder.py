@@ -27,7 +27,7 @@ from .work import SMALL_BYTES, Item, Outcome
 
 #: Version 2 adds the parameter "task". A folder of bisections has none, and stays at version 1.
 #: Version 3 adds the tasks in KINDS, "features" and "directions". A folder without those stays below it.
-#: Version 4 adds the task "leiden".
+#: Version 4 adds the task "leiden", and a resolution for the tasks in KINDS.
 FORMAT_VERSION = 4
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz", ".lzma")
 _SCHEMA = """
@@ -61,7 +61,7 @@ def _endings(path: str) -> list[str]:
 
 
 def _version_for(parameters: dict[str, Any]) -> int:
-    if parameters.get("task") == "leiden":
+    if parameters.get("task") == "leiden" or (parameters.get("task") in KINDS and "resolution" in parameters):
         return FORMAT_VERSION
     if parameters.get("task") in KINDS or {"features", "directions"} & set(parameters):
         return 3

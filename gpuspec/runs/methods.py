@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
-from ..errors import InputError, check_choice, check_integer
+from ..errors import InputError, check_choice
 from ..graph import Graph
 from ..graph.batches.candidates import Candidate
 from ..graph.entries import signed_graph
@@ -15,8 +15,9 @@ from ..io.source import ReadOptions
 from ..io.vectors import encode_vector_file
 from ..partition.clustering import cluster_graph
 from ..partition.groups.request import DEFAULT_OPERATOR, Request, checked_k
-from ..partition.kinds.calls import KINDS, Kind
+from ..partition.kinds.calls import KINDS, Call
 from ..partition.kinds.features import cluster_with_features
+from ..partition.kinds.running import Options as KindOptions
 from ..partition.leiden.call import Options as LeidenOptions
 from ..partition.leiden.call import leiden
 from ..partition.spectral.eigenvectors import taper_size
@@ -182,23 +183,17 @@ class Embed(Method):
         return Solved(facts, (), encode_vector_file(graph.nodes, vectors, values, format))
 
 
-@dataclass(frozen=True)
-class _KindOptions:
-    operator: str
-    k: int | str
-    seed: int
-
-    def __post_init__(self) -> None:
-        checked_k(self.k)
-        check_integer("seed", self.seed)
-
-
 class _OfKind(Method):
     """A task that takes the matrix as it is given, and has an operator of its own."""
 
-    kind: ClassVar[Kind]
-    defaults = {"k": "auto", "seed": 0}
+    kind: ClassVar[Call]
+    defaults = asdict(KindOptions())
     columns = Cluster.columns
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A resolution is stored only if it is set, so that a folder without it still resumes."""
+        return {key: value for key, value in super().parameters.items() if value is not None}
 
     def read(self, path: str, options: ReadOptions, memory: int) -> Any:
         return self.kind.read(path, options, memory)
@@ -207,9 +202,7 @@ class _OfKind(Method):
         return 300 + _PER_VECTOR * min(taper_size(checked_k(self.options.k) or 10), THRESHOLDS.kind_vectors)
 
     def solve(self, graph: Graph, operator: str, backend: str, format: str, found: Any) -> Solved:
-        return _grouped(
-            self.kind.divide(graph, self.options.k, backend=backend, seed=self.options.seed), format
-        )
+        return _grouped(self.kind.divide(graph, **asdict(self.options), backend=backend), format)
 
 
 class Cocluster(_OfKind):
@@ -249,9 +242,9 @@ def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> 
         )
     for name in operators or [""]:
         check_choice("operator", name, [method.operator] if task in (*KINDS, "leiden") else OPERATORS)
-    if task == "leiden":
-        return Leiden(LeidenOptions(**given))
-    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}.get(task, _KindOptions)
+    if task in (*KINDS, "leiden"):
+        return method((KindOptions if task in KINDS else LeidenOptions)(**given))
+    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}[task]
     options = [make(operator=name, **method.defaults | given) for name in operators][0]
     if features is None:
         return method(options)

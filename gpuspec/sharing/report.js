@@ -179,7 +179,7 @@ function drawTable(level, groups, marked, limit = ROWS, direction = 1) {
             [row ? count(row[INSIDE]) : ""],
             [row ? row[CONDUCTANCE].toFixed(3) : ""],
             [nearest === undefined ? "" : nameOf(level, nearest)],
-            apart ? [...(apart[group] ?? []).map((phrase) => element("div", {}, phrase)), element("div", { class: "aside" }, `typical rows: ${central}`)] : [central],
+            apart ? [...(apart[group] ?? []).map((phrase) => element("div", {}, phrase)), element("div", { class: "aside" }, `${data.kind ? "central members" : "typical rows"}: ${central}`)] : [central],
         ];
         return element("tr", { class: group === marked ? "marked" : "" }, ...cells.map((cell, place) => element("td", { class: isWide(place) }, ...cell)));
     }));

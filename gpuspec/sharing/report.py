@@ -7,6 +7,7 @@ import os
 import re
 from html import escape
 from importlib.resources import files
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from ..backends import cpu_backend
 from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike
 from ..errors import collected_warnings
-from ..graph import Graph, as_graph
+from ..graph import Graph
 from ..graph.placed import Placed, on_backend
 from ..io.atomic import write_bytes
 from ..io.labels import as_text
-from ..partition.description import coded_labels, group_facts
+from ..partition.description import coded_labels, graph_of_kind, group_facts
 from ..partition.grouping import by_first_node, first_nodes, inside_groups
 from ..partition.groups.hierarchy import Hierarchy, hierarchy
 from ..partition.groups.quality import modularity
@@ -83,7 +84,7 @@ def _details(graph: Graph, facts: dict[str, Any], room: int) -> dict[int, list[A
     return rows
 
 
-def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float) -> list[tuple[str, str]]:
+def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float | None) -> list[tuple[str, str]]:
     rows = [
         ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges" + ", weighted" * graph.weighted)
         if graph._points is None
@@ -92,8 +93,8 @@ def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float) -> li
             "groups",
             f"{codes.max() + 1:,}" + f", with {(codes < 0).sum():,} nodes left out" * bool(codes.min() < 0),
         ),
-        ("modularity", f"{quality:.3f}"),
     ]
+    rows += [] if quality is None else [("modularity", f"{quality:.3f}")]
     if isinstance(result, Partition):
         rows += [(result.measure.replace("_", " "), f"{result.quality:.6g}"), ("operator", result.operator)]
         columns: dict[str, list[str]] = {}
@@ -109,6 +110,23 @@ def _summary(graph: Graph, result: Any, codes: np.ndarray, quality: float) -> li
 
 def _shown_phrase(text: str) -> str:
     return as_text(text)[: 2 * _NAME_LENGTH]
+
+
+def _phrases(columns: dict[str, list[Any]]) -> list[list[str]]:
+    """For each group, its values in the columns that its kind adds."""
+
+    def phrase(name: str, value: Any) -> str:
+        values = (
+            value if isinstance(value, list) else [_rounded(value) if isinstance(value, float) else value]
+        )
+        return _shown_phrase(f"{name.replace('_', ' ')}: {', '.join(map(_shown, values))}")
+
+    rows = islice(zip(*columns.values(), strict=True), _MOST_PROFILES)
+    pairs = (zip(columns, row, strict=True) for row in rows)
+    return [
+        [phrase(name, value) for name, value in own if value is not None and name != "central"]
+        for own in pairs
+    ]
 
 
 def _row_map(graph: Graph, finest: np.ndarray, codes: np.ndarray) -> dict[str, Any]:
@@ -180,7 +198,8 @@ def write_report(
 
     Args:
         path: The file, or "-" for standard output.
-        graph: Anything that `Graph` takes, or the table that `cluster_table` was given.
+        graph: Anything that `Graph` takes, or what `cluster_table`, `cocluster`, `cluster_signed` or
+            `cluster_roles` was given.
         result: A result, or anyone's labels. For a `Hierarchy`, its coarsest level.
         tree: The graph's `Hierarchy`. Unless the result is one of its levels, the finer levels are found
             within the result's groups.
@@ -196,11 +215,11 @@ def write_report(
         >>> graph = gpuspec.example_graph()
         >>> write_report("groups.html", graph, gpuspec.cluster(graph))  # doctest: +SKIP
     """
-    graph = getattr(result, "graph", None) or as_graph(graph)
+    graph, further = graph_of_kind(getattr(result, "graph", None) or graph, result)
     if isinstance(result, Hierarchy):
         result, tree = result.levels[0], result
     codes, groups = coded_labels(graph, result)
-    levels, main = _levels(graph, codes, tree, backend)
+    levels, main = ([codes], 0) if further else _levels(graph, codes, tree, backend)
     levels = levels[: main + 1] + [level for level in levels[main + 1 :] if level.max() < _MOST_GROUPS]
 
     def measured(g: Placed) -> tuple[list[dict[str, Any]], float]:
@@ -222,6 +241,11 @@ def write_report(
         data["rows"] = _row_map(graph, levels[-1], codes)
     if profiles := getattr(result, "profiles", None):
         shown[main]["apart"] = [list(map(_shown_phrase, own["apart"])) for own in profiles[:_MOST_PROFILES]]
-    summary = _summary(graph, result, codes, quality)
+    if further:
+        shown[main]["apart"], data["kind"] = (
+            _phrases(further(codes, groups.tolist(), _CENTRAL)),
+            result.operator,
+        )
+    summary = _summary(graph, result, codes, result.modularity if further else quality)
     data["index"] = name_index(graph.nodes, levels[-1], _PAGE_BYTES - len(_page(title, summary, data)))
     write_bytes(path, _page(title, summary, data))

@@ -248,9 +248,10 @@ class Thresholds:
     # Signed, directed and rectangular matrices, and node features
     kind_vectors: int = _at(64, "If more eigenvectors would be needed, a sketch stands in for them", "kinds")
     kind_cells: int = _at(2_000_000, "Unless they have fewer entries than this in all", "kinds")
-    kind_exponent: float = _at(
-        0.67, "With no gap, k explains the most scatter over this power of its entropy", "kinds"
+    entropy_power: float = _at(
+        0.5, "A gain in likelihood is divided by this power of the labels' entropy", "kinds"
     )
+    signed_power: float = _at(0.2, "The same for a signed matrix", "kinds")
     feature_dimensions: int = _at(64, "Features are reduced to so many singular vectors", "kinds")
     feature_reach: int = _at(128, "They are averaged over a neighbourhood of about so many nodes", "kinds")
 

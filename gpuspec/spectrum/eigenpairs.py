@@ -54,14 +54,19 @@ class Spectrum:
 
 
 def find_spectrum(
-    g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None, needed: int = 1
+    g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None, needed: int = 1, enough: float = 0.0
 ) -> Spectrum:
-    """The first k eigenpairs. With no accuracy they are rough, but the first `needed` are never noise."""
+    """The first k eigenpairs. With no accuracy they are rough, but the first `needed` are never noise.
+
+    A residual that is `enough`, as a share of the norm, ends the search even among crowded eigenvalues.
+    """
     values, vectors = np.array([posed.first_value]), posed.first[:, None]
     if k > 1:
         known, probe = (posed.first, posed.first_value), partial(posed.probe, g.backend)
         more, columns = solve_block(
-            BlockProblem(g.backend, posed.matrix, *known, k - 1, needed - 1, accuracy, seed, probe)
+            BlockProblem(
+                g.backend, posed.matrix, *known, k - 1, needed - 1, accuracy, seed, probe, enough=enough
+            )
         )
         values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
     return Spectrum(g, posed, values, vectors, accuracy is None and g.n > THRESHOLDS.block_dense_nodes)

@@ -8,11 +8,9 @@ first. Each further eigenvalue above that edge of the noise stands for one more 
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..backends.types import Array, Matrix
 from ..graph.placed import Placed
-from ..solvers.probe import Probe, probe_spectrum
+from ..solvers.probe import probe_spectrum
 from ..solvers.thresholds import THRESHOLDS as AT
 
 _STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectrum's width
@@ -21,16 +19,6 @@ _STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectr
 def _regularized(xp: Any, degrees: Array, padding: float) -> tuple[Array, Array]:
     scale = 1 / xp.sqrt(degrees + padding)
     return scale, degrees * scale / xp.sqrt((degrees * scale * degrees * scale).sum())
-
-
-def count_outliers(probe: Probe, n: int, most_share: float = 0.12) -> int:
-    """About how many of the largest eigenvalues a gap sets apart from the others. 0 if there is no gap."""
-    below, gaps = probe.values[:-1], np.diff(probe.values)
-    shares_above = 1 - np.cumsum(probe.weights)[:-1]
-    # Ritz values lie further apart than eigenvalues, most of all in the middle of the spectrum.
-    widest_by_chance = (0.12 + 3 * n ** (-2 / 3) + 0.6 * shares_above) * (below - probe.bottom)
-    apart = (shares_above < most_share + 6 / n) & (gaps > widest_by_chance)
-    return max(1, round(n * shares_above[apart].max())) if apart.any() else 0
 
 
 def exceeds_noise(g: Placed, seed: int) -> bool:

@@ -132,7 +132,7 @@ def test_eigenvalues_are_those_of_the_regularized_matrix():
     assert cluster_signed(a, 3).eigenvalues[:3] == pytest.approx(expected[:3], abs=1e-3)
 
 
-def test_empty_rows_and_columns_and_crumbs():
+def test_empty_rows_and_columns_and_small_parts():
     matrix, rows, _ = rectangle(3)
     matrix[5], matrix[:, 7] = 0, 0
     before = sp.csr_array(matrix)

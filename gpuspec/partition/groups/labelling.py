@@ -41,16 +41,23 @@ def _eigengaps(division: Division, most: int) -> dict[int, float]:
     return {k: gap for k, gap in enumerate(gaps.tolist(), parts) if k > 1}
 
 
-def is_repeatable(g: Placed, request: Request, points: Points | None, labels: np.ndarray) -> bool:
-    """Whether other seeds find the same groups."""
+def is_same_for_other_seeds(
+    labels: np.ndarray, seed: int, find: Callable[[int], np.ndarray], count: int = _OTHER_SEEDS
+) -> bool:
     with collected_warnings():
-        for seed in range(
-            request.seed + 1, request.seed + 1 + (1 if isinstance(g.adjacency, Spread) else _OTHER_SEEDS)
-        ):
-            other = Division.of(g, replace(request, seed=seed), points, []).found.labels
-            if other.max() != labels.max() or (labels.max() > 0 and nmi(other, labels) < _SAME):
-                return False
-    return True
+        return all(
+            other.max() == labels.max() and (labels.max() == 0 or nmi(other, labels) >= _SAME)
+            for other in map(find, range(seed + 1, seed + 1 + count))
+        )
+
+
+def is_repeatable(g: Placed, request: Request, points: Points | None, labels: np.ndarray) -> bool:
+    def find(seed: int) -> np.ndarray:
+        return Division.of(g, replace(request, seed=seed), points, []).found.labels
+
+    return is_same_for_other_seeds(
+        labels, request.seed, find, 1 if isinstance(g.adjacency, Spread) else _OTHER_SEEDS
+    )
 
 
 def _evidence(division: Division) -> Evidence:

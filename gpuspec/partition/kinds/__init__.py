@@ -1,1 +1,4 @@
-"""Groups in what is no plain graph: signed, directed and rectangular matrices, and nodes with features."""
+"""Rectangular, signed and directed matrices, and node features.
+
+`detection.py` has the steps that all kinds share. They rest on `embedding.py`, `mixture.py` and `chance.py`.
+"""

@@ -10,14 +10,14 @@ from .roles import cluster_roles
 from .signed import cluster_signed
 
 
-class Kind(NamedTuple):
+class Call(NamedTuple):
     read: Callable[..., Entries]
     divide: Callable[..., Clustering]
     operator: str
 
 
 KINDS = {
-    "cocluster": Kind(rectangular_entries, cocluster, "bipartite"),
-    "signed": Kind(square_entries, cluster_signed, "signed"),
-    "roles": Kind(square_entries, cluster_roles, "roles"),
+    "cocluster": Call(rectangular_entries, cocluster, "bipartite"),
+    "signed": Call(square_entries, cluster_signed, "signed"),
+    "roles": Call(square_entries, cluster_roles, "roles"),
 }

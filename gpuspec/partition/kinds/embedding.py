@@ -9,24 +9,29 @@ from ...backends.base import Backend
 from ...backends.types import Array, BlockTerms, Csr, Matrix
 from ...concurrency import lazy_attribute
 from ...graph.placed import Placed
-from ...solvers.probe import Probe, probe_spectrum
+from ...solvers.probe import probe_spectrum
 from ...solvers.problem import Problem
 from ...solvers.solving import solve
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
 from ...spectrum.operators import Posed
 from ...spectrum.sketch import sketch
-from ...spectrum.structure import count_outliers
+from ...tracing import step
+from ..spectral.eigenvectors import taper_size
+from ..spectral.kmeans import kmeans
 
 #: Every matrix here has a norm of at most 1. None is a Laplacian, and a loose bound keeps the solvers from
 #: turning to the preconditioners, which need one.
 _CEILING = 2.0
 _FIRST_ACCURACY = 1e-7
+_RESIDUAL = 1e-4  # suffices. On a long path, a smaller one would take more steps the longer it is
 _SAMPLE = 50_000  # weights, from which a quantile is taken
-_SPARSE_TAIL = 1.25  # a sparse random matrix reaches this far past the edge of a dense one
 _DWARFS = 1.2  # times the eigenvalues that follow
 _OUTLIERS = 3  # the eigenvalues for which a probe may take a single one
 _SKETCHES = 2  # side by side
+_STARTS = 400  # of k-means, times the number of groups
+_WINDOW = 8  # eigenvalues after a gap, whose spread measures the noise
+_LEAST_GAP = 1e-5  # of the first eigenvalue. Rough ones are found in float32
 
 
 def with_log_weights(backend: Backend, a: Csr) -> Csr:
@@ -55,6 +60,19 @@ def unit_rows(backend: Backend, points: Array) -> Array:
     points = backend.contiguous(points, np.float32)
     backend.normalize_rows(points)
     return points
+
+
+def labels_of(backend: Backend, points: Array, k: int, seed: int) -> np.ndarray:
+    with step("k-means", f"for {k:,} groups"):
+        return backend.download(kmeans(backend, points, k, seed, int(np.clip(_STARTS // k, 1, 40)), 1e-4))
+
+
+def _wide_gaps(values: np.ndarray) -> np.ndarray:
+    """The numbers of eigenvalues that a wide gap follows. The last few only measure the noise."""
+    places = np.arange(1, max(len(values) // 2, len(values) - 4) + 1)[: len(values) - 1]
+    spreads = values[places] - values[np.minimum(places + _WINDOW, len(values) - 1)]
+    least = np.maximum(AT.clear_fall * spreads, _LEAST_GAP * values[0])
+    return places[values[places - 1] - values[places] > least]
 
 
 @dataclass
@@ -98,7 +116,7 @@ class Embedding:
     def posed(self) -> Posed:
         """A first eigenvector that dwarfs the others is found alone. Otherwise zeros stand in its place."""
         backend, m, probe = self.backend, self.matrix, None
-        if m.inner is None and m.n > AT.dense_limit:  # else that is quick, or nearly sure to be needed
+        if m.n > AT.dense_nodes:
             probe = probe_spectrum(backend, m, None, self.seed)
         if probe and probe.share_above(probe.top / _DWARFS) > _OUTLIERS / m.n:
             first, value = backend.xp.zeros(m.n), probe.top
@@ -109,33 +127,6 @@ class Embedding:
             first, value, probe = pair.vector, pair.value, None
         return Posed(m, first, value, 1.0, 1.0, None, lambda second: 0.0, exact=False, _probe=probe)
 
-    @lazy_attribute
-    def probe(self) -> Probe:
-        """Made to resemble a graph's. Singular values stand in it with both signs."""
-        probe = self.posed.probe(self.backend)
-        if self.matrix.inner is None:  # where most pairs are foes, one eigenvalue lies far below the rest
-            is_kept = np.cumsum(probe.weights) > min(3 * _OUTLIERS / self.matrix.n, probe.weights.sum() / 4)
-            return Probe(probe.values[is_kept], probe.weights[is_kept] / probe.weights[is_kept].sum())
-        singular = np.sqrt(np.maximum(probe.values, 0.0))
-        return Probe(np.r_[-singular[::-1], singular], np.r_[probe.weights[::-1], probe.weights] / 2)
-
-    @property
-    def expected_rank(self) -> int:
-        """About how many eigenvalues a gap sets apart, or 0."""
-        copies = 1 if self.matrix.inner is None else 2
-        return count_outliers(self.probe, copies * self.matrix.n, 0.25 / copies)
-
-    def count_above_noise(self, values: np.ndarray) -> int:
-        """How many of the top eigenvalues exceed those of a random matrix with the weight that they leave.
-
-        Its spectrum ends where Wigner's law says, or for singular values Marchenko and Pastur's.
-        """
-        a, is_gram = self.matrix.adjacency, self.matrix.inner is not None
-        taken = np.cumsum(values if is_gram else values**2)
-        mean_squares = np.maximum(self.backend.dot(a.weights, a.weights) - taken, 0.0) / a.n
-        edges = mean_squares * (1 + (a.n / a.n_columns) ** 0.5) ** 2 if is_gram else 2 * mean_squares**0.5
-        return int(np.argmin(np.r_[values > _SPARSE_TAIL * edges, False]))
-
     def values(self, count: int, needed: int = 1) -> np.ndarray:
         """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
         count = min(count, self.matrix.n - (self.matrix.n > AT.dense_limit))
@@ -145,7 +136,7 @@ class Embedding:
                 int(self.backend.norm(self.posed.first) == 0),
             )
             found = find_spectrum(
-                g, self.posed, count + skipped, self.seed, None, min(needed, count) + skipped
+                g, self.posed, count + skipped, self.seed, None, min(needed, count) + skipped, _RESIDUAL
             )
             self.solved = replace(found, values=found.values[skipped:], vectors=found.vectors[:, skipped:])
         return self.solved.values[:count]
@@ -173,6 +164,13 @@ class Embedding:
         g, seeds = Placed(self.backend, self.matrix.adjacency), _SKETCHES * self.seed + np.arange(_SKETCHES)
         blocks = [side for seed in seeds.tolist() for side in self.sides(sketch(g, self.posed, rank, seed))]
         return unit_rows(self.backend, self.backend.xp.concatenate(blocks, axis=1))
+
+    def labels(self, k: int) -> np.ndarray:
+        if self.is_sketched(count := taper_size(k)):
+            return labels_of(self.backend, self.sketched(k), k, self.seed)
+        gaps = _wide_gaps(self.values(count + 1, k))
+        count = int(min(gaps[gaps >= k - 1], default=count))  # what follows a wide gap is noise
+        return labels_of(self.backend, self.points(count, k), k, self.seed)
 
 
 def tapered_singular_values(values: np.ndarray, k: int) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Groups from a graph's edges and its nodes' features together.
 
 The features are reduced to their leading singular vectors, and averaged over neighbours (Wu et al., 2019).
-That ruins them where linked nodes differ, and gains little where they are noise. So the features alone and
-the edges alone are tried too, and the labels that explain the most of both win.
+That ruins them where linked nodes differ, so the features alone propose too, and the likelier labels win.
+Those must then stand against any groups that the edges have alone. There the features only lower the cost of
+the labels that they predict (Newman and Clauset, 2016), so they count only as far as the edges agree.
 """
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,20 +26,21 @@ from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
 from ...tracing import Trace, note_step, recording, step
-from ..clustering import cluster_graph
-from ..groups.labelling import result_of
+from ..clustering import cluster_graph, graph_again
+from ..groups.labelling import NO_GROUPS, is_same_for_other_seeds, result_of
 from ..groups.quality import Judge
 from ..groups.request import DEFAULT_OPERATOR, Request
 from ..groups.weights import tempered
 from ..spectral.eigenvectors import taper_size
-from .counting import Count, WardTree, labels_of
-from .embedding import Embedding, tapered_singular_values, unit_rows
+from .detection import Proposal
+from .embedding import Embedding, labels_of, tapered_singular_values, unit_rows
 from .feature_tables import features_of
-from .running import between_groups, information
+from .mixture import between_groups, entropy, information
 
 _SPARSE = 0.25  # the share of cells that are filled, under which features are taken for words or tags
 _SAMPLE = 20_000  # rows, whose principal axes stand for those of all
 _ROWS_PER_COLUMN = 5  # and at least these, for sparse features
+_DENDROGRAM_ROWS, _LEAST_ROWS = 3000, 10  # in all, and for each group
 _BOTH, _FEATURES, _EDGES = "the edges and the features together", "the features alone", "the edges alone"
 
 
@@ -130,56 +134,123 @@ def _averaged(g: Placed, points: Array) -> Array:
     return unit_rows(g.backend, points)
 
 
-def _count(backend: Backend, points: Array, request: Request) -> Count:
-    count = WardTree.of(backend, _tapered(backend, points), request.seed).best(2 * AT.feature_dimensions)
-    k = min(max(count.k, request.min_k), request.max_k or len(points))
-    why = f"it is the nearest to {count.k:,} within the limits"
-    return count if k == count.k else count._replace(k=k, clear=False, why=why)
+def _gaussian_gain(backend: Backend, centred: Array, explained: Any, k: Any) -> Any:
+    """In nats for each point: of k means that explain this share of the scatter, less their own cost."""
+    gram, n = backend.block_gram([centred], [centred]), len(centred)
+    dimensions = np.trace(gram) ** 2 / max((gram**2).sum(), 1e-60)  # that carry the variance
+    return -dimensions / 2 * (np.log(np.maximum(1 - explained, 1e-6)) + (k - 1) * np.log(n / k) / n)
 
 
-def _explained(g: Placed, points: Array, labels: Array) -> float:
-    """In nats: what the labels gain in a block model of the edges and in Gaussians for the features.
+def _number_of_groups(backend: Backend, points: Array, seed: int) -> int:
+    """The cut of Ward's dendrogram whose gain is the highest beside the entropy of its labels."""
+    from scipy.cluster.hierarchy import linkage
 
-    The cost of naming each node's group is taken off.
-    """
-    backend, k = g.backend, int(labels.max()) + 1
-    sizes = backend.download(backend.group_sizes(labels, k))
-    gram = backend.block_gram([points], [points])
-    total = max(np.trace(gram), 1e-30)
-    between = (backend.download(backend.sum_rows(labels, points, k)) ** 2).sum(axis=1) @ (1 / sizes) / total
-    dimensions = total**2 / max((gram**2).sum(), 1e-60)  # that carry the variance
-    of_features = -g.n * dimensions / 2 * np.log(max(1 - between, 1e-6))
-    edges = g.adjacency.nnz // 2
-    of_edges = edges * information(between_groups(backend, g.adjacency, labels, k)) if edges else 0.0
-    return float(of_edges + of_features + sizes @ np.log(sizes / g.n))
+    if len(points) > _DENDROGRAM_ROWS:
+        points = points[
+            backend.xp.asarray(np.random.default_rng(seed).choice(len(points), _DENDROGRAM_ROWS, False))
+        ]
+    centred, n = _centred(backend, _tapered(backend, points)), len(points)
+    tree, most = (
+        linkage(backend.download(centred), "ward"),
+        max(2, min(2 * AT.feature_dimensions, n // _LEAST_ROWS)),
+    )
+    shares = np.r_[np.ones(n), tree[:, 3]] / n
+    terms = -shares * np.log(shares)
+    entropies = np.cumsum((terms[tree[:, :2].astype(int)].sum(axis=1) - terms[n:])[::-1])
+    scatter, numbers = np.cumsum(tree[::-1, 2] ** 2), np.arange(2, n + 1)
+    gains = _gaussian_gain(backend, centred, scatter / max(scatter[-1], 1e-30), numbers)
+    return int(numbers[(gains / entropies)[: most - 1].argmax()])
 
 
-def _best_labels(
-    graph: Graph, g: Placed, own: Array, request: Request
-) -> tuple[str, np.ndarray, Evidence | None]:
-    """What the groups follow, their labels, and the evidence for their number."""
-    backend = g.backend
-    points = {_BOTH: _averaged(g, own), _FEATURES: own} if g.volume > 0 else {_FEATURES: own}
+class _Proposal(NamedTuple):
+    """Labels, and in nats for each node what they gain in likelihood."""
 
-    def divided(source: str, k: int | None) -> tuple[Array, Evidence | None]:
-        if source == _EDGES:
-            with collected_warnings():
-                found = cluster_graph(graph, replace(request, k=k, components="all"), backend.name)
-            return g.xp.asarray(found.labels), found.evidence
-        count = Count(k, True, "") if k else _count(backend, points[source], request)
-        return labels_of(backend, points[source], count.k, request.seed), None if k else count.evidence
+    labels: np.ndarray
+    source: str
+    of_edges: float  # in a block model
+    of_features: float  # as Gaussians, less the cost of the labels
 
-    # The sources are compared at one number of groups, which is that of the first.
-    first, *others = [*points, _EDGES] if g.volume > 0 else points
-    labels, evidence = divided(first, request.k)
-    rivals = {first: labels} | {source: divided(source, int(labels.max()) + 1)[0] for source in others}
-    centred = _centred(backend, own)
-    gains = {source: _explained(g, centred, labels) for source, labels in rivals.items()}
-    best = max(gains, key=gains.__getitem__)
-    note_step("choice", "; ".join(f"{source} gain {gain:,.0f} nats" for source, gain in gains.items()))
-    if request.k is None and best != first:
-        rivals[best], evidence = divided(best, None)
-    return best, backend.download(rivals[best]), evidence
+    @property
+    def k(self) -> int:
+        return int(self.labels.max()) + 1
+
+    @property
+    def agreed(self) -> float:
+        """The gain if the features can at most pay for the labels."""
+        return self.of_edges + min(self.of_features, 0.0)
+
+    @property
+    def score(self) -> float:
+        return Proposal(self.agreed, self.labels, self.source, AT.entropy_power).score
+
+
+def _has_groups(found: Clustering) -> bool:
+    """By its notes, since reading its evidence would try other seeds."""
+    return not any(NO_GROUPS in note for note in found.notes)
+
+
+@dataclass
+class _Attributed:
+    graph: Graph
+    g: Placed
+    own: Array  # the reduced features
+    request: Request
+
+    def _rated(self, labels: np.ndarray, source: str) -> _Proposal:
+        g, backend, points = self.g, self.g.backend, _centred(self.g.backend, self.own)
+        sizes = np.bincount(labels)
+        sums = backend.download(backend.sum_rows(g.xp.asarray(labels), points, len(sizes)))
+        explained = (sums**2).sum(axis=1) @ (1 / sizes) / max(float((points * points).sum()), 1e-30)
+        of_features = _gaussian_gain(backend, points, explained, len(sizes))
+        edges = g.adjacency.nnz // 2
+        of_edges = edges / g.n * information(between_groups(backend, g.adjacency, labels)) if edges else 0.0
+        return _Proposal(labels, source, of_edges, float(of_features) - entropy(labels))
+
+    def _by_points(self, points: Array, source: str, k: int | None) -> _Proposal:
+        backend, request = self.g.backend, self.request
+        if k is None:
+            k = _number_of_groups(backend, points, request.seed)
+            k = min(max(k, request.min_k), request.max_k or self.g.n)
+        return self._rated(labels_of(backend, points, k, request.seed), source)
+
+    def _by_features(self) -> _Proposal:
+        """The two are compared at one number of groups."""
+        k = self.request.k
+        if self.g.volume == 0:
+            return self._by_points(self.own, _FEATURES, k)
+        both = self._by_points(_averaged(self.g, self.own), _BOTH, k)
+        alone = self._by_points(self.own, _FEATURES, both.k)
+        if both.of_edges + both.of_features >= alone.of_edges + alone.of_features:
+            return both
+        return alone if k else self._by_points(self.own, _FEATURES, None)
+
+    def _by_edges(self, k: int | None) -> Clustering:
+        with collected_warnings():
+            return cluster_graph(
+                self.graph, replace(self.request, k=k, components="all"), self.g.backend.name
+            )
+
+    def groups(self) -> tuple[_Proposal, bool]:
+        """The best proposal, and whether it beats chance."""
+        k = self.request.k
+        if float(self.g.xp.abs(self.own - self.own[:1]).max()) < 1e-6:  # the features are the same everywhere
+            return self._rated((found := self._by_edges(k)).labels, _EDGES), _has_groups(found)
+        best = self._by_features()
+        if self.g.volume == 0:
+            return best, best.of_features > 0
+        found = self._by_edges(k)
+        if not _has_groups(found):
+            return best, best.of_features > 0
+        own = rival = self._rated(found.labels, _EDGES)
+        if own.k != best.k:
+            # Finer groups always gain more. They replace those of the features only if every seed finds them.
+            if own.score > best.score and found.evidence and found.evidence.clear:
+                return own, True
+            rival = self._rated(self._by_edges(best.k).labels, _EDGES)
+        note_step(
+            "choice", f"{best.source} gain {best.agreed:.3g} nats a node, and {_EDGES} {rival.agreed:.3g}"
+        )
+        return own if rival.agreed > best.agreed else best, True
 
 
 def _check(request: Request) -> None:
@@ -194,20 +265,35 @@ def _check(request: Request) -> None:
 def cluster_with_features(data: GraphLike, features: Any, request: Request, backend: str) -> Clustering:
     _check(request)
     graph = as_graph(data)
-    values = features_of(graph, features)
+    values = features_of(graph, features).copy()  # the evidence may be read after the caller has edited them
     check_k(request.k or request.min_k, graph.n_nodes)
 
-    def job(whole: Placed) -> Clustering:
+    def groups(whole: Placed, seed: int) -> tuple[_Proposal, bool]:
         g = (request.tempers and tempered(whole)) or whole
-        source, labels, evidence = _best_labels(
-            graph, g, _reduced(g.backend, values, request.k or 1, request.seed), request
-        )
-        notes = [f"the groups follow {source}"]
-        rated = Judge(whole, request, labels >= 0).rated(labels)
-        notes += [evidence.reason] if evidence else []
-        result = result_of(graph, whole, request, rated, notes)
-        result.evidence = evidence
+        own = _reduced(g.backend, values, request.k or 1, seed)
+        return _Attributed(graph, g, own, replace(request, seed=seed)).groups()
+
+    def job(whole: Placed) -> Clustering:
+        best, is_significant = groups(whole, request.seed)
+        rated = Judge(whole, request, best.labels >= 0).rated(best.labels)
+        result = result_of(graph, whole, request, rated, [f"the groups follow {best.source}"])
+        if request.k is None:
+            verdict = "more distinct than chance" if is_significant else "no more distinct than chance"
+            reason = f"found {best.k:,} groups, which are {verdict}" if best.k > 1 else NO_GROUPS
+            result.notes += (reason,)
+            evidence = Evidence(
+                False, "normalized gain in likelihood", {best.k: best.score}, reason, is_significant
+            )
+            result._defer("evidence", partial(confirmed, graph_again(result, graph), best.labels, evidence))
         return result
+
+    def confirmed(unedited: Callable[[], Graph | None], labels: np.ndarray, evidence: Evidence) -> Evidence:
+        def repeats(whole: Placed) -> bool:
+            return is_same_for_other_seeds(labels, request.seed, lambda seed: groups(whole, seed)[0].labels)
+
+        if not (evidence.significant or labels.max() == 0) or (same := unedited()) is None:
+            return evidence
+        return replace(evidence, clear=on_backend(same, backend, repeats, work="groups"))
 
     with recording() as steps:
         result = on_backend(graph, backend, job, work="groups")

@@ -1,27 +1,49 @@
 """cluster_roles: groups of nodes that send alike and receive alike (after Rohe, Qin and Yu, 2016)."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
-from ...backends.base import Backend
+import numpy as np
+
 from ...backends.types import Csr
 from ...choices import BackendName
-from ...errors import check_integer
 from ...graph.entries import square_entries
 from ...io.source import ReadOptions
 from ...results import Clustering
-from ..grouping import by_first_node
-from ..groups.request import checked_k
-from .counting import divided
-from .embedding import Embedding, regularized, tapered_singular_values, with_log_weights
-from .running import Outcome, between_groups, information, linked_part, run, spread
+from ..grouping import Grouping
+from .embedding import Embedding, regularized, tapered_singular_values
+from .mixture import between_groups, information
+from .rectangles import Rectangle, stacked
+from .running import Options, Run, linked_part
 
 _PADDING = 1.0
+
+
+class Roles(Rectangle):
+    is_square = True
+
+    def table(self, a: Csr) -> Csr:
+        """A column for each node that receives, and one for each that sends."""
+        backend = self.backend
+        both = backend.transposed(stacked(backend, backend.transposed(a), a))
+        used = Grouping.of(backend, both.indices, both.n_columns)
+        return replace(both, indices=used.labels, n_columns=used.size)
+
+    def embedded(self) -> Embedding:
+        scaled = regularized(self.backend, self.weighted, _PADDING, _PADDING)
+        return Embedding.singular(self.backend, scaled, tapered_singular_values, self.seed, both=True)
+
+    def rated(self, labels: np.ndarray, resolution: float | None) -> tuple[np.ndarray, dict[str, Any]]:
+        quality = -information(between_groups(self.backend, self.given, labels))
+        return labels, {"operator": "roles", "measure": "negative_information", "quality": quality}
 
 
 def cluster_roles(
     graph: Any,
     k: int | Literal["auto"] = "auto",
     *,
+    resolution: float | None = None,
     weight: str | int | None = "auto",
     backend: BackendName = "auto",
     seed: int = 0,
@@ -33,7 +55,10 @@ def cluster_roles(
     Args:
         graph: Anything that `Graph` takes. An edge goes from its first end to its second, or from a row to a
             column. Self-loops are ignored, and repeated edges add up.
-        k: The number of groups, or "auto" to find it. The result's `evidence` then says how clear it is.
+        k: The number of groups, or "auto" to find it. The result's `evidence` then says whether the groups
+            beat chance, and whether other seeds find them too.
+        resolution: In place of naming k: as in `cocluster`, for the matrix that has a column for each
+            sender and one for each receiver.
         weight: The edge attribute or column that holds the weight, as for `Graph`.
         backend: "cpu", "cuda", or "auto" to choose by the size of the input and where it lives.
         seed: Seed for all random choices, so that a run can be repeated.
@@ -52,17 +77,8 @@ def cluster_roles(
         >>> [sorted(group) for group in cluster_roles(eats, 3).communities]
         [['A', 'B'], ['c', 'd'], ['1', '2']]
     """
-    count, seed, notes = checked_k(k), check_integer("seed", seed), list[str]()
+    options, notes = Options(k, resolution, seed), list[str]()
     entries = square_entries(graph, ReadOptions(weight=weight)).check(takes_signs=False)
     linked, is_linked = linked_part(entries.matrix, notes)
-
-    def method(chosen: Backend, a: Csr) -> Outcome:
-        scaled = regularized(chosen, with_log_weights(chosen, a), _PADDING, _PADDING)
-        embedding = Embedding.singular(chosen, scaled, tapered_singular_values, seed, both=True)
-        labels, evidence = divided(embedding, count, a.n)
-        blocks = between_groups(chosen, a, labels, int(labels.max()) + 1)
-        return Outcome(chosen.download(labels), -information(blocks), evidence, embedding)
-
-    labels, fields = run(linked, graph, count, "nodes that have an edge", backend, method, notes)
-    labels = by_first_node(spread(labels, is_linked))
-    return Clustering(labels, "roles", "negative_information", _nodes=entries.rows, **fields)
+    make = partial(Clustering, _nodes=entries.rows)
+    return Run(Roles, linked, graph, options, backend).result(make, is_linked, notes)

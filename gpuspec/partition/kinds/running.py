@@ -1,30 +1,42 @@
 """What surrounds the method of each kind: the arguments, empty rows, the backend, and the result."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from numbers import Real
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
-from ...backends.memory import on_host
-from ...backends.types import Array, Csr
-from ...errors import InputError, warn
-from ...graph.tallies import tallied
-from ...results import Evidence
+from ...errors import InputError, check_integer, warn
+from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
-from ...tracing import Trace, recording
-from .embedding import Embedding
+from ...tracing import Trace, recording, step
+from ..grouping import by_first_node
+from ..groups.labelling import is_same_for_other_seeds
+from ..groups.request import checked_k
+from .detection import Kind, found_groups, k_groups
 
-_BYTES_PER_ENTRY, _BYTES_PER_NODE = 60, 1000  # on a GPU
+_BYTES_PER_ENTRY, _BYTES_PER_NODE = 120, 1000  # on a GPU
 
 
-class Outcome(NamedTuple):
-    labels: np.ndarray
-    quality: float
-    evidence: Evidence | None
-    embedding: Embedding
+@dataclass(frozen=True)
+class Options:
+    k: int | Literal["auto"] = "auto"
+    resolution: float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_integer("seed", self.seed)
+        if checked_k(self.k) is not None and self.resolution is not None:
+            raise InputError("resolution sets the number of groups, so k must be 'auto'")
+        if self.resolution is not None and not (
+            isinstance(self.resolution, Real) and 0 <= self.resolution < inf
+        ):
+            raise InputError(f"resolution must be a finite number of at least 0 (got {self.resolution!r})")
 
 
 def note_empty(is_filled: np.ndarray, what: str, notes: list[str]) -> None:
@@ -32,14 +44,14 @@ def note_empty(is_filled: np.ndarray, what: str, notes: list[str]) -> None:
         notes.append(f"{empty:,} of {len(is_filled):,} {what}, and are labelled -1")
 
 
-def note_crumbs(links: Any, is_counted: np.ndarray, what: str, notes: list[str]) -> None:
-    """`links` is a square SciPy matrix. A small part that is cut off has no place among the groups."""
+def note_small_parts(links: Any, is_counted: np.ndarray, what: str, notes: list[str]) -> None:
+    """`links` is a square SciPy matrix. A small part that is cut off has no place among k groups."""
     from scipy.sparse.csgraph import connected_components
 
     sizes = np.bincount(connected_components(links, connection="weak")[1], is_counted)
-    if crumbs := int(sizes[sizes < min(AT.tiny_component, sizes.max() / AT.tiny_component)].sum()):
+    if count := int(sizes[sizes < min(AT.tiny_component, sizes.max() / AT.tiny_component)].sum()):
         notes.append(
-            f"{crumbs:,} {what} lie in small parts with no link to the rest, so their labels say little"
+            f"{count:,} {what} lie in small parts with no link to the rest, so their labels say little"
         )
         warn(notes[-1])
 
@@ -48,7 +60,7 @@ def linked_part(matrix: Any, notes: list[str]) -> tuple[Any, np.ndarray]:
     """A square SciPy matrix without the nodes that have no edge, and a mask of the others."""
     is_linked = (np.diff(matrix.indptr) > 0) | (np.bincount(matrix.indices, minlength=matrix.shape[0]) > 0)
     note_empty(is_linked, "nodes have no edge", notes)
-    note_crumbs(matrix, is_linked, "nodes", notes)
+    note_small_parts(matrix, is_linked, "nodes", notes)
     return matrix if is_linked.all() else matrix[is_linked][:, is_linked], is_linked
 
 
@@ -58,50 +70,73 @@ def spread(labels: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
     return whole
 
 
-def between_groups(backend: Backend, a: Csr, labels: Array, k: int) -> Any:
-    """The weight from each group to each, as a SciPy matrix."""
-    total = None
-    for span, slab in backend.slabs(a):
-        rows = backend.take(labels[span], backend.row_of_entries(slab))
-        part = tallied(backend, rows, backend.take(labels, slab.indices), slab.data, (k, k))
-        found = cpu_backend().to_sparse(on_host(part))
-        total = found if total is None else total + found
-    return total
+class Run(NamedTuple):
+    """One call, on a SciPy matrix with no empty node. If `held` is on a GPU, it runs there."""
 
+    kind: type[Kind]
+    matrix: Any
+    held: Any
+    options: Options
+    backend: str
 
-def information(blocks: Any) -> float:
-    """In nats: what the group at one end of an edge says about the group at the other."""
-    shares = (blocks / blocks.sum()).tocoo()
-    leaving, arriving = shares.sum(axis=1)[shares.row], shares.sum(axis=0)[shares.col]
-    return float(shares.data @ np.log(shares.data / leaving / arriving))
+    def _placed(self, job: Callable[[Kind], Any]) -> Any:
+        a = cpu_backend().from_sparse(self.matrix)
+        unit = float(np.abs(a.weights).max())
+        a = replace(a, data=a.weights / unit)  # so that no sum can overflow
 
+        def place(chosen: Backend) -> Any:
+            needed = _BYTES_PER_ENTRY * a.nnz + _BYTES_PER_NODE * max(self.matrix.shape)
+            chosen.require_bytes(needed, "this matrix")
+            tempers = self.options.resolution is None
+            with chosen.session():
+                return job(self.kind(chosen, chosen.upload(a), int(self.options.seed), tempers, unit))
 
-def run(
-    matrix: Any,
-    held: Any,
-    k: int | None,
-    what: str,
-    backend: str,
-    method: Callable[[Backend, Csr], Outcome],
-    notes: list[str],
-) -> tuple[np.ndarray, dict[str, Any]]:
-    """The labels of a SciPy matrix with no empty node, and the other fields of the result.
+        return run_on(self.backend, a.nnz, self.held, place, "groups")
 
-    `held` is the caller's input. If that is on a GPU, the method runs there.
-    """
-    if k is not None and k > matrix.shape[0]:
-        raise InputError(f"k={k} is larger than the {matrix.shape[0]:,} {what}")
-    a = cpu_backend().from_sparse(matrix)
-    a = replace(a, data=a.weights / np.abs(a.weights).max())  # so that no sum can overflow
+    def _divided(self, kind: Kind) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+        k, resolution, evidence = checked_k(self.options.k), self.options.resolution, None
+        if resolution is not None:
+            with step("leiden", f"to optimise this kind's objective at resolution {resolution:g}"):
+                labels = kind.optimised(float(resolution))[0]
+        elif k is None:
+            labels, evidence = found_groups(kind)
+        else:
+            labels = k_groups(kind, k)
+        solved = kind.embedding.solved if "embedding" in vars(kind) else None
+        every_label, measures = kind.rated(labels, resolution)
+        return (
+            labels,
+            every_label,
+            measures
+            | {
+                "backend": kind.backend.name,
+                "method": "tapered" if resolution is None else "leiden",
+                "evidence": evidence,
+                "eigenvalues": np.empty(0) if solved is None else solved.values,
+            },
+        )
 
-    def job(chosen: Backend) -> tuple[Outcome, str]:
-        chosen.require_bytes(_BYTES_PER_ENTRY * a.nnz + _BYTES_PER_NODE * max(matrix.shape), "this matrix")
-        with chosen.session():
-            return method(chosen, chosen.upload(a)), chosen.name
+    def _confirmed(self, labels: np.ndarray, evidence: Evidence) -> Evidence:
+        def job(kind: Kind) -> bool:
+            return is_same_for_other_seeds(
+                labels, kind.seed, lambda seed: found_groups(replace(kind, seed=seed))[0]
+            )
 
-    with recording() as steps:
-        (labels, quality, evidence, embedding), where = run_on(backend, a.nnz, held, job, "groups")
-    values = np.empty(0) if embedding.solved is None else embedding.solved.values
-    fields: dict[str, Any] = {"quality": quality, "backend": where, "method": "tapered", "evidence": evidence}
-    fields |= {"eigenvalues": values, "_trace": Trace(steps)}
-    return labels, fields | {"notes": (*notes, evidence.reason) if evidence else tuple(notes)}
+        return replace(evidence, clear=self._placed(job))
+
+    def result(self, make: Callable[..., Any], is_filled: np.ndarray, notes: list[str]) -> Any:
+        """`make` takes the fields of a `Clustering`. `is_filled` marks the nodes that the matrix has."""
+        if (k := checked_k(self.options.k)) is not None and k > self.matrix.shape[0]:
+            what = "nodes that have an edge" if self.kind.is_square else "rows that are not empty"
+            raise InputError(f"k={k} is larger than the {self.matrix.shape[0]:,} {what}")
+        with recording() as steps:
+            of_rows, labels, fields = self._placed(self._divided)
+        evidence = fields["evidence"]
+        notes = [*notes, evidence.reason] if evidence else notes
+        result: Clustering = make(
+            by_first_node(spread(labels, is_filled)), notes=tuple(notes), _trace=Trace(steps), **fields
+        )
+        if evidence:
+            again = self._replace(held=None, backend=result.backend)
+            result._defer("evidence", partial(again._confirmed, of_rows, evidence))
+        return result

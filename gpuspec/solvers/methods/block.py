@@ -39,7 +39,7 @@ def block_width(problem: BlockProblem) -> int:
 
 
 def block_lobpcg(problem: BlockProblem) -> tuple[np.ndarray, Array]:
-    return _Search(problem, 20 * ROUNDING).run()
+    return _Search(problem, max(20 * ROUNDING, problem.enough)).run()
 
 
 def second_by_block(problem: Problem) -> Array:

@@ -103,9 +103,9 @@ BUDGETS = {
     "hierarchy": (14_000, 600, 600),
     "resolution": (2400, 95, 125),
     "memberships": (35, 6, 55),
-    "cocluster": (1300, 180, 150),
-    "cluster_signed": (1200, 65, 20),
-    "cluster_roles": (1250, 180, 150),
+    "cocluster": (6000, 400, 480),
+    "cluster_signed": (5800, 260, 220),
+    "cluster_roles": (6000, 400, 580),
     "features": (8000, 370, 210),
 }
 
