@@ -56,7 +56,7 @@ def on_workers(edges: int) -> Prepared:
         dashboard_address=None,
         **loopback,
     )
-    graph: Any = spread_graph(folder, client := Client(cluster), "cpu")
+    graph: Any = spread_graph(folder, client := Client(cluster, direct_to_workers=True), "cpu")
 
     def judge(found: gpuspec.Clustering) -> tuple[Any, ...]:
         passes = defaultdict(list)

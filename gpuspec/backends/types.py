@@ -44,6 +44,10 @@ class Csr:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"cache": {}}
 
+    def __sizeof__(self) -> int:
+        """By which Dask decides when to spill."""
+        return sum(getattr(array, "nbytes", 0) for array in (self.indptr, self.indices, self.data))
+
     @property
     def n(self) -> int:
         return int(self.indptr.shape[0]) - 1

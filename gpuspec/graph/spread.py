@@ -15,6 +15,7 @@ import numpy as np
 from ..backends import BACKENDS, cpu_backend
 from ..backends.host_memory import available_memory
 from ..backends.spread.backend import SpreadBackend
+from ..backends.spread.scheduling import running_workers
 from ..backends.spread.slabs import Slab, stacked, within_share
 from ..backends.spread.workers import Workers
 from ..backends.types import Csr
@@ -33,7 +34,6 @@ _FAN_IN = 4
 #: What a worker needs, by the entries of its slab and the nodes of the graph; and what the client needs.
 _ENTRY_BYTES, _WEIGHTED_ENTRY_BYTES, _NODE_BYTES, _FIXED_BYTES = 11, 36, 100, 400_000_000
 _CLIENT_NODE_BYTES = 600
-_USABLE = 0.8  # of its limit, above which Dask pauses a worker
 _DENSE_IDS = 4  # ids that span up to this many times their number are looked up in a table
 
 
@@ -162,8 +162,11 @@ def _second(pair: tuple[Any, Any]) -> Any:
     return pair[1]
 
 
-def _memory_limit(dask_worker: Any) -> int:
-    return dask_worker.memory_manager.memory_limit or available_memory()
+def _usable_memory(dask_worker: Any) -> int:
+    """What a worker can take before Dask spills its data or pauses it."""
+    manager = dask_worker.memory_manager
+    share = min(manager.memory_spill_fraction or 1, manager.memory_pause_fraction or 1)
+    return int(share * (manager.memory_limit or available_memory()))
 
 
 def check_room(n: int, entries: int, is_weighted: bool, limits: list[int]) -> None:
@@ -173,8 +176,8 @@ def check_room(n: int, entries: int, is_weighted: bool, limits: list[int]) -> No
         raise BackendError(
             f"{graph} needs about {needed / 1e9:.3g} GB on the client, and {free / 1e9:.3g} GB are free"
         )
-    for_edges = entries * (_WEIGHTED_ENTRY_BYTES if is_weighted else _ENTRY_BYTES) / _USABLE
-    for_nodes = (_NODE_BYTES * n + min(_FIXED_BYTES, 50 * entries)) / _USABLE
+    for_edges = entries * (_WEIGHTED_ENTRY_BYTES if is_weighted else _ENTRY_BYTES)
+    for_nodes = _NODE_BYTES * n + min(_FIXED_BYTES, 50 * entries)
     if (needed := int(for_nodes + for_edges / len(limits))) > (least := min(limits)):
         more = (
             f"or start {ceil(for_edges / (least - for_nodes)):,} workers"
@@ -183,7 +186,7 @@ def check_room(n: int, entries: int, is_weighted: bool, limits: list[int]) -> No
         )
         raise BackendError(
             f"{graph} needs about {needed / 1e9:.3g} GB on each of {len(limits):,} workers, and one has "
-            f"{least / 1e9:.3g} GB. Give them more memory, {more}"
+            f"{least / 1e9:.3g} GB before Dask spills. Give them more memory, {more}"
         )
 
 
@@ -230,7 +233,8 @@ class SpreadGraph(Graph):
             check_size(n := len(survey.ids))
             if survey.cleaning.given == 0:
                 raise InputError("the graph has no edges but self-loops and those of weight 0")
-            limits, adds = client.run(_memory_limit), self._options.directions == "add"
+            limits = client.run(_usable_memory, workers=running_workers(client) or None)
+            adds = self._options.directions == "add"
             check_room(n, 2 * survey.cleaning.given, parts.is_weighted or adds, list(limits.values()))
             with step("shuffle", f"to give each of {len(limits):,} workers a slab of rows, and to clean it"):
                 slabs, cleanings = self._shuffled(parts, surveyed, survey, sorted(limits))

@@ -39,7 +39,7 @@ class Slab:
         self.first, self.rows = state["first"], aligned(state["rows"])
 
     def __sizeof__(self) -> int:
-        return 8 * self.rows.n + self.rows.nnz * (4 if self.rows.data is None else 12)
+        return self.rows.__sizeof__()
 
     @property
     def span(self) -> slice:

@@ -23,7 +23,7 @@ _SMALL_BYTES = 2**16  # a smaller array travels inside its task
 
 def _bytes(value: Any) -> int:
     if isinstance(value, Csr):
-        return sum(map(_bytes, (value.indptr, value.indices, value.data)))
+        return value.__sizeof__()
     if isinstance(value, tuple):
         return sum(map(_bytes, value))
     return value.nbytes if isinstance(value, np.ndarray) else 0
@@ -60,7 +60,7 @@ class Workers:
         """Each future's result in turn. Only one of them is fetched at a time."""
         with progress(label, "tasks", len(futures)) as advance:
             for future in futures:
-                yield self.client.gather(first_finished(self.client, [future], PATIENCE), direct=True)
+                yield self.client.gather(first_finished(self.client, [future], PATIENCE))
                 advance(1)
 
     def kept(self, value: Any) -> Any:
@@ -88,8 +88,8 @@ class Workers:
         ]
 
     def _sent(self, value: Any) -> Any:
-        """A large array goes straight to one worker, from which the others fetch it."""
-        return self.client.scatter(value, direct=True, hash=False) if _bytes(value) > _SMALL_BYTES else value
+        """A large array goes to one worker, from which the others fetch it."""
+        return self.client.scatter(value, hash=False) if _bytes(value) > _SMALL_BYTES else value
 
     def run(
         self, held: list[Any], is_weighted: bool, job: Callable[..., Any], *arguments: Any

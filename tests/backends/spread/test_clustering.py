@@ -177,7 +177,7 @@ def test_options_that_need_one_process_are_refused_before_reading(client, option
 
 
 def test_a_graph_that_cannot_fit_is_refused_before_the_shuffle(client, monkeypatch):
-    monkeypatch.setattr("gpuspec.graph.spread._memory_limit", lambda dask_worker: 10**6)
+    monkeypatch.setattr("gpuspec.graph.spread._usable_memory", lambda dask_worker: 10**6)
     monkeypatch.setattr("gpuspec.graph.spread.SpreadGraph._shuffled", None)
     with pytest.raises(gpuspec.BackendError, match="GB on each of 3 workers, and one has 0.001 GB"):
         gpuspec.cluster(lazy(planted()[0]), client=client)
