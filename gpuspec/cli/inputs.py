@@ -19,6 +19,7 @@ from ..io.archives import open_source
 from ..io.drawable import graph_format
 from ..io.source import FileError, ReadOptions
 from ..io.tables.columns import POINTS_HINT
+from ..io.tables.roles import Wanted
 from ..partition.spread import spread_graph
 from . import flags
 
@@ -123,13 +124,13 @@ def connected(args: argparse.Namespace) -> Iterator[None]:
 
 
 def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tuple[Any, dict[str, Any]]:
-    from ..io.formats.points import Wanted, read_points
+    from ..io.formats.points import read_points
 
     options = replace(ReadOptions(**flags.reading(args)), columns=None)
     check_options(options)
     source = open_source(args.file, options, most_bytes)
     with source.blamed():
-        wanted = Wanted(getattr(args, "names", None), args.columns, getattr(args, "truth", None))
+        wanted = Wanted("points", getattr(args, "names", None), args.columns, getattr(args, "truth", None))
         wanted = wanted._replace(
             keeps_gaps=getattr(args, "missing", "error") != "error",
             keeps_cells=getattr(args, "with_table", False),
@@ -149,6 +150,10 @@ def _from_points(args: argparse.Namespace) -> Input:
         given = Columns(values, names, table.texts)
         coordinates = Coordinates.of(given, args.standardize, missing, args.columns is not None, args.metric)
         values = coordinates.values
+        for role in ("coordinates", "categories"):  # which the whole of a column may have ruled out
+            for name in [name for name in reading.get(role, ()) if coordinates.is_left_out(name)]:
+                reading[role].remove(name)
+                reading.setdefault("remarks", []).append(name)
     options = args.neighbors, args.metric, missing, getattr(args, "outliers", None), args.backend, args.seed
     graph, notes = table_graph(values, table.names, *options)
     graph.attributes, graph.reading = table.attributes, reading | {"dimensions": values.shape[1]}

@@ -24,6 +24,7 @@ from ..results import Clustering, Partition
 from . import flags
 from .inputs import Input, add_points, add_scheduler, connected, read_input
 
+_SHOWN_COLUMNS = 4
 _SHOWN_SIZES, _SHOWN_SCORES = 20, 9
 
 
@@ -229,11 +230,15 @@ def print_summary(args: argparse.Namespace, facts: dict[str, Any]) -> None:
 def describe_reading(reading: dict[str, Any]) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, list):
-            return " and ".join(map(shown, value))
+            items = list(map(shown, value[:_SHOWN_COLUMNS]))
+            items += [f"{len(value) - len(items):,} more"] * (len(value) > len(items))
+            return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
         return "none" if value is None else f"column {value}" if isinstance(value, int) else repr(value)
 
     plain = "format", "rows", "dimensions"
-    parts = (f"{key} {value if key in plain else shown(value)}" for key, value in reading.items())
+    parts = (
+        f"{key} {value if key in plain else shown(value)}" for key, value in reading.items() if value != []
+    )
     return "; ".join(parts).removeprefix("format ")
 
 

@@ -15,6 +15,7 @@ from ..errors import InputError, warn
 from ..io.directions import directions_by
 from ..io.source import ReadOptions
 from .contents import Contents, Weight, per_node
+from .distances import doubt_distances
 from .edges import from_edges
 from .files import from_file
 from .libraries import edge_weights, from_edge_index, from_igraph, from_neighbors, from_networkx
@@ -29,18 +30,23 @@ def converted(
     directions: str = "larger",
 ) -> Contents:
     options = ReadOptions(weight=weight, bipartite=bipartite, merge_names=merge_names, directions=directions)
+    if isinstance(data, str | os.PathLike):
+        return from_file(data, options)
+    if directions == "add" and hasattr(data, "is_directed") and not data.is_directed():
+        warn("this graph is undirected, so directions='add' has nothing to add")
     with directions_by(directions):
-        return _converted(data, options)
+        contents = _converted(data, options)
+    doubt_distances(contents.csr)
+    return contents
 
 
 def _converted(data: Any, options: ReadOptions) -> Contents:
     weight = options.weight
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    is_path = isinstance(data, str | os.PathLike)
-    if is_path or (libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns")):
+    if libraries & {"pandas", "polars", "pyarrow"} and hasattr(data, "columns"):
         from .frames import from_frame
 
-        return from_file(data, options) if is_path else from_frame(data, options)
+        return from_frame(data, options)
     if libraries & {"dask", "dask_expr"} and hasattr(data, "columns"):
         raise InputError(
             "this is a Dask DataFrame; give cluster or hierarchy a client=, or pass its .compute()"

@@ -13,9 +13,9 @@ from ..backends.types import Csr
 from ..errors import InputError, warn
 from ..io import read_record
 from ..io.archives import open_source
-from ..io.directions import AS_GIVEN, RECTANGLE_HINT, SIGNED_HINT, directions_by
+from ..io.directions import AS_GIVEN, RECTANGLE_HINT, SIGNED, SIGNED_HINT, directions_by
 from ..io.records import StoredMatrix
-from ..io.source import ReadOptions
+from ..io.source import ReadOptions, Source
 from .contents import Contents, per_node
 from .conversion import converted
 from .files import build, from_file
@@ -79,14 +79,14 @@ class Entries(NamedTuple):
         return self
 
 
-def _contents(data: Any, options: ReadOptions, memory: int | None) -> Contents:
+def _contents(data: Any, options: ReadOptions, memory: int | None, rule: str = AS_GIVEN) -> Contents:
     if options.directions != "larger":
         raise InputError("directions is for an undirected graph; here each direction is read as it is given")
     if isinstance(data, Graph):
         return Contents(_copied_arrays(data), data._nodes, data.attributes, data.reading)
     if isinstance(data, str | os.PathLike):
-        return from_file(data, replace(options, directions=AS_GIVEN), memory)
-    return converted(data, options.weight, options.bipartite, options.merge_names, AS_GIVEN)
+        return from_file(data, replace(options, directions=rule), memory)
+    return converted(data, options.weight, options.bipartite, options.merge_names, rule)
 
 
 def _copied_arrays(graph: Graph) -> Csr:
@@ -94,15 +94,22 @@ def _copied_arrays(graph: Graph) -> Csr:
     return backend.from_sparse(backend.to_sparse(on_host(graph.csr)).copy())
 
 
-def square_entries(data: Any, options: ReadOptions, memory: int | None = None) -> Entries:
+def square_entries(
+    data: Any, options: ReadOptions, memory: int | None = None, rule: str = AS_GIVEN
+) -> Entries:
     """The entries between one set of nodes, without the diagonal. They are not checked yet."""
     if isinstance(data, Entries):
         return data
-    contents = _contents(data, options, memory)
+    contents = _contents(data, options, memory, rule)
     a, backend = on_host(contents.csr), cpu_backend()
     if a.n != a.n_columns:
         raise InputError(f"the matrix must be square (got shape {(a.n, a.n_columns)}){RECTANGLE_HINT}")
     return Entries.of(contents._replace(csr=backend.keep_entries(a, backend.row_of_entries(a) != a.indices)))
+
+
+def signed_entries(data: Any, options: ReadOptions, memory: int | None = None) -> Entries:
+    """As `square_entries`, with the signs from a table's column of them."""
+    return square_entries(data, options, memory, SIGNED)
 
 
 def _mean_of_directions(matrix: Any) -> Any:
@@ -129,7 +136,7 @@ def signed_graph(data: Any, options: ReadOptions, memory: int | None = None) -> 
     is_matrix = (is_host_sparse(data) or is_device_sparse(data)) and data.format in ("csr", "csc", "coo")
     if isinstance(data, Graph) or (is_matrix and not bool((data.data < 0).any())):
         return as_graph(data)
-    entries = square_entries(data, replace(options, directions="larger"), memory)
+    entries = signed_entries(data, replace(options, directions="larger"), memory)
     if (entries.matrix.data < 0).any():
         a = cpu_backend().from_sparse(undirected(entries).matrix)
     else:
@@ -176,36 +183,6 @@ def _from_stored(
     return Entries(cpu_backend().to_sparse(a), rows, columns, {}, reading)
 
 
-def _frame_as_matrix(frame: Any) -> StoredMatrix | None:
-    """None for a table of edges."""
-    from ..io.formats.rectangles import is_matrix_shape
-
-    labels, rows = list(getattr(frame, "column_names", frame.columns)), None
-    if hasattr(frame, "iloc"):
-        rows = frame.index
-        if all(dtype.kind in "biuf" for dtype in frame.dtypes):
-            # An edge list has words for headers, and an index of numbers with no name.
-            is_labelled = rows.dtype.kind not in "iu" or rows.name is not None
-            is_numbered = len(labels) > 3 and not any(isinstance(label, str) for label in labels)
-            if not (is_labelled or is_numbered or is_matrix_shape(len(labels), False)):
-                return None
-            if all(hasattr(dtype, "fill_value") for dtype in frame.dtypes):
-                accessor = frame.sparse  # pandas' own, and no backend's library
-                return StoredMatrix(accessor.to_coo(), rows, labels)
-            return StoredMatrix(frame.to_numpy(float, na_value=np.nan), rows, labels)
-    if len(labels) <= 3:
-        return None
-    columns = [np.asarray(frame[label]) for label in labels]
-    has_names = columns[0].dtype.kind not in "biuf" and len(set(columns[0].tolist())) == len(frame)
-    if has_names:
-        rows, labels, columns = columns[0], labels[1:], columns[1:]
-    if any(cells.dtype.kind not in "biuf" for cells in columns) or not is_matrix_shape(
-        len(labels), has_names
-    ):
-        return None
-    return StoredMatrix(np.column_stack(columns), rows, labels)
-
-
 def _rectangle_in_file(path: Any, options: ReadOptions, memory: int | None) -> Entries:
     from ..io.formats.rectangles import as_rectangle
 
@@ -226,8 +203,10 @@ def rectangular_entries(data: Any, options: ReadOptions, memory: int | None = No
         return _rectangle_in_file(data, replace(options, bipartite=False), memory)
     if hasattr(data, "columns"):
         options = replace(options, bipartite=False)
-        if stored := _frame_as_matrix(data):
-            return _from_stored(stored, options)
+        from .frames import as_counts
+
+        if stored := as_counts(data, source := Source("the table", "", b"", options)):
+            return _from_stored(stored, options, source.how)
     elif isinstance(data, list) and data and all(isinstance(row, list) for row in data):
         if not any(isinstance(cell, str) for cell in data[0]):  # edges are tuples, or hold names
             return _from_stored(StoredMatrix(data), options)

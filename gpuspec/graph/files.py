@@ -8,6 +8,7 @@ from ..io.directions import directions_by
 from ..io.records import Pairs, Record, StoredMatrix
 from ..io.source import ReadOptions, Source
 from .contents import Contents, from_record
+from .distances import doubt_distances
 from .edges import from_edges
 from .matrices import from_matrix
 
@@ -15,7 +16,9 @@ from .matrices import from_matrix
 def from_file(path: Any, options: ReadOptions, memory: int | None = None) -> Contents:
     source = open_source(path, options, memory)
     with source.blamed(), directions_by(options.directions):
-        return build(source, read_record(source))._replace(reading=source.how)
+        contents = build(source, read_record(source))._replace(reading=source.how)
+    doubt_distances(contents.csr)
+    return contents
 
 
 def build(source: Source, record: Record) -> Contents:

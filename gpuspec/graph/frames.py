@@ -5,11 +5,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, collected_warnings, warn
+from ..io.formats.rectangles import WIDE, counts_of, is_matrix
 from ..io.identity import with_nodes_told_apart
-from ..io.records import Edges
+from ..io.records import Edges, StoredMatrix
 from ..io.source import FileError, ReadOptions, Source
-from ..io.tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends, named_ends
+from ..io.tables.columns import EVIDENCE_ROWS, confirm_ends, named_ends
+from ..io.tables.roles import Wanted, assign_roles, with_signs
+from ..io.tables.squares import square_of_columns
+from ..io.tables.table import SAMPLE_ROWS
 from .contents import Contents, from_record
 from .edges import named_edges
 from .matrices import from_matrix
@@ -33,13 +37,20 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
             ignored = options.weight is None
             found = _adjacency(frame, ignored) if pandas else _stacked(columns, names, ignored)
             return found._replace(csr=replace(found.csr, data=None)) if ignored else found
+    square = square_of_columns(names, lambda place: np.asarray(columns[place]), len(frame))
+    if square and not options.bipartite:
+        matrix = square.matrix != 0 if options.weight is None else square.matrix
+        return Contents(from_matrix(matrix), square.rows)
     if len(frame) == 0:
         raise InputError("the table has no rows, so the graph is empty")
     source = Source("the table", "", b"", options)
     try:
-        ends, chosen, _ = choose_columns(source, names, [list(map(str, cells.tolist())) for cells in sample])
-        sources, targets, weights = (None if i is None else np.asarray(columns[i]) for i in (*ends, chosen))
-        edges = named_edges(sources, targets, weights)
+        roles = assign_roles(source, names, [list(map(str, cells.tolist())) for cells in sample])
+        places = *roles.ends, roles.place("weight")
+        edges = named_edges(*(None if place is None else np.asarray(columns[place]) for place in places))
+        if (sign := roles.place("sign")) is not None:
+            texts, codes = np.unique(np.asarray(columns[sign]).astype(str), return_inverse=True)
+            edges = edges._replace(weights=with_signs(source, edges.weights, codes, texts.tolist()))
         confirm_ends(source, edges.sources, edges.targets, len(edges.names))
         found = from_record(cast(Edges, with_nodes_told_apart(source, edges)))
     except FileError as error:
@@ -62,3 +73,43 @@ def _adjacency(frame: Any, ignores_signs: bool) -> Contents:
     elif rows != columns and unnamed not in (rows, columns):
         warn("the frame's rows and columns have different names, so they are matched by position")
     return Contents(from_matrix(frame, ignores_signs), frame.index)
+
+
+def as_counts(frame: Any, source: Source) -> StoredMatrix | None:
+    """A matrix whose rows and columns are of two kinds, or None for a table of edges."""
+    labels, index = list(getattr(frame, "column_names", frame.columns)), None
+    if hasattr(frame, "iloc"):
+        # An edge list has words for headers, and an index of numbers with no name.
+        is_labelled = frame.index.dtype.kind not in "iu" or frame.index.name is not None
+        is_numbered = len(labels) > 3 and not any(isinstance(label, str) for label in labels)
+        if all(dtype.kind in "biuf" for dtype in frame.dtypes) and (
+            is_labelled or is_numbered or len(labels) > WIDE
+        ):
+            if all(hasattr(dtype, "fill_value") for dtype in frame.dtypes):
+                accessor = frame.sparse  # pandas' own, and no backend's library
+                return StoredMatrix(accessor.to_coo(), frame.index, labels)
+            return counts_of(source, frame.to_numpy(float, na_value=np.nan), frame.index, labels)
+        if (
+            is_labelled
+            and frame.index.is_unique
+            and (len(labels) > WIDE or frame.dtypes.iloc[0].kind in "biuf")
+        ):
+            index = frame.index
+    if len(labels) < 3 or len(frame) == 0 or len(set(labels)) < len(labels):
+        return None
+    header, columns = list(map(str, labels)), [np.asarray(frame[label]) for label in labels]
+    sample = [list(map(str, cells[:SAMPLE_ROWS].tolist())) for cells in columns]
+    if sum(cells.dtype.kind in "biuf" for cells in columns) < 2:
+        return None
+    with collected_warnings() as said:
+        roles = assign_roles(source, header, sample, Wanted("counts"))
+    counts = [place for place in roles.numbers if columns[place].dtype.kind in "biuf"]
+    if index is None and (named := roles.place("name")) is not None:
+        index = columns[named] if len(set(columns[named].tolist())) == len(frame) else None
+    texts = [place for place in roles.remarks if columns[place].dtype.kind not in "biuf"]
+    if len(counts) < len(roles.numbers) or not is_matrix(source, header, len(counts), index, texts):
+        return None
+    for message in said:
+        warn(message)
+    values = np.column_stack([columns[place] for place in counts]).astype(float, copy=False)
+    return counts_of(source, values, index, [labels[place] for place in counts])

@@ -8,6 +8,7 @@ import numpy as np
 from ..backends.exchange import from_tensor
 from ..backends.memory import where_held
 from ..errors import InputError, warn
+from ..io.directions import doubt_signs
 from ..io.records import Edges
 from .contents import Contents, Weight, from_record
 from .edges import from_edges
@@ -41,6 +42,7 @@ def _weight_key(weight: Weight, present: Callable[[Any], bool]) -> Any:
 
 def from_networkx(graph: Any, weight: Weight) -> Contents:
     key = _weight_key(weight, lambda key: any(key in values for *_, values in graph.edges(data=True)))
+    doubt_signs(next(iter(graph.edges(data=True)), ({},))[-1], key)
     index = {node: i for i, node in enumerate(graph)}
     edges = [(u, v, None) for u, v in graph.edges()] if key is None else list(graph.edges(data=key))
     keys = dict.fromkeys(key for _, values in graph.nodes(data=True) for key in values)
@@ -51,6 +53,7 @@ def from_networkx(graph: Any, weight: Weight) -> Contents:
 
 def from_igraph(graph: Any, weight: Weight) -> Contents:
     chosen = _weight_key(weight, lambda key: key in graph.es.attributes())
+    doubt_signs(graph.es.attributes(), chosen)
     attributes = {key: graph.vs[key] for key in graph.vs.attributes()}
     names = attributes.get("name", [])
     nodes = names if len(set(names)) == graph.vcount() else list(range(graph.vcount()))

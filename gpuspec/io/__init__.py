@@ -68,10 +68,16 @@ def check_options(options: ReadOptions) -> None:
     for name in ("bipartite", "merge_names"):
         if getattr(options, name) not in (None, True, False):
             raise InputError(f"{name} must be True, False or None (got {getattr(options, name)!r})")
+    try:
+        "a".encode(options.encoding or "utf-8").decode(options.encoding or "utf-8", "replace")
+    except (LookupError, UnicodeError):
+        raise InputError(f"encoding must name a text encoding (got {options.encoding!r})") from None
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
-    if options.columns is not None and (
-        len(options.columns) != 2 or options.columns[0] == options.columns[1]
+    if (
+        options.columns is not None
+        and options.format != "matrix"
+        and not len(set(options.columns)) == len(options.columns) == 2
     ):
         raise InputError(f"columns must name two different columns (got {options.columns!r})")
     if not isinstance(options.weight, str | int | None) or isinstance(options.weight, bool):

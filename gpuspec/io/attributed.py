@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .directions import is_weight, weight_rule
+from .directions import doubt_signs, is_weight, weight_rule
 from .names import distinct_or
 from .records import Edges
 from .source import Source
@@ -151,6 +151,7 @@ class Gatherer:
             if key not in self._columns:
                 self._meet(key, value)
         self.source.how["weight"] = chosen = self._weight_key()
+        doubt_signs(self._columns, chosen)
         if chosen is None or (column := self._columns[chosen]) is None:
             return None
         column.put(len(self.undirected), self.edge_defaults.get(chosen, 1.0), None)  # the default comes last

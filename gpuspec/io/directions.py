@@ -3,15 +3,19 @@
 The rule is set for a block of code, so that every reader and converter obeys it without passing it on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
+from ..errors import warn
+
 #: No graph is made. The entries stay as they are given, with their signs, loops and shape.
 AS_GIVEN = "as given"
+#: The same, and a table's column of signs multiplies its weights.
+SIGNED = "signed"
 SIGNED_HINT = "; for negative weights use cluster_signed (gpuspec signed)"
 RECTANGLE_HINT = (
     "; for rows and columns of two kinds use cocluster (gpuspec cocluster); for a "
@@ -35,7 +39,21 @@ def adds_directions() -> bool:
 
 
 def is_as_given() -> bool:
-    return _rule.get() == AS_GIVEN
+    return _rule.get() in (AS_GIVEN, SIGNED)
+
+
+def takes_signs() -> bool:
+    return _rule.get() == SIGNED
+
+
+def doubt_signs(attributes: Iterable[Any], weight: Any) -> None:
+    """For a graph whose edges have these attributes. Only a table's signs are read."""
+    for name in attributes if takes_signs() else ():
+        if str(name).lower() == "sign" and name != weight:
+            warn(
+                f"ignored the edge attribute {name!r}; multiply the weights by it, "
+                f"or set weight={name!r} (--weight)"
+            )
 
 
 def is_weight(values: Any) -> Any:

@@ -14,12 +14,13 @@ VERSION = 1
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _XML_MARKS = re.compile('[&<>"\t\n\r]')
 _GML_MARKS = re.compile('[^ -~]|[&"]')
+_ENTITIES = {"&": "&amp;", '"': "&quot;"}
 _LINES = 50_000  # that are encoded at a time
 
 
 class Column(NamedTuple):
     name: str
-    kind: str  # "long", "double" or "string"
+    kind: str  # "boolean", "long", "double" or "string"
     values: list[Any]  # None where a node has none
 
 
@@ -47,6 +48,8 @@ def graph_format(path: str | os.PathLike[str]) -> str | None:
 def _column(name: str, array: np.ndarray) -> Column:
     values = [None if isinstance(value, float) and value != value else value for value in array.tolist()]
     types = set(map(type, values)) - {type(None)}
+    if types == {bool}:
+        return Column(name, "boolean", values)
     if types <= {int} and all(abs(value or 0) < 2**63 for value in values):
         return Column(name, "long", values)
     if types <= {int, float} and float in types and np.isfinite([float(v or 0) for v in values]).all():
@@ -72,7 +75,9 @@ def _legal(value: Any) -> str:
 
 
 def _escaped(value: Any, marks: re.Pattern[str] = _XML_MARKS) -> str:
-    return marks.sub(lambda found: f"&#{ord(found[0])};", _legal(value))
+    """igraph reads GML's entities only by their names."""
+    text = str(value).lower() if isinstance(value, bool) else _legal(value)
+    return marks.sub(lambda found: _ENTITIES.get(found[0]) or f"&#{ord(found[0])};", text)
 
 
 def _graphml(graph: Drawable) -> Iterator[str]:
@@ -118,7 +123,7 @@ def _gml_value(value: Any) -> str:
     if isinstance(value, float):  # GML wants a point in every real number
         return re.sub(r"^(-?\d+)e", r"\1.0e", repr(value))
     is_small = isinstance(value, int) and abs(value) < 2**31
-    return str(value) if is_small else f'"{_escaped(value, _GML_MARKS)}"'
+    return str(int(value)) if is_small else f'"{_escaped(value, _GML_MARKS)}"'
 
 
 def _gml(graph: Drawable) -> Iterator[str]:
@@ -145,7 +150,9 @@ def write_drawable(
     is_weighted: bool,
 ) -> None:
     """In the format that the path's suffix names. Of attributes with one name, the first keeps it."""
-    titles = _distinct([str(name) for name, _ in attributes])
+    # Readers take an attribute of this name for the nodes' own.
+    taken = ["label"] * (graph_format(path) == "gexf")
+    titles = _distinct([*taken, *(str(name) for name, _ in attributes)])[len(taken) :]
     columns = [_column(title, values) for title, (_, values) in zip(titles, attributes, strict=True)]
     names = _distinct(list(map(_legal, nodes.tolist())))
     lines = _WRITERS[graph_format(path) or ""](Drawable(names, columns, edges, is_weighted))

@@ -1,13 +1,10 @@
 """Writing label files."""
 
-import csv
 import io
 import json
 import os
 import re
-from collections.abc import Iterable
 from itertools import chain
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +13,7 @@ from .._moved import forward
 from ..errors import check_choice, warn
 from .atomic import write_bytes
 from .drawable import graph_format, write_drawable
-from .tables.table import is_number
+from .tables.table import csv_bytes, is_number
 
 LABEL_FORMATS = {"csv": ".csv", "parquet": ".parquet", "metis": ".part", "tsv": ".tsv", "json": ".json"}
 LabelFormat = Literal["auto", "csv", "tsv", "json", "parquet", "metis"]
@@ -28,16 +25,6 @@ def spreadsheet_safe(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(value, str) and _FORMULA.match(value) and not re.fullmatch(r"-\d+(\.\d+)?", value)
     return "'" + value if risky else value
-
-
-def csv_bytes(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> bytes:
-    # The writer quotes a cell for the characters of its own line end. So it gets both, and the first is
-    # dropped.
-    lines: list[str] = []
-    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(
-        rows
-    )
-    return "".join(line[:-2] + "\n" for line in lines).encode(errors="backslashreplace")
 
 
 def as_text(name: Any) -> str:

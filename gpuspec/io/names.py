@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.cpu import compiled
-
 Ends = tuple[np.ndarray, np.ndarray, np.ndarray]  # sources, targets, and the names they index
 
 # "7", and 7 as a program writes it from a float. "007" and "+7" are text.
@@ -54,23 +52,6 @@ def from_codes(codes: np.ndarray, texts: list[str]) -> Ends:
     index = {name: i for i, name in enumerate(names.tolist())}
     codes = np.array([index[value] for value in values], dtype=np.int32)[codes]
     return codes[0::2], codes[1::2], names
-
-
-def arrow_codes(sources: Any, targets: Any) -> tuple[np.ndarray, list[str]]:
-    """The arguments of `from_codes`, from two Arrow columns of text."""
-    import pyarrow as pa
-
-    both, m = (
-        pa.chunked_array(sources.chunks + targets.chunks).cast(pa.large_string()).combine_chunks(),
-        len(sources),
-    )
-    if not compiled.available():
-        encoded = both.take(np.arange(2 * m).reshape(2, m).T.ravel()).dictionary_encode()
-        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
-    (_, starts, text), codes = both.buffers(), np.empty(2 * m, dtype=np.int32)
-    starts = np.frombuffer(starts, dtype=np.int64)[both.offset :][: 2 * m + 1]
-    firsts = compiled.core().number_names(starts, np.frombuffer(text or b"", dtype=np.uint8), codes)
-    return codes, both.take(firsts).to_numpy(zero_copy_only=False).tolist()
 
 
 def as_texts(names: list[Any]) -> list[str]:

@@ -20,8 +20,9 @@ from .directions import is_weight, weight_rule
 from .records import Edges
 from .source import FileError, ReadOptions, Source, without_numpy_spelling
 from .tables.body import read_body
-from .tables.columns import EVIDENCE_ROWS, choose_columns
+from .tables.columns import EVIDENCE_ROWS
 from .tables.layout import Layout, find_layout
+from .tables.roles import assign_roles
 from .tables.table import Table
 
 BLOCK_BYTES = 2**25  # of a file, that one task reads
@@ -94,7 +95,8 @@ def _frame_parts(frame: Any, source: Source, client: Any) -> Parts:
         raise source.error("the table has no rows, so the graph is empty")
     head, labels = head.to_pandas() if hasattr(head, "to_pandas") else head, list(frame.columns)
     sample = [list(map(str, head[label].tolist())) for label in labels]
-    ends, weight, _ = choose_columns(source, list(map(str, labels)), sample)
+    roles = assign_roles(source, list(map(str, labels)), sample)
+    ends, weight = roles.ends, roles.place("weight")
     chosen = frame[[labels[place] for place in (*ends, weight) if place is not None]]
     read = partial(_of_frame, source=source)
     return Parts([delayed(read)(part) for part in chosen.to_delayed()], weight is not None, source.how)
@@ -110,7 +112,7 @@ def _of_text(data: bytes, name: str, options: ReadOptions, layout: Layout) -> Id
     if not _has_numbers(text := without_numpy_spelling(source.text())):
         return Ids(none, none, None if layout.weight is None else np.zeros(0))
     with source.blamed():
-        (sources, targets, names), weights = read_body(Table(source, text), layout)
+        (sources, targets, names), weights = read_body(Table(source, text), layout, needs_weights=True)
     _check_names(source, names)
     ids = names.astype(np.int64)
     return Ids(ids[sources], ids[targets], weights)
@@ -211,10 +213,21 @@ def parts_of(data: Any, options: ReadOptions, client: Any) -> Parts:
         return _frame_parts(data, Source("the table", "", b"", options), client)
     source = Source(os.fspath(data), "", b"", options)
     try:
-        if not _is_parquet((urls := _files(source))[0]):
+        is_parquet = list(map(_is_parquet, urls := _files(source)))
+        if not any(is_parquet):
             return _text_parts(urls, source)
+        if not all(is_parquet):
+            raise source.error(
+                f"the folder mixes Parquet with other files, such as {urls[is_parquet.index(False)]!r}; "
+                "move those away, or convert them"
+            )
         source.how["format"] = "parquet"
-        return _frame_parts(dataframe.read_parquet(urls, blocksize=BLOCK_BYTES), source, client)
+        # A folder such as year=2020 adds a column, if every part lies in one.
+        is_partitioned = len({tuple(re.findall(r"([^/]*)=[^/]*/", url)) for url in urls}) == 1
+        dataset = {"partitioning": "hive" if is_partitioned else None}
+        return _frame_parts(
+            dataframe.read_parquet(urls, blocksize=BLOCK_BYTES, dataset=dataset), source, client
+        )
     except InputError:
         raise
     except (*ARCHIVE_ERRORS, ValueError) as error:

@@ -17,7 +17,8 @@ _TEXT = {
     "mtx": rb"(?i)\s*%+MatrixMarket",
     "graphml": rb"(?s)\s*(?=<).*?<(\w+:)?graphml",
     "gexf": rb"(?s)\s*(?=<).*?<(\w+:)?gexf",
-    "pajek": rb"(?i)(?:\s*+[%#].*\n)*+(?:\s*+\S.*\n(?:\s*+[%#].*\n)*+){0,3}?\s*\*(?:network|vertices)\b",
+    "pajek": rb"(?i)(?:\s*+[%#].*\n)*+(?:\s*+\S.*\n(?:\s*+[%#].*\n)*+){0,3}?"
+    rb"\s*\*(?:network|vertices|bipartite)\b",
     "gml": rb"(?:\s*+(?:#|Creator\b|Version\b).*\n)*+\s*graph\s*\[",
     "json": rb'\s*(\{\s*"|\[\s*[\[{]|\[ *["\d][^][\n]*\]\s*\n\[)',
     "dimacs": rb"(?:\s*+c\b.*\n)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+",
@@ -58,6 +59,7 @@ _OTHER_TEXT = {
     rb"(?i)\s*\*(node|tie) data": f"NetDraw VNA; {_CONVERT}",
     rb">>(di)?(graph|sparse)6<<": f"graph6 or sparse6; {_CONVERT}",
     rb"(?:#.*\n)*+LEDA\.GRAPH|\s*\(tlp ": f"LEDA's or Tulip's format; {_CONVERT}",
+    rb"(?i)(?:\s*+%.*\n)*+\s*@relation\s": "Weka's ARFF; save it as CSV, with the attributes as its header",
     rb"(?i)\s*@(prefix|base)\s": "RDF Turtle; export the edges as CSV",
     rb"(?:[^#%\n].*\n)++#[ \t]*\n\S+ \S": f"Trivial Graph Format, with nodes above its '#' line; {_CONVERT}",
     rb"(?:# \S+\n(?:[^#\s]+(?: [\d.e+-]+)?\n)++){2}# \S+\n": f"an LGL file; {_CONVERT}",

@@ -1,6 +1,5 @@
 """A file's bytes on their way to a reader: the options, the limits, the encoding, and errors that name it."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,13 +18,8 @@ _NODES_PER_BYTE, _ALWAYS_NODES = 16, 2**22
 _BYTES_PER_NODE = 32
 _RAISE = f"a max_bytes (--max-bytes) above {MAX_BYTES >> 30} GiB raises every limit"
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_HEAD_BYTES = 2**15
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 
 #: NumPy 2 prints a number as np.float64(5.0), and older writers save that. GML's writer puts it in capitals.
@@ -143,68 +137,41 @@ class Source:
 
     def head(self) -> bytes:
         """The start of `text`, with no complaint about its encoding."""
-        start = self.data[: 2**15]
-        try:
-            text = start.decode(self.options.encoding or _marked_encoding(start) or "utf-8", errors="replace")
-        except (LookupError, UnicodeError):
-            return start
-        return re.sub(r"\r+\n?", "\n", text.removeprefix("\ufeff")).encode(errors="replace")
+        start = self.data[:_HEAD_BYTES]
+        return _with_plain_line_ends(start.decode(self._encoding(start), "replace").encode(errors="replace"))
 
     def text(self) -> bytes:
         """The data as UTF-8 with "\\n" line ends."""
-        data = self.data
-        encoding = self.options.encoding or _marked_encoding(data)
-        if encoding or not (data.isascii() or _is_utf8(data)):
-            data = self._decode(encoding).removeprefix("\ufeff").encode(errors="replace")
-        if b"\r" in data:
-            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data, encoding = self.data, self._encoding(self.data)
+        try:
+            if encoding != "ascii" or self.options.encoding:
+                text = data.decode(encoding)
+                data = data if encoding == "utf-8" else text.encode(errors="replace")
+        except UnicodeDecodeError as error:
+            raise self.error(
+                f"this is not valid {encoding}. The file may be cut short, or need encoding= (--encoding)",
+                data.count(b"\n", 0, error.start) + 1,
+            ) from None
         if (place := data.find(b"\0")) >= 0:
             raise self.error("this is not text: it holds a NUL byte", data.count(b"\n", 0, place) + 1)
-        return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+        if encoding == "Windows-1252" and not self.options.encoding:
+            self.warn("this is not UTF-8, so Windows-1252 was assumed; encoding= (--encoding) sets another")
+        return _with_plain_line_ends(data).removesuffix(b"\x1a")  # the end-of-file mark of DOS
 
-    def _decode(self, encoding: str | None) -> str:
-        data = self.data
-        try:
-            return data.decode(encoding or "utf-8")
-        except LookupError:
-            raise InputError(f"encoding must name a text encoding (got {encoding!r})") from None
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            if error.reason in ("unexpected end of data", "truncated data") and (encoding or data[-1] < 0xC0):
-                raise self.error("the file ends in the middle of a character", line) from None
-            if encoding:
-                raise self.error(f"this is not valid {encoding}; set encoding= (--encoding)", line) from None
-        if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", data, re.I):
-            return self._decode(declared[1].decode())
-        mended = data.decode(errors="replace")
-        if 2 * mended.count("\ufffd") < len(re.findall(r"[^\0-\x7f]", mended)):
-            raise self.error(
-                "this line is not UTF-8, though the rest is; mend it or set encoding= (--encoding)", line
-            )
-        text = self._decode("cp1252")
-        self.warn(
-            f"line {line} is not UTF-8, so Windows-1252 was assumed; encoding= (--encoding) sets another"
-        )
-        return text
+    def _encoding(self, data: bytes) -> str:
+        if self.options.encoding:
+            return self.options.encoding
+        if data.isascii() and b"\0" not in data:  # which needs no decoding
+            return "ascii"
+        import chardet
+
+        # XML may declare any encoding.
+        known = None if re.match(rb"\s*<\?xml[^>]*encoding=.(?!utf|UTF)", data) else _ENCODINGS
+        telling = len(data) if data[:_HEAD_BYTES].isascii() else _HEAD_BYTES
+        return chardet.detect(data, include_encodings=known, max_bytes=telling)["encoding"] or "utf-8"
 
 
-def _is_utf8(data: bytes) -> bool:
-    """Checked a piece at a time, since one wide character would make a decoded copy four times as large."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), 2**20):
-            decoder.decode(data[start : start + 2**20], final=start + 2**20 >= len(data))
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > len(head) // 8 and head[1 - offset :: 2].count(0) <= len(head) // 40:
-            return encoding
-    return None
+def _with_plain_line_ends(text: bytes) -> bytes:
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.removeprefix("\ufeff".encode())

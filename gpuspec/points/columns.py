@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..io.tables.roles import no_measurement
 from .samples import standardized
 
-_ID = re.compile(
-    r"(?i:(^|[\W_])(id|uuid|key|index|no|nr|num|number|code)$|^id[\W_]|^unnamed: ?0$)|[a-z]I[dD]$"
-)
-_TIME = re.compile(r"(?i)time|date|epoch|(^|_)(ts|at)$")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _MOST_CATEGORIES = 50
 _DROWNING = 10  # times the typical column's standard deviation
@@ -61,22 +58,6 @@ def _cells(column: Any) -> np.ndarray:
     return np.array([None if cell is None else str(cell) for cell in cells], dtype=object)
 
 
-def _no_measurement(name: Any, values: np.ndarray) -> str | None:
-    """What a column of numbers looks like instead."""
-    first = values[:100]
-    values = (
-        values[np.isfinite(values)]
-        if (first == first.round()).any() or _TIME.search(str(name))
-        else values[:0]
-    )
-    if len(values) and _TIME.search(str(name)) and values.min() > 1e8:
-        return "a timestamp"
-    if len(values) < 10 or (values % 1).any() or len(np.unique(values)) < 0.9 * len(values):
-        return None
-    is_count = len(values) >= 30 and np.ptp(values) < 1.1 * len(values)
-    return "an identifier" if is_count or _ID.search(str(name)) else None
-
-
 def _no_category(name: Any, cells: list[str], distinct: int) -> str | None:
     if all(_DATE.match(cell) for cell in cells[:100]):
         return "a timestamp"
@@ -99,6 +80,9 @@ class Coordinates:
     actions: dict[Any, str]  # for each column, what was done with it
     used: Columns  # as they were given
 
+    def is_left_out(self, name: Any) -> bool:
+        return self.actions.get(name, "").startswith("left out")
+
     @classmethod
     def of(
         cls, table: Columns, standardize: bool, missing: str, is_chosen: bool, metric: str
@@ -119,7 +103,7 @@ class Coordinates:
             if not np.isfinite(table.numbers[:, place]).any():
                 actions[name] = "left out, as it is empty"
             elif is_used(
-                name, _no_measurement(name, table.numbers[:, place]) if isinstance(name, str) else None
+                name, no_measurement(name, table.numbers[:, place]) if isinstance(name, str) else None
             ):
                 kept.append(place)
         for name, column in table.texts.items():

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 import gpuspec
 from gpuspec.cli import main
 from gpuspec.io.archives import open_source
-from gpuspec.io.formats.points import Wanted, read_points
+from gpuspec.io.formats.points import read_points
 from gpuspec.io.source import ReadOptions
+from gpuspec.io.tables.roles import Wanted
 
 N = 60
 GROUPS = np.arange(N) % 3
@@ -131,7 +132,7 @@ def test_embed(table, tmp_path):
         ("x,y\n1,2\n3,nan\n", [], "line 3: column 'y' has no finite number"),
         ("x,kind\n1,3\n2,4\n3,a\n", [], "column 'kind' holds text"),
         ("1,2\n3,4\n5,6,7\n8,9\n", [], "line 3: expected 2 values"),
-        ("x,y\n1,2\n3,4\n", ["--names", "who"], "--names names 'who'"),
+        ("x,y\n1,2\n3,4\n", ["--names", "who"], "--names='who' is not among"),
         ("x,y\n", ["--header"], "no rows"),
     ],
 )

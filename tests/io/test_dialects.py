@@ -12,7 +12,7 @@ import pytest
 import gpuspec
 from gpuspec.errors import collected_warnings
 from gpuspec.io.formats import node_link as node_link_module
-from gpuspec.io.tables import body
+from gpuspec.io.tables import cells
 from gpuspec.io.truth import read_truth
 
 from ..optional import given, settings, st
@@ -28,9 +28,9 @@ FRAME, MATRIX = (
 BOTH_WAYS = pd.concat([FRAME, FRAME.rename(columns={"source": "target", "target": "source"})])
 
 
-@pytest.fixture(params=["rows", "arrow"])
+@pytest.fixture(params=["sample", "arrow"])
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(body, "ARROW_BYTES", 0 if request.param == "arrow" else 2**62)
+    monkeypatch.setattr(cells, "SMALL_BYTES", 0 if request.param == "arrow" else 2**62)
 
     def read(text, name="graph.txt", **options):
         """The graph, and its warnings."""
@@ -243,9 +243,9 @@ def test_arrow_takes_odd_rows_in_their_places(rows):
     text, found = lines("{u},{v},{w}", "source,target,weight\n") * 9 + "".join(f"{row}\n" for row in rows), []
     for size in (2**62, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(body, "ARROW_BYTES", size)
-            if size == 0 and ",," not in rows:
-                patch.setattr(body, "_row_by_row", None)
+            patch.setattr(cells, "SMALL_BYTES", size)
+            if size == 0:
+                patch.setattr(cells, "_checked_rows", None)
             graph = gpuspec.read_graph(io.StringIO(text))
         found.append((graph.nodes.tolist(), graph.adjacency.toarray().tolist()))
     assert found[0] == found[1]

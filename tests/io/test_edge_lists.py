@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpuspec
-from gpuspec.io.tables import body
+from gpuspec.io.tables import cells
 
 from ..optional import given, st
 
@@ -23,9 +23,9 @@ def as_edges(rows):
     return {frozenset(row[:2]): row[2] if len(row) > 2 else 1 for row in rows}
 
 
-@pytest.fixture(autouse=True, params=["row by row", "arrow", "core"])
+@pytest.fixture(autouse=True, params=["sample", "arrow", "core"])
 def every_path(request, monkeypatch):
-    monkeypatch.setattr(body, "ARROW_BYTES", 0 if request.param == "arrow" else 2**62)
+    monkeypatch.setattr(cells, "SMALL_BYTES", 0 if request.param == "arrow" else 2**62)
     request.getfixturevalue("core" if request.param == "core" else "reference")
 
 
@@ -120,6 +120,7 @@ def test_a_timestamp_is_no_weight(text, message, option, settled):
     [
         ("hero,friend\na,b\nb,c\n", "header=", {"header": True}, 2),
         ("3 3\n1 2\n2 3\n1 3\n", "counts", {"header": True}, 3),
+        ("é,è\nè,à\n".encode() + b"\xe9,b\n", "encoding=", {"encoding": "cp1252"}, 3),
         ("a,b\nb,c\n#tag,a\n", "comments=", {"comments": ""}, 3),
     ],
 )
@@ -164,13 +165,14 @@ def test_an_adjacency_matrix_is_read_as_one(n, header):
         (",a,b,c\na,0,1,0\nb,1,0,1\n", "line 3.*adjacency matrix"),
         ("1 2\n2 3\n\n3", "line 4"),
         ("1,2\n2,3\n3,\n4,5\n", "line 3"),
-        ("1 2\n2 3 4\n3 4\n", "line 2"),
+        ("1 2\n2 3 x\n3 4\n", "line 2"),
+        ("1 2 1\n2 3 4\n3 4", "line 3.*cut short"),
+        ("u,v,weight\n1,2,1\n2,3,\n3,4,1\n", "line 3.*weight is empty"),
         ("1 2 1\n2 3 x\n3 4 1\n", "line 2.*'x'"),
         ("1 2 1\n2 3 -1\n", "line 2.*negative"),
         ("1 2 1\n2 3 nan\n", "line 2.*finite"),
         ('a,b\nb,c\nc,"d\n', "line 3.*quote"),
         ("# Nodes: 9 Edges: 8\n1 2\n2 3\n", "line 3.*2 of the 8"),
-        ("é,è\nè,à\n".encode() + b"\xe9,b\n", "line 3.*UTF-8"),
         (b"1 2\n2 3\n\0\0", "line 3.*NUL"),
         (b"\x80\x04cos\nsystem\n", "pickle"),
     ],

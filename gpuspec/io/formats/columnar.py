@@ -11,9 +11,12 @@ import pyarrow as pa
 from ...backends.memory import Result
 from .. import names as naming
 from ..directions import is_weight, weight_rule
-from ..records import Edges
+from ..records import Edges, StoredMatrix
 from ..source import Source
-from ..tables.columns import EVIDENCE_ROWS, choose_columns, confirm_ends
+from ..tables.cells import encoded, encoded_ends
+from ..tables.columns import EVIDENCE_ROWS, confirm_ends
+from ..tables.roles import PANDAS_INDEX, assign_roles, with_signs
+from ..tables.squares import square_of_columns
 
 
 def _parquet_table(source: Source) -> Any:
@@ -64,39 +67,45 @@ def read_columnar(source: Source, kind: str, convert: Callable[[Source, Any], Re
         raise source.error(f"cannot read this {kind.title()} file: {error}") from None
 
 
-def read_parquet(source: Source) -> Edges:
-    return read_columnar(source, "parquet", _edges)
+def read_parquet(source: Source) -> Edges | StoredMatrix:
+    return read_columnar(source, "parquet", _graph)
 
 
-def read_feather(source: Source) -> Edges:
-    return read_columnar(source, "feather", _edges)
+def read_feather(source: Source) -> Edges | StoredMatrix:
+    return read_columnar(source, "feather", _graph)
+
+
+def _graph(source: Source, table: Any) -> Edges | StoredMatrix:
+    if table.num_rows == 0:
+        raise source.error("the table has no rows, so the graph is empty")
+    if source.options.columns is None and (
+        square := square_of_columns(table.column_names, lambda i: table[i].to_numpy(), table.num_rows)
+    ):
+        return square._replace(matrix=square.matrix != 0) if source.options.weight is None else square
+    return _edges(
+        source, table.select([i for i, name in enumerate(table.column_names) if PANDAS_INDEX not in name])
+    )
 
 
 def _edges(source: Source, table: Any) -> Edges:
-    table = table.select(
-        [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
-    )
-    if table.num_rows == 0:
-        raise source.error("the table has no rows, so the graph is empty")
     sample = [list(map(str, column[:EVIDENCE_ROWS].to_pylist())) for column in table.columns]
-    ends, weight, _ = choose_columns(source, table.column_names, sample)
-    columns = [table[i] for i in (*ends, weight) if i is not None]
-    for i, column in zip((*ends, weight), columns, strict=False):
-        if column.null_count:
-            raise source.error(
-                f"row {column.is_null().to_numpy().argmax() + 1} has no value in {table.column_names[i]!r}"
-            )
-    weights = None if weight is None else columns[2].cast(pa.float64(), safe=False).to_numpy()
+    roles = assign_roles(source, table.column_names, sample)
+    for place in (*roles.ends, *roles.places["weight"]):
+        if table[place].null_count:
+            row = table[place].is_null().to_numpy().argmax() + 1
+            raise source.error(f"row {row} has no value in {roles.labels[place]!r}")
+    ends, weights = [table[place] for place in roles.ends], None
     if all(
-        pa.types.is_floating(x.type) or (pa.types.is_integer(x.type) and x.type != pa.uint64())
-        for x in columns[:2]
+        pa.types.is_floating(x.type) or (pa.types.is_integer(x.type) and x.type != pa.uint64()) for x in ends
     ):
-        found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in columns[:2]))
+        found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in ends))
     else:
-        found = naming.from_codes(
-            *naming.arrow_codes(*(column.cast(pa.large_string()) for column in columns[:2]))
-        )
-    if weights is not None and len(bad := np.flatnonzero(~is_weight(weights))):
-        raise source.error(f"row {bad[0] + 1}: a weight must be {weight_rule(float(weights[bad[0]]))}")
+        found = naming.from_codes(*encoded_ends(*(column.cast(pa.large_string()) for column in ends)))
+    if (weight := roles.place("weight")) is not None:
+        weights = table[weight].cast(pa.float64(), safe=False).to_numpy()
+        if len(bad := np.flatnonzero(~is_weight(weights))):
+            raise source.error(f"row {bad[0] + 1}: a weight must be {weight_rule(float(weights[bad[0]]))}")
+    if (sign := roles.place("sign")) is not None:
+        weights = with_signs(source, weights, *encoded(table[sign].cast(pa.string()).fill_null("")))
     confirm_ends(source, found[0], found[1], len(found[2]))
     return Edges(found[0], found[1], weights, found[2])

@@ -1,6 +1,7 @@
 """Edge lists: CSV, TSV, SNAP, KONECT, NetworkX's, and the LFR generator's network.dat."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from ..identity import in_two_kinds
 from ..names import as_texts
 from ..records import Edges
-from ..source import Source
-from ..tables.body import read_body
+from ..source import FileError, Source
+from ..tables.body import Body, read_body
 from ..tables.columns import confirm_ends, looks_like_times
 from ..tables.layout import Layout, find_layout
 from ..tables.table import TOTALS, Table, is_number, split
@@ -28,7 +29,7 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
     _drop_row_of_totals(table, layout)
-    (sources, targets, names), weights = read_body(table, layout)
+    (sources, targets, names), weights = _body(table, layout)
 
     if not source.is_excerpt:
         _check_declared_count(table, len(sources), konect is not None)
@@ -49,6 +50,18 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     if weights is None:
         source.how["weight"] = None
     return Edges(sources, targets, weights, names)
+
+
+def _body(table: Table, layout: Layout) -> Body:
+    """Where most rows are two ends, the others may have a weight."""
+    try:
+        return read_body(table, layout)
+    except FileError:
+        if layout.width == 2 and not layout.named and table.source.options.weight == "auto":
+            layout.width, layout.weight, table.source.how["weight"] = 3, 2, 2
+            with suppress(FileError):
+                return read_body(table, layout)
+        raise
 
 
 def _drop_row_of_totals(table: Table, layout: Layout) -> None:

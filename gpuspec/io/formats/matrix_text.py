@@ -30,7 +30,8 @@ def _body(rows: list[Row]) -> tuple[list[str] | None, list[Row], bool] | None:
         ):
             columns = range(n) if across == down else [across.index(name) for name in down]
             return side, [(line, [cells[1 + j] for j in columns]) for line, cells in block], True
-        if indexed and not above and n > 3 and not any(map(is_number, side)):
+        is_hollow = indexed and n == 3 and not any(row[1 + i].strip("0.") for i, (_, row) in enumerate(block))
+        if indexed and not above and (n > 3 or is_hollow) and not any(map(is_number, side)):
             return side, [(line, cells[1:]) for line, cells in block], False
         if not indexed and not any(len(cells) == n and is_number(cells[0]) for _, cells in above[:-1]):
             if len(top) != n:
@@ -85,9 +86,10 @@ def as_matrix(table: Table) -> Edges | None:
                 "'edgelist' (--format)",
                 block[0][0],
             )
-    lines = np.repeat([line for line, _ in block], n)
     stored = np.flatnonzero(cells != "0")
-    weights = table.numbers(cells.ravel()[stored].tolist(), lines[stored].tolist(), "matrix entry")
+    weights = table.numbers(
+        cells.ravel()[stored].tolist(), lambda i: block[stored[i] // n][0], "matrix entry"
+    )
     stored, weights = stored[weights != 0], weights[weights != 0]
     position, nodes = np.arange(n), np.arange(n)
     if names is not None:

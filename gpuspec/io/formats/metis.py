@@ -73,6 +73,11 @@ def read_metis(source: Source, text: bytes) -> Edges:
         "weight" + f"_{i + 1}" * (lead - has_size > 1) for i in range(lead - has_size)
     ]
     attributes = {key: values[starts + i] for i, key in enumerate(keys)}
+    if any(np.ptp(values) > 0 for values in attributes.values() if len(values)):
+        source.warn(
+            f"the vertex weights are kept as the node attributes {keys}, but cuts and groups take no account "
+            "of them, except through leiden's node_weights"
+        )
     weights = entries[:, 1] if has_edge_weights and source.options.weight is not None else None
     ends = rows, columns.astype(np.int32) - 1
     return Edges(*ends, weights, np.arange(1, n + 1), attributes, symmetric=True)

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..attributed import Gatherer
-from ..names import arrow_codes, as_integer
+from ..names import as_integer
 from ..records import Edges
 from ..source import Source
+from ..tables.cells import encoded_ends
 from ..tables.columns import named_ends
 
 _NODES, _EDGES = ("nodes", "vertices"), ("edges", "links", "arcs", "relationships", "connections")
@@ -134,9 +135,8 @@ def _numbered(source: Source, sources: list[Any], targets: list[Any]) -> tuple[n
         import pyarrow as pa
 
         with suppress(UnicodeEncodeError):
-            return arrow_codes(
-                *(pa.chunked_array([column], pa.large_string()) for column in (sources, targets))
-            )
+            first, second = (pa.chunked_array([column], pa.large_string()) for column in (sources, targets))
+            return encoded_ends(first, second, strips=False)
     ends, numbers = sources + targets, dict[Any, int]()
     ends[0::2], ends[1::2] = sources, targets
     codes = [numbers.setdefault(end, len(numbers)) for end in _names(source, ends)]

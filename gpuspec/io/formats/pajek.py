@@ -20,7 +20,7 @@ from ..tables.plain_numbers import plain_rows
 _HEADING = re.compile(rb"(?m)^[ \t]*(\*.*)\n?")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _DRAWING = re.compile(r"[a-z]{1,2}\d?|lphi|fos|font")  # options such as "c Blue" may follow an edge's ends
-_LINKS = ("*edges", "*links", "*arcs", "*edgeslist", "*arcslist", "*matrix")
+_LINKS = ("*edges", "*links", "*arcs", "*edgeslist", "*arcslist", "*matrix", "*bipartite")
 _PER_VERTEX = ("*partition", "*vector", "*permutation")
 
 
@@ -135,6 +135,8 @@ class _Network:
             found = np.asarray(sources), np.asarray(targets), given
         if kind.startswith("*edges"):  # lower end first, so that parallel weights add
             found = np.minimum(found[0], found[1]), np.maximum(found[0], found[1]), found[2]
+        if kind == "*bipartite":  # Infomap's, with the first vertex of the second kind
+            self.first_mode = self.vertex("".join(section.heading[1:2]), section.line)
         self.parts.append(found)
         self.undirected.append(np.full(len(found[0]), kind.startswith("*edges")))
 
@@ -154,6 +156,8 @@ class _Network:
             )
         labels = [self.labels.get(i, str(i + 1)) for i in range(self.n)] if self.labels else None
         attributes = ({"label": labels} if labels else {}) | self.attributes
+        if 0 < self.first_mode < self.n:
+            attributes.setdefault("bipartite", [int(i >= self.first_mode) for i in range(self.n)])
         names = distinct_or(labels, np.arange(1, self.n + 1))
         return Edges(sources, targets, weights, names, attributes, undirected=np.concatenate(self.undirected))
 
@@ -172,6 +176,8 @@ def read_pajek(source: Source, text: bytes) -> Edges:
     sections, attributes = list(_sections(text)), {}
     for place, section in enumerate(sections):
         kind = section.heading[0].lower()
+        if kind == "*bipartite" and network is None:  # Infomap needs no list of vertices
+            network = _Network(source, _Section(["*vertices"], section.line, b""), sections[place:])
         if kind == "*network" and network is None:
             # A title may come first, but no edge.
             if stray := next(

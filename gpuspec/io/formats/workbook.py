@@ -8,9 +8,9 @@ from itertools import islice
 from typing import Any
 
 from ...errors import DependencyError
-from ..labels import csv_bytes
 from ..records import Edges
 from ..source import FileError, Source
+from ..tables.table import csv_bytes
 from .edgelist import read_edgelist
 
 _MOST_COLUMNS = 16_384  # Excel's own limits

@@ -126,7 +126,7 @@ class _Reader:
             skip = 0 if start - edge > 2**14 else 2 * skip + 2**12
         self.parser.Parse(view[start:])
 
-    def read(self, text: bytes, name_key: str) -> Edges:
+    def read(self, text: bytes, name_key: str | None) -> Edges:
         parser = self.parser
         getattr(parser, "SetReparseDeferralEnabled", bool)(False)  # _feed relies on expat being up to date
         parser.buffer_text, parser.EntityDeclHandler = True, self._refuse_entities
@@ -199,6 +199,7 @@ class _Gexf(_Reader):
             str(self.open[-1])[:-1],
             (attributes.get("title", attributes["id"]), attributes.get("type", "string")),
         )
+        key = ("label_", key[1]) if (owner, key[0]) == ("node", "label") else key  # beside the node's own
         self.keys[owner, attributes["id"]] = key
         return *key, *self.defaults_for(owner)
 
@@ -227,7 +228,8 @@ class _Gexf(_Reader):
 
 
 def read_graphml(source: Source, text: bytes) -> Edges:
-    return _GraphMl(source).read(text, "name")
+    # In our own files the ids are the names. igraph numbers its ids, and keeps the names in an attribute.
+    return _GraphMl(source).read(text, None if b"<!-- gpuspec.graph " in text[:200] else "name")
 
 
 def read_gexf(source: Source, text: bytes) -> Edges:

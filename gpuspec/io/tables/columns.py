@@ -1,4 +1,4 @@
-"""Which columns of a table hold the ends of its edges, and which the weight.
+"""Which columns of a table hold the ends of its edges.
 
 Names decide first. Without them the ends are the first two columns that count nothing and tell no time,
 unless the values speak against that: the two ends of edges draw on one set of nodes, and an id or a time
@@ -14,8 +14,7 @@ from ..source import Source
 from .table import is_number
 
 EVIDENCE_ROWS = 400
-SETTLE_WEIGHT = "weight= (--weight) names the column to use, or None"
-_SETTLE_ENDS = "columns= (--columns) names the two columns of the ends"
+SETTLE_ENDS = "columns= (--columns) names the two columns of the ends"
 _ROLES = (
     (
         "source|src|from|origin|sender|head|ego",
@@ -28,8 +27,8 @@ _NO_NODES = re.compile(
     r"(time|stamp|date|year|lat|latitude|lon|lng|longitude|type|port(?<!airport)|bytes|^[xyz]|^at)$"
 )
 _TWINS = (("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("0", "1"))
-_WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "count")
-_ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr|layer(id)?")
+WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "strength", "count")
+ROW_NUMBERS = re.compile(r"|index|unnamed\d+|level\d|(edge|link|row|interaction|su)?id|row|no|nr|layer(id)?")
 _TIMES = re.compile(r"t|ts|year|month|day|(start|end)?(date|time)(time|stamp)?")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[/.]\d\d?[/.]\d{2,4}( .*)?|\d\d?:\d\d(:.*)?")
 _FRACTION = re.compile(r"^[-+]?\d*[.,]\d*[1-9]\d*([eE](-\d+|\+00))?$")
@@ -66,16 +65,16 @@ def _has_values(column: list[str]) -> bool:
     return not column or not {"", "None"}.issuperset(column)
 
 
-def _is_numeric(column: list[str]) -> bool:
+def is_numeric(column: list[str]) -> bool:
     return 2 * sum(map(is_number, column)) >= len(column)
 
 
-def _holds_fractions(column: list[str]) -> bool:
+def holds_fractions(column: list[str]) -> bool:
     fractions = sum(is_number(cell) and _FRACTION.search(cell) is not None for cell in column)
     return 2 * fractions > len(column)
 
 
-def _counts_up(column: list[str]) -> bool:
+def counts_up(column: list[str]) -> bool:
     return len(column) >= 5 and any(
         column == list(map(str, range(first, first + len(column)))) for first in (0, 1)
     )
@@ -123,7 +122,7 @@ def named_ends(names: list[str], columns: Columns | None = None) -> tuple[int, i
     (plain, qualified), (periods, stations) = (_by_role(keys, roles) for roles in _ROLES)
     if columns is not None:  # such as the latitudes of the two ends
         qualified, stations = (
-            [p for p in ps if not _holds_fractions(columns[p[0]])] for ps in (qualified, stations)
+            [p for p in ps if not holds_fractions(columns[p[0]])] for ps in (qualified, stations)
         )
     pairs = [*plain, *sorted(twins), *qualified, *periods, *stations]
     if columns is not None and len(columns) > 2:
@@ -132,13 +131,16 @@ def named_ends(names: list[str], columns: Columns | None = None) -> tuple[int, i
     return pairs[0] if pairs else None
 
 
-def _column(source: Source, option: str, choice: str | int, names: list[str] | None, width: int) -> int:
+def place_of(source: Source, option: str, choice: str | int, names: list[str] | None, width: int) -> int:
     if isinstance(choice, int) and 0 <= choice < width:
         return choice
-    keys = [key(name) for name in names or []]
-    if isinstance(choice, str) and key(choice) in keys:
-        return names.index(choice) if names and choice in names else keys.index(key(choice))
-    raise source.error(f"{option}={choice!r} is not among the columns: {names or list(range(width))}")
+    if names and choice in names:
+        return names.index(str(choice))
+    if key(str(choice)) in (keys := [key(name) for name in names or []]):
+        return keys.index(key(str(choice)))
+    raise source.error(
+        f"{option}={choice!r} is not among the columns: {(names or [])[:20] or list(range(width))}"
+    )
 
 
 def _not_edges(names: list[str] | None, columns: Columns) -> str | None:
@@ -151,7 +153,7 @@ def _not_edges(names: list[str] | None, columns: Columns) -> str | None:
     # Two columns of counts agree in many rows. As ends, those would be self-loops.
     are_counts = len(first) > 5 and 10 * sum(map(str.__eq__, first, columns[1])) > len(first)
     wide = width > 5 and (square or labelled or not names or are_counts)
-    if all(map(_is_numeric, columns[1:])) and (wide or binary or (labelled and not _is_numeric(first))):
+    if all(map(is_numeric, columns[1:])) and (wide or binary or (labelled and not is_numeric(first))):
         shape = "square, but lacks names on both edges" if square else f"not square{RECTANGLE_HINT}"
         return f"a matrix that is {shape}"
     distinct = not names and len(set(first)) == len(first) > 4
@@ -169,7 +171,7 @@ def _starts_with_times(first: list[str], second: list[str]) -> bool:
 
 def _starts_with_layers(first: list[str], second: list[str], third: list[str]) -> bool:
     """Whether the second and third columns look more like the ends than the first two."""
-    if 2 * len(set(first)) > len(set(third)) or _holds_times(third) or _holds_fractions(third):
+    if 2 * len(set(first)) > len(set(third)) or _holds_times(third) or holds_fractions(third):
         return False
     repeats = len(set(first)) == 1 and 2 * len(set(second)) <= len(second)  # in a sample of the first layer
     return repeats or _overlap(second, third) > max(_SHARED, _overlap(first, second))
@@ -184,12 +186,12 @@ def _doubt(columns: Columns, free: list[int]) -> str | None:
         return None
     if _overlap(second, third) >= _SHARED and len(set(first)) > 3:
         return "only the second and third columns share values, as with a time or an id in the first column"
-    if _is_numeric(third):
+    if is_numeric(third):
         return None
     few = (
         5 * len(set(second)) <= len(second)
         and len(set(third)) > 2 * len(set(second))
-        and not _is_numeric(second)
+        and not is_numeric(second)
     )
     if few or _overlap(first, third) >= _SHARED:
         return "the second column looks like a relation between the first and the third"
@@ -198,18 +200,18 @@ def _doubt(columns: Columns, free: list[int]) -> str | None:
     return None
 
 
-def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[int, int]:
+def _likely_ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[int, int]:
     width, keys = len(columns), [key(name) for name in names or []]
     if source.options.columns is not None:
         first, second = (
-            _column(source, "columns", choice, names, width) for choice in source.options.columns
+            place_of(source, "columns", choice, names, width) for choice in source.options.columns
         )
         return first, second
     if names and (named := named_ends(names, columns)):
         return named
-    free = [i for i in range(width) if not (keys and keys[i] in _WEIGHTS[:3])]
+    free = [i for i in range(width) if not (keys and keys[i] in WEIGHTS[:3])]
     while (
-        keys and len(free) > 2 and (_ROW_NUMBERS.fullmatch(keys[free[0]]) or _TIMES.fullmatch(keys[free[0]]))
+        keys and len(free) > 2 and (ROW_NUMBERS.fullmatch(keys[free[0]]) or _TIMES.fullmatch(keys[free[0]]))
     ):
         free.pop(0)
     if len(free) < 2:
@@ -220,25 +222,25 @@ def _ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[in
     if names and not all(_has_values(columns[i]) for i in ends):
         raise source.error(
             f"one of the columns {[names[i] for i in ends]} is empty, so this is no edge list; "
-            f"it may be a node table. If it holds edges, {_SETTLE_ENDS}"
+            f"it may be a node table. If it holds edges, {SETTLE_ENDS}"
         )
     if kind := _not_edges(names, columns):
         raise source.error(
             f"this is {kind}. If it is an edge list, set format='edgelist' (--format edgelist), "
-            f"or {_SETTLE_ENDS}"
+            f"or {SETTLE_ENDS}"
         )
     if source.options.bipartite:  # then the columns need not share values
         return ends
     if len(free) > 2 and (doubt := _doubt(columns, free)):
-        raise source.error(f"{doubt}; {_SETTLE_ENDS}")
+        raise source.error(f"{doubt}; {SETTLE_ENDS}")
     if (
         len(free) > 2
-        and _counts_up(columns[free[0]])
+        and counts_up(columns[free[0]])
         and _overlap(columns[free[1]], columns[free[2]]) >= _SHARED
     ):
-        source.warn(f"took the first column as an end, but it counts up, as row numbers do; {_SETTLE_ENDS}")
+        source.warn(f"took the first column as an end, but it counts up, as row numbers do; {SETTLE_ENDS}")
     elif len(free) > 2 and _starts_with_layers(*(columns[i] for i in free[:3])):
-        source.warn(f"took the first column as an end, but it has few values, as layers do; {_SETTLE_ENDS}")
+        source.warn(f"took the first column as an end, but it has few values, as layers do; {SETTLE_ENDS}")
     source.guessed_ends = [names[i] for i in ends] if names else []
     return ends
 
@@ -247,12 +249,18 @@ def _check_not_points(source: Source, first: list[str], second: list[str]) -> No
     """Fractions in both columns of ends are far more often coordinates than names."""
     if source.options.columns is not None or source.options.format == "edgelist":
         return
-    if len(first) < _LEAST_POINTS or not all(map(_holds_fractions, (first, second))):
+    if len(first) < _LEAST_POINTS or not all(map(holds_fractions, (first, second))):
         return
-    remedy = f"{POINTS_HINT}. If they are edges, {_SETTLE_ENDS}"
+    remedy = f"{POINTS_HINT}. If they are edges, {SETTLE_ENDS}"
     if _overlap(first, second) < _SHARED:
         raise source.error(f"the first columns hold fractions, and hardly share a value. {remedy}")
     source.warn(f"took fractions as the names of nodes. {remedy}")
+
+
+def find_ends(source: Source, names: list[str] | None, columns: Columns) -> tuple[int, int]:
+    ends = _likely_ends(source, names, columns)
+    _check_not_points(source, *(columns[i] for i in ends))
+    return ends
 
 
 def confirm_ends(source: Source, sources: np.ndarray, targets: np.ndarray, n: int) -> None:
@@ -264,54 +272,15 @@ def confirm_ends(source: Source, sources: np.ndarray, targets: np.ndarray, n: in
     if source.guessed_ends and np.array_equal(sources, targets):
         raise source.error(
             f"the columns {source.guessed_ends} are the same, as in a node table. "
-            f"If the table holds edges, {_SETTLE_ENDS}"
+            f"If the table holds edges, {SETTLE_ENDS}"
         )
     keyed = [key(name) for name in source.guessed_ends[:1]] in (["id"], ["node"], ["name"], ["nodeid"])
     if (n <= len(sources) and not keyed) or len(firsts := set(sources.tolist())) < len(sources):
         return
     if keyed or firsts.isdisjoint(targets.tolist()):
         cause = (
-            f"each row starts with a name of its own, as in a node table. If these are edges, {_SETTLE_ENDS}"
+            f"each row starts with a name of its own, as in a node table. If these are edges, {SETTLE_ENDS}"
         )
         if source.guessed_ends:
             raise source.error(cause)
         source.warn(cause)
-
-
-def choose_columns(
-    source: Source, names: list[str] | None, columns: Columns
-) -> tuple[tuple[int, int], int | None, bool]:
-    """The columns of the ends, the weight's column, and whether that is only a guess.
-
-    `columns` is a sample.
-    """
-    ends = _ends(source, names, columns)
-    _check_not_points(source, *(columns[i] for i in ends))
-    weight, guessed = _weight(source, names, columns, ends)
-    shown = [i if i is None or not names else names[i] for i in (*ends, weight)]
-    source.how |= {"ends": shown[:2], "weight": shown[2]}
-    return ends, weight, guessed
-
-
-def _weight(
-    source: Source, names: list[str] | None, columns: Columns, ends: tuple[int, int]
-) -> tuple[int | None, bool]:
-    chosen = source.options.weight
-    if chosen != "auto":
-        return None if chosen is None else _column(source, "weight", chosen, names, len(columns)), False
-    others = [i for i in range(len(columns)) if i not in ends]
-    if names and [names[i] for i in ends] == ["0", "1"] and "2" in names:  # pandas' names for no names
-        return (names.index("2"), True) if _is_numeric(columns[names.index("2")]) else (None, False)
-    if names:
-        for name in _WEIGHTS:
-            if matches := [i for i in others if key(names[i]) == name]:
-                return matches[0], False
-        if unused := [
-            names[i] for i in others if _is_numeric(columns[i]) and not _ROW_NUMBERS.fullmatch(key(names[i]))
-        ]:
-            source.warn(f"the graph is unweighted: none of {unused} is called 'weight'; {SETTLE_WEIGHT}")
-    elif others and source.options.columns is None:
-        if _is_numeric(columns[2]):
-            return 2, True
-        source.warn(f"ignored the text after the second column; {SETTLE_WEIGHT}, and {_SETTLE_ENDS}")
-    return None, False

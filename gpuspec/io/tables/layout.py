@@ -4,11 +4,16 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
-from .columns import EVIDENCE_ROWS, choose_columns, key, named_ends
+from .columns import EVIDENCE_ROWS, POINTS_HINT, holds_fractions, key, named_ends
 from .mending import without_repeats_of_line
-from .table import Row, Table, is_number, split
+from .roles import assign_roles
+from .table import MISSING, Row, Table, is_number, split
 
 _TITLE_ROWS = 10
+SECOND_HEADER = (
+    "the table has a second row of headers, as pandas writes for columns with several levels of names; "
+    "join the headers into one row"
+)
 
 
 @dataclass
@@ -17,6 +22,7 @@ class Layout:
     width: int
     ends: tuple[int, int]
     weight: int | None
+    sign: int | None
     named: bool  # the columns have names
     #: The weight column was taken by its position alone.
     guessed_weight: bool
@@ -154,15 +160,47 @@ def _commented_header(table: Table, first_line: int) -> list[str] | None:
 def _counts(table: Table) -> list[int]:
     cells = table.sample[0][1]
     counted = len(cells) < min(table.width, 3) and all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells)
+    # Or it is an edge without a weight.
+    others = [row for _, row in table.sample[1:]]
+    is_edge = (
+        counted
+        and len(cells) == 2
+        and (2 in map(len, others) or int(cells[0]) < len({row[0] for row in others}))
+    )
     return (
         list(map(int, cells))
-        if counted and len(table.sample) > 2 and table.source.options.header is None
+        if counted and not is_edge and len(table.sample) > 2 and table.source.options.header is None
         else []
     )
 
 
+def word_vector_count(table: Table) -> int | None:
+    """word2vec's text starts with the numbers of words and of dimensions."""
+    first, seconds = table.sample[0][1], [cell for _, cells in table.sample[1:] for cell in cells[1:2]]
+    is_heading = len(first) == 2 and first[0].isdecimal() and first[1] == str(table.width - 1)
+    return int(first[0]) if is_heading and table.width > 3 and holds_fractions(seconds) else None
+
+
+def check_one_header(table: Table) -> None:
+    """pandas writes a row for each level of its columns' names, and then perhaps one for the index's name."""
+    if len(table.sample) < 3:
+        return
+    (_, first), (line, second), (_, third) = table.sample[:3]
+    if not len(first) == len(second) == table.width or any(map(is_number, first)) or named_ends(second):
+        return
+    if len(set(names := list(filter(None, first)))) < len(names):  # an upper level repeats its names
+        is_stacked = not second[0] or (len(third) < len(second) and not any(map(is_number, third)))
+    else:
+        is_stacked = not second[0] and second[-1] not in MISSING and not any(map(is_number, second))
+    if is_stacked and is_number(table.sample[-1][1][-1]):
+        raise table.source.error(SECOND_HEADER, line)
+
+
 def find_layout(table: Table) -> Layout:
     source = table.source
+    if word_vector_count(table):
+        raise source.error(f"this is a table of word vectors, as word2vec writes it. {POINTS_HINT}")
+    check_one_header(table)
     if table.width < 2:
         line, cells = table.sample[-1]
         raise source.error(
@@ -194,5 +232,7 @@ def find_layout(table: Table) -> Layout:
     if width > 2 and not (names and named_ends(names)):
         rows = list(islice(table.rows(rows[0][0]), EVIDENCE_ROWS))
     columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
-    ends, weight, guessed = choose_columns(source, names, columns)
-    return Layout(rows[0][0], width, ends, weight, names is not None, guessed, counts)
+    roles = assign_roles(source, names, columns)
+    weight, sign = roles.place("weight"), roles.place("sign")
+    guessed = source.options.weight == "auto" and weight is not None and str(roles.labels[weight]) == "2"
+    return Layout(rows[0][0], width, roles.ends, weight, sign, names is not None, guessed, counts)

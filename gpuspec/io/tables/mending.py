@@ -38,14 +38,14 @@ def from_printed_tuples(text: bytes) -> bytes | None:
     return b"\n".join(map(_as_row, _TUPLE.finditer(text))) if _TUPLE_LIST.fullmatch(text) else None
 
 
-def with_bare_quotes_escaped(text: bytes, delimiter: str) -> bytes:
+def with_bare_quotes_escaped(text: bytes, delimiter: str) -> tuple[bytes, bool]:
     """Quote each cell that starts with a quote which is part of its text, as in `"Big" Al`.
 
     With tabs that is any quote that does not enclose its cell. With other delimiters, a quote that is never
-    closed stays an error, since the cell may have been cut off.
+    closed stays an error, since the cell may have been cut off. Also returns whether there is one.
     """
-    if b'"' not in text or delimiter == " " or not delimiter.isascii():
-        return text
+    if b'"' not in text or not delimiter.isascii():
+        return text, False
     mark = re.escape(delimiter.encode())
     inside = rb'(?:[^"]++|"")*+'
     if delimiter == "\t":  # a cell with both a tab and a line break is rather several rows
@@ -70,7 +70,7 @@ def with_bare_quotes_escaped(text: bytes, delimiter: str) -> bytes:
             break
         pieces += [text[done:place], _quoted(cell)]
         done = place + len(cell)
-    return b"".join([*pieces, text[done:]]) if pieces else text
+    return b"".join([*pieces, text[done:]]) if pieces else text, place < len(text)
 
 
 def without_repeats_of_line(text: bytes, line: int) -> bytes:

@@ -1,10 +1,12 @@
 """The rows of a matrix as people save it, rewritten as a full square of numbers."""
 
 import re
+from collections.abc import Callable
 from itertools import zip_longest
 
 import numpy as np
 
+from ..records import StoredMatrix
 from .table import TOTALS, Row, Table, is_number, parsed
 
 _TRUTHS = {"true": "1", "false": "0"}
@@ -17,6 +19,21 @@ def _as_r_names(names: list[str]) -> list[str]:
 
 def _with_truths_as_numbers(rows: list[Row]) -> list[Row]:
     return [(line, [_TRUTHS.get(cell.lower(), cell) for cell in cells]) for line, cells in rows]
+
+
+def _with_names_first(rows: list[Row]) -> list[Row]:
+    """If the last column names the rows of a square of numbers, as the header does its columns."""
+    n = len(rows[-1][1]) - 1
+    above, block = rows[:-n], rows[-n:]
+    side = [cells[-1] for _, cells in block]
+    if n < 3 or len(set(side)) != n or not all(is_number(cell) for cell in block[-1][1][:-1]):
+        return rows
+    header = above[-1][1] if above else side
+    is_numbered = all(map(is_number, side + header[n:]))  # then the last column may hold entries
+    if is_numbered or len(header) > n + 1 or sorted(header[:n]) != sorted(side):
+        return rows
+    above = [(line, ["", *header[:n]]) for line, _ in above[-1:]]
+    return above + [(line, [cells[-1], *cells[:-1]]) for line, cells in block]
 
 
 def _with_bare_diagonal_filled(rows: list[Row]) -> list[Row]:
@@ -162,5 +179,21 @@ def _filled(rows: list[Row]) -> list[Row]:
 
 def as_square(table: Table, rows: list[Row]) -> tuple[list[Row], bool]:
     """Rows that are no matrix stay much as they are. Also whether they were a pivot table."""
-    rows, is_pivot = _squared(table, _with_truths_as_numbers(rows))
+    rows, is_pivot = _squared(table, _with_names_first(_with_truths_as_numbers(rows)))
     return _with_bare_diagonal_filled(_filled(rows)), is_pivot
+
+
+def square_of_columns(header: list[str], column: Callable[[int], np.ndarray], n: int) -> StoredMatrix | None:
+    """For n rows whose columns have types: the matrix, if the first or last column has the others' names."""
+    if len(header) == n > 3:  # with no names beside it, only its symmetry tells it from a few edges
+        columns = [column(i) for i in range(n)]
+        if all(cells.dtype.kind in "biuf" for cells in columns) and np.array_equal(
+            columns, np.transpose(columns)
+        ):
+            return StoredMatrix(np.array(columns), header)
+    for place in (0, n) if len(header) == n + 1 > 2 else ():
+        others = {name: i for i, name in enumerate(header) if i != place}
+        if sorted(side := list(map(str, (names := column(place)).tolist()))) == sorted(others):
+            matrix = np.column_stack([column(others[name]) for name in side])
+            return StoredMatrix(matrix, names) if matrix.dtype.kind in "biuf" else None
+    return None

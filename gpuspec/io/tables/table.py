@@ -4,8 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,7 @@ _MARKED_NAME = rb"(?m)^#?\w[^\s,;|]*[,;|\t ]#(?![A-Z/0]+[!?]|N/A)\w[^\s,;|]*(?:[
 _URL_ENCODED = rb"%(?:[C-F][0-9A-F]%[89AB][0-9A-F]|2[0-9A-F][A-Za-z])"
 #: What a spreadsheet calls a row or a column that sums up the others.
 TOTALS = re.compile(r"(?i)all|(grand|row|column)?[ _]?totals?:?|sum|mean|average")
+MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "?"}
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
 
@@ -44,6 +47,16 @@ def parsed(cells: list[str], mark: str) -> np.ndarray:
         except ValueError:
             values[i] = np.nan
     return values
+
+
+def csv_bytes(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> bytes:
+    # The writer quotes a cell for the characters of its own line end. So it gets both, and the first is
+    # dropped.
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(
+        rows
+    )
+    return "".join(line[:-2] + "\n" for line in lines).encode(errors="backslashreplace")
 
 
 class Table:
@@ -68,7 +81,9 @@ class Table:
         self.delimiter = DELIMITER_NAMES.get(chosen or "", chosen) or self._sniff()
         if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
             raise source.error(f"delimiter must be one character (got {chosen!r})")
-        self.text = mending.with_bare_quotes_escaped(self.text, self.delimiter)
+        if self.delimiter == " ":
+            self.text = self.text.replace(b"\t", b" ").replace("\xa0".encode(), b" ")
+        self.text, self.has_open_quote = mending.with_bare_quotes_escaped(self.text, self.delimiter)
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
         if not self.sample:
             raise source.error("the file holds no data: it is empty, or has only comments")
@@ -108,22 +123,27 @@ class Table:
             errors="ignore"
         )
         lines = [line for line in head.split("\n") if line.strip(" \t,;")][:SAMPLE_ROWS]
-        lines = lines[len(lines) // 3 :]
         unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
-        for delimiter in "\t;,|":
-            if any(delimiter in line for line in unquoted):
-                rows = [split(line, delimiter) for line in unquoted]
-                good = sum(len(row) > 1 and not _SPACED_NUMBERS.fullmatch(row[0]) for row in rows)
-                if good >= 0.5 * len(lines):
-                    return delimiter
-        return " "
+        lower, found = unquoted[len(lines) // 3 :], []
+        for delimiter in (mark for mark in "\t;,|" if any(mark in line for line in lower)):
+            rows = [split(line, delimiter) for line in lower]
+            if 2 * sum(len(row) > 1 and not _SPACED_NUMBERS.fullmatch(row[0]) for row in rows) >= len(rows):
+                found.append(delimiter)
+        # A mark that the header lacks may lie within cells, as in "Bacteria; Firmicutes".
+        regular = [
+            mark
+            for mark in found
+            if len({line.count(mark) for line in unquoted}) == 1 < unquoted[0].count(mark)
+        ]
+        return regular[0] if regular and found[0] not in unquoted[0] else [*found, " "][0]
 
     def rows(self, first_line: int = 1) -> Iterator[Row]:
-        """The rows that are not empty, with cells trimmed and trailing empty cells dropped."""
+        """The rows that are not empty, with cells trimmed and trailing empty cells dropped.
+
+        This is for a sample, and for the line of an error. cells.py reads whole columns.
+        """
         lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self.text), encoding="utf-8", newline="\n")
-        if self.delimiter == " ":
-            lines = (line.replace("\t", " ").replace("\xa0", " ") for line in lines)
-        elif b'"' in self.text:
+        if self.delimiter != " " and b'"' in self.text:
             padding = re.compile(rf'" +(?={re.escape(self.delimiter)}|$)')
             lines = (padding.sub('"', line) for line in lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
@@ -136,34 +156,38 @@ class Table:
         except csv.Error as error:
             raise self.source.error(f"a quote is not closed properly ({error})", line) from None
 
-    def numbers(self, cells: list[str], lines: Sequence[int], what: str = "weight") -> np.ndarray:
+    def row_at(self, first_line: int, row: int) -> Row:
+        """For an error: the row of that number, counted from a line."""
+        return next(islice(self.rows(first_line), row, None))
+
+    def numbers(self, cells: list[str], line_of: Callable[[int], int], what: str = "weight") -> np.ndarray:
         """Parse finite numbers that share one decimal mark. Unless weights are ignored, none is negative."""
         ignored = self.source.options.weight is None
         cells = [cell.replace("−", "-") for cell in cells]
         cells = [cell.removeprefix("-") for cell in cells] if ignored else cells
-        values = parsed(cells, self.decimal_mark(cells, lines))
+        values = parsed(cells, self.decimal_mark(cells, line_of))
         if len(bad := np.flatnonzero(~is_weight(values))):
             cell = cells[bad[0]]
             rule = f"a finite number (got {cell!r})" if ignored else weight_rule(cell)
             remedy = "" if ignored else "; weight=None (--weight none) ignores weights"
-            raise self.source.error(f"a {what} must be {rule}{remedy}", lines[bad[0]])
+            raise self.source.error(f"a {what} must be {rule}{remedy}", line_of(bad[0]))
         return values
 
-    def decimal_mark(self, cells: list[str], lines: Sequence[int]) -> str:
+    def decimal_mark(self, cells: list[str], line_of: Callable[[int], int]) -> str:
         """A mark followed by three digits may separate thousands; any other use settles which it is."""
         if self.source.options.decimal:
             return self.source.options.decimal
         usual, doubtful = "," if self.delimiter == ";" else ".", None
-        for cell, line in zip(cells, lines, strict=True):
+        for place, cell in enumerate(cells):
             if marks := re.findall(r"[.,]", cell):
                 if not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
                     return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
                 if marks[0] != usual:
-                    doubtful = doubtful or (cell, line)
+                    doubtful = doubtful or (cell, place)
         if doubtful:
             raise self.source.error(
                 f"{doubtful[0]!r} may hold a decimal mark or a thousands separator; set decimal= (--decimal)",
-                doubtful[1],
+                line_of(doubtful[1]),
             )
         return usual
 
@@ -180,9 +204,12 @@ def _trimmed(row: list[str]) -> list[str]:
     return cells
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    line = line.replace("\t", " ") if delimiter == " " else line
+def split_rows(lines: list[str], delimiter: str) -> list[list[str]]:
     try:
-        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        return list(map(_trimmed, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
     except csv.Error:  # a cell of enormous length
-        return [line]
+        return [[line] for line in lines]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    return split_rows([line.replace("\t", " ") if delimiter == " " else line], delimiter)[0]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...graph.entries import Entries, rectangular_entries, square_entries
+from ...graph.entries import Entries, rectangular_entries, signed_entries, square_entries
 from ...results import Clustering
 from .rectangles import cocluster
 from .roles import cluster_roles
@@ -18,6 +18,6 @@ class Call(NamedTuple):
 
 KINDS = {
     "cocluster": Call(rectangular_entries, cocluster, "bipartite"),
-    "signed": Call(square_entries, cluster_signed, "signed"),
+    "signed": Call(signed_entries, cluster_signed, "signed"),
     "roles": Call(square_entries, cluster_roles, "roles"),
 }

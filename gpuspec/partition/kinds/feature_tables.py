@@ -17,13 +17,18 @@ from ...points.samples import as_samples
 
 def _from_file(path: Any) -> tuple[Any, np.ndarray | None]:
     """A stored matrix goes by position. A table may have a column of names."""
-    from ...io.formats.points import Wanted, read_points
+    from ...io.formats.points import read_points
+    from ...io.tables.roles import Wanted
 
     source = open_source(path, ReadOptions())
     if (binary_format(source) or text_format(source, source.head())) in ("npz", "mat", "mtx"):
         return rectangular_entries(path, ReadOptions()).matrix, None
     with source.blamed():
         table = read_points(source, Wanted())
+    if table.texts:
+        source.warn(
+            f"left out the columns {list(table.texts)[:8]}, which hold text; features must be numbers"
+        )
     return table.values, table.names
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...backends.types import Array, Csr
 from ...choices import BackendName
 from ...concurrency import lazy_attribute
-from ...graph.entries import square_entries, undirected
+from ...graph.entries import signed_entries, undirected
 from ...graph.placed import Placed
 from ...io.source import ReadOptions
 from ...results import Clustering
@@ -154,7 +154,7 @@ def cluster_signed(
         {'a': 0, 'b': 0, 'c': 1, 'd': 1}
     """
     options, notes = Options(k, resolution, seed), list[str]()
-    entries = undirected(square_entries(matrix, ReadOptions(weight=weight)))
+    entries = undirected(signed_entries(matrix, ReadOptions(weight=weight)))
     linked, is_linked = linked_part(entries.matrix, notes)
     make = partial(Clustering, _nodes=entries.rows)
     return Run(Signed, linked, matrix, options, backend).result(make, is_linked, notes)

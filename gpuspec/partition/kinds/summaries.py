@@ -7,7 +7,7 @@ import numpy as np
 
 from ...backends import cpu_backend
 from ...graph import Graph
-from ...graph.entries import Entries, rectangular_entries, square_entries, undirected
+from ...graph.entries import Entries, rectangular_entries, signed_entries, square_entries, undirected
 from ...io.source import ReadOptions
 from ...results import sided_names
 from ..grouping import first_of_each
@@ -97,4 +97,6 @@ def summary_of(data: Any, kind: str) -> Summary:
     """`kind` is the operator of a result."""
     if kind == "bipartite":
         return _of_rectangle(rectangular_entries(data, ReadOptions()))
-    return (_of_signed if kind == "signed" else _of_roles)(square_entries(data, ReadOptions()))
+    if kind == "signed":
+        return _of_signed(signed_entries(data, ReadOptions()))
+    return _of_roles(square_entries(data, ReadOptions()))

@@ -64,12 +64,12 @@ def test_names_are_numbered_as_by_a_dictionary(core, monkeypatch, count, runs):
     """Their lengths lie on both sides of the 16 bytes that a slot holds, and many differ only at the end."""
     import pyarrow as pa
 
-    from gpuspec.io.names import arrow_codes
+    from gpuspec.io.tables.cells import encoded_ends
 
     monkeypatch.setattr("gpuspec.backends.threads._setting", lambda: runs)
     names = ["", "\0", *("x" * (i % 24) + str(i // 24) + "\0" * (i % 2) for i in range(count))]
     ends = np.random.default_rng(count).choice(np.array(names, dtype=object), (3 * count, 2))
     numbers = {}
     expected = [numbers.setdefault(name, len(numbers)) for name in ends.flat]
-    codes, texts = arrow_codes(*(pa.chunked_array([column.tolist()]) for column in ends.T))
+    codes, texts = encoded_ends(*(pa.chunked_array([column.tolist()]) for column in ends.T))
     assert codes.tolist() == expected and texts == list(numbers)
