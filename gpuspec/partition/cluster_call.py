@@ -3,7 +3,6 @@
 from typing import Any, Literal
 
 from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, OperatorName
-from ..errors import InputError
 from ..results import Clustering
 from .clustering import cluster_graph
 from .groups.request import DEFAULT_OPERATOR, Request, check_for_dask
@@ -62,7 +61,8 @@ def cluster(
         features: A row of numbers for each node, dense or sparse, such as the words of a paper or PyTorch
             Geometric's `data.x`. A DataFrame is matched by its index. It may also be a file, or a list of
             node attributes. The groups then follow the edges and the features together, or whichever alone
-            explains more, and need not be connected. A note says which.
+            explains more, and need not be connected. A note says which. The operator and the method then
+            apply to the edges' own groups, and `initial` only numbers the result.
         client: A Dask client, for a graph that is too large for one process. `graph` is then a Dask DataFrame
             of edges between integer ids, or a folder of Parquet or CSV files of them. Each worker holds some
             of the edges, on its own `backend`. The result has no eigenvalues, and `scores` only for its own
@@ -92,6 +92,4 @@ def cluster(
         return cluster_graph(graph, request, backend, initial)
     from .kinds.features import cluster_with_features
 
-    if initial is not None:
-        raise InputError("features cannot go with initial")
-    return cluster_with_features(graph, features, request, backend)
+    return cluster_with_features(graph, features, request, backend, initial)

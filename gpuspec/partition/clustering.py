@@ -12,7 +12,7 @@ from ..backends import cpu_backend
 from ..backends.memory import on_host
 from ..backends.types import Scale, Spread
 from ..choices import GraphLike
-from ..errors import InputError, collected_warnings
+from ..errors import InputError, collected_warnings, warn
 from ..graph import Graph
 from ..graph.placed import Placed, on_backend
 from ..graph.uploading import graph_for
@@ -26,10 +26,11 @@ from .following import followed
 from .grouping import first_nodes
 from .groups.components import Division
 from .groups.dendrogram import leaders, merged_sums, merges_within
+from .groups.detection import Found
 from .groups.given_k import Part
 from .groups.hierarchy import hierarchy_of
 from .groups.labelling import choose_k, distinct_points, divided, is_repeatable, result_of
-from .groups.quality import Judge
+from .groups.quality import Judge, Rated
 from .groups.request import Request
 from .groups.weights import TEMPERED, tempered
 from .leiden.call import Options, optimal_groups
@@ -78,6 +79,30 @@ def _at_resolution(division: Division, resolution: float, earlier: np.ndarray | 
     """Modularity is that of the whole graph, so the components are not treated apart."""
     options = Options(resolution, max_size=division.request.max_size, seed=division.request.seed)
     return division.of_kept(on_host(optimal_groups(division.g, options, initial=earlier)[0].labels))
+
+
+def _within_counts(division: Division, labels: np.ndarray) -> list[np.ndarray] | None:
+    """If a resolution gives too few or too many groups: the nearest number allowed, made from those."""
+    request, found = division.request, int(labels.max()) + 1
+    if (k := min(max(found, request.min_k), request.max_k or division.g.n)) == found:
+        return None
+    division.notes.append(
+        f"resolution={request.resolution:g} gives {found:,} groups; made {k:,}, the nearest allowed"
+    )
+    warn(division.notes[-1])
+    division.request, division.found = (
+        replace(request, resolution=None, temper=False),
+        Found(labels, True, {}),
+    )
+    return divided(division, k, False)
+
+
+def _refined(judge: Judge, starts: list[np.ndarray], division: Division) -> Rated:
+    best = judge.best_of(starts)
+    if best.labels.max() == 0:
+        return best
+    keeps_connected = division.request.method == "tapered" and best.labels.max() + 1 >= division.kept
+    return judge.best_of([best.labels, judge.refined(best.labels, keeps_connected)])
 
 
 def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarray:
@@ -158,6 +183,16 @@ def _confirmed(
     return replace(evidence, clear=on_backend(graph, backend, job, work="groups"))
 
 
+def continue_from(earlier: Earlier | None, result: Clustering, g: Placed, drift: np.ndarray) -> None:
+    """Give the groups their earlier numbers, and keep what a later call needs to follow them in turn."""
+    result._marks = Marks.of(g)
+    if earlier is not None:
+        result.labels, result.changes = renumbered(result.labels, earlier)
+        result.notes += (str(result.changes),)
+        unexamined = np.where(drift > AT.changed_edges, 0.0, drift)[:-1]
+        result._marks = result._marks._replace(drift=unexamined[: result.labels.max() + 1])
+
+
 def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | None) -> Clustering:
     notes: list[str] = []
     g, points, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
@@ -171,10 +206,11 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     if known is not None and g is not whole:
         known = known[first_nodes(spread(np.arange(g.n)))]
     if request.resolution is not None:
-        starts, request = (
-            [_at_resolution(division, request.resolution, known)],
-            replace(request, operator="modularity", method="leiden"),
-        )
+        starts = [_at_resolution(division, request.resolution, known)]
+        if (limited := _within_counts(division, starts[0])) is not None:
+            starts, request = limited, replace(request, resolution=None)
+        else:
+            request = replace(request, operator="modularity", method="leiden")
     elif known is not None and (kept := _followed(division, known, drift)) is not None:
         starts, k = [kept], int(kept.max()) + 1
         evidence = (
@@ -188,10 +224,12 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
         k, evidence, scores, is_found = choose_k(division)
         starts = divided(division, k, is_found)
     if request.max_size is not None:
+        if request.refine:  # first, since its moves would not keep the limit
+            starts = [_refined(Judge(g, request, starts[0] >= 0), starts, division).labels]
         starts = [_within_size(division, starts[0], request.max_size)]
-        if evidence and (limited := int(starts[0].max()) + 1) > k:
+        if evidence and (made := int(starts[0].max()) + 1) > k:
             reason = (
-                f"made {limited:,} groups of at most {request.max_size:,} nodes. Without "
+                f"made {made:,} groups of at most {request.max_size:,} nodes. Without "
                 f"that limit: {evidence.reason}"
             )
             evidence, is_found = replace(evidence, reason=reason), False
@@ -200,10 +238,11 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     if request.min_size > 1:
         starts = [_without_small_groups(starts[0], request.min_size, notes)]
     judge = Judge(whole, request, starts[0] >= 0, _known_centrality(part))
-    rated = judge.best_of(starts)
-    if request.refine and rated.labels.max() > 0:
-        keeps_connected = request.method == "tapered" and rated.labels.max() + 1 >= division.kept
-        rated = judge.best_of([rated.labels, judge.refined(rated.labels, keeps_connected)])
+    rated = (
+        _refined(judge, starts, division)
+        if request.refine and not request.max_size
+        else judge.best_of(starts)
+    )
 
     result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)
     result.evidence, result.scores = evidence, scores
@@ -232,12 +271,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
                     whole.backend.name,
                 ),
             )
-    result._marks = Marks.of(whole)
-    if earlier is not None:
-        result.labels, result.changes = renumbered(result.labels, earlier)
-        result.notes += (str(result.changes),)
-        unexamined = np.where(drift > AT.changed_edges, 0.0, drift)[:-1]
-        result._marks = result._marks._replace(drift=unexamined[: result.labels.max() + 1])
+    continue_from(earlier, result, whole, drift)
     spectrum = part.solved if part and not division.is_tempered else None
     if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
         result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None

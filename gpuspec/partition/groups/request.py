@@ -11,6 +11,17 @@ from ...errors import InputError, check_choice, check_integer, warn
 from ...spectrum.operators import get_operator
 
 DEFAULT_OPERATOR: OperatorName = "regularized"
+#: The options that cannot go together, and why. All other pairs can.
+_CONFLICTS = (
+    ("resolution", ["k (n_clusters)"], "each sets the number of groups"),
+    (
+        "resolution",
+        ["another method", "refine"],
+        "it asks for the Leiden method's modularity, and nothing else",
+    ),
+    ("max_size", ["k (n_clusters)", "max_k"], "it is kept by making more groups"),
+    ("features", ["resolution", "max_size", "refine"], "that looks at the edges alone"),
+)
 
 
 def checked_k(k: Any) -> int | None:
@@ -44,7 +55,9 @@ class Request:
         check_choice("method", request.method, MethodName)
         check_choice("components", request.components, ClusterPolicy)
         min_k = check_integer("min_k", request.min_k, 1)
-        request._check_scale()
+        if (scale := request.resolution) is not None and not (isinstance(scale, Real) and 0 < scale < inf):
+            raise InputError(f"resolution must be a finite number above 0 (got {scale!r})")
+        request.check_pairs()
         if check_integer("min_cluster_size", request.min_size, 1) > 1 and count is not None:
             raise InputError("min_cluster_size leaves groups out, so k (n_clusters) must be 'auto'")
         return replace(
@@ -57,21 +70,19 @@ class Request:
             max_size=None if request.max_size is None else check_integer("max_size", request.max_size, 1),
         )
 
-    def _check_scale(self) -> None:
-        """A resolution and a size limit set the number of groups themselves."""
-        if self.resolution is not None and not (
-            isinstance(self.resolution, Real) and 0 < self.resolution < inf
-        ):
-            raise InputError(f"resolution must be a finite number above 0 (got {self.resolution!r})")
-        if self.resolution is None and self.max_size is None:
-            return
-        named = "max_size" if self.resolution is None else "resolution"
-        if self.k is not None or self.min_k > 1 or self.max_k is not None:
-            raise InputError(
-                f"{named} sets the number of groups, so k (n_clusters) must be 'auto', with no min_k or max_k"
-            )
-        if self.method != "tapered" or self.refine:
-            raise InputError(f"{named} cannot go with another method, or with refine")
+    def check_pairs(self, has_features: bool = False) -> None:
+        given = {
+            "k (n_clusters)": self.k is not None,
+            "max_k": self.max_k is not None,
+            "resolution": self.resolution is not None,
+            "max_size": self.max_size is not None,
+            "another method": self.method != "tapered",
+            "refine": self.refine,
+            "features": has_features,
+        }
+        for first, others, reason in _CONFLICTS:
+            for second in (other for other in others if given[first] and given[other]):
+                raise InputError(f"{first} cannot go with {second}, since {reason}. Leave one of them out")
 
     def doubt_limits(self) -> None:
         if self.k is not None and (self.min_k > 1 or self.max_k):

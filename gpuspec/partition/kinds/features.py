@@ -26,10 +26,11 @@ from ...results import Clustering, Evidence
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
 from ...tracing import Trace, note_step, recording, step
-from ..clustering import cluster_graph, graph_again
+from ..clustering import cluster_graph, continue_from, graph_again
+from ..continuity import Earlier
 from ..groups.labelling import NO_GROUPS, is_same_for_other_seeds, result_of
 from ..groups.quality import Judge
-from ..groups.request import DEFAULT_OPERATOR, Request
+from ..groups.request import Request
 from ..groups.weights import tempered
 from ..spectral.eigenvectors import taper_size
 from .detection import Proposal
@@ -253,19 +254,15 @@ class _Attributed:
         return own if rival.agreed > best.agreed else best, True
 
 
-def _check(request: Request) -> None:
-    usual = Request(request.k, DEFAULT_OPERATOR, "tapered", request.components, 0, 1)
-    for name in ("operator", "method", "refine", "resolution", "max_size"):
-        if getattr(request, name) != getattr(usual, name):
-            raise InputError(f"features cannot go with {name}={getattr(request, name)!r}")
+def cluster_with_features(
+    data: GraphLike, features: Any, request: Request, backend: str, initial: Any = None
+) -> Clustering:
+    request.check_pairs(has_features=True)
     if request.components not in ("auto", "all"):
         raise InputError(f"with features every node is labelled, so not components={request.components!r}")
-
-
-def cluster_with_features(data: GraphLike, features: Any, request: Request, backend: str) -> Clustering:
-    _check(request)
     graph = as_graph(data)
     values = features_of(graph, features).copy()  # the evidence may be read after the caller has edited them
+    earlier = None if initial is None else Earlier.of(initial, graph.nodes)
     check_k(request.k or request.min_k, graph.n_nodes)
 
     def groups(whole: Placed, seed: int) -> tuple[_Proposal, bool]:
@@ -285,6 +282,7 @@ def cluster_with_features(data: GraphLike, features: Any, request: Request, back
                 False, "normalized gain in likelihood", {best.k: best.score}, reason, is_significant
             )
             result._defer("evidence", partial(confirmed, graph_again(result, graph), best.labels, evidence))
+        continue_from(earlier, result, whole, np.empty(0) if earlier is None else earlier.drift(whole))
         return result
 
     def confirmed(unedited: Callable[[], Graph | None], labels: np.ndarray, evidence: Evidence) -> Evidence:

@@ -32,7 +32,9 @@ class Options:
     def __post_init__(self) -> None:
         check_integer("seed", self.seed)
         if checked_k(self.k) is not None and self.resolution is not None:
-            raise InputError("resolution sets the number of groups, so k must be 'auto'")
+            raise InputError(
+                "resolution cannot go with k, since each sets the number of groups. Leave one of them out"
+            )
         if self.resolution is not None and not (
             isinstance(self.resolution, Real) and 0 <= self.resolution < inf
         ):
