@@ -46,4 +46,5 @@ nav:
       - paper.md
   - For contributors:
       - development.md
+      - backends.md
       - internals.md

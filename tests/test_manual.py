@@ -145,3 +145,10 @@ def test_the_operator_of_the_contributors_guide(monkeypatch):
     exec(textwrap.dedent(code), dict(vars(operators)))
     mine, known = (gpuspec.bisect(gpuspec.example_graph(), name) for name in ("my_laplacian", "laplacian"))
     assert (mine.quality, mine.lower_bound) == pytest.approx((known.quality, known.lower_bound))
+
+
+def test_the_page_on_backends_lists_the_abstract_methods():
+    from gpuspec.backends.base import Backend
+
+    listed = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs" / "backends.md").read_text("utf-8"))
+    assert set(listed) == Backend.__abstractmethods__

@@ -87,10 +87,12 @@ def _fiedler(g: Placed, normalized: bool, method: str) -> tuple[float, np.ndarra
         return 2.0 * (1.0 if normalized else g.largest_degree * g.unit), np.array([1.0, -1.0])
     _check_method(method)
     g = g.renumbered()
-    posed = get_operator("normalized" if normalized else "laplacian").pose(g, "auto")
-    pair = second_pair(g, posed, "auto", 0, 1e-11)
+    eigenproblem = get_operator("normalized" if normalized else "laplacian").set_up(g, "auto")
+    pair = second_pair(g, eigenproblem, "auto", 0, 1e-11)
     x = g.backend.download(g.restore(pair.vector))
-    return float(posed.eigenvalues(np.array(pair.value))), x * sign_flips(x[:, None], np.array([0, g.n]))[0]
+    return float(eigenproblem.eigenvalues(np.array(pair.value))), x * sign_flips(
+        x[:, None], np.array([0, g.n])
+    )[0]
 
 
 def _whole_fiedler(

@@ -113,7 +113,7 @@ class Backend(ABC):
     def kernel_for(self, algorithm: Callable[..., Any]) -> Callable[..., Any] | None:
         return getattr(self.kernels, algorithm.__name__, None)
 
-    def keeper(self, a: Csr) -> "Backend":
+    def backend_for(self, a: Csr) -> "Backend":
         """The backend for a matrix that this one has made. That of a spread graph hands small ones over."""
         return self
 

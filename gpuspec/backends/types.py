@@ -280,7 +280,7 @@ class MoveRules(NamedTuple):
     n: int  # the whole graph's nodes, and its volume
     total: float
     margin: int
-    daring: float  # a proposal may lose this share of the node's weight to its own side
+    loss_allowed: float  # a proposal may lose this share of the node's weight to its own side
 
 
 class Descent(NamedTuple):

@@ -14,7 +14,7 @@ from .side_moves import move_nodes
 _REACH = 6  # edges from the cut, within which one pass works
 _PASSES = 12
 #: A move is proposed even if it adds this share of the node's weight on its own side to the cut.
-_DARING = (0.75, 0.25)
+_LOSSES_ALLOWED = (0.75, 0.25)
 
 
 def refine_cut(
@@ -32,7 +32,7 @@ def _passes(
     score, failures = partition_score(g, labels, 2, scale, formula), 0
     for number in range(_PASSES):
         candidate = _one_pass(
-            g, labels, _plain(g, labels, scale), formula, margin, _DARING[number % 2], seed + number
+            g, labels, _plain(g, labels, scale), formula, margin, _LOSSES_ALLOWED[number % 2], seed + number
         )
         found = partition_score(g, candidate, 2, scale, formula)
         if found < score - 1e-12 * abs(score):
@@ -62,7 +62,13 @@ def _outside_band(xp: Any, near: Array, inner: Array, mass: Array, labels: Array
 
 
 def _one_pass(
-    g: Placed, labels: Array, factor: Array | None, formula: Formula, margin: int, daring: float, seed: int
+    g: Placed,
+    labels: Array,
+    factor: Array | None,
+    formula: Formula,
+    margin: int,
+    loss_allowed: float,
+    seed: int,
 ) -> Array:
     backend, xp, run = g.backend, g.xp, g.backend.evaluate
     sums = backend.side_sums(g.adjacency, labels, None if factor is None else Scale(factor))
@@ -82,5 +88,7 @@ def _one_pass(
         [backend.induced(g.adjacency, members, nodes), *per_node, (volume0, volume1), int(ones)]
     )
     refined = labels.copy()
-    refined[nodes] = move_nodes(backend, band, MoveRules(formula, g.n, total, margin, daring), seed * 10_000)
+    refined[nodes] = move_nodes(
+        backend, band, MoveRules(formula, g.n, total, margin, loss_allowed), seed * 10_000
+    )
     return refined

@@ -65,7 +65,7 @@ def move_nodes(backend: Backend, band: Band, rules: MoveRules, seed: int) -> Arr
         cost = _costs(xp, band, rules, state, side, sums.equal - across)
         cost += _JITTER * band.mass * backend.noise(a.n, seed + step)
         room = xp.where(side == 1, xp.full(a.n, ones), rules.n - ones) > rules.margin
-        proposed = ~resting & room & (across > 0) & (cost < rules.daring * sums.equal)
+        proposed = ~resting & room & (across > 0) & (cost < rules.loss_allowed * sums.equal)
         rank = backend.ranks(xp.argsort(xp.where(proposed, cost, np.inf), kind="stable"))
         signed = xp.where(proposed, (1.0 - 2.0 * side) * band.factor, 0.0)
         moving = proposed & (cost - 2 * backend.side_sums(a, rank, Scale(signed)).lower < 0)

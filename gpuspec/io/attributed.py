@@ -1,4 +1,4 @@
-"""Gathering a graph whose nodes and edges come one at a time, with attributes, in little memory."""
+"""Building a graph whose nodes and edges come one at a time, with attributes, in little memory."""
 
 from array import array
 from contextlib import suppress
@@ -36,7 +36,7 @@ class _Column:
         self.values.append(number)
 
 
-class Gatherer:
+class GraphBuilder:
     """An edge may name a node before the node is declared."""
 
     def __init__(self, source: Source) -> None:

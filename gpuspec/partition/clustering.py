@@ -30,7 +30,7 @@ from .groups.detection import Found
 from .groups.given_k import Part
 from .groups.hierarchy import hierarchy_of
 from .groups.labelling import choose_k, distinct_points, divided, is_repeatable, result_of
-from .groups.quality import Judge, Rated
+from .groups.quality import Rated, Scorer
 from .groups.request import Request
 from .groups.weights import TEMPERED, tempered
 from .leiden.call import Options, optimal_groups
@@ -97,12 +97,12 @@ def _within_counts(division: Division, labels: np.ndarray) -> list[np.ndarray] |
     return divided(division, k, False)
 
 
-def _refined(judge: Judge, starts: list[np.ndarray], division: Division) -> Rated:
-    best = judge.best_of(starts)
+def _refined(scorer: Scorer, starts: list[np.ndarray], division: Division) -> Rated:
+    best = scorer.best_of(starts)
     if best.labels.max() == 0:
         return best
     keeps_connected = division.request.method == "tapered" and best.labels.max() + 1 >= division.kept
-    return judge.best_of([best.labels, judge.refined(best.labels, keeps_connected)])
+    return scorer.best_of([best.labels, scorer.refined(best.labels, keeps_connected)])
 
 
 def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarray:
@@ -132,8 +132,8 @@ def _whole_part(division: Division) -> Part | None:
 def _known_centrality(part: Part | None) -> Scale | None:
     if part is None or not part.request.measure.reweighted:
         return None
-    assert part.posed.centrality is not None
-    mantissa, exponent = part.posed.centrality.scale
+    assert part.eigenproblem.centrality is not None
+    mantissa, exponent = part.eigenproblem.centrality.scale
     return Scale(part.g.restore(mantissa), None if exponent is None else part.g.restore(exponent))
 
 
@@ -225,7 +225,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
         starts = divided(division, k, is_found)
     if request.max_size is not None:
         if request.refine:  # first, since its moves would not keep the limit
-            starts = [_refined(Judge(g, request, starts[0] >= 0), starts, division).labels]
+            starts = [_refined(Scorer(g, request, starts[0] >= 0), starts, division).labels]
         starts = [_within_size(division, starts[0], request.max_size)]
         if evidence and (made := int(starts[0].max()) + 1) > k:
             reason = (
@@ -237,11 +237,11 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     starts, part = [spread(labels) for labels in starts], _whole_part(division) if g is whole else None
     if request.min_size > 1:
         starts = [_without_small_groups(starts[0], request.min_size, notes)]
-    judge = Judge(whole, request, starts[0] >= 0, _known_centrality(part))
+    scorer = Scorer(whole, request, starts[0] >= 0, _known_centrality(part))
     rated = (
-        _refined(judge, starts, division)
+        _refined(scorer, starts, division)
         if request.refine and not request.max_size
-        else judge.best_of(starts)
+        else scorer.best_of(starts)
     )
 
     result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)
@@ -273,6 +273,9 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
             )
     continue_from(earlier, result, whole, drift)
     spectrum = part.solved if part and not division.is_tempered else None
-    if spectrum is not None and spectrum.posed.exact and not spectrum.rough:
-        result.eigenvalues, result._find_eigenvalues = spectrum.posed.eigenvalues(spectrum.values), None
+    if spectrum is not None and spectrum.eigenproblem.exact and not spectrum.rough:
+        result.eigenvalues, result._find_eigenvalues = (
+            spectrum.eigenproblem.eigenvalues(spectrum.values),
+            None,
+        )
     return result

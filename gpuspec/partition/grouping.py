@@ -44,7 +44,7 @@ def inside_groups(g: Placed, labels: Array) -> Placed:
     inside = entries_within(g.backend, g.adjacency, labels.astype(np.int32, copy=False))
     if "whole" in g.adjacency.cache:
         inside.cache["whole"] = True
-    return Placed(g.backend.keeper(inside), inside, g.unit)
+    return Placed(g.backend.backend_for(inside), inside, g.unit)
 
 
 def owners_of(g: Placed, groups: Grouping, coarser: Array) -> np.ndarray:

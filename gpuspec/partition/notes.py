@@ -8,7 +8,7 @@ from ..backends.base import Backend
 from ..backends.types import Array
 from ..errors import warn
 from ..graph.placed import Placed
-from ..spectrum.operators import Posed
+from ..spectrum.operators import Eigenproblem
 
 
 def _leaves(xp: Any, low: Array, high: Array) -> float:
@@ -18,8 +18,8 @@ def _leaves(xp: Any, low: Array, high: Array) -> float:
 def localisation(backend: Backend, indptr: Array, carriers: int) -> tuple[str, ...]:
     """A note if under a third of the nodes carry centrality.
 
-    Where many nodes have one neighbour, the normalized Laplacian tends to cut off a whisker, so it is no
-    remedy.
+    Where many nodes have one neighbour, the normalized Laplacian tends to cut off a dangling subgraph, so it
+    is no remedy.
     """
     if 3 * carriers >= (n := len(indptr) - 1):
         return ()
@@ -32,20 +32,20 @@ def localisation(backend: Backend, indptr: Array, carriers: int) -> tuple[str, .
     )
 
 
-def _doubt(posed: Posed, second: float) -> str | None:
-    if posed.centrality:
-        return posed.centrality.undetermined(second)
-    if posed.laplacian and abs(posed.top - second) < 1e-13 * posed.matrix.size(second):
+def _doubt(eigenproblem: Eigenproblem, second: float) -> str | None:
+    if eigenproblem.centrality:
+        return eigenproblem.centrality.undetermined(second)
+    if eigenproblem.laplacian and abs(eigenproblem.top - second) < 1e-13 * eigenproblem.matrix.size(second):
         return "the second eigenvalue is 0 to rounding: of several near-cuts, this may not be the lightest"
     return None
 
 
-def caveats(g: Placed, posed: Posed, second: float) -> tuple[tuple[str, ...], bool]:
+def caveats(g: Placed, eigenproblem: Eigenproblem, second: float) -> tuple[tuple[str, ...], bool]:
     """The notes on a result, and whether its centrality is localised."""
-    theta = posed.centrality
+    theta = eigenproblem.centrality
     carriers = theta.carriers if theta else g.n
     localized = localisation(g.backend, g.adjacency.indptr, carriers)
-    if doubt := _doubt(posed, second):
+    if doubt := _doubt(eigenproblem, second):
         warn(doubt)
         return (doubt, *localized), bool(localized)
     return localized, bool(localized)

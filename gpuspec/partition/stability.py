@@ -18,11 +18,11 @@ from .groups.request import DEFAULT_OPERATOR
 
 
 def _thinned(a: Csr, share: float, rng: np.random.Generator) -> Graph:
-    """Both entries of an edge draw the same number: the sum of its ends', stirred."""
+    """Both entries of an edge draw the same number: the sum of its ends', hashed."""
     host, draws = cpu_backend(), rng.integers(2**63, size=a.n, dtype=np.uint64)
-    stirred = draws[host.row_of_entries(a)] + draws[a.indices]
-    stirred = (stirred ^ (stirred >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
-    return Graph._wrap(host.keep_entries(a, stirred >= np.uint64(share * 2.0**64)))
+    hashed = draws[host.row_of_entries(a)] + draws[a.indices]
+    hashed = (hashed ^ (hashed >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return Graph._wrap(host.keep_entries(a, hashed >= np.uint64(share * 2.0**64)))
 
 
 def _best_matches(codes: np.ndarray, found: np.ndarray, k: int) -> np.ndarray:

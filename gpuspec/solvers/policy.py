@@ -58,12 +58,6 @@ class Facts:
         return self.backend.longest_row(self.adjacency) > AT.hub_degree * self.mean_degree
 
     @property
-    def has_loose_ends(self) -> bool:
-        """Whether some node has hardly any neighbours, as in a network but never in a neighbour graph."""
-        starts, ends = self.adjacency.indptr[:-1], self.adjacency.indptr[1:]
-        return self.backend.evaluate(lambda xp, low, high: (high - low).min(), starts, ends) < AT.tree_degree
-
-    @property
     def weight_spread(self) -> float:
         """The heaviest weight over the lightest."""
         lightest, heaviest = self.backend.weight_range(self.adjacency)
@@ -88,7 +82,7 @@ class Facts:
         return most > AT.uneven_degrees * least
 
     @lazy_attribute
-    def has_whiskers(self) -> bool:
+    def has_skewed_degrees(self) -> bool:
         """Whether this is a network, whose nodes differ widely in their number of neighbours.
 
         A mesh, a neighbour graph or a kernel is not. There any regularization would outweigh the tiny
@@ -97,7 +91,7 @@ class Facts:
         a = self.adjacency
         mean_square = self.backend.evaluate(sum_of_squared_lengths, a.indptr[:-1], a.indptr[1:]) / a.n
         return (
-            mean_square > AT.whisker_degrees * self.mean_degree**2 and self.weight_spread < AT.kernel_weights
+            mean_square > AT.skewed_degrees * self.mean_degree**2 and self.weight_spread < AT.kernel_weights
         )
 
 

@@ -58,11 +58,11 @@ class Pending(NamedTuple):
         return cls(mask, backend.xp.flatnonzero(mask))
 
 
-def _noisy(xp: Any, defect: Array, factor: float, magnitude: Array, fragile: Array | None) -> Array:
-    error = xp.abs(defect if fragile is None else xp.where(fragile, defect, 0.0)) * factor
+def _noisy(xp: Any, defect: Array, factor: float, magnitude: Array, ill_conditioned: Array | None) -> Array:
+    error = xp.abs(defect if ill_conditioned is None else xp.where(ill_conditioned, defect, 0.0)) * factor
     worst = xp.where(error >= magnitude, error, -np.inf).max()
     noisy = magnitude <= xp.minimum(worst, 0.1 * magnitude.max())
-    return noisy if fragile is None else noisy & fragile
+    return noisy if ill_conditioned is None else noisy & ill_conditioned
 
 
 def noisy_entries(
@@ -71,14 +71,16 @@ def noisy_entries(
     size: float,
     magnitude: Array,
     tolerance: float,
-    fragile: Array | None = None,
+    ill_conditioned: Array | None = None,
 ) -> Pending | None:
-    """The entries, among the `fragile`, that cannot be trusted to `tolerance` times their `magnitude`.
+    """The `ill_conditioned` entries that cannot be trusted to `tolerance` times their `magnitude`.
 
     A node that fails its own equation adds an error of about its residual to other nodes. So an entry is
     trusted only if it is larger than the worst such residual.
     """
-    found = Pending.of(backend, backend.evaluate(_noisy, defect, 1 / (size * tolerance), magnitude, fragile))
+    found = Pending.of(
+        backend, backend.evaluate(_noisy, defect, 1 / (size * tolerance), magnitude, ill_conditioned)
+    )
     return found if len(found.nodes) else None
 
 

@@ -1,6 +1,7 @@
-"""Every threshold at which the policy changes its plan, with its reason.
+"""The thresholds that choose a solver or a route, and the default method's constants, with their reasons.
 
-Each also names the benchmark row that a change to it would show in, as "suite: row".
+Each also names the benchmark row that a change to it would show in, as "suite: row", or why there is none.
+The backends keep their own thresholds on layouts and devices.
 """
 
 from dataclasses import dataclass, field, fields
@@ -29,9 +30,9 @@ class Thresholds:
         "Above this mean degree, eigenvectors find the groups of an even graph better than a coarse copy",
         "routes: coarse labels",
     )
-    whisker_degrees: float = _at(
+    skewed_degrees: float = _at(
         1.25,
-        "Mean square degree over squared mean degree, above which a graph is a network with whiskers",
+        "Mean square degree over squared mean degree, above which the degrees count as skewed",
         "labelled",
     )
     kernel_weights: float = _at(
@@ -195,10 +196,10 @@ class Thresholds:
     spread_cells: int = _at(2**26, "The same on Dask", "none: a limit on memory")
 
     # Dendrograms
-    level_fall: float = _at(
+    level_gap: float = _at(
         2.0, "A fall in the density of the merges by this factor marks a level", "hierarchy"
     )
-    clear_fall: float = _at(3.0, "And by this factor, a clear one", "hierarchy")
+    clear_gap: float = _at(3.0, "And by this factor, a clear one", "hierarchy")
     level_ratio: float = _at(
         1.5, "The numbers of groups of two levels differ by at least this factor", "hierarchy"
     )

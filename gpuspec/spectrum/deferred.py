@@ -67,5 +67,5 @@ class DeferredEigenvalues:
             return np.empty(0)
         g = (g if len(components.sizes) == 1 else g.induced(components.largest())).renumbered()
         count = min(self.count, g.n, max(_ALWAYS, _MOST_CELLS // g.n))
-        posed = get_operator(self.operator).pose(g, "auto")
-        return posed.eigenvalues(find_spectrum(g, posed, count, 0, _ACCURACY).values)
+        eigenproblem = get_operator(self.operator).set_up(g, "auto")
+        return eigenproblem.eigenvalues(find_spectrum(g, eigenproblem, count, 0, _ACCURACY).values)

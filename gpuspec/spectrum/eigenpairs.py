@@ -12,7 +12,7 @@ from ..solvers.problem import BlockProblem, Eigenpair
 from ..solvers.repair import LogVector, noisy_entries
 from ..solvers.solving import solve_block
 from ..solvers.thresholds import THRESHOLDS
-from .operators import Posed
+from .operators import Eigenproblem
 from .ordering import repaired
 
 
@@ -21,27 +21,27 @@ class Spectrum:
     """The leading eigenpairs of one connected graph's M, with the uninformative one first."""
 
     g: Placed
-    posed: Posed
+    eigenproblem: Eigenproblem
     values: np.ndarray
     vectors: Array  # (nodes, eigenvalues)
     rough: bool
 
     def columns(self, k: int) -> tuple[Array, Array | None]:
         """The first k vectors as rows·exp(level), where each row is accurate however small its level."""
-        backend, xp, posed = self.g.backend, self.g.xp, self.posed
+        backend, xp, eigenproblem = self.g.backend, self.g.xp, self.eigenproblem
         x = self.vectors[:, :k].copy()
-        if not posed.repairs or k == 1:
+        if not eigenproblem.repairs or k == 1:
             return x, None
-        defects = backend.apply_block(posed.matrix, x, x * xp.asarray(self.values[:k]))
-        worst, size = xp.abs(defects[:, 1:]).max(axis=1), posed.matrix.size(posed.first_value)
-        noisy = noisy_entries(backend, worst, size, xp.abs(x).max(axis=1), 1e-4, posed.fragile)
+        defects = backend.apply_block(eigenproblem.matrix, x, x * xp.asarray(self.values[:k]))
+        worst, size = xp.abs(defects[:, 1:]).max(axis=1), eigenproblem.matrix.size(eigenproblem.first_value)
+        noisy = noisy_entries(backend, worst, size, xp.abs(x).max(axis=1), 1e-4, eigenproblem.ill_conditioned)
         if noisy is None:
             return x, None
-        parts = [LogVector(xp.ones(self.g.n), posed.log_divisor)]
+        parts = [LogVector(xp.ones(self.g.n), eigenproblem.log_divisor)]
         try:
             for j in range(1, k):
                 pair = Eigenpair(float(self.values[j]), x[:, j].copy(), defects[:, j], 0.0, size, "block")
-                parts.append(repaired(backend, posed.matrix, pair, noisy))
+                parts.append(repaired(backend, eigenproblem.matrix, pair, noisy))
         except ConvergenceError:
             warn(
                 "the eigenvectors are right in norm, "
@@ -54,22 +54,36 @@ class Spectrum:
 
 
 def find_spectrum(
-    g: Placed, posed: Posed, k: int, seed: int, accuracy: float | None, needed: int = 1, enough: float = 0.0
+    g: Placed,
+    eigenproblem: Eigenproblem,
+    k: int,
+    seed: int,
+    accuracy: float | None,
+    needed: int = 1,
+    enough: float = 0.0,
 ) -> Spectrum:
     """The first k eigenpairs. With no accuracy they are rough, but the first `needed` are never noise.
 
     A residual that is `enough`, as a share of the norm, ends the search even among crowded eigenvalues.
     """
-    values, vectors = np.array([posed.first_value]), posed.first[:, None]
+    values, vectors = np.array([eigenproblem.first_value]), eigenproblem.first[:, None]
     if k > 1:
-        known, probe = (posed.first, posed.first_value), partial(posed.probe, g.backend)
+        known, probe = (eigenproblem.first, eigenproblem.first_value), partial(eigenproblem.probe, g.backend)
         more, columns = solve_block(
             BlockProblem(
-                g.backend, posed.matrix, *known, k - 1, needed - 1, accuracy, seed, probe, enough=enough
+                g.backend,
+                eigenproblem.matrix,
+                *known,
+                k - 1,
+                needed - 1,
+                accuracy,
+                seed,
+                probe,
+                enough=enough,
             )
         )
         values, vectors = np.concatenate([values, more]), g.xp.concatenate([vectors, columns], axis=1)
-    return Spectrum(g, posed, values, vectors, accuracy is None and g.n > THRESHOLDS.block_dense_nodes)
+    return Spectrum(g, eigenproblem, values, vectors, accuracy is None and g.n > THRESHOLDS.block_dense_nodes)
 
 
 def check_k(k: int, n: int, where: str = "the graph") -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, warn
-from ..graph.batches.pack import gathered
+from ..graph.batches.pack import submatrix
 from ..graph.components import Components, find_components
 from ..graph.pieces import PieceGraph, describe, find_pieces
 from ..graph.placed import Placed, on_backend
@@ -44,10 +44,10 @@ def _connected(g: Placed, wanted: Wanted) -> Embedding:
             labels = g.backend.download(PieceGraph(g, pieces).around(range(count)))
             return Embedding(_steady_states(g, wanted.operator, labels, count), np.zeros(count))
     g = g.renumbered()
-    spectrum = find_spectrum(g, get_operator(wanted.operator).pose(g, "auto"), count, wanted.seed, 1e-10)
+    spectrum = find_spectrum(g, get_operator(wanted.operator).set_up(g, "auto"), count, wanted.seed, 1e-10)
     rows, level = spectrum.columns(count)
     x = rows if level is None else rows * g.xp.exp(level)[:, None]
-    return Embedding(g.backend.download(g.restore(x)), spectrum.posed.eigenvalues(spectrum.values))
+    return Embedding(g.backend.download(g.restore(x)), spectrum.eigenproblem.eigenvalues(spectrum.values))
 
 
 def _finished(found: Embedding, wanted: Wanted) -> Embedding:
@@ -90,7 +90,7 @@ def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     if len(small) and get_operator(wanted.operator).kind is not None:
         own_offsets = offsets[small[0] : small[-1] + 2]
         own_nodes = nodes[own_offsets[0] : own_offsets[-1]]
-        together = Placed(g.backend, gathered(g.backend, g.adjacency, own_nodes), g.unit)
+        together = Placed(g.backend, submatrix(g.backend, g.adjacency, own_nodes), g.unit)
         blocks = embed_blocks(together, own_offsets - own_offsets[0], wanted)
         x[own_nodes] = blocks.vectors
         waiting[small] = ~(blocks.solved & (blocks.faintest > _FAINT))

@@ -29,7 +29,7 @@ def packed_squares(sides: np.ndarray) -> np.ndarray:
 
 def _in_unit_box(g: Placed, dimensions: int, seed: int) -> np.ndarray:
     """Eigenvectors of the random walk on a connected graph, lightly regularized so that they spread out."""
-    g, pose = g.renumbered(), get_operator("regularized").pose_for_taper
+    g, pose = g.renumbered(), get_operator("regularized").set_up_for_taper
     assert pose is not None
     count = min(dimensions + 1, g.n)
     vectors = find_spectrum(g, pose(g, 1e-3), count, seed, None, count).vectors

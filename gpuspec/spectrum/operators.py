@@ -1,4 +1,4 @@
-"""The table of operators. Each is posed as a symmetric matrix M whose top eigenvectors are wanted.
+"""The table of operators. Each is set up as a symmetric matrix M whose top eigenvectors are wanted.
 
 Sources: Hagen and Kahng (1992); Shi and Malik (2000); Qin and Rohe (2013); Newman (2006).
 """
@@ -26,7 +26,7 @@ _PROBE_SEED = 2**40
 
 
 @dataclass
-class Posed:
+class Eigenproblem:
     """An operator on one connected graph. Its eigenvalues are (top − μ)·unit, for M's eigenvalues μ."""
 
     matrix: Matrix
@@ -41,7 +41,7 @@ class Posed:
     #: Whether the divisor may be so small that noise in the second eigenvector would decide the order.
     repairs: bool = False
     #: Where it may, if not everywhere.
-    fragile: Array | None = None
+    ill_conditioned: Array | None = None
     centrality: Centrality | None = None  # if the first eigenvector had to be solved for
     #: Whether the operator is a graph Laplacian, with no negative eigenvalue.
     laplacian: bool = True
@@ -78,21 +78,21 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Operator:
-    pose: Callable[[Placed, str], Posed]
+    set_up: Callable[[Placed, str], Eigenproblem]
     measure: MeasureName
     terms: Callable[[Placed], Terms] | None  # None if it is not sparse
     #: What k-means gets of each row of eigenvectors: its "direction", its "ratio" to the first, or "plain".
     points: str
     kind: Kind | None = None  # its number in the small-graph pipeline, if that knows it
     #: For the default method of cluster, if that differs. It takes the accuracy of the first eigenvector.
-    pose_for_taper: Callable[[Placed, float], Posed] | None = None
+    set_up_for_taper: Callable[[Placed, float], Eigenproblem] | None = None
 
 
-def _replicator(g: Placed, solver: str) -> Posed:
+def _replicator(g: Placed, solver: str) -> Eigenproblem:
     """R = λmax·I − A, with M = A."""
     theta = perron(g, solver)
     top = theta.pair.value
-    return Posed(
+    return Eigenproblem(
         theta.matrix,
         theta.pair.vector,
         top,
@@ -107,27 +107,37 @@ def _replicator(g: Placed, solver: str) -> Posed:
 
 def _roots(xp: Any, degrees: Array) -> tuple[Array, Array, Array, Array, float]:
     root = xp.sqrt(degrees)
-    first, fragile = root / xp.sqrt(degrees.sum()), degrees < 1e-8 * degrees.max()
-    return 1 / root, first, xp.log(first), fragile, fragile.max()
+    first, ill_conditioned = root / xp.sqrt(degrees.sum()), degrees < 1e-8 * degrees.max()
+    return 1 / root, first, xp.log(first), ill_conditioned, ill_conditioned.max()
 
 
-def _normalized(g: Placed, solver: str) -> Posed:
+def _normalized(g: Placed, solver: str) -> Eigenproblem:
     """Ls = I − D^-½ A D^-½. Lrw = I − D⁻¹A is similar to it, with eigenvectors D^-½ times those of Ls."""
-    scale, first, log, fragile, any_fragile = g.backend.evaluate(_roots, g.degrees)
+    scale, first, log, ill_conditioned, any_ill_conditioned = g.backend.evaluate(_roots, g.degrees)
     matrix = Matrix(g.adjacency, ceiling=1.0, radius=1.0, scale=scale)
-    return Posed(
-        matrix, first, 1.0, 1.0, 1.0, log, lambda second: max(0.0, 1 - second), bool(any_fragile), fragile
+    return Eigenproblem(
+        matrix,
+        first,
+        1.0,
+        1.0,
+        1.0,
+        log,
+        lambda second: max(0.0, 1 - second),
+        bool(any_ill_conditioned),
+        ill_conditioned,
     )
 
 
-def _laplacian(g: Placed, solver: str) -> Posed:
+def _laplacian(g: Placed, solver: str) -> Eigenproblem:
     """L = D − A, with M = −L."""
     matrix = Matrix(g.adjacency, ceiling=0.0, radius=2 * g.largest_degree, diagonal=-g.degrees)
     first = g.xp.full(g.n, g.n**-0.5)
-    return Posed(matrix, first, 0.0, 0.0, g.unit, g.xp.log(first), lambda second: max(0.0, -second) * g.unit)
+    return Eigenproblem(
+        matrix, first, 0.0, 0.0, g.unit, g.xp.log(first), lambda second: max(0.0, -second) * g.unit
+    )
 
 
-def _regularized(g: Placed, solver: str) -> Posed:
+def _regularized(g: Placed, solver: str) -> Eigenproblem:
     """I − Dτ^-½ A Dτ^-½ with Dτ = D + (mean degree)·I (Qin and Rohe). Its first eigenvector is not known."""
     padded = g.degrees + float(g.degrees.mean())
     matrix = Matrix(g.adjacency, ceiling=float((g.degrees / padded).max()), scale=1 / g.xp.sqrt(padded))
@@ -135,22 +145,22 @@ def _regularized(g: Placed, solver: str) -> Posed:
     top = first.pair.value
     # Adding τ/N to every pair is a rank-one change, so that graph's second eigenvalue is at most `top`.
     bound = 1 - top - first.pair.residual
-    return Posed(
+    return Eigenproblem(
         first.matrix, first.pair.vector, top, 1.0, 1.0, first.log, lambda second: bound, True, None, first
     )
 
 
-def _lightly_regularized(g: Placed, accuracy: float) -> Posed:
-    """The same with τ a tenth of the mean degree, or with none for a graph without whiskers."""
-    if not Facts(g.backend, g.adjacency).has_whiskers:
+def _lightly_regularized(g: Placed, accuracy: float) -> Eigenproblem:
+    """The same with τ a tenth of the mean degree, or with none if the degrees are even."""
+    if not Facts(g.backend, g.adjacency).has_skewed_degrees:
         return replace(_normalized(g, "auto"), exact=False)
     padded = g.degrees + 0.1 * float(g.degrees.mean())
     matrix = Matrix(g.adjacency, float((g.degrees / padded).max()), 1.0, 1 / g.xp.sqrt(padded))
     first = solve(Problem(g.backend, matrix, g.xp.sqrt(padded), None, accuracy), "auto")
-    return Posed(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
+    return Eigenproblem(matrix, first.vector, first.value, 1.0, 1.0, None, lambda second: 0.0, exact=False)
 
 
-def _modularity(g: Placed, solver: str) -> Posed:
+def _modularity(g: Placed, solver: str) -> Eigenproblem:
     """Newman's B = A − ddᵀ/2m, held as A and one vector. B·1 = 0, and a cut s has Q = sᵀBs/4m."""
     total = float(g.degrees.sum())
     radius = float(g.backend.product(g.adjacency, g.degrees).max()) ** 0.5  # at least λmax(A)
@@ -160,7 +170,7 @@ def _modularity(g: Placed, solver: str) -> Posed:
     def bound(second: float) -> float:
         return max(-0.5, -g.n * max(second, 0.0) / (2 * total))
 
-    return Posed(matrix, first, 0.0, 0.0, -g.unit, g.xp.log(first), bound, laplacian=False)
+    return Eigenproblem(matrix, first, 0.0, 0.0, -g.unit, g.xp.log(first), bound, laplacian=False)
 
 
 def _replicator_terms(g: Placed) -> Terms:

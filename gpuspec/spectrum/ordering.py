@@ -12,7 +12,7 @@ from ..graph.placed import Placed
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, Pending, noisy_entries, rebuild
 from ..solvers.solving import solve
-from .operators import Posed
+from .operators import Eigenproblem
 
 _UNREPAIRED = (
     "float64 cannot determine the smallest entries of the second eigenvector, so rounding decides the order "
@@ -30,9 +30,12 @@ class Ordering:
     notes: tuple[str, ...]
 
 
-def second_pair(g: Placed, posed: Posed, solver: str, seed: int, accuracy: float) -> Eigenpair:
+def second_pair(g: Placed, eigenproblem: Eigenproblem, solver: str, seed: int, accuracy: float) -> Eigenpair:
     """The second eigenpair, found with the first deflated, so that a repeated eigenvalue is not missed."""
-    return solve(Problem(g.backend, posed.matrix, g.backend.noise(g.n, seed), posed.first, accuracy), solver)
+    return solve(
+        Problem(g.backend, eigenproblem.matrix, g.backend.noise(g.n, seed), eigenproblem.first, accuracy),
+        solver,
+    )
 
 
 def repaired(backend: Backend, m: Matrix, pair: Eigenpair, noisy: Pending) -> LogVector:
@@ -70,33 +73,35 @@ def _first_below_zero(xp: Any, keys: Array, sign: Array) -> tuple[Array, Array]:
     return (flip * keys).astype(np.int64), flip * sign
 
 
-def accurate_entries(g: Placed, posed: Posed, pair: Eigenpair) -> LogVector:
+def accurate_entries(g: Placed, eigenproblem: Eigenproblem, pair: Eigenpair) -> LogVector:
     """An eigenvector, repaired wherever dividing by the first would magnify its noise."""
     backend = g.backend
-    if posed.repairs:
+    if eigenproblem.repairs:
         size, tolerance = (
-            backend.evaluate(_needed_size, pair.vector, posed.first),
+            backend.evaluate(_needed_size, pair.vector, eigenproblem.first),
             1e-11 if pair.solver == "dense" else 1e-6,
         )
-        if noisy := noisy_entries(backend, pair.defect, pair.size, size, tolerance, posed.fragile):
-            return repaired(backend, posed.matrix, pair, noisy)
+        if noisy := noisy_entries(
+            backend, pair.defect, pair.size, size, tolerance, eigenproblem.ill_conditioned
+        ):
+            return repaired(backend, eigenproblem.matrix, pair, noisy)
     return LogVector.of(backend, pair.vector)
 
 
 def order_nodes(
-    g: Placed, posed: Posed, solver: str, seed: int, accuracy: float, last_try: bool = False
+    g: Placed, eigenproblem: Eigenproblem, solver: str, seed: int, accuracy: float, last_try: bool = False
 ) -> Ordering:
     """Sort by ψ/θ. Ties keep node order, and ψ's sign puts the first node with ψ ≠ 0 below zero."""
-    pair = second_pair(g, posed, solver, seed, accuracy)
+    pair = second_pair(g, eigenproblem, solver, seed, accuracy)
     notes: tuple[str, ...] = ()
     try:
-        psi = accurate_entries(g, posed, pair)
+        psi = accurate_entries(g, eigenproblem, pair)
     except ConvergenceError:
         if not last_try:
             raise
         psi, notes = LogVector.of(g.backend, pair.vector), (_UNREPAIRED,)
         warn(_UNREPAIRED)
-    log, keys = g.backend.evaluate(_ratio_keys, psi.sign, psi.log, posed.log_divisor)
+    log, keys = g.backend.evaluate(_ratio_keys, psi.sign, psi.log, eigenproblem.log_divisor)
     keys, sign = g.backend.evaluate(_first_below_zero, g.restore(keys), psi.sign)
     order = g.backend.argsort(keys)
     local = order if g.places is None else g.places[order].astype(np.int64)

@@ -15,7 +15,7 @@ from ..backends.types import Array, BlockTerms, Csr
 from ..graph.placed import Placed
 from ..solvers.probe import Probe
 from ..tracing import step
-from .operators import Posed
+from .operators import Eigenproblem
 
 WIDTH = 32  # float32 vectors, which make two cache lines for each node
 _BYTES_PER_NODE, _BYTES_PER_SLAB_ENTRY = 520, 70
@@ -72,17 +72,17 @@ def sketch_bytes(backend: Backend, a: Csr) -> int:
     return _BYTES_PER_NODE * a.n + _BYTES_PER_SLAB_ENTRY * min(a.nnz, backend.slab_entries)
 
 
-def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0) -> Array:
+def sketch(g: Placed, eigenproblem: Eigenproblem, rank: int, seed: int, strength: float = 1.0) -> Array:
     """Unit rows, as (nodes, WIDTH) in float32, for about `rank` eigenvectors of a connected graph."""
-    backend, m = g.backend, posed.matrix
+    backend, m = g.backend, eigenproblem.matrix
     backend.require_bytes(sketch_bytes(backend, g.adjacency), "the sketch")
-    probe, size = posed.probe(backend), m.size(posed.first_value)
+    probe, size = eigenproblem.probe(backend), m.size(eigenproblem.first_value)
     centre, half_width, degree = _design(probe, g.n, rank, strength, 1e-6 * size)
     with step("sketch", f"{WIDTH} filtered random vectors stand in for about {rank:,} eigenvectors") as taken:
         taken.products = degree
         widest = 1.0 if m.scale is None else _SCALE_RANGE * backend.evaluate(lambda xp, s: s.min(), m.scale)
         factors, shifts, scale, right, left = backend.evaluate(
-            _recurrence, posed.first, m.scale, m.diagonal, centre, 2 / half_width, widest
+            _recurrence, eigenproblem.first, m.scale, m.diagonal, centre, 2 / half_width, widest
         )
         # Only directions matter, so the scale is brought near 1, where float32 can hold it.
         unit = backend.evaluate(lambda xp, scale: scale.max(), scale)
@@ -97,7 +97,7 @@ def sketch(g: Placed, posed: Posed, rank: int, seed: int, strength: float = 1.0)
             return backend.block_mix([right], [-backend.block_gram([left], [x])], x)
 
         # The first eigenvector would grow fastest. It is removed before float32 could lose the others.
-        first_rate = acosh(max(abs(posed.first_value - centre) / half_width, 1.01))
+        first_rate = acosh(max(abs(eigenproblem.first_value - centre) / half_width, 1.01))
         period = 1 if m.outer is not None else max(1, int(12 / first_rate))
         before = without_first(backend.signs(scale / unit, WIDTH, seed))
         x = backend.factored_product(m, before, BlockTerms(None, 0.5 * factors, 0.5 * shifts, before))

@@ -132,7 +132,7 @@ NewCsr coarse_matrix(const Rows& a, Doubles diagonal, const Rows& prolong, const
 
 // cuts/side_moves.cpp. `fixed` has the two volumes and the nodes on side 1 outside the band.
 void move_nodes(const Rows& a, Doubles factor, Doubles mass, Span<const bool> movable, Doubles fixed,
-                int formula, i64 n, double total, i64 margin, double daring, Span<const u64> streams,
+                int formula, i64 n, double total, i64 margin, double loss_allowed, Span<const u64> streams,
                 Span<int> side);
 
 // solvers/stacked.cpp

@@ -23,12 +23,12 @@ extern "C" __global__ void start_sides(i64 n, double* parts, const double* sums,
 extern "C" __global__ void propose_moves(i64 n, double* parts, const double* sums, const double* mass,
                                          const int* side, const int* earlier, const int* movable,
                                          double volume0, double volume1, double ones, int formula,
-                                         double whole_n, double total, double margin, double daring,
+                                         double whole_n, double total, double margin, double loss_allowed,
                                          u64 stream, const double* ledger, double* next_ledger,
                                          int* best_side, double* cost) {
     __shared__ double of_warp[BLOCK / WARP];
     const PartialSums partial = {{of_warp}, n, parts};
-    const MoveRules rules = {formula, whole_n, total, margin, daring};
+    const MoveRules rules = {formula, whole_n, total, margin, loss_allowed};
     const Sides state = {partial.sum(CUT), volume0 + partial.sum(VOLUME0), volume1 + partial.sum(VOLUME1),
                          ones + partial.sum(ONES)};
     Record record = *(const Record*)ledger;

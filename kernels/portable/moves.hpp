@@ -28,7 +28,7 @@ struct Sides {
 struct MoveRules {
     int formula;
     double n, total;  // the whole graph's nodes and volume
-    double margin, daring;
+    double margin, loss_allowed;
 
     PORTABLE double score(const Sides& s) const {
         return side_score(formula, s.cut, s.volume0, n - s.ones, total, n) +
@@ -52,7 +52,7 @@ struct MoveRules {
         const Sides after = {s.cut + along - across, fmax(s.volume0 - toward * mass, 0.0),
                              fmax(s.volume1 + toward * mass, 0.0), fmax(fmin(s.ones + toward, n - 1), 1.0)};
         const double found = (score(after) - now) / per_weight + JITTER * mass * jitter;
-        return found < daring * along ? found : infinity();
+        return found < loss_allowed * along ? found : infinity();
     }
 };
 

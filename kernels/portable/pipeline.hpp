@@ -161,13 +161,13 @@ struct Pipeline {
         const bool replicator = task.kind == REPLICATOR;
         const double *x = theta.value, *y = psi.value;
         const double mean = team.sum(n, [=](int i) { return fabs(x[i] * y[i]); });
-        const double fragile = replicator ? infinity() : 1e-4 * peak;
+        const double ill_conditioned = replicator ? infinity() : 1e-4 * peak;
         const Workspace spare = {space.kept(0), nullptr, space.stride, 0};
         double *of_theta = space.work(WORK_VECTORS - 1), *of_psi = spare.work(WORK_VECTORS - 1);
         team.each(n, [=](int i) {
             const double floor = mean * fabs(x[i]), entry = fabs(y[i]);
             of_theta[i] = x[i] > 0 ? x[i] : 0.0;
-            of_psi[i] = x[i] < fragile ? (entry > floor ? entry : floor) : infinity();
+            of_psi[i] = x[i] < ill_conditioned ? (entry > floor ? entry : floor) : infinity();
         });
         const bool at_once = replicator && n >= 1000;
         const bool repaired = team.both(at_once, [&](int k) {

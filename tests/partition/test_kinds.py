@@ -367,7 +367,7 @@ def test_awkward_cells(tmp_path):
     wide = pd.DataFrame(rectangle(3, 24, 12)[0]).add_prefix("item").rename("user {}".format).astype(object)
     wide.iloc[3, 0] = "#DIV/0!"
     wide.to_csv(path := tmp_path / "table.csv", index_label="user")
-    with pytest.raises(InputError, match="line 5.*'item0' holds text"):
+    with pytest.raises(InputError, match="line 5.*'item0' holds no count"):
         cocluster(path, 3)
     (ties, groups), names = signed(3, 15), [f"v{i}" for i in range(15)]
     path.write_text(pd.DataFrame(ties, names, names).to_csv().replace("-", "−"), "utf-8")

@@ -88,7 +88,7 @@ class SpreadBackend(ReferenceBackend):
             raise TooLarge.of(a.nnz)
         return slabs.stacked(list(self._run(a, slabs.whole)))
 
-    def keeper(self, a: Csr) -> Backend:
+    def backend_for(self, a: Csr) -> Backend:
         return self if isinstance(a, Spread) else cpu_backend()
 
     def require_bytes(self, needed: int, purpose: str) -> None:

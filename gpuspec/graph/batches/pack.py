@@ -31,7 +31,7 @@ def _renumber(xp: Any, numbers: Array, nodes: Array) -> None:
     numbers[nodes] = xp.arange(nodes.size)
 
 
-def gathered(backend: Backend, a: Csr, nodes: np.ndarray) -> Csr:
+def submatrix(backend: Backend, a: Csr, nodes: np.ndarray) -> Csr:
     """Some whole components, renumbered so that node i is nodes[i]. Within each the nodes must rise."""
     xp, run = backend.xp, backend.evaluate
     held, indptr = xp.asarray(nodes.astype(np.int64)), xp.zeros(len(nodes) + 1, dtype=np.int64)
@@ -64,7 +64,7 @@ class Pack:
         if kept.all():
             return self
         nodes = np.flatnonzero(np.repeat(kept, self.sizes))
-        return Pack(self.backend, gathered(self.backend, self.a, nodes), offsets_of(self.sizes[kept]))
+        return Pack(self.backend, submatrix(self.backend, self.a, nodes), offsets_of(self.sizes[kept]))
 
     @lazy_attribute
     def _own_arrays(self) -> tuple[Array, Array]:
@@ -118,7 +118,7 @@ class PackComponents:
         numbers = np.empty(len(roots), dtype=np.int64)
         numbers[firsts[order]] = np.arange(len(firsts))
         self.nodes = np.argsort(numbers[roots], kind="stable")
-        self.pack = Pack(pack.backend, gathered(pack.backend, pack.a, self.nodes), offsets_of(sizes[order]))
+        self.pack = Pack(pack.backend, submatrix(pack.backend, pack.a, self.nodes), offsets_of(sizes[order]))
 
     @lazy_attribute
     def graphs(self) -> np.ndarray:

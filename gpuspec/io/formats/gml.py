@@ -4,7 +4,7 @@ import re
 from html import unescape
 from typing import Any
 
-from ..attributed import Gatherer
+from ..attributed import GraphBuilder
 from ..records import Edges
 from ..source import NESTING, Source
 
@@ -33,7 +33,7 @@ def _value(word: bytes | None, string: bytes) -> Any:
 
 class _Parser:
     def __init__(self, source: Source, text: bytes) -> None:
-        self.source, self.text, self.graph = source, text, Gatherer(source)
+        self.source, self.text, self.graph = source, text, GraphBuilder(source)
         self.open: list[tuple[bytes, int, dict[str, Any]]] = []  # each open list's key, line and plain values
         self.graphs, self.directed = 0, False
         self._line, self._counted = 1, 0

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..attributed import Gatherer
+from ..attributed import GraphBuilder
 from ..names import as_integer
 from ..records import Edges
 from ..source import Source
@@ -143,8 +143,8 @@ def _numbered(source: Source, sources: list[Any], targets: list[Any]) -> tuple[n
     return np.array(codes, dtype=np.int32), list(numbers)
 
 
-def _gathered(source: Source, nodes: list[Any], edges: Columns, directed: bool) -> Edges:
-    graph, ends = Gatherer(source), _end_keys(source, edges) if edges else ()
+def _graph_of(source: Source, nodes: list[Any], edges: Columns, directed: bool) -> Edges:
+    graph, ends = GraphBuilder(source), _end_keys(source, edges) if edges else ()
     codes, named = _numbered(source, *([edges.pop(key) for key in ends] or [[], []]))
     columns = _columns(source, [node if isinstance(node, dict) else {"id": node} for node in nodes])
     id_key, ids = _node_ids(source, columns, len(nodes), set(named))
@@ -189,7 +189,7 @@ def _from_neighbors(source: Source, found: dict[str, Any]) -> Edges:
     names = list(dict.fromkeys([*found, *(str(edge["target"]) for edge in edges)]))
     integers = [as_integer(name) for name in names]  # JSON's keys are always text
     nodes = integers if list(map(str, integers)) == names else names
-    return _gathered(source, nodes, _columns(source, edges), True)
+    return _graph_of(source, nodes, _columns(source, edges), True)
 
 
 def _are_neighbors(found: dict[str, Any]) -> bool:
@@ -211,10 +211,10 @@ def _from_elements(source: Source, items: list[Any]) -> Edges:
     columns = _edge_columns(source, items)
     first, second = (columns[key] for key in _end_keys(source, columns)) if items else ([], [])
     if _ABSENT not in first or "id" not in columns:
-        return _gathered(source, [], columns, True)
+        return _graph_of(source, [], columns, True)
     is_node = np.array([one is other is _ABSENT for one, other in zip(first, second, strict=True)])
     nodes, edges = ([items[i] for i in np.flatnonzero(mask).tolist()] for mask in (is_node, ~is_node))
-    return _gathered(source, nodes, _edge_columns(source, edges), False)
+    return _graph_of(source, nodes, _edge_columns(source, edges), False)
 
 
 def one_graph(source: Source, found: Any) -> Edges | None:
@@ -251,7 +251,7 @@ def one_graph(source: Source, found: Any) -> Edges | None:
     if edges is not None and (
         nodes is not None or any(isinstance(edge, dict) for edge in _listed(edges, "id")[:1])
     ):
-        return _gathered(
+        return _graph_of(
             source,
             _listed(nodes or [], "id"),
             _edge_columns(source, _listed(edges, "id")),
@@ -269,7 +269,7 @@ def one_graph(source: Source, found: Any) -> Edges | None:
         for values in found.values()
     }
     return (
-        _gathered(source, [], dict(found), True)
+        _graph_of(source, [], dict(found), True)
         if len(lengths) == 1 and min(lengths) > 0 and named_ends(list(found))
         else None
     )

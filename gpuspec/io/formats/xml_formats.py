@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
-from ..attributed import Gatherer
+from ..attributed import GraphBuilder
 from ..records import Edges
 from ..source import NESTING, Source
 from .xml_runs import Run, run_at
@@ -30,7 +30,7 @@ class _Reader:
     """Calls open_TAG(attributes) for each element. `then` asks for a call with its text as it closes."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.graph = source, Gatherer(source)
+        self.source, self.graph = source, GraphBuilder(source)
         self.parser = expat.ParserCreate("utf-8")
         self.open: list[Any] = [None]  # for each open element, what its opener returned
         self.directed, self.graphs = False, 0

@@ -165,7 +165,7 @@ def merges_within(g: Placed, fine: Array | None, coarse: Array | None) -> Merges
         links = contracted(backend, links, g.xp.asarray(fine), len(firsts))
     if coarse is not None:
         links = entries_within(
-            backend.keeper(links), links, g.xp.asarray(on_host(coarse)[firsts].astype(np.int32))
+            backend.backend_for(links), links, g.xp.asarray(on_host(coarse)[firsts].astype(np.int32))
         )
     merges = Merges.of(on_host(links), volumes, g.volume)
     return merges._replace(pairs=firsts[merges.pairs].astype(np.int32))

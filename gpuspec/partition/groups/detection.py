@@ -128,13 +128,15 @@ def _change(values: np.ndarray) -> np.ndarray:
 
 def _by_eigenvectors(g: Placed, seed: int) -> Grouping:
     """For a connected graph: as many groups as there are eigenvalues before the widest gap."""
-    posed = get_operator("regularized").pose(g, "auto")  # which is nearly the Bethe Hessian
-    spectrum = find_spectrum(g, posed, min(AT.faint_groups + 1, g.n), seed, None, 2)
+    eigenproblem = get_operator("regularized").set_up(g, "auto")  # which is nearly the Bethe Hessian
+    spectrum = find_spectrum(g, eigenproblem, min(AT.faint_groups + 1, g.n), seed, None, 2)
     k = 2 + int(np.diff(spectrum.values[1:]).argmin())
     return Grouping(
         connected(
             g,
-            plain_labels(replace(spectrum, posed=replace(posed, repairs=False)), "direction", k, seed, 3),
+            plain_labels(
+                replace(spectrum, eigenproblem=replace(eigenproblem, repairs=False)), "direction", k, seed, 3
+            ),
             k,
         ),
         k,

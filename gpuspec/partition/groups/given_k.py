@@ -14,7 +14,7 @@ from ...graph.tallies import contracted
 from ...solvers.policy import Facts, is_crowded
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
-from ...spectrum.operators import Posed, get_operator
+from ...spectrum.operators import Eigenproblem, get_operator
 from ...tracing import note_step, step
 from ..grouping import Grouping, attached, connected, taken_apart
 from ..leiden.optimiser import moved_nodes
@@ -78,11 +78,11 @@ class Part:
         return self.weighted.renumbered()
 
     @lazy_attribute
-    def posed(self) -> Posed:
+    def eigenproblem(self) -> Eigenproblem:
         operator = get_operator(self.request.operator)
-        if self.request.method == "tapered" and operator.pose_for_taper:
-            return operator.pose_for_taper(self.g, self.request.accuracy or _FIRST_ACCURACY)
-        return operator.pose(self.g, "auto")
+        if self.request.method == "tapered" and operator.set_up_for_taper:
+            return operator.set_up_for_taper(self.g, self.request.accuracy or _FIRST_ACCURACY)
+        return operator.set_up(self.g, "auto")
 
     def spectrum(self, k: int) -> Spectrum:
         """Enough eigenvectors for k groups."""
@@ -92,9 +92,9 @@ class Part:
             # Where θ is tiny, so is every entry of the other vectors, and rough ones would be noise.
             is_rough = not request.measure.reweighted and not request.accuracy
             size = min(taper_size(k), g.n)
-            return find_spectrum(g, self.posed, size, request.seed, None if is_rough else accuracy, k)
+            return find_spectrum(g, self.eigenproblem, size, request.seed, None if is_rough else accuracy, k)
         if self.solved is None or len(self.solved.values) < size:
-            self.solved = find_spectrum(g, self.posed, size, request.seed, accuracy, k)
+            self.solved = find_spectrum(g, self.eigenproblem, size, request.seed, accuracy, k)
         return self.solved
 
     def _can_coarsen(self, k: int) -> bool:
@@ -104,12 +104,12 @@ class Part:
             return False
         return facts.n > max(AT.coarse_nodes, AT.coarse_group_nodes * k) and (
             measure.formula <= Formula.NORMALIZED
-            or (measure.formula == Formula.REGULARIZED and not facts.has_whiskers)
+            or (measure.formula == Formula.REGULARIZED and not facts.has_skewed_degrees)
         )
 
     def _has_crowded_spectrum(self) -> bool:
         """As a mesh has, whose eigenvectors take long."""
-        return is_crowded(self.posed.matrix, self.posed.probe(self.g.backend).top)
+        return is_crowded(self.eigenproblem.matrix, self.eigenproblem.probe(self.g.backend).top)
 
     def labels(self, k: int, own_groups: Callable[[], Grouping], notes: list[str]) -> Array:
         """Labels 0..k−1. `own_groups` finds those that the graph has."""
@@ -119,7 +119,7 @@ class Part:
             return self.g.restore(recursive_labels(self.g, k, options))
         if request.method == "kmeans" or request.accuracy:
             return self._lightest(self._from_eigenvectors(k, notes), k)
-        is_even = self._can_coarsen(k) and not (facts.has_uneven_weights or facts.has_whiskers)
+        is_even = self._can_coarsen(k) and not (facts.has_uneven_weights or facts.has_skewed_degrees)
         is_mesh = is_even and facts.mean_degree <= AT.mesh_degree and self._has_crowded_spectrum()
         if is_mesh and (labels := self._from_coarse(k)) is not None:
             return labels
@@ -190,11 +190,11 @@ class Part:
             how = get_operator(request.operator).points
             return [plain_labels(spectrum, how, k, part.request.seed, restarts)]
 
-        found = checked(self.g, self.posed, k, attempt)
+        found = checked(self.g, self.eigenproblem, k, attempt)
         assert self.solved is not None
         # A near-cut is in doubt only if there are more of them than groups to take them.
-        if (deciding := 1 if self.posed.centrality else k) < len(self.solved.values):
-            notes += caveats(self.g, self.solved.posed, float(self.solved.values[deciding]))[0]
+        if (deciding := 1 if self.eigenproblem.centrality else k) < len(self.solved.values):
+            notes += caveats(self.g, self.solved.eigenproblem, float(self.solved.values[deciding]))[0]
         return [
             self.g.restore(connected(self.g, labels, k) if request.method == "tapered" else labels)
             for labels in found

@@ -24,7 +24,7 @@ from .components import Division
 from .dendrogram import leaders, merged_sums, merges_within
 from .labelling import choose_k, distinct_points, divided, is_repeatable, result_of
 from .levels import coarser_levels, finer_level
-from .quality import Contraction, Judge, modularity
+from .quality import Contraction, Scorer, modularity
 from .request import DEFAULT_OPERATOR, Request, check_for_dask
 from .weights import TEMPERED, tempered
 
@@ -100,7 +100,7 @@ class Hierarchy:
 
     def _rated(self, labels: np.ndarray) -> Clustering:
         def rate(g: Placed) -> Clustering:
-            rated = Judge(g, self._request, self._is_kept).rated(labels)
+            rated = Scorer(g, self._request, self._is_kept).rated(labels)
             return result_of(self._graph, g, self._request, rated, list(self.notes))
 
         return self._on_graph(rate)

@@ -35,7 +35,7 @@ def _eigengaps(division: Division, most: int) -> dict[int, float]:
     parts = len(division.sizes)
     divisible = np.flatnonzero(division.sizes > 3).tolist()[:most]
     spectra = [division.part(number).spectrum(most + 1 - parts) for number in divisible]
-    rises = sorted(found.posed.rise(value) for found in spectra for value in found.values[1:].tolist())
+    rises = sorted(found.eigenproblem.rise(value) for found in spectra for value in found.values[1:].tolist())
     rises = rises[: max((len(found.values) for found in spectra), default=1) - 1]
     gaps = np.diff([min([0.0, *rises]), *rises])  # modularity's rises are negative
     return {k: gap for k, gap in enumerate(gaps.tolist(), parts) if k > 1}

@@ -26,7 +26,7 @@ def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level
     chosen = [count]
     for k in sorted(values, key=values.__getitem__, reverse=True):
         is_apart = all(max(k, other) >= AT.level_ratio * min(k, other) for other in chosen)
-        if is_apart and values[k] >= AT.level_fall:
+        if is_apart and values[k] >= AT.level_gap:
             chosen.append(k)
 
     def level(k: int) -> Level:
@@ -34,7 +34,7 @@ def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level
             f"links are at least {values[k]:.2g} times as dense within these {k:,} groups as between them"
         )
         evidence = Evidence(
-            values[k] >= AT.clear_fall, "fall in density", dict(sorted(values.items())), reason
+            values[k] >= AT.clear_gap, "fall in density", dict(sorted(values.items())), reason
         )
         return leaders(g.n, pairs[: count - k])[first_nodes(groups)][groups], evidence
 

@@ -58,7 +58,7 @@ class Contraction(NamedTuple):
         )
 
 
-class Judge:
+class Scorer:
     """It takes the measure on the nodes on which cut_quality would take it. Labels are on the host."""
 
     def __init__(

@@ -14,7 +14,7 @@ from ...solvers.problem import Problem
 from ...solvers.solving import solve
 from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
-from ...spectrum.operators import Posed
+from ...spectrum.operators import Eigenproblem
 from ...spectrum.sketch import sketch
 from ...tracing import step
 from ..spectral.eigenvectors import taper_size
@@ -71,7 +71,7 @@ def _wide_gaps(values: np.ndarray) -> np.ndarray:
     """The numbers of eigenvalues that a wide gap follows. The last few only measure the noise."""
     places = np.arange(1, max(len(values) // 2, len(values) - 4) + 1)[: len(values) - 1]
     spreads = values[places] - values[np.minimum(places + _WINDOW, len(values) - 1)]
-    least = np.maximum(AT.clear_fall * spreads, _LEAST_GAP * values[0])
+    least = np.maximum(AT.clear_gap * spreads, _LEAST_GAP * values[0])
     return places[values[places - 1] - values[places] > least]
 
 
@@ -113,7 +113,7 @@ class Embedding:
         return cls(backend, Matrix(outer, _CEILING, 1.0, inner=inner), sides, weigh, seed)
 
     @lazy_attribute
-    def posed(self) -> Posed:
+    def eigenproblem(self) -> Eigenproblem:
         """A first eigenvector that dwarfs the others is found alone. Otherwise zeros stand in its place."""
         backend, m, probe = self.backend, self.matrix, None
         if m.n > AT.dense_nodes:
@@ -125,7 +125,7 @@ class Embedding:
             solver = "dense" if m.n <= AT.dense_nodes else "lanczos"
             pair = solve(Problem(backend, m, start, None, _FIRST_ACCURACY), solver)
             first, value, probe = pair.vector, pair.value, None
-        return Posed(m, first, value, 1.0, 1.0, None, lambda second: 0.0, exact=False, _probe=probe)
+        return Eigenproblem(m, first, value, 1.0, 1.0, None, lambda second: 0.0, exact=False, _probe=probe)
 
     def values(self, count: int, needed: int = 1) -> np.ndarray:
         """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
@@ -133,10 +133,16 @@ class Embedding:
         if self.solved is None or len(self.solved.values) < count:
             g, skipped = (
                 Placed(self.backend, self.matrix.adjacency),
-                int(self.backend.norm(self.posed.first) == 0),
+                int(self.backend.norm(self.eigenproblem.first) == 0),
             )
             found = find_spectrum(
-                g, self.posed, count + skipped, self.seed, None, min(needed, count) + skipped, _RESIDUAL
+                g,
+                self.eigenproblem,
+                count + skipped,
+                self.seed,
+                None,
+                min(needed, count) + skipped,
+                _RESIDUAL,
             )
             self.solved = replace(found, values=found.values[skipped:], vectors=found.vectors[:, skipped:])
         return self.solved.values[:count]
@@ -162,7 +168,9 @@ class Embedding:
     def sketched(self, rank: int) -> Array:
         """Unit rows that stand in for those of about `rank` vectors."""
         g, seeds = Placed(self.backend, self.matrix.adjacency), _SKETCHES * self.seed + np.arange(_SKETCHES)
-        blocks = [side for seed in seeds.tolist() for side in self.sides(sketch(g, self.posed, rank, seed))]
+        blocks = [
+            side for seed in seeds.tolist() for side in self.sides(sketch(g, self.eigenproblem, rank, seed))
+        ]
         return unit_rows(self.backend, self.backend.xp.concatenate(blocks, axis=1))
 
     def labels(self, k: int) -> np.ndarray:

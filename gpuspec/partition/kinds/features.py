@@ -29,7 +29,7 @@ from ...tracing import Trace, note_step, recording, step
 from ..clustering import cluster_graph, continue_from, graph_again
 from ..continuity import Earlier
 from ..groups.labelling import NO_GROUPS, is_same_for_other_seeds, result_of
-from ..groups.quality import Judge
+from ..groups.quality import Scorer
 from ..groups.request import Request
 from ..groups.weights import tempered
 from ..spectral.eigenvectors import taper_size
@@ -272,7 +272,7 @@ def cluster_with_features(
 
     def job(whole: Placed) -> Clustering:
         best, is_significant = groups(whole, request.seed)
-        rated = Judge(whole, request, best.labels >= 0).rated(best.labels)
+        rated = Scorer(whole, request, best.labels >= 0).rated(best.labels)
         result = result_of(graph, whole, request, rated, [f"the groups follow {best.source}"])
         if request.k is None:
             verdict = "more distinct than chance" if is_significant else "no more distinct than chance"

@@ -1,7 +1,7 @@
 """k-means on eigenvectors: exactly k of them (Ng, Jordan and Weiss, 2001), or more with tapering weights.
 
-Exactly k eigenvectors fail both ways. Whiskers use some of them up, and the first that is left out may
-matter as much as the last that is kept. With a taper, the choice of the last hardly matters.
+Exactly k eigenvectors fail both ways. Dangling subgraphs use some of them up, and the first that is left out
+may matter as much as the last that is kept. With a taper, the choice of the last hardly matters.
 """
 
 from typing import Any
@@ -25,7 +25,7 @@ def taper_size(k: int) -> int:
 
 def _rises(spectrum: Spectrum) -> np.ndarray:
     return np.maximum(
-        spectrum.values[0] - spectrum.values, 1e-15 * spectrum.posed.matrix.size(spectrum.values[0])
+        spectrum.values[0] - spectrum.values, 1e-15 * spectrum.eigenproblem.matrix.size(spectrum.values[0])
     )
 
 
@@ -37,7 +37,7 @@ def jumps_from(spectrum: Spectrum, k: int) -> np.ndarray:
 
 def _weights(spectrum: Spectrum, k: int) -> np.ndarray:
     values = spectrum.values[: taper_size(k)]
-    if not spectrum.posed.laplacian:  # modularity's first vector is no part of its spectrum
+    if not spectrum.eigenproblem.laplacian:  # modularity's first vector is no part of its spectrum
         return np.r_[0.0, values[1:] - values[-1] + (len(values) == 2)]
     rises, jumps = _rises(spectrum)[: len(values)], jumps_from(spectrum, k)
     if len(jumps) or len(values) <= k or rises[-1] <= 2 * rises[0]:
@@ -66,7 +66,7 @@ def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> list
     The taper favours groups of like size, so it may split a large group rather than set a small one apart.
     """
     tapered = _weights(spectrum, k)
-    choices = [tapered, np.ones(k)] if len(tapered) > k and spectrum.posed.laplacian else [tapered]
+    choices = [tapered, np.ones(k)] if len(tapered) > k and spectrum.eigenproblem.laplacian else [tapered]
     with step("k-means", f"for {k:,} groups, on eigenvectors with tapered weights"):
         return [_labels_by(spectrum, weights, k, seed, restarts) for weights in choices]
 
@@ -77,11 +77,14 @@ def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, resta
     points = spectrum.vectors[:, : len(weights)] * xp.asarray(weights / weights.max())
     lengths = xp.sqrt((points * points).sum(axis=1))
     noisy = None
-    if spectrum.posed.repairs:  # where every eigenvector is tiny, a row's direction is noise
+    if spectrum.eigenproblem.repairs:  # where every eigenvector is tiny, a row's direction is noise
         values = xp.asarray(spectrum.values[: len(weights)].copy())
-        defects = backend.apply_block(spectrum.posed.matrix, points, points * values)
-        error, size = xp.sqrt((defects * defects).sum(axis=1)), spectrum.posed.matrix.size(spectrum.values[0])
-        noisy = noisy_entries(backend, error, size, lengths, 0.1, spectrum.posed.fragile)
+        defects = backend.apply_block(spectrum.eigenproblem.matrix, points, points * values)
+        error, size = (
+            xp.sqrt((defects * defects).sum(axis=1)),
+            spectrum.eigenproblem.matrix.size(spectrum.values[0]),
+        )
+        noisy = noisy_entries(backend, error, size, lengths, 0.1, spectrum.eigenproblem.ill_conditioned)
     points /= xp.maximum(lengths, 1e-300)[:, None]
     if noisy is None or g.n - len(noisy.nodes) < k:
         return kmeans(backend, points, k, seed, restarts, 1e-4)

@@ -9,17 +9,17 @@ from ...cuts.quality import Totals
 from ...errors import ConvergenceError
 from ...graph.placed import Placed
 from ...solvers.thresholds import THRESHOLDS as AT
-from ...spectrum.operators import Posed
+from ...spectrum.operators import Eigenproblem
 from ...tracing import step
 from ..grouping import Grouping
 
 
-def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
+def _gains_over_chance(g: Placed, eigenproblem: Eigenproblem, groups: Grouping) -> np.ndarray:
     """The Rayleigh quotient of each group's indicator vector, less that of a random group of its size.
 
     For the normalized Laplacian, the quotient is the share of the group's edges that stay inside it.
     """
-    backend, m, totals = g.backend, posed.matrix, Totals.of(g, *groups, None)
+    backend, m, totals = g.backend, eigenproblem.matrix, Totals.of(g, *groups, None)
     forms, volume, masses = totals.inside, totals.volume, totals.size
     if m.scale is not None:
         of_nodes = backend.evaluate(lambda xp, scale: 1 / (scale * scale), m.scale)
@@ -30,27 +30,31 @@ def _gains_over_chance(g: Placed, posed: Posed, groups: Grouping) -> np.ndarray:
     if m.outer is not None:  # modularity
         forms, undivided = forms - volume**2 / g.volume, 0.0
     held = masses / masses.sum()
-    return forms / np.maximum(masses, 1e-300) - held * undivided - (1 - held) * posed.probe(backend).mean
+    return (
+        forms / np.maximum(masses, 1e-300) - held * undivided - (1 - held) * eigenproblem.probe(backend).mean
+    )
 
 
-def _is_noise(g: Placed, posed: Posed, groups: Grouping) -> bool:
-    probe = posed.probe(g.backend)
+def _is_noise(g: Placed, eigenproblem: Eigenproblem, groups: Grouping) -> bool:
+    probe = eigenproblem.probe(g.backend)
     by_chance = AT.chance_deviations * probe.deviation * (2 / g.n) ** 0.5
-    rounding = 1e-12 * posed.matrix.size(posed.first_value)
+    rounding = 1e-12 * eigenproblem.matrix.size(eigenproblem.first_value)
     if g.n < AT.checked_group_nodes * groups.size or probe.top - probe.mean <= max(
         AT.promise * by_chance, rounding
     ):
         return False
-    gains = _gains_over_chance(g, posed, groups)
+    gains = _gains_over_chance(g, eigenproblem, groups)
     return bool(np.sqrt((gains**2).mean()) < by_chance and abs(gains.sum()) < by_chance * groups.size**0.5)
 
 
-def checked(g: Placed, posed: Posed, k: int, attempt: Callable[[bool], list[Array]]) -> list[Array]:
+def checked(
+    g: Placed, eigenproblem: Eigenproblem, k: int, attempt: Callable[[bool], list[Array]]
+) -> list[Array]:
     """For a connected graph: attempt(False), or the stronger attempt(True) if that gave noise."""
     for stronger in (False, True):
         found = attempt(stronger)
         with step("check", "to compare the labels with chance"):
-            if not _is_noise(g, posed, Grouping(found[0], k)):
+            if not _is_noise(g, eigenproblem, Grouping(found[0], k)):
                 return found
     raise ConvergenceError(
         "the labels are no better than chance, though the eigenvalues show that the graph has groups. "

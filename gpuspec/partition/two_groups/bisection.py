@@ -212,10 +212,10 @@ def _attempt(
     g: Placed, options: Options, margin: int, solver: str, seed: int, accuracy: float, last_try: bool = False
 ) -> Cut:
     backend = g.backend
-    posed = get_operator(options.operator).pose(g, solver)
-    ordering = order_nodes(g, posed, solver, seed, accuracy, last_try)
+    eigenproblem = get_operator(options.operator).set_up(g, solver)
+    ordering = order_nodes(g, eigenproblem, solver, seed, accuracy, last_try)
     own, pair = MEASURES[options.measure], ordering.pair
-    theta = posed.centrality if own.reweighted else None
+    theta = eigenproblem.centrality if own.reweighted else None
     own_scale = theta.scale if theta else None
 
     swept = options.split if options.split in MEASURES else options.measure
@@ -227,10 +227,10 @@ def _attempt(
     if options.refine or swept != options.measure:
         score = partition_score(g, labels, 2, own_scale, own.formula)
     quality = score * own.in_true_units(g.unit)
-    bound, on_bound = checked_bound(g, posed, pair, quality)
+    bound, on_bound = checked_bound(g, eigenproblem, pair, quality)
 
     labels = backend.download(g.restore(labels))
-    notes, localized = caveats(g, posed, pair.value)
+    notes, localized = caveats(g, eigenproblem, pair.value)
     return Cut(
         labels=labels ^ labels[0],
         operator=options.operator,
@@ -240,8 +240,9 @@ def _attempt(
         notes=(*notes, *on_bound, *ordering.notes),
         _nodes=None,
         lower_bound=bound,
-        eigenvalues=posed.eigenvalues(np.array([posed.first_value, pair.value])),
-        residual=max(pair.residual, posed.centrality.pair.residual if posed.centrality else 0.0) / pair.size,
+        eigenvalues=eigenproblem.eigenvalues(np.array([eigenproblem.first_value, pair.value])),
+        residual=max(pair.residual, eigenproblem.centrality.pair.residual if eigenproblem.centrality else 0.0)
+        / pair.size,
         solver=pair.solver,
         order=backend.download(ordering.callers_order),
         profile=values * MEASURES[swept].in_true_units(g.unit),

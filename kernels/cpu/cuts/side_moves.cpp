@@ -5,13 +5,13 @@
 #include "../core.hpp"
 
 void move_nodes(const Rows& rows, Doubles factor, Doubles mass, Span<const bool> movable, Doubles fixed,
-                int formula, i64 whole_n, double total, i64 margin, double daring, Span<const u64> streams,
-                Span<int> best_side) {
+                int formula, i64 whole_n, double total, i64 margin, double loss_allowed,
+                Span<const u64> streams, Span<int> best_side) {
     const Csr a = rows.csr;
     const int n = a.n;
     require(rows.columns == n && factor.holds(n) && mass.holds(n) && movable.holds(n) && fixed.holds(3) &&
             best_side.holds(n) && streams.holds(MOVE_ROUNDS));
-    const MoveRules rules = {formula, (double)whole_n, total, (double)margin, daring};
+    const MoveRules rules = {formula, (double)whole_n, total, (double)margin, loss_allowed};
     std::vector<int> sides(best_side.data, best_side.data + n);
     std::vector<double> along(n), across(n), cost(n);  // a node's weight to its own side, and to the other
     std::vector<char> stale(n, true), moving(n, false);
