@@ -29,7 +29,7 @@ from .groups.dendrogram import leaders, merged_sums, merges_within
 from .groups.detection import Found
 from .groups.given_k import Part
 from .groups.hierarchy import hierarchy_of
-from .groups.labelling import choose_k, distinct_points, divided, is_repeatable, result_of
+from .groups.labelling import choose_k, confirmed, distinct_points, divided, is_repeatable, result_of
 from .groups.quality import Rated, Scorer
 from .groups.request import Request
 from .groups.weights import TEMPERED, tempered
@@ -163,24 +163,9 @@ def _scores(again: Callable[[], Graph | None], request: Request, k: int, own: fl
     if (graph := again()) is None:
         return {k: own}
     with collected_warnings():  # the call that made the result has given them
-        tree = hierarchy_of(
-            graph, replace(request, min_k=1, max_k=None, max_size=None, refine=False), "auto", False
-        )
+        tree = hierarchy_of(graph, replace(request, min_k=1, max_k=None, max_size=None, refine=False), "auto")
     counts = [*range(1, _SCORES + 1), *range(max(k - _SCORES // 2, 1), k + _SCORES // 2)]
     return dict(sorted((tree._modularities(counts) | {k: own}).items()))
-
-
-def _confirmed(
-    again: Callable[[], Graph | None], request: Request, labels: np.ndarray, evidence: Evidence, backend: str
-) -> Evidence:
-    if (graph := again()) is None:
-        return evidence
-
-    def job(whole: Placed) -> bool:
-        g, points, _ = distinct_points(graph, whole, request.min_k, request.max_size, [])
-        return is_repeatable(g, request, points, labels)
-
-    return replace(evidence, clear=on_backend(graph, backend, job, work="groups"))
 
 
 def continue_from(earlier: Earlier | None, result: Clustering, g: Placed, drift: np.ndarray) -> None:
@@ -263,7 +248,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
             result._defer(
                 "evidence",
                 partial(
-                    _confirmed,
+                    confirmed,
                     graph_again(result, graph),
                     request,
                     division.found.labels,

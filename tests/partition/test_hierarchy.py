@@ -165,3 +165,16 @@ def test_the_picture_stays_small_with_thousands_of_groups():
     ax = gpuspec.plot.plot_hierarchy(gpuspec.hierarchy(nx.ring_of_cliques(3000, 6)))
     assert "3,000 groups" in ax.get_yticklabels()[-1].get_text()
     assert sum(len(band.get_paths()) for band in ax.collections) < 2000
+
+
+def test_other_seeds_are_tried_only_when_the_evidence_is_read(monkeypatch):
+    from gpuspec.partition.groups import labelling
+
+    calls, real = [], labelling.is_repeatable
+    monkeypatch.setattr(labelling, "is_repeatable", lambda *given: calls.append(1) or real(*given))
+    graph = nx.planted_partition_graph(4, 30, 0.5, 0.01, seed=0)
+    tree = gpuspec.hierarchy(graph)
+    (main,) = (level for level in tree.levels if level.k == 4)
+    assert not calls and main.evidence.clear and len(calls) == 1
+    stored = pickle.loads(pickle.dumps(gpuspec.hierarchy(graph)))
+    assert [level.evidence for level in stored.levels] == [level.evidence for level in tree.levels]

@@ -1,6 +1,8 @@
 """hierarchy: the whole tree of a graph's groups. Pickles name this module."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -22,7 +24,7 @@ from ..grouping import Grouping, first_nodes
 from ..spread import account, is_on_dask, spread_graph
 from .components import Division
 from .dendrogram import leaders, merged_sums, merges_within
-from .labelling import choose_k, distinct_points, divided, is_repeatable, result_of
+from .labelling import choose_k, confirmed, distinct_points, divided, is_repeatable, result_of
 from .levels import coarser_levels, finer_level
 from .quality import Contraction, Scorer, modularity
 from .request import DEFAULT_OPERATOR, Request, check_for_dask
@@ -49,6 +51,8 @@ class Hierarchy:
     _pairs: np.ndarray  # each merge's two groups, by their first nodes
     _densities: np.ndarray  # 0 for a merge of components
     trace: Trace = field(default=Trace())
+    #: For a level whose evidence needs other seeds, which are tried when it is first read.
+    _untried: tuple[int, Callable[[], Evidence]] | None = None
 
     @property
     def nodes(self) -> np.ndarray:
@@ -58,9 +62,19 @@ class Hierarchy:
     @lazy_attribute
     def levels(self) -> list[Clustering]:
         """The scales that stand out, from coarse to fine, each with its `evidence`. One is `cluster`'s."""
-        return [self._result(self._labels(k), evidence) for k, evidence in self._scales]
+        levels = [self._result(self._labels(k), evidence) for k, evidence in self._scales]
+        if self._untried:
+            levels[self._untried[0]]._defer("evidence", self._untried[1])
+        return levels
+
+    def _confirmed_scales(self) -> list[tuple[int, Evidence]]:
+        if self._untried:
+            (level, confirm), self._untried = self._untried, None
+            self._scales[level] = self._scales[level][0], confirm()
+        return self._scales
 
     def __getstate__(self) -> dict[str, Any]:
+        self._confirmed_scales()
         return {name: value for name, value in vars(self).items() if name != "levels"}
 
     def _divide_leaves(self) -> None:
@@ -231,10 +245,10 @@ def hierarchy(
     return hierarchy_of(graph, request, backend)
 
 
-def hierarchy_of(graph: GraphLike, request: Request, backend: str, tries_seeds: bool = True) -> Hierarchy:
+def hierarchy_of(graph: GraphLike, request: Request, backend: str) -> Hierarchy:
     graph = graph_for(graph, backend, "groups")
     with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
-        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request, tries_seeds), work="groups")
+        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request), work="groups")
     if is_on_dask(graph):
         tree.backend = account(graph, steps)
     tree.trace = Trace(steps)
@@ -246,15 +260,14 @@ def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
     return (any(note.startswith(TEMPERED.partition(".")[0]) for note in notes) and tempered(g)) or g
 
 
-def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool) -> Hierarchy:
+def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
     notes: list[str] = []
     g, points, spread = distinct_points(graph, whole, 1, None, notes)
     division = Division.of(g, request, points, notes)
     k, evidence, _, is_found = choose_k(division)
     main = divided(division, k, is_found)[0]
-    evidence = replace(
-        evidence, clear=tries_seeds and is_repeatable(g, request, points, division.found.labels)
-    )
+    if isinstance(whole.adjacency, Spread):  # which the tree must not keep in use
+        evidence = replace(evidence, clear=is_repeatable(g, request, points, division.found.labels))
 
     def with_singles(labels: np.ndarray) -> np.ndarray:
         """A node that is left out is a group of its own at every height."""
@@ -267,7 +280,8 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool)
     clustered, is_kept = _as_clustered(g, notes), spread(main) >= 0
     groups = with_singles(main)
     leaves, finer = finer_level(clustered, groups, request.seed)
-    levels = [*coarser_levels(clustered, groups, division.kept), (main, evidence), *finer]
+    coarser = coarser_levels(clustered, groups, division.kept)
+    levels = [*coarser, (main, evidence), *finer]
     rungs = [leaves, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
     rungs = [with_singles(np.where(is_kept, spread(labels), -1)) for labels in rungs]
     weighted = clustered if g is whole else _as_clustered(whole, notes)
@@ -290,7 +304,10 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, tries_seeds: bool)
         kept = Graph._wrap(on_host(whole.adjacency), graph._nodes)
     else:
         kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
-    return Hierarchy(tuple(notes), g.backend.name, kept, *tree)
+    again = Graph._wrap(kept.csr)
+    again._originals, again._points = graph._originals, graph._points
+    confirm = partial(confirmed, lambda: again, request, division.found.labels, evidence, g.backend.name)
+    return Hierarchy(tuple(notes), g.backend.name, kept, *tree, _untried=(len(coarser), confirm))
 
 
 def _joining_components(components: np.ndarray, is_kept: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ...backends.types import Array, Spread
 from ...cuts.metrics import nmi
 from ...errors import collected_warnings, warn
 from ...graph import Graph
-from ...graph.placed import Placed
+from ...graph.placed import Placed, on_backend
 from ...results import Clustering, Evidence
 from ...spectrum.deferred import DeferredEigenvalues
 from ...spectrum.operators import get_operator
@@ -58,6 +58,20 @@ def is_repeatable(g: Placed, request: Request, points: Points | None, labels: np
     return is_same_for_other_seeds(
         labels, request.seed, find, 1 if isinstance(g.adjacency, Spread) else _OTHER_SEEDS
     )
+
+
+def confirmed(
+    again: Callable[[], Graph | None], request: Request, labels: np.ndarray, evidence: Evidence, backend: str
+) -> Evidence:
+    """The evidence once other seeds have been tried, on the graph that `again` gives."""
+    if (graph := again()) is None:
+        return evidence
+
+    def job(whole: Placed) -> bool:
+        g, points, _ = distinct_points(graph, whole, request.min_k, request.max_size, [])
+        return is_repeatable(g, request, points, labels)
+
+    return replace(evidence, clear=on_backend(graph, backend, job, work="groups"))
 
 
 def _evidence(division: Division) -> Evidence:
