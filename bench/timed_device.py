@@ -104,7 +104,7 @@ def install() -> None:
         kernels=_Timed(core.kernels, scan_visits=on_device(partial(scan_visits, core))),
         download=lambda array: np.array(array),
         uploaded=uploaded,
-        keeper=lambda a: device,
+        backend_for=lambda a: device,
     )
     for name in (
         "upload",
