@@ -161,9 +161,9 @@ def test_runs_of_edges_read_as_expat_reads_them(monkeypatch, format, kind):
             **({} if number % 700 == 5 else {"weight": 1.0 + number % 7, "note": "x"}),
         )
     getattr(nx, f"write_{format}")(graph, file := io.BytesIO())
-    add, taken = xml_formats.Gatherer.add_edges, []
+    add, taken = xml_formats.GraphBuilder.add_edges, []
     monkeypatch.setattr(
-        xml_formats.Gatherer, "add_edges", lambda *given: taken.append(len(given[1])) or add(*given)
+        xml_formats.GraphBuilder, "add_edges", lambda *given: taken.append(len(given[1])) or add(*given)
     )
     fast = read(file.getvalue())
     broken = file.getvalue().replace(b"7.0", b"-7.0")
