@@ -131,7 +131,14 @@ def test_a_batch_of_device_graphs_is_packed_on_the_device(emulated):
 def test_the_self_test_covers_the_protocol():
     # These only move or hold data, and every check goes through them.
     plumbing = {"session", "upload", "uploaded", "download", "to_sparse", "contiguous", "slabs"}
-    plumbing |= {"require_bytes", "basis_bytes", "passes_self_test", "kernel_for", "backend_for", "can_gather"}
+    plumbing |= {
+        "require_bytes",
+        "basis_bytes",
+        "passes_self_test",
+        "kernel_for",
+        "backend_for",
+        "can_gather",
+    }
     plumbing |= {"eigsh"}  # whose every answer is checked
     methods = {name for name, value in vars(Backend).items() if callable(value) and name[0] != "_"}
     assert methods - plumbing <= set(selftest.CHECKS)
