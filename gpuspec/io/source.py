@@ -20,6 +20,7 @@ _RAISE = f"a max_bytes (--max-bytes) above {MAX_BYTES >> 30} GiB raises every li
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _HEAD_BYTES = 2**15
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=.(?!utf|UTF)")  # by which XML may have any other
 
 
 #: NumPy 2 prints a number as np.float64(5.0), and older writers save that. GML's writer puts it in capitals.
@@ -154,7 +155,7 @@ class Source:
             ) from None
         if (place := data.find(b"\0")) >= 0:
             raise self.error("this is not text: it holds a NUL byte", data.count(b"\n", 0, place) + 1)
-        if encoding == "Windows-1252" and not self.options.encoding:
+        if encoding == "Windows-1252" and not (self.options.encoding or _DECLARATION.match(self.data)):
             self.warn("this is not UTF-8, so Windows-1252 was assumed; encoding= (--encoding) sets another")
         return _with_plain_line_ends(data).removesuffix(b"\x1a")  # the end-of-file mark of DOS
 
@@ -165,8 +166,7 @@ class Source:
             return "ascii"
         import chardet
 
-        # XML may declare any encoding.
-        known = None if re.match(rb"\s*<\?xml[^>]*encoding=.(?!utf|UTF)", data) else _ENCODINGS
+        known = None if _DECLARATION.match(data) else _ENCODINGS
         telling = len(data) if data[:_HEAD_BYTES].isascii() else _HEAD_BYTES
         return chardet.detect(data, include_encodings=known, max_bytes=telling)["encoding"] or "utf-8"
 

@@ -297,3 +297,15 @@ def test_adding_the_directions_of_an_undirected_graph_is_not_silent():
     assert "nothing to add" in heard(gpuspec.Graph, nx.path_graph(3), directions="add")[1]
     with pytest.raises(gpuspec.InputError, match="no directions left"):
         gpuspec.Graph(gpuspec.Graph(nx.path_graph(3)), directions="add")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("windows-1252", "Zoë"), ("ISO-8859-2", "Łódź"), ("Shift_JIS", "東京")]
+)
+def test_xml_declares_its_encoding(encoding, name):
+    text = (
+        f'<?xml version="1.0" encoding="{encoding}"?>\n<graphml><graph><node id="{name}"/><node id="b"/>'
+        f'<edge source="{name}" target="b"/></graph></graphml>'
+    )
+    graph, said = heard(gpuspec.read_graph, io.BytesIO(text.encode(encoding)))
+    assert graph.nodes.tolist() == [name, "b"] and not said

@@ -32,7 +32,7 @@ Choice = str | int
 
 PANDAS_INDEX = "__index_level_"
 _SETTLE_WEIGHT = "weight= (--weight) names the column to use, or None"
-SETTLE_COUNTS = "--format matrix with --columns lists the counts"
+SETTLE_COUNTS = "--format matrix with --columns lists the counts, and an array is counted whole"
 _NAMES = re.compile(r"|unnamed0|index(level0)?|(row|sample|node|point|item)?(id|name|names)|node|row")
 _GROUPS = re.compile(r"(true)?(label|class|cluster|group|target|community|category|truth)s?(id)?")
 _ID = re.compile(
