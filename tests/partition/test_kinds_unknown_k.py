@@ -132,7 +132,7 @@ def test_a_resolution_on_every_backend(backend):
 
 def test_bad_resolutions():
     for divide in (cocluster, cluster_signed, cluster_roles):
-        with pytest.raises(InputError, match="k must be 'auto'"):
+        with pytest.raises(InputError, match="resolution cannot go with k"):
             divide(np.ones((4, 4)), 2, resolution=1)
         with pytest.raises(InputError, match="resolution must be"):
             divide(np.ones((4, 4)), resolution=-1)

@@ -130,14 +130,23 @@ class Part:
             return self._lightest(self._from_eigenvectors(k, notes), k)
 
         groups = own_groups()
-        if groups.size == k:
+        if groups.size == k and not (request.has_points and is_affordable and self._touch(groups)):
             return groups.labels
         return self._likeliest(groups, self._from_eigenvectors(k, notes) if is_affordable else [], k)
+
+    def _touch(self, groups: Grouping) -> bool:
+        """Whether some group is not detached from the others, so that its border is in doubt."""
+        return partition_score(self.given, *groups, None, Formula.CONDUCTANCE) >= AT.detached
 
     def _likeliest(self, groups: Grouping, of_eigenvectors: list[Array], k: int) -> Array:
         """The likelihood favours groups of like size. So it is not asked where k groups stand far apart."""
         g = self.weighted
-        if of_eigenvectors and self._stand_apart(of_eigenvectors[0], k):
+        if groups.size == k:  # pieces of the same points must then part at a narrower gap to be taken
+            own = [groups.labels]
+            of_eigenvectors = [
+                labels for labels in of_eigenvectors if self._lightest([*own, labels], k) is labels
+            ]
+        elif of_eigenvectors and self._stand_apart(of_eigenvectors[0], k):
             own = []
         else:
             own = [self._moved(found).labels for found in resized(g, groups, k, self.request.seed)]
