@@ -70,7 +70,7 @@ def _hierarchy(args: argparse.Namespace) -> None:
         ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges"),
         *(
             (f"level_{number}", f"{k:,} groups: {evidence.reason}")
-            for number, (k, evidence) in enumerate(tree._confirmed_scales())
+            for number, (k, evidence) in enumerate(tree._scales)
         ),
         *(("note", note) for note in tree.notes if note not in args.warned),
     ]

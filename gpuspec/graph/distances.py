@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..backends import holder
-from ..backends.memory import on_host, where_held
+from ..backends import cpu_backend, holder
+from ..backends.memory import where_held
 from ..backends.types import Csr
 from ..errors import warn
 
@@ -14,14 +14,10 @@ _CORRELATION = 0.5
 
 def _sample(a: Csr) -> np.ndarray:
     """The weights among some evenly spaced nodes."""
-    nodes, starts = np.linspace(0, a.n - 1, min(a.n, _SAMPLE)).astype(int), on_host(a.indptr)
-    lengths = starts[nodes + 1] - starts[nodes]
-    entries = holder(a.indices).xp.asarray(
-        np.concatenate([np.arange(starts[i], starts[i + 1]) for i in nodes])
-    )
-    rows = np.zeros((len(nodes), a.n))
-    rows[np.repeat(np.arange(len(nodes)), lengths), on_host(a.indices[entries])] = on_host(a.weights[entries])
-    return rows[:, nodes]
+    nodes = np.linspace(0, a.n - 1, min(a.n, _SAMPLE)).astype(int)
+    rows, dense = holder(a).rows_of(a, nodes), np.zeros((len(nodes), a.n))
+    dense[cpu_backend().row_of_entries(rows), rows.indices] = rows.weights
+    return dense[:, nodes]
 
 
 def _are_distances(d: np.ndarray) -> bool:

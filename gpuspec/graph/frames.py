@@ -98,9 +98,9 @@ def as_counts(frame: Any, source: Source) -> StoredMatrix | None:
     if len(labels) < 3 or len(frame) == 0 or len(set(labels)) < len(labels):
         return None
     header, columns = list(map(str, labels)), [np.asarray(frame[label]) for label in labels]
-    sample = [list(map(str, cells[:SAMPLE_ROWS].tolist())) for cells in columns]
     if sum(cells.dtype.kind in "biuf" for cells in columns) < 2:
         return None
+    sample = [list(map(str, cells[:SAMPLE_ROWS].tolist())) for cells in columns]
     with collected_warnings() as said:
         roles = assign_roles(source, header, sample, Wanted("counts"))
     counts = [place for place in roles.numbers if columns[place].dtype.kind in "biuf"]

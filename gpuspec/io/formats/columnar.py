@@ -100,7 +100,8 @@ def _edges(source: Source, table: Any) -> Edges:
     ):
         found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in ends))
     else:
-        found = naming.from_codes(*encoded_ends(*(column.cast(pa.large_string()) for column in ends)))
+        first, second = (column.cast(pa.large_string()) for column in ends)
+        found = naming.from_codes(*encoded_ends(first, second, strips=False))
     if (weight := roles.place("weight")) is not None:
         weights = table[weight].cast(pa.float64(), safe=False).to_numpy()
         if len(bad := np.flatnonzero(~is_weight(weights))):

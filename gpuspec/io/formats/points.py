@@ -9,7 +9,7 @@ import numpy as np
 from ..names import as_integer
 from ..recognition import binary_format, text_format
 from ..source import Source
-from ..tables.cells import Cells, encoded, joined, plain_floats, read_cells, texts_of
+from ..tables.cells import Cells, encoded, joined, plain_floats, read_cells, texts_of, transposed
 from ..tables.layout import SECOND_HEADER, check_one_header, word_vector_count
 from ..tables.roles import PANDAS_INDEX, SETTLE_COUNTS, Choice, Roles, Wanted, assign_roles, is_text
 from ..tables.table import MISSING, SAMPLE_ROWS, TOTALS, Row, Table, is_number, parsed, split
@@ -26,6 +26,7 @@ class Points:
     texts: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of text, with None for a gap
     cells: list[tuple[str, Any]] = field(default_factory=list)  # each column's name and cells, if wanted
     header: list[str] | None = None
+    text_remarks: list[int] = field(default_factory=list)  # the places of the unused columns of text
 
 
 def _is_gap(cell: str) -> bool:
@@ -143,7 +144,7 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
         raise source.error("the table has a header, but no rows")
     if header and _is_second_header(rows):
         raise source.error(SECOND_HEADER, rows[0][0])
-    sample = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
+    sample = transposed([cells for _, cells in rows], range(width))
     roles = assign_roles(source, header, sample, wanted)
     columns = read_cells(table, first_line, width, list(range(width)), check_width)
     if words and words != len(columns[0]):
@@ -189,8 +190,8 @@ def _assembled(
         points.attributes[wanted.groups] = np.array(cells_at(labels.index(wanted.groups)), dtype=object)
     if points.header and len(roles.numbers) == values.shape[1]:
         points.columns = [labels[place] for place in roles.numbers]
-    remarks = [i for i in roles.remarks if is_text(sample[i])] if wanted.rows == "counts" else []
-    for place in roles.places.get("category", remarks):
+    points.text_remarks = [place for place in roles.remarks if is_text(sample[place])]
+    for place in roles.places.get("category", ()):
         points.texts[labels[place]] = np.array(
             [None if cell in MISSING else cell for cell in cells_at(place)], dtype=object
         )

@@ -97,9 +97,8 @@ def as_rectangle(source: Source) -> StoredMatrix | None:
                 rows = [cells for _, cells in Table(source, head.rpartition(b"\n")[0] or head).sample]
             if not _may_be_matrix(rows):
                 return None
-            is_surely = _is_wide(
-                rows
-            )  # then a cell that is no number is an error, and no sign of an edge list
+            # Then a cell that is no number is an error, and no sign of an edge list.
+            is_surely = _is_wide(rows)
     trial = replace(source)
     try:
         with collected_warnings() as said:
@@ -109,8 +108,7 @@ def as_rectangle(source: Source) -> StoredMatrix | None:
             raise
         return None
     width = table.values.shape[1]
-    texts = [table.header.index(label) if table.header else int(label) for label in table.texts]
-    if not (is_surely or is_matrix(source, table.header, width, table.names, texts)):
+    if not (is_surely or is_matrix(source, table.header, width, table.names, table.text_remarks)):
         return None
     for message in said:
         warn(message)

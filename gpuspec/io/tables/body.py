@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...backends.threads import side_by_side
 from .. import names as naming
 from ..directions import is_weight
 from ..source import FileError
-from .cells import Cells, encoded, encoded_ends, plain_floats, plain_integers, read_cells
+from .cells import Cells, encoded, encoded_ends, numbered, plain_floats, plain_integers, read_cells
 from .layout import Layout
 from .mending import line_start
 from .plain_numbers import plain_rows
@@ -84,11 +85,14 @@ def _rows_of_edges(table: Table, layout: Layout, codes: np.ndarray, texts: list[
     pairs, blank = codes.reshape(-1, 2), texts.index("")
     is_lone = (pairs == blank).any(axis=1)
     names = [texts[code] for code in pairs[is_lone].sum(axis=1) - blank]
-    for row, name in zip(np.flatnonzero(is_lone).tolist(), names, strict=True):
-        if not (layout.named and name):
-            raise _no_edge(table, layout, *table.row_at(layout.first_line, row))
-        if _OTHER_DELIMITER.search(name) and len((found := table.row_at(layout.first_line, row))[1]) == 1:
-            raise _no_edge(table, layout, *found)
+    doubtful = {
+        row: name
+        for row, name in zip(np.flatnonzero(is_lone).tolist(), names, strict=True)
+        if not (layout.named and name) or _OTHER_DELIMITER.search(name)
+    }
+    for row, (line, cells) in enumerate(islice(table.rows(layout.first_line), max(doubtful, default=-1) + 1)):
+        if row in doubtful and (len(cells) == 1 or not (layout.named and doubtful[row])):
+            raise _no_edge(table, layout, line, cells)
     last = table.text.rpartition(b"\n")[2]
     if is_lone[-1] and last.strip() and table.delimiter.encode() not in last:
         raise table.source.error(
@@ -150,14 +154,11 @@ def _items(text: str) -> list[str]:
 
 def _spread(codes: np.ndarray, items: list[list[str]], weights: np.ndarray | None) -> Body:
     """An edge from each item of a row's first cell to each of its second."""
-    index: dict[str, int] = {}
-    flat = np.array(
-        [index.setdefault(item, len(index)) for listed in items for item in listed], dtype=np.int32
-    )
+    flat, texts = numbered(item for listed in items for item in listed)
     counts = np.array(list(map(len, items)))
     starts, (first, second) = np.cumsum(counts) - counts, codes.reshape(-1, 2).T
     edges = counts[first] * counts[second]
     rows = np.repeat(np.arange(len(edges)), edges)
     left, right = np.divmod(np.arange(len(rows)) - (np.cumsum(edges) - edges)[rows], counts[second[rows]])
     ends = flat[np.column_stack([starts[first[rows]] + left, starts[second[rows]] + right]).ravel()]
-    return naming.from_codes(ends, list(index)), None if weights is None else weights[rows]
+    return naming.from_codes(ends, texts), None if weights is None else weights[rows]

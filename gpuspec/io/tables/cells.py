@@ -27,7 +27,7 @@ _BLOCK_ROWS = 1000  # at least, since each block has an array for each column
 def read_cells(table: Table, first_line: int, width: int, places: list[int], check: Check) -> list[Cells]:
     """The columns at these places, with a cell for each of `table.rows(first_line)`. A lacking one is ""."""
     if len(table.text) < SMALL_BYTES // (50 if "pyarrow" in sys.modules else 1):
-        return _transposed(_checked_rows(table, first_line, check), places)
+        return transposed(_checked_rows(table, first_line, check), places)
     if table.has_open_quote:
         _checked_rows(table, first_line, check)
     text, delimiter = _regular_text(table, first_line, width)
@@ -51,7 +51,8 @@ def _checked_rows(table: Table, first_line: int, check: Check) -> list[list[str]
     return rows
 
 
-def _transposed(rows: Iterable[list[str]], places: list[int]) -> list[list[str]]:
+def transposed(rows: list[list[str]], places: Iterable[int]) -> list[list[str]]:
+    """The columns at these places, with "" where a row is short."""
     return [[cells[place] if place < len(cells) else "" for cells in rows] for place in places]
 
 
@@ -129,7 +130,7 @@ def _parsed(text: Any, delimiter: str, width: int, places: list[int], check: Che
     order = np.delete(order, [number for (number, _), cells in zip(odd, rows, strict=True) if not cells])
     return [
         pa.chunked_array([*column.chunks, pa.array(cells, pa.string())]).take(order)
-        for column, cells in zip(regular, _transposed(rows, places), strict=True)
+        for column, cells in zip(regular, transposed(rows, places), strict=True)
     ]
 
 
@@ -157,7 +158,7 @@ def texts_of(cells: Cells) -> list[str]:
     return cells if isinstance(cells, list) else list(map(str.strip, cells.to_pylist()))
 
 
-def _numbered(texts: Iterable[str]) -> tuple[np.ndarray, list[str]]:
+def numbered(texts: Iterable[str]) -> tuple[np.ndarray, list[str]]:
     index: dict[str, int] = {}
     return np.array([index.setdefault(text, len(index)) for text in texts], dtype=np.int32), list(index)
 
@@ -165,14 +166,14 @@ def _numbered(texts: Iterable[str]) -> tuple[np.ndarray, list[str]]:
 def _stripped(codes: np.ndarray, texts: list[str]) -> tuple[np.ndarray, list[str]]:
     if (bare := list(map(str.strip, texts))) == texts:
         return codes, texts
-    merged, texts = _numbered(bare)
+    merged, texts = numbered(bare)
     return merged[codes], texts
 
 
 def encoded(cells: Cells) -> tuple[np.ndarray, list[str]]:
     """Each cell's position among the distinct texts, and those in order of appearance."""
     if isinstance(cells, list):
-        return _numbered(cells)
+        return numbered(cells)
     found = cells.cast("large_string").combine_chunks().dictionary_encode()
     return _stripped(_as_numpy(found.indices, np.int32)[: len(found)], found.dictionary.to_pylist())
 
@@ -180,7 +181,7 @@ def encoded(cells: Cells) -> tuple[np.ndarray, list[str]]:
 def encoded_ends(sources: Cells, targets: Cells, strips: bool = True) -> tuple[np.ndarray, list[str]]:
     """As `encoded`, for the two ends of each edge in turn."""
     if isinstance(sources, list):
-        return _numbered(end for ends in zip(sources, targets, strict=True) for end in ends)
+        return numbered(end for ends in zip(sources, targets, strict=True) for end in ends)
     import pyarrow as pa
 
     both, m = joined([sources, targets]).cast(pa.large_string()).combine_chunks(), len(sources)
@@ -195,9 +196,19 @@ def encoded_ends(sources: Cells, targets: Cells, strips: bool = True) -> tuple[n
     return _stripped(codes, texts) if strips else (codes, texts)
 
 
+def _plain_floats_of_list(cells: list[str]) -> np.ndarray | None:
+    try:
+        values = np.array(cells, dtype=np.float64)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None  # Python reads 1_0
+
+
 def plain_floats(cells: Cells) -> np.ndarray | None:
     """If each cell is empty, which gives NaN, or is a finite number as programs write it."""
-    if isinstance(cells, list) or not len(cells):
+    if isinstance(cells, list):
+        return _plain_floats_of_list(cells)
+    if not len(cells):
         return None
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -215,9 +226,8 @@ def plain_floats(cells: Cells) -> np.ndarray | None:
 
 def plain_integers(cells: Cells) -> np.ndarray | None:
     """The column's values, if printing them gives its text back: "007" and "0x7" are names."""
-    if isinstance(cells, list) or not re.fullmatch(
-        r"-?[0-9]+", cells[0].as_py()
-    ):  # a cast that fails is slow
+    # A cast that fails is slow.
+    if isinstance(cells, list) or not re.fullmatch(r"-?[0-9]+", cells[0].as_py()):
         return None
     import pyarrow as pa
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
+from .cells import transposed
 from .columns import EVIDENCE_ROWS, POINTS_HINT, holds_fractions, key, named_ends
 from .mending import without_repeats_of_line
 from .roles import assign_roles
@@ -231,7 +232,7 @@ def find_layout(table: Table) -> Layout:
     width = len(names) if names else table.width
     if width > 2 and not (names and named_ends(names)):
         rows = list(islice(table.rows(rows[0][0]), EVIDENCE_ROWS))
-    columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
+    columns = transposed([cells for _, cells in rows], range(width))
     roles = assign_roles(source, names, columns)
     weight, sign = roles.place("weight"), roles.place("sign")
     guessed = source.options.weight == "auto" and weight is not None and str(roles.labels[weight]) == "2"

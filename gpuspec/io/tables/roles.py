@@ -157,15 +157,16 @@ def _doubt_no_weight(source: Source, header: list[str] | None, sample: Columns, 
 def _signs(source: Source, header: list[str] | None, sample: Columns, others: list[int]) -> list[int]:
     """A column that is named so, or else one that holds nothing but signs, some of them negative."""
     named = [place for place in others if header and _SIGN.fullmatch(key(header[place]))]
+    if not takes_signs():
+        if header and named:
+            source.warn(
+                f"ignored the column {header[named[0]]!r}; cluster_signed (gpuspec signed) uses signs"
+            )
+        return []
     values = {place: {_SIGNS.get(cell.lower()) for cell in sample[place] if cell} for place in others}
     found = [place for place in named if None not in values[place]]
-    if header and named and not (found and takes_signs()):
-        remedy = (
-            "write its values as + and -" if takes_signs() else "cluster_signed (gpuspec signed) uses signs"
-        )
-        source.warn(f"ignored the column {header[named[0]]!r}; {remedy}")
-    if not takes_signs():
-        return []
+    if header and named and not found:
+        source.warn(f"ignored the column {header[named[0]]!r}; write its values as + and -")
     if not named and (found := [place for place in others if {-1} <= values[place] <= {-1, 1}]) and header:
         source.warn(
             f"took the column {header[found[0]]!r} as the edges' signs; calling it 'sign' confirms this"

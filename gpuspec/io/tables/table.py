@@ -140,7 +140,7 @@ class Table:
     def rows(self, first_line: int = 1) -> Iterator[Row]:
         """The rows that are not empty, with cells trimmed and trailing empty cells dropped.
 
-        This is for a sample, and for the line of an error. cells.py reads whole columns.
+        This is for a sample, a small table, and the line of an error. cells.py reads whole columns.
         """
         lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self.text), encoding="utf-8", newline="\n")
         if self.delimiter != " " and b'"' in self.text:

@@ -67,14 +67,10 @@ class Hierarchy:
             levels[self._untried[0]]._defer("evidence", self._untried[1])
         return levels
 
-    def _confirmed_scales(self) -> list[tuple[int, Evidence]]:
+    def __getstate__(self) -> dict[str, Any]:
         if self._untried:
             (level, confirm), self._untried = self._untried, None
             self._scales[level] = self._scales[level][0], confirm()
-        return self._scales
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._confirmed_scales()
         return {name: value for name, value in vars(self).items() if name != "levels"}
 
     def _divide_leaves(self) -> None:

@@ -81,7 +81,7 @@ class Request:
             "features": has_features,
         }
         for first, others, reason in _CONFLICTS:
-            for second in (other for other in others if given[first] and given[other]):
+            if given[first] and (second := next(filter(given.get, others), None)):
                 raise InputError(f"{first} cannot go with {second}, since {reason}. Leave one of them out")
 
     def doubt_limits(self) -> None:
