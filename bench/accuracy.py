@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
 import gpuspec
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from . import graphs
 from .report import heading, row, target

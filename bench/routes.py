@@ -9,7 +9,7 @@ from math import inf
 from typing import Any
 
 import gpuspec
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from . import graphs, points, weights
 from .harness import Prepared, in_turns, lead, show_lead

@@ -34,6 +34,7 @@ MOVED = {
     "partition.k_groups.clustering": ("partition.clustering",),
     "partition.many": ("partition.batches.many",),
     "partition.options": ("partition.two_groups.options",),
+    "solvers.thresholds": ("thresholds",),
     "backends.cpu.threads": ("backends.threads",),
 }
 

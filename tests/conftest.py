@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import gpuspec.backends
 from gpuspec.backends.cpu import compiled
 from gpuspec.backends.cuda import devices, selftest
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from .backends.cuda import emulator, standin
 from .optional import missing_tool

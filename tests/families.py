@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import scipy.linalg
 
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 
 def thresholds(*endings):

@@ -12,7 +12,7 @@ import pytest
 import gpuspec
 from gpuspec.backends.host_memory import available_memory, from_meminfo, from_vm_stat
 from gpuspec.cli import build_parser, main
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from . import graphs
 from .conftest import ROOT

@@ -18,8 +18,8 @@ from ..points.adaptive import NEIGHBORS, joined_points
 from ..points.samples import as_samples
 from ..points.space import Space
 from ..points.valleys import PointSet
-from ..solvers.thresholds import THRESHOLDS as AT
 from ..spectrum.embedding import embed
+from ..thresholds import THRESHOLDS as AT
 
 _COMPONENTS = 50  # with more genes than this, cells are compared by so many principal components
 

@@ -14,9 +14,9 @@ from ..choices import BackendName, MethodName, MetricName, MissingPolicy, Operat
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
+from ..graph.grouping import by_first_node
 from ..graph.matrices import is_host_sparse
 from ..partition.clustering import cluster_graph, defer_scores
-from ..partition.grouping import by_first_node
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
 from ..partition.spectral.kmeans import kmeans

@@ -14,16 +14,16 @@ from ..backends.types import Scale, Spread
 from ..choices import GraphLike
 from ..errors import InputError, collected_warnings, warn
 from ..graph import Graph
+from ..graph.grouping import first_nodes
 from ..graph.placed import Placed, on_backend
 from ..graph.uploading import graph_for
 from ..progress import progress
 from ..results import Clustering, Evidence
-from ..solvers.thresholds import THRESHOLDS as AT
 from ..spectrum.deferred import DeferredEigenvalues
+from ..thresholds import THRESHOLDS as AT
 from ..tracing import Trace, on_each_step, recording
 from .continuity import Earlier, Marks, renumbered
 from .following import followed
-from .grouping import first_nodes
 from .groups.components import Division
 from .groups.dendrogram import leaders, merged_sums, merges_within
 from .groups.detection import Found

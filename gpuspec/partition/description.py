@@ -13,9 +13,9 @@ from ..choices import BackendName, GraphLike, KindName
 from ..cuts.quality import group_totals, labels_for
 from ..errors import DependencyError, InputError, check_choice, check_integer
 from ..graph import Graph, as_graph
+from ..graph.grouping import first_nodes, first_of_each, inside_groups
 from ..graph.placed import Placed, on_backend
 from ..graph.tallies import contracted, tallied
-from .grouping import first_nodes, first_of_each, inside_groups
 from .stability import stabilities
 
 _SMOOTHING_STEPS = 30

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ..backends import cpu_backend
+from ..graph.grouping import Grouping, attached, inside_groups, owners_of, taken_apart
 from ..graph.placed import Placed
 from ..graph.tallies import contracted
-from ..solvers.thresholds import THRESHOLDS as AT
+from ..moves.leiden import finest_level, optimise
+from ..moves.objectives import in_whole_numbers, modularity
+from ..moves.rounds import Movers
+from ..moves.steps import best_groups
+from ..thresholds import THRESHOLDS as AT
 from ..tracing import step
-from .grouping import Grouping, attached, inside_groups, owners_of, taken_apart
 from .groups.dendrogram import Merges, leaders
 from .groups.likelihood import Likelihood, Tallies
-from .leiden.objectives import in_whole_numbers, modularity
-from .leiden.optimiser import finest_level, optimise
-from .leiden.rounds import Movers
-from .leiden.steps import best_groups
 
 _ROUNDS = 3
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..graph import Graph
 from ..io.source import ReadOptions
-from ..solvers.thresholds import THRESHOLDS as AT
+from ..thresholds import THRESHOLDS as AT
 from ..tracing import Step, announce
 
 

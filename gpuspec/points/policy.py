@@ -1,6 +1,6 @@
 """The choice of a search for neighbours."""
 
-from ..solvers.thresholds import THRESHOLDS as AT
+from ..thresholds import THRESHOLDS as AT
 
 
 def searches_densely(dimensions: int) -> bool:

@@ -14,7 +14,7 @@ from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..graph.coarsening import neighbor_lists
 from ..graph.matrices import is_host_sparse
-from ..solvers.thresholds import THRESHOLDS as AT
+from ..thresholds import THRESHOLDS as AT
 
 _SAMPLE = 500  # points of a group, which stand for it in a projection
 _GRID = np.linspace(-1, 2, 91)  # along a projection, on which the two groups' medians lie at 0 and 1

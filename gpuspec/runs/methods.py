@@ -25,10 +25,10 @@ from ..partition.two_groups.bisection import bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small
 from ..results import Clustering, Cut, Partition
-from ..solvers.thresholds import THRESHOLDS
 from ..spectrum.conventions import Wanted
 from ..spectrum.embedding import embed_placed
 from ..spectrum.operators import OPERATORS
+from ..thresholds import THRESHOLDS
 from ..tracing import announce, is_watched
 
 _PER_VECTOR = 130  # bytes for each node and eigenvector

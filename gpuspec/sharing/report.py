@@ -17,11 +17,11 @@ from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike
 from ..errors import collected_warnings
 from ..graph import Graph
+from ..graph.grouping import by_first_node, first_nodes, inside_groups
 from ..graph.placed import Placed, on_backend
 from ..io.atomic import write_bytes
 from ..io.labels import as_text
 from ..partition.description import coded_labels, graph_of_kind, group_facts
-from ..partition.grouping import by_first_node, first_nodes, inside_groups
 from ..partition.groups.hierarchy import Hierarchy, hierarchy
 from ..partition.groups.quality import modularity
 from ..plot.colours import COLOURS

@@ -12,8 +12,8 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.types import Array, Csr, Kind, Matrix, PipelineTask, Spread, StackLimits
 from ..concurrency import lazy_attribute
+from ..thresholds import THRESHOLDS as AT
 from .probe import Probe
-from .thresholds import THRESHOLDS as AT
 
 SOLVERS = ("auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid")
 

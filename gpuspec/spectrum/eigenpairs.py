@@ -11,7 +11,7 @@ from ..graph.placed import Placed
 from ..solvers.problem import BlockProblem, Eigenpair
 from ..solvers.repair import LogVector, noisy_entries
 from ..solvers.solving import solve_block
-from ..solvers.thresholds import THRESHOLDS
+from ..thresholds import THRESHOLDS
 from .operators import Eigenproblem
 from .ordering import repaired
 

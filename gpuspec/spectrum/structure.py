@@ -11,7 +11,7 @@ from typing import Any
 from ..backends.types import Array, Matrix
 from ..graph.placed import Placed
 from ..solvers.probe import probe_spectrum
-from ..solvers.thresholds import THRESHOLDS as AT
+from ..thresholds import THRESHOLDS as AT
 
 _STEPS = 40  # of Lanczos, which then resolves gaps of a twentieth of the spectrum's width
 

@@ -60,7 +60,7 @@ std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles v
 Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles added);
 Buffer<bool> paying_merges(int count, Span<const int> pairs, Doubles gains);
 
-// partition/optimiser.cpp. The rules are those of gpuspec/partition/leiden/levels.py.
+// moves/leiden.cpp. The rules are those of gpuspec/moves/rounds.py.
 struct LeidenRules {
     double resolution, tolerance;
     i64 max_size;

@@ -1,4 +1,4 @@
-// One sub-round of the Leiden method, as gpuspec/partition/leiden/steps.py states it.
+// One sub-round of the Leiden method, as gpuspec/moves/steps.py states it.
 // The weights are whole numbers, so integer atomics add them up exactly in any order.
 #include "common.cuh"
 #define UNFUSED_PRODUCT(a, b) __dmul_rn(a, b)

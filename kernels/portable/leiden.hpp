@@ -1,4 +1,4 @@
-// The inner loops of the Leiden method. gpuspec/partition/leiden/steps.py says the same in NumPy.
+// The inner loops of the Leiden method. gpuspec/moves/steps.py says the same in NumPy.
 //
 // Weights and masses are whole numbers with a total under 2^53. So every sum is exact, in any order.
 #pragma once

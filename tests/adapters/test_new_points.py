@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpuspec
 from gpuspec.adapters import affinities
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuspec.GpuspecWarning")
 

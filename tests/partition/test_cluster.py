@@ -6,8 +6,8 @@ from pytest import approx
 from sklearn.datasets import make_blobs, make_moons
 
 import gpuspec
-from gpuspec.solvers.thresholds import THRESHOLDS
 from gpuspec.spectrum.operators import OPERATORS
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs, oracles
 

@@ -11,8 +11,8 @@ from scipy.special import xlogy
 
 import gpuspec
 from gpuspec.backends import cpu_backend
+from gpuspec.graph.grouping import Grouping
 from gpuspec.graph.placed import Placed
-from gpuspec.partition.grouping import Grouping
 from gpuspec.partition.groups.chance import _rewired
 from gpuspec.partition.groups.likelihood import Likelihood
 

@@ -17,7 +17,7 @@ from sklearn.metrics import mutual_info_score
 import gpuspec
 from gpuspec import GpuspecWarning, InputError, cluster, cluster_roles, cluster_signed, cocluster
 from gpuspec.cli import main
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 
 def rectangle(k, rows=300, columns=200, seed=0):

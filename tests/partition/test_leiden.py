@@ -15,7 +15,7 @@ import gpuspec
 from gpuspec.backends.cpu import compiled
 from gpuspec.backends.threads import limited_threads
 from gpuspec.cli import main
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs
 

@@ -13,11 +13,11 @@ from gpuspec.backends import cpu_backend
 from gpuspec.backends.cuda import devices
 from gpuspec.backends.memory import on_host
 from gpuspec.graph.components import connected_parts
+from gpuspec.graph.grouping import entries_within
 from gpuspec.graph.tallies import contracted
-from gpuspec.partition.grouping import entries_within
 from gpuspec.partition.groups.dendrogram import Merges, leaders, paying_merges
-from gpuspec.solvers.thresholds import THRESHOLDS
 from gpuspec.spectrum.operators import OPERATORS
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs, oracles
 

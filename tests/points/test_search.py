@@ -12,7 +12,7 @@ import gpuspec
 from gpuspec.backends.memory import is_device_array, on_host
 from gpuspec.points import cells
 from gpuspec.points.samples import fingerprints, standardized
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from ..backends.cuda import standin
 from ..optional import needed

@@ -14,7 +14,7 @@ import gpuspec
 from gpuspec.cli import main
 from gpuspec.points.search import Search
 from gpuspec.points.space import Space
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from .test_search import by_definition, dense
 

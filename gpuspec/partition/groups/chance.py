@@ -9,12 +9,12 @@ from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Csr
 from ...cuts.quality import Totals
+from ...graph.grouping import Grouping, owners_of
 from ...graph.placed import Placed
 from ...graph.tallies import tallied
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...moves.leiden import modular_groups
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
-from ..grouping import Grouping, owners_of
-from ..leiden.optimiser import modular_groups
 
 _MOST_COPIES = 19  # so that the best of them is a test at the level of 5%
 #: For a quick look and a full one: the entries of a component's copies together, and the most of a single

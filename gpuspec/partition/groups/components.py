@@ -11,11 +11,11 @@ from ...backends.types import Array, Csr
 from ...concurrency import lazy_attribute
 from ...errors import warn
 from ...graph.components import Components, described, find_components
+from ...graph.grouping import Grouping, attached, first_nodes
 from ...graph.pieces import describe, find_pieces
 from ...graph.placed import Placed, with_safe_weights
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
-from ..grouping import Grouping, attached, first_nodes
+from ...thresholds import THRESHOLDS as AT
 from .dendrogram import merged_sums, merges_within
 from .detection import Found, Points, network_groups, point_groups
 from .given_k import Part

@@ -14,11 +14,11 @@ from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...graph.coarsening import neighbor_lists
+from ...graph.grouping import Grouping, by_first_node, entries_within, first_nodes
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
-from ..grouping import Grouping, by_first_node, entries_within, first_nodes
 
 
 class _Merger:

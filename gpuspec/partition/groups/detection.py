@@ -15,16 +15,16 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Array
+from ...graph.grouping import Grouping, connected, inside_groups, owners_of
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...moves.leiden import modular_groups, moved_nodes
+from ...moves.objectives import in_whole_numbers
 from ...spectrum.eigenpairs import find_spectrum
 from ...spectrum.operators import get_operator
 from ...spectrum.structure import exceeds_noise
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
-from ..grouping import Grouping, connected, inside_groups, owners_of
-from ..leiden.objectives import in_whole_numbers
-from ..leiden.optimiser import modular_groups, moved_nodes
 from ..spectral.eigenvectors import plain_labels
 from .chance import over_chance
 from .dendrogram import Merges, leaders, merged_sums, paying_merges

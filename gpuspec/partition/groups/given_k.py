@@ -9,15 +9,15 @@ from ...backends.memory import on_host
 from ...backends.types import Array, Formula
 from ...concurrency import lazy_attribute
 from ...cuts.quality import partition_score
+from ...graph.grouping import Grouping, attached, connected, taken_apart
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
+from ...moves.leiden import moved_nodes
 from ...solvers.policy import Facts, is_crowded
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
 from ...spectrum.operators import Eigenproblem, get_operator
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import note_step, step
-from ..grouping import Grouping, attached, connected, taken_apart
-from ..leiden.optimiser import moved_nodes
 from ..notes import caveats
 from ..spectral.eigenvectors import jumps_from, plain_labels, taper_size, tapered_labels
 from ..spectral.multilevel import coarse_labels

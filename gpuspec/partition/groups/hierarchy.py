@@ -15,12 +15,12 @@ from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
 from ...concurrency import lazy_attribute
 from ...errors import DependencyError, InputError, check_integer
 from ...graph import Graph
+from ...graph.grouping import Grouping, first_nodes
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
 from ...results import Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
-from ..grouping import Grouping, first_nodes
 from ..spread import account, is_on_dask, spread_graph
 from .components import Division
 from .dendrogram import leaders, merged_sums, merges_within

@@ -10,12 +10,12 @@ from ...backends.types import Array, Spread
 from ...cuts.metrics import nmi
 from ...errors import collected_warnings, warn
 from ...graph import Graph
+from ...graph.grouping import Grouping, by_first_node
 from ...graph.placed import Placed, on_backend
 from ...results import Clustering, Evidence
 from ...spectrum.deferred import DeferredEigenvalues
 from ...spectrum.operators import get_operator
 from ...tracing import note_step
-from ..grouping import Grouping, by_first_node
 from ..spectral.eigenvectors import taper_size
 from .components import Division
 from .detection import Points

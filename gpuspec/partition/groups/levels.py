@@ -7,10 +7,10 @@ import numpy as np
 
 from ...backends.memory import on_host
 from ...graph.components import find_components
+from ...graph.grouping import Grouping, first_nodes, inside_groups, taken_apart
 from ...graph.placed import Placed
 from ...results import Evidence
-from ...solvers.thresholds import THRESHOLDS as AT
-from ..grouping import Grouping, first_nodes, inside_groups, taken_apart
+from ...thresholds import THRESHOLDS as AT
 from .dendrogram import leaders, merges_within
 from .detection import join, parts_of
 from .likelihood import Likelihood

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...backends.types import Array
+from ...graph.grouping import Grouping
 from ...graph.placed import Placed
-from ..grouping import Grouping
 
 
 class Tallies(NamedTuple):

@@ -11,11 +11,11 @@ from ...backends.types import Csr, Scale
 from ...cuts.multilevel import Multilevel, weighted_graph
 from ...cuts.quality import Totals
 from ...graph.components import find_components
+from ...graph.grouping import connected
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from ...spectrum.centrality import perron
 from ...tracing import step
-from ..grouping import connected
 from .request import Request
 
 

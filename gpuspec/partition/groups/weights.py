@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...graph.placed import Placed
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...thresholds import THRESHOLDS as AT
 
 _SAMPLE = 50_000  # weights, from which their quantiles are taken
 

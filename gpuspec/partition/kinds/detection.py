@@ -21,15 +21,15 @@ from ...backends.base import Backend
 from ...backends.memory import on_host
 from ...backends.types import Csr
 from ...concurrency import lazy_attribute
+from ...graph.grouping import Grouping
 from ...graph.placed import Placed
+from ...moves.leiden import modular_groups
+from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import note_step, recording, step
-from ..grouping import Grouping
 from ..groups.detection import join, split
 from ..groups.likelihood import Likelihood
-from ..leiden.objectives import in_whole_numbers
-from ..leiden.optimiser import modular_groups
 from ..spectral.eigenvectors import taper_size
 from .chance import is_dense, rewired
 from .embedding import Embedding, with_log_weights

@@ -12,10 +12,10 @@ from ...graph.placed import Placed
 from ...solvers.probe import probe_spectrum
 from ...solvers.problem import Problem
 from ...solvers.solving import solve
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum, find_spectrum
 from ...spectrum.operators import Eigenproblem
 from ...spectrum.sketch import sketch
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 from ..spectral.eigenvectors import taper_size
 from ..spectral.kmeans import kmeans

@@ -23,8 +23,8 @@ from ...graph.matrices import is_host_sparse
 from ...graph.placed import Placed, on_backend
 from ...points.samples import standardized
 from ...results import Clustering, Evidence
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import check_k
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import Trace, note_step, recording, step
 from ..clustering import cluster_graph, continue_from, graph_again
 from ..continuity import Earlier

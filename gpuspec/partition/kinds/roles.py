@@ -9,9 +9,9 @@ import numpy as np
 from ...backends.types import Csr
 from ...choices import BackendName
 from ...graph.entries import square_entries
+from ...graph.grouping import Grouping
 from ...io.source import ReadOptions
 from ...results import Clustering
-from ..grouping import Grouping
 from .embedding import Embedding, regularized, tapered_singular_values
 from .mixture import between_groups, information
 from .rectangles import Rectangle, stacked

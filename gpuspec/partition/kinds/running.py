@@ -12,10 +12,10 @@ import numpy as np
 from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
 from ...errors import InputError, check_integer, warn
+from ...graph.grouping import by_first_node
 from ...results import Clustering, Evidence
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import Trace, recording, step
-from ..grouping import by_first_node
 from ..groups.labelling import is_same_for_other_seeds
 from ..groups.request import checked_k
 from .detection import Kind, found_groups, k_groups

@@ -12,7 +12,7 @@ from ...graph.entries import signed_entries, undirected
 from ...graph.placed import Placed
 from ...io.source import ReadOptions
 from ...results import Clustering
-from ...solvers.thresholds import THRESHOLDS as AT
+from ...thresholds import THRESHOLDS as AT
 from ..leiden.call import Options as LeidenOptions
 from ..leiden.call import optimal_groups
 from .detection import Kind, Proposal, communities

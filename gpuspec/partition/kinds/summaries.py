@@ -8,9 +8,9 @@ import numpy as np
 from ...backends import cpu_backend
 from ...graph import Graph
 from ...graph.entries import Entries, rectangular_entries, signed_entries, square_entries, undirected
+from ...graph.grouping import first_of_each
 from ...io.source import ReadOptions
 from ...results import sided_names
-from ..grouping import first_of_each
 
 
 class Summary(NamedTuple):

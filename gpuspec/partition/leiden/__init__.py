@@ -1,5 +1,1 @@
-"""The Leiden method, for any objective of the form Σ (weight inside a group) − penalty·(its volume)².
-
-`objectives.py` gives the masses and the penalty. `optimiser.py` has the method, level by level; `rounds.py`
-its moves and refinement within one level; and `steps.py` the passes over the edges.
-"""
+"""leiden and leiden_many, as users call them. gpuspec/moves has the optimiser."""

@@ -15,18 +15,18 @@ from ...cuts.quality import Totals, encode_labels
 from ...errors import InputError, check_choice, check_integer
 from ...graph import Graph
 from ...graph.entries import signed_graph
+from ...graph.grouping import Grouping, by_first_node, inside_groups
 from ...graph.keyed import in_node_order, named_values
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...io.source import ReadOptions
+from ...moves.leiden import finest_level
+from ...moves.objectives import OBJECTIVES, Objective, in_whole_numbers
 from ...results import Clustering
 from ...tracing import Trace, recording, step
 from ..continuity import LARGEST_NUMBER, Earlier, renumbered
-from ..grouping import Grouping, by_first_node, inside_groups
 from ..spread import account, is_on_dask, spread_graph
 from .constraints import constrained
-from .objectives import OBJECTIVES, Objective, in_whole_numbers
-from .optimiser import finest_level
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...backends.memory import on_host
 from ...errors import InputError
-from ..grouping import Grouping
-from .optimiser import connected_groups, optimise
-from .rounds import Level, Movers, Rules, joined, within_room
-from .steps import best_groups, shift_totals
+from ...graph.grouping import Grouping
+from ...moves.leiden import connected_groups, optimise
+from ...moves.rounds import Level, Movers, Rules, joined, within_room
+from ...moves.steps import best_groups, shift_totals
 
 _MOST_REPAIRS = 20  # each of which merges small groups, and then fills those that are left
 

@@ -12,8 +12,8 @@ from ...backends.types import Array
 from ...graph.components import hops
 from ...graph.placed import Placed
 from ...solvers.repair import noisy_entries
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.eigenpairs import Spectrum
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 from .kmeans import kmeans
 

@@ -7,11 +7,11 @@ import numpy as np
 from ...backends.types import Array
 from ...cuts.quality import Totals
 from ...errors import ConvergenceError
+from ...graph.grouping import Grouping
 from ...graph.placed import Placed
-from ...solvers.thresholds import THRESHOLDS as AT
 from ...spectrum.operators import Eigenproblem
+from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
-from ..grouping import Grouping
 
 
 def _gains_over_chance(g: Placed, eigenproblem: Eigenproblem, groups: Grouping) -> np.ndarray:

@@ -7,8 +7,8 @@ from ...errors import ConvergenceError
 from ...graph.placed import Placed
 from ...solvers.dense_forms import deflated
 from ...solvers.problem import Eigenpair
-from ...solvers.thresholds import THRESHOLDS
 from ...spectrum.operators import Eigenproblem
+from ...thresholds import THRESHOLDS
 from .options import AGREEMENT
 
 VALUE_ROUNDING = 4e-16  # of a computed eigenvalue, as a share of the matrix's norm

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...backends.types import ROUNDING, Array, BlockTerms
 from ...progress import progress
+from ...thresholds import THRESHOLDS
 from ...tracing import step
 from .. import policy
 from ..chebyshev import filtered
@@ -22,7 +23,6 @@ from ..preconditioners.multigrid import Multigrid
 from ..probe import probe_spectrum
 from ..problem import BlockProblem, Problem, Stalled
 from ..ritz import RitzPairs, columns, orthogonalized, ritz_pairs
-from ..thresholds import THRESHOLDS
 
 #: The residual of a rough vector, as a share of the eigenvalues' spread. With more, the labels of a network
 #: depend on the seed.

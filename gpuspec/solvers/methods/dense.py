@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...backends.types import Array
+from ...thresholds import THRESHOLDS
 from ..dense_forms import deflated
 from ..problem import BlockProblem, Problem, Stalled
-from ..thresholds import THRESHOLDS
 
 
 def dense(problem: Problem) -> Array:

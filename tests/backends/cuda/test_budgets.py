@@ -7,11 +7,11 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.backends.cuda import devices
+from gpuspec.graph.grouping import Grouping
 from gpuspec.graph.placed import on_backend
-from gpuspec.partition.grouping import Grouping
-from gpuspec.partition.leiden.optimiser import moved_nodes
+from gpuspec.moves.leiden import moved_nodes
 from gpuspec.points import cells
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin
@@ -121,7 +121,7 @@ def test_further_calls(emulated, monkeypatch, name):
 
 def test_a_round_of_leiden_takes_few_launches_and_waits(emulated, monkeypatch):
     """Eight sub-rounds of about a dozen operations, whatever the graph's size."""
-    monkeypatch.setattr("gpuspec.partition.leiden.rounds.MOST_ROUNDS", 1)
+    monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 1)
     a = graphs.communities(1200, 20, mixing=0.15, degree=12)[0]
 
     def one_round(g):

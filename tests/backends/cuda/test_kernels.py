@@ -16,7 +16,7 @@ from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.components import component_roots, hops
-from gpuspec.partition.leiden import steps
+from gpuspec.moves import steps
 from gpuspec.points.nearest import Neighbors, Visits, scan_visits
 from gpuspec.solvers.conjugate import solve_stage
 

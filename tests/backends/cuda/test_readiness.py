@@ -203,7 +203,7 @@ def test_the_lanczos_basis_follows_the_free_memory(emulated, in_steps):
 
 def test_only_vectors_come_back(emulated, in_steps, monkeypatch):
     """A network with hubs, whiskers and small components, and far more edges than nodes."""
-    monkeypatch.setattr("gpuspec.solvers.thresholds.THRESHOLDS.host_level_entries", 1000)
+    monkeypatch.setattr("gpuspec.thresholds.THRESHOLDS.host_level_entries", 1000)
     core = nx.barabasi_albert_graph(1100, 25, seed=0)
     nx.add_path(core, [0, *range(1100, 1112)])
     held = to_device(emulated, graphs.csr(nx.disjoint_union_all([core, nx.path_graph(5), nx.cycle_graph(4)])))

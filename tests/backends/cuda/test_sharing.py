@@ -11,8 +11,8 @@ from gpuspec.backends.types import Csr, Weighted
 from gpuspec.graph import coarsening
 from gpuspec.graph.coarsening import paired
 from gpuspec.graph.components import connected_parts, find_components
-from gpuspec.partition.grouping import attached
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.graph.grouping import attached
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin

@@ -2,7 +2,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from ...runs.test_runs import LOOPBACK
 

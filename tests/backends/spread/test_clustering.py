@@ -18,7 +18,7 @@ from gpuspec.backends.spread.workers import Workers
 from gpuspec.cli import main
 from gpuspec.graph.spread import check_room
 from gpuspec.partition.spread import spread_graph
-from gpuspec.solvers.thresholds import THRESHOLDS
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from ...optional import needed
@@ -31,8 +31,8 @@ dd = needed("dask.dataframe")
 @pytest.fixture(autouse=True)
 def few_passes(monkeypatch):
     """A pass takes Dask some 30 ms, however small. One process then follows the same short rounds."""
-    monkeypatch.setattr("gpuspec.partition.leiden.rounds.SUB_ROUNDS", 2)
-    monkeypatch.setattr("gpuspec.partition.leiden.rounds.MOST_ROUNDS", 5)
+    monkeypatch.setattr("gpuspec.moves.rounds.SUB_ROUNDS", 2)
+    monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
     monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
     monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 3000)
 

@@ -7,14 +7,14 @@
 5. Split any group that has come apart.
 """
 
-from ...backends import cpu_backend
-from ...backends.base import Backend, accelerated
-from ...backends.memory import on_host
-from ...backends.types import Array, Csr, Spread
-from ...graph.components import connected_parts
-from ...graph.placed import Placed
-from ...solvers.thresholds import THRESHOLDS as AT
-from ..grouping import Grouping
+from ..backends import cpu_backend
+from ..backends.base import Backend, accelerated
+from ..backends.memory import on_host
+from ..backends.types import Array, Csr, Spread
+from ..graph.components import connected_parts
+from ..graph.grouping import Grouping
+from ..graph.placed import Placed
+from ..thresholds import THRESHOLDS as AT
 from .objectives import Objective, in_whole_numbers, modularity
 from .rounds import MOST_ROUNDS, Level, Rules, joined, moved, of_parts
 

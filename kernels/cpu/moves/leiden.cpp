@@ -1,4 +1,4 @@
-// The Leiden method on the core's threads. gpuspec/partition/leiden/optimiser.py explains it, and gives the
+// The Leiden method on the core's threads. gpuspec/moves/leiden.py explains it, and gives the
 // same labels. A whole run is one call, since on a small graph Python would take longer than the work.
 #include "../../portable/leiden.hpp"
 
@@ -11,7 +11,7 @@
 
 namespace {
 
-// As in optimiser.py and rounds.py.
+// As in leiden.py and rounds.py.
 constexpr int SUB_ROUNDS = 8, MOST_ROUNDS = 32, REFINING = MOST_ROUNDS, DESCENDING = 2 * MOST_ROUNDS;
 constexpr int SEEDS_PER_LEVEL = 4 * MOST_ROUNDS;
 constexpr double GAIN_STEPS = 0x1p40;

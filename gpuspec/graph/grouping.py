@@ -8,10 +8,10 @@ from ..backends import cpu_backend, holder
 from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
-from ..graph.components import connected_parts
-from ..graph.pieces import linked
-from ..graph.placed import Placed
-from ..graph.tallies import contracted
+from .components import connected_parts
+from .pieces import linked
+from .placed import Placed
+from .tallies import contracted
 
 
 def _closed_up(xp: Any, labels: Array, counts: Array) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...backends.base import Backend, accelerated
-from ...backends.types import Array, Csr
-from ...graph.tallies import tallied
+from ..backends.base import Backend, accelerated
+from ..backends.types import Array, Csr
+from ..graph.tallies import tallied
 
 _LARGEST_MARGIN = 2.0**52
 

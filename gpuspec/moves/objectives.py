@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.base import Backend, accelerated
-from ...backends.types import Array, Csr
-from ...graph.placed import Placed
-from ..grouping import Grouping
+from ..backends.base import Backend, accelerated
+from ..backends.types import Array, Csr
+from ..graph.grouping import Grouping
+from ..graph.placed import Placed
 
 
 class Objective(NamedTuple):

@@ -2,7 +2,7 @@
 
 A round deals its nodes at random into a few sub-rounds. The nodes of one sub-round choose at once, on frozen
 labels and volumes, so no thread can race another. A node is dealt again only when its neighbours' moves have
-used up the margin by which its group was the best. kernels/cpu/partition/optimiser.cpp repeats the constants.
+used up the margin by which its group was the best. kernels/cpu/moves/leiden.cpp repeats the constants.
 """
 
 from collections.abc import Iterator
@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.base import Backend, accelerated
-from ...backends.memory import on_host
-from ...backends.types import Array, Csr
-from ...graph.tallies import contracted
-from ..grouping import Grouping
+from ..backends.base import Backend, accelerated
+from ..backends.memory import on_host
+from ..backends.types import Array, Csr
+from ..graph.grouping import Grouping
+from ..graph.tallies import contracted
 from .steps import best_groups, charge_neighbours, shift_totals
 
 SUB_ROUNDS = 8
