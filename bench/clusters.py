@@ -8,24 +8,13 @@ import numpy as np
 import gpuspec
 
 from . import graphs
+from .balanced import kaminpar_call
 from .harness import Prepared, lead, measure, show_lead
 from .labelled import scikit_learn
 from .report import heading, row, target
 
 _MESHES = ("power", "4elt", "mdual", "grid")
 _KS = (2, 16, 64)
-
-
-def _kaminpar(name: str, a: Any, k: int) -> Any:
-    import kaminpar
-
-    path = graphs.scratch() / f"{name}.metis"
-    if not path.exists():
-        rows = (" ".join(map(str, columns.tolist())) for columns in np.split(a.indices + 1, a.indptr[1:-1]))
-        path.write_text("\n".join([f"{a.shape[0]} {a.nnz // 2}", *rows, ""]))
-    graph = kaminpar.load_graph(str(path), kaminpar.GraphFileFormat.METIS)
-    solver = kaminpar.KaMinPar(gpuspec.get_threads(), kaminpar.strong_context())
-    return lambda: solver.compute_partition(graph, k, 0.3)
 
 
 def timed(name: str, k: int, how: str) -> Prepared:
@@ -38,10 +27,10 @@ def timed(name: str, k: int, how: str) -> Prepared:
             return gpuspec.cluster(a, k, operator, backend="cpu", refine=how == "refined").labels
         return scikit_learn(a, k, how)
 
-    return _kaminpar(name, a, k) if how == "KaMinPar" else call, lambda labels: (
-        gpuspec.cut_quality(a, labels, backend="cpu"),
-        len(set(labels)),
-    )
+    def judge(labels: Any) -> tuple[float, int]:
+        return gpuspec.cut_quality(a, labels, backend="cpu"), len(set(labels))
+
+    return kaminpar_call(a, k, 0.3, "strong") if how == "KaMinPar" else call, judge
 
 
 def _cell(run: Any) -> str:

@@ -5,6 +5,7 @@ from timeit import repeat
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from sklearn.metrics import roc_auc_score
 
@@ -87,3 +88,38 @@ def run(args: Namespace) -> None:
                 ]
             )
             target(f"{case_name} stray queries", auc, 0.9)
+
+
+def _kept(before: np.ndarray, after: np.ndarray, touched: np.ndarray) -> float:
+    """The share of the untouched groups that keep their members."""
+    first, second = ({*map(tuple, pd.Series(own).groupby(own).indices.values())} for own in (before, after))
+    return float(np.mean([group in second for group in first if not touched[list(group)].any()]))
+
+
+def _hierarchical_leiden(graph: gpuspec.Graph) -> np.ndarray:
+    import graspologic_native
+
+    upper, labels = sp.triu(graph.adjacency).tocoo(), -1 - np.arange(graph.n_nodes)
+    edges = list(zip(map(str, upper.row), map(str, upper.col), upper.data.tolist(), strict=True))
+    for entry in graspologic_native.hierarchical_leiden(edges, max_cluster_size=10, seed=1):
+        if entry.is_final_cluster:
+            labels[int(entry.node)] = entry.cluster
+    return labels
+
+
+def size_limit(args: Namespace) -> None:
+    title = "`hierarchy(max_size=10)` after 2% new edges: untouched groups that keep their members"
+    heading(title, "network", "with `initial`", "at its worst level", "afresh", "hierarchical Leiden")
+    for name, graph, _ in (case for case in known("networks") if 2000 < case.graph.n_edges < 100_000):
+        a, n = graph.adjacency, graph.n_nodes
+        ends = np.random.default_rng(0).integers(n, size=(graph.n_edges // 50, 2))
+        added = gpuspec.Graph.from_edges(ends, n_nodes=n).adjacency * np.median(a.data)
+        later, touched = gpuspec.Graph(a + added), np.isin(np.arange(n), ends)
+        tree = gpuspec.hierarchy(graph, max_size=10)
+        followed, fresh = (gpuspec.hierarchy(later, max_size=10, initial=own) for own in (tree, None))
+        pairs = [(old.labels, new.labels) for old, new in zip(tree.levels, followed.levels, strict=True)]
+        shares = [_kept(*pair, touched) for pair in pairs]
+        others = (pairs[-1][0], fresh.levels[-1].labels), map(_hierarchical_leiden, (graph, later))
+        figures = shares[-1], np.nanmin(shares), *(_kept(old, new, touched) for old, new in others)
+        row([name, *(f"{share:.0%}" for share in figures)])
+        target(f"{name}: untouched groups kept", np.nanmin(shares), 0.9)

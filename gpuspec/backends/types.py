@@ -21,11 +21,6 @@ TIE = 1e-10
 KEY_STEPS = 2.0**32
 #: No solver aims for a residual below this share of the matrix's norm.
 ROUNDING = 5e-14
-#: Rounds of node moves without a better cut, and in all. kernels/portable/moves.hpp repeats these.
-MOVE_PATIENCE = 60
-MOVE_ROUNDS = 20 * MOVE_PATIENCE
-#: Rounds of matching. kernels/cpu/graph/coarsening.cpp repeats this.
-MATCHING_ROUNDS = 8
 #: Conjugate gradients stop once each node's residual is under this share of its own entry.
 NODE_TOLERANCE = 1e-11
 
@@ -158,14 +153,6 @@ class Factor(NamedTuple):
     upper: Csr
 
 
-class Weighted(NamedTuple):
-    """A graph whose nodes may each stand for several. Edges inside a node count in its mass."""
-
-    adjacency: Csr
-    mass: Array  # each node's volume
-    size: Array  # the nodes that it stands for, as a float
-
-
 class Scale(NamedTuple):
     """A factor per node, mantissa·2^exponent. `exponent` (int64) is None where doubles suffice."""
 
@@ -254,33 +241,14 @@ class SmallCuts(NamedTuple):
 
 
 class Formula(IntEnum):
-    """How a cut's weight, volumes and sizes become a score. kernels/portable/moves.hpp uses these numbers."""
+    """How a cut's weight, volumes and sizes become a score. kernels/portable/formulas.hpp repeats it."""
 
     RATIO = 0
     NORMALIZED = 1
     CONDUCTANCE = 2
     REGULARIZED = 3
     NEGATIVE_MODULARITY = 4
-
-
-class Band(NamedTuple):
-    """The nodes near a cut, whose edges weigh A_ij·factor_i·factor_j, and what lies outside them."""
-
-    adjacency: Csr
-    factor: Array
-    mass: Array  # each node's volume in the whole graph
-    side: Array  # int32
-    movable: Array  # all its neighbours are in the band
-    fixed_volumes: tuple[float, float]
-    fixed_ones: int
-
-
-class MoveRules(NamedTuple):
-    formula: Formula
-    n: int  # the whole graph's nodes, and its volume
-    total: float
-    margin: int
-    loss_allowed: float  # a proposal may lose this share of the node's weight to its own side
+    CUT = 5  # the weight between the groups
 
 
 class Descent(NamedTuple):

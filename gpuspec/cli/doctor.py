@@ -23,17 +23,12 @@ from . import flags
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(
-        commands,
-        "doctor",
-        "show what is installed, compile the kernels, and compare the GPU with the CPU",
-        "--nodes 50000",
-    )
+    purpose = "show what is installed, compile the kernels, and compare the GPU with the CPU"
+    parser = flags.add_command(commands, "doctor", _doctor, purpose, "--nodes 50000")
     parser.add_argument("--nodes", type=int, default=200_000, help="the size of the test graph")
     parser.add_argument(
         "--require-gpu", action="store_true", help="exit with 1 if there is no GPU, as if one had failed"
     )
-    parser.set_defaults(run=_doctor)
 
 
 def _two_groups(n: int, seed: int) -> Graph:
@@ -70,8 +65,7 @@ def _fill_cache() -> str:
     start, graph, small = perf_counter(), _two_groups(1200, 0), _two_groups(40, 0)
     with collected_warnings():
         bisect(graph, solver="multigrid", refine=True, backend="cuda")
-        for k in (2, 20):  # by eigenvectors, and by the sketch
-            cluster(graph, k, n_init=1, backend="cuda")
+        cluster(graph, 3, n_init=1, backend="cuda")
         bisect_many([small], backend="cuda")
         embed_many([small], 2, backend="cuda")
         neighbor_graph(np.random.default_rng(0).random((200, 12)), exact=False, backend="cuda")

@@ -30,51 +30,30 @@ _SHAPE = {
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(
-        commands,
-        "generate",
-        "write a two-level benchmark graph and its groups",
-        "-n 1000 --mu1 0.2 -o lfr.csv",
-    )
+    purpose = "write a two-level benchmark graph and its groups"
+    parser = flags.add_command(commands, "generate", _generate, purpose, "-n 1000 --mu1 0.2 -o lfr.csv")
     add = parser.add_argument
-    add(
-        "-o",
-        "--output",
-        default="lfr.csv",
-        metavar="FILE",
-        help="where to write the edge list (default: %(default)s)",
-    )
-    add(
-        "--groups",
-        metavar="FILE",
-        help="where to write each node's macro and micro community (default: FILE with -groups added)",
-    )
+    add("-o", "--output", default="lfr.csv", metavar="FILE", help="where to write the edge list")
+    add("--groups", metavar="FILE", help="where to write the communities (default: FILE with -groups added)")
     add("-n", "--n", "--nodes", type=int, default=100, help="the number of nodes")
     add("--mu1", type=float, default=0.1, help="share of a node's edges that leave its macro community")
-    add(
-        "--mu2",
-        type=float,
-        default=0.2,
-        help="share of a node's edges that go to other micro communities in its macro community",
-    )
-    add("--seed", type=int, default=0, help="seed for all random choices, so that a run can be repeated")
+    add("--mu2", type=float, default=0.2, help="share that go to other micro communities within that")
+    flags.add_flags(parser, "seed", default=0)
     for name, (kind, text) in _SHAPE.items():
         pair: dict[str, Any] = {"nargs": 2, "metavar": ("MIN", "MAX")} if name.endswith("_size") else {}
         add("--" + name.replace("_", "-"), type=kind, help=text, **pair)
-    parser.set_defaults(run=_generate)
 
-    parser = flags.add_command(commands, "reproduce", "run the paper's example and experiment", "--quick")
+    parser = flags.add_command(
+        commands, "reproduce", _reproduce, "run the paper's example and experiment", "--quick"
+    )
     add = parser.add_argument
     add(
-        "-o",
-        "--output",
-        default="reproduction",
-        metavar="DIR",
-        help="the folder for the table and the heat maps",
+        "-o", "--output", default="reproduction", metavar="DIR", help="the folder for the table and heat maps"
     )
     add("--quick", action="store_true", help="a 4 x 4 grid of 12 graphs a cell, not 11 x 11 of 100")
-    flags.add_running(parser)
-    parser.set_defaults(run=_reproduce)
+    flags.add_flags(parser, "backend", default="auto")
+    flags.add_flags(parser, "seed", default=0)
+    flags.add_flags(parser, "threads")
 
 
 def _write_columns(file: IO[bytes], columns: dict[str, np.ndarray]) -> None:

@@ -1,51 +1,34 @@
 """gpuspec hierarchy."""
 
 import argparse
-import sys
-from typing import Any, get_args
+from typing import Any
 
-from ..choices import ClusterPolicy
 from ..errors import InputError
 from ..io.atomic import write_bytes
 from ..io.drawable import graph_format
 from ..io.labels import encode_columns, format_by_name
+from ..io.truth import read_levels
 from ..partition.groups.hierarchy import hierarchy
-from ..partition.groups.request import DEFAULT_OPERATOR
 from ..sharing.graphs import write_graph
 from . import flags
-from .inputs import add_points, add_scheduler, connected, read_input
-from .partition import describe_reading
+from .inputs import connected, read_input
+from .summary import graph_rows
 
 
 def register(commands: Any) -> None:
-    purpose, example = (
-        "write a column of labels for each scale of groups",
-        "edges.csv -o levels.csv --plot tree.png",
+    purpose = "write a column of labels for each scale of groups"
+    parser = flags.add_command(
+        commands, "hierarchy", _hierarchy, purpose, "edges.csv -o levels.csv --plot tree.png"
     )
-    parser = flags.add_command(commands, "hierarchy", purpose, example)
-    add = parser.add_argument
-    flags.add_graph(parser, DEFAULT_OPERATOR)
-    add(
-        "-o",
-        "--output",
-        default="-",
-        metavar="FILE",
-        help="where to write the levels: .csv, .tsv, .json, .parquet, or - for standard output; "
-        "or the graph with them: .gexf, .graphml, .gml",
+    files = (
+        ".csv, .tsv, .json, .parquet, or - for standard output; or the graph with them: .gexf, .graphml, .gml"
     )
-    add(
-        "--components",
-        choices=get_args(ClusterPolicy),
-        default="auto",
-        help="for a disconnected graph, as in cluster",
+    flags.add_files(parser, f"the levels: {files}", "-")
+    flags.add_options(
+        parser, hierarchy, initial={"help": "a file of earlier levels to keep", "metavar": "FILE"}
     )
-    add("--plot", metavar="FILE", help="draw the levels: .png, .pdf or .svg")
-    flags.add_tempering(add)
-    add_scheduler(parser)
-    add_points(parser, labels_rows=True)
-    flags.add_running(parser)
-    flags.add_reading(parser)
-    parser.set_defaults(run=_hierarchy, truth=None)
+    flags.add_flags(parser, "plot", "scheduler")
+    flags.add_flags(parser.add_argument_group("tables of points"), *flags.POINTS, "missing", "outliers")
 
 
 def _hierarchy(args: argparse.Namespace) -> None:
@@ -55,8 +38,9 @@ def _hierarchy(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
         args.components = "all"
     with connected(args):
-        graph, keys = read_input(args).graph, ("operator", "components", "backend", "seed", "temper")
-        tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
+        graph = read_input(args).graph
+        initial = args.initial and read_levels(graph, args.initial)
+        tree = hierarchy(graph, initial=initial, **flags.options(args, hierarchy, "initial"))
     if graph_format(args.output):
         write_graph(args.output, graph, tree)
     else:
@@ -65,17 +49,9 @@ def _hierarchy(args: argparse.Namespace) -> None:
         from ..plot import canvas, plot_hierarchy
 
         canvas.save(plot_hierarchy(tree).figure, args.plot)
-    rows = [
-        ("read as", describe_reading(graph.reading or {})),
-        ("graph", f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges"),
-        *(
-            (f"level_{number}", f"{k:,} groups: {evidence.reason}")
-            for number, (k, evidence) in enumerate(tree._scales)
-        ),
-        *(("note", note) for note in tree.notes if note not in args.warned),
-    ]
-    print(
-        *(f"{key:<12}{value}" for key, value in rows),
-        sep="\n",
-        file=sys.stderr if args.output == "-" else sys.stdout,
-    )
+    rows = graph_rows(graph)
+    for number, (k, evidence) in enumerate(tree._scales):
+        rows.append(
+            (f"level_{number}", f"{k:,} groups: {tree.changes[number] if tree.changes else evidence.reason}")
+        )
+    flags.print_rows(args, rows + [("note", note) for note in tree.notes if note not in args.warned])

@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..choices import MetricName, TableMissingPolicy
 from ..errors import GpuspecError, InputError, collected_warnings
 from ..graph import Graph
 from ..graph.entries import signed_graph
@@ -22,18 +21,9 @@ from ..io.tables.columns import POINTS_HINT
 from ..io.tables.roles import Wanted
 from ..partition.spread import spread_graph
 from . import flags
+from .options import OPTIONS
 
-_NEIGHBORS = 20  # as in neighbor_graph, which is not imported unless it is needed
-_POINT_DEFAULTS = {
-    "names": None,
-    "standardize": False,
-    "neighbors": _NEIGHBORS,
-    "metric": "euclidean",
-    "missing": "error",
-    "outliers": None,
-    "min_cluster_size": 1,
-    "with_table": False,
-}
+_FOR_POINTS = *flags.POINTS[1:], "missing", "outliers", "min_cluster_size", "with_table"
 _MOST_HINT_BYTES = 2**28  # of a file that is read a second time, to see whether it holds points
 
 
@@ -43,68 +33,6 @@ class Input(NamedTuple):
     coordinates: Any = None  # what became of the table's columns
     cells: Any = None  # of those columns, with --with-table
     notes: tuple[str, ...] = ()
-
-
-def _auto_or_share(text: str) -> str | float:
-    return text if text == "auto" else float(text)
-
-
-def add_points(parser: argparse.ArgumentParser, labels_rows: bool = False) -> Any:
-    """Returns the function that adds a flag to this group."""
-    add = parser.add_argument_group("tables of points").add_argument
-    add(
-        "--points",
-        action="store_true",
-        help="the rows are points, and each is joined to its nearest. --columns then lists the coordinates, "
-        "--truth may name a column, and the operator is 'normalized' unless one is named",
-    )
-    add(
-        "--names",
-        type=flags.number_or_name,
-        metavar="COLUMN",
-        help="the column that names the points, by name or number from 0 (default: found from the file)",
-    )
-    add(
-        "--standardize",
-        action="store_true",
-        help="give each column a mean of 0 and a standard deviation of 1",
-    )
-    add(
-        "--neighbors",
-        type=int,
-        default=_NEIGHBORS,
-        metavar="N",
-        help="how many others each point is joined to",
-    )
-    add("--metric", choices=get_args(MetricName), default="euclidean", help="the distance between two points")
-    if labels_rows:
-        add(
-            "--missing",
-            choices=get_args(TableMissingPolicy),
-            default="error",
-            help=(
-                "for a row with a missing value, or no direction under the metric: stop, label it -1, or "
-                "fill the gap with the column's median"
-            ),
-        )
-        add(
-            "--outliers",
-            type=_auto_or_share,
-            nargs="?",
-            const="auto",
-            metavar="SHARE",
-            help="label far rows -1: those beyond a fence, or this share of them",
-        )
-    return add
-
-
-def add_scheduler(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="spread the edges over this Dask scheduler's workers. The file may then be a folder of Parquet "
-        "or CSV parts, with integer ids",
-    )
 
 
 @contextmanager
@@ -181,8 +109,8 @@ def read_input(args: argparse.Namespace) -> Input:
         if not args.names_operator:
             args.operator = "normalized"
         return _from_points(args)
-    for name, default in _POINT_DEFAULTS.items():
-        if getattr(args, name, default) != default:
+    for name in _FOR_POINTS:
+        if hasattr(args, name) and getattr(args, name) != OPTIONS[name].get("default"):
             raise InputError(f"--{name} is for a table of points; add --points")
     if getattr(args, "scheduler", None):
         return Input(spread_graph(args.file, args.client, args.backend, ReadOptions(**flags.reading(args))))

@@ -10,7 +10,7 @@ from ..io.source import ReadOptions
 from ..io.truth import read_truth
 from ..partition.kinds.calls import KINDS
 from . import flags
-from .partition import agreement, print_summary
+from .summary import agreement, print_summary
 
 _PURPOSES = {
     "cocluster": ("divide the rows and columns of a matrix, or two kinds of node", "ratings.csv -k 5"),
@@ -21,26 +21,11 @@ _PURPOSES = {
 
 def register(commands: Any) -> None:
     for name, (purpose, example) in _PURPOSES.items():
-        parser = flags.add_command(commands, name, purpose, f"{example} -o labels.csv")
-        add = parser.add_argument
-        objective = (
-            "optimise the constant Potts model" if name == "signed" else "maximise Barber's modularity"
-        )
-        add("file", help="a graph file or a matrix, or - for standard input")
-        add("-k", type=flags.number_or_name, default="auto", help="the number of groups, or auto to find it")
-        add(
-            "-o",
-            "--output",
-            metavar="FILE",
-            help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output",
-        )
-        add("--resolution", type=float, help=f"in place of -k: {objective} at this resolution")
-        add("--report", metavar="FILE", help="write a page to explore the groups in a browser: .html")
-        add("--json", action="store_true", help="print the summary as one JSON object")
-        flags.add_truth(parser, "to print their agreement (NMI) with the result")
-        flags.add_running(parser)
-        flags.add_reading(parser)
-        parser.set_defaults(run=_divide, kind=KINDS[name], plot=None)
+        parser = flags.add_command(commands, name, _divide, purpose, f"{example} -o labels.csv")
+        flags.add_files(parser, f"the labels: {flags.LABEL_FILES}")
+        flags.add_options(parser, KINDS[name].divide, without=["weight"])
+        flags.add_flags(parser, "report", "json", "truth", "truth_columns")
+        parser.set_defaults(kind=KINDS[name])
 
 
 def _divide(args: argparse.Namespace) -> None:
@@ -48,9 +33,7 @@ def _divide(args: argparse.Namespace) -> None:
     check_options(options := ReadOptions(**flags.reading(args)))
     entries = args.kind.read(args.file, options)
     truth = None if args.truth is None else read_truth(entries.row_graph(), args.truth, args.truth_columns)
-    result = args.kind.divide(
-        entries, args.k, resolution=args.resolution, backend=args.backend, seed=args.seed
-    )
+    result = args.kind.divide(entries, **flags.options(args, args.kind.divide, "weight"))
     if args.output:
         write_labels(args.output, result)
     if args.report:

@@ -1,161 +1,138 @@
-"""gpuspec bisect, gpuspec cluster and gpuspec leiden."""
+"""gpuspec bisect, cluster, leiden and partition."""
 
 import argparse
-import json
 import os
-import sys
+import warnings
 from collections.abc import Callable
-from typing import Any, get_args
+from typing import Any
 
-from ..choices import ClusterPolicy
-from ..cuts.metrics import nmi
-from ..cuts.quality import encode_labels
 from ..errors import InputError, collected_warnings
+from ..graph import Graph
 from ..io.atomic import write_bytes
 from ..io.drawable import graph_format
+from ..io.formats.metis import UNUSED_WEIGHTS
 from ..io.labels import encode_table, format_by_name, write_labels
 from ..io.truth import read_truth
+from ..partition.balanced.call import balanced_partition
 from ..partition.cluster_call import cluster
 from ..partition.groups.hierarchy import hierarchy
-from ..partition.groups.request import DEFAULT_OPERATOR, Request
+from ..partition.groups.request import Request
 from ..partition.leiden.call import leiden
 from ..partition.two_groups.bisection import bisect
 from ..results import Clustering, Partition
 from . import flags
-from .inputs import Input, add_points, add_scheduler, connected, read_input
-
-_SHOWN_COLUMNS = 4
-_SHOWN_SIZES, _SHOWN_SCORES = 20, 9
+from .inputs import Input, connected, read_input
+from .summary import agreement, print_summary
 
 
-def _add_common(parser: argparse.ArgumentParser, operator: str | None) -> None:
-    add = parser.add_argument
-    flags.add_graph(parser, operator)
-    add(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="write the labels: .csv, .tsv, .json, .parquet, .part (METIS), or - for standard output; "
-        "or the graph with them: .gexf, .graphml, .gml",
-    )
-    add("--report", metavar="FILE", help="write a page to explore the groups in a browser: .html")
-    add("--json", action="store_true", help="print the summary as one JSON object")
-    flags.add_truth(parser, "to print their agreement (NMI) with the result")
-    add("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")
-    flags.add_running(parser)
-    flags.add_reading(parser)
+def _add(commands: Any, name: str, run: Any, function: Any, purpose: str, example: str, **own: Any) -> Any:
+    parser = flags.add_command(commands, name, run, purpose, example)
+    flags.add_files(parser, f"the labels: {flags.LABEL_FILES}; or the graph with them: .gexf, .graphml, .gml")
+    flags.add_options(parser, function, **own)
+    flags.add_flags(parser, "report", "json", "truth", "truth_columns", "plot")
+    return parser
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(
-        commands, "bisect", "cut a graph in two", "edges.csv -o labels.csv --plot cut.png"
-    )
-    _add_common(parser, "replicator")
-    flags.add_bisecting(parser)
-    parser.set_defaults(run=_bisect)
+    _add(commands, "bisect", _bisect, bisect, "cut a graph in two", "edges.csv -o labels.csv --plot cut.png")
 
-    parser = flags.add_command(
-        commands, "cluster", "divide a graph into k groups", "edges.csv -k 5 -o labels.csv"
+    parser = _add(
+        commands, "cluster", _cluster, cluster, "divide a graph into groups", "edges.csv -o labels.csv"
     )
-    _add_common(parser, DEFAULT_OPERATOR)
-    add = parser.add_argument
-    add("-k", type=flags.number_or_name, default="auto", help="the number of groups, or auto to find it")
-    flags.add_grouping(add)
-    add(
-        "--components",
-        choices=get_args(ClusterPolicy),
-        default="auto",
-        help="for a disconnected graph: label the largest component, whole components or all nodes, or stop",
-    )
-    add(
-        "--features",
-        metavar="FILE_OR_ATTRIBUTES",
-        help="numbers for each node, to use beside the edges: a table, a matrix, or node attributes as A,B",
-    )
-    flags.add_refining(parser)
-    add_scheduler(parser)
-    add = add_points(parser, labels_rows=True)
-    add("--min-cluster-size", type=int, default=1, metavar="N", help="label the rows of smaller groups -1")
-    add("--with-table", action="store_true", help="make -o write the table itself, with a column of labels")
-    parser.set_defaults(run=_cluster)
+    flags.add_flags(parser, "scheduler")
+    of_rows = "missing", "outliers", "min_cluster_size", "with_table"
+    flags.add_flags(parser.add_argument_group("tables of points"), *flags.POINTS, *of_rows)
 
     purpose = "maximise modularity or the constant Potts model"
-    parser = flags.add_command(
-        commands, "leiden", purpose, "matches.csv --objective cpm --resolution 0.5 -o labels.csv"
+    example = "matches.csv --objective cpm --resolution 0.5 -o labels.csv"
+    parser = _add(
+        commands, "leiden", _leiden, leiden, purpose, example, node_weights={"help": "a weight for each node"}
     )
-    _add_common(parser, None)
-    add = parser.add_argument
-    add("--resolution", type=float, default=1.0, help="a higher one gives smaller groups")
-    flags.add_objective(add)
-    add("--max-size", type=int, help="the most nodes in a group (default: no limit)")
-    add("--min-size", type=int, default=1, help="the fewest nodes in a group")
-    add("--initial", metavar="ATTRIBUTE_OR_FILE", help="groups to start from, given as for --truth")
-    add_scheduler(parser)
-    parser.set_defaults(run=_leiden)
+    flags.add_flags(parser, "scheduler")
+
+    purpose, k = (
+        "divide a graph into k parts of nearly equal size",
+        {"type": int, "help": "the number of parts"},
+    )
+    _add(
+        commands,
+        "partition",
+        _partition,
+        balanced_partition,
+        purpose,
+        "mesh.graph -k 16 -o mesh.part.16",
+        k=k,
+    )
+
+
+def _options(args: argparse.Namespace, function: Any, graph: Graph) -> dict[str, Any]:
+    """With the values for each node read from their files or attributes."""
+    options = flags.options(args, function)
+    if options.get("initial"):
+        options["initial"] = read_truth(graph, args.initial)
+    if options.get("node_weights") == "none":
+        options["node_weights"] = None
+    elif options.get("node_weights") and args.node_weights not in graph.attributes:
+        try:
+            options["node_weights"] = read_truth(graph, args.node_weights).astype(float)
+        except ValueError as error:
+            raise InputError(f"--node-weights must give each node a number ({error})") from None
+    return options
 
 
 def _leiden(args: argparse.Namespace) -> None:
     def method(given: Input) -> Partition:
-        graph = given.graph
-        if (
-            (args.report or args.plot or graph_format(args.output or "-"))
-            and graph.csr.data is not None
-            and (graph.csr.data < 0).any()
-        ):
+        graph, is_drawn = given.graph, args.report or args.plot or graph_format(args.output or "-")
+        if is_drawn and graph.csr.data is not None and (graph.csr.data < 0).any():
             raise InputError("a graph with negative weights cannot be drawn, or written with its labels")
-        initial = args.initial and dict(
-            zip(graph.nodes.tolist(), read_truth(graph, args.initial, None), strict=True)
-        )
-        keys = "resolution", "objective", "max_size", "min_size", "backend", "seed"
-        return leiden(graph, initial=initial, **{key: getattr(args, key) for key in keys})
+        return leiden(graph, **_options(args, leiden, graph))
 
     with connected(args):
         _run(args, method)
 
 
+def _partition(args: argparse.Namespace) -> None:
+    def method(given: Input) -> Partition:
+        graph = given.graph
+        if args.node_weights is None and (graph.reading or {}).get("format") == "metis":
+            if "weight_1" in graph.attributes:
+                raise InputError("the nodes have several weights; choose one, as in --node-weights weight_1")
+            args.node_weights = "weight" if "weight" in graph.attributes else None
+        return balanced_partition(graph, **_options(args, balanced_partition, graph))
+
+    warnings.filterwarnings("ignore", f".*{UNUSED_WEIGHTS}")  # this command uses them
+    _run(args, method)
+
+
 def _cluster(args: argparse.Namespace) -> None:
     if args.points and args.components == "auto":
         args.components = "all"  # clusters that lie well apart are components, and every point gets a label
-    keys = (
-        "k",
-        "operator",
-        "method",
-        "components",
-        "seed",
-        "min_k",
-        "max_k",
-        "refine",
-        "resolution",
-        "max_size",
-        "temper",
+    is_table = (
+        args.output and not graph_format(args.output) and format_by_name(args.output) not in ("json", "metis")
     )
-    if args.with_table and (
-        not args.output or graph_format(args.output) or format_by_name(args.output) in ("json", "metis")
-    ):
+    if args.with_table and not is_table:
         raise InputError("--with-table needs -o with .csv, .tsv, .parquet, or - for standard output")
 
     def method(given: Input) -> Partition:
-        options, graph, features = {key: getattr(args, key) for key in keys}, given.graph, args.features
+        graph, features, options = given.graph, args.features, _options(args, cluster, given.graph)
         if args.points and not features:
             from ..partition.tables import grouped_rows
 
-            request = Request.of(**options, n_init=10, min_size=args.min_cluster_size)
+            sizes = {"min_size": args.min_cluster_size, "joined_under": args.min_size}
+            request = Request.of(**flags.options(args, Request) | sizes, n_init=10)
             request.doubt_limits()
-            return grouped_rows(
-                graph, given.coordinates, request, args.backend, list(dict.fromkeys(given.notes))
-            )
+            notes = list(dict.fromkeys(given.notes))
+            return grouped_rows(graph, given.coordinates, request, args.backend, notes, options["initial"])
         if features and not os.path.exists(features) and set(features.split(",")) & set(graph.attributes):
-            features = features.split(",")
-        return cluster(graph, features=features, backend=args.backend, **options)
+            options["features"] = features.split(",")
+        return cluster(graph, **options)
 
     with connected(args):
         _run(args, method)
 
 
 def _bisect(args: argparse.Namespace) -> None:
-    _run(
-        args, lambda given: bisect(given.graph, args.operator, backend=args.backend, **flags.bisecting(args))
-    )
+    _run(args, lambda given: bisect(given.graph, **flags.options(args, bisect)))
 
 
 def _write(args: argparse.Namespace, given: Input, result: Partition) -> None:
@@ -168,8 +145,7 @@ def _write(args: argparse.Namespace, given: Input, result: Partition) -> None:
     follows_edges = isinstance(result, Clustering) and args.run is _cluster and not args.features
     if follows_edges and (holds_graph or (args.report and getattr(result, "evidence", None))):
         with collected_warnings():  # the clustering has given them
-            keys = "operator", "components", "backend", "seed", "temper"
-            tree = hierarchy(graph, **{key: getattr(args, key) for key in keys})
+            tree = hierarchy(graph, **flags.options(args, hierarchy, "initial", "max_size"))
     if holds_graph:
         from ..sharing.graphs import write_graph
 
@@ -209,99 +185,3 @@ def _run(args: argparse.Namespace, method: Callable[[Input], Partition]) -> None
         )
         canvas.save(figure, args.plot)
     print_summary(args, facts)
-
-
-def agreement(labels: Any, truth: Any) -> dict[str, Any]:
-    if truth is None:
-        return {}
-    return {
-        "nmi": nmi(labels, truth),
-        "truth_matched": int(((encode_labels(truth) >= 0) & (labels >= 0)).sum()),
-    }
-
-
-def print_summary(args: argparse.Namespace, facts: dict[str, Any]) -> None:
-    print(
-        json.dumps(facts) if args.json else _readable(facts, args.warned),
-        file=sys.stderr if args.output == "-" else sys.stdout,
-    )
-
-
-def describe_reading(reading: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, list):
-            items = list(map(shown, value[:_SHOWN_COLUMNS]))
-            items += [f"{len(value) - len(items):,} more"] * (len(value) > len(items))
-            return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-        return "none" if value is None else f"column {value}" if isinstance(value, int) else repr(value)
-
-    plain = "format", "rows", "dimensions"
-    parts = (
-        f"{key} {value if key in plain else shown(value)}" for key, value in reading.items() if value != []
-    )
-    return "; ".join(parts).removeprefix("format ")
-
-
-def _sizes(sizes: tuple[int, ...]) -> str:
-    if len(sizes) <= _SHOWN_SIZES:
-        return " | ".join(f"{size:,}" for size in sizes)
-    median = sorted(sizes)[len(sizes) // 2]
-    return f"{len(sizes):,} groups of {min(sizes):,} to {max(sizes):,} nodes, with a median of {median:,}"
-
-
-def _input_row(facts: dict[str, Any]) -> tuple[str, str]:
-    if "shape" in facts:
-        return "matrix", "{:,} rows, {:,} columns, {:,} entries".format(*facts["shape"], facts["n_entries"])
-    return "graph", f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges" + ", weighted" * facts[
-        "weighted"
-    ]
-
-
-def _table_rows(columns: dict[str, str], profiles: list[dict[str, Any]]) -> list[tuple[str, str]]:
-    """The columns that were treated alike share a line. Then come the first groups."""
-    rows = []
-    for action in dict.fromkeys(columns.values()):
-        names = [name for name, own in columns.items() if own == action]
-        more = f" and {len(names) - _SHOWN_SIZES:,} more" * (len(names) > _SHOWN_SIZES)
-        rows.append(("columns", f"{', '.join(names[:_SHOWN_SIZES])}{more}: {action}"))
-    for group, own in enumerate(profiles[:_SHOWN_SIZES]):
-        rows.append(
-            (
-                f"group {group}",
-                "; ".join([f"{own['size']:,} rows, such as {own['typical'][0]}", *own["apart"]]),
-            )
-        )
-    return rows
-
-
-def _readable(facts: dict[str, Any], warned: list[str]) -> str:
-    """The summary. It leaves out the notes that were printed as warnings."""
-    sizes = _sizes(facts["sizes"])
-    rows = [
-        ("read as", describe_reading(facts["reading"])),
-        _input_row(facts),
-        ("operator", f"{facts['operator']} (on {facts['backend']})"),
-        ("sizes", sizes + f" ({facts['left_out']:,} left out)" * (facts["left_out"] > 0)),
-        ("quality", f"{facts['quality']:.10g} ({facts['measure'].replace('_', ' ')})"),
-    ]
-    if facts.get("modularity") is not None:
-        rows.append(("modularity", f"{facts['modularity']:.4f}"))
-    if "lower_bound" in facts:
-        rows.append(("lower bound", f"{facts['lower_bound']:.7g}"))
-    if len(values := facts.get("evidence", {}).get("values", {})) > 1:
-        nearest = sorted(sorted(values, key=lambda k: abs(k - facts["k"]))[:_SHOWN_SCORES])
-        shown = ", ".join(f"{k}: {values[k]:.3g}" for k in nearest)
-        rows.append(("score by k", f"{shown} ({facts['evidence']['quantity']})"))
-    if facts.get("significant") is not None:
-        rows.append(("clear", "yes: other seeds find the same groups" if facts["k_is_clear"] else "no"))
-    if "nmi" in facts:
-        rows.append(
-            (
-                "NMI",
-                f"{facts['nmi']:.4f}, on the {facts['truth_matched']:,} of {facts['n_nodes']:,} nodes "
-                "that matched",
-            )
-        )
-    rows += _table_rows(facts.get("columns", {}), facts.get("profiles", []))
-    rows += [("note", note) for note in facts["notes"] if note not in warned]
-    return "\n".join(f"{key:<12}{value}" for key, value in rows)

@@ -3,11 +3,13 @@
 from ..backends.types import Array, Formula
 
 
-def side_score(formula: Formula, cut: Array, volume: Array, size: Array, total: float, n: int) -> Array:
+def side_score(formula: Formula, cut: Array, volume: Array, size: Array, total: float, n: float) -> Array:
     """One group's term. Conductance is the largest of the groups' terms; the others are their sum.
 
     `total` is the volume of the whole graph, which only the last two formulas read.
     """
+    if formula == Formula.CUT:
+        return cut / 2
     if formula == Formula.RATIO:
         return cut / size
     if formula in (Formula.NORMALIZED, Formula.CONDUCTANCE):

@@ -103,12 +103,12 @@ def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
     return codes
 
 
-def labels_for(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+def labels_for(graph: Graph, labels: Any, name: str = "labels") -> tuple[np.ndarray, np.ndarray]:
     """Anyone's labels in the order of the nodes, and their codes."""
-    values = label_array(in_node_order(labels, graph.nodes, "labels", missing=None))
-    if len(codes := encode_labels(values)) != graph.n_nodes:
+    values = label_array(in_node_order(labels, graph.nodes, name, missing=None))
+    if len(codes := encode_labels(values, name)) != graph.n_nodes:
         raise InputError(
-            f"labels must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
+            f"{name} must have one value for each of the {graph.n_nodes} nodes (got {len(codes)})"
         )
     return values, codes
 

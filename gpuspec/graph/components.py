@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -130,10 +131,27 @@ def component_roots(backend: Backend, a: Csr) -> Array:
 
 @accelerated
 def hops(backend: Backend, a: Csr, sources: Array) -> Array:
-    """The number of edges from each node of a connected graph to the nearest node in a mask."""
+    """The number of edges from each node to the nearest node in a mask, or infinity."""
     from scipy.sparse.csgraph import dijkstra
 
     return dijkstra(backend.to_sparse(a), indices=np.flatnonzero(sources), unweighted=True, min_only=True)
+
+
+def _parents(xp: Any, depth: Array, negated: Array, n: int) -> Array:
+    """`negated` is −(depth·n + node) of each node's shallowest neighbour."""
+    is_root = (depth == 0) | (depth == np.inf)
+    return xp.where(is_root, xp.arange(depth.size), 0.0 - negated - (depth - 1) * n).astype(np.int32)
+
+
+def nearest(backend: Backend, a: Csr, sources: Array) -> Array:
+    """For each node, the nearest node in a mask; or the node itself, if no path leads there."""
+    depth = hops(backend, a, sources)
+    keys = backend.evaluate(lambda xp, depth, n: 0.0 - depth * n - xp.arange(depth.size), depth, a.n)
+    ancestors = backend.evaluate(_parents, depth, backend.neighbor_max(a, keys), a.n)
+    deepest = backend.evaluate(lambda xp, depth: xp.where(depth < np.inf, depth, 0.0).max(), depth)
+    for _ in range(int(deepest).bit_length()):
+        ancestors = backend.take(ancestors, ancestors)
+    return ancestors
 
 
 @accelerated

@@ -95,3 +95,26 @@ def _column(values: Any, missing: Any) -> np.ndarray:
     if missing is _REQUIRED or not values.hasnans:
         return values.to_numpy()
     return values.to_numpy(dtype=object, na_value=missing)
+
+
+def one_per_node(graph: Any, name: str, values: Any) -> np.ndarray:
+    values = np.asarray(on_host(in_node_order(values, graph.nodes, name)))
+    if values.shape != (graph.n_nodes,):
+        raise InputError(
+            f"{name} must have one value for each of the {graph.n_nodes:,} nodes (got shape {values.shape})"
+        )
+    return values
+
+
+def checked_node_weights(graph: Any, node_weights: Any) -> np.ndarray:
+    """From a value for each node, or the name of a node attribute."""
+    if isinstance(node_weights, str):
+        if node_weights not in graph.attributes:
+            raise InputError(
+                f"node_weights names {node_weights!r}, but the node attributes are {list(graph.attributes)}"
+            )
+        node_weights = graph.attributes[node_weights].tolist()
+    values = one_per_node(graph, "node_weights", node_weights)
+    if values.dtype.kind not in "biuf" or not (((values >= 0) & (values < np.inf)).all() and values.any()):
+        raise InputError("node_weights must be finite numbers that are not negative, and not all 0")
+    return values.astype(np.float64)

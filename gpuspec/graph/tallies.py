@@ -1,5 +1,7 @@
 """Adding up a graph's weights by the groups of its nodes, in array operations that suit any backend."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..backends.base import Backend, accelerated
@@ -44,3 +46,9 @@ def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
     entries = zip(*((backend.row_of_entries(part), part.indices, part.data) for part in parts), strict=True)
     rows, columns, weights = (xp.concatenate(list(arrays)) for arrays in entries)
     return tallied(backend, rows, columns, weights, (count, count))
+
+
+def neighbor_weights(a: Csr) -> list[dict[int, float]]:
+    """On the host: each row's weight by column, for loops in plain Python."""
+    links = list(zip(a.indices.tolist(), [1.0] * a.nnz if a.data is None else a.data.tolist(), strict=True))
+    return [dict(links[low:high]) for low, high in pairwise(a.indptr.tolist())]

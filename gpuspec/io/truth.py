@@ -142,6 +142,16 @@ def read_truth(graph: Named, attribute_or_path: str, columns: Choice = None) -> 
     return groups
 
 
+def read_known(graph: Named, attribute_or_path: str) -> np.ndarray:
+    """The same, where most nodes are meant to have no group."""
+    with collected_warnings() as said:
+        groups = _groups(graph, attribute_or_path, None)
+    for message in said:
+        if "no group is given" not in message:
+            warn(message)
+    return groups
+
+
 def _lists_our_nodes(rows: list[Row], nodes: np.ndarray) -> bool:
     """Whether a label file has just these nodes, in order.
 
@@ -196,3 +206,19 @@ def _groups(graph: Named, attribute_or_path: str, columns: Choice) -> np.ndarray
     if missing:
         source.warn(f"no group is given for {missing:,} of {n:,} nodes")
     return _without_unknowns(groups, ours)
+
+
+def read_levels(graph: Named, path: str) -> dict[str, np.ndarray]:
+    """A level file's columns, for the graph's nodes. A node that it lacks has None."""
+    source = open_source(path, ReadOptions(comments=""))
+    rows, find = [row for _, row in rows_of(source)], _Positions(graph.nodes, source.data.startswith(b"node"))
+    header, *rows = rows
+    if header[0] != "node" or len(header) < 2 or any(len(row) != len(header) for row in rows):
+        raise source.error("a level file has the columns node, level_0, level_1, ... in every row")
+    table = np.full((len(graph.nodes), len(header) - 1), None, dtype=object)
+    for name, *groups in rows:
+        if (place := find(name)) is not None:
+            table[place] = groups
+    return {"node": graph.nodes} | {
+        name: _without_unknowns(column, True) for name, column in zip(header[1:], table.T, strict=True)
+    }

@@ -60,6 +60,8 @@ def _json(source: Source, found: Any) -> list[list[Any]]:
         ):
             raise source.error("this label file is damaged, or comes from a later gpuspec")
         return _of_columns({"node": found["nodes"], "label": found["labels"]})
+    if found.pop("gpuspec.levels", None) == 1 and all(isinstance(part, list) for part in found.values()):
+        return _of_columns({"node": found.pop("nodes", [])} | found)
     if found and all(isinstance(members, list) for members in found.values()):  # each group's members
         return [OUR_HEADER, *([node, group] for group, members in found.items() for node in members)]
     return _of_columns({"node": found, "label": found.values()})

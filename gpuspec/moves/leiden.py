@@ -46,6 +46,8 @@ def optimised(
             groups = Grouping.of(backend, labels, level.n)
             break
         parts = groups = moved(level, rules, start, seed)
+        if not rules.aggregates:
+            break
         if rules.refines and groups.size < level.n:
             parts = joined(level, rules, groups.labels, xp.ones(level.n, dtype=bool), seed + _REFINING, 0.0)
         if parts.size == level.n:
@@ -102,8 +104,11 @@ def modular_groups(
     return optimise(level, rules._replace(tolerance=tolerance), seed)
 
 
-def moved_nodes(g: Placed, groups: Grouping, resolution: float, seed: int) -> Grouping:
+def moved_once(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grouping:
     """Moves of single nodes alone. Groups may appear, vanish or come apart."""
-    return moved(
-        *finest_level(modularity(in_whole_numbers(g), resolution)), groups, seed * _SEEDS_PER_RUN % 2**63
-    )
+    labels = optimised(*level, start, rules._replace(aggregates=False), seed * _SEEDS_PER_RUN % 2**63)
+    return Grouping(labels, int(level.backend.evaluate(lambda xp, labels: labels.max(), labels)) + 1)
+
+
+def moved_nodes(g: Placed, groups: Grouping, resolution: float, seed: int) -> Grouping:
+    return moved_once(*finest_level(modularity(in_whole_numbers(g), resolution)), groups, seed)

@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     refines: bool  # or whole groups are aggregated, as in the Louvain method
     most_kept: int  # a coarse level with more entries is dropped, and has no moves on the way down
     is_finest: bool = True  # whether the run starts from the graph itself, which is always kept
+    aggregates: bool = True  # or it ends after the moves of single nodes
 
 
 @accelerated
@@ -124,13 +125,17 @@ def _sub_rounds(level: Level, resolution: float, is_due: Array, seed: int) -> It
             yield movers.only(slice(first, end))
 
 
+def sums_before(backend: Backend, groups: Array, sizes: Array) -> Array:
+    """For each of some whole numbers, the sum of the earlier ones in its group."""
+    xp, order = backend.xp, backend.argsort(groups.astype(np.int64))
+    groups, sizes = groups[order], sizes[order].astype(np.int64)
+    earlier = xp.cumsum(sizes) - sizes
+    return (earlier - earlier[xp.searchsorted(groups, groups)])[backend.ranks(order)]
+
+
 def within_room(backend: Backend, groups: Array, sizes: Array, room: Array) -> Array:
     """Which applicants each group takes: all in their order, until one does not fit."""
-    xp, order = backend.xp, backend.argsort(groups.astype(np.int64))
-    groups, sizes = groups[order], sizes[order]
-    asked = xp.cumsum(sizes)
-    fits = asked - (asked - sizes)[xp.searchsorted(groups, groups)] <= room[groups]
-    return fits[backend.ranks(order)]
+    return sums_before(backend, groups, sizes) + sizes <= room[groups]
 
 
 def _admitted(backend: Backend, movers: Movers, own: Array, wanted: Array, room: Array) -> Array:

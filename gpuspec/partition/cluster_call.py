@@ -28,6 +28,7 @@ def cluster(
     initial: Any = None,
     features: Any = None,
     client: Any = None,
+    min_size: int = 1,
 ) -> Clustering:
     """Divide a graph into k groups. For a table of points, use `cluster_table`.
 
@@ -52,12 +53,14 @@ def cluster(
         refine: Then lower the operator's measure by moving nodes among the groups. No group is emptied.
         resolution: Maximise modularity at this resolution, by `leiden`, in place of naming k.
             A higher one gives more groups. The labels are the same for any number of threads.
-        max_size: The most nodes in a group, in place of naming k. Larger groups are divided.
+        max_size: The most nodes in a group. A larger one falls into its natural parts, or into even ones.
+            If k or max_k allows no more groups, it sheds nodes instead, and may then come apart.
         temper: With the default operator and method, replace heavy-tailed weights by their logarithms, and
             say so in a note. False keeps them.
         initial: An earlier result, or a mapping from nodes to groups. Nodes are matched by name, and may have
             come or gone. The groups keep their numbers, and the result's `changes` says what became of them.
             With the default operator and method they change only as far as the graph now demands.
+            With `max_size`, only the groups that an edit touches change.
         features: A row of numbers for each node, dense or sparse, such as the words of a paper or PyTorch
             Geometric's `data.x`. A DataFrame is matched by its index. It may also be a file, or a list of
             node attributes. The groups then follow the edges and the features together, or whichever alone
@@ -66,8 +69,9 @@ def cluster(
         client: A Dask client, for a graph that is too large for one process. `graph` is then a Dask DataFrame
             of edges between integer ids, or a folder of Parquet or CSV files of them. Each worker holds some
             of the edges, on its own `backend`. The result has no eigenvalues, and `scores` only for its own
-            k. The replicator, other methods, `refine`, `max_size`, `initial` and `features`
+            k. The replicator, other methods, `refine`, the sizes, `initial` and `features`
             are refused.
+        min_size: The fewest nodes in a group. A smaller one joins its nearest, if that has room.
 
     Returns:
         A `Clustering`.
@@ -83,7 +87,9 @@ def cluster(
         (6, 6, 6, 6)
     """
     limits = min_k, max_k, resolution, max_size
-    request = Request.of(k, operator, method, components, seed, n_init, refine, *limits, temper)
+    request = Request.of(
+        k, operator, method, components, seed, n_init, refine, *limits, temper, joined_under=min_size
+    )
     request.doubt_limits()
     graph = graph if client is None else spread_graph(graph, client, backend)
     if is_on_dask(graph):

@@ -23,15 +23,16 @@ from ..spectrum.deferred import DeferredEigenvalues
 from ..thresholds import THRESHOLDS as AT
 from ..tracing import Trace, on_each_step, recording
 from .continuity import Earlier, Marks, renumbered
-from .following import followed
 from .groups.components import Division
-from .groups.dendrogram import leaders, merged_sums, merges_within
 from .groups.detection import Found
+from .groups.following import followed
 from .groups.given_k import Part
 from .groups.hierarchy import hierarchy_of
 from .groups.labelling import choose_k, confirmed, distinct_points, divided, is_repeatable, result_of
 from .groups.quality import Rated, Scorer
 from .groups.request import Request
+from .groups.sizes import at_least, rebalanced, within_size
+from .groups.updating import still_fit, updated
 from .groups.weights import TEMPERED, tempered
 from .leiden.call import Options, optimal_groups
 from .spread import account, is_on_dask
@@ -51,20 +52,24 @@ def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any
     return result
 
 
-def _followed(division: Division, earlier: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
+def _followed(
+    division: Division, earlier: np.ndarray, drift: np.ndarray, is_touched: np.ndarray
+) -> np.ndarray | None:
     """The earlier groups as they now stand, unless they do not fit the graph or the request."""
     request, g = division.request, division.g
     if not request.is_default:
         return None
     host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
     is_linked = is_kept & (host.degrees > 0)
-    host = host if is_linked.all() else host.induced(is_linked)
+    host, earlier = host if is_linked.all() else host.induced(is_linked), earlier[is_linked]
     weighted = (request.tempers and tempered(host)) or host
-    if (
-        found := followed(
-            weighted, earlier[is_linked], drift[earlier[is_linked]] > AT.changed_edges, request.seed
-        )
-    ) is None:
+    found: np.ndarray | None
+    is_same = np.isfinite(drift[earlier]).all() and not is_touched.any()
+    if host.n and (request.max_size or is_same):
+        found = updated(weighted, earlier, is_touched[is_linked], request.max_size, request.seed)
+    else:
+        found = followed(weighted, earlier, drift[earlier] > AT.changed_edges, request.seed)
+    if found is None or (request.max_size and not still_fit(earlier, found)):
         return None
     labels = g.n + np.arange(g.n)
     labels[is_linked] = found
@@ -72,6 +77,21 @@ def _followed(division: Division, earlier: np.ndarray, drift: np.ndarray) -> np.
     if not (request.k or request.min_k) <= labels.max() + 1 <= (request.k or request.max_k or g.n):
         return None
     division.notes += [TEMPERED] * (weighted is not host)
+    return labels
+
+
+def _within_sizes(division: Division, labels: np.ndarray) -> np.ndarray:
+    request, g = division.request, division.g
+    g = (division.is_tempered and tempered(g)) or g
+    if most := request.max_size:
+        divided_up = within_size(g, labels, most, request.seed)
+        if divided_up.max() < (allowed := request.k or request.max_k or g.n):
+            labels = divided_up
+        else:
+            labels = labels if labels.max() + 1 == allowed else divided(division, allowed, False)[0]
+            labels = rebalanced(g, labels, most, request.seed)
+    if request.joined_under > 1:
+        labels = at_least(g, labels, request.joined_under, most, request.seed, division.notes)
     return labels
 
 
@@ -103,16 +123,6 @@ def _refined(scorer: Scorer, starts: list[np.ndarray], division: Division) -> Ra
         return best
     keeps_connected = division.request.method == "tapered" and best.labels.max() + 1 >= division.kept
     return scorer.best_of([best.labels, scorer.refined(best.labels, keeps_connected)])
-
-
-def _within_size(division: Division, labels: np.ndarray, most: int) -> np.ndarray:
-    """Each group that is too large, as the largest branches of its own dendrogram that fit."""
-    g, is_large = division.g, (labels >= 0) & (np.bincount(labels + 1)[labels + 1] > most)
-    if not is_large.any():
-        return labels
-    pairs = merges_within(g, None, np.where(is_large, labels, g.n + np.arange(g.n))).pairs
-    fitting = pairs[merged_sums(np.ones(g.n, dtype=np.int64), pairs)[2] <= most]
-    return division.of_kept(np.where(is_large, g.n + leaders(g.n, fitting), labels + 1))
 
 
 def _without_small_groups(labels: np.ndarray, least: int, notes: list[str]) -> np.ndarray:
@@ -187,16 +197,21 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
         dict[int, float](),
         False,
     )
-    known, drift = (None, np.empty(0)) if earlier is None else (earlier.labels, earlier.drift(whole))
-    if known is not None and g is not whole:
-        known = known[first_nodes(spread(np.arange(g.n)))]
+    known, drift, is_touched = None, np.empty(0), np.empty(0)
+    if earlier is not None:
+        firsts = slice(None) if g is whole else first_nodes(spread(np.arange(g.n)))
+        known, drift, is_touched = (
+            earlier.labels[firsts],
+            earlier.drift(whole),
+            earlier.touched(whole)[firsts],
+        )
     if request.resolution is not None:
         starts = [_at_resolution(division, request.resolution, known)]
         if (limited := _within_counts(division, starts[0])) is not None:
             starts, request = limited, replace(request, resolution=None)
         else:
             request = replace(request, operator="modularity", method="leiden")
-    elif known is not None and (kept := _followed(division, known, drift)) is not None:
+    elif known is not None and (kept := _followed(division, known, drift, is_touched)) is not None:
         starts, k = [kept], int(kept.max()) + 1
         evidence = (
             None
@@ -208,15 +223,12 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     else:
         k, evidence, scores, is_found = choose_k(division)
         starts = divided(division, k, is_found)
-    if request.max_size is not None:
+    if has_limits := request.max_size is not None or request.joined_under > 1:
         if request.refine:  # first, since its moves would not keep the limit
             starts = [_refined(Scorer(g, request, starts[0] >= 0), starts, division).labels]
-        starts = [_within_size(division, starts[0], request.max_size)]
-        if evidence and (made := int(starts[0].max()) + 1) > k:
-            reason = (
-                f"made {made:,} groups of at most {request.max_size:,} nodes. Without "
-                f"that limit: {evidence.reason}"
-            )
+        starts = [_within_sizes(division, starts[0])]
+        if evidence and (made := int(starts[0].max()) + 1) != k:
+            reason = f"made {made:,} groups within the limits on their size. Without those: {evidence.reason}"
             evidence, is_found = replace(evidence, reason=reason), False
 
     starts, part = [spread(labels) for labels in starts], _whole_part(division) if g is whole else None
@@ -224,9 +236,7 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
         starts = [_without_small_groups(starts[0], request.min_size, notes)]
     scorer = Scorer(whole, request, starts[0] >= 0, _known_centrality(part))
     rated = (
-        _refined(scorer, starts, division)
-        if request.refine and not request.max_size
-        else scorer.best_of(starts)
+        _refined(scorer, starts, division) if request.refine and not has_limits else scorer.best_of(starts)
     )
 
     result = result_of(graph, whole, request, rated, notes + [evidence.reason] if evidence else notes)

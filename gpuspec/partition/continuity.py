@@ -1,4 +1,4 @@
-"""Yesterday's groups under yesterday's numbers: matching nodes by name, and groups by their overlap."""
+"""Matching a graph's nodes to earlier ones by name, and its groups to earlier group numbers by overlap."""
 
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -62,18 +62,36 @@ class Earlier(NamedTuple):
         next_number = max(len(sizes), changes.next_number if changes is not None else 0)
         return cls(labels, sizes, next_number, places, getattr(initial, "_marks", None))
 
+    def _signatures(self, g: Placed) -> tuple[np.ndarray, np.ndarray]:
+        """For the nodes that are known: their marks now, and then."""
+        assert self.marks is not None
+        is_known, noise = self.labels >= 0, np.append(cpu_backend().noise(len(self.marks.values), 0), 1.0)
+        now = on_host(g.backend.product(g.adjacency, g.xp.asarray(noise[self.places])))[is_known]
+        with np.errstate(all="ignore"):
+            return now * (g.unit / self.marks.scale), self.marks.values[self.places[is_known]].astype(
+                np.float64
+            )
+
+    def touched(self, g: Placed) -> np.ndarray:
+        """A mask of the new nodes, and of those whose edges are known to have changed."""
+        is_touched = self.labels < 0
+        if self.marks is not None:
+            now, before = self._signatures(g)
+            is_touched[~is_touched] = ~np.isclose(
+                now, before, rtol=2.0**-10, atol=2.0**-23
+            )  # as float16 rounds
+        return is_touched
+
     def drift(self, g: Placed) -> np.ndarray:
         """For each earlier group, about the share of its edges that changed. The last is for new nodes."""
-        drift, is_known = np.full(len(self.sizes) + 1, np.inf), self.labels >= 0
+        drift = np.full(len(self.sizes) + 1, np.inf)
         if self.marks is None:
             return drift
-        noise = np.append(cpu_backend().noise(len(self.marks.values), 0), 1.0)[self.places]
-        now = on_host(g.backend.product(g.adjacency, g.xp.asarray(noise)))[is_known]
-        before = self.marks.values[self.places[is_known]].astype(np.float64)
+        now, before = self._signatures(g)
         with np.errstate(all="ignore"):
             changed, total = (
-                np.bincount(self.labels[is_known], values**2, len(self.sizes))
-                for values in (now * (g.unit / self.marks.scale) - before, before)
+                np.bincount(self.labels[self.labels >= 0], values**2, len(self.sizes))
+                for values in (now - before, before)
             )
         np.divide(changed, total, out=drift[:-1], where=total > 0)
         drift[: len(self.marks.drift)] += self.marks.drift

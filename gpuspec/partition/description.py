@@ -58,11 +58,11 @@ def group_facts(
     }
 
 
-def coded_labels(graph: Graph, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+def coded_labels(graph: Graph, labels: Any, name: str = "labels") -> tuple[np.ndarray, np.ndarray]:
     """Each node's code and each code's label. Labels that can be sorted are."""
-    values, codes = labels_for(graph, labels)
+    values, codes = labels_for(graph, labels, name)
     if codes.max(initial=-1) < 0:
-        raise InputError("labels must name at least one group")
+        raise InputError(f"{name} must name at least one group")
     names = values[first_nodes(codes)]
     try:
         order = np.argsort(names, kind="stable")

@@ -122,11 +122,16 @@ def table_graph(
 
 
 def grouped_rows(
-    graph: Graph, table: Coordinates | None, request: Request, backend: str, notes: list[str]
+    graph: Graph,
+    table: Coordinates | None,
+    request: Request,
+    backend: str,
+    notes: list[str],
+    initial: Any = None,
 ) -> TableClustering:
     """`table` is None if the columns have no names, or no meaning of their own."""
     notes = notes + doubt_components(graph, request.k)
-    found = cluster_graph(graph, request, backend)
+    found = cluster_graph(graph, request, backend, initial)
     facts = on_backend(graph, backend, lambda g: group_facts(g, found.labels, _TYPICAL, 1, True), 1, "groups")
     apart = [[]] * found.k if table is None else _apart(table.used, found.labels, found.k)
     profiles = [

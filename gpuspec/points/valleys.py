@@ -12,8 +12,8 @@ import numpy as np
 from ..backends import holder
 from ..backends.memory import on_host
 from ..backends.types import Csr
-from ..graph.coarsening import neighbor_lists
 from ..graph.matrices import is_host_sparse
+from ..graph.tallies import neighbor_weights
 from ..thresholds import THRESHOLDS as AT
 
 _SAMPLE = 500  # points of a group, which stand for it in a projection
@@ -167,7 +167,7 @@ def _by_projection(
     order = np.lexsort((lots, labels))
     starts = np.searchsorted(labels[order], np.arange(links.n + 1))
     samples = [order[start:end][:_SAMPLE] for start, end in zip(starts, starts[1:], strict=False)]
-    near, roots, changed = [dict(row) for row in neighbor_lists(links)], list(range(links.n)), [0] * links.n
+    near, roots, changed = neighbor_weights(links), list(range(links.n)), [0] * links.n
     queue = list[tuple[float, int, int, int]]()
 
     def offer(own: int, now: int) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
+from inspect import signature
 from typing import Any, ClassVar, NamedTuple
 
 from ..errors import InputError, check_choice
@@ -13,6 +14,7 @@ from ..graph.placed import on_backend
 from ..io.labels import encode_label_file
 from ..io.source import ReadOptions
 from ..io.vectors import encode_vector_file
+from ..partition.cluster_call import cluster
 from ..partition.clustering import cluster_graph
 from ..partition.groups.request import DEFAULT_OPERATOR, Request, checked_k
 from ..partition.kinds.calls import KINDS, Call
@@ -21,17 +23,25 @@ from ..partition.kinds.running import Options as KindOptions
 from ..partition.leiden.call import Options as LeidenOptions
 from ..partition.leiden.call import leiden
 from ..partition.spectral.eigenvectors import taper_size
-from ..partition.two_groups.bisection import bisect_graph
+from ..partition.two_groups.bisection import bisect, bisect_graph
 from ..partition.two_groups.options import Options
 from ..partition.two_groups.small import cut_small
 from ..results import Clustering, Cut, Partition
 from ..spectrum.conventions import Wanted
-from ..spectrum.embedding import embed_placed
+from ..spectrum.embedding import embed, embed_placed
 from ..spectrum.operators import OPERATORS
 from ..thresholds import THRESHOLDS
 from ..tracing import announce, is_watched
 
 _PER_VECTOR = 130  # bytes for each node and eigenvector
+
+
+def _defaults(function: Any, *without: str) -> dict[str, Any]:
+    """A task's options are its function's arguments."""
+    left_out = "graph", "operator", "backend", *without
+    return {
+        name: given.default for name, given in signature(function).parameters.items() if name not in left_out
+    }
 
 
 class Solved(NamedTuple):
@@ -80,7 +90,7 @@ def _labelled(result: Partition, format: str, **facts: Any) -> Solved:
 
 class Bisect(Method):
     operator = "replicator"
-    defaults = {key: value for key, value in asdict(Options()).items() if key != "operator"}
+    defaults = _defaults(bisect)
     columns = ("measure", "quality", "lower_bound", "size_0", "size_1", "left_out")
 
     def side_by_side(self, graphs: list[Graph], operator: str, backend: str) -> list[Any]:
@@ -104,30 +114,16 @@ def _grouped(result: Clustering, format: str) -> Solved:
 class Cluster(Method):
     features: tuple[str, ...] = ()  # node attributes
     operator = DEFAULT_OPERATOR
-    defaults = {
-        "k": "auto",
-        "method": "tapered",
-        "components": "auto",
-        "seed": 0,
-        "n_init": 10,
-        "refine": False,
-        "min_k": 1,
-        "max_k": None,
-        "resolution": None,
-        "max_size": None,
-        "temper": True,
-    }
+    defaults = _defaults(cluster, "initial", "features", "client")
     columns = ("measure", "quality", "k", "k_is_clear", "smallest", "largest", "left_out")
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The newer options are stored only if they are set, so that a folder without them still resumes."""
-        unset = {
-            key
-            for key in ("resolution", "max_size", "temper")
-            if getattr(self.options, key) == self.defaults[key]
-        }
-        stored = {key: value for key, value in super().parameters.items() if key not in unset}
+        stored = super().parameters | {"min_size": self.options.joined_under}
+        for key in "resolution", "max_size", "temper", "min_size":
+            if stored[key] == self.defaults[key]:
+                del stored[key]
         return stored | ({"features": self.features} if self.features else {})
 
     def bytes_per_node(self) -> int:
@@ -163,7 +159,7 @@ class Leiden(Method):
 
 class Embed(Method):
     operator = "replicator"
-    defaults = {"k": 2, "components": "auto", "seed": 0, "drop_first": False, "pad": False}
+    defaults = _defaults(embed, "return_eigenvalues") | {"k": 2}
     columns = ("eigenvalues",)
     product = "vectors"
 
@@ -231,6 +227,10 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
+def _request(min_size: int, **options: Any) -> Request:
+    return Request.of(joined_under=min_size, **options)
+
+
 def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> Method:
     """It checks the options with every operator, so that a bad one stops the run before any file is read."""
     check_choice("task", task, METHODS)
@@ -244,7 +244,7 @@ def method_for(task: str, given: dict[str, Any], operators: tuple[str, ...]) -> 
         check_choice("operator", name, [method.operator] if task in (*KINDS, "leiden") else OPERATORS)
     if task in (*KINDS, "leiden"):
         return method((KindOptions if task in KINDS else LeidenOptions)(**given))
-    make: Any = {"bisect": Options, "cluster": Request.of, "embed": Wanted}[task]
+    make: Any = {"bisect": Options, "cluster": _request, "embed": Wanted}[task]
     options = [make(operator=name, **method.defaults | given) for name in operators][0]
     if features is None:
         return method(options)

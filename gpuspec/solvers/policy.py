@@ -178,11 +178,6 @@ def preconditioner(facts: Facts) -> Choice:
     return Choice("aggregation", "the weights are even")
 
 
-def matches_in_rounds(backend: Backend, a: Csr) -> bool:
-    """Whether a level is coarsened on all cores or on the GPU. A hub's leaves would all join it at once."""
-    return a.nnz > AT.serial_move_entries and not Facts(backend, a).has_hubs
-
-
 def for_block(
     facts: Facts, count: int, rough: bool, is_laplacian: bool, crowded: Callable[[], bool]
 ) -> list[Choice]:

@@ -130,7 +130,7 @@ def largest_part(placed: Placed) -> tuple[Placed, Array | None]:
     return placed.induced(members), members
 
 
-def _log_centrality(placed: Placed, solver: str) -> Array:
+def log_centrality(placed: Placed, solver: str) -> Array:
     check_choice("solver", solver, SOLVERS)
     part, members = largest_part(placed)
     part = part.renumbered()
@@ -167,7 +167,7 @@ def eigenvector_centrality(
         >>> eigenvector_centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4).tolist()
         [0.5, 0.7071, 0.5]
     """
-    logs = on_backend(as_graph(graph), backend, lambda g: g.backend.download(_log_centrality(g, solver)))
+    logs = on_backend(as_graph(graph), backend, lambda g: g.backend.download(log_centrality(g, solver)))
     if log:
         return logs
     theta = np.exp(logs)
@@ -201,7 +201,7 @@ def reweight(graph: GraphLike, *, solver: SolverName = "auto", backend: BackendN
 
     def job(placed: Placed) -> Any:
         xp, a = placed.xp, placed.adjacency
-        log = _log_centrality(placed, solver)
+        log = log_centrality(placed, solver)
         logs = log[placed.backend.row_of_entries(a)] + log[a.indices]
         data = xp.exp(logs + ln(placed.unit) + (0.0 if a.data is None else xp.log(a.data)))
         if lost := int(((data == 0) & (logs > -np.inf)).sum()) // 2:

@@ -7,11 +7,14 @@ import numpy as np
 from ..backends.memory import is_device_array, on_host
 from ..backends.types import Array, Csr
 from ..choices import BackendName, GraphLike, OperatorName
-from ..errors import InputError
+from ..errors import InputError, collected_warnings, warn
 from ..graph import as_graph
+from ..graph.entries import square_entries
 from ..graph.keyed import in_node_order
 from ..graph.placed import Placed, node_values, on_backend
+from ..io.source import ReadOptions
 from ..progress import progress
+from ..solvers.directed import directed_radius
 from ..solvers.exponential import Flow
 from .centrality import export, spectral_radius
 from .operators import get_operator
@@ -24,12 +27,16 @@ class EpidemicThreshold(NamedTuple):
     critical_infection_rate: float
 
 
-def epidemic_threshold(graph: GraphLike, *, backend: BackendName = "auto") -> EpidemicThreshold:
+def epidemic_threshold(
+    graph: GraphLike, *, backend: BackendName = "auto", directed: bool = False
+) -> EpidemicThreshold:
     """Both numbers that go by this name, over the whole graph.
 
     Args:
         graph: Anything that `Graph` takes.
         backend: "cpu", "cuda", or "auto" to choose by the graph's size and where it lives.
+        directed: Infection follows the arrows, from an edge's first end to its second. With no cycle, λmax is
+            0. A `Graph` has no arrows left, so pass its file, matrix or table.
 
     Returns:
         `lambda_max`, and `critical_infection_rate`, which is 1/λmax.
@@ -42,7 +49,14 @@ def epidemic_threshold(graph: GraphLike, *, backend: BackendName = "auto") -> Ep
         >>> round(epidemic_threshold([[0, 4], [4, 0]]).critical_infection_rate, 12)
         0.25
     """
-    top = on_backend(as_graph(graph), backend, lambda g: spectral_radius(g) * g.unit, min_nodes=1)
+    if directed:
+        top = directed_radius(square_entries(graph, ReadOptions()).check(takes_signs=False).matrix, backend)
+    else:
+        with collected_warnings() as said:
+            graph = as_graph(graph)
+        for message in said:
+            warn(message + ". For infection along the arrows, pass directed=True" * ("undirected" in message))
+        top = on_backend(graph, backend, lambda g: spectral_radius(g) * g.unit, min_nodes=1)
     return EpidemicThreshold(top, 1 / top if top else np.inf)
 
 

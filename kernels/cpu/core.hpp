@@ -66,9 +66,9 @@ struct LeidenRules {
     i64 max_size;
     bool refines;
     i64 most_kept;
-    bool is_finest;
+    bool is_finest, aggregates;
 };
-using LeidenSettings = std::tuple<double, double, i64, bool, i64, bool>;
+using LeidenSettings = std::tuple<double, double, i64, bool, i64, bool, bool>;
 
 Buffer<int> optimised(const Rows& a, Span<const i64> masses, Doubles scales, Span<const i64> sizes,
                       Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings,
@@ -99,6 +99,7 @@ Buffer<double> hops(const Rows& a, Span<const bool> sources);
 Buffer<int> breadth_first(const Rows& a, i64 widest);
 NewCsr renumbered(const Rows& a, Span<const int> order);
 Buffer<int> linked(const Rows& a, Doubles mass, double share, Span<const bool> seeded);
+NewCsr contracted(const Rows& a, Span<const int> groups, int count);
 double mean_clustering(const Rows& a);
 
 // cuts/sweep.cpp
@@ -130,25 +131,18 @@ NewCsr transposed(const Rows& a);
 NewCsr coarse_matrix(const Rows& a, Doubles diagonal, const Rows& prolong, const Rows& restrict,
                      Span<double> coarse_diagonal);
 
-// cuts/side_moves.cpp. `fixed` has the two volumes and the nodes on side 1 outside the band.
-void move_nodes(const Rows& a, Doubles factor, Doubles mass, Span<const bool> movable, Doubles fixed,
-                int formula, i64 n, double total, i64 margin, double loss_allowed, Span<const u64> streams,
-                Span<int> side);
+// cuts/jet.cpp
+std::tuple<double, double> jet(const Rows& a, Doubles volumes, Doubles sizes, Doubles limits,
+                               Span<int> labels, int formula, int patience, u64 seed);
+
+// cuts/local_sweep.cpp. It returns the fields of LocalSweeps.
+std::tuple<Buffer<i64>, Buffer<int>, Buffer<double>, Buffer<double>> local_sweeps(
+    const Rows& a, Doubles degrees, const Rows& seeds, Doubles shares, double tolerance);
 
 // solvers/stacked.cpp
 void top_eigenpairs(const Rows& a, Doubles scale, Doubles diagonal, Span<const i64> offsets, int k,
                     int dense_nodes, int dense_limit, int most_products, Span<double> values,
                     Span<double> vectors);
-
-// graph/coarsening.cpp
-std::tuple<Buffer<int>, int> matched(const Rows& a, Doubles mass, Span<const int> labels, double heaviest,
-                                     u64 stream);
-std::tuple<Buffer<int>, int> paired(const Rows& a, Doubles mass, double heaviest, u64 stream);
-NewCsr contracted(const Rows& a, Span<const int> groups, int count);
-
-// cuts/group_moves.cpp
-double move_among(const Rows& a, Doubles mass, Doubles size, int k, int formula, int passes, u64 stream,
-                  Span<int> labels);
 
 // paper/lfr.cpp. `generator` is the address of a NumPy bit generator's bitgen_t.
 std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> sample_lfr(

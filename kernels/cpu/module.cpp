@@ -125,10 +125,7 @@ NB_MODULE(_core, module) {
     BIND(neighbor_max);
     BIND(hops);
     BIND(top_eigenpairs);
-    BIND(matched);
-    BIND(paired);
     BIND(contracted);
-    BIND(move_among);
     BIND(substitute);
     BIND(linked);
     BIND(breadth_first);
@@ -146,6 +143,7 @@ NB_MODULE(_core, module) {
     BIND(prolongator);
     BIND(transposed);
     BIND(coarse_matrix);
-    BIND(move_nodes);
+    BIND(jet);
+    BIND(local_sweeps);
     BIND(sample_lfr);
 }

@@ -11,7 +11,7 @@
 
 #include "common.cuh"
 // The portable headers need the definitions above.
-#include "../portable/moves.hpp"
+#include "../portable/formulas.hpp"
 #include "../portable/wide.hpp"
 
 struct RowSides {

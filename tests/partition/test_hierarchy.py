@@ -117,7 +117,7 @@ def test_a_resolution_gives_the_same_labels_on_any_threads(core, monkeypatch):
     "arguments",
     [
         {"k": 3, "resolution": 1},
-        {"k": 3, "max_size": 5},
+        {"k": 3, "max_size": 3},
         {"resolution": 0},
         {"resolution": "1"},
         {"resolution": np.nan},

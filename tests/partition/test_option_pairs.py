@@ -15,6 +15,7 @@ OPTIONS = {
     "max_k": 9,
     "resolution": 1.0,
     "max_size": 5,
+    "min_size": 3,
     "method": "recursive",
     "operator": "laplacian",
     "refine": True,
@@ -22,19 +23,24 @@ OPTIONS = {
     "features": np.eye(6)[CLIQUES] + np.random.default_rng(0).normal(0, 0.05, (48, 6)),
 }
 REFUSED = [{"resolution", other} for other in ("k", "method", "refine", "features")]
-REFUSED += [{"max_size", other} for other in ("k", "max_k", "features")] + [{"features", "refine"}]
+REFUSED += [{"features", other} for other in ("max_size", "min_size", "refine")] + [
+    {"min_size", "k"},
+    {"min_size", "min_k"},
+]
 
 
 @pytest.mark.parametrize("pair", list(combinations(OPTIONS, 2)), ids="+".join)
 def test_a_pair_of_options(pair):
     options = {name: OPTIONS[name] for name in pair}
+    if "max_size" in pair and {"k", "max_k"} & set(pair):
+        options["max_size"] = 8 if "k" in pair else 6
     if set(pair) in REFUSED:
         with pytest.raises(gpuspec.InputError, match="cannot go with .*, since .*Leave one of them out"):
             gpuspec.cluster(GRAPH, **options)
         return
     labels = gpuspec.cluster(GRAPH, **options).labels
     sizes = np.unique(labels, return_counts=True)[1]
-    assert sizes.max() <= options.get("max_size", 8)
+    assert options.get("min_size", 1) <= sizes.min() <= sizes.max() <= options.get("max_size", 8)
     if "k" in pair or not {"min_k", "max_size"} & set(pair):
         assert gpuspec.nmi(labels, CLIQUES) == pytest.approx(1)
         assert "initial" not in pair or (labels == CLIQUES + 10).all()

@@ -9,10 +9,12 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
-from gpuspec.backends import cpu_backend
-from gpuspec.backends.types import Formula, Weighted
-from gpuspec.cuts.group_moves import move_among
-from gpuspec.graph.coarsening import coarsened
+from gpuspec.backends import cpu_backend, reference_backend
+from gpuspec.backends.types import Formula
+from gpuspec.cuts.jet import jet
+from gpuspec.cuts.refinement import improved
+from gpuspec.graph.placed import Placed, on_backend
+from gpuspec.moves.coarsening import Coarse, coarsened
 from gpuspec.spectrum.operators import OPERATORS
 
 from .. import graphs
@@ -50,11 +52,12 @@ def test_on_a_gpu(cupy):
 def test_a_coarse_level_scores_as_the_whole_graph_does(request, host, formula):
     request.getfixturevalue(host)
     a = graphs.random_connected(200, 150, seed=2, decades=1)
-    levels = list(coarsened(Weighted(cpu_backend().from_sparse(a), a.sum(axis=1), np.ones(200)), 30, 0))
-    labels = np.arange(levels[-1].graph.adjacency.n, dtype=np.int32) % 4
-    score = move_among(cpu_backend(), levels[-1].graph, labels, 4, formula, 5, 0)
+    levels = list(coarsened(Coarse.of(Placed(cpu_backend(), cpu_backend().from_sparse(a))), 8, 0))
+    _, score, labels = improved(
+        levels[-1], np.arange(levels[-1].n, dtype=np.int32) % 4, np.full(4, np.inf), formula, 0
+    )
     for level in levels[:0:-1]:
-        labels = labels[level.sets]
+        labels = labels[level.parents]
     measure = {Formula.NEGATIVE_MODULARITY: "negative_modularity"}.get(formula, formula.name.lower() + "_cut")
     assert len(levels) > 2 and score == approx(gpuspec.cut_quality(a, labels, measure))
 
@@ -81,3 +84,37 @@ def test_a_mesh_on_every_backend(backend):
     halves[1499, 1500] = halves[1500, 1499] = 1
     rough, refined = (gpuspec.cluster(halves, 2, backend=backend, refine=refine) for refine in (False, True))
     assert gpuspec.nmi(rough.labels, np.arange(2100) < 1500) > 0.98 and refined.sizes == (1500, 600)
+
+
+@pytest.mark.parametrize("formula", sorted(set(Formula) - {Formula.CONDUCTANCE}))
+@pytest.mark.parametrize(("k", "limit"), [(2, 70), (5, 300), (5, 54)])
+def test_every_backend_makes_the_same_moves(backend, formula, k, limit):
+    """The sums are of integers. The start is over the limit, unless that is 300."""
+    matrix, rng = graphs.random_connected(130 if k > 2 else 66, 200, seed=k), np.random.default_rng(k)
+    n = matrix.shape[0]
+    sizes, start = 1.0 + np.arange(n) % 3, rng.choice(k + 1, n).clip(1).astype(np.int32) - 1
+
+    def moved(g):
+        labels, up = g.xp.asarray(start).copy(), g.xp.asarray
+        found = jet(
+            g.backend, g.adjacency, g.degrees, up(sizes), up(np.full(k, 1.0 * limit)), labels, formula, 5, 1
+        )
+        return found, g.backend.download(labels)
+
+    (excess, score), labels = on_backend(gpuspec.Graph(matrix), backend, moved)
+    expected = moved(Placed(reference_backend(), gpuspec.Graph(matrix).csr))
+    assert (labels == expected[1]).all() and (labels != start).sum() > 10 and score == approx(expected[0][1])
+    assert excess == 0 and np.bincount(labels, sizes).max() <= limit
+
+
+def test_the_core_changes_no_label(core, request):
+    a = graphs.grid(60, 40)
+
+    def calls():
+        return gpuspec.cluster(a, 5, refine=True), gpuspec.bisect(a, "normalized", "median", refine=True)
+
+    with_core = calls()
+    request.getfixturevalue("reference")
+    assert all(
+        (first.labels == second.labels).all() for first, second in zip(with_core, calls(), strict=True)
+    )

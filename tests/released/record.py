@@ -31,7 +31,6 @@ CAMPS = np.kron(2 * np.eye(2) - 1, np.ones((5, 5)))
 def spread_tree(graph):
     """A hierarchy that was built on Dask. The threshold makes a small graph count as a large one."""
     import dask.dataframe as dd
-
     from gpuspec.solvers.thresholds import THRESHOLDS
 
     from ..backends.spread.conftest import started

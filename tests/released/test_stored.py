@@ -217,7 +217,7 @@ def test_pickled_estimators_of_the_fourth_release(load):
 
 @pytest.mark.parametrize("path", sorted(FOURTH.glob("levels.*")), ids=lambda path: path.name)
 def test_level_files_keep_their_format(path, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpuspec.solvers.thresholds.THRESHOLDS.above_chance", 0)  # five nodes prove nothing
+    monkeypatch.setattr("gpuspec.thresholds.THRESHOLDS.above_chance", 0)  # five nodes prove nothing
     assert main(["hierarchy", str(FOURTH / "edges.tsv"), "-o", str(new := tmp_path / path.name)]) == 0
     if path.suffix == ".parquet":
         assert pq.read_table(new).equals(pq.read_table(path), check_metadata=True)

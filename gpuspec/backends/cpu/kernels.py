@@ -6,21 +6,16 @@ import numpy as np
 
 from ..noise import noise_stream
 from ..types import (
-    MOVE_ROUNDS,
     Array,
-    Band,
     Csr,
     Factor,
-    Formula,
     Matrix,
     Merged,
-    MoveRules,
     PipelineTask,
     SideSums,
     SmallCuts,
     SmallGraph,
     StackLimits,
-    Weighted,
 )
 from . import layout
 from .compiled import core
@@ -50,21 +45,16 @@ def linked(a: Csr, mass: Array, share: float, seeded: Array) -> Array:
     return core().linked(rows_of(a), mass, share, seeded)
 
 
-def matched(graph: Weighted, labels: Array, heaviest: float, seed: int) -> tuple[Array, int]:
-    return core().matched(rows_of(graph.adjacency), graph.mass, labels, heaviest, noise_stream(seed))
-
-
-def paired(graph: Weighted, heaviest: float, seed: int) -> tuple[Array, int]:
-    return core().paired(rows_of(graph.adjacency), graph.mass, heaviest, noise_stream(seed))
-
-
 def contracted(a: Csr, groups: Array, count: int) -> Csr:
     return as_csr(core().contracted(rows_of(a), groups, count))
 
 
-def move_among(graph: Weighted, labels: Array, k: int, formula: Formula, passes: int, seed: int) -> float:
-    rows, stream = rows_of(graph.adjacency), noise_stream(seed)
-    return core().move_among(rows, graph.mass, graph.size, k, int(formula), passes, stream, labels)
+def jet(a: Csr, *arguments: Any) -> tuple[float, float]:
+    return core().jet(rows_of(a), *arguments)
+
+
+def local_sweeps(a: Csr, degrees: Array, seeds: Csr, shares: Array, tolerance: float) -> tuple[Array, ...]:
+    return core().local_sweeps(rows_of(a), degrees, rows_of(seeds), shares, tolerance)
 
 
 def mean_clustering(a: Csr) -> float:
@@ -77,14 +67,6 @@ def scan(sums: SideSums, order: Array) -> tuple[Array, Array, Array, Array | Non
     units = core().scan(sums.lower, sums.higher, exponent, order.astype(np.int64, copy=False), out)
     cut, before, after = out[:, :-1]
     return cut, before, after, None if sums.exponent is None else units[:-1]
-
-
-def move_nodes(band: Band, rules: MoveRules, seed: int) -> Array:
-    side, fixed = band.side.copy(), np.array([*band.fixed_volumes, band.fixed_ones])
-    streams = np.array([noise_stream(seed + step) for step in range(MOVE_ROUNDS)], dtype=np.uint64)
-    arrays = rows_of(band.adjacency), band.factor, band.mass, band.movable, fixed
-    core().move_nodes(*arrays, int(rules.formula), *rules[1:], streams, side)
-    return side
 
 
 def aggregate(a: Csr, strong: float) -> tuple[Array, int]:

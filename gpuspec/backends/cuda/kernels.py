@@ -9,18 +9,16 @@ from ..types import (
     UNSURE_SHARE,
     UNSURE_VALUE,
     Array,
-    Band,
     Csr,
     Descent,
     Formula,
     Matrix,
-    MoveRules,
     PipelineTask,
     Scale,
     SmallCuts,
     SmallGraph,
 )
-from . import krylov, leiden, moves, search, small
+from . import krylov, leiden, search, small
 from .launch import blocks_for, lanes_for
 from .products import balanced_rows, stacked_side_sums
 
@@ -108,10 +106,6 @@ class CudaKernels:
 
     def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
         return krylov.descend(self.backend, m, value, at, target)
-
-    def move_nodes(self, band: Band, rules: MoveRules, seed: int) -> Array:
-        movable = self.backend.evaluate(lambda xp, mask: mask.astype(np.int32), band.movable)
-        return moves.move_nodes(self.backend, band, movable, rules, seed)
 
     def best_groups(self, a: Csr, nodes: Array, *state: Any) -> tuple[Array, Array, Array]:
         return leiden.best_groups(self.backend, a, nodes, *state)

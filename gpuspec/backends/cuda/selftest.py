@@ -19,7 +19,6 @@ from ..failures import is_device_failure, is_out_of_memory
 from ..memory import on_host
 from ..types import (
     Array,
-    Band,
     BlockTerms,
     Csr,
     Descent,
@@ -27,7 +26,6 @@ from ..types import (
     Formula,
     Kind,
     Matrix,
-    MoveRules,
     PipelineTask,
     Scale,
     Status,
@@ -166,17 +164,6 @@ def _descend(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return state.y, np.linalg.solve(1e6 * np.eye(_NODES) - s.dense, b.download(s.x))
 
 
-def _move_nodes(b: Backend, s: _Sample) -> tuple[Any, Any]:
-    """Two triangles joined by a light edge, with one node on the wrong side."""
-    dense, up = np.kron(np.eye(2), 1.1 - 1.1 * np.eye(3)), b.xp.asarray
-    dense[2, 3] = dense[3, 2] = 0.1
-    a = b.upload(ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense)))
-    side, movable = np.array([0, 0, 1, 1, 1, 1], dtype=np.int32), np.ones(6, dtype=bool)
-    band = Band(a, b.xp.ones(6), up(dense.sum(axis=1)), up(side), up(movable), (0.0, 0.0), 0)
-    rules = MoveRules(Formula.NORMALIZED, 6, float(dense.sum()), 1, 0.0)
-    return b.kernels.move_nodes(band, rules, 0), np.array([0, 0, 0, 1, 1, 1])
-
-
 def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     dense = s.dense[:12, :12]
     a, task = (
@@ -232,7 +219,6 @@ KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "joined_ends": lambda b, s: (b.kernels.joined_ends(s.a, s.groups), np.arange(_NODES) // 10 * 10),
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
-    "move_nodes": _move_nodes,
     "best_groups": _best_groups,
     "charge_neighbours": _charge_neighbours,
     "shift_totals": _shift_totals,

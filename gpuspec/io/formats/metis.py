@@ -1,12 +1,16 @@
 """METIS graph files: "n m [fmt [ncon]]", then one line per node, which is empty for an isolated one."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
+from ...backends.types import Csr
+from ...errors import InputError
 from ..records import Edges
 from ..source import Source
 
+UNUSED_WEIGHTS = "the vertex weights are kept"
 _OTHERWISE = "for an edge list, set format='edgelist' (--format edgelist)"
 _TOKEN = re.compile(rb"\d+\.?\d*([eE][-+]?\d+)?")
 
@@ -75,9 +79,24 @@ def read_metis(source: Source, text: bytes) -> Edges:
     attributes = {key: values[starts + i] for i, key in enumerate(keys)}
     if any(np.ptp(values) > 0 for values in attributes.values() if len(values)):
         source.warn(
-            f"the vertex weights are kept as the node attributes {keys}, but cuts and groups take no account "
-            "of them, except through leiden's node_weights"
+            f"{UNUSED_WEIGHTS} as the node attributes {keys}, but count only where node_weights names them"
         )
     weights = entries[:, 1] if has_edge_weights and source.options.weight is not None else None
     ends = rows, columns.astype(np.int32) - 1
     return Edges(*ends, weights, np.arange(1, n + 1), attributes, symmetric=True)
+
+
+def metis_bytes(a: Csr, node_weights: np.ndarray | None) -> bytes:
+    if any(
+        values is not None and ((values != np.rint(values)) | (values >= 2**31)).any()
+        for values in (a.data, node_weights)
+    ):
+        raise InputError("a METIS file holds only whole weights under 2^31; scale and round them first")
+    entries = np.column_stack([a.indices + 1] if a.data is None else [a.indices + 1, a.data]).astype(np.int64)
+    lines = [
+        f"{a.n} {a.nnz // 2} 0{int(node_weights is not None)}{int(a.data is not None)}".removesuffix(" 000")
+    ]
+    for node, (first, end) in enumerate(pairwise(a.indptr.tolist())):
+        own = [] if node_weights is None else [int(node_weights[node])]
+        lines.append(" ".join(map(str, own + entries[first:end].ravel().tolist())))
+    return "\n".join([*lines, ""]).encode()

@@ -126,7 +126,7 @@ def _between(pack: Pack, parts: PackComponents, chosen: np.ndarray, options: Opt
         if options.min_size != 1 and (
             2 * options.min_size > end - first or side < smallest_side(options.min_size, end - first)
         ):
-            cuts.append(Status.NOT_ADMITTED)  # alone it gets its error
+            cuts.append(Status.NOT_ADMITTED)  # alone it is divided, or gets its error
             continue
         names = pack.names[number] if pack.names else None
         cuts.append(Cut(labels[first:end], *facts, names, 0.0, zeros, 0.0, "components", _trace=trace))

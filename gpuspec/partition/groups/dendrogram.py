@@ -13,10 +13,9 @@ from ...backends import cpu_backend
 from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
 from ...backends.types import Array, Csr
-from ...graph.coarsening import neighbor_lists
 from ...graph.grouping import Grouping, by_first_node, entries_within, first_nodes
 from ...graph.placed import Placed
-from ...graph.tallies import contracted
+from ...graph.tallies import contracted, neighbor_weights
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 
@@ -25,7 +24,7 @@ class _Merger:
     """Each group has one offer in the queue, which is made again once its partner has changed."""
 
     def __init__(self, links: Csr, volumes: Array) -> None:
-        self.weights, self.volumes = [dict(row) for row in neighbor_lists(links)], volumes.tolist()
+        self.weights, self.volumes = neighbor_weights(links), volumes.tolist()
         self.changed_at, self.heights = [0] * links.n, [np.inf] * links.n
         self.leaders, self.partners = list(range(links.n)), list(range(links.n))
         self.offers: list[tuple[float, int, int]] = []

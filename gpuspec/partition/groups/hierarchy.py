@@ -13,21 +13,24 @@ from ...backends.memory import is_on_device, on_host
 from ...backends.types import Csr, Spread
 from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
 from ...concurrency import lazy_attribute
-from ...errors import DependencyError, InputError, check_integer
+from ...errors import DependencyError, InputError, check_integer, warn
 from ...graph import Graph
 from ...graph.grouping import Grouping, first_nodes
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
-from ...results import Clustering, Evidence
+from ...results import Changes, Clustering, Evidence
 from ...tracing import Trace, on_each_step, recording
+from ..continuity import Earlier, Marks, renumbered
 from ..spread import account, is_on_dask, spread_graph
 from .components import Division
 from .dendrogram import leaders, merged_sums, merges_within
 from .labelling import choose_k, confirmed, distinct_points, divided, is_repeatable, result_of
-from .levels import coarser_levels, finer_level
+from .levels import Level, coarser_levels, finer_level
 from .quality import Contraction, Scorer, modularity
 from .request import DEFAULT_OPERATOR, Request, check_for_dask
+from .sizes import levels_within_size
+from .updating import still_fit, updated
 from .weights import TEMPERED, tempered
 
 
@@ -53,6 +56,9 @@ class Hierarchy:
     trace: Trace = field(default=Trace())
     #: For a level whose evidence needs other seeds, which are tried when it is first read.
     _untried: tuple[int, Callable[[], Evidence]] | None = None
+    #: With `initial`: each level's labels under their earlier numbers, and what changed.
+    _followed: list[tuple[np.ndarray, Changes]] | None = None
+    _marks: Marks | None = None
 
     @property
     def nodes(self) -> np.ndarray:
@@ -63,9 +69,16 @@ class Hierarchy:
     def levels(self) -> list[Clustering]:
         """The scales that stand out, from coarse to fine, each with its `evidence`. One is `cluster`'s."""
         levels = [self._result(self._labels(k), evidence) for k, evidence in self._scales]
+        for level, (labels, changes) in zip(levels, self._followed or (), strict=False):
+            level.labels, level.changes = labels, changes
         if self._untried:
             levels[self._untried[0]]._defer("evidence", self._untried[1])
         return levels
+
+    @property
+    def changes(self) -> list[Changes] | None:
+        """With `initial`: for each level, what was born, merged, split or lost. Else None."""
+        return [changes for _, changes in self._followed] if self._followed else None
 
     def __getstate__(self) -> dict[str, Any]:
         if self._untried:
@@ -156,7 +169,8 @@ class Hierarchy:
         return pandas.DataFrame({"node": self.nodes} | self._columns())
 
     def _columns(self) -> dict[str, np.ndarray]:
-        return {f"level_{number}": self._labels(k) for number, (k, _) in enumerate(self._scales)}
+        columns = [labels for labels, _ in self._followed or ()] or [self._labels(k) for k, _ in self._scales]
+        return {f"level_{number}": labels for number, labels in enumerate(columns)}
 
     def linkage(self) -> np.ndarray:
         """The tree down to single nodes, as `scipy.cluster.hierarchy` takes it.
@@ -208,6 +222,8 @@ def hierarchy(
     seed: int = 0,
     temper: bool = True,
     client: Any = None,
+    max_size: int | None = None,
+    initial: Any = None,
 ) -> Hierarchy:
     """Find the groups of a graph at every scale. One of the levels is what `cluster` returns.
 
@@ -219,6 +235,9 @@ def hierarchy(
         seed: Seed for all random choices.
         temper: As in `cluster`.
         client: As in `cluster`. The tree then keeps only the graph of its finest groups, and ends there.
+        max_size: The most nodes in a group of the finest level. Levels are added until that holds.
+        initial: An earlier `Hierarchy`, or its `to_frame()`. Its levels and their numbers are kept, and only
+            the groups that an edit touches change. `changes` lists them.
 
     Returns:
         A `Hierarchy`. It keeps a copy of the graph, to rate its cuts and to divide its finest groups.
@@ -234,17 +253,18 @@ def hierarchy(
         >>> tree.levels[-1].sizes, tree.cut(2).sizes
         ((6, 6, 6, 6), (12, 12))
     """
-    request = Request.of("auto", operator, "tapered", components, seed, 10, temper=temper)
+    request = Request.of("auto", operator, "tapered", components, seed, 10, max_size=max_size, temper=temper)
     graph = graph if client is None else spread_graph(graph, client, backend)
     if is_on_dask(graph):
-        check_for_dask(request)
-    return hierarchy_of(graph, request, backend)
+        check_for_dask(request, initial=initial)
+    return hierarchy_of(graph, request, backend, initial)
 
 
-def hierarchy_of(graph: GraphLike, request: Request, backend: str) -> Hierarchy:
+def hierarchy_of(graph: GraphLike, request: Request, backend: str, initial: Any = None) -> Hierarchy:
     graph = graph_for(graph, backend, "groups")
+    earlier = [] if initial is None else _earlier_levels(initial, graph.nodes)
     with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
-        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request), work="groups")
+        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request, earlier), work="groups")
     if is_on_dask(graph):
         tree.backend = account(graph, steps)
     tree.trace = Trace(steps)
@@ -256,31 +276,91 @@ def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
     return (any(note.startswith(TEMPERED.partition(".")[0]) for note in notes) and tempered(g)) or g
 
 
-def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
-    notes: list[str] = []
-    g, points, spread = distinct_points(graph, whole, 1, None, notes)
-    division = Division.of(g, request, points, notes)
+def _earlier_levels(initial: Any, nodes: np.ndarray) -> list[Earlier]:
+    if isinstance(initial, Hierarchy):
+        names, columns = initial.nodes.tolist(), list(initial._columns().values())
+    else:
+        try:
+            names = list(initial["node"])
+            columns = [initial[name] for name in initial if str(name).startswith("level_")]
+        except (TypeError, LookupError, ValueError):
+            columns = []
+    if not columns:
+        raise InputError(
+            "initial must be a Hierarchy, or a table with the columns node, level_0, level_1, ..."
+        )
+    levels = [Earlier.of(dict(zip(names, list(column), strict=True)), nodes) for column in columns]
+    for number, changes in enumerate(getattr(initial, "changes", None) or ()):
+        levels[number] = levels[number]._replace(next_number=changes.next_number)
+    return [level._replace(marks=getattr(initial, "_marks", None)) for level in levels]
+
+
+def _with_singles(labels: np.ndarray) -> np.ndarray:
+    """A node that is left out is a group of its own at every height."""
+    n = len(labels)
+    return Grouping.of(cpu_backend(), np.where(labels >= 0, labels, n + np.arange(n)), 2 * n).labels
+
+
+def _updated_levels(
+    g: Placed,
+    is_kept: np.ndarray,
+    request: Request,
+    earlier: list[Earlier],
+    firsts: np.ndarray,
+    is_touched: np.ndarray,
+) -> list[Level]:
+    """Each level within the one above, or none if the earlier ones no longer fit."""
+    host = Placed(cpu_backend(), on_host(g.adjacency), g.unit).induced(is_kept)
+    levels, above = [], None
+    for level in earlier:
+        known, most = level.labels[firsts][is_kept], request.max_size if level is earlier[-1] else None
+        above = updated(host, known, is_touched[firsts][is_kept], most, request.seed, above)
+        if not still_fit(known, above):
+            return []
+        labels = np.full(g.n, -1, dtype=np.int32)
+        labels[is_kept] = above
+        levels.append((labels, Evidence(False, "score", {}, "these follow the earlier groups", True)))
+    return levels
+
+
+def _fresh_levels(division: Division) -> tuple[list[Level], int, np.ndarray]:
+    """The levels, the place of `cluster`'s own among them, and the leaves of the tree."""
+    g, request = division.g, division.request
     k, evidence, _, is_found = choose_k(division)
     main = divided(division, k, is_found)[0]
-    if isinstance(whole.adjacency, Spread):  # which the tree must not keep in use
-        evidence = replace(evidence, clear=is_repeatable(g, request, points, division.found.labels))
+    if isinstance(g.adjacency, Spread):  # which the tree must not keep in use
+        evidence = replace(evidence, clear=is_repeatable(g, request, division.points, division.found.labels))
+    g, groups = _as_clustered(g, division.notes), _with_singles(main)
+    coarser = coarser_levels(g, groups, division.kept)
+    if request.max_size is None:
+        leaves, finer = finer_level(g, groups, request.seed)
+    else:
+        limit = Evidence(False, "size", {}, f"groups of over {request.max_size:,} nodes are divided")
+        finer = [(labels, limit) for labels in levels_within_size(g, main, request.max_size, request.seed)]
+        leaves = finer[-1][0] if finer else main
+    return [*coarser, (main, evidence), *finer], len(coarser), leaves
 
-    def with_singles(labels: np.ndarray) -> np.ndarray:
-        """A node that is left out is a group of its own at every height."""
-        return Grouping.of(
-            cpu_backend(),
-            np.where(labels >= 0, labels, len(labels) + np.arange(len(labels))),
-            2 * len(labels),
-        ).labels
 
-    clustered, is_kept = _as_clustered(g, notes), spread(main) >= 0
-    groups = with_singles(main)
-    leaves, finer = finer_level(clustered, groups, request.seed)
-    coarser = coarser_levels(clustered, groups, division.kept)
-    levels = [*coarser, (main, evidence), *finer]
+def _hierarchy(graph: Graph, whole: Placed, request: Request, earlier: list[Earlier]) -> Hierarchy:
+    notes: list[str] = []
+    g, points, spread = distinct_points(graph, whole, 1, request.max_size, notes)
+    division, levels, own = Division.of(g, request, points, notes), [], None
+    if earlier:
+        weighted = (division.request.tempers and tempered(g)) or g
+        firsts, is_touched = first_nodes(spread(np.arange(g.n))), earlier[0].touched(whole)
+        if levels := _updated_levels(weighted, division.is_kept(), request, earlier, firsts, is_touched):
+            notes += [TEMPERED] * (weighted is not g)
+            leaves = levels[-1][0]
+        else:
+            notes.append("the earlier levels no longer fit the graph, so these were found afresh")
+            warn(notes[-1])
+    if not levels:
+        levels, own, leaves = _fresh_levels(division)
+
+    is_kept = spread(division.is_kept().astype(np.int32)) > 0
     rungs = [leaves, *(labels for labels, _ in reversed(levels)), on_host(division.components.root)]
-    rungs = [with_singles(np.where(is_kept, spread(labels), -1)) for labels in rungs]
-    weighted = clustered if g is whole else _as_clustered(whole, notes)
+    rungs = [_with_singles(np.where(is_kept, spread(labels), -1)) for labels in rungs]
+    weighted = _as_clustered(whole, notes)
     stages = [
         merges_within(weighted, fine, coarse) for fine, coarse in pairwise(rungs) if fine.max() > coarse.max()
     ]
@@ -289,21 +369,29 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request) -> Hierarchy:
     densities = np.concatenate(
         [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
     )
-
-    scales = [(len(np.unique(labels[main >= 0])), why) for labels, why in levels]
-    tree = request, scales, is_kept, rungs[0], pairs, densities
+    scales = [(len(np.unique(labels[division.is_kept()])), why) for labels, why in levels]
+    parts = request, scales, is_kept, rungs[0], pairs, densities
     if isinstance(whole.adjacency, Spread):
         none = Csr(np.zeros(whole.n + 1, dtype=np.int64), np.zeros(0, dtype=np.int32), None, whole.n)
         nodes, contraction = Graph._wrap(none, graph._nodes), Contraction.of(whole, rungs[0])
-        return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *tree, _contraction=contraction)
+        return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *parts, _contraction=contraction)
+
     if is_on_device(whole.adjacency) and whole.unit == 1:  # then it is clean, and the download is a copy
         kept = Graph._wrap(on_host(whole.adjacency), graph._nodes)
     else:
         kept = Graph(Graph._wrap(on_host(graph.csr), graph._nodes))
-    again = Graph._wrap(kept.csr)
-    again._originals, again._points = graph._originals, graph._points
-    confirm = partial(confirmed, lambda: again, request, division.found.labels, evidence, g.backend.name)
-    return Hierarchy(tuple(notes), g.backend.name, kept, *tree, _untried=(len(coarser), confirm))
+    tree = Hierarchy(tuple(notes), g.backend.name, kept, *parts, _marks=Marks.of(whole))
+    if own is not None:
+        again = Graph._wrap(kept.csr)
+        again._originals, again._points = graph._originals, graph._points
+        found = division.found.labels, levels[own][1], g.backend.name
+        tree._untried = own, partial(confirmed, lambda: again, request, *found)
+    if earlier:  # any levels beyond the earlier ones are matched with the finest of those
+        columns = enumerate(tree._columns().values())
+        tree._followed = [
+            renumbered(labels, earlier[min(number, len(earlier) - 1)]) for number, labels in columns
+        ]
+    return tree
 
 
 def _joining_components(components: np.ndarray, is_kept: np.ndarray) -> np.ndarray:

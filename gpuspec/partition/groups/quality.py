@@ -8,14 +8,13 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Csr, Scale
-from ...cuts.multilevel import Multilevel, weighted_graph
 from ...cuts.quality import Totals
+from ...cuts.refinement import refined
 from ...graph.components import find_components
 from ...graph.grouping import connected
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from ...spectrum.centrality import perron
-from ...tracing import step
 from .request import Request
 
 
@@ -84,10 +83,9 @@ class Scorer:
         return min(map(self.rated, candidates), key=attrgetter("quality"))
 
     def refined(self, labels: np.ndarray, keeps_connected: bool) -> np.ndarray:
-        g, k, moved = self.g, int(labels.max()) + 1, labels.copy()
-        with step("refinement", "to lower the measure by moving nodes at every level of a coarsening"):
-            method = Multilevel(k, self.request.measure.formula)
-            inner = method.improved(weighted_graph(g, self.scale), labels[self.members], self.request.seed)
-        used = len(np.unique(inner))
-        moved[self.members] = on_host(connected(g, g.xp.asarray(inner), used)) if keeps_connected else inner
+        g, moved = self.g, labels.copy()
+        used, inner = np.unique(labels[self.members], return_inverse=True)
+        start = g.xp.asarray(inner.astype(np.int32))
+        inner = refined(g, start, len(used), self.scale, self.request.measure.formula, self.request.seed)
+        moved[self.members] = used[on_host(connected(g, inner, len(used)) if keeps_connected else inner)]
         return moved

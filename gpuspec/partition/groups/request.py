@@ -19,8 +19,8 @@ _CONFLICTS = (
         ["another method", "refine"],
         "it asks for the Leiden method's modularity, and nothing else",
     ),
-    ("max_size", ["k (n_clusters)", "max_k"], "it is kept by making more groups"),
-    ("features", ["resolution", "max_size", "refine"], "that looks at the edges alone"),
+    ("min_size", ["k (n_clusters)", "min_k"], "it is kept by making fewer groups"),
+    ("features", ["resolution", "max_size", "min_size", "refine"], "that looks at the edges alone"),
 )
 
 
@@ -46,6 +46,7 @@ class Request:
     accuracy: float | None = None  # of the eigenvectors, if not the method's own
     min_size: int = 1  # a smaller group is left out
     has_points: bool = False  # whether the graph was made from points, and carries them
+    joined_under: int = 1  # cluster's min_size: a smaller group joins its nearest
 
     @classmethod
     def of(cls, k: Any, *arguments: Any, **more: Any) -> "Request":
@@ -57,6 +58,7 @@ class Request:
         min_k = check_integer("min_k", request.min_k, 1)
         if (scale := request.resolution) is not None and not (isinstance(scale, Real) and 0 < scale < inf):
             raise InputError(f"resolution must be a finite number above 0 (got {scale!r})")
+        least = check_integer("min_size", request.joined_under, 1)
         request.check_pairs()
         if check_integer("min_cluster_size", request.min_size, 1) > 1 and count is not None:
             raise InputError("min_cluster_size leaves groups out, so k (n_clusters) must be 'auto'")
@@ -67,13 +69,14 @@ class Request:
             min_k=min_k,
             max_k=None if request.max_k is None else check_integer("max_k", request.max_k, min_k),
             resolution=None if request.resolution is None else float(request.resolution),
-            max_size=None if request.max_size is None else check_integer("max_size", request.max_size, 1),
+            max_size=None if request.max_size is None else check_integer("max_size", request.max_size, least),
         )
 
     def check_pairs(self, has_features: bool = False) -> None:
         given = {
             "k (n_clusters)": self.k is not None,
-            "max_k": self.max_k is not None,
+            "min_k": self.min_k > 1,
+            "min_size": self.joined_under > 1,
             "resolution": self.resolution is not None,
             "max_size": self.max_size is not None,
             "another method": self.method != "tapered",
@@ -111,6 +114,7 @@ def check_for_dask(request: Request, **others: Any) -> None:
         f"operator={request.operator!r}": request.measure.reweighted,
         "refine": request.refine,
         "max_size": request.max_size is not None,
+        "min_size": request.joined_under > 1,
     } | {name: value is not None for name, value in others.items()}
     if names := [name for name, is_asked in lacking.items() if is_asked]:
         raise InputError(

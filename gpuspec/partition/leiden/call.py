@@ -16,7 +16,7 @@ from ...errors import InputError, check_choice, check_integer
 from ...graph import Graph
 from ...graph.entries import signed_graph
 from ...graph.grouping import Grouping, by_first_node, inside_groups
-from ...graph.keyed import in_node_order, named_values
+from ...graph.keyed import checked_node_weights, named_values, one_per_node
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...io.source import ReadOptions
@@ -54,24 +54,8 @@ class Options:
         )
 
 
-def _per_node(graph: Graph, name: str, values: Any) -> np.ndarray:
-    values = np.asarray(on_host(in_node_order(values, graph.nodes, name)))
-    if values.shape != (graph.n_nodes,):
-        raise InputError(
-            f"{name} must have one value for each of the {graph.n_nodes:,} nodes (got shape {values.shape})"
-        )
-    return values
-
-
-def _checked_weights(graph: Graph, node_weights: Any) -> np.ndarray:
-    values = _per_node(graph, "node_weights", node_weights)
-    if values.dtype.kind not in "biuf" or not (((values >= 0) & (values < inf)).all() and values.any()):
-        raise InputError("node_weights must be finite numbers that are not negative, and not all 0")
-    return values.astype(np.float64)
-
-
 def _checked_within(graph: Graph, within: Any) -> np.ndarray:
-    if (codes := encode_labels(_per_node(graph, "within", within), "within")).min() < 0:
+    if (codes := encode_labels(one_per_node(graph, "within", within), "within")).min() < 0:
         raise InputError(f"within has no group for node {graph.nodes.tolist()[codes.argmin()]!r}")
     return codes
 
@@ -173,8 +157,8 @@ def leiden(
         resolution: A higher one gives smaller groups. For "cpm" it is in the unit of the weights, as in
             igraph.
         objective: "modularity" or "cpm".
-        node_weights: A number for each node. For "cpm" the default is 1. For "modularity" they take the place
-            of the degrees, scaled to the same sum.
+        node_weights: A number for each node, or the name of a node attribute. For "cpm" the default is 1. For
+            "modularity" they take the place of the degrees, scaled to the same sum.
         initial: Groups to start from, as in `cluster`. They keep their numbers, unless `fixed` sets any.
         fixed: Some nodes, and the labels that they keep. Nodes with one label count as connected.
         within: A label for each node. Each such part is divided as a graph of its own, against its own
@@ -201,7 +185,7 @@ def leiden(
     """
     options = Options(resolution, objective, max_size, min_size, seed)
     held = options.graph(graph, backend) if client is None else spread_graph(graph, client, backend)
-    weights = None if node_weights is None else _checked_weights(held, node_weights)
+    weights = None if node_weights is None else checked_node_weights(held, node_weights)
     parts = None if within is None else _checked_within(held, within)
     kept = None if fixed is None else _checked_fixed(held, fixed, max_size, parts)
     earlier = None if initial is None else Earlier.of(initial, held.nodes)

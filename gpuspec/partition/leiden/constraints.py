@@ -29,7 +29,7 @@ def _allowed_start(level: Level, rules: Rules, labels: np.ndarray) -> Grouping:
     return _grouping(level, labels)
 
 
-def _merged(level: Level, rules: Rules, groups: Grouping, min_size: int, seed: int) -> Grouping:
+def small_groups_merged(level: Level, rules: Rules, groups: Grouping, min_size: int, seed: int) -> Grouping:
     """Each group that is too small joins the neighbour that costs least, among those with room for it."""
     parts = groups
     while True:
@@ -67,7 +67,7 @@ def _filled(level: Level, rules: Rules, groups: Grouping, min_size: int) -> Grou
 
 def _at_least(level: Level, rules: Rules, groups: Grouping, min_size: int, seed: int) -> Grouping:
     for attempt in range(_MOST_REPAIRS):
-        groups = _merged(level, rules, groups, min_size, seed + attempt * level.n)
+        groups = small_groups_merged(level, rules, groups, min_size, seed + attempt * level.n)
         if not (short := int((level.sums(level.sizes, *groups) < min_size).sum())):
             return groups
         groups = _filled(level, rules, groups, min_size)

@@ -4,13 +4,10 @@ Exactly k eigenvectors fail both ways. Dangling subgraphs use some of them up, a
 may matter as much as the last that is kept. With a taper, the choice of the last hardly matters.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...backends.types import Array
-from ...graph.components import hops
-from ...graph.placed import Placed
+from ...graph.components import nearest
 from ...solvers.repair import noisy_entries
 from ...spectrum.eigenpairs import Spectrum
 from ...thresholds import THRESHOLDS as AT
@@ -45,21 +42,6 @@ def _weights(spectrum: Spectrum, k: int) -> np.ndarray:
     return rises[-1] - rises[:-1]
 
 
-def _parents(xp: Any, depth: Array, negated: Array, n: int) -> Array:
-    """`negated` is −(depth·n + node) of each node's shallowest neighbour."""
-    return xp.where(depth == 0, xp.arange(depth.size), 0.0 - negated - (depth - 1) * n).astype(np.int32)
-
-
-def _from_nearest(g: Placed, labels: Array, known: Array) -> Array:
-    """Give each node outside a mask the label of the nearest one in it."""
-    backend, depth = g.backend, hops(g.backend, g.adjacency, known)
-    keys = backend.evaluate(lambda xp, depth, n: 0.0 - depth * n - xp.arange(depth.size), depth, g.n)
-    ancestors = backend.evaluate(_parents, depth, backend.neighbor_max(g.adjacency, keys), g.n)
-    for _ in range(int(backend.evaluate(lambda xp, depth: depth.max(), depth)).bit_length()):
-        ancestors = backend.take(ancestors, ancestors)
-    return backend.take(labels, ancestors)
-
-
 def tapered_labels(spectrum: Spectrum, k: int, seed: int, restarts: int) -> list[Array]:
     """Labels 0..k−1 for a connected graph: with the taper, and from exactly k vectors if that differs.
 
@@ -90,7 +72,7 @@ def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, resta
         return kmeans(backend, points, k, seed, restarts, 1e-4)
     labels, clear = xp.zeros(g.n, dtype=np.int32), ~noisy.mask
     labels[clear] = kmeans(backend, points[clear], k, seed, restarts, 1e-4)
-    return _from_nearest(g, labels, clear)
+    return backend.take(labels, nearest(backend, g.adjacency, clear))
 
 
 def plain_labels(spectrum: Spectrum, how: str, k: int, seed: int, restarts: int) -> Array:

@@ -3,24 +3,44 @@
 A mesh's slow modes are those of its coarse copies, so this finds its groups in O(N + E) for any k.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...backends import cpu_backend
-from ...backends.types import Formula, Weighted
-from ...cuts.multilevel import Multilevel, weighted_graph
+from ...backends.threads import side_by_side
+from ...backends.types import Array, Formula
+from ...cuts.refinement import Trial, uncoarsened
 from ...graph.placed import Placed
+from ...moves.coarsening import Coarse, coarsened
 from ...solvers.methods.cascade import dense_modes
 from .kmeans import kmeans
 
-
-def _dense_labels(graph: Weighted, k: int, formula: Formula, seed: int) -> np.ndarray:
-    """k-means on the first k solutions of L y = λ·mass·y."""
-    points = dense_modes(graph.adjacency, graph.size if formula == Formula.RATIO else graph.mass)[1][:, :k]
-    return kmeans(cpu_backend(), points / np.linalg.norm(points, axis=1)[:, None], k, seed, 1, 1e-2)
+_DENSE_NODES = 1000  # the most that a start is solved on
+_STARTS = 2
 
 
-def coarse_labels(g: Placed, k: int, formula: Formula, seed: int) -> np.ndarray | None:
-    """On the host, for a connected graph. None if it does not coarsen, as a star does not."""
-    return Multilevel(k, formula).from_coarse(
-        weighted_graph(g, None), lambda graph, seed: _dense_labels(graph, k, formula, seed), seed
-    )
+def _trial(graph: Coarse, k: int, formula: Formula, seed: int) -> Trial | None:
+    """It starts from k-means on the first k solutions of L y = λ·mass·y."""
+    wanted = max(5 * k, 100)
+    levels = list(coarsened(graph, wanted, seed))
+    if not k < (last := levels[-1]).n <= min(3 * wanted, _DENSE_NODES):
+        return None
+    points = dense_modes(last.adjacency, last.sizes if formula == Formula.RATIO else last.volumes)[1][:, :k]
+    labels = kmeans(cpu_backend(), points / np.linalg.norm(points, axis=1)[:, None], k, seed, 1, 1e-2)
+    return uncoarsened(levels, labels, np.full(k, np.inf), formula, seed)
+
+
+def coarse_labels(g: Placed, k: int, formula: Formula, seed: int) -> Array | None:
+    """For a connected graph, or None if it does not coarsen.
+
+    Some starts compete on a graph of middling size, and the best goes on to the whole.
+    """
+    levels = list(coarsened(Coarse.of(g), max(40 * k, g.n // 16, 1000), seed))
+    seeds = range(_STARTS * seed, _STARTS * (seed + 1))
+    if not (
+        trials := list(filter(None, side_by_side(partial(_trial, levels[-1].on_host(), k, formula), seeds)))
+    ):
+        return None
+    best = min(trials, key=lambda trial: trial.score)
+    return uncoarsened(levels, best.labels, np.full(k, np.inf), formula, seed).labels

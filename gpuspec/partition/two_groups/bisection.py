@@ -13,9 +13,9 @@ from ...choices import BackendName, ComponentPolicy, GraphLike, OperatorName, So
 from ...cuts.measures import MEASURES
 from ...cuts.prefix_sums import first_best
 from ...cuts.quality import partition_score
-from ...cuts.refinement import refine_cut
+from ...cuts.refinement import refined
 from ...cuts.sweeps import score_cuts, smallest_side
-from ...errors import ConvergenceError, InputError, warn
+from ...errors import ConvergenceError, warn
 from ...graph import Graph
 from ...graph.batches.candidates import Candidate
 from ...graph.components import Components, even_split, find_components
@@ -28,6 +28,7 @@ from ...spectrum.centrality import perron, scale_from_logs
 from ...spectrum.operators import get_operator
 from ...spectrum.ordering import Ordering, order_nodes
 from ...tracing import Trace, announce, is_watched, note_step, record, recording, step
+from ..balanced.call import balanced_parts
 from ..notes import caveats
 from .bounds import checked_bound
 from .options import AGREEMENT, Options
@@ -128,13 +129,17 @@ def bisect_placed(g: Placed, options: Options, status: Status = Status.NOT_ADMIT
 
 
 def _between_components(g: Placed, components: Components, options: Options) -> Cut:
-    sides = even_split(components.sizes)
-    if (smaller := int(components.sizes[sides == 1].sum())) < smallest_side(options.min_size, g.n):
-        raise InputError(
-            f"the most even cut between components leaves {smaller:,} nodes on one side, which misses "
-            f"min_size={options.min_size}; use components='largest'"
-        )
-    return _unsolved(g, components.spread(sides), options, "components")
+    """If no cut between whole components has the sizes, a balanced partition divides one."""
+    sides, margin = even_split(components.sizes), smallest_side(options.min_size, g.n)
+    if components.sizes[sides == 1].sum() >= margin:
+        return _unsolved(g, components.spread(sides), options, "components")
+    labels = g.xp.asarray(balanced_parts(g, 2, g.n - margin, options.seed))
+    cut = _unsolved(g, labels, options, "components")
+    if MEASURES[options.measure].reweighted:  # as cut_quality takes it: on the largest component
+        part, members = g.induced(components.largest()), components.largest()
+        cut.quality = partition_score(part, labels[members], 2, perron(part).scale, Formula.NORMALIZED)
+    cut.notes = (f"no cut between components meets min_size={options.min_size}, so one is divided",)
+    return cut
 
 
 def _between_pieces(g: Placed, options: Options, margin: int) -> Cut | None:
@@ -200,7 +205,7 @@ def _refined(g: Placed, cut: Cut, log_theta: np.ndarray, options: Options, margi
     """A cut from the pipeline, after node moves."""
     own, labels = MEASURES[options.measure], g.xp.asarray(cut.labels)
     scale = scale_from_logs(g, log_theta) if own.reweighted else None
-    better = refine_cut(g, labels, scale, own.formula, margin, options.seed)
+    better = refined(g, labels, 2, scale, own.formula, options.seed, margin)
     if better is not labels:
         cut.quality = partition_score(g, better, 2, scale, own.formula) * own.in_true_units(g.unit)
         cut.lower_bound, better = min(cut.lower_bound, cut.quality), g.backend.download(better)
@@ -223,7 +228,7 @@ def _attempt(
     with step("sweep", f"to score all {g.n - 1:,} cuts of the order, and check the one that is chosen"):
         values, labels, score = _cut_order(g, ordering, options.split, scale, MEASURES[swept].formula, margin)
     if options.refine:
-        labels = refine_cut(g, labels, own_scale, own.formula, margin, seed)
+        labels = refined(g, labels, 2, own_scale, own.formula, seed, margin)
     if options.refine or swept != options.measure:
         score = partition_score(g, labels, 2, own_scale, own.formula)
     quality = score * own.in_true_units(g.unit)

@@ -11,10 +11,9 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.base import Backend
 from ...backends.blas import host_eigh
-from ...backends.types import Array, BlockTerms, Csr, Matrix, Weighted
-from ...graph.coarsening import Level, coarsened
+from ...backends.types import Array, BlockTerms, Csr, Matrix
+from ...moves.coarsening import Coarse, coarsened
 from ..dense_forms import to_dense
-from ..policy import matches_in_rounds
 from ..problem import BlockProblem, Stalled
 from ..ritz import columns, orthogonalized, ritz_pairs
 from .block import block_width
@@ -43,14 +42,14 @@ def cascade(problem: BlockProblem) -> tuple[np.ndarray, Array]:
     return found.values[:count], columns(backend, found.vectors, np.arange(count))
 
 
-def _levels(backend: Backend, m: Matrix, count: int, seed: int) -> list[Level]:
+def _levels(backend: Backend, m: Matrix, count: int, seed: int) -> list[Coarse]:
     a, mass = m.adjacency, backend.xp.ones(m.n) if m.scale is None else 1 / (m.scale * m.scale)
     nodes, levels = max(_NODES_PER_MODE * count, _LEAST_NODES), []
-    for level in coarsened(Weighted(a, mass, mass), nodes, seed, in_rounds=matches_in_rounds):
+    for level in coarsened(Coarse(backend, a, mass, mass), nodes, seed):
         levels.append(level)
-        if level.graph.adjacency.nnz / level.graph.adjacency.n > max(20, 3 * a.nnz / a.n):
+        if level.adjacency.nnz / level.n > max(20, 3 * a.nnz / a.n):
             raise Stalled("the coarse copies fill in, as a network's do, and would blur its groups")
-    if not 2 * count < levels[-1].graph.adjacency.n <= 3 * nodes:
+    if not 2 * count < levels[-1].n <= 3 * nodes:
         raise Stalled("the graph does not coarsen")
     return levels
 
@@ -58,13 +57,13 @@ def _levels(backend: Backend, m: Matrix, count: int, seed: int) -> list[Level]:
 def _smoothed_modes(backend: Backend, m: Matrix, count: int, seed: int) -> Array:
     """An (n, count) block near the top eigenvectors after the first."""
     upload, levels = backend.xp.asarray, _levels(backend, m, count, seed)
-    coarsest = levels[-1].on_host().graph
-    y = upload(dense_modes(coarsest.adjacency, coarsest.mass)[1][:, 1 : count + 1].copy())
+    coarsest = levels[-1].on_host()
+    y = upload(dense_modes(coarsest.adjacency, coarsest.volumes)[1][:, 1 : count + 1].copy())
     for coarser, finer in pairwise(reversed(levels)):
-        rows = finer.graph.adjacency
+        rows = finer.adjacency
         placed = m.adjacency if finer is levels[0] else backend.upload(rows)
         jacobi = _DAMPING / backend.absolute_sums(placed)
-        y, spare = backend.contiguous(y[upload(coarser.sets)], np.float64), None
+        y, spare = backend.contiguous(y[upload(coarser.parents)], np.float64), None
         sweeps = min(int(_SWEEPS * (m.n / rows.n) ** 0.6), 1 + rows.n // (8 * count))
         for _ in range(sweeps):
             terms = BlockTerms(scale=jacobi, other=y, differences=True)

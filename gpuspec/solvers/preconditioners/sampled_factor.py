@@ -16,6 +16,7 @@ import numpy as np
 
 from ...backends.base import Backend, accelerated
 from ...backends.types import Csr, Factor
+from ...graph.tallies import neighbor_weights
 
 
 def _eliminate(
@@ -44,9 +45,7 @@ def _eliminate(
 @accelerated
 def sampled_factor(backend: Backend, a: Csr, excess: np.ndarray) -> Factor:
     """On the host: an approximate factor of the graph's Laplacian plus diag(excess)."""
-    weights = np.ones(a.nnz) if a.data is None else a.data
-    rows = zip(np.split(a.indices, a.indptr[1:-1]), np.split(weights, a.indptr[1:-1]), strict=True)
-    links = [dict(zip(columns.tolist(), row.tolist(), strict=True)) for columns, row in rows]
+    links = neighbor_weights(a)
     extra, rng, left = excess.tolist(), np.random.default_rng(0), list(range(a.n))
     done: dict[int, tuple[float, dict[int, float]]] = {}
     starts = [0]

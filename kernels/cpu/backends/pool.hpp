@@ -44,3 +44,12 @@ inline int parts_for(i64 work) {
                                           : 1 + (work >> 24);  // which bounds the wait for Ctrl-C
     return (int)(work < 6000 ? 1 : work / 3000 < most ? work / 3000 : most);
 }
+
+// f(lo, hi, seat) for pieces of a list whose items have so much work together.
+template <class F>
+void for_pieces(i64 count, i64 work, const F& f) {
+    const int parts = parts_for(work);
+    if (parts == 1) return f(0, count, 0);
+    for_parts(parts, usable_threads(),
+              [&](i64 part, int seat) { f(count * part / parts, count * (part + 1) / parts, seat); });
+}

@@ -6,6 +6,7 @@
 
 #include "../backends/nodes.hpp"
 #include "../core.hpp"
+#include "contraction.hpp"
 
 namespace {
 
@@ -340,4 +341,11 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
     }
     for (int i = 0; i < a.n; ++i) parent[i] = parent[parent[i]];
     return parent;
+}
+
+NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
+    const Csr a = rows.csr;
+    require(rows.columns == a.n && groups.holds(a.n) && count >= 0 && are_within(groups, count));
+    Contraction<double> made = contract<double>({a.indptr, a.indices, a.data, a.n}, groups.data, count);
+    return {std::move(made.indptr), std::move(made.indices), std::move(made.data)};
 }

@@ -39,15 +39,6 @@ int compact(const Buffer<int>& labels, i64 bound) {
     return count;
 }
 
-// f(lo, hi, seat) for pieces of a list whose items have so much work together.
-template <class F>
-void for_pieces(i64 count, i64 work, const F& f) {
-    const int parts = parts_for(work);
-    if (parts == 1) return f(0, count, 0);
-    for_parts(parts, usable_threads(),
-              [&](i64 part, int seat) { f(count * part / parts, count * (part + 1) / parts, seat); });
-}
-
 // The neighbours of each mover lose some of their margin. `before(k)` is the group that node k has left.
 template <class Weight, class Before>
 void charge_neighbours(const WeightedRows<Weight>& a, Span<const int> movers, i64 work, Before before,
@@ -170,7 +161,7 @@ public:
         std::vector<Passed> below;
         for (;; seed += SEEDS_PER_LEVEL) {
             const int n = level.a.n, groups = move(level, labels, count, seed);
-            if (groups == n) break;
+            if (groups == n || !rules_.aggregates) break;
             Buffer<int> parts =
                 rules_.refines ? refined(level, labels.data(), seed + REFINING) : copy_of(labels.data(), n);
             const int size = compact(parts, n);
@@ -228,7 +219,8 @@ private:
         const Buffer<int> targets = copy_of(labels.data(), n);
         const Groups groups{labels.data(), volumes.data(), room.or_null(), nullptr, count, 0.0};
         for (int round = 0;
-             round < MOST_ROUNDS && schedule_.fill(level, margins.data(), stream_of(seed + round)); ++round) {
+             round < MOST_ROUNDS && schedule_.fill(level, margins.data(), noise_stream(seed + round));
+             ++round) {
             const bool keeps_margins = round > 0 || count > 0;
             i64 progress = 0;
             for (int turn = 0; turn < SUB_ROUNDS; ++turn) {
@@ -281,7 +273,7 @@ private:
         const Buffer<int> targets = singletons(n);
         const Buffer<i64> volumes = copy_of(level.masses, n), alone(n, -1);
         const Groups groups{parts.data(), volumes.data(), nullptr, labels, 0, 0.0};
-        schedule_.fill(level, alone.data(), stream_of(seed));
+        schedule_.fill(level, alone.data(), noise_stream(seed));
         for (int turn = 0; turn < SUB_ROUNDS; ++turn) {
             const Span<int> listed = schedule_.nodes(turn);
             Span<int> nodes{listed.data, 0};
@@ -298,8 +290,6 @@ private:
         }
         return parts;
     }
-
-    static u64 stream_of(u64 seed) { return (seed + 1) * 0xD1B54A32D192ED03ULL; }  // noise_stream in Python
 
     const LeidenRules rules_;
     Schedule schedule_;

@@ -10,9 +10,8 @@ from pytest import approx
 import gpuspec
 from gpuspec.backends import core_backend, reference_backend
 from gpuspec.backends.cpu import kernels, layout
-from gpuspec.backends.types import Band, Csr, Formula, Matrix, MoveRules, Scale
+from gpuspec.backends.types import Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
-from gpuspec.cuts.side_moves import move_nodes
 from gpuspec.graph.cleaning import merged
 from gpuspec.graph.components import component_roots, hops
 from gpuspec.graph.numbering import renumbered_for_cache
@@ -211,20 +210,6 @@ def test_a_multigrid_level(decades):
     found, expected = (coarse_matrix(backend, a, diagonal, prolong, restrict) for backend in BOTH)
     assert_same_matrix(found[0], expected[0])
     assert_allclose(found[1], expected[1], rtol=1e-12)
-
-
-@pytest.mark.parametrize(
-    "formula", [Formula.RATIO, Formula.NORMALIZED, Formula.REGULARIZED, Formula.NEGATIVE_MODULARITY]
-)
-def test_node_moves(formula):
-    """The sums are of integers, so both must make the very same moves."""
-    a, rng = sample(300, 0), np.random.default_rng(0)
-    factor, side = rng.integers(1, 4, a.n).astype(float), rng.integers(0, 2, a.n, dtype=np.int32)
-    mass = factor * BOTH[1].product(a, factor)
-    band = Band(a, factor, mass, side, rng.random(a.n) < 0.9, (40.0, 70.0), 4)
-    rules = MoveRules(formula, a.n + 10, mass.sum() + 110, 100, 0.75)
-    found, expected = (move_nodes(backend, band, rules, 5) for backend in BOTH)
-    assert (found == expected).all() and (found != side).sum() > 30
 
 
 def test_clustering_coefficients():

@@ -9,7 +9,9 @@ import gpuspec
 from gpuspec.backends.cuda import devices
 from gpuspec.graph.grouping import Grouping
 from gpuspec.graph.placed import on_backend
-from gpuspec.moves.leiden import moved_nodes
+from gpuspec.moves.leiden import finest_level
+from gpuspec.moves.objectives import modularity
+from gpuspec.moves.rounds import moved
 from gpuspec.points import cells
 from gpuspec.thresholds import THRESHOLDS
 
@@ -126,7 +128,7 @@ def test_a_round_of_leiden_takes_few_launches_and_waits(emulated, monkeypatch):
 
     def one_round(g):
         start = Grouping(g.xp.arange(g.n, dtype=np.int32), g.n)
-        return counted("a round", lambda: moved_nodes(g, start, 1.0, 0))
+        return counted("a round", lambda: moved(*finest_level(modularity(g, 1.0)), start, 0))
 
     _, operations, waits, _ = on_backend(gpuspec.Graph(a), "cuda", one_round)
     assert operations <= 150 and waits <= 6

@@ -138,7 +138,7 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(real):
             found = found.__init__
         for keyword in keywords:
             assert accepts(found, keyword), f"{name}({keyword}=)"
-    assert not accepts(cupyx.scipy.sparse.linalg.eigsh, "sigma") and not accepts(real.ndarray.max, "initial")
+    assert not accepts(cupyx.scipy.sparse.linalg.eigsh, "axis") and not accepts(real.ndarray.max, "initial")
 
 
 def test_every_sparse_field_exists_in_the_real_cupy(real):

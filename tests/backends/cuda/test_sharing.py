@@ -5,12 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import gpuspec
-from gpuspec.backends import reference_backend
+from gpuspec.backends.cpu import kernels
 from gpuspec.backends.cuda import devices
-from gpuspec.backends.types import Csr, Weighted
-from gpuspec.graph import coarsening
-from gpuspec.graph.coarsening import paired
-from gpuspec.graph.components import connected_parts, find_components
+from gpuspec.backends.types import Csr
+from gpuspec.graph.components import find_components
 from gpuspec.graph.grouping import attached
 from gpuspec.thresholds import THRESHOLDS
 
@@ -115,34 +113,13 @@ def test_counting_members_needs_no_table_for_each_block(emulated):
     assert standin.memory["peak"] - before < 100 * n
 
 
-@pytest.mark.parametrize("decades", [0, 3])
-def test_every_backend_matches_alike(backend, decades):
-    """Against the definition too: sets are connected, and no edge joins two nodes that are left alone."""
-    chosen = devices.cuda_backend() if backend == "cuda" else gpuspec.backends.cpu_backend()
-    matrix = graphs.random_connected(700, 900, seed=2, decades=decades)
-    a, mass = gpuspec.Graph(matrix).csr, matrix.sum(axis=1)
-    for heaviest in (np.inf, 2 * np.median(mass)):
-        held = Weighted(chosen.upload(a), *[chosen.xp.asarray(mass)] * 2)
-        sets, count = paired(chosen, held, min(heaviest, 1e300), 3)
-        sets = chosen.download(sets)
-        assert (
-            sets == paired(reference_backend(), Weighted(a, mass, mass), min(heaviest, 1e300), 3)[0]
-        ).all()
-        assert len(set(connected_parts(reference_backend(), a, sets))) == count == sets.max() + 1
-        is_alone, ends = np.bincount(sets)[sets] == 1, matrix.nonzero()
-        assert (mass[ends[0]] + mass[ends[1]] > heaviest)[is_alone[ends[0]] & is_alone[ends[1]]].all()
-        assert (np.bincount(sets, mass)[np.bincount(sets) == 2] <= heaviest).all()
-
-
-def test_a_mesh_is_coarsened_on_the_device(emulated, monkeypatch):
-    mesh = graphs.grid(70, 40)
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", mesh.nnz // 3)
-    expected, on_host, match = gpuspec.cluster(mesh, 4, backend="cpu"), [], coarsening.matched
-    monkeypatch.setattr(
-        coarsening, "matched", lambda *given: on_host.append(given[1].adjacency.nnz) or match(*given)
-    )
+def test_a_mesh_is_coarsened_and_refined_on_the_device(emulated, core, monkeypatch):
+    mesh = graphs.grid(70, 30)
+    monkeypatch.setattr(THRESHOLDS, "host_level_entries", mesh.nnz // 2)
+    expected, on_host, jet = gpuspec.cluster(mesh, 4, backend="cpu"), [], kernels.jet
+    monkeypatch.setattr(kernels, "jet", lambda a, *more: on_host.append(a.nnz) or jet(a, *more))
     assert (gpuspec.cluster(mesh, 4, backend="cuda").labels == expected.labels).all()
-    assert max(on_host) <= mesh.nnz // 3
+    assert 0 < max(on_host) <= mesh.nnz // 2
 
 
 def test_a_table_stays_on_the_device(emulated, monkeypatch):

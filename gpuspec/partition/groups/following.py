@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ..backends import cpu_backend
-from ..graph.grouping import Grouping, attached, inside_groups, owners_of, taken_apart
-from ..graph.placed import Placed
-from ..graph.tallies import contracted
-from ..moves.leiden import finest_level, optimise
-from ..moves.objectives import in_whole_numbers, modularity
-from ..moves.rounds import Movers
-from ..moves.steps import best_groups
-from ..thresholds import THRESHOLDS as AT
-from ..tracing import step
-from .groups.dendrogram import Merges, leaders
-from .groups.likelihood import Likelihood, Tallies
+from ...backends import cpu_backend
+from ...graph.grouping import Grouping, attached, inside_groups, owners_of, taken_apart
+from ...graph.placed import Placed
+from ...graph.tallies import contracted
+from ...moves.leiden import finest_level, optimise
+from ...moves.objectives import in_whole_numbers, modularity
+from ...moves.rounds import Movers, within_room
+from ...moves.steps import best_groups
+from ...thresholds import THRESHOLDS as AT
+from ...tracing import step
+from .dendrogram import Merges, leaders
+from .likelihood import Likelihood, Tallies
 
 _ROUNDS = 3
 
@@ -27,7 +27,7 @@ def _optimised(g: Placed, inner: Placed, members: np.ndarray, resolution: float,
     ).labels
 
 
-def _placed(g: Placed, earlier: np.ndarray, seed: int) -> np.ndarray:
+def with_new_nodes(g: Placed, earlier: np.ndarray, seed: int) -> np.ndarray:
     """New nodes that mostly link to each other form groups. Any other joins a group that it links to."""
     if not (is_new := earlier < 0).any():
         return earlier
@@ -39,15 +39,18 @@ def _placed(g: Placed, earlier: np.ndarray, seed: int) -> np.ndarray:
     return np.where(labels >= 0, labels, first + is_new.sum()).astype(np.int32)
 
 
-def _moved(g: Placed, groups: Grouping, is_free: np.ndarray) -> np.ndarray:
+def moved_with_inertia(
+    g: Placed, groups: Grouping, is_free: np.ndarray, may_move: np.ndarray, most: int | None = None
+) -> np.ndarray:
     """A node that is not free moves only if its new group has several times the weight of its old one."""
     backend, a, labels = g.backend, g.adjacency, groups.labels
-    resolution = min(Tallies.of(g, groups).resolution, 1.0)
-    level = finest_level(modularity(g, resolution))[0]
-    everyone = Movers.of(level, resolution, np.arange(g.n, dtype=np.int32))
+    resolution = min(Tallies.of(g, groups).resolution, 1.0) if g.volume else 1.0
+    level = finest_level(modularity(g, resolution), most or g.n)[0]
+    asking = Movers.of(level, resolution, np.flatnonzero(may_move).astype(np.int32))
     for _ in range(_ROUNDS):
         volumes = level.sums(level.masses, labels, groups.size + g.n)
-        wanted = best_groups(backend, a, *everyone, labels, volumes, None, None, groups.size, 0.0)[0]
+        room, wanted = (most or g.n) - np.bincount(labels, minlength=len(volumes)), labels.copy()
+        wanted[may_move] = best_groups(backend, a, *asking, labels, volumes, room, None, groups.size, 0.0)[0]
         movers = np.flatnonzero((wanted != labels) & (wanted < groups.size))
         rows = backend.to_sparse(a)[movers].tocoo()
         to_old, to_new = (
@@ -55,6 +58,7 @@ def _moved(g: Placed, groups: Grouping, is_free: np.ndarray) -> np.ndarray:
             for group in (labels, wanted)
         )
         movers = movers[is_free[movers] | (to_new > AT.inertia * to_old)]
+        movers = movers[within_room(backend, wanted[movers], np.ones(len(movers)), room)]
         if len(movers) == 0:
             break
         labels = labels.copy()
@@ -149,11 +153,11 @@ def followed(g: Placed, earlier: np.ndarray, has_changed: np.ndarray, seed: int)
         return None
     with step("following", "to move, split and merge the earlier groups as far as the graph now demands"):
         g = in_whole_numbers(g)
-        model, labels = Likelihood.of(g), _placed(g, earlier, seed)
+        model, labels = Likelihood.of(g), with_new_nodes(g, earlier, seed)
         groups = Grouping.of(cpu_backend(), labels, int(labels.max()) + 1)
         if groups.size == 1 or model.gain(groups) <= 0:
             return None
-        moved = _moved(g, groups, earlier < 0)
+        moved = moved_with_inertia(g, groups, earlier < 0, np.ones(g.n, dtype=bool))
         if (moved != groups.labels)[earlier >= 0].mean() > AT.most_moved:
             return None
         return _merged(model, _split(model, _connected(g, moved), has_changed, seed)).labels

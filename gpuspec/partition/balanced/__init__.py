@@ -1,0 +1,1 @@
+"""balanced_partition: k parts of nearly equal size, with a light cut."""

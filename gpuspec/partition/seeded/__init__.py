@@ -1,0 +1,1 @@
+"""Groups from a few given nodes: local_cluster and propagate_labels."""
