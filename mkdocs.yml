@@ -23,6 +23,8 @@ nav:
       - tutorial.md
       - choosing.md
       - levels.md
+      - parts.md
+      - seeds.md
       - results.md
       - points.md
       - cells.md

@@ -110,7 +110,7 @@ def _hierarchical_leiden(graph: gpuspec.Graph) -> np.ndarray:
 def size_limit(args: Namespace) -> None:
     title = "`hierarchy(max_size=10)` after 2% new edges: untouched groups that keep their members"
     heading(title, "network", "with `initial`", "at its worst level", "afresh", "hierarchical Leiden")
-    for name, graph, _ in (case for case in known("networks") if 2000 < case.graph.n_edges < 100_000):
+    for name, graph, _ in (case for case in known("networks") if case.graph.n_nodes > 1000):
         a, n = graph.adjacency, graph.n_nodes
         ends = np.random.default_rng(0).integers(n, size=(graph.n_edges // 50, 2))
         added = gpuspec.Graph.from_edges(ends, n_nodes=n).adjacency * np.median(a.data)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
 from statistics import geometric_mean
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,11 @@ def _mean_f1(truth: np.ndarray, seeds: list[int], groups: list[Any]) -> float:
     return float(np.mean([2 * (own == true).sum() / ((own >= 0).sum() + sizes[true]) for true, own in pairs]))
 
 
+def _timed(call: Any) -> tuple[Any, float]:
+    start = perf_counter()
+    return call(), 1e3 * (perf_counter() - start)
+
+
 def local(args: Namespace) -> None:
     columns = *_METHODS, "Nibble, 1e-4", "Nibble, 1e-5", "lead"
     heading("`local_cluster`: F1, and the time for each seed", "network", *columns)
@@ -56,8 +62,7 @@ def local(args: Namespace) -> None:
         seeds = np.random.default_rng(0).choice(np.flatnonzero((truth >= 0) & is_linked), 1000).tolist()
         calls = [partial(gpuspec.local_cluster, graph, [[seed] for seed in seeds], own) for own in _METHODS]
         calls += [_nibble(graph, seeds, tolerance) for tolerance in (1e-4, 1e-5)]
-        found: list[Any] = []
-        times = least_times(*(lambda call=call: found.append(call()) for call in calls), rounds=1)  # type: ignore[misc]
+        found, times = zip(*map(_timed, calls), strict=True)
         scores = [_mean_f1(truth, seeds, [getattr(own, "members", own) for own in all_]) for all_ in found]
         better = 3 + int(scores[4] > scores[3])
         cells = (f"{score:.3f}, {time / 1000:.2g} ms" for score, time in zip(scores, times, strict=True))

@@ -211,13 +211,9 @@ class Thresholds:
         "Until its volume has grown, or their density has fallen, by this share",
         "hard: cliques on a hub",
     )
-    serial_move_entries: int = _at(
-        524288,
-        "Up to this many entries, nodes are matched one by one on the host, and above it in rounds",
-        "communities",
-    )
+    gathered_entries: int = _at(2**19, "On Dask, a graph with no more entries comes to the client", "dask")
     host_level_entries: int = _at(
-        2**16, "A coarse level of `leiden` with no more entries goes to the host", "none: an estimate"
+        2**16, "A coarse level with no more entries goes to the host", "none: an estimate"
     )
     chance_deviations: float = _at(
         6.0,

@@ -3,7 +3,8 @@
 In each round, every node whose residual is at least `tolerance` for each of its edges keeps a share, and
 passes the rest to its neighbours. So a round reads at most 1/tolerance edges, however large the graph is.
 
-Source: Andersen, Chung and Lang (2006). kernels/cpu/cuts/local_sweep.cpp takes one row of seeds at a time.
+Sources: Andersen, Chung and Lang (2006); Kloster and Gleich (2014).
+kernels/cpu/cuts/local_sweep.cpp takes one row of seeds at a time.
 """
 
 from dataclasses import replace

@@ -12,7 +12,7 @@ def spread_graph(data: Any, client: Any, backend: str, options: ReadOptions | No
     """A graph that is small enough for serial moves is brought to the client."""
     from ..graph.spread import SpreadGraph
 
-    return SpreadGraph(data, client, backend, AT.serial_move_entries, options or ReadOptions())
+    return SpreadGraph(data, client, backend, AT.gathered_entries, options or ReadOptions())
 
 
 def is_on_dask(graph: Any) -> bool:

@@ -1,5 +1,7 @@
 """Positional encodings by PyTorch Geometric's conventions. Tests of the real package skip without it."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,8 @@ from numpy.testing import assert_allclose
 import gpuspec
 from gpuspec.adapters.pyg import encodings
 
+from ..conftest import ROOT
+from ..graphs import grid
 from ..partition.test_batch_forms import awkward
 
 
@@ -93,3 +97,16 @@ def test_a_bfloat16_tensor():
     torch = pytest.importorskip("torch")
     a = torch.tensor([[0, 1.5], [1.5, 0]], dtype=torch.bfloat16)
     assert gpuspec.Graph(a).adjacency.toarray().tolist() == [[0, 1.5], [1.5, 0]]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_the_recipe_for_the_cluster_loader():
+    pyg, torch = pytest.importorskip("torch_geometric"), pytest.importorskip("torch")
+    (code,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs" / "parts.md").read_text("utf-8"))
+    ends = torch.from_numpy(np.array(grid(40, 40).nonzero())).long()
+    exec(code, names := {"data": pyg.data.Data(x=torch.arange(1600), edge_index=ends)})
+    batches = list(names["loader"])
+    assert len(batches) == 4 and torch.cat([batch.x for batch in batches]).sort()[0].tolist() == [
+        *range(1600)
+    ]
+    assert sum(batch.num_edges for batch in batches) > 0.9 * ends.shape[1]

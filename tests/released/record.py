@@ -37,7 +37,7 @@ def spread_tree(graph):
 
     edges = dd.from_pandas(nx.to_pandas_edgelist(graph), npartitions=2)
     with (
-        mock.patch.object(THRESHOLDS, "serial_move_entries", 600),
+        mock.patch.dict(vars(THRESHOLDS), serial_move_entries=600, gathered_entries=600),
         started(1) as client,
     ):
         return gpuspec.hierarchy(edges, client=client)

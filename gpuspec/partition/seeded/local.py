@@ -19,7 +19,7 @@ from ...graph import Graph, as_graph
 from ...graph.placed import Placed, on_backend
 from ...spectrum.centrality import log_centrality
 
-_RISE = 3.0  # the sweep ends once the normalized cut is this many times its lowest so far
+_RISE = 2.0  # the sweep ends once the normalized cut is this many times its lowest so far
 _LEFT = 1e-6  # the share of the walks that are cut short
 _WORK = 2**24  # rows of seeds over the tolerance, in one call of the kernel. It bounds the memory
 

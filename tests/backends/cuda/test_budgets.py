@@ -113,8 +113,7 @@ BUDGETS = {
 
 
 @pytest.mark.parametrize("name", BUDGETS)
-def test_further_calls(emulated, monkeypatch, name):
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 0)  # as in a large graph
+def test_further_calls(emulated, name):
     calls, a = _further_calls(1200)
     _, operations, waits, _ = counted(name, calls[name])
     figures = operations, waits, standin.traffic["bytes down"] / a.shape[0]

@@ -119,7 +119,7 @@ def test_a_mesh_is_coarsened_and_refined_on_the_device(emulated, core, monkeypat
     expected, on_host, jet = gpuspec.cluster(mesh, 4, backend="cpu"), [], kernels.jet
     monkeypatch.setattr(kernels, "jet", lambda a, *more: on_host.append(a.nnz) or jet(a, *more))
     assert (gpuspec.cluster(mesh, 4, backend="cuda").labels == expected.labels).all()
-    assert 0 < max(on_host) <= mesh.nnz // 2
+    assert 0 < max(on_host) < mesh.nnz  # the starts compete on the host, on a coarse copy
 
 
 def test_a_table_stays_on_the_device(emulated, monkeypatch):

@@ -33,7 +33,7 @@ def client():
 @pytest.fixture(autouse=True)
 def large(monkeypatch):
     """A few thousand edges count as a large graph, in several bands and blocks."""
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 600)
+    monkeypatch.setattr(THRESHOLDS, "gathered_entries", 600)
     monkeypatch.setattr("gpuspec.graph.spread.BAND_EDGES", 4000)
     monkeypatch.setattr("gpuspec.io.parts.BLOCK_BYTES", 20_000)
     monkeypatch.setattr("gpuspec.io.parts._HEAD_BYTES", 4000)

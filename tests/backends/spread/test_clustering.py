@@ -34,7 +34,7 @@ def few_passes(monkeypatch):
     monkeypatch.setattr("gpuspec.moves.rounds.SUB_ROUNDS", 2)
     monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
     monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 3000)
+    monkeypatch.setattr(THRESHOLDS, "gathered_entries", 3000)
 
 
 def edges(matrix):
@@ -82,7 +82,7 @@ def test_a_few_groups_come_from_eigenvectors_while_those_fit(client, monkeypatch
 @pytest.mark.parametrize("beyond", [0, 1])
 def test_a_small_graph_comes_to_the_client(client, monkeypatch, beyond):
     frame, _ = planted(20, 400)
-    monkeypatch.setattr(THRESHOLDS, "serial_move_entries", 2 * len(frame) - beyond)
+    monkeypatch.setattr(THRESHOLDS, "gathered_entries", 2 * len(frame) - beyond)
     found = gpuspec.cluster(lazy(frame), operator="normalized", client=client)
     assert_agrees(found, frame, operator="normalized")
     assert (found.trace[-1].rounds > 1) == beyond
