@@ -42,6 +42,8 @@ SUITES = {
     "kinds": "kinds.run",
     "weights": "weights.run",
     "embeddings": "embeddings.run",
+    "embed": "embeddings.one_graph",
+    "bandwidth": "bandwidth.run",
     "stalls": "stalls.run",
     "routes": "routes.run",
     "host-shares": "host_shares.run",

@@ -143,3 +143,37 @@ def run(args: Namespace) -> None:
         target(f"embed_many on {name}", lead(own, min(loops)), 4)
     _forms()
     _beside_pyg()
+
+
+def _planted(n: int, groups: int, how: str) -> Prepared:
+    """Each is judged by its largest residual."""
+    a = graphs.planted(n, groups, 0.3).largest_component().adjacency
+    scale = sp.diags_array(a.sum(axis=1) ** -0.5)
+    m = (scale @ a @ scale).tocsr()
+
+    def residual(x: np.ndarray) -> float:
+        return float(np.linalg.norm((image := m @ x) - x * (x * image).sum(axis=0), axis=0).max())
+
+    if how == "gpuspec":
+        return lambda: gpuspec.embed(a, _K, "normalized", backend="cpu"), residual
+    return lambda: eigsh(m, _K, which="LA", tol=3e-11)[1], residual
+
+
+def _components(as_one: bool) -> Prepared:
+    batch = graphs.collection("molecules")[:5000]
+    if not as_one:
+        return lambda: gpuspec.embed_many(batch, _K, "normalized", backend="cpu"), len
+    a = sp.block_diag(batch, "csr")
+    return lambda: gpuspec.embed(a, _K, "normalized", components="all", backend="cpu"), len
+
+
+def one_graph(args: Namespace) -> None:
+    heading(f"`embed`, {_K} eigenvectors: time and residual", "graph", "gpuspec", "peer", "lead")
+    for n, groups in (20_000, 200), (100_000, 200), (1_000_000, 200):
+        own, peer = (measure(_planted, n, groups, how, budget=1) for how in ("gpuspec", "eigsh"))
+        cells = f"{own.time()}, {own.value:.0e}", f"`eigsh` {peer.time()}, {peer.value:.0e}"
+        row([f"{n:,} nodes in {groups} groups", *cells, show_lead(own, peer)])
+        target(f"embed, {n:,} nodes", lead(own, peer), 5)
+    own, peer = in_turns((_components, True), (_components, False), budget=1)
+    row(["5,000 components", own.time(), f"`embed_many` {peer.time()}", show_lead(own, peer)])
+    target("embed on components, over embed_many", lead(own, peer), 1)

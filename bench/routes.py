@@ -29,6 +29,7 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
         "football",
         (12, "regularized"),
     ),
+    "restarted": ({"restarted_nodes": inf}, "embed", "facebook", (8,)),
     "float32": ({"float32_contrast": inf}, "cluster", "16 groups", (12,)),
     "cascade": ({"cascade_nodes": inf}, "cluster", "neighbours, unweighted", (8,)),
     "pipeline": ({"cpu_pipeline_nodes": 0}, "bisect", "power", ()),

@@ -72,6 +72,9 @@ class Thresholds:
     nodes_per_vector: int = _at(
         10, "It also does with fewer nodes than this for each vector", "routes: dense block"
     )
+    restarted_nodes: int = _at(
+        300, "Above this, accurate vectors come from restarted Lanczos", "routes: restarted"
+    )
     filter_rounds: int = _at(
         4, "Rounds of plain filtering, before LOBPCG and perhaps a preconditioner", "clusters: 16 groups"
     )

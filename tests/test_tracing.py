@@ -51,7 +51,7 @@ def test_refinement_solves_for_theta_once(core):
 def test_cluster_and_the_logger_have_the_same_steps(caplog):
     with caplog.at_level(logging.INFO, "gpuspec"):
         result = gpuspec.cluster(graphs.planted([200, 200], 0.2, 0.02, 0)[0], 2, method="kmeans")
-    assert {"block lobpcg", "k-means", "check"} <= set(names(result))
+    assert {"restarted lanczos", "k-means", "check"} <= set(names(result))
     assert caplog.messages == list(map(str, result.trace))
     assert "seconds" not in str(result.summary())
 

@@ -132,6 +132,9 @@ class Backend(ABC):
         """The memory that Lanczos may fill with its basis."""
         return max(192 * 2**20, 12 * a.nnz)
 
+    def reuse(self, a: Csr, vectors: list[Array]) -> None:  # noqa: B027
+        """Offer a spent Lanczos basis to the next run on the same matrix."""
+
     def evaluate(self, formula: Callable[..., Any], *arguments: Any) -> Any:
         """Return formula(xp, *arguments): a vector, a float, or a tuple of those. A GPU fuses its steps.
 
@@ -231,7 +234,7 @@ class Backend(ABC):
         return self.download(rows @ others.T)
 
     def mix(self, weights: np.ndarray, rows: Array) -> None:
-        """Replace the first rows by weights·rows. There are at most four."""
+        """Replace the first rows, which are at most four, by weights·rows."""
         rows[: len(weights)] = self.xp.asarray(weights) @ rows
 
     def project_into(self, out: Array, x: Array, factor: float, y: Array | None, known: Array | None) -> None:

@@ -196,6 +196,8 @@ def for_block(
         and crowded()
     ):
         plan.insert(0, Choice("cascade", "rough vectors will do, and a coarse copy may have the same ones"))
+    if not rough and facts.n > AT.restarted_nodes and not (facts.is_spread or crowded()):
+        plan.insert(0, Choice("restarted lanczos", "it needs the fewest products"))
     return plan + _fallbacks("dense") * can_be_dense
 
 

@@ -17,6 +17,7 @@ from .methods.cascade import cascade
 from .methods.dense import dense, dense_block
 from .methods.eigsh import eigsh
 from .methods.lanczos import lanczos
+from .methods.restarted import restarted_lanczos
 from .policy import Choice, Facts
 from .problem import BlockProblem, Eigenpair, Problem, Stalled
 
@@ -39,6 +40,7 @@ METHODS: dict[str, Callable[[Problem], Array]] = {
 BLOCK_METHODS: dict[str, Callable[[BlockProblem], tuple[np.ndarray, Array]]] = {
     "dense": dense_block,
     "cascade": cascade,
+    "restarted lanczos": restarted_lanczos,
     "block lobpcg": block_lobpcg,
 }
 

@@ -1,4 +1,4 @@
-// The bindings of gpuspec.backends.cpu._core. Every function runs without the GIL.
+// The bindings of gpuspec.backends.cpu._core. All that read no Python object run without the GIL.
 #include <nanobind/stl/tuple.h>
 
 #include <chrono>
@@ -71,6 +71,25 @@ void bisect_list(nb::list graphs, int kind, u64 stream, PipelineLimits limits, S
     bisect_graphs(borrowed, kind, stream, limits, facts, order, values, labels, log_theta);
 }
 
+// Copies a list of pairs to `ends`. Returns n if they are integers, and just those from 0 to n - 1; or else
+// 0.
+i64 copy_pairs(nb::list pairs, Span<int> ends) {
+    require(ends.holds(2 * pairs.size()));
+    std::vector<bool> is_seen(ends.size);
+    i64 place = 0, distinct = 0, highest = 0;
+    for (const nb::handle pair : pairs) {
+        const bool is_list = PyList_CheckExact(pair.ptr());
+        if (!(is_list || PyTuple_CheckExact(pair.ptr())) || nb::len(pair) != 2) return 0;
+        for (int k = 0; k < 2; ++k) {
+            const nb::handle item = is_list ? PyList_GetItem(pair.ptr(), k) : PyTuple_GetItem(pair.ptr(), k);
+            int& node = ends[place++];
+            if (!nb::try_cast(item, node, false) || node < 0 || node >= ends.size) return 0;
+            distinct += !is_seen[node], is_seen[node] = true, highest = std::max<i64>(highest, node);
+        }
+    }
+    return distinct == highest + 1 ? distinct : 0;
+}
+
 }  // namespace
 
 NB_MODULE(_core, module) {
@@ -80,6 +99,7 @@ NB_MODULE(_core, module) {
     module.attr("instructions") = USE_AVX2 ? "AVX2" : "portable";
     module.def("use_threads", use_threads);
     module.def("bisect_graphs", bisect_list);
+    module.def("copy_pairs", copy_pairs);
 
     nb::class_<Rows>(module, "Rows")
         .def("__init__", make_rows, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())

@@ -30,7 +30,7 @@ def steps(result):
 def test_every_operator(backend, operator):
     a, truth = graphs.communities(1500, 30, mixing=0.2, degree=14)
     result = gpuspec.cluster(a, 30, operator, backend=backend)
-    assert ("block lobpcg" in steps(result)) == (operator != "regularized")
+    assert ("k-means" in steps(result)) == (operator != "regularized")
     assert result.k == 30 and gpuspec.nmi(result.labels, truth) > 0.98
     assert result.quality == approx(oracles.quality(a, result.labels, result.measure), rel=1e-9)
 

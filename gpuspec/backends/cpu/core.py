@@ -121,6 +121,9 @@ class CoreBackend(ReferenceBackend):
         alpha, beta = core().next_lanczos_vector(*matrix, previous, beta, v, or_absent(known), staged, w)
         return w, alpha, beta
 
+    def reuse(self, a: Csr, vectors: list[Array]) -> None:
+        a.cache.get("spare", []).extend(vectors)  # the system takes a sixth of a run to clear fresh pages
+
     def inspect(self, a: Csr) -> Inspection:
         return Inspection(*core().inspect(a.indptr, a.indices, or_absent(a.data)))
 

@@ -10,7 +10,8 @@ from .compiled import core
 
 #: The core takes an empty array for an absent one.
 ABSENT = np.empty(0)
-TILED_NODES = 100_000  # from here a vector outgrows the second-level cache
+SCATTERED_NODES = 100_000  # from here a vector outgrows the second-level cache
+TILED_NODES = 250_000  # and from here by so much that tiles beat slices
 LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
 BUFFERED_NODES = 3_000_000  # kernels/cpu/backends/tiles.hpp explains the buffer
 _COPIED_WEIGHTS = 2**23  # beyond this a rearranged copy of the weights costs too much memory
@@ -35,7 +36,7 @@ def rows_of(a: Csr) -> Any:
 
 def is_scattered(a: Csr) -> bool:
     """Whether a large matrix's rows reach far apart in x. In a grid they do not."""
-    if a.n < TILED_NODES or a.nnz == 0:
+    if a.n < SCATTERED_NODES or a.nnz == 0:
         return False
     rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
     rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
@@ -56,7 +57,7 @@ def for_products(a: Csr, count: float = np.inf) -> Any:
 def _rearrange(a: Csr, rows: Any) -> str:
     if a.data is not None and (a.nnz > _COPIED_WEIGHTS or a.nnz > _LONG_ROW * a.n):
         return "rows"
-    if not is_scattered(a):
+    if a.n < TILED_NODES or not is_scattered(a):
         rows.slice()
         return "slices"
     buffered = a.n_columns >= BUFFERED_NODES and a.data is None

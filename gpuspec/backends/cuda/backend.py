@@ -179,6 +179,8 @@ class CudaBackend(Backend):
         self.evaluate(_project, out, x, factor, y, known)
 
     def mix(self, weights: np.ndarray, rows: Array) -> None:
+        if len(rows) > 4:
+            return super().mix(weights, rows)
         self.launch(
             "mix_rows", rows.shape[1], rows.shape[1], *weights.shape, self.xp.asarray(weights.copy()), rows
         )

@@ -1,11 +1,10 @@
 """A graph's arrays as the caller holds them. A batch checks and cleans them later, all at once."""
 
-from array import array
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...backends.cpu import compiled
 from ...backends.memory import is_device_array, is_device_sparse
 from ...backends.types import Array, Csr
 from ..graph import Graph
@@ -94,16 +93,10 @@ class EdgeIndex(NamedTuple):
     @classmethod
     def of_pairs(cls, pairs: list[Any]) -> "EdgeIndex | None":
         """For pairs of integers, as JSON gives them. Those are names, so they must be just 0 to n − 1."""
-        if len(pairs) < 3 or not set(map(type, pairs)) <= {list, tuple} or set(map(len, pairs)) != {2}:
+        if len(pairs) < 3 or not compiled.available():  # the graph is then converted alone
             return None
-        try:
-            ends = array("I", flat := list(chain.from_iterable(pairs)))
-        except (TypeError, OverflowError):
-            return None
-        n = len(nodes := set(flat))
-        if n < 3 or max(nodes) >= n:  # a list of 0s and 1s is read as a matrix
-            return None
-        return cls(np.frombuffer(ends, np.int32).reshape(-1, 2).T, None, n)
+        n = compiled.module.copy_pairs(pairs, ends := np.empty((len(pairs), 2), np.int32))
+        return cls(ends.T, None, n) if n >= 3 else None  # a list of 0s and 1s is read as a matrix
 
 
 #: Each has `indices`, whose size is about its entries, and `data`.

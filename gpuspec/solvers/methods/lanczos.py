@@ -71,6 +71,8 @@ def lanczos(problem: Problem) -> Array:
 
     problem.steps, stored = j, len(basis)
     vector = backend.combine(weights[:stored, 0], basis)
+    if problem.known is None:  # the second eigenvector usually follows
+        backend.reuse(m.adjacency, basis[1:-2])
     if j > stored:
         again = _steps(problem, basis[-1], basis[-2], betas[stored - 2])
         del basis

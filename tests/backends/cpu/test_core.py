@@ -103,6 +103,7 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
         return cut, gpuspec.eigenvector_centrality(a, log=True), gpuspec.cluster(a, 3, operator)
 
     plain = results()
+    monkeypatch.setattr(layout, "SCATTERED_NODES", 1)
     monkeypatch.setattr(layout, "TILED_NODES", 1)
     monkeypatch.setattr(layout, "LOCAL_SPAN", 100)
     assert renumbered_for_cache(core_backend(), gpuspec.Graph(a).csr) is not None

@@ -13,7 +13,6 @@ from gpuspec.moves.leiden import finest_level
 from gpuspec.moves.objectives import modularity
 from gpuspec.moves.rounds import moved
 from gpuspec.points import cells
-from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin
