@@ -6,12 +6,13 @@ option(GPUSPEC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS kernels/cpu/*.cpp)
-nanobind_add_module(_core NOMINSIZE ${sources})
+# From Python 3.12 one wheel serves every later version. nanobind ignores STABLE_ABI where it cannot apply.
+nanobind_add_module(_core STABLE_ABI NOMINSIZE ${sources})
 target_link_libraries(_core PRIVATE Threads::Threads)
 
 if(MSVC)

@@ -1,4 +1,4 @@
-"""Run gpuspec beside its peers, and print the tables of docs/benchmarks.md."""
+"""Run gpuspec beside its peers, and print the tables. README.md here describes the suites."""
 
 import argparse
 import os
@@ -59,11 +59,13 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "suites", nargs="*", help=f"of {', '.join(SUITES)} (the default), {' and '.join(ON_REQUEST)}"
     )
-    parser.add_argument("--data", metavar="FOLDER", help="the public graphs, laid out as the page says")
+    parser.add_argument("--data", metavar="FOLDER", help="the public graphs, laid out as README.md here says")
     parser.add_argument("--graphs", nargs="+", metavar="NAME", help="only these rows")
     parser.add_argument("--operators", nargs="+", default=["replicator", "normalized", "laplacian"])
     parser.add_argument("--limit", type=int, default=60, help="seconds for one call of a peer (default 60)")
-    parser.add_argument("--write", action="store_true", help="also put the tables in the manual")
+    parser.add_argument(
+        "--write", action="store_true", help="keep the tables in bench/results, and redraw the summary"
+    )
     args = parser.parse_args()
     if unknown := set(args.suites) - {*SUITES, *ON_REQUEST}:
         parser.error(f"no such suite: {', '.join(unknown)}")
@@ -82,10 +84,10 @@ def main() -> None:
         chosen = args.suites + ["dask"] * ("scaling" in args.suites)  # which is the second half of that suite
         for name in dict.fromkeys(chosen or SUITES):
             module, function = (SUITES | ON_REQUEST)[name].split(".")
-            report.lines.clear()
+            report.tables.clear()
             getattr(import_module(f"bench.{module}"), function)(args)
             if args.write:
-                report.keep(name, report.lines)
+                report.keep(name)
                 summary.write()
     print("", *report.verdicts, sep="\n")
 

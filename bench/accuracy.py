@@ -186,8 +186,7 @@ def _sensitivity(suite: str, families: tuple[str, ...]) -> None:
         )
 
     usual = cache(score)
-    row(columns := ("constant", "value", "meaning", "AMI at half", "as it is", "at twice"))
-    row("---" for _ in columns)
+    heading(suite, "constant", "value", "meaning", "AMI at half", "as it is", "at twice")
     for item in (item for item in fields(THRESHOLDS) if item.metadata["row"].startswith(suite)):
         value, is_given, scores = getattr(THRESHOLDS, item.name), "k given" in item.metadata["row"], []
         base = 1 if "chance" in item.name else 0

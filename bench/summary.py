@@ -1,16 +1,31 @@
-"""The summary and the chart of docs/performance.md. Both are made from the tables, so they agree."""
+"""The summary and the chart of docs/performance.md. Both are made from bench/results, so they agree."""
 
 import io
+import json
 import re
-from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import NamedTuple
 
 from gpuspec.io.atomic import write_bytes
 
-from . import report
+from .report import RESULTS, as_row
 
+PAGE = RESULTS.parents[1] / "docs" / "performance.md"
 _WINS, _LOSES = "#0072B2", "#D55E00"
+
+#: The suites that are shown: the work, and its peer.
+SHOWN = {
+    "startup": ("a whole first process", "a SciPy script"),
+    "bisect": ("`bisect`", "the script, or scikit-learn"),
+    "batches": ("`bisect_many`", "the script"),
+    "networks": ("`cluster`, real networks", "NetworKit's Louvain"),
+    "planted": ("`cluster`, planted groups", "the same"),
+    "balanced": ("`balanced_partition`", "KaMinPar"),
+    "local": ("`local_cluster`", "PageRankNibble"),
+    "embed": ("`embed`", "`eigsh`"),
+    "embeddings": ("`embed_many`", "`eigh`, or PyTorch Geometric"),
+    "files": ("reading files", "pandas, or `json`"),
+}
 
 
 class Lead(NamedTuple):
@@ -18,25 +33,23 @@ class Lead(NamedTuple):
     at_least: bool  # the peer ran out of time
 
 
-def leads(page: str) -> Iterator[tuple[str, list[Lead]]]:
-    """The title of each section, and the figures of its tables whose last column is a lead."""
-    for section in page.split("\n## ")[1:]:
-        rows = "".join(re.findall(r"(?m)^\|.*lead \|\n\|.*\n((?:\|.*\n)+)", section))
-        if cells := re.findall(r"(?m)\| (> )?([\d.]+) \|$", rows):
-            yield section.partition("\n")[0], [Lead(float(ratio), bool(bound)) for bound, ratio in cells]
+def leads(suite: str) -> list[Lead]:
+    """The figures of the tables whose last column is a lead."""
+    tables = json.loads((RESULTS / f"{suite}.json").read_bytes())["tables"]
+    cells = (row[-1] for own in tables if own["columns"][-1] == "lead" for row in own["rows"])
+    return [Lead(float(cell.removeprefix("> ")), cell[0] == ">") for cell in cells if cell != "none"]
 
 
-def table(tables: dict[str, list[Lead]]) -> list[str]:
-    columns = ["work", "rows", "lost", "least lead", "geometric mean"]
-    rows = [report.as_row(columns), report.as_row("---" for _ in columns)]
-    for title, found in tables.items():
-        ratios = [lead.ratio for lead in found]
-        anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-        lost = sum(ratio < 1 for ratio in ratios)
-        bound = "> " if any(lead.at_least for lead in found) else ""
-        least, mean = f"{min(ratios):g}", f"{bound}{geometric_mean(ratios):.1f}"
-        rows.append(report.as_row([f"[{title}](benchmarks.md#{anchor})", len(ratios), lost, least, mean]))
-    return rows
+def table() -> str:
+    columns = ["work", "peer", "cases", "lost", "least lead", "geometric mean"]
+    rows = [as_row(columns), as_row("---" for _ in columns)]
+    for suite, names in SHOWN.items():
+        if ratios := [lead.ratio for lead in leads(suite)]:
+            lost = sum(ratio < 1 for ratio in ratios)
+            rows.append(
+                as_row([*names, len(ratios), lost, f"{min(ratios):g}", f"{geometric_mean(ratios):.1f}"])
+            )
+    return "\n".join(rows)
 
 
 def chart(tables: dict[str, list[Lead]]) -> bytes:
@@ -48,7 +61,7 @@ def chart(tables: dict[str, list[Lead]]) -> bytes:
         for lead in found:
             colour = _WINS if lead.ratio >= 1 else _LOSES
             ax.scatter(lead.ratio, height, marker=">" if lead.at_least else "o", color=colour, alpha=0.6)
-    ticks = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]
+    ticks = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]
     ax.set_xscale("log")
     ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
     ax.set_yticks(range(len(tables)), [title.replace("`", "") for title in tables])
@@ -61,6 +74,11 @@ def chart(tables: dict[str, list[Lead]]) -> bytes:
 
 
 def write() -> None:
-    tables = dict(leads(report.PAGE.read_text("utf-8")))
-    report.keep("summary", ["", *table(tables)])
-    write_bytes(report.PAGE.parent / "images" / "leads.png", chart(tables))
+    page = re.sub(
+        r"(?s)(<!-- summary -->).*(<!-- /summary -->)", rf"\1\n\n{table()}\n\n\2", PAGE.read_text("utf-8")
+    )
+    write_bytes(PAGE, page.encode())
+    write_bytes(
+        PAGE.parent / "images" / "leads.png",
+        chart({work: leads(suite) for suite, (work, _) in SHOWN.items()}),
+    )

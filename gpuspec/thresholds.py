@@ -4,7 +4,7 @@ Each also names the benchmark row that a change to it would show in, as "suite: 
 The backends keep their own thresholds on layouts and devices.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -124,7 +124,7 @@ class Thresholds:
         500, "A larger graph that would need more products is solved alone", "stalls: tree with hubs"
     )
 
-    # The default method. docs/method.md has the scores at half and at twice each of these
+    # The default method. bench/results/constants.json has the scores at half and at twice each of these
     heavy_tail: float = _at(
         2.0, "Weights are tempered if the heaviest is this many times a typical node's heaviest", "constants"
     )
@@ -264,16 +264,6 @@ class Thresholds:
     dense_dimensions: int = _at(
         256, "Up to here sparse points are searched as dense ones", "none: an estimate"
     )
-
-    def table(self) -> str:
-        """As Markdown, for the manual: the thresholds that show in each suite of the benchmarks."""
-        by_suite: dict[str, list[str]] = {}
-        for item in fields(self):
-            value = getattr(self, item.name)
-            shown = f"{value:g}" if isinstance(value, float) else "yes" if value is True else f"{value:,}"
-            by_suite.setdefault(item.metadata["row"].partition(":")[0], []).append(f"`{item.name}` {shown}")
-        rows = (f"| {suite} | {'; '.join(names)} |" for suite, names in by_suite.items())
-        return "\n".join(["| suite | thresholds |", "| --- | --- |", *rows])
 
 
 THRESHOLDS = Thresholds()

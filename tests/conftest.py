@@ -118,8 +118,13 @@ def pytest_configure(config):
         config.option.dist = "worksteal"
 
 
-#: These would take CI past its time. Quicker cases of each remain.
+#: These start many processes or a compiler, read the public graphs, or repeat a test on the emulator.
 _SLOW = re.compile(
+    r"tests/(backends/(spread|cuda/test_(real_cupy|gpu_check|budgets))|released/test_fresh|partition/test_shared)"
+    r"|.*::test_(the_same_command_resumes|dask_with|forks_while)|tests/(?!backends).*\[.*emulated"
+)
+#: These would take CI past its time. Quicker cases of each remain.
+_SLOWEST = re.compile(
     r"test_a_broken_kernel_turns_these_tests_red\[(?!barrier 0|bound on moves)"
     r"|test_awkward_graphs\[emulated-eigsh-(large star|complete bipartite|path)"
     r"|test_planted_numbers_are_found\[\d+-45"
@@ -130,7 +135,9 @@ _SLOW = re.compile(
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _SLOW.match(item.name) and not os.environ.get("GPUSPEC_SLOW"):
+        if _SLOW.match(item.nodeid):
+            item.add_marker("slow")
+        if _SLOWEST.match(item.name) and not os.environ.get("GPUSPEC_SLOW"):
             item.add_marker(pytest.mark.skip("slow; set GPUSPEC_SLOW=1"))
         chosen = getattr(item, "callspec", None) and item.callspec.params.values()
         by_parameter = any(isinstance(value, str) and value.startswith("core") for value in chosen or ())

@@ -79,10 +79,6 @@ def test_verbose(capsys):
     assert "gpuspec: k-means" in capsys.readouterr().err
 
 
-def test_the_manual_shows_the_thresholds():
-    assert THRESHOLDS.table() in (ROOT / "docs" / "internals.md").read_text("utf-8")
-
-
 def test_networkx_and_psutil_are_not_needed(tmp_path):
     program = (
         "import sys; sys.modules['networkx'] = sys.modules['psutil'] = None; import gpuspec\n"

@@ -75,7 +75,7 @@ void gram(Doubles rows, Doubles others, i64 n, Span<double> out) {
     require(n > 0 && rows.size % n == 0 && others.size % n == 0 &&
             out.holds(rows.size / n * (others.size / n)));
     const i64 width = others.size / n;
-    const int parts = part_count(2 * n);
+    const int parts = part_count((2 + width / 8) * n);
     const Buffer<double> partial(parts * out.size, 0.0);
     for_tiles(parts, n, [&](i64 part, i64 lo, int count) {
         for (i64 cell = 0; cell < out.size; ++cell) {
@@ -92,7 +92,7 @@ void mix(Doubles weights, Span<double> rows, i64 n) {
     require(n > 0 && rows.size >= n && rows.size % n == 0);
     const i64 old = rows.size / n, made = weights.size / old;
     require(weights.holds(made * old) && made <= std::min<i64>(old, MOST_ROWS));
-    for_tiles(part_count(2 * n), n, [&](i64, i64 lo, int count) {
+    for_tiles(part_count((2 + old / 8) * n), n, [&](i64, i64 lo, int count) {
         double tile[MOST_ROWS][TILE];
         for (i64 i = 0; i < made; ++i) {
             double* sum = tile[i];

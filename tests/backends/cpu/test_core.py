@@ -67,6 +67,7 @@ def test_the_fused_lanczos_step_against_the_plain_one(n, full):
 
 @pytest.mark.parametrize(("decades", "buffered"), [(0, False), (1, False), (0, True)])
 def test_tiles_against_scipy(decades, buffered, monkeypatch):
+    monkeypatch.setattr(layout, "TILED_NODES", 1)
     if buffered:
         monkeypatch.setattr(layout, "BUFFERED_NODES", 1)
     n, rng = 140_000, np.random.default_rng(0)
@@ -104,7 +105,6 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
 
     plain = results()
     monkeypatch.setattr(layout, "SCATTERED_NODES", 1)
-    monkeypatch.setattr(layout, "TILED_NODES", 1)
     monkeypatch.setattr(layout, "LOCAL_SPAN", 100)
     assert renumbered_for_cache(core_backend(), gpuspec.Graph(a).csr) is not None
     cut, log_theta, groups = results()

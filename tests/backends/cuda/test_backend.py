@@ -134,6 +134,7 @@ def test_the_self_test_covers_the_protocol():
     plumbing |= {
         "require_bytes",
         "basis_bytes",
+        "reuse",
         "passes_self_test",
         "kernel_for",
         "backend_for",
