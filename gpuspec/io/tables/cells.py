@@ -68,7 +68,7 @@ def _regular_text(table: Table, first_line: int, width: int) -> tuple[Any, str]:
         while b"  " in text:
             text = text.replace(b"  ", b" ")
         return text.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" "), delimiter
-    if delimiter != " " and has_quotes and b' "' in text:
+    if delimiter != " " and has_quotes and b" " in text and b' "' in text:  # one byte is found faster
         padding = rb' (?<![^%b\n] ) *+(?="(?:"")*+(?!"))' % re.escape(delimiter.encode())
         return re.sub(padding, b"", text[start:]), delimiter
     first, mark = text[start : text.find(b"\n", start)], delimiter.encode()
