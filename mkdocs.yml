@@ -26,6 +26,7 @@ nav:
       - parts.md
       - seeds.md
       - results.md
+      - kinds.md
       - points.md
       - cells.md
       - libraries.md
@@ -40,13 +41,7 @@ nav:
       - concepts.md
       - files.md
       - method.md
-      - capacity.md
       - references.md
-  - Measurements:
+  - Results:
       - performance.md
-      - benchmarks.md
       - paper.md
-  - For contributors:
-      - development.md
-      - backends.md
-      - internals.md

@@ -30,7 +30,7 @@ CALLED = [
     gpuspec.SpectralClustering,
     gpuspec.SpectralEmbedding,
 ]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "bench" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("function", CALLED, ids=lambda function: function.__name__)
@@ -118,7 +118,7 @@ def test_examples_print_what_they_promise(path, tmp_path, monkeypatch, capsys):
 
 def test_each_reference_is_cited_where_its_method_is():
     rows = re.findall(
-        r"(?m)\| ([\w-]+)[^|]*\((\d{4})\)[^|]*\| `(.*)` \|$",
+        r"(?m)^- ([\w-]+).*?\((\d{4})\).* `(.*)`$",
         (ROOT / "docs" / "references.md").read_text("utf-8"),
     )
     assert len(rows) > 30
@@ -132,7 +132,7 @@ def test_the_citation_has_this_version():
 
 
 def test_the_tests_of_the_numerical_traps_exist_and_need_no_public_graphs():
-    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / "development.md").read_text("utf-8"))
+    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "CONTRIBUTING.md").read_text("utf-8"))
     assert len(named) == 8
     for path, name in named:
         (fixtures,) = re.findall(rf"def {name}\((.*)\)", (ROOT / "tests" / path).read_text("utf-8"))
@@ -150,5 +150,6 @@ def test_the_operator_of_the_contributors_guide(monkeypatch):
 def test_the_page_on_backends_lists_the_abstract_methods():
     from gpuspec.backends.base import Backend
 
-    listed = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs" / "backends.md").read_text("utf-8"))
+    page = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
+    listed = re.findall(r"(?m)^\| `(\w+)` \|", page.partition("## Writing a backend")[2].partition("\n## ")[0])
     assert set(listed) == Backend.__abstractmethods__

@@ -82,7 +82,7 @@ def test_impossible_parameters_name_the_constraint(parameters, constraint):
 
 
 def test_beside_the_authors_generator(shared):
-    """At equal realised mixing. docs/paper.md has the figures, and says why the generators differ."""
+    """At equal realised mixing. docs/paper.md says why the generators differ."""
     with open(shared / "lfr" / "reference.csv") as file:
         rows = [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
     cells = [run_cell(row["realised_mu1"], row["realised_mu2"], 50, 0, "cpu") for row in rows]

@@ -1,4 +1,4 @@
-"""Operations and waits, counted on the stand-in. `pytest -s` here prints the table of docs/internals.md."""
+"""Operations and waits, counted on the stand-in. `pytest -s` here prints the table of CONTRIBUTING.md."""
 
 import networkx as nx
 import numpy as np
