@@ -151,5 +151,7 @@ def test_the_page_on_backends_lists_the_abstract_methods():
     from gpuspec.backends.base import Backend
 
     page = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
-    listed = re.findall(r"(?m)^\| `(\w+)` \|", page.partition("## Writing a backend")[2].partition("\n## ")[0])
+    listed = re.findall(
+        r"(?m)^\| `(\w+)` \|", page.partition("## Writing a backend")[2].partition("\n## ")[0]
+    )
     assert set(listed) == Backend.__abstractmethods__
