@@ -73,10 +73,8 @@ def neighbor_affinity(
     samples: Any, precomputed: bool, n_neighbors: Any, n_jobs: int | None
 ) -> tuple[Any, Callable[[Any], Any]]:
     """1 between mutual neighbours, and 1/2 where only one names the other; and the same for new samples."""
-    count, metric = (
-        check_integer("n_neighbors", n_neighbors, 1),
-        "precomputed" if precomputed else "minkowski",
-    )
+    count = check_integer("n_neighbors", n_neighbors, 1)
+    metric = "precomputed" if precomputed else "minkowski"
     # With its index and its mirror image, a neighbour takes the bytes of three dense entries.
     check_room(samples.shape[0], 3 * samples.shape[0] * min(count, samples.shape[0]))
     search = NearestNeighbors(n_neighbors=count, n_jobs=n_jobs, metric=metric)

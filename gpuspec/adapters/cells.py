@@ -327,10 +327,8 @@ def leiden(
         raise InputError(
             "partition_type is not supported. For the Potts model, gpuspec.leiden has objective='cpm'"
         )
-    adata, key = (
-        _annotated(adata, copy),
-        key_added + "_R" * (restrict_to is not None and key_added == "leiden"),
-    )
+    adata = _annotated(adata, copy)
+    key = key_added + "_R" * (restrict_to is not None and key_added == "leiden")
     graph: dict[str, Any] = {
         "adjacency": adjacency,
         "neighbors_key": neighbors_key,

@@ -55,10 +55,8 @@ class StackedLinks:
         self.samples, self.function = samples.copy(), function
 
     def __call__(self, new: Any) -> Any:
-        n, is_sparse = (
-            self.samples.shape[0],
-            scipy.sparse.issparse(self.samples) or scipy.sparse.issparse(new),
-        )
+        n = self.samples.shape[0]
+        is_sparse = scipy.sparse.issparse(self.samples) or scipy.sparse.issparse(new)
         both = (
             scipy.sparse.vstack([self.samples, new], "csr") if is_sparse else np.vstack([self.samples, new])
         )

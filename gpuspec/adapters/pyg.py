@@ -112,12 +112,10 @@ class AddLaplacianEigenvectorPE:
     def __init__(
         self, k: int, attr_name: str | None = _NAME, is_undirected: bool = False, **kwargs: Any
     ) -> None:
-        self.k, self.attr_name, self.is_undirected, self.kwargs = (
-            check_integer("k", k, 1),
-            attr_name,
-            is_undirected,
-            kwargs,
-        )
+        self.k = check_integer("k", k, 1)
+        self.attr_name = attr_name
+        self.is_undirected = is_undirected
+        self.kwargs = kwargs
 
     def forward(self, data: Any) -> Any:
         """A shallow copy of `data`, with the encoding."""
@@ -164,10 +162,8 @@ def _to_stored(dataset: Any, ptr: np.ndarray, k: int, attr_name: str | None, bac
     counts, data = np.diff(_array(dataset.slices["edge_index"])), dataset._data
     ends = _array(data.edge_index) + np.repeat(ptr[:-1], counts)  # each graph's are stored from 0
     encoded = copy.copy(dataset)
-    encoded._data, encoded._data_list = (
-        _attach(data, _of_collated(data, ends, ptr, k, backend), attr_name),
-        None,
-    )
+    encoded._data = _attach(data, _of_collated(data, ends, ptr, k, backend), attr_name)
+    encoded._data_list = None
     encoded.slices = {**dataset.slices, attr_name or "x": torch.from_numpy(ptr)}
     return encoded
 

@@ -44,10 +44,8 @@ _LATER = {
 class Parser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> list[Any]:
         """The flags that start so. An abbreviation keeps its meaning when a later flag would fit it too."""
-        found, later = (
-            super()._get_option_tuples(option_string),
-            f"{_LATER_IN_ALL} {_LATER.get(self.prog.split()[-1], '')}".split(),
-        )
+        found = super()._get_option_tuples(option_string)
+        later = f"{_LATER_IN_ALL} {_LATER.get(self.prog.split()[-1], '')}".split()
         found = [match for match in found if match[1] not in _LATEST.split()] or found
         return [match for match in found if match[1] not in later] or found
 

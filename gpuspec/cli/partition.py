@@ -50,10 +50,8 @@ def register(commands: Any) -> None:
     )
     flags.add_flags(parser, "scheduler")
 
-    purpose, k = (
-        "divide a graph into k parts of nearly equal size",
-        {"type": int, "help": "the number of parts"},
-    )
+    purpose = "divide a graph into k parts of nearly equal size"
+    k = {"type": int, "help": "the number of parts"}
     _add(
         commands,
         "partition",

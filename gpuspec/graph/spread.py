@@ -251,10 +251,8 @@ class SpreadGraph(Graph):
         client, adds = self.workers.client, self._options.directions == "add"
         each = ceil(2 * survey.cleaning.given / len(homes) / BAND_EDGES)
         bounds = survey.bounds(count := each * len(homes))
-        numbering, by_band = (
-            client.submit(Numbering.of, surveyed, pure=False),
-            partial(_by_band, bounds=bounds, adds=adds),
-        )
+        numbering = client.submit(Numbering.of, surveyed, pure=False)
+        by_band = partial(_by_band, bounds=bounds, adds=adds)
         meta = _packed(np.zeros(1), np.zeros(0), np.zeros(0) if parts.is_weighted or adds else None)
         frame = dataframe.from_delayed(
             [delayed(by_band)(part, numbering) for part in parts.tasks], meta, verify_meta=False

@@ -35,10 +35,8 @@ def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
     """The graph with a node for each group, without the edges inside one."""
     xp, parts = backend.xp, []
     for span, slab in backend.slabs(a):
-        rows, columns = (
-            backend.take(groups[span], backend.row_of_entries(slab)),
-            backend.take(groups, slab.indices),
-        )
+        rows = backend.take(groups[span], backend.row_of_entries(slab))
+        columns = backend.take(groups, slab.indices)
         links = tallied(backend, rows, columns, slab.data, (count, count))
         parts.append(backend.keep_entries(links, backend.row_of_entries(links) != links.indices))
     if len(parts) == 1:

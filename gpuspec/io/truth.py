@@ -179,10 +179,8 @@ def _groups(graph: Named, attribute_or_path: str, columns: Choice) -> np.ndarray
     ours = rows[0][1] == OUR_HEADER
     if columns is None and _lists_our_nodes(rows, graph.nodes):
         return _without_unknowns(np.array([row[1] for _, row in rows[1:]], dtype=object), ours)
-    find, groups = (
-        _Positions(graph.nodes, ours and source.data.startswith(b"node")),
-        np.full(n, None, dtype=object),
-    )
+    find = _Positions(graph.nodes, ours and source.data.startswith(b"node"))
+    groups = np.full(n, None, dtype=object)
     if all(len(row) == 1 for _, row in rows):
         if len(rows) - n not in (0, 1):
             raise source.error(f"expected one group for each of {n:,} nodes (got {len(rows):,})")

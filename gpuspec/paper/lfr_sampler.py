@@ -43,10 +43,8 @@ def _falling(tally: Array) -> Array:
 def _sizes(rng: Any, total: int, low: int, high: int, exponent: float) -> Array:
     """Power-law sizes that add up to total. The last few are redrawn until they do so by themselves,
     since trimming them to fit would favour small communities."""
-    tally, tail = (
-        np.zeros(min(high, total) + 1, dtype=np.int64),
-        np.empty(3 * high // low + 2, dtype=np.int64),
-    )
+    tally = np.zeros(min(high, total) + 1, dtype=np.int64)
+    tail = np.empty(3 * high // low + 2, dtype=np.int64)
     chances = 200
     while total > 0:
         if total <= 3 * high and chances > 0:

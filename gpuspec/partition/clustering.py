@@ -110,10 +110,8 @@ def _within_counts(division: Division, labels: np.ndarray) -> list[np.ndarray] |
         f"resolution={request.resolution:g} gives {found:,} groups; made {k:,}, the nearest allowed"
     )
     warn(division.notes[-1])
-    division.request, division.found = (
-        replace(request, resolution=None, temper=False),
-        Found(labels, True, {}),
-    )
+    division.request = replace(request, resolution=None, temper=False)
+    division.found = Found(labels, True, {})
     return divided(division, k, False)
 
 
@@ -191,20 +189,16 @@ def continue_from(earlier: Earlier | None, result: Clustering, g: Placed, drift:
 def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | None) -> Clustering:
     notes: list[str] = []
     g, points, spread = distinct_points(graph, whole, request.k or request.min_k, request.max_size, notes)
-    division, evidence, scores, is_found = (
-        Division.of(g, request, points, notes),
-        None,
-        dict[int, float](),
-        False,
-    )
+    division = Division.of(g, request, points, notes)
+    evidence = None
+    scores = dict[int, float]()
+    is_found = False
     known, drift, is_touched = None, np.empty(0), np.empty(0)
     if earlier is not None:
         firsts = slice(None) if g is whole else first_nodes(spread(np.arange(g.n)))
-        known, drift, is_touched = (
-            earlier.labels[firsts],
-            earlier.drift(whole),
-            earlier.touched(whole)[firsts],
-        )
+        known = earlier.labels[firsts]
+        drift = earlier.drift(whole)
+        is_touched = earlier.touched(whole)[firsts]
     if request.resolution is not None:
         starts = [_at_resolution(division, request.resolution, known)]
         if (limited := _within_counts(division, starts[0])) is not None:
@@ -269,8 +263,6 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
     continue_from(earlier, result, whole, drift)
     spectrum = part.solved if part and not division.is_tempered else None
     if spectrum is not None and spectrum.eigenproblem.exact and not spectrum.rough:
-        result.eigenvalues, result._find_eigenvalues = (
-            spectrum.eigenproblem.eigenvalues(spectrum.values),
-            None,
-        )
+        result.eigenvalues = spectrum.eigenproblem.eigenvalues(spectrum.values)
+        result._find_eigenvalues = None
     return result

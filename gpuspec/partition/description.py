@@ -167,18 +167,14 @@ def _shares(g: Placed, columns: np.ndarray) -> Csr:
         links = tallied(backend, *ends, slab.data, (slab.n, k + 1))
         parts.append(on_host(backend.keep_entries(links, links.indices > 0)))
     lengths = np.concatenate([np.diff(part.indptr) for part in parts])
-    indices, weights = (
-        np.concatenate([p.indices for p in parts]) - 1,
-        np.concatenate([np.zeros(0) if p.data is None else p.data for p in parts]),
-    )
+    indices = np.concatenate([p.indices for p in parts]) - 1
+    weights = np.concatenate([np.zeros(0) if p.data is None else p.data for p in parts])
     # A node with no labelled neighbour belongs to its own group.
     alone = np.flatnonzero((lengths == 0) & (columns >= 0))
     starts = np.cumsum(lengths)[alone]
-    indices, weights, lengths[alone] = (
-        np.insert(indices, starts, columns[alone]),
-        np.insert(weights, starts, 1.0),
-        1,
-    )
+    indices = np.insert(indices, starts, columns[alone])
+    weights = np.insert(weights, starts, 1.0)
+    lengths[alone] = 1
     rows = np.repeat(np.arange(g.n), lengths)
     return Csr(np.r_[0, np.cumsum(lengths)], indices, weights / np.bincount(rows, weights)[rows], k)
 

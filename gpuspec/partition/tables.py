@@ -142,12 +142,10 @@ def grouped_rows(
     for name in (item.name for item in fields(found)):
         if getattr(found, f"_find_{name}", None) is None:  # what is deferred stays so
             setattr(result, name, getattr(found, name))
-    result.columns, result.profiles, result.graph, result._index = (
-        table.actions if table else {},
-        profiles,
-        graph,
-        None,
-    )
+    result.columns = table.actions if table else {}
+    result.profiles = profiles
+    result.graph = graph
+    result._index = None
     result.notes = (*notes, *found.notes)
     return result
 
@@ -201,12 +199,10 @@ def cluster_table(
     """
     check_choice("missing", missing, TableMissingPolicy)
     request = Request.of(k, "normalized", "tapered", "all", seed, 10, min_size=min_cluster_size)
-    index, names, coordinates, values = (
-        getattr(table, "index", None) if is_frame(table) else None,
-        None,
-        None,
-        table,
-    )
+    index = getattr(table, "index", None) if is_frame(table) else None
+    names = None
+    coordinates = None
+    values = table
     if index is not None and index.is_unique:
         names = per_node("the index", index, None)
     with collected_warnings() as notes:

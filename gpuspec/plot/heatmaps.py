@@ -38,10 +38,8 @@ def nmi_figure(rows: Rows) -> Any:
 
 def difference_figure(rows: Rows) -> Any:
     figure = new_figure(9, 4.2)
-    axes, keys = (
-        figure.subplots(1, 2),
-        {f"lead_over_{name}": _NAMES[name] for name in ("laplacian", "normalized")},
-    )
+    axes = figure.subplots(1, 2)
+    keys = {f"lead_over_{name}": _NAMES[name] for name in ("laplacian", "normalized")}
     top = max(0.01, *(abs(row[key]) for row in rows for key in keys))
     for ax, (key, name) in zip(axes, keys.items(), strict=True):
         image = _panel(ax, rows, key, f"Replicator − {name}", cmap="RdBu", vmin=-top, vmax=top)

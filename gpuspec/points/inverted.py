@@ -83,10 +83,8 @@ class InvertedSearch:
 
     def nearest(self, queries: Any, count: int) -> Neighbors:
         rows, sizes, filled = self._split(queries)
-        own, index = (
-            Split(_as_csr(rows), sizes, filled),
-            Split(_as_csr(self.by_column), self.sizes, self.filled),
-        )
+        own = Split(_as_csr(rows), sizes, filled)
+        index = Split(_as_csr(self.by_column), self.sizes, self.filled)
         metric = {"manhattan": _MANHATTAN, "jaccard": _JACCARD}.get(self.metric, _SQUARES)
         points, distances = nearest_sparse(cpu_backend(), own, index, self.by_size, self.signs, metric, count)
         if not np.isfinite(distances).all():

@@ -36,10 +36,8 @@ def fence(scores: np.ndarray, of_distinct: np.ndarray, outliers: Any, metric: st
     unrelated rows lie at 1, it stands at most halfway from the median to there, unless that would lose over
     5% of the rows.
     """
-    scores, of_distinct = (
-        scores[scores < FARTHEST / 2],
-        of_distinct[(of_distinct > 0) & (of_distinct < FARTHEST / 2)],
-    )
+    scores = scores[scores < FARTHEST / 2]
+    of_distinct = of_distinct[(of_distinct > 0) & (of_distinct < FARTHEST / 2)]
     if outliers != "auto" and len(scores):
         return float(np.quantile(scores, 1 - outliers))
     if len(of_distinct) == 0:

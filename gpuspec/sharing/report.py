@@ -242,10 +242,8 @@ def write_report(
     if profiles := getattr(result, "profiles", None):
         shown[main]["apart"] = [list(map(_shown_phrase, own["apart"])) for own in profiles[:_MOST_PROFILES]]
     if further:
-        shown[main]["apart"], data["kind"] = (
-            _phrases(further(codes, groups.tolist(), _CENTRAL)),
-            result.operator,
-        )
+        shown[main]["apart"] = _phrases(further(codes, groups.tolist(), _CENTRAL))
+        data["kind"] = result.operator
     summary = _summary(graph, result, codes, result.modularity if further else quality)
     data["index"] = name_index(graph.nodes, levels[-1], _PAGE_BYTES - len(_page(title, summary, data)))
     write_bytes(path, _page(title, summary, data))

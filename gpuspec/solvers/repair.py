@@ -194,11 +194,9 @@ def _settled(
 def _accept(
     xp: Any, nodes: Array, settled: Array, y: Array, level: float, sign: Array, log: Array, pending: Array
 ) -> None:
-    sign[nodes], log[nodes], pending[nodes] = (
-        xp.where(settled, xp.sign(y), sign[nodes]),
-        xp.where(settled, xp.log(xp.abs(y)) + level, log[nodes]),
-        ~settled,
-    )
+    sign[nodes] = xp.where(settled, xp.sign(y), sign[nodes])
+    log[nodes] = xp.where(settled, xp.log(xp.abs(y)) + level, log[nodes])
+    pending[nodes] = ~settled
 
 
 def _stage(

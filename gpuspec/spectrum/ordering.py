@@ -77,10 +77,8 @@ def accurate_entries(g: Placed, eigenproblem: Eigenproblem, pair: Eigenpair) -> 
     """An eigenvector, repaired wherever dividing by the first would magnify its noise."""
     backend = g.backend
     if eigenproblem.repairs:
-        size, tolerance = (
-            backend.evaluate(_needed_size, pair.vector, eigenproblem.first),
-            1e-11 if pair.solver == "dense" else 1e-6,
-        )
+        size = backend.evaluate(_needed_size, pair.vector, eigenproblem.first)
+        tolerance = 1e-11 if pair.solver == "dense" else 1e-6
         if noisy := noisy_entries(
             backend, pair.defect, pair.size, size, tolerance, eigenproblem.ill_conditioned
         ):

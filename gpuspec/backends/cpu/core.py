@@ -70,11 +70,9 @@ class CoreBackend(ReferenceBackend):
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         (runs, k, dimensions), n = centres.shape, len(points)
         labels, nearest = np.empty((n, runs), dtype=np.int32), np.empty((n, runs))
-        flat, squares, assign = (
-            centres.reshape(-1, dimensions).T,
-            (centres * centres).sum(axis=2),
-            core().assign_points,
-        )
+        flat = centres.reshape(-1, dimensions).T
+        squares = (centres * centres).sum(axis=2)
+        assign = core().assign_points
 
         def part(rows: slice) -> np.ndarray:
             totals, own = np.zeros((runs, k, dimensions + 1)), np.ascontiguousarray(points[rows])

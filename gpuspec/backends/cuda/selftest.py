@@ -166,10 +166,8 @@ def _descend(b: Backend, s: _Sample) -> tuple[Any, Any]:
 
 def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     dense = s.dense[:12, :12]
-    a, task = (
-        ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense)),
-        PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False),
-    )
+    a = ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense))
+    task = PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False)
     found = Findings(*b.kernels.bisect_small([(a.indptr, a.indices, a.data, 1)], task).findings[0])
     right = float(Status.SOLVED), *np.linalg.eigvalsh(dense)[:-3:-1], found.quality
     return (found.status, found.first_value, found.second_value, found.claimed), right
@@ -186,11 +184,9 @@ def _scan_visits(b: Backend, s: _Sample) -> tuple[Any, Any]:
 
 def _best_groups(b: Backend, s: _Sample) -> tuple[Any, Any]:
     """With no penalty, each node joins the group that it has the most weight to, and stays if that ties."""
-    whole, groups, ones = (
-        np.rint(2**20 * s.dense),
-        np.arange(_NODES) // 10,
-        b.xp.ones(2 * _NODES, dtype=np.int64),
-    )
+    whole = np.rint(2**20 * s.dense)
+    groups = np.arange(_NODES) // 10
+    ones = b.xp.ones(2 * _NODES, dtype=np.int64)
     a = b.upload(ReferenceBackend().from_sparse(scipy.sparse.csr_array(whole)))
     movers = b.xp.arange(_NODES, dtype=np.int32), b.xp.zeros(_NODES), ones[:_NODES], None
     found = b.kernels.best_groups(a, *movers, s.groups, ones, None, None, _NODES, 0.0)

@@ -55,10 +55,8 @@ class Slab:
     def square(self, backend: Backend) -> Csr:
         """The whole matrix with the other rows empty, for routines that take a row's number for its node."""
         a, xp = self.rows, backend.xp
-        before, after = (
-            xp.zeros(self.first, dtype=np.int64),
-            xp.full(a.n_columns - self.span.stop, a.nnz, dtype=np.int64),
-        )
+        before = xp.zeros(self.first, dtype=np.int64)
+        after = xp.full(a.n_columns - self.span.stop, a.nnz, dtype=np.int64)
         return replace(a, indptr=xp.concatenate([before, a.indptr, after]))
 
 

@@ -126,15 +126,11 @@ def _doubt_first_row(
     ends = [sources[0], targets[0]]
     first, second = names[ends].tolist()
     if isinstance(first, str):
-        doubtful, what = (
-            not (np.isin(sources[1:], ends).any() or np.isin(targets[1:], ends).any()),
-            "a header",
-        )
+        doubtful = not (np.isin(sources[1:], ends).any() or np.isin(targets[1:], ends).any())
+        what = "a header"
     else:
-        doubtful, what = (
-            second == len(sources) - 1 and abs(first - len(names)) <= 2,
-            "counts of nodes and edges",
-        )
+        doubtful = second == len(sources) - 1 and abs(first - len(names)) <= 2
+        what = "counts of nodes and edges"
     if doubtful:
         source.warn(
             f"read line {layout.first_line} ({first}, {second}) as an edge, but it may be {what}; "

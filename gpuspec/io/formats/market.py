@@ -31,10 +31,8 @@ def read_mtx(source: Source, text: bytes) -> Edges | StoredMatrix:
         raise source.error(
             "expected the banner '%%MatrixMarket matrix ...' and the size; or set format= (--format)", 1
         )
-    line, field = (
-        text.count(b"\n", 0, head.start(4)) + 1,
-        head[2].lower().replace(b"double", b"real").removeprefix(b"unsigned-"),
-    )
+    line = text.count(b"\n", 0, head.start(4)) + 1
+    field = head[2].lower().replace(b"double", b"real").removeprefix(b"unsigned-")
     n = check_square(source, (int(head[4]), int(head[5])), line)
     if field not in _ENTRY or (field == b"pattern" and head[6] is None):
         raise source.error(f"weights must be real numbers (got {head[2].decode()})", 1)

@@ -195,10 +195,8 @@ class _Gexf(_Reader):
         return attributes.get("class", "node") + "s"
 
     def open_attribute(self, attributes: Attributes) -> Any:
-        owner, key = (
-            str(self.open[-1])[:-1],
-            (attributes.get("title", attributes["id"]), attributes.get("type", "string")),
-        )
+        owner = str(self.open[-1])[:-1]
+        key = (attributes.get("title", attributes["id"]), attributes.get("type", "string"))
         key = ("label_", key[1]) if (owner, key[0]) == ("node", "label") else key  # beside the node's own
         self.keys[owner, attributes["id"]] = key
         return *key, *self.defaults_for(owner)

@@ -12,10 +12,8 @@ def plain_rows(
     text: bytes, start: int, delimiter: str, width: int, columns: tuple[int, int], weight: int | None
 ) -> tuple[Array, Array, Array | None] | None:
     """Sources, targets and weights from `start` on; None if a line is not plain, or without the core."""
-    roles, wanted = (
-        np.full(width, _OTHER, dtype=np.int32),
-        [*columns] if weight is None else [*columns, weight],
-    )
+    roles = np.full(width, _OTHER, dtype=np.int32)
+    wanted = [*columns] if weight is None else [*columns, weight]
     if (
         not compiled.available()
         or delimiter not in "\t ,;|"

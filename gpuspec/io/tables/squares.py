@@ -126,10 +126,8 @@ def _squared(table: Table, rows: list[Row]) -> tuple[list[Row], bool]:
         table.source.warn(
             "the rows and the columns are not the same numbers, but a number in both is taken as one node"
         )
-    everyone, given = (
-        list(dict.fromkeys([*side, *names])),
-        {cells[0]: (line, dict(zip(names, cells[1:], strict=True))) for line, cells in block},
-    )
+    everyone = list(dict.fromkeys([*side, *names]))
+    given = {cells[0]: (line, dict(zip(names, cells[1:], strict=True))) for line, cells in block}
     square = [
         (at, [name, *(cells.get(other, "") for other in everyone)])
         for name in everyone

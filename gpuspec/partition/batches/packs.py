@@ -95,11 +95,9 @@ def _of_largest(pack: Pack, parts: PackComponents, chosen: np.ndarray, options: 
         if isinstance(cut, Cut):
             places, own = within[first : first + len(cut.labels)], labels[first:end]
             own[places] = cut.labels
-            cut.labels, cut.order, cut._nodes = (
-                own,
-                places[cut.order],
-                pack.names[number] if pack.names else None,
-            )
+            cut.labels = own
+            cut.order = places[cut.order]
+            cut._nodes = pack.names[number] if pack.names else None
     return cuts
 
 

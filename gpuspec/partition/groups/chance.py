@@ -81,10 +81,8 @@ def _by_chance(
         degrees += [own] * count
         owners += [number] * count
     copies = np.repeat(np.arange(len(owners), dtype=np.int32), list(map(len, degrees)))
-    firsts, is_dense = (
-        np.searchsorted(copies, np.arange(len(owners))),
-        [2 * own.mean() > len(own) for own in degrees],
-    )
+    firsts = np.searchsorted(copies, np.arange(len(owners)))
+    is_dense = [2 * own.mean() > len(own) for own in degrees]
     drawn = [first + _drawn(own, rng) for own, first in compress(zip(degrees, firsts, strict=True), is_dense)]
     low, high = np.concatenate(
         [*drawn, _rewired(np.concatenate(degrees) * ~np.array(is_dense)[copies], copies, rng)]

@@ -156,11 +156,9 @@ class Division:
         labels, first, results = subgraphs.numbers + 1, self.kept + 1, []
         for number in range(alone + (count > alone)):
             if number < alone:
-                nodes, part, own = (
-                    subgraphs.members(number),
-                    subgraphs.graph(number),
-                    np.zeros(sizes[number], dtype=np.int32),
-                )
+                nodes = subgraphs.members(number)
+                part = subgraphs.graph(number)
+                own = np.zeros(sizes[number], dtype=np.int32)
             else:
                 nodes = (subgraphs.numbers >= alone) & (subgraphs.numbers < count)
                 part, own = g.induced(g.xp.asarray(nodes)), subgraphs.numbers[nodes] - np.int32(alone)

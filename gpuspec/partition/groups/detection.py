@@ -190,10 +190,8 @@ def network_groups(weighted: Placed, components: Grouping, seed: int) -> Found:
         if components.size == 1 and ratios[0] < AT.far_above_chance and exceeds_noise(g, seed):
             rival = join(model, moved_nodes(g, _by_eigenvectors(weighted, seed), 1.0, seed))
             if rival.gains[0] > joined.gains[0]:
-                joined, is_divided[0] = (
-                    rival._replace(tried=joined.tried | rival.tried),
-                    rival.groups.size > 1,
-                )
+                joined = rival._replace(tried=joined.tried | rival.tried)
+                is_divided[0] = rival.groups.size > 1
 
     owners = owners_of(g, joined.groups, components.labels)
     numbers = np.where(is_divided[owners], components.size + np.arange(len(owners)), owners).astype(np.int32)

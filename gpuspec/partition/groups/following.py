@@ -119,11 +119,9 @@ def _merged(model: Likelihood, groups: Grouping) -> Grouping:
     """Join groups that the likelihood and the score both take for one."""
     g, own = model.g, Tallies.of(model.g, groups)
     merges = Merges.of(contracted(g.backend, g.adjacency, *groups), own.volume, g.volume)
-    sums, is_apart, done = (
-        _terms(model, own).sum(axis=1, keepdims=True),
-        np.zeros(groups.size, dtype=bool),
-        [],
-    )
+    sums = _terms(model, own).sum(axis=1, keepdims=True)
+    is_apart = np.zeros(groups.size, dtype=bool)
+    done = []
     table, least = np.array(own), own.resolution
     for pair, density, weight in zip(*merges, strict=True):
         if density > least and not is_apart[pair].any():

@@ -90,10 +90,8 @@ class Hierarchy:
         """Extend the tree down to single nodes."""
         if len(self._pairs) + 1 < self._is_kept.sum():
             below = self._on_graph(lambda g: merges_within(_as_clustered(g, self.notes), None, self._leaves))
-            self._pairs, self._densities = (
-                np.r_[below.pairs, self._pairs],
-                np.r_[below.densities, self._densities],
-            )
+            self._pairs = np.r_[below.pairs, self._pairs]
+            self._densities = np.r_[below.densities, self._densities]
             self._leaves = np.arange(len(self._leaves), dtype=np.int32)
 
     def _on_graph(self, job: Any) -> Any:

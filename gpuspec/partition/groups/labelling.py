@@ -77,10 +77,8 @@ def confirmed(
 def _evidence(division: Division) -> Evidence:
     """Other seeds have not been tried yet, so it is not clear."""
     found = division.found
-    k, quantity = (
-        int(found.labels.max()) + 1,
-        "gain in likelihood" + ", in the largest component" * (division.kept > 1),
-    )
+    k = int(found.labels.max()) + 1
+    quantity = "gain in likelihood" + ", in the largest component" * (division.kept > 1)
     if division.points is not None:
         reason = f"found {k:,} groups, with a fall in the density of the points between each two"
         reason = reason if k > 1 else "found one group: the density of the points falls nowhere within it"

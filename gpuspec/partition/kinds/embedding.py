@@ -131,10 +131,8 @@ class Embedding:
         """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
         count = min(count, self.matrix.n - (self.matrix.n > AT.dense_limit))
         if self.solved is None or len(self.solved.values) < count:
-            g, skipped = (
-                Placed(self.backend, self.matrix.adjacency),
-                int(self.backend.norm(self.eigenproblem.first) == 0),
-            )
+            g = Placed(self.backend, self.matrix.adjacency)
+            skipped = int(self.backend.norm(self.eigenproblem.first) == 0)
             found = find_spectrum(
                 g,
                 self.eigenproblem,

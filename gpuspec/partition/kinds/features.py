@@ -151,10 +151,8 @@ def _number_of_groups(backend: Backend, points: Array, seed: int) -> int:
             backend.xp.asarray(np.random.default_rng(seed).choice(len(points), _DENDROGRAM_ROWS, False))
         ]
     centred, n = _centred(backend, _tapered(backend, points)), len(points)
-    tree, most = (
-        linkage(backend.download(centred), "ward"),
-        max(2, min(2 * AT.feature_dimensions, n // _LEAST_ROWS)),
-    )
+    tree = linkage(backend.download(centred), "ward")
+    most = max(2, min(2 * AT.feature_dimensions, n // _LEAST_ROWS))
     shares = np.r_[np.ones(n), tree[:, 3]] / n
     terms = -shares * np.log(shares)
     entropies = np.cumsum((terms[tree[:, :2].astype(int)].sum(axis=1) - terms[n:])[::-1])

@@ -90,10 +90,8 @@ class Signed(Kind):
     def gain(self, labels: np.ndarray) -> float:
         """Correlations are no counts. A weight is Gaussian, with its block's mean times its ends' degrees."""
         (degrees, total), n, k = self._scatter, len(labels), int(labels.max()) + 1
-        blocks, volumes = (
-            between_groups(self.backend, self.given, labels).tocoo(),
-            np.bincount(labels, degrees),
-        )
+        blocks = between_groups(self.backend, self.given, labels).tocoo()
+        volumes = np.bincount(labels, degrees)
         pairs = volumes[blocks.row] * volumes[blocks.col]
         pairs -= (blocks.row == blocks.col) * np.bincount(labels, degrees**2)[blocks.row]
         explained = (blocks.data**2 / np.maximum(pairs, 1e-300)).sum()

@@ -65,10 +65,8 @@ def _checked_fixed(graph: Graph, fixed: Any, max_size: int | None, within: np.nd
     names, values = named_values(fixed, "fixed")
     if names is None:
         raise InputError(f"fixed must map nodes to their labels (got {type(fixed).__name__})")
-    places, labels = (
-        {node: place for place, node in enumerate(graph.nodes.tolist())},
-        np.full(graph.n_nodes, -1),
-    )
+    places = {node: place for place, node in enumerate(graph.nodes.tolist())}
+    labels = np.full(graph.n_nodes, -1)
     for node, label in zip(names, values.tolist(), strict=True):
         if node not in places:
             raise InputError(f"fixed names {node!r}, which is not among the nodes")

@@ -91,10 +91,8 @@ def leiden_many(
         values = np.add.reduceat(terms, lowest[:-1]) / np.where(weights > 0, weights, 1.0)
         results = []
         for index, (low, high) in enumerate(pairwise(lowest.tolist())):
-            own, a = (
-                Totals(totals.cut[low:high], totals.volume[low:high], totals.size[low:high], None),
-                blocks[index],
-            )
+            own = Totals(totals.cut[low:high], totals.volume[low:high], totals.size[low:high], None)
+            a = blocks[index]
             modularity = None if a.data is not None and (a.data < 0).any() else own.modularity
             found = (
                 labels[firsts[index] : firsts[index + 1]] - np.int32(low),

@@ -62,10 +62,8 @@ def _labels_by(spectrum: Spectrum, weights: np.ndarray, k: int, seed: int, resta
     if spectrum.eigenproblem.repairs:  # where every eigenvector is tiny, a row's direction is noise
         values = xp.asarray(spectrum.values[: len(weights)].copy())
         defects = backend.apply_block(spectrum.eigenproblem.matrix, points, points * values)
-        error, size = (
-            xp.sqrt((defects * defects).sum(axis=1)),
-            spectrum.eigenproblem.matrix.size(spectrum.values[0]),
-        )
+        error = xp.sqrt((defects * defects).sum(axis=1))
+        size = spectrum.eigenproblem.matrix.size(spectrum.values[0])
         noisy = noisy_entries(backend, error, size, lengths, 0.1, spectrum.eigenproblem.ill_conditioned)
     points /= xp.maximum(lengths, 1e-300)[:, None]
     if noisy is None or g.n - len(noisy.nodes) < k:

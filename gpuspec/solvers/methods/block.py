@@ -65,12 +65,10 @@ class _Search:
         self.origin, self.excess = 0.0, None
 
     def run(self) -> tuple[np.ndarray, Array]:
-        problem, backend, count, width = (
-            self.problem,
-            self.backend,
-            self.problem.count,
-            block_width(self.problem),
-        )
+        problem = self.problem
+        backend = self.backend
+        count = self.problem.count
+        width = block_width(self.problem)
         if policy.preconditions_block(self.m, 0, problem.probe().top, -np.inf):
             self.prepare_preconditioner()
         start = backend.noise(self.m.n * width, problem.seed).reshape(-1, width)

@@ -58,10 +58,8 @@ def top_eigenpairs(
     xp, a, starts, sizes = backend.xp, m.adjacency, offsets[:-1], np.diff(offsets)
     values, vectors = np.zeros((len(sizes), k)), np.zeros((m.n, k))
     owners, norms = np.repeat(np.arange(len(sizes)), sizes), _block_norms(backend, m, starts)
-    positions, diagonal = (
-        np.arange(m.n) - starts[owners],
-        0.0 if m.diagonal is None else backend.download(m.diagonal),
-    )
+    positions = np.arange(m.n) - starts[owners]
+    diagonal = 0.0 if m.diagonal is None else backend.download(m.diagonal)
     entries = backend.row_of_entries(a), a.indices, a.data, m.scale
     held_positions, diagonal = xp.asarray(positions), np.broadcast_to(diagonal, m.n)
     widths = np.where(sizes <= limits.dense_limit, _padded_sizes(sizes), 0)
