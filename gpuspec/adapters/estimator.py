@@ -19,12 +19,12 @@ from ..graph.matrices import is_host_sparse
 from ..partition.clustering import cluster_graph, defer_scores
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
-from ..partition.spectral.kmeans import kmeans
 from ..points.adaptive import NEIGHBORS, joined_points
 from ..points.doubts import doubt_components
 from ..points.outliers import check_outliers, fence, without_outliers
 from ..points.samples import as_samples
 from ..results import Clustering
+from ..solvers.kmeans import kmeans
 from ..spectrum.eigenpairs import check_k
 from ..tracing import Trace, printing, recording
 from .affinities import (

@@ -72,14 +72,6 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
-        """A float32 block whose row i is row_factors[i] times random signs, the same on every backend."""
-
-    @abstractmethod
-    def normalize_rows(self, points: Array) -> None:
-        """Scale each float32 row that is not zero to unit length, in place."""
-
-    @abstractmethod
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         """Give each row of `points` the nearest of each run's centres, a (runs, k, dimensions) array."""
 
@@ -270,15 +262,12 @@ class Backend(ABC):
             y -= self.dot(m.outer, x) * m.outer
         return y
 
-    def factored_product(self, m: Matrix, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
-        """`block_product` with m's A, which may have two factors."""
-        if m.inner is not None:
-            x, terms = self.block_product(m.inner, x, BlockTerms(terms.x_scale)), terms._replace(x_scale=None)
-        return self.block_product(m.adjacency, x, terms, out)
-
     def apply_block(self, m: Matrix, x: Array, minus: Array | None = None) -> Array:
         """Return M x for vectors as columns; or M x − minus, in the memory of `minus`."""
-        y = self.factored_product(m, x, BlockTerms(m.scale, m.scale, m.diagonal, x, minus, -1.0), minus)
+        terms, right = BlockTerms(m.scale, m.scale, m.diagonal, x, minus, -1.0), x
+        if m.inner is not None:
+            terms, right = terms._replace(x_scale=None), self.block_product(m.inner, x, BlockTerms(m.scale))
+        y = self.block_product(m.adjacency, right, terms, minus)
         if m.outer is not None:
             y -= m.outer[:, None] * (m.outer @ x)
         return y

@@ -14,12 +14,13 @@ from ..backends import holder
 from ..backends.base import Backend
 from ..backends.types import Array
 from ..errors import warn
+from ..solvers.kmeans import lloyd
 from ..tracing import step
 from .nearest import Neighbors, Visits, measured_distances, nearest_first, scan_visits
 from .samples import row_blocks
 
 _CELLS_PER_ROOT = 1.3  # times the square root of the number of points
-_SAMPLE_PER_CELL, _LLOYD_STEPS = 24, 3
+_SAMPLE_PER_CELL, _LLOYD_STEPS = 24, 4
 _TRIALS = 500  # points whose true neighbours are found, to see how many cells a search must visit
 _LEAST_TRIALS = 48  # of each kind of point
 _SURROUNDING = 16  # cells, whose distances tell a point's kind
@@ -57,13 +58,8 @@ def _nearest_cells(backend: Backend, rows: Array, centres: Array, count: int) ->
 def _cell_centres(backend: Backend, rows: Array, count: int, rng: np.random.Generator) -> Array:
     """A few steps of k-means on a sample."""
     xp, size = backend.xp, min(len(rows), _SAMPLE_PER_CELL * count)
-    sample = rows[xp.asarray(rng.choice(len(rows), size, replace=False))]
-    centres = sample[:count]
-    for _ in range(_LLOYD_STEPS):
-        cells = _nearest_cells(backend, sample, centres, 1).reshape(-1)
-        sizes = xp.maximum(backend.group_sizes(cells, count), 1).astype(np.float32)
-        centres = backend.sum_rows(cells, sample, count) / sizes[:, None]
-    return centres
+    sample = rows[xp.asarray(rng.choice(len(rows), size, replace=False))].astype(np.float64)
+    return lloyd(backend, sample, sample[None, :count], 0.0, _LLOYD_STEPS)[0].astype(np.float32)
 
 
 class CellSearch:

@@ -1,1 +1,1 @@
-"""Eigensolvers, and the repair of small entries. policy.py chooses a solver, and solving.py runs it."""
+"""Eigensolvers, repair of small entries, and k-means. policy.py chooses a solver; solving.py runs it."""

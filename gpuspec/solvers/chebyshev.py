@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.base import Backend
 from ..backends.types import ROUNDING, Array, Matrix
 from .problem import BlockProblem
 from .ritz import orthogonalized
@@ -31,18 +32,23 @@ def filtered(problem: BlockProblem, x: Array, values: np.ndarray, growth: float)
 
     degree = int(np.clip(steps_to_grow(top), 2, _MOST_DEGREE))
     period = max(1, int(steps_to_grow(problem.known_value)))
-    doubled = _shifted_and_scaled(backend.xp, m, centre, 2 / half_width)
+    doubled = shifted_and_scaled(backend.xp, m, centre, 2 / half_width)
     known = problem.known.astype(x.dtype, copy=False).reshape(-1, 1)
-    before, x = x.copy(), backend.apply_block(doubled, x)
+    return chebyshev(backend, doubled, x.copy(), degree, known, period)
+
+
+def chebyshev(backend: Backend, doubled: Matrix, x: Array, degree: int, known: Array, period: int) -> Array:
+    """T[degree](z) x, where `doubled` is 2z. It overwrites x, and removes `known` every `period` steps."""
+    before, x = x, backend.apply_block(doubled, x)
     x *= 0.5
-    for number in range(1, degree):  # T[j + 1] = 2 z T[j] − T[j − 1], for z = (M − centre)/half_width
+    for number in range(1, degree):  # T[j + 1] = 2 z T[j] − T[j − 1]
         if number % period == 0:
             before, x = (orthogonalized(backend, block, [known]) for block in (before, x))
         before, x = x, backend.apply_block(doubled, x, before)
     return x
 
 
-def _shifted_and_scaled(xp: Any, m: Matrix, shift: float, factor: float) -> Matrix:
+def shifted_and_scaled(xp: Any, m: Matrix, shift: float, factor: float) -> Matrix:
     """factor·(M − shift), for a positive factor."""
     root = factor**0.5
     return Matrix(

@@ -37,11 +37,6 @@ void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out);
 template <class T>
 void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T> out);
 
-// backends/points.cpp. A point is a row of floats.
-void fill_signs(u64 stream, Doubles row_factors, Span<float> block);
-void normalize_rows(i64 width, Span<float> points);
-void sum_rows(i64 width, Floats points, Span<const int> labels, Span<float> sums);
-
 // points/nearest.cpp
 void keep_nearest(Floats products, Floats halves, int first, Span<const int> queries, int count,
                   Span<int> points, Span<float> scores);

@@ -122,9 +122,6 @@ NB_MODULE(_core, module) {
     BIND(add_multiple);
     BIND(gram);
     BIND(mix);
-    BIND(fill_signs);
-    BIND(normalize_rows);
-    BIND(sum_rows);
     BIND(keep_nearest);
     BIND(nearest_sparse);
     BIND(merge_order);

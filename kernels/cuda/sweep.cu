@@ -6,8 +6,6 @@
 //   score_cuts, first_ties    each cut's score, taken from its lighter side, and the best cut
 //
 // Centrality can span thousands of orders of magnitude, so sums carry their own power of two, `unit`.
-// A batch is one block-diagonal matrix: `segment` gives each position's graph, and `offsets` each
-// graph's first position. A single graph has a null `segment`.
 
 #include "common.cuh"
 // The portable headers need the definitions above.
@@ -77,7 +75,7 @@ extern "C" __global__ void join_sides(const i64* indptr, const int* indices, i64
         });
 }
 
-// A sum over a run of positions. `head` is 1 if a segment starts in the run; the sum then starts there.
+// A sum over a run of positions. `head` is 1 if a direction starts in the run; the sum then starts there.
 struct Prefix {
     double cut, volume, unit, head;
 };
@@ -92,16 +90,14 @@ __device__ inline Prefix join(const Prefix& left, const Prefix& right) {
 // prefixes is Prefix[2][n]: the order forwards, then backwards. Launch with n threads.
 // Invariant: a gain is the weight to nodes not yet passed, less the weight to those passed.
 extern "C" __global__ void seed_prefixes(i64 n, const i64* order, const double* sums, const i64* units,
-                                         const int* segment, double* prefixes) {
+                                         double* prefixes) {
     const i64 p = thread_number();
     if (p >= n) return;
     const i64 node = order[p];
     const double lower = sums[node], higher = sums[2 * n + node], unit = units ? (double)units[node] : 0.0;
-    const bool first = p == 0 || (segment && segment[p - 1] != segment[p]);
-    const bool last = p == n - 1 || (segment && segment[p + 1] != segment[p]);
     Prefix* out = (Prefix*)prefixes;
-    out[p] = {higher - lower, higher + lower, unit, first ? 1.0 : 0.0};
-    out[2 * n - 1 - p] = {lower - higher, higher + lower, unit, last ? 1.0 : 0.0};
+    out[p] = {higher - lower, higher + lower, unit, p == 0 ? 1.0 : 0.0};
+    out[2 * n - 1 - p] = {lower - higher, higher + lower, unit, p == n - 1 ? 1.0 : 0.0};
 }
 
 __device__ inline Prefix scan_warp(Prefix own) {
@@ -149,17 +145,14 @@ extern "C" __global__ void add_carries(i64 count, double* prefixes, const double
     ((Prefix*)prefixes)[p] = join(((const Prefix*)totals)[blockIdx.x - 1], ((Prefix*)prefixes)[p]);
 }
 
-// values[p] = the score of the cut after position p; lowest[graph] = the least sortable(score) among
-// cuts with margins[graph] nodes on each side. A score is -infinity where rounding may have spoilt it:
+// values[p] = the score of the cut after position p; *lowest = the least sortable(score) among
+// cuts with `margin` nodes on each side. A score is -infinity where rounding may have spoilt it:
 // a cut under unsure_share of its side, or a score under unsure_value. Zeros turn that test off.
-// Launch with n threads and lowest filled with ones.
+// Launch with n - 1 threads and lowest filled with ones.
 // Invariant: a cut comes from the scan over its lighter side, so the heavy side's rounding never enters.
-extern "C" __global__ void score_cuts(i64 n, const double* prefixes, const int* segment, const i64* offsets,
-                                      const i64* margins, int formula, double unsure_share,
-                                      double unsure_value, double* values, u64* lowest) {
-    const i64 p = thread_number();
-    const int graph = segment ? segment[p < n ? p : n - 1] : 0;
-    const i64 size = p + 1 - offsets[graph], rest = offsets[graph + 1] - p - 1;
+extern "C" __global__ void score_cuts(i64 n, const double* prefixes, i64 margin, int formula,
+                                      double unsure_share, double unsure_value, double* values, u64* lowest) {
+    const i64 p = thread_number(), size = p + 1, rest = n - size;
     u64 key = ~0ULL;
     if (rest > 0) {
         const Prefix left = ((const Prefix*)prefixes)[p], right = ((const Prefix*)prefixes)[2 * n - 2 - p];
@@ -167,41 +160,29 @@ extern "C" __global__ void score_cuts(i64 n, const double* prefixes, const int* 
         const double cut = from_left ? left.cut : right.cut, unit = from_left ? left.unit : right.unit;
         const double before = shifted(left.volume, left.unit - unit),
                      after = shifted(right.volume, right.unit - unit);
-        const double a =
-            side_score(formula, cut, before, (double)size, before + after, (double)(size + rest));
-        const double b = side_score(formula, cut, after, (double)rest, before + after, (double)(size + rest));
+        const double a = side_score(formula, cut, before, (double)size, before + after, (double)n);
+        const double b = side_score(formula, cut, after, (double)rest, before + after, (double)n);
         double value = formula == CONDUCTANCE ? fmax(a, b) : a + b;
         if (formula == RATIO) value = shifted(value, unit);
         if (unsure_share > 0 && (cut < unsure_share * fmin(before, after) || value < unsure_value))
             value = -infinity();
         values[p] = value;
-        if (size >= margins[graph] && rest >= margins[graph]) key = sortable(value);
-    } else if (p < n) {
-        values[p] = infinity();  // no cut follows a graph's last node
+        if (size >= margin && rest >= margin) key = sortable(value);
     }
-    // A warp that lies in one graph needs one atomic.
-    const int first_graph = __shfl_sync(WHOLE_WARP, graph, 0);
-    if (__ballot_sync(WHOLE_WARP, graph != first_graph) == 0) {
-        for (int step = WARP / 2; step > 0; step /= 2) {
-            const u64 other = __shfl_down_sync(WHOLE_WARP, key, step);
-            if (other < key) key = other;
-        }
-        if (threadIdx.x % WARP != 0) key = ~0ULL;
+    for (int step = WARP / 2; step > 0; step /= 2) {  // so that a warp needs one atomic
+        const u64 other = __shfl_down_sync(WHOLE_WARP, key, step);
+        if (other < key) key = other;
     }
-    if (key != ~0ULL) atomicMin(&lowest[graph], key);
+    if (threadIdx.x % WARP == 0) atomicMin(lowest, key);
 }
 
-// best[graph] = the first allowed cut, counted within its graph, whose score is within `tie` of the lowest.
-// Launch with n threads, and best filled with a number past every graph's end.
+// *best = the first allowed cut whose score is within `tie` of the lowest.
+// Launch with n - 1 threads, and best filled with a number past the end.
 // Invariant: the result does not depend on the order of the atomics.
-extern "C" __global__ void first_ties(i64 n, const double* values, const int* segment, const i64* offsets,
-                                      const i64* margins, const u64* lowest, double tie, int* best) {
+extern "C" __global__ void first_ties(i64 n, const double* values, i64 margin, const u64* lowest, double tie,
+                                      int* best) {
     const i64 p = thread_number();
-    if (p >= n) return;
-    const int graph = segment ? segment[p] : 0;
-    const i64 size = p + 1 - offsets[graph], rest = offsets[graph + 1] - p - 1;
-    const double least = from_sortable(lowest[graph]);
-    if (size >= margins[graph] && rest >= margins[graph] &&
-        values[p] <= least * (least > 0 ? 1 + tie : 1 - tie))
-        atomicMin(&best[graph], (int)(size - 1));
+    if (p + 1 < margin || n - (p + 1) < margin) return;
+    const double least = from_sortable(*lowest);
+    if (values[p] <= least * (least > 0 ? 1 + tie : 1 - tie)) atomicMin(best, (int)p);
 }

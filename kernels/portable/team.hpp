@@ -77,7 +77,3 @@ PORTABLE double noise(u64 stream, i64 i) {
     h = (h ^ h >> 31) * 0x94D049BB133111EBULL;
     return (double)(i64)((h ^ h >> 31) >> 11) * 0x1p-52 - 1.0;
 }
-
-// The leading 32 bits of that entry, for use as random signs.
-constexpr int SIGNS_PER_WORD = 32;
-PORTABLE unsigned sign_bits(u64 stream, i64 i) { return (unsigned)((noise(stream, i) + 1.0) * 0x1p31); }

@@ -44,19 +44,6 @@ class CoreBackend(ReferenceBackend):
         core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:3]), *blocks, *terms[5:], y)
         return y
 
-    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
-        block = aligned_block(len(row_factors), width, np.float32)
-        core().fill_signs(noise_stream(seed), row_factors, block)
-        return block
-
-    def normalize_rows(self, points: Array) -> None:
-        core().normalize_rows(points.shape[1], points)
-
-    def sum_rows(self, groups: Array, points: Array, count: int) -> Array:
-        sums = np.empty((count, points.shape[1]), dtype=np.float32)
-        core().sum_rows(points.shape[1], points, groups, sums)
-        return sums
-
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
         return np.vstack([np.hstack([tall.gram(x, y) for y in others]) for x in blocks])
 

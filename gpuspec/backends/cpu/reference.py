@@ -109,16 +109,6 @@ class ReferenceBackend(Backend):
         out[:] = y
         return out
 
-    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
-        n, words = len(row_factors), -(-width // 32)
-        bits = ((self.noise(n * words, seed) + 1) * 2**31).astype("<u4").reshape(n, words)
-        ones = np.unpackbits(bits.view(np.uint8), axis=1, count=width, bitorder="little")
-        return (2 * ones.astype(np.float32) - 1) * row_factors.astype(np.float32)[:, None]
-
-    def normalize_rows(self, points: Array) -> None:
-        lengths = np.sqrt(np.einsum("ij,ij->i", points, points, dtype=np.float64))
-        points /= np.where(lengths > 0, lengths, 1.0)[:, None]
-
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         runs, k, dimensions = centres.shape
         scores = (points @ centres.reshape(-1, dimensions).T).reshape(-1, runs, k)

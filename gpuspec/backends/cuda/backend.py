@@ -20,7 +20,7 @@ from ..types import (
 from . import checked, krylov, library_lanczos
 from .evaluation import Evaluator
 from .kernels import CudaKernels
-from .launch import WARP, Launcher, row_arguments
+from .launch import Launcher, row_arguments
 from .products import (
     Terms,
     balanced_rows,
@@ -189,14 +189,6 @@ class CudaBackend(Backend):
         y = self.xp.empty((a.n, x.shape[1]), dtype=x.dtype) if out is None else out
         multiply_block(self, a, x, terms, y)
         return y
-
-    def signs(self, row_factors: Array, width: int, seed: int) -> Array:
-        points = self.xp.empty((len(row_factors), width), dtype=np.float32)
-        self.launch("fill_signs", points.size, len(points), width, noise_stream(seed), row_factors, points)
-        return points
-
-    def normalize_rows(self, points: Array) -> None:
-        self.launch("normalize_rows", WARP * len(points), *points.shape, points)
 
     def assign_points(self, points: Array, centres: Array) -> Assignment:
         xp, (runs, k, dimensions), n = self.xp, centres.shape, len(points)

@@ -64,45 +64,20 @@ class CudaKernels:
             self._scan(totals)
             self.launch("add_carries", count, count, prefixes, totals)
 
-    def sweep_segments(
-        self,
-        a: Csr,
-        order: Array,
-        scale: Scale | None,
-        formula: Formula,
-        segment: Array | None,
-        offsets: Array,
-        margins: Array,
-    ) -> tuple[Array, Array]:
-        """Sweep each diagonal block of `a`. Returns a score per position, and each block's best."""
-        xp, n, count = self.xp, a.n, len(margins)
-        prefixes, values = xp.empty((2 * n, 4), dtype=np.float64), xp.empty(n, dtype=np.float64)
-        self.launch(
-            "seed_prefixes",
-            n,
-            n,
-            order,
-            *stacked_side_sums(self.backend, a, self.backend.ranks(order), scale),
-            segment,
-            prefixes,
-        )
-        self._scan(prefixes)
-        rounded = formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None)
-        lowest, best = (
-            xp.asarray(np.full(count, np.iinfo(kind).max, kind)) for kind in (np.uint64, np.int32)
-        )
-        segments = segment, offsets, margins
-        unsure = UNSURE_SHARE * rounded, UNSURE_VALUE
-        self.launch("score_cuts", n, n, prefixes, *segments, formula, *unsure, values, lowest)
-        self.launch("first_ties", n, n, values, *segments, lowest, TIE, best)
-        return values, best
-
     def sweep_scores(
         self, a: Csr, order: Array, scale: Scale | None, formula: Formula, margin: int
     ) -> tuple[Array, int]:
-        offsets, margins = (self.xp.asarray(np.array(row, np.int64)) for row in ([0, a.n], [margin]))
-        values, best = self.sweep_segments(a, order, scale, formula, None, offsets, margins)
-        return values[:-1], int(best[0])
+        xp, n = self.xp, a.n
+        prefixes, values = xp.empty((2 * n, 4), dtype=np.float64), xp.empty(n - 1, dtype=np.float64)
+        sums = stacked_side_sums(self.backend, a, self.backend.ranks(order), scale)
+        self.launch("seed_prefixes", n, n, order, *sums, prefixes)
+        self._scan(prefixes)
+        rounded = formula <= Formula.CONDUCTANCE and (scale is not None or a.data is not None)
+        lowest, best = (xp.asarray(np.full(1, np.iinfo(kind).max, kind)) for kind in (np.uint64, np.int32))
+        unsure = UNSURE_SHARE * rounded, UNSURE_VALUE
+        self.launch("score_cuts", n - 1, n, prefixes, margin, formula, *unsure, values, lowest)
+        self.launch("first_ties", n - 1, n, values, margin, lowest, TIE, best)
+        return values, int(best[0])
 
     def descend(self, m: Matrix, value: float, at: Descent, target: float) -> float | None:
         return krylov.descend(self.backend, m, value, at, target)

@@ -111,16 +111,11 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
     "block_product": lambda b, s: [
         b.block_product(s.a, x, BlockTerms(s.x, s.y, s.degrees, x, x, 0.1, True)) for x in (s.block, s.points)
     ],
-    "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, 0.01 * s.y), s.block),
-    "factored_product": lambda b, s: b.factored_product(
-        Matrix(s.a, 1.0, inner=s.a), s.block, BlockTerms(s.x, s.y)
-    ),
+    "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, s.small, s.a), s.block),
     "group_sizes": lambda b, s: b.group_sizes(s.ends[0], 20),
     "widened": lambda b, s: b.widened(b.xp.asarray(np.array([1e-45, -1e-40, 0, 2e-38], "f4"))) * 1e38,
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
     "block_mix": lambda b, s: b.block_mix([s.block, s.block], [np.full((3, 2), 0.1)] * 2),
-    "signs": lambda b, s: b.signs(s.x, 40, 3),
-    "normalize_rows": lambda b, s: _in_place(b.normalize_rows, s.points),
     "sum_rows": lambda b, s: b.sum_rows(s.groups, s.points, 15),
     "assign_points": lambda b, s: b.assign_points(s.block, s.centres),
     "lanczos_step": lambda b, s: b.lanczos_step(s.m, s.x, s.y, 0.1, s.small),

@@ -20,8 +20,7 @@ from .workers import Workers
 
 _COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
-_ON_VECTORS = """signs normalize_rows sum_rows block_gram block_mix assign_points noise dot
-subtract combine"""
+_ON_VECTORS = "block_gram", "block_mix", "assign_points", "noise", "dot", "subtract", "combine"
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class SpreadBackend(ReferenceBackend):
     def __init__(self, workers: Workers, small_entries: int) -> None:
         """A matrix with up to `small_entries` is brought to the host, and is then an ordinary one."""
         self.workers, self.small_entries = workers, small_entries
-        for name in _ON_VECTORS.split():
+        for name in _ON_VECTORS:
             setattr(self, name, getattr(cpu_backend(), name))
 
     def matrix(self, held: list[Any], is_weighted: bool | None = None) -> Csr:

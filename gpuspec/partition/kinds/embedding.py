@@ -9,6 +9,7 @@ from ...backends.base import Backend
 from ...backends.types import Array, BlockTerms, Csr, Matrix
 from ...concurrency import lazy_attribute
 from ...graph.placed import Placed
+from ...solvers.kmeans import kmeans, unit_rows
 from ...solvers.probe import probe_spectrum
 from ...solvers.problem import Problem
 from ...solvers.solving import solve
@@ -18,7 +19,6 @@ from ...spectrum.sketch import sketch
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 from ..spectral.eigenvectors import taper_size
-from ..spectral.kmeans import kmeans
 
 #: Every matrix here has a norm of at most 1. None is a Laplacian, and a loose bound keeps the solvers from
 #: turning to the preconditioners, which need one.
@@ -53,13 +53,6 @@ def regularized(backend: Backend, a: Csr, row_padding: float, column_padding: fl
     ends = backend.row_of_entries(a), a.indices
     data = backend.evaluate(lambda xp, w, r, c, i, j: w * r[i] * c[j], a.data, *scales, *ends)
     return replace(a, data=data)
-
-
-def unit_rows(backend: Backend, points: Array) -> Array:
-    """In float32. A row of zeros stays so."""
-    points = backend.contiguous(points, np.float32)
-    backend.normalize_rows(points)
-    return points
 
 
 def labels_of(backend: Backend, points: Array, k: int, seed: int) -> np.ndarray:
@@ -158,18 +151,17 @@ class Embedding:
         values = self.values(count + 1, k)
         if len(values) <= k:  # there is no vector to spare
             values = np.r_[values, min(values[-1], 0.0) - 1e-9]
-        return unit_rows(self.backend, self.coordinates(self.weigh(values, k)))
+        return unit_rows(self.backend.xp, self.coordinates(self.weigh(values, k)))
 
     def is_sketched(self, count: int) -> bool:
         return count > AT.kind_vectors and count * self.matrix.n > AT.kind_cells
 
     def sketched(self, rank: int) -> Array:
         """Unit rows that stand in for those of about `rank` vectors."""
-        g, seeds = Placed(self.backend, self.matrix.adjacency), _SKETCHES * self.seed + np.arange(_SKETCHES)
-        blocks = [
-            side for seed in seeds.tolist() for side in self.sides(sketch(g, self.eigenproblem, rank, seed))
-        ]
-        return unit_rows(self.backend, self.backend.xp.concatenate(blocks, axis=1))
+        backend, xp, blocks = self.backend, self.backend.xp, []
+        for seed in range(_SKETCHES * self.seed, _SKETCHES * (self.seed + 1)):
+            blocks += self.sides(unit_rows(xp, sketch(backend, self.eigenproblem, rank, seed)))
+        return unit_rows(xp, xp.concatenate(blocks, axis=1))
 
     def labels(self, k: int) -> np.ndarray:
         if self.is_sketched(count := taper_size(k)):

@@ -23,6 +23,7 @@ from ...graph.matrices import is_host_sparse
 from ...graph.placed import Placed, on_backend
 from ...points.samples import standardized
 from ...results import Clustering, Evidence
+from ...solvers.kmeans import unit_rows
 from ...spectrum.eigenpairs import check_k
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import Trace, note_step, recording, step
@@ -34,7 +35,7 @@ from ..groups.request import Request
 from ..groups.weights import tempered
 from ..spectral.eigenvectors import taper_size
 from .detection import Proposal
-from .embedding import Embedding, labels_of, tapered_singular_values, unit_rows
+from .embedding import Embedding, labels_of, tapered_singular_values
 from .feature_tables import features_of
 from .mixture import between_groups, entropy, information
 
@@ -71,8 +72,8 @@ def _from_sparse(backend: Backend, matrix: Any, k: int, seed: int) -> Array:
     else:
         values = embedding.values(count)
         axes = embedding.coordinates(1.0 * (values > 1e-9 * values[0]))
-    points = unit_rows(backend, backend.block_product(whole, axes, BlockTerms()))
-    return unit_rows(backend, _centred(backend, points))
+    points = unit_rows(backend.xp, backend.block_product(whole, axes, BlockTerms()))
+    return unit_rows(backend.xp, _centred(backend, points))
 
 
 def _principal_axes(backend: Backend, centred: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +105,7 @@ def _from_dense(backend: Backend, values: np.ndarray) -> Array:
             [points], [_principal_axes(backend, points)[1][:, : AT.feature_dimensions]]
         )
     constant = xp.full((len(points), 1), max(float((points * points).sum(axis=1).mean()) ** 0.5, 1e-9))
-    return unit_rows(backend, xp.concatenate([points, constant.astype(np.float32)], axis=1))
+    return unit_rows(backend.xp, xp.concatenate([points, constant.astype(np.float32)], axis=1))
 
 
 def _reduced(backend: Backend, values: Any, k: int, seed: int) -> Array:
@@ -132,7 +133,7 @@ def _averaged(g: Placed, points: Array) -> Array:
                 g.adjacency, points, BlockTerms(scale, scale, own * scale**2, points)
             )
         taken.products = steps
-    return unit_rows(g.backend, points)
+    return unit_rows(g.xp, points)
 
 
 def _gaussian_gain(backend: Backend, centred: Array, explained: Any, k: Any) -> Any:

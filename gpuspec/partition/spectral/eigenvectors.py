@@ -8,11 +8,11 @@ import numpy as np
 
 from ...backends.types import Array
 from ...graph.components import nearest
+from ...solvers.kmeans import kmeans, unit_rows
 from ...solvers.repair import noisy_entries
 from ...spectrum.eigenpairs import Spectrum
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
-from .kmeans import kmeans
 
 
 def taper_size(k: int) -> int:
@@ -77,8 +77,7 @@ def plain_labels(spectrum: Spectrum, how: str, k: int, seed: int, restarts: int)
     """`how` is the operator's way to make points of the rows of its eigenvectors."""
     points, xp = spectrum.columns(k)[0], spectrum.g.xp
     if how == "direction":
-        points = points / xp.abs(points).max(axis=1)[:, None]  # so that the squares cannot underflow
-        points = points / xp.sqrt((points * points).sum(axis=1))[:, None]
+        points = unit_rows(xp, points)
     elif how == "ratio":
         points = points / points[:, :1]
     with step("k-means", f"for {k:,} groups, on exactly as many eigenvectors"):

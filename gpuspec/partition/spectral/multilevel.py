@@ -13,8 +13,8 @@ from ...backends.types import Array, Formula
 from ...cuts.refinement import Trial, uncoarsened
 from ...graph.placed import Placed
 from ...moves.coarsening import Coarse, coarsened
+from ...solvers.kmeans import kmeans, unit_rows
 from ...solvers.methods.cascade import dense_modes
-from .kmeans import kmeans
 
 _DENSE_NODES = 1000  # the most that a start is solved on
 _STARTS = 2
@@ -27,7 +27,7 @@ def _trial(graph: Coarse, k: int, formula: Formula, seed: int) -> Trial | None:
     if not k < (last := levels[-1]).n <= min(3 * wanted, _DENSE_NODES):
         return None
     points = dense_modes(last.adjacency, last.sizes if formula == Formula.RATIO else last.volumes)[1][:, :k]
-    labels = kmeans(cpu_backend(), points / np.linalg.norm(points, axis=1)[:, None], k, seed, 1, 1e-2)
+    labels = kmeans(cpu_backend(), unit_rows(np, points), k, seed, 1, 1e-2)
     return uncoarsened(levels, labels, np.full(k, np.inf), formula, seed)
 
 

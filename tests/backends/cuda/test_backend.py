@@ -143,7 +143,7 @@ def test_the_self_test_covers_the_protocol():
     plumbing |= {"eigsh"}  # whose every answer is checked
     methods = {name for name, value in vars(Backend).items() if callable(value) and name[0] != "_"}
     assert methods - plumbing <= set(selftest.CHECKS)
-    kernels = {name for name in vars(CudaKernels) if name[0] != "_"} - {"sweep_segments"}
+    kernels = {name for name in vars(CudaKernels) if name[0] != "_"}
     assert kernels == set(selftest.KERNEL_CHECKS)
 
 

@@ -2,6 +2,7 @@
 
 import mmap
 import re
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,7 +14,7 @@ import gpuspec
 from gpuspec.backends import reference_backend
 from gpuspec.backends.cuda import devices, launch, products
 from gpuspec.backends.cuda.backend import CudaBackend
-from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix, Scale
+from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.components import component_roots, hops
 from gpuspec.moves import steps
@@ -106,10 +107,6 @@ def check_points(device, n, width=32):
     rng, up, down = np.random.default_rng(n), device.xp.asarray, device.download
     points = rng.normal(size=(n, width)).astype(np.float32)
     cells, factors = rng.integers(3, size=n, dtype=np.int32), rng.random(n) + 1
-    signs = down(device.signs(up(factors), width, 7))
-    assert (signs == reference_backend().signs(factors, width, 7)).all() and abs(np.sign(signs).mean()) < 0.5
-    assert_allclose(np.abs(signs), factors[:, None].repeat(width, axis=1), rtol=1e-7)
-
     assert_allclose(down(device.sum_rows(up(cells), up(points), 4)), np.eye(4)[:, cells] @ points, atol=1e-3)
 
     matrix = ragged(n, 4)
@@ -123,10 +120,6 @@ def check_points(device, n, width=32):
     )
     assert product.dtype == np.float32
     assert_allclose(product, right, atol=1e-5 * np.abs(right).max())
-
-    lengths = np.r_[0, 1e-30, 1e30, np.ones(n)][:n, None].astype(np.float32)
-    device.normalize_rows(rows := up(points * lengths))
-    assert_allclose(down(rows), (lengths > 0) * points / np.linalg.norm(points, axis=1)[:, None], atol=1e-6)
 
 
 @pytest.mark.parametrize(("n", "width"), [(4, 32), (33, 7), (257, 40), (2500, 32)])
@@ -168,11 +161,8 @@ def test_warps_read_neighbouring_floats(emulated):
         Visits(up(np.arange(256, dtype=np.int32)), np.array([[0, 256, 0, 64]])),
         emulated.zeros(256, dtype=np.float32),
     )
-    for call in (
-        lambda: device.normalize_rows(points),
-        lambda: scan_visits(device, points, points, halves, visits, best),
-    ):
-        assert emulator.sectors_per_request(launch.source(), call) < 6
+    call = partial(scan_visits, device, points, points, halves, visits, best)
+    assert emulator.sectors_per_request(launch.source(), call) < 6
 
 
 def test_a_scaled_product_gathers_once(emulated):
@@ -314,31 +304,6 @@ def test_a_sum_over_more_entries_than_the_blocks_have_threads(cupy):
 )
 def test_sweep_sizes(cupy, n):
     check_sweep(devices.cuda_backend(), n)
-
-
-def test_one_launch_sweeps_every_segment(cupy):
-    device, rng = devices.cuda_backend(), np.random.default_rng(0)
-    sizes = [2, 30, 32, 33, 159, 256, 3, 600]
-    blocks, offsets = (
-        [graphs.random_connected(n, 2 * n, seed=n, decades=1) for n in sizes],
-        np.cumsum([0, *sizes]),
-    )
-    a = device.upload(reference_backend().from_sparse(sp.block_diag(blocks)))
-    exponents = np.repeat(rng.integers(-5000, 5000, len(sizes)), sizes)  # which no quality depends on
-    arrays = (
-        np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
-        offsets,
-        np.ones(len(sizes), dtype=np.int64),
-    )
-    scale = Scale(cupy.ones(a.n), cupy.asarray(exponents))
-    found = device.kernels.sweep_segments(
-        a, cupy.arange(a.n), scale, Formula.NORMALIZED, *map(cupy.asarray, arrays)
-    )
-    values, best = map(device.download, found)
-    for block, offset, position in zip(blocks, offsets, best, strict=False):
-        alone = gpuspec.sweep(block, np.arange(block.shape[0]))
-        assert_allclose(values[offset:][: len(alone.values)], alone.values, rtol=1e-12)
-        assert position == alone.best
 
 
 def test_a_block_takes_graph_after_graph(cupy, monkeypatch):

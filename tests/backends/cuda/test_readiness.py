@@ -171,7 +171,7 @@ def test_a_call_compiles_only_what_it_needs(emulated, in_steps, monkeypatch):
     standin.modules.clear()
     gpuspec.bisect(A, backend="cuda")
     compiled = {name for name in launch.modules() if launch.source(name) in standin.modules}
-    assert "sweep" in compiled and not compiled & {"small", "points", "kmeans", "leiden"}
+    assert "sweep" in compiled and not compiled & {"small", "kmeans", "leiden"}
 
 
 @pytest.mark.parametrize("layout", ["csr", "coo", "lil"])

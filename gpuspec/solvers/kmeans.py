@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.base import Backend
-from ...backends.types import Array, Assignment
+from ..backends.base import Backend
+from ..backends.types import Array, Assignment
 
 _SAMPLE = 3000
 _SAMPLE_PER_GROUP = 100
@@ -18,31 +18,34 @@ _CATCH_UP = 5  # a run is dropped once it trails the best by more than this many
 _SCORES = 2**24  # the most point-to-centre distances that are held at once
 
 
-def _distances(points: Array, squares: Array, chosen: Array) -> Array:
-    """The squared distance of each point from those that an array names, along a new last axis."""
-    found = points[chosen.reshape(-1)] @ points.T
-    found *= -2
-    found += squares
-    found += squares[chosen.reshape(-1, 1)]
-    return found.reshape(*chosen.shape, len(points))
+def unit_rows(xp: Any, points: Array) -> Array:
+    """A row of zeros stays so. Each is first divided by its largest entry, so that no square underflows."""
+    largest = xp.abs(points).max(axis=1)
+    points = points / (largest + (largest == 0))[:, None]
+    points /= xp.maximum(xp.sqrt((points * points).sum(axis=1)), 1)[:, None]
+    return points
 
 
 def _seeds(backend: Backend, points: Array, k: int, runs: int, rng: "np.random.Generator") -> Array:
     """Each run's first centres, as (runs, k, dimensions), by greedy k-means++ (Arthur and Vassilvitskii)."""
     xp, n, trials = backend.xp, len(points), 2 + int(np.log(k))
-    squares, each_run = (points * points).sum(axis=1), xp.arange(runs)
+    squares, ones, each_run = (points * points).sum(axis=1)[:, None], xp.ones((n, 1)), xp.arange(runs)
+    # A row of `left` times one of `right` is the squared distance of their points.
+    left = xp.concatenate([-2 * points, squares, ones], axis=1)
+    right = xp.concatenate([points, ones, squares], axis=1)
     chosen, draws = [xp.asarray(rng.integers(n, size=runs))], xp.asarray(rng.random((k - 1, runs, trials)))
-    nearest = _distances(points, squares, chosen[0])
+    nearest = left[chosen[0]] @ right.T
     for uniform in draws:
         # A candidate is drawn in proportion to its squared distance. The running sums are of integers, which
         # a GPU adds exactly in any order.
-        odds = (xp.maximum(nearest, 0.0) * (_ODDS / xp.maximum(nearest.max(axis=1), 1e-290))[:, None]).astype(
-            np.int64
-        ) + 1
+        unit = _ODDS / xp.maximum(nearest.max(axis=1), 1e-290)
+        odds = (xp.maximum(nearest, 0.0) * unit[:, None]).astype(np.int64) + 1
         ends, totals = xp.cumsum(odds.reshape(-1)), odds.sum(axis=1)[:, None]
         tickets = ends[n - 1 :: n, None] - totals + (uniform * totals).astype(np.int64)
         candidates = xp.searchsorted(ends, tickets, side="right") % n
-        after = xp.minimum(_distances(points, squares, candidates), nearest[:, None])
+        after = xp.minimum(
+            (left[candidates.reshape(-1)] @ right.T).reshape(runs, trials, n), nearest[:, None]
+        )
         best = xp.argmin(after.sum(axis=2), axis=1)
         chosen.append(candidates[each_run, best])
         nearest = after[each_run, best]
@@ -61,11 +64,13 @@ def _fill_empty(xp: Any, points: Array, found: Assignment, run: int) -> None:
             labels[point] = group
 
 
-def _lloyd(backend: Backend, points: Array, centres: Array, tolerance: float) -> tuple[Array, Array]:
+def lloyd(
+    backend: Backend, points: Array, centres: Array, tolerance: float, steps: int = _STEPS
+) -> tuple[Array, Array]:
     """Take every run to its end, and return the best one's centres and labels. No group is left empty."""
     xp, lengths = backend.xp, backend.dot(points.reshape(-1), points.reshape(-1))
     earlier, best = np.full(len(centres), np.inf), (np.inf, None, None)
-    for step in range(_STEPS):
+    for step in range(steps):
         found = backend.assign_points(points, centres)
         nearest, least = backend.download(
             xp.stack([backend.column_sums(found.nearest), found.counts.min(axis=1)])
@@ -73,7 +78,7 @@ def _lloyd(backend: Backend, points: Array, centres: Array, tolerance: float) ->
         for run in np.flatnonzero(least == 0).tolist():
             _fill_empty(xp, points, found, run)
         inertia = nearest + lengths
-        going = (earlier - inertia > tolerance * abs(inertia)) & (step + 1 < _STEPS)
+        going = (earlier - inertia > tolerance * abs(inertia)) & (step + 1 < steps)
         going &= inertia - min(inertia.min(), best[0]) <= _CATCH_UP * (earlier - inertia)
         for run in np.flatnonzero(~going).tolist():
             if not inertia[run] >= best[0] - 1e-12 * lengths:
@@ -100,10 +105,10 @@ def kmeans(
         sample = points[xp.asarray(rng.choice(len(points), size, replace=False))]
     together = max(1, _SCORES // (len(sample) * k))
     groups = [min(together, restarts - first) for first in range(0, restarts, together)]
-    found = [_lloyd(backend, sample, _seeds(backend, sample, k, runs, rng), tolerance) for runs in groups]
+    found = [lloyd(backend, sample, _seeds(backend, sample, k, runs, rng), tolerance) for runs in groups]
     centres, labels = found[0]
     if len(found) > 1:
-        centres, labels = _lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
+        centres, labels = lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
     if sample is not points:
-        labels = _lloyd(backend, points, centres[None], tolerance)[1]
+        labels = lloyd(backend, points, centres[None], tolerance)[1]
     return backend.contiguous(labels, np.int32)
