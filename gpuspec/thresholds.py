@@ -150,7 +150,7 @@ class Thresholds:
     )
     tiny_component: int = _at(
         20,
-        "With k given, a smaller component is left out, unless it has a tenth of the largest's nodes",
+        "A piece with fewer nodes is tiny, unless it has a tenth of those that it is measured against",
         "constants: k given",
     )
     eigenvalue_jump: float = _at(

@@ -1,89 +1,18 @@
 """The quality of a given partition, summed from its labels alone."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..backends.types import Array, Formula, Scale
+from ..backends.types import Formula
 from ..choices import BackendName, GraphLike, MeasureName
 from ..errors import InputError
 from ..graph import Graph, as_graph
 from ..graph.keyed import in_node_order, label_array
 from ..graph.placed import Placed, on_backend
 from ..spectrum.centrality import checked_perron, largest_part
-from .formulas import side_score
 from .measures import get_measure
-
-
-def _cut_and_volume(
-    xp: Any, lower: Array, equal: Array, higher: Array, exponent: Array | None, labels: Array, units: Array
-) -> tuple[Array, Array]:
-    """Each node's share of both, in its group's unit."""
-    leaving = lower + higher
-    if exponent is None:
-        return leaving, leaving + equal
-    factor = xp.exp2(exponent - units[labels])
-    return leaving * factor, (leaving + equal) * factor
-
-
-def _by_side(xp: Any, side: Array, first: Array, second: Array) -> tuple[float, ...]:
-    masks = side == 0, side == 1
-    return *((mask * values).sum() for values in (first, second) for mask in masks), masks[1].sum()
-
-
-def group_totals(g: Placed, labels: Array, count: int, first: Array, second: Array) -> np.ndarray:
-    """On the host: each group's sum of two finite values per node, and its size."""
-    if count == 2:
-        *sums, ones = g.backend.evaluate(_by_side, labels, first, second)
-        return np.reshape([*sums, g.n - ones, ones], (3, 2))
-    sums = [g.backend.group_sum(labels, values, count) for values in (first, second, g.xp.ones(g.n))]
-    return g.backend.download(g.xp.stack(sums))
-
-
-class Totals(NamedTuple):
-    """On the host, for each group. With `units`, its cut and volume are in a unit of 2 to that power."""
-
-    cut: np.ndarray
-    volume: np.ndarray
-    size: np.ndarray
-    units: np.ndarray | None
-
-    @classmethod
-    def of(cls, g: Placed, labels: Array, count: int, scale: Scale | None) -> "Totals":
-        """For int32 labels in 0..count−1. Nothing is subtracted."""
-        backend = g.backend
-        sums = backend.side_sums(g.adjacency, labels, scale)
-        units = None if sums.exponent is None else backend.group_max(labels, sums.exponent, count)
-        cut, volume, size = group_totals(
-            g, labels, count, *backend.evaluate(_cut_and_volume, *sums, labels, units)
-        )
-        return cls(cut, volume, size, None if units is None else backend.download(units))
-
-    @property
-    def inside(self) -> np.ndarray:
-        """The weight within each group, with every edge counted twice."""
-        return self.volume - self.cut
-
-    @property
-    def modularity(self) -> float:
-        total = float(self.volume.sum()) or 1.0
-        return (
-            1 - float(self.cut.sum()) / total - float(self.volume @ self.volume) / total**2
-            if self.volume.any()
-            else 0.0
-        )
-
-    def score(self, formula: Formula) -> float:
-        """In the placed graph's unit."""
-        cut, volume, size, units = self
-        terms = side_score(formula, cut, volume, np.maximum(size, 1), float(volume.sum()), int(size.sum()))
-        if formula == Formula.RATIO and units is not None:
-            terms = terms * np.exp2(units)
-        return float(terms.max() if formula == Formula.CONDUCTANCE else terms.sum())
-
-
-def partition_score(g: Placed, labels: Array, count: int, scale: Scale | None, formula: Formula) -> float:
-    return Totals.of(g, labels, count, scale).score(formula)
+from .totals import partition_score
 
 
 def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:

@@ -15,7 +15,7 @@ from ..graph.placed import Placed
 from ..moves.coarsening import Coarse, coarsened
 from ..tracing import step
 from .jet import jet
-from .quality import partition_score
+from .totals import partition_score
 
 _NODES_PER_GROUP = 4  # at the coarsest level
 _PATIENCE = 40  # rounds. The plain cut takes half as many, since its users want speed

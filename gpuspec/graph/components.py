@@ -9,6 +9,7 @@ import numpy as np
 from ..backends.base import Backend, accelerated
 from ..backends.types import Array, Csr
 from ..errors import InputError, warn
+from ..thresholds import THRESHOLDS as AT
 
 POLICIES = ("auto", "largest", "split", "error")
 
@@ -35,11 +36,10 @@ class Components:
         table[xp.asarray(self.firsts)] = xp.asarray(values.astype(np.int32))
         return table[self.root]
 
-    def count_large(self, enough: float = np.inf) -> int:
-        """How many components have a tenth of the largest's nodes, or else `enough`."""
-        return int((self.sizes >= min(self.sizes[0] / 10, enough)).sum())
+    def count_large(self) -> int:
+        return int((~is_small(self.sizes, self.sizes[0])).sum())
 
-    def decide(self, policy: str, notes: list[str], otherwise: str = "split", enough: float = np.inf) -> str:
+    def decide(self, policy: str, notes: list[str], otherwise: str = "split") -> str:
         """Return "whole" or the policy. "auto" becomes "largest" if that dominates, and else `otherwise`."""
         if len(self.sizes) == 1:
             return "whole"
@@ -48,12 +48,22 @@ class Components:
         if policy == "error":
             raise InputError(f"{described(*facts)}. Choose another value of components")
         if policy == "auto":
-            policy = "largest" if self.count_large(enough) == 1 else otherwise
+            policy = "largest" if self.count_large() == 1 else otherwise
             notes.append(decision_note(*facts, int(self.sizes[1:].sum()), policy))
             warn(notes[-1])
         if policy == "largest" and self.sizes[0] < 2:
             raise InputError("the graph has no edges, so its largest component has one node")
         return policy
+
+
+def is_small(sizes: Any, beside: Any) -> Any:
+    """Whether pieces have under a tenth of the nodes of what they are measured against."""
+    return np.less(sizes, beside / 10)
+
+
+def is_tiny(sizes: Any, beside: Any) -> Any:
+    """Small, and with too few nodes to count as a group at any scale."""
+    return is_small(sizes, beside) & (sizes < AT.tiny_component)
 
 
 def described(count: int, largest: int, second: int) -> str:

@@ -170,9 +170,7 @@ class GraphBuilder:
         return weights
 
     def finished(self, name_key: str | None, strangers_allowed: bool = True) -> Edges:
-        """The nodes are in the order of their declarations, and named by an attribute if it tells them
-        apart.
-        """
+        """The nodes are in declared order, and named by an attribute if that tells them apart."""
         ids, order = list(self.numbers), list(self.declared)
         if strangers := [number for number in range(len(ids)) if number not in self.declared]:
             found = (

@@ -77,9 +77,7 @@ class Earlier(NamedTuple):
         is_touched = self.labels < 0
         if self.marks is not None:
             now, before = self._signatures(g)
-            is_touched[~is_touched] = ~np.isclose(
-                now, before, rtol=2.0**-10, atol=2.0**-23
-            )  # as float16 rounds
+            is_touched[~is_touched] = ~np.isclose(now, before, rtol=2.0**-10, atol=2.0**-23)  # as in float16
         return is_touched
 
     def drift(self, g: Placed) -> np.ndarray:

@@ -10,7 +10,8 @@ from ..backends import cpu_backend
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
 from ..choices import BackendName, GraphLike, KindName
-from ..cuts.quality import group_totals, labels_for
+from ..cuts.quality import labels_for
+from ..cuts.totals import Totals
 from ..errors import DependencyError, InputError, check_choice, check_integer
 from ..graph import Graph, as_graph
 from ..graph.grouping import first_nodes, first_of_each, inside_groups
@@ -41,8 +42,9 @@ def group_facts(
     g = g if len(nodes) == g.n else g.induced(g.xp.asarray(codes >= 0))
     labels = g.xp.asarray(codes[nodes])
     sums = g.backend.side_sums(g.adjacency, labels, None)
-    inside, cut, sizes = group_totals(g, labels, k, sums.equal, sums.lower + sums.higher)
-    volumes, links = inside + cut, on_host(contracted(g.backend, g.adjacency, labels, k))
+    cut, volumes, sizes, _, _ = Totals.of_sums(g, labels, k, sums)
+    inside = g.backend.download(g.backend.group_sum(labels, sums.equal, k))
+    links = on_host(contracted(g.backend, g.adjacency, labels, k))
     before, after = (np.r_[0.0, np.cumsum(order)[:-1]] for order in (volumes, volumes[::-1]))
     smaller = np.minimum(volumes, before + after[::-1])  # nothing is subtracted, so a light side stays exact
     ties = np.ones(links.nnz) if links.data is None else links.data

@@ -149,9 +149,7 @@ def _graph_of(source: Source, nodes: list[Any], edges: Columns, directed: bool) 
     columns = _columns(source, [node if isinstance(node, dict) else {"id": node} for node in nodes])
     id_key, ids = _node_ids(source, columns, len(nodes), set(named))
     known, by_text = set(ids), {str(name): name for name in ids}
-    named = [
-        end if end in known else by_text.get(str(end), end) for end in named
-    ]  # such as "7" for the node 7
+    named = [end if end in known else by_text.get(str(end), end) for end in named]  # "7" for the node 7
     numbers = [graph.add_node(name) for name in ids]
     for key in (key for key in columns if key != "id" or id_key != "id"):
         for number, value in zip(numbers, columns[key], strict=True):

@@ -9,8 +9,8 @@ import numpy as np
 from ...backends.memory import on_host
 from ...backends.types import Formula
 from ...choices import BackendName, GraphLike
-from ...cuts.quality import Totals
 from ...cuts.refinement import cycled
+from ...cuts.totals import Totals
 from ...errors import InputError, check_integer
 from ...graph.grouping import by_first_node, first_nodes
 from ...graph.keyed import checked_node_weights
@@ -121,18 +121,13 @@ def balanced_partition(
 
     def job(g: Placed) -> Clustering:
         labels = balanced_parts(g, k, limit, seed, sizes)
-        totals = Totals.of(g, g.xp.asarray(labels), k, None)
+        totals = Totals.of(g, g.xp.asarray(labels), k)
         largest = np.bincount(labels, weights).max() * k / weights.sum()
         note = f"the largest part has {largest:.4g} times the mean weight"
-        facts = (
-            "balanced",
-            "edge_cut",
-            totals.score(Formula.CUT) * g.unit,
-            g.backend.name,
-            (note,),
-            graph._nodes,
+        facts = "balanced", "edge_cut", totals.score(Formula.CUT) * g.unit, g.backend.name, (note,)
+        return Clustering(
+            labels, *facts, graph._nodes, "multilevel", np.empty(0), modularity=totals.modularity
         )
-        return Clustering(labels, *facts, "multilevel", np.empty(0), modularity=totals.modularity)
 
     with recording() as steps:
         result = on_backend(graph, backend, job, 1, "groups")

@@ -11,7 +11,7 @@ from ...errors import warn
 from ...graph.batches.candidates import Candidate
 from ...graph.batches.chunks import Chunk, Shelf, warn_of_each
 from ...graph.batches.pack import Pack, PackComponents
-from ...graph.components import decision_note, even_split
+from ...graph.components import decision_note, even_split, is_small
 from ...results import Cut
 from ...tracing import Step, Trace
 from ..two_groups.bisection import WHY_COMPONENTS
@@ -62,18 +62,13 @@ def _cut_pack(pack: Pack, options: Options, indices: np.ndarray) -> Outcomes:
         return outcomes
 
     largest, second = (parts.pack.sizes[parts.starts[apart] + rank] for rank in (0, 1))
-    is_split = (
-        second >= largest / 10
-        if options.components == "auto"
-        else np.full(len(apart), options.components == "split")
-    )
+    is_split = ~is_small(second, largest)
+    if options.components != "auto":
+        is_split[:] = options.components == "split"
     noted = {}
     for policy, chosen in (("split", apart[is_split]), ("largest", apart[~is_split])):
-        cuts = (
-            (_between if policy == "split" else _of_largest)(pack, parts, chosen, options)
-            if len(chosen)
-            else []
-        )
+        cut_all = _between if policy == "split" else _of_largest
+        cuts = cut_all(pack, parts, chosen, options) if len(chosen) else []
         for number, cut, facts in zip(chosen.tolist(), cuts, parts.facts(chosen), strict=True):
             outcomes[number] = cut
             if isinstance(cut, Cut) and options.components == "auto":

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Csr
-from ...cuts.quality import Totals
+from ...cuts.totals import Totals
 from ...graph.grouping import Grouping, owners_of
 from ...graph.placed import Placed
 from ...graph.tallies import tallied
@@ -16,49 +17,52 @@ from ...moves.leiden import modular_groups
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 
-_MOST_COPIES = 19  # so that the best of them is a test at the level of 5%
+MOST_COPIES = 19  # so that the best of them is a test at the level of 5%
 #: For a quick look and a full one: the entries of a component's copies together, and the most of a single
-#: copy. A sample of its nodes stands in for a larger component.
-_BUDGETS = (2**11, 2**14), (2**15, 2**19)
+#: copy. A sample of its nodes stands in for a larger component. With one or two copies, 3% of random
+#: graphs of a few hundred nodes would pass.
+_BUDGETS = (2**11, 2**14), (2**17, 2**19)
 _REPAIRS = 10
 
 
-def _shuffled_within(copies: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A permutation that keeps each of these rising numbers in its own run."""
-    return np.argsort(copies + rng.random(len(copies)))
+def shuffle(
+    rows: np.ndarray, columns: np.ndarray, is_square: bool, rng: np.random.Generator, copies: Any = 0
+) -> np.ndarray:
+    """Permute the columns in place, within each of the entries' rising `copies`, and again where that gives a
+    repeat or a loop. A few of those may stay. Returns a mask of the other entries.
+    """
+    is_good = is_loose = np.ones(len(rows), dtype=bool)
+    for _ in range(_REPAIRS if len(rows) else 0):
+        keys = np.broadcast_to(copies, len(rows))[is_loose] + rng.random(is_loose.sum())
+        columns[is_loose] = columns[is_loose][np.argsort(keys)]
+        first, second = (
+            (np.minimum(rows, columns), np.maximum(rows, columns)) if is_square else (rows, columns)
+        )
+        is_good = np.zeros(len(rows), dtype=bool)
+        is_good[np.unique(first.astype(np.int64) << 31 | second, return_index=True)[1]] = True
+        is_good &= (rows != columns) | (not is_square)
+        if is_good.mean() >= 0.999:
+            break
+        is_loose = ~is_good | (rng.random(len(rows)) > is_good.mean())
+    return is_good
 
 
 def _rewired(degrees: np.ndarray, copies: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The edges of the configuration model, within each copy, without loops or repeats.
-
-    Returns their ends.
-    """
-    ends = np.repeat(np.arange(len(degrees)), degrees)
-    ends = ends[_shuffled_within(copies[ends], rng)].reshape(-1, 2)
-    for repair in range(_REPAIRS + 1):
-        ends.sort(axis=1)
-        is_good = np.zeros(len(ends), dtype=bool)
-        is_good[np.unique(ends[:, 0] * len(degrees) + ends[:, 1], return_index=True)[1]] = True
-        is_good &= ends[:, 0] != ends[:, 1]
-        if repair == _REPAIRS or is_good.sum() >= 0.999 * len(ends):
-            break
-        again = ~is_good | (rng.random(len(ends)) > is_good.mean())
-        loose = ends[again].ravel()
-        ends[again] = loose[_shuffled_within(copies[loose], rng)].reshape(-1, 2)
-    return ends[is_good]
+    """The edges of the configuration model, within each copy, without loops or repeats."""
+    stubs = np.repeat(np.arange(len(degrees)), degrees)
+    ends = stubs[np.argsort(copies[stubs] + rng.random(len(stubs)))].reshape(-1, 2)
+    return np.sort(ends[shuffle(ends[:, 0], ends[:, 1], True, rng, copies[ends[:, 0]])])
 
 
 def _drawn(degrees: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For a dense graph, where repeats could hardly be avoided: each pair by itself, for these mean
-    degrees.
-    """
+    """For a dense graph, where repeats could hardly be avoided: each pair is drawn by itself."""
     chances = np.outer(degrees, degrees / (degrees.sum() - degrees.mean()))
     return np.argwhere(np.triu(rng.random(chances.shape) < chances, 1))
 
 
 def modularities(g: Placed, graphs: Grouping, groups: Grouping) -> np.ndarray:
     """Of each of some disjoint graphs."""
-    totals, owners = Totals.of(g, *groups, None), owners_of(g, groups, graphs.labels)
+    totals, owners = Totals.of(g, *groups), owners_of(g, groups, graphs.labels)
     volumes = np.maximum(np.bincount(owners, totals.volume), 1e-300)[owners]
     return np.bincount(owners, totals.inside / volumes - (totals.volume / volumes) ** 2)
 
@@ -66,9 +70,7 @@ def modularities(g: Placed, graphs: Grouping, groups: Grouping) -> np.ndarray:
 def _by_chance(
     g: Placed, components: Grouping, tested: np.ndarray, together: int, most: int, seed: int
 ) -> np.ndarray:
-    """For each tested component, the mean and the best modularity of random graphs with its degrees and
-    weights.
-    """
+    """For each tested component: the mean and the best modularity of its rewired copies."""
     host, rng, labels = cpu_backend(), np.random.default_rng(seed), on_host(components.labels)
     lengths, order = np.diff(on_host(g.adjacency.indptr)), np.argsort(labels, kind="stable")
     starts, degrees, owners = np.searchsorted(labels[order], np.arange(components.size + 1)), [], []
@@ -77,7 +79,7 @@ def _by_chance(
         if (size := int(max(most / own.mean(), 10 * own.mean()))) < len(own):  # so the sample stays sparse
             own = np.minimum(rng.choice(own, size, replace=False), size - 1)
             own[0] += own.sum() % 2
-        count = int(np.clip(together // own.sum(), 1, _MOST_COPIES))
+        count = int(np.clip(together // own.sum(), 1, MOST_COPIES))
         degrees += [own] * count
         owners += [number] * count
     copies = np.repeat(np.arange(len(owners), dtype=np.int32), list(map(len, degrees)))
@@ -93,12 +95,8 @@ def _by_chance(
     a: Csr = tallied(host, np.r_[low, high], np.r_[high, low], weights, (len(copies), len(copies)))
     null, graphs = Placed(host, a), Grouping(copies, len(owners))
     found = modularities(null, graphs, modular_groups(null, graphs, seed))
-    return np.stack(
-        [
-            np.bincount(owners, found) / np.bincount(owners),
-            host.group_max(np.array(owners), found, len(tested)),
-        ]
-    )
+    means = np.bincount(owners, found) / np.bincount(owners)
+    return np.stack([means, host.group_max(np.array(owners), found, len(tested))])
 
 
 def over_chance(

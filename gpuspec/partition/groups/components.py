@@ -10,7 +10,7 @@ from ...backends.memory import on_host
 from ...backends.types import Array, Csr
 from ...concurrency import lazy_attribute
 from ...errors import warn
-from ...graph.components import Components, described, find_components
+from ...graph.components import Components, described, find_components, is_small, is_tiny
 from ...graph.grouping import Grouping, attached, first_nodes
 from ...graph.pieces import describe, find_pieces
 from ...graph.placed import Placed, with_safe_weights
@@ -26,10 +26,9 @@ _INDIVISIBLE = 3  # nodes, since a single node is never a group of a connected g
 _FEW = 16  # components, for each of which a pass over the whole graph is affordable
 
 
-def _count_large(sizes: np.ndarray, least_groups: int) -> int:
-    """How many components, largest first, are not tiny. They have room for the groups that are asked for."""
-    is_large = sizes >= min(AT.tiny_component, sizes[0] / 10)
-    return max(int(is_large.sum()), int(np.searchsorted(np.cumsum(sizes), least_groups)) + 1)
+def _count_large(sizes: np.ndarray, is_left: np.ndarray, least_groups: int) -> int:
+    """How many components, largest first, are taken. They have room for the groups that are asked for."""
+    return max(int((~is_left).sum()), int(np.searchsorted(np.cumsum(sizes), least_groups)) + 1)
 
 
 def _pack(sizes: np.ndarray, loads: list[int]) -> np.ndarray:
@@ -44,9 +43,7 @@ def _pack(sizes: np.ndarray, loads: list[int]) -> np.ndarray:
 
 @dataclass
 class Subgraphs:
-    """Some disjoint connected sets of a graph's nodes: components, or pieces if it is disconnected to
-    rounding.
-    """
+    """Disjoint connected sets of nodes: components, or the pieces of a graph disconnected to rounding."""
 
     g: Placed
     sets: Components
@@ -119,7 +116,7 @@ class Division:
     def _without_tiny_components(self) -> "Division":
         """They stay if the graph's own number of groups is nearer to k with them."""
         request, sizes = self.request, self.components.sizes
-        fewer = replace(self, kept=_count_large(sizes, request.k or request.min_k))
+        fewer = replace(self, kept=_count_large(sizes, is_tiny(sizes, sizes[0]), request.k or request.min_k))
         more = replace(self, kept=int((sizes > _INDIVISIBLE).sum()))
         if request.k is None or not request.is_default or not fewer.kept < more.kept <= request.k:
             return fewer
@@ -156,8 +153,7 @@ class Division:
         labels, first, results = subgraphs.numbers + 1, self.kept + 1, []
         for number in range(alone + (count > alone)):
             if number < alone:
-                nodes = subgraphs.members(number)
-                part = subgraphs.graph(number)
+                nodes, part = subgraphs.members(number), subgraphs.graph(number)
                 own = np.zeros(sizes[number], dtype=np.int32)
             else:
                 nodes = (subgraphs.numbers >= alone) & (subgraphs.numbers < count)
@@ -179,9 +175,12 @@ class Division:
         warn(self.notes[-1])
         # Each component's largest piece comes first. Tiny pieces go with those that they hang on.
         leading = np.sort(np.unique(on_host(found.root)[pieces.firsts], return_index=True)[1])
-        large = np.arange(_count_large(pieces.sizes, request.k or request.min_k))
-        if request.k == (pieces.sizes >= 3).sum():  # then the tiny ones are what the caller has counted
-            large = np.arange(max((pieces.sizes >= 3).sum(), len(large)))
+        sizes = pieces.sizes
+        large = np.arange(_count_large(sizes, is_tiny(sizes, sizes[0]), request.k or request.min_k))
+        if (
+            request.k and request.k == (sizes >= _INDIVISIBLE).sum()
+        ):  # then the tiny ones are what the caller has counted
+            large = np.arange(max(request.k, len(large)))
         leading = leading[:0] if kept > (request.k or kept) else leading
         return Subgraphs(g, _only(pieces, np.r_[leading, np.setdiff1d(large, leading)]))
 
@@ -222,10 +221,8 @@ class Division:
         volumes, degrees = np.zeros(self.g.n), on_host(self.g.degrees)
         volumes[first_nodes(labels)] = np.bincount(labels + 1, degrees)[1:]
         first, second, _ = merged_sums(volumes, merges.pairs)
-        gains = (
-            first * second / np.bincount(numbers + 1, degrees)[owners + 1] - merges.weights
-        )  # in modularity
-        best = owners[np.argsort(-gains, kind="stable")]
+        modularity_gains = first * second / np.bincount(numbers + 1, degrees)[owners + 1] - merges.weights
+        best = owners[np.argsort(-modularity_gains, kind="stable")]
         np.add.at(shares, best[best >= 0][: k - len(shares)], 1)
         largest = list(zip((-self.sizes / shares).tolist(), range(len(shares)), strict=True))
         heapq.heapify(largest)
@@ -235,10 +232,7 @@ class Division:
         return shares
 
     def nearest_joined(self, k: int) -> np.ndarray:
-        """For points with more than k components.
-
-        The graph cannot say which belong together, but they can.
-        """
+        """For points with over k components. The graph cannot say which belong together, but they can."""
         from ...points.valleys import by_ward
 
         assert self.points is not None
@@ -283,5 +277,5 @@ def _count_parts(sizes: np.ndarray, request: Request) -> int:
     most = request.k or request.max_k
     if most is None or most >= len(sizes) or request.components == "split":
         return len(sizes)
-    is_large = sizes >= min(sizes[0] / 10, max(3, sizes.sum() / (10 * max(most, 3))))
-    return max(int(is_large.sum()), int(np.searchsorted(np.cumsum(sizes), most)) + 1)
+    mean_group = max(sizes.sum() / max(most, 3), 10 * _INDIVISIBLE)
+    return _count_large(sizes, is_small(sizes, min(sizes[0], mean_group)), most)

@@ -15,6 +15,7 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Array
+from ...cuts.totals import Totals
 from ...graph.grouping import Grouping, connected, inside_groups, owners_of
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
@@ -28,7 +29,7 @@ from ...tracing import step
 from ..spectral.eigenvectors import plain_labels
 from .chance import over_chance
 from .dendrogram import Merges, leaders, merged_sums, paying_merges
-from .likelihood import Likelihood, Tallies, worth
+from .likelihood import Likelihood, worth
 from .weights import above_baseline
 
 if TYPE_CHECKING:
@@ -66,12 +67,12 @@ def split(g: Placed, groups: Grouping, seed: int, credits_cliques: bool = True) 
     backend, parts = g.backend, parts_of(g, groups, seed)
     if parts.size == groups.size:
         return groups
-    own, in_group = Tallies.of(g, parts), backend.side_sums(g.adjacency, groups.labels, None).equal
-    to_siblings = backend.download(backend.group_sum(parts.labels, in_group, parts.size)) - own.inside
-    whole = Tallies.of(g, groups, in_group)
+    own, sums = Totals.of(g, *parts), backend.side_sums(g.adjacency, groups.labels, None)
+    to_siblings = backend.download(backend.group_sum(parts.labels, sums.equal, parts.size)) - own.inside
+    whole = Totals.of_sums(g, *groups, sums)
     siblings = whole.volume[owners_of(g, parts, groups.labels)] - own.volume
     to_siblings -= whole.between * own.volume * siblings / g.volume
-    room = np.maximum(1 - credits_cliques * own.edges_inside / own.nodes**2, 1 / own.nodes)
+    room = np.maximum(1 - credits_cliques * own.edges_inside / own.size**2, 1 / own.size)
     is_detached = g.xp.asarray(to_siblings * room < AT.detached * own.volume)
     labels = backend.evaluate(_freed, groups.labels, parts.labels, is_detached, groups.size)
     return Grouping.of(backend, labels, groups.size + parts.size)
@@ -90,11 +91,11 @@ def join(model: Likelihood, groups: Grouping) -> Joined:
     It has several groups if the leaves do.
     """
     g, count = model.g, model.components.size
-    leaves, owners = Tallies.of(g, groups), owners_of(g, groups, model.components.labels)
+    leaves, owners = Totals.of(g, *groups), owners_of(g, groups, model.components.labels)
     merges = Merges.of(on_host(contracted(g.backend, g.adjacency, *groups)), leaves.volume, 1.0)
     pairs, of_merges = merges.pairs, owners[merges.pairs[:, 0]]
-    others = (merged_sums(values, pairs) for values in leaves[1:])
-    branches = model.terms(Tallies(merged_sums(leaves.inside, pairs, 2 * merges.weights), *others), of_merges)
+    others = (merged_sums(values, pairs) for values in leaves[1:4])
+    branches = model.terms(Totals(merged_sums(leaves.cut, pairs, -2 * merges.weights), *others), of_merges)
     changes, start = _change(branches), model.summed(model.terms(leaves, owners), owners)
 
     cuts = [np.zeros(len(pairs), dtype=bool)]
@@ -108,14 +109,14 @@ def join(model: Likelihood, groups: Grouping) -> Joined:
     chosen = best, np.arange(count)
     roots = leaders(groups.size, pairs[np.array(cuts)[best[of_merges], np.arange(len(pairs))]])
 
-    largest, tried = model.totals.nodes.argmax(), dict[int, float]()
+    largest, tried = model.totals.size.argmax(), dict[int, float]()
     for gain, k in sorted(zip(gains[:, largest].tolist(), sizes[:, largest].tolist(), strict=True)):
         tried[k] = gain
     numbers = Grouping.of(cpu_backend(), roots, groups.size)
     labels = g.backend.take(g.xp.asarray(numbers.labels), groups.labels)
     of_groups = np.empty(numbers.size, dtype=np.int32)
     of_groups[numbers.labels] = owners
-    costs = np.bincount(of_groups, model.costs(np.bincount(numbers.labels, leaves.nodes), of_groups))
+    costs = np.bincount(of_groups, model.costs(np.bincount(numbers.labels, leaves.size), of_groups))
     return Joined(
         Grouping(labels, numbers.size), gains[chosen], gains[chosen] <= AT.faint_gain * costs, tried
     )
@@ -183,7 +184,7 @@ def network_groups(weighted: Placed, components: Grouping, seed: int) -> Found:
     if len(tested := np.flatnonzero(joined.is_faint & (is_divided | (components.size == 1)))):
         # Where most pairs have an edge, real groups always repay their labels.
         is_likely, ratios = joined.gains > 0, np.zeros(len(tested))
-        if (is_open := (is_likely | (2 * model.totals.entries < model.totals.nodes**2))[tested]).any():
+        if (is_open := (is_likely | (2 * model.totals.entries < model.totals.size**2))[tested]).any():
             ratios[is_open] = over_chance(g, components, proposed, tested[is_open], is_likely, seed)
         is_divided[tested] &= ratios > AT.above_chance
         # Moves of single nodes miss faint groups, which the eigenvectors show.
@@ -197,6 +198,6 @@ def network_groups(weighted: Placed, components: Grouping, seed: int) -> Found:
     numbers = np.where(is_divided[owners], components.size + np.arange(len(owners)), owners).astype(np.int32)
     labels = g.backend.take(g.xp.asarray(numbers), joined.groups.labels)
     tried = {k: gain for k, gain in joined.tried.items() if k > 1}
-    if not is_divided[largest := model.totals.nodes.argmax()] or joined.gains[largest] > 0:
+    if not is_divided[largest := model.totals.size.argmax()] or joined.gains[largest] > 0:
         tried[1] = 0.0
     return Found(labels, bool(is_divided.any()), dict(sorted(tried.items())))

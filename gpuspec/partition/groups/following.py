@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...backends import cpu_backend
+from ...cuts.totals import Totals
+from ...graph.components import is_tiny
 from ...graph.grouping import Grouping, attached, inside_groups, owners_of, taken_apart
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
@@ -13,7 +15,7 @@ from ...moves.steps import best_groups
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
 from .dendrogram import Merges, leaders
-from .likelihood import Likelihood, Tallies
+from .likelihood import Likelihood
 
 _ROUNDS = 3
 
@@ -33,8 +35,8 @@ def with_new_nodes(g: Placed, earlier: np.ndarray, seed: int) -> np.ndarray:
         return earlier
     first, labels = int(earlier.max()) + 1, earlier.copy()
     labels[is_new] = first + _optimised(g, g, is_new, 1.0, seed)
-    own = Tallies.of(g, Grouping(labels, int(labels.max()) + 1))
-    labels[is_new & ((2 * own.inside <= own.volume) | (own.nodes < AT.born_nodes))[labels]] = -1
+    own = Totals.of(g, labels, int(labels.max()) + 1)
+    labels[is_new & ((2 * own.inside <= own.volume) | (own.size < AT.born_nodes))[labels]] = -1
     labels = attached(g.adjacency, labels, labels >= 0)
     return np.where(labels >= 0, labels, first + is_new.sum()).astype(np.int32)
 
@@ -44,7 +46,7 @@ def moved_with_inertia(
 ) -> np.ndarray:
     """A node that is not free moves only if its new group has several times the weight of its old one."""
     backend, a, labels = g.backend, g.adjacency, groups.labels
-    resolution = min(Tallies.of(g, groups).resolution, 1.0) if g.volume else 1.0
+    resolution = min(Totals.of(g, *groups).resolution, 1.0) if g.volume else 1.0
     level = finest_level(modularity(g, resolution), most or g.n)[0]
     asking = Movers.of(level, resolution, np.flatnonzero(may_move).astype(np.int32))
     for _ in range(_ROUNDS):
@@ -67,11 +69,11 @@ def moved_with_inertia(
 
 
 def _connected(g: Placed, labels: np.ndarray) -> Grouping:
-    """Connected groups. A small piece that has come loose from its group joins one that it links to."""
+    """Connected groups. A tiny piece that has come loose from its group joins one that it links to."""
     pieces = taken_apart(g, labels)
     sizes, owners = np.bincount(pieces.labels), np.zeros(pieces.size, dtype=np.int32)
     owners[pieces.labels] = labels
-    stays = (sizes >= AT.tiny_component) | (3 * sizes > np.bincount(labels)[owners])
+    stays = ~is_tiny(sizes, np.bincount(labels)[owners])
     if stays.all():
         return pieces
     links = contracted(g.backend, g.adjacency, *pieces)
@@ -84,7 +86,7 @@ def _score(model: Likelihood, sums: np.ndarray, entropy: np.ndarray) -> np.ndarr
     return model.gains(sums) / np.sqrt(np.maximum(entropy, 1e-300))
 
 
-def _terms(model: Likelihood, groups: Tallies) -> np.ndarray:
+def _terms(model: Likelihood, groups: Totals) -> np.ndarray:
     """The likelihood's four rows, and the entropy's."""
     shares = groups.volume / model.g.volume
     return np.vstack([model.terms(groups, np.zeros(len(shares), dtype=np.int32)), -shares * np.log(shares)])
@@ -99,13 +101,13 @@ def _split(model: Likelihood, groups: Grouping, has_changed: np.ndarray, seed: i
     is_examined = 2 * np.bincount(groups.labels, has_changed) > np.bincount(groups.labels)
     if not (members := is_examined[groups.labels]).any():
         return groups
-    g, own, labels = model.g, Tallies.of(model.g, groups), groups.labels.copy()
+    g, own, labels = model.g, Totals.of(model.g, *groups), groups.labels.copy()
     terms = _terms(model, own)
     sums = terms.sum(axis=1, keepdims=True)
     resolution = min(AT.split_density * own.between, own.resolution)
     labels[members] = groups.size + _optimised(g, inside_groups(g, groups.labels), members, resolution, seed)
     parts = Grouping.of(g.backend, labels, groups.size + g.n)
-    owners, of_parts = owners_of(g, parts, groups.labels), Tallies.of(g, parts)
+    owners, of_parts = owners_of(g, parts, groups.labels), Totals.of(g, *parts)
     divided = np.stack([np.bincount(owners, row) for row in _terms(model, of_parts)])
     is_even = g.backend.group_max(owners, of_parts.volume, groups.size) < (1 - AT.least_split) * own.volume
     is_split = is_even & (
@@ -117,19 +119,19 @@ def _split(model: Likelihood, groups: Grouping, has_changed: np.ndarray, seed: i
 
 def _merged(model: Likelihood, groups: Grouping) -> Grouping:
     """Join groups that the likelihood and the score both take for one."""
-    g, own = model.g, Tallies.of(model.g, groups)
+    g, own = model.g, Totals.of(model.g, *groups)
     merges = Merges.of(contracted(g.backend, g.adjacency, *groups), own.volume, g.volume)
     sums = _terms(model, own).sum(axis=1, keepdims=True)
     is_apart = np.zeros(groups.size, dtype=bool)
     done = []
-    table, least = np.array(own), own.resolution
+    table, least = np.array(own[:4]), own.resolution
     for pair, density, weight in zip(*merges, strict=True):
         if density > least and not is_apart[pair].any():
-            union = table[:, pair].sum(axis=1, keepdims=True) + np.array([[2 * weight], [0], [0], [0]])
+            union = table[:, pair].sum(axis=1, keepdims=True) - np.array([[2 * weight], [0], [0], [0]])
             after = (
                 sums
-                + _terms(model, Tallies(*union))
-                - _terms(model, Tallies(*table[:, pair])).sum(axis=1, keepdims=True)
+                + _terms(model, Totals(*union))
+                - _terms(model, Totals(*table[:, pair])).sum(axis=1, keepdims=True)
             )
             is_likelier = model.gains(after[:4])[0] > model.gains(sums[:4])[0]
             if is_likelier and _rise(model, sums, after)[0] > AT.least_change * union[1, 0] / g.volume:

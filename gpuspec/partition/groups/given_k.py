@@ -8,7 +8,8 @@ import numpy as np
 from ...backends.memory import on_host
 from ...backends.types import Array, Formula
 from ...concurrency import lazy_attribute
-from ...cuts.quality import partition_score
+from ...cuts.totals import Totals, partition_score
+from ...graph.components import is_tiny
 from ...graph.grouping import Grouping, attached, connected, taken_apart
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
@@ -26,7 +27,7 @@ from ..spectral.recursive import recursive_labels
 from ..two_groups.options import Options
 from .dendrogram import cut_above, merges_within
 from .detection import parts_of
-from .likelihood import Likelihood, Tallies
+from .likelihood import Likelihood
 from .request import Request
 from .weights import tempered
 
@@ -165,7 +166,7 @@ class Part:
         """Whether the eigenvalues jump after k, and not for the sake of a few outliers."""
         assert self.solved is not None
         smallest = int(self.g.backend.group_sizes(labels, k).min())
-        return k in jumps_from(self.solved, k) and smallest >= min(AT.tiny_component, self.g.n / k / 10)
+        return k in jumps_from(self.solved, k) and not is_tiny(smallest, self.g.n / k)
 
     def _lightest(self, candidates: list[Array], k: int) -> Array:
         """By the operator's own measure."""
@@ -178,7 +179,7 @@ class Part:
     def _moved(self, groups: Grouping) -> Grouping:
         """After node moves at the resolution that fits the groups, unless those change their number."""
         g = self.weighted
-        moved = moved_nodes(g, groups, Tallies.of(g, groups).resolution, self.request.seed)
+        moved = moved_nodes(g, groups, Totals.of(g, *groups).resolution, self.request.seed)
         return Grouping(connected(g, *moved), moved.size) if moved.size == groups.size else groups
 
     def _from_eigenvectors(self, k: int, notes: list[str]) -> list[Array]:

@@ -92,9 +92,7 @@ def _evidence(division: Division) -> Evidence:
 
 
 def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float], bool]:
-    """The number of groups within the limits, the evidence, any eigengaps, and whether it is the
-    number found.
-    """
+    """The number of groups within the limits, the evidence, any eigengaps, and whether it was found."""
     request, evidence, gaps = division.request, _evidence(division), {}
     k = found = int(division.found.labels.max()) + 1
     if request.method != "tapered":

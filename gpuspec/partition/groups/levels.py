@@ -42,9 +42,7 @@ def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level
 
 
 def finer_level(g: Placed, groups: np.ndarray, seed: int) -> tuple[np.ndarray, list[Level]]:
-    """The parts that modularity finds within each group, and a level of those that are likelier than
-    their group.
-    """
+    """The parts that modularity finds in each group, and a level of those that are likelier than it."""
     inner = inside_groups(g, g.xp.asarray(groups))
     parts = on_host(parts_of(g, taken_apart(inner, g.xp.asarray(groups)), seed).labels)
     if not (is_linked := on_host(inner.degrees) > 0).any():

@@ -11,53 +11,14 @@ Those Poisson terms let a pair have several edges. A further term credits a grou
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...backends.types import Array
+from ...backends.types import Array, SideSums
+from ...cuts.totals import Totals
 from ...graph.grouping import Grouping
 from ...graph.placed import Placed
-
-
-class Tallies(NamedTuple):
-    """On the host: four sums over each group."""
-
-    inside: np.ndarray  # the weight within it, with every edge counted twice
-    volume: np.ndarray
-    nodes: np.ndarray
-    entries: np.ndarray
-
-    @classmethod
-    def of(cls, g: Placed, groups: Grouping, inside: Array | None = None) -> "Tallies":
-        """`inside` has each node's weight within its group, if that is known."""
-        backend, starts = g.backend, g.adjacency.indptr
-        inside = backend.side_sums(g.adjacency, groups.labels, None).equal if inside is None else inside
-        lengths = backend.evaluate(lambda xp, low, high: 1.0 * (high - low), starts[:-1], starts[1:])
-        values = inside, g.degrees, g.xp.ones(g.n), lengths
-        return cls(
-            *backend.download(g.xp.stack([backend.group_sum(groups.labels, x, groups.size) for x in values]))
-        )
-
-    @property
-    def edges_inside(self) -> np.ndarray:
-        """Counted twice, and estimated from the weights."""
-        return self.entries * self.inside / np.maximum(self.volume, 1e-300)
-
-    @property
-    def between(self) -> float:
-        """The density between these groups, relative to chance."""
-        total = self.volume.sum()
-        return float(
-            max(1 - self.inside.sum() / total, 1e-12) / max(1 - self.volume @ self.volume / total**2, 1e-12)
-        )
-
-    @property
-    def resolution(self) -> float:
-        """The resolution at which modularity is the likelihood of these groups (Newman, 2016)."""
-        between = self.between
-        within = max(self.inside.sum() * self.volume.sum() / (self.volume @ self.volume), 1.001 * between)
-        return float((within - between) / np.log(within / between))
 
 
 def _times_log(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -74,7 +35,7 @@ class Likelihood:
 
     g: Placed
     components: Grouping
-    totals: Tallies  # of the components
+    totals: Totals  # of the components
     edges: np.ndarray  # how many independent edges each one's weights are worth
 
     @classmethod
@@ -85,7 +46,8 @@ class Likelihood:
         """
         backend, a = g.backend, g.adjacency
         components = components or Grouping(g.xp.zeros(g.n, dtype=np.int32), 1)
-        totals = Tallies.of(g, components, g.degrees)
+        none = g.xp.zeros(g.n)  # of any node's weight leaves its component
+        totals = Totals.of_sums(g, *components, SideSums(none, g.degrees, none, None))
         squared = a if a.data is None else backend.reweighted(a, lambda xp, w: w * w)
         squares = backend.product(squared, backend.evaluate(lambda xp, degrees: 1 / degrees, g.degrees))
         observed, diagonal = (
@@ -93,24 +55,24 @@ class Likelihood:
             for values in backend.evaluate(_dispersion, g.degrees, squares)
         )
         chi_square = np.maximum(observed - 1 - diagonal / totals.volume**2, 1e-12)
-        return cls(g, components, totals, totals.nodes * (totals.nodes - 1) / 2 / chi_square)
+        return cls(g, components, totals, totals.size * (totals.size - 1) / 2 / chi_square)
 
     def costs(self, sizes: np.ndarray, owners: np.ndarray) -> np.ndarray:
         """Of describing each group, for each edge."""
-        nodes = self.totals.nodes[owners]
+        nodes = self.totals.size[owners]
         return (np.log(nodes) - _times_log(sizes, sizes / nodes)) / self.edges[owners]
 
-    def terms(self, groups: Tallies, owners: np.ndarray) -> np.ndarray:
+    def terms(self, groups: Totals, owners: np.ndarray) -> np.ndarray:
         """Four rows, each a sum over the groups: Σ e log(e / p²), Σ e, Σ p², and all that the labels add."""
-        _, volume, nodes, entries = (values[owners] for values in self.totals)
+        _, volume, nodes, entries, _ = self.totals.only(owners)
         inside, chance = groups.inside / volume, (groups.volume / volume) ** 2
-        pairs, filled = groups.nodes * (groups.nodes - 1), entries / (nodes * (nodes - 1))
+        pairs, filled = groups.size * (groups.size - 1), entries / (nodes * (nodes - 1))
         excess = groups.edges_inside / np.maximum(pairs, 1) - filled
         excess = np.clip(excess / np.maximum(1 - filled, 1e-12), 0, 1)
         # In a dense graph, the effective number of edges has most of the leading term already.
         beyond_poisson = _times_log(1 - excess, 1 - excess) + excess - filled * excess**2 / 2
         saturation = (1 - filled) * pairs / entries * beyond_poisson
-        cost = self.costs(groups.nodes, owners)
+        cost = self.costs(groups.size, owners)
         return np.stack(
             [_times_log(inside, inside / np.maximum(chance, 1e-300)), inside, chance, saturation - cost]
         )
@@ -123,14 +85,14 @@ class Likelihood:
         fit, kept, by_chance, of_labels = sums
         cut = np.maximum(1 - kept, 0.0)
         fit = fit + _times_log(cut, cut / np.maximum(1 - by_chance, 1e-300))
-        gains = fit + of_labels + np.log(self.totals.nodes) / self.edges
+        gains = fit + of_labels + np.log(self.totals.size) / self.edges
         # Groups that avoid their own members fit the model too, but are no communities.
         return np.where(by_chance > 1 - 1e-12, 0.0, np.where(kept > by_chance, gains, -np.abs(gains)))
 
     def gain(self, groups: Grouping) -> float:
         """Of a connected graph."""
         owners = np.zeros(groups.size, dtype=np.int32)
-        return float(self.gains(self.summed(self.terms(Tallies.of(self.g, groups), owners), owners))[0])
+        return float(self.gains(self.summed(self.terms(Totals.of(self.g, *groups), owners), owners))[0])
 
 
 def worth(terms: np.ndarray, between: float) -> np.ndarray:

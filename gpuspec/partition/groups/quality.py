@@ -8,8 +8,8 @@ import numpy as np
 from ...backends import cpu_backend
 from ...backends.memory import on_host
 from ...backends.types import Csr, Scale
-from ...cuts.quality import Totals
 from ...cuts.refinement import refined
+from ...cuts.totals import Totals
 from ...graph.components import find_components
 from ...graph.grouping import connected
 from ...graph.placed import Placed
@@ -28,7 +28,7 @@ def modularity(g: Placed, labels: np.ndarray) -> float:
     """Nodes labelled −1 are left out, with their edges."""
     if labels.min() < 0:
         g, labels = g.induced(g.xp.asarray(labels >= 0)), labels[labels >= 0]
-    return Totals.of(g, g.xp.asarray(labels), int(labels.max()) + 1, None).modularity
+    return Totals.of(g, g.xp.asarray(labels), int(labels.max()) + 1).modularity
 
 
 class Contraction(NamedTuple):
@@ -51,7 +51,7 @@ class Contraction(NamedTuple):
         cut, volume, size = (
             np.bincount(owners, values)[1:] for values in (lower + higher, self.volumes, self.sizes)
         )
-        totals = Totals(cut, volume, size, None)
+        totals = Totals(cut, volume, size, entries=np.zeros_like(size))  # which no measure reads
         return Rated(
             labels, totals.score(measure.formula) * measure.in_true_units(self.unit), totals.modularity
         )

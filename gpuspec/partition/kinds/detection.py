@@ -28,6 +28,7 @@ from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import note_step, recording, step
+from ..groups.chance import MOST_COPIES
 from ..groups.detection import join, split
 from ..groups.likelihood import Likelihood
 from ..spectral.eigenvectors import taper_size
@@ -35,7 +36,6 @@ from .chance import is_dense, rewired
 from .embedding import Embedding, with_log_weights
 from .mixture import Mixture, entropy
 
-_MOST_COPIES = 19  # so that the best of them is a test at the level of 5%
 _COPIED_ENTRIES = 2**15  # of all copies together, if there are several
 _STRIDES = 0.2, 0.1  # as shares of the number of groups
 NO_GROUPS = "the matrix has no clear groups: it is no more divided than a random one with the same degrees"
@@ -175,7 +175,7 @@ def _beyond_chance(kind: Kind, by_leiden: Proposal) -> list[Proposal]:
         step("chance", "to compare the objective and the eigenvalues with those of rewired matrices"),
         recording(),
     ):
-        count = np.clip(_COPIED_ENTRIES // a.nnz, 1, _MOST_COPIES)
+        count = np.clip(_COPIED_ENTRIES // a.nnz, 1, MOST_COPIES)
         copies = (rewired(a, kind.is_square, rng) for _ in range(count))
         by_chance = np.array([_strengths(kind_of(backend=cpu_backend(), given=copy))[:3] for copy in copies])
         own = _strengths(kind_of())

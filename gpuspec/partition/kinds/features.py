@@ -59,9 +59,8 @@ def _from_sparse(backend: Backend, matrix: Any, k: int, seed: int) -> Array:
     n, rows_with = matrix.shape[0], np.bincount(matrix.indices, minlength=matrix.shape[1])
     rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
     values = matrix.data / np.abs(matrix.data).max() * (1 + np.log((1 + n) / (1 + rows_with)))[matrix.indices]
-    matrix.data = values / (
-        np.sqrt(n * np.bincount(rows, values * values))[rows] + 1e-300
-    )  # a norm of at most 1
+    lengths = np.sqrt(n * np.bincount(rows, values * values))  # which give the matrix a norm of at most 1
+    matrix.data = values / (lengths[rows] + 1e-300)
     sample = matrix
     if n > 2 * (size := max(_SAMPLE, _ROWS_PER_COLUMN * matrix.shape[1])):
         sample = matrix[np.random.default_rng(seed).choice(n, size, replace=False)]

@@ -12,9 +12,9 @@ import numpy as np
 from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
 from ...errors import InputError, check_integer, warn
+from ...graph.components import is_tiny
 from ...graph.grouping import by_first_node
 from ...results import Clustering, Evidence
-from ...thresholds import THRESHOLDS as AT
 from ...tracing import Trace, recording, step
 from ..groups.labelling import is_same_for_other_seeds
 from ..groups.request import checked_k
@@ -51,7 +51,7 @@ def note_small_parts(links: Any, is_counted: np.ndarray, what: str, notes: list[
     from scipy.sparse.csgraph import connected_components
 
     sizes = np.bincount(connected_components(links, connection="weak")[1], is_counted)
-    if count := int(sizes[sizes < min(AT.tiny_component, sizes.max() / AT.tiny_component)].sum()):
+    if count := int(sizes[is_tiny(sizes, sizes.max())].sum()):
         notes.append(
             f"{count:,} {what} lie in small parts with no link to the rest, so their labels say little"
         )

@@ -83,9 +83,7 @@ def _of_roles(entries: Entries) -> Summary:
     def columns(codes: np.ndarray, names: list[Any], count: int) -> dict[str, list[Any]]:
         blocks, weights = _blocks(a, codes), a.sum(axis=0) + a.sum(axis=1)
         return {
-            "central": _leading(
-                graph.nodes, codes, weights, count, len(names)
-            ),  # a role may have no edge inside
+            "central": _leading(graph.nodes, codes, weights, count, len(names)),  # by all their edges
             "sends_to": _heaviest(blocks, names),
             "receives_from": _heaviest(blocks.T, names),
         }

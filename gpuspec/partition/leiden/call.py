@@ -11,7 +11,8 @@ import numpy as np
 from ...backends.memory import on_host
 from ...backends.types import Array
 from ...choices import BackendName, GraphLike, ObjectiveName
-from ...cuts.quality import Totals, encode_labels
+from ...cuts.quality import encode_labels
+from ...cuts.totals import Totals
 from ...errors import InputError, check_choice, check_integer
 from ...graph import Graph
 from ...graph.entries import signed_graph
@@ -192,7 +193,7 @@ def leiden(
         graphs = None if parts is None else g.xp.asarray(parts)
         inner = g if graphs is None else inside_groups(g, graphs)
         groups, maximised = optimal_groups(inner, options, weights, graphs, earlier and earlier.labels, kept)
-        totals = Totals.of(g, *groups, None)
+        totals = Totals.of(g, *groups)
         value = maximised.terms(groups, totals.inside * g.unit).sum()
         modularity = totals.modularity if g.lightest > 0 else None
         return result_of(options, on_host(groups.labels), float(value), modularity, g.backend.name, held)

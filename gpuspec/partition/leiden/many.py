@@ -8,7 +8,7 @@ import numpy as np
 from ...backends.memory import on_host
 from ...backends.types import Csr
 from ...choices import BackendName, GraphLike, ObjectiveName
-from ...cuts.quality import Totals
+from ...cuts.totals import Totals
 from ...errors import GpuspecError, InputError, about
 from ...graph import Graph
 from ...graph.placed import Placed, on_backend
@@ -84,22 +84,23 @@ def leiden_many(
 
     def job(g: Placed) -> list[Clustering]:
         groups, maximised = optimal_groups(g, options, within=g.xp.asarray(owners))
-        labels, totals = on_host(groups.labels), Totals.of(g, *groups, None)
+        labels, totals = on_host(groups.labels), Totals.of(g, *groups)
         lowest = np.r_[labels[firsts[:-1]], groups.size]  # the groups come in the order of their first nodes
         weights = np.add.reduceat(on_host(g.backend.absolute_sums(g.adjacency)), firsts[:-1])
         terms = maximised.terms(groups, totals.inside * g.unit) * weights.sum()
         values = np.add.reduceat(terms, lowest[:-1]) / np.where(weights > 0, weights, 1.0)
         results = []
         for index, (low, high) in enumerate(pairwise(lowest.tolist())):
-            own = Totals(totals.cut[low:high], totals.volume[low:high], totals.size[low:high], None)
             a = blocks[index]
-            modularity = None if a.data is not None and (a.data < 0).any() else own.modularity
-            found = (
-                labels[firsts[index] : firsts[index + 1]] - np.int32(low),
-                float(values[index]),
-                modularity,
+            modularity = (
+                None
+                if a.data is not None and (a.data < 0).any()
+                else totals.only(slice(low, high)).modularity
             )
-            results.append(result_of(options, *found, g.backend.name, held[index]))
+            own = labels[firsts[index] : firsts[index + 1]] - np.int32(low)
+            results.append(
+                result_of(options, own, float(values[index]), modularity, g.backend.name, held[index])
+            )
         return results
 
     return on_backend(Graph._wrap(_side_by_side(blocks, scales)), backend, job, 1, "groups")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...backends.types import Array
-from ...cuts.quality import Totals
+from ...cuts.totals import Totals
 from ...errors import ConvergenceError
 from ...graph.grouping import Grouping
 from ...graph.placed import Placed
@@ -19,7 +19,7 @@ def _gains_over_chance(g: Placed, eigenproblem: Eigenproblem, groups: Grouping) 
 
     For the normalized Laplacian, the quotient is the share of the group's edges that stay inside it.
     """
-    backend, m, totals = g.backend, eigenproblem.matrix, Totals.of(g, *groups, None)
+    backend, m, totals = g.backend, eigenproblem.matrix, Totals.of(g, *groups)
     forms, volume, masses = totals.inside, totals.volume, totals.size
     if m.scale is not None:
         of_nodes = backend.evaluate(lambda xp, scale: 1 / (scale * scale), m.scale)

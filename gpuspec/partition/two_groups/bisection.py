@@ -12,9 +12,9 @@ from ...backends.types import Array, Formula, Scale, Status
 from ...choices import BackendName, ComponentPolicy, GraphLike, OperatorName, SolverName, SplitName
 from ...cuts.measures import MEASURES
 from ...cuts.prefix_sums import first_best
-from ...cuts.quality import partition_score
 from ...cuts.refinement import refined
 from ...cuts.sweeps import score_cuts, smallest_side
+from ...cuts.totals import partition_score
 from ...errors import ConvergenceError, warn
 from ...graph import Graph
 from ...graph.batches.candidates import Candidate
