@@ -139,11 +139,12 @@ def test_the_tests_of_the_numerical_traps_exist_and_need_no_public_graphs():
         assert "shared" not in fixtures
 
 
-def test_the_operator_of_the_contributors_guide(monkeypatch):
+@pytest.mark.parametrize("name", ["Eigenproblem", "Posed"])
+def test_the_operator_of_the_contributors_guide(monkeypatch, name):
     (code,) = re.findall(r"(?ms)^   ```py\n(.*?)^   ```", (ROOT / "CONTRIBUTING.md").read_text("utf-8"))
     monkeypatch.setitem(OPERATORS, "my_laplacian", None)  # so that it is removed afterwards
-    exec(textwrap.dedent(code), dict(vars(operators)))
-    mine, known = (gpuspec.bisect(gpuspec.example_graph(), name) for name in ("my_laplacian", "laplacian"))
+    exec(textwrap.dedent(code).replace("Eigenproblem", name), dict(vars(operators)))
+    mine, known = (gpuspec.bisect(gpuspec.example_graph(), one) for one in ("my_laplacian", "laplacian"))
     assert (mine.quality, mine.lower_bound) == pytest.approx((known.quality, known.lower_bound))
 
 

@@ -60,9 +60,8 @@ def _doubt_positions(sources: Array, targets: Array, n: int) -> None:
         and 2 * (used := len(np.union1d(on_host(sources), on_host(targets)))) < n
     ):
         warn(
-            f"the integers were taken as positions, so {n - used:,} of {n:,} nodes have no edge; "
-            "in Graph.from_edges, "
-            "integers='names' takes them as names, and n_nodes= confirms the positions"
+            f"the integers were taken as positions, so {n - used:,} of {n:,} nodes have no edge; in "
+            "Graph.from_edges, integers='names' takes them as names, and n_nodes= confirms the positions"
         )
 
 

@@ -50,11 +50,10 @@ def _joined_by_light_edges(g: Placed, firm: Components) -> np.ndarray:
 
 def describe(pieces: Components) -> str:
     return (
-        "the graph is disconnected to rounding, "
-        f"so its second eigenvalue is 0: it has {len(pieces.sizes):,} pieces, "
-        f"joined only by edges under {_NEGLIGIBLE:.0e} of their volume. The two largest have "
-        f"{pieces.sizes[0]:,} and "
-        f"{pieces.sizes[1]:,} nodes, and small ones go with those that they hang on. Try a wider kernel"
+        f"the graph is disconnected to rounding, so its second eigenvalue is 0: it has {len(pieces.sizes):,} "
+        f"pieces, joined only by edges under {_NEGLIGIBLE:.0e} of their volume. The two largest have "
+        f"{pieces.sizes[0]:,} and {pieces.sizes[1]:,} nodes, and small ones go with those that they hang on. "
+        "Try a wider kernel"
     )
 
 

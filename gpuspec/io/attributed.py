@@ -141,8 +141,7 @@ class GraphBuilder:
         if found is None and self._unused:
             self.source.warn(
                 f"the graph is unweighted: none of the edge attributes {self._unused[:8]} is called "
-                "'weight'; "
-                "weight= (--weight) names the one to use, or None"
+                "'weight'; weight= (--weight) names the one to use, or None"
             )
         return found
 

@@ -86,9 +86,8 @@ def _doubt_kinds(source: Source, edges: Edges, ends: list[str | int]) -> None:
     ):
         source.warn(
             f"{ends[0]!r} and {ends[1]!r} seem to name different things, but a value in both, such as "
-            f"{example!r}, "
-            "is taken as one node; bipartite=True (--bipartite) keeps the columns apart, and False confirms "
-            "this"
+            f"{example!r}, is taken as one node; bipartite=True (--bipartite) keeps the columns apart, and "
+            "False confirms this"
         )
 
 
@@ -124,10 +123,8 @@ def _with_twins_settled(source: Source, edges: Edges) -> Edges:
         twin, count = int(np.argmin(kept)), int((~kept).sum())
         source.warn(
             f"{names[first[twin]]!r} and {names[twin]!r} differ only in case, spaces or Unicode form, and "
-            "are two "
-            f"nodes{f' ({count:,} names are like an earlier one)' * (count > 1)}; merge_names=True "
-            "(--merge-names) "
-            "makes them one, and False confirms this"
+            f"are two nodes{f' ({count:,} names are like an earlier one)' * (count > 1)}; merge_names=True "
+            "(--merge-names) makes them one, and False confirms this"
         )
         return edges
     numbers, places = (np.cumsum(kept) - 1)[first], np.flatnonzero(kept).tolist()

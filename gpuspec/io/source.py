@@ -95,9 +95,8 @@ class Source:
     def check_memory(self, unpacked: int) -> None:
         if self.memory is not None and (needed := self.memory_per_byte * unpacked) > self.memory:
             raise self.error(
-                f"reading this needs at least {needed / 2**20:,.0f} MiB, "
-                f"and {self.memory / 2**20:,.0f} MiB may be "
-                "used; memory= (--memory) sets the limit"
+                f"reading this needs at least {needed / 2**20:,.0f} MiB, and {self.memory / 2**20:,.0f} MiB "
+                "may be used; memory= (--memory) sets the limit"
             )
 
     def check_bytes(self, count: int, what: str, line: int | None = None) -> None:

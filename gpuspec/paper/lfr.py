@@ -30,9 +30,8 @@ class LFRGraph:
 
     def __repr__(self) -> str:
         return (
-            f"LFRGraph({self.graph.n_nodes:,} nodes, {self.graph.n_edges:,} edges, "
-            f"{self.macro.max() + 1:,} macro and {self.micro.max() + 1:,} micro communities, "
-            f"mu1={self.mu1:.3f}, mu2={self.mu2:.3f})"
+            f"LFRGraph({self.graph.n_nodes:,} nodes, {self.graph.n_edges:,} edges, {self.macro.max() + 1:,} "
+            f"macro and {self.micro.max() + 1:,} micro communities, mu1={self.mu1:.3f}, mu2={self.mu2:.3f})"
         )
 
 

@@ -40,8 +40,7 @@ def families_for(names: Iterable[str]) -> list[str] | None:
     if not missing:
         return families
     warn(
-        f"left the names off the picture, since matplotlib knows no font with {min(missing)!r}; install "
-        "one, such "
-        "as Noto Sans CJK, and delete matplotlib's list of fonts from its cache"
+        f"left the names off the picture, since matplotlib knows no font with {min(missing)!r}; install one, "
+        "such as Noto Sans CJK, and delete matplotlib's list of fonts from its cache"
     )
     return None

@@ -126,9 +126,8 @@ def _gaps(name: Any, is_gap: np.ndarray, missing: str, filling: str) -> str:
         return ""
     if missing == "error":
         raise InputError(
-            f"row {int(is_gap.argmax()) + 1}, column {name!r} has no value. With "
-            "missing='fill' (--missing fill) "
-            "such rows are kept, and with 'omit' they are labelled -1"
+            f"row {int(is_gap.argmax()) + 1}, column {name!r} has no value. With missing='fill' (--missing "
+            "fill) such rows are kept, and with 'omit' they are labelled -1"
         )
     return f"; {is_gap.sum():,} gaps " + (
         f"filled with {filling}" if missing == "fill" else "left out with their rows"
@@ -156,10 +155,9 @@ def _scaled(
         is_drowning = spreads.max() > _DROWNING * typical and 3 * spreads.max() ** 2 > spreads @ spreads
     if is_drowning and metric != "jaccard":
         warn(
-            f"the column {table.names[spreads.argmax()]!r} spreads "
-            f"{spreads.max() / typical:,.0f} times as wide as a "
-            "typical one, so it drowns the others. If their units differ, pass "
-            "standardize=True (--standardize)"
+            f"the column {table.names[spreads.argmax()]!r} spreads {spreads.max() / typical:,.0f} times as "
+            "wide as a typical one, so it drowns the others. If their units differ, pass standardize=True "
+            "(--standardize)"
         )
     blocks = [values]
     for name, column in table.texts.items():

@@ -67,6 +67,9 @@ class Eigenproblem:
         return (self.first_value - value) * (1 / self.first_value if self.centrality else abs(self.unit))
 
 
+Posed = Eigenproblem  # its released name, which operators from outside this package use
+
+
 class Terms(NamedTuple):
     """An operator on any graph, as unit·(diag(diagonal) − diag(left) A diag(right))."""
 

@@ -85,6 +85,13 @@ def test_a_graph_without_groups_says_so(name):
     assert result.k == 3 and "no clear groups" in result.notes[-1]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("density", [0.3, 0.48])
+def test_small_dense_random_graphs_seldom_get_groups(density):
+    found = [gpuspec.cluster(nx.fast_gnp_random_graph(200, density, seed=seed)).k for seed in range(100)]
+    assert sum(k > 1 for k in found) <= 2
+
+
 @pytest.mark.parametrize(
     "graph",
     [

@@ -101,8 +101,7 @@ def _end_keys(source: Source, columns: Columns) -> tuple[str, str]:
     if chosen or (named := named_ends(keys)) is None:
         raise source.error(
             "an edge must be a pair, a triple, or an object with a source and a target (got the keys "
-            f"{keys[:10]}); "
-            "columns= (--columns) names the two keys of the ends"
+            f"{keys[:10]}); columns= (--columns) names the two keys of the ends"
         )
     return keys[named[0]], keys[named[1]]
 

@@ -62,9 +62,8 @@ def _may_have_decimal_commas(table: Table) -> bool:
 
 def _no_edge(table: Table, layout: Layout, line: int, cells: list[str]) -> FileError:
     return table.source.error(
-        f"expected an edge in {layout.width} values (got {cells[:8]}). The file may "
-        "be cut short, or need delimiter=, columns= or format= (--delimiter, --columns, --format), "
-        "such as 'adjlist' or 'metis'",
+        f"expected an edge in {layout.width} values (got {cells[:8]}). The file may be cut short, or need "
+        "delimiter=, columns= or format= (--delimiter, --columns, --format), such as 'adjlist' or 'metis'",
         line,
     )
 

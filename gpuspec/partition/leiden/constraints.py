@@ -73,9 +73,8 @@ def _at_least(level: Level, rules: Rules, groups: Grouping, min_size: int, seed:
         groups = _filled(level, rules, groups, min_size)
     upper = f" and max_size={rules.max_size:,}" * (rules.max_size < level.n)
     raise InputError(
-        f"found no connected groups within min_size={min_size:,}{upper}: "
-        f"{short:,} stay too small, since their "
-        "component is, or their neighbours have no room for them and no nodes to spare. Lower min_size"
+        f"found no connected groups within min_size={min_size:,}{upper}: {short:,} stay too small, since "
+        "their component is, or their neighbours have no room for them and no nodes to spare. Lower min_size"
     )
 
 
