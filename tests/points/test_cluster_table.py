@@ -40,6 +40,15 @@ def test_far_blobs_and_one_blob(rng, columns):
     assert one.k == 1 and one.evidence.significant is False
 
 
+def test_small_blobs_are_seldom_cut(rng):
+    """The border that Leiden's method draws through a small cloud follows its chance gaps."""
+    counts = [
+        gpuspec.cluster_table(10 * np.eye(columns)[np.arange(rows) % 3] + rng.normal(size=(rows, columns))).k
+        for rows, columns in [(100, 3), (200, 3), (300, 4), (500, 5)] * 40
+    ]
+    assert min(counts) == 3 and np.mean(np.array(counts) > 3) < 0.15
+
+
 def test_moons_and_rings(rng, backend):
     seed = int(rng.integers(999))
     for points, truth in (
