@@ -40,8 +40,8 @@ def coarse_graph(backend: Backend, a: Csr, parts: Array, count: int) -> Csr:
 
 
 @accelerated
-def rows_for(backend: Backend, a: Csr, members: Array) -> Csr:
-    """A matrix that has at least the rows in a mask.
+def rows_for(backend: Backend, a: Csr, nodes: Array) -> Csr:
+    """A matrix that has at least the rows of some rising nodes.
 
     Dask fetches them if they are few, which saves its passes.
     """
@@ -112,17 +112,20 @@ def _turns(xp: Any, noise: Array, nodes: Array, count: float) -> Array:
     return xp.floor((noise[nodes] + 1) * (count / 2)).astype(np.int64)
 
 
-def _sub_rounds(level: Level, resolution: float, is_due: Array, seed: int) -> Iterator[Movers]:
+def _sub_rounds(level: Level, resolution: float, is_due: Array, seed: int) -> Iterator[tuple[Csr, Movers]]:
+    """The nodes of each, and a matrix that has their rows."""
     backend, xp = level.backend, level.backend.xp
     nodes = xp.flatnonzero(is_due if level.is_fixed is None else is_due & ~level.is_fixed)
     if len(nodes) == 0:
         return
+    a = rows_for(backend, level.adjacency, nodes)
     turns = backend.evaluate(_turns, backend.noise(level.n, seed), nodes, SUB_ROUNDS)
     movers = Movers.of(level, resolution, backend.take(nodes, backend.argsort(turns)).astype(np.int32))
     ends = np.cumsum(backend.download(backend.group_sizes(turns, SUB_ROUNDS))).tolist()
     for first, end in pairwise([0, *ends]):
         if first < end:
-            yield movers.only(slice(first, end))
+            own = movers.only(slice(first, end))
+            yield rows_for(backend, a, own.nodes), own
 
 
 def sums_before(backend: Backend, groups: Array, sizes: Array) -> Array:
@@ -173,8 +176,7 @@ def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grou
     room = None if level.sizes is None else rules.max_size - level.sums(level.sizes, labels, first_new + n)
     for number in range(MOST_ROUNDS):
         progress, is_due = xp.zeros(n), margins < 0
-        a = rows_for(backend, level.adjacency, is_due)
-        for movers in _sub_rounds(level, rules.resolution, is_due, seed + number):
+        for a, movers in _sub_rounds(level, rules.resolution, is_due, seed + number):
             nodes = movers.nodes
             wanted, gains, leads = best_groups(
                 backend, a, *movers, labels, volumes, room, None, first_new, 0.0
@@ -212,11 +214,9 @@ def joined(
     parts, volumes = xp.arange(n, dtype=np.int32), level.masses.copy()
     targets, is_alone = parts.copy(), xp.ones(n + 1, dtype=bool)
     room = None if bounds is not None or level.sizes is None else rules.max_size - level.sizes
-    for movers in _sub_rounds(level, rules.resolution, is_due, seed):
+    for a, movers in _sub_rounds(level, rules.resolution, is_due, seed):
         nodes, asking = movers.nodes, movers if room is not None else movers._replace(sizes=None)
-        wanted = best_groups(backend, level.adjacency, *asking, parts, volumes, room, bounds, 0, least_gain)[
-            0
-        ]
+        wanted = best_groups(backend, a, *asking, parts, volumes, room, bounds, 0, least_gain)[0]
         targets[nodes] = wanted = xp.where(is_alone[nodes], wanted, nodes)
         wanted = backend.evaluate(_joining, nodes, wanted, targets)
         if room is not None:

@@ -19,6 +19,9 @@ from . import slabs
 from .workers import Workers
 
 _COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
+#: For each node of the graph, the host fetches up to so many entries to move nodes itself. That sends no more
+#: than the labels, volumes and margins that the workers would need for those moves.
+_FETCHED_ENTRIES = 8
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
 _ON_VECTORS = "block_gram", "block_mix", "assign_points", "noise", "dot", "subtract", "combine"
 
@@ -50,6 +53,7 @@ class SpreadBackend(ReferenceBackend):
     def __init__(self, workers: Workers, small_entries: int) -> None:
         """A matrix with up to `small_entries` is brought to the host, and is then an ordinary one."""
         self.workers, self.small_entries = workers, small_entries
+        self._nodes = 0  # of the graph itself, which is the largest matrix
         for name in _ON_VECTORS:
             setattr(self, name, getattr(cpu_backend(), name))
 
@@ -59,6 +63,7 @@ class SpreadBackend(ReferenceBackend):
         with self.workers.watched():
             outlines = list(self.workers.results(futures))
         firsts = np.cumsum([0, *(len(outline.lengths) for outline in outlines)]).tolist()
+        self._nodes = max(self._nodes, firsts[-1])
         indptr = np.zeros(firsts[-1] + 1, dtype=np.int64)
         np.cumsum(np.concatenate([outline.lengths for outline in outlines]), out=indptr[1:])
         weights = [value for outline in outlines for value in outline.weight_range or ()] or [1.0]
@@ -79,7 +84,7 @@ class SpreadBackend(ReferenceBackend):
         return self.matrix(self.workers.submit(a.slabs, slabs.derived, job, is_weighted, *kept), is_weighted)
 
     def can_gather(self, a: Csr, entries: int) -> bool:
-        """No connected graph has as few entries as nodes, so the host never holds a large one whole."""
+        """No connected graph has as few entries as nodes, so no large one is handed over whole."""
         return entries <= max(self.small_entries, a.n)
 
     def gathered(self, a: Spread) -> Csr:
@@ -190,11 +195,12 @@ class SpreadBackend(ReferenceBackend):
             way(algorithm, a, *more) if isinstance(a, Spread) else algorithm(cpu_backend(), a, *more)
         )
 
-    def _fetched(self, algorithm: Callable[..., Csr], a: Spread, members: Array) -> Csr:
-        indptr = np.r_[0, np.cumsum(np.diff(a.indptr) * members)]
-        if not indptr[-1] > 0 or not self.can_gather(a, indptr[-1]):
+    def _fetched(self, algorithm: Callable[..., Csr], a: Spread, nodes: Array) -> Csr:
+        indptr = np.zeros(a.n + 1, dtype=np.int64)
+        indptr[nodes + 1] = a.indptr[nodes + 1] - a.indptr[nodes]
+        if not 0 < np.cumsum(indptr, out=indptr)[-1] <= _FETCHED_ENTRIES * self._nodes:
             return a
-        rows = self.rows_of(a, np.flatnonzero(members))
+        rows = slabs.stacked(list(self._run(a, slabs.rows_of, nodes)))
         return Csr(indptr, rows.indices, rows.data, a.n)
 
     def _chosen(self, algorithm: Callable[..., Any], a: Spread, *arguments: Any) -> tuple[Array, ...]:

@@ -26,6 +26,7 @@ from ..cuda import emulator
 from .conftest import started
 
 dd = needed("dask.dataframe")
+FETCHED = "gpuspec.backends.spread.backend._FETCHED_ENTRIES"
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +36,7 @@ def few_passes(monkeypatch):
     monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
     monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
     monkeypatch.setattr(THRESHOLDS, "gathered_entries", 3000)
+    monkeypatch.setattr(FETCHED, 1)  # so that the workers make the first moves, and the client the last
 
 
 def edges(matrix):
@@ -118,6 +120,19 @@ def test_leiden_gives_the_labels_of_one_process(client, monkeypatch, options):
     frame["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(frame))
     found, alone = gpuspec.leiden(lazy(frame), client=client, **options), gpuspec.leiden(frame, **options)
     assert (found.labels == alone.labels).all() and found.quality == approx(alone.quality)
+
+
+def test_the_client_moves_nodes_whose_rows_are_few(client, monkeypatch):
+    """It fetches none, those of a sub-round, or those of a whole round."""
+    frame, passes = planted(6, 300)[0], []
+    frame["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(frame))
+    for entries in (0, 10, 100):
+        monkeypatch.setattr(FETCHED, entries)
+        graph = spread_graph(lazy(frame), client, "cpu")
+        assert (gpuspec.leiden(graph).labels == gpuspec.leiden(frame).labels).all()
+        passes.append([name for name, _ in graph.workers.passes])
+    assert ["best_groups" in names for names in passes] == [True, False, False]
+    assert len(passes[0]) > len(passes[1]) > len(passes[2])
 
 
 def test_a_hierarchy(client):
