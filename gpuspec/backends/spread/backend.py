@@ -19,8 +19,8 @@ from . import slabs
 from .workers import Workers
 
 _COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
-#: For each node of the graph, the host fetches up to so many entries to move nodes itself. That sends no more
-#: than the labels, volumes and margins that the workers would need for those moves.
+#: For each node of the graph, the host fetches up to so many entries to move nodes itself. That sends about
+#: as much as the labels, volumes and margins that a few workers would need for those moves.
 _FETCHED_ENTRIES = 8
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
 _ON_VECTORS = "block_gram", "block_mix", "assign_points", "noise", "dot", "subtract", "combine"
@@ -196,12 +196,14 @@ class SpreadBackend(ReferenceBackend):
         )
 
     def _fetched(self, algorithm: Callable[..., Csr], a: Spread, nodes: Array) -> Csr:
-        indptr = np.zeros(a.n + 1, dtype=np.int64)
-        indptr[nodes + 1] = a.indptr[nodes + 1] - a.indptr[nodes]
-        if not 0 < np.cumsum(indptr, out=indptr)[-1] <= _FETCHED_ENTRIES * self._nodes:
+        """The nodes rise, so their rows need no second copy to put them in order, as in `rows_of`."""
+        lengths = a.indptr[nodes + 1] - a.indptr[nodes]
+        if not 0 < lengths.sum() <= _FETCHED_ENTRIES * self._nodes:
             return a
         rows = slabs.stacked(list(self._run(a, slabs.rows_of, nodes)))
-        return Csr(indptr, rows.indices, rows.data, a.n)
+        indptr = np.zeros(a.n + 1, dtype=np.int64)
+        indptr[nodes + 1] = lengths
+        return Csr(np.cumsum(indptr, out=indptr), rows.indices, rows.data, a.n)
 
     def _chosen(self, algorithm: Callable[..., Any], a: Spread, *arguments: Any) -> tuple[Array, ...]:
         """The nodes rise, so the slabs' answers follow one another."""
