@@ -176,6 +176,11 @@ class Thresholds:
     valley_depth: float = _at(
         0.65, "A valley in a projection lies under this share of the lower peak", "point-constants"
     )
+    valley_deviations: float = _at(
+        3.0,
+        "And is this many standard deviations deep. Two are common, since borders follow chance gaps",
+        "point-constants",
+    )
     valley_width: float = _at(
         0.25, "The kernel's width there for one point, in distances between the groups", "point-constants"
     )

@@ -153,9 +153,8 @@ def has_valley(coordinates: Any, copies: np.ndarray, samples: list[np.ndarray]) 
     offsets = (_GRID[:, None] - (places - low) / (high - low)) / widths[sides]
     density = np.exp(-np.minimum(offsets**2 / 2, 50)) @ (copies[rows] * (widths.max() / widths)[sides])
     lower_peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    # The root of a count has a standard deviation of a half. The border was put where the points are
-    # sparsest, so it must fall by three of them: two are common in one small cloud.
-    is_significant = (lower_peak * density.max()) ** 0.25 - np.sqrt(density) > 3 * 0.5
+    # The root of a count has a standard deviation of a half.
+    is_significant = (lower_peak * density.max()) ** 0.25 - np.sqrt(density) > AT.valley_deviations / 2
     return bool((is_significant & (density < AT.valley_depth * lower_peak))[np.abs(_GRID - 0.5) <= 0.5].any())
 
 
