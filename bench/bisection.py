@@ -74,7 +74,7 @@ def run(args: Namespace) -> None:
             rival = f"{fastest} " * (len(found) > 1) + cell(found[fastest], own.value)
             row([name, cell(own, None), rival, show_lead(own, found[fastest])])
             leads.append(lead(own, found[fastest]))
-            target(f"bisect, {operator}, {name}", leads[-1], 1.5 if operator == "replicator" else 2)
+            target(f"bisect, {operator}, {name}", leads[-1], 2.5 if operator == "replicator" else 2)
             if name in ("mdual", "grid", "geometric") and "amg" in found and not found["amg"].failure:
                 target(
                     f"memory beside amg, {operator}, {name}", own.megabytes / found["amg"].megabytes, 1, True

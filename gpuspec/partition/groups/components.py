@@ -177,9 +177,7 @@ class Division:
         leading = np.sort(np.unique(on_host(found.root)[pieces.firsts], return_index=True)[1])
         sizes = pieces.sizes
         large = np.arange(_count_large(sizes, is_tiny(sizes, sizes[0]), request.k or request.min_k))
-        if (
-            request.k and request.k == (sizes >= _INDIVISIBLE).sum()
-        ):  # then the tiny ones are what the caller has counted
+        if request.k and request.k == (sizes >= _INDIVISIBLE).sum():  # the caller has counted the tiny ones
             large = np.arange(max(request.k, len(large)))
         leading = leading[:0] if kept > (request.k or kept) else leading
         return Subgraphs(g, _only(pieces, np.r_[leading, np.setdiff1d(large, leading)]))

@@ -20,6 +20,7 @@ from gpuspec.graph.components import component_roots, hops
 from gpuspec.moves import steps
 from gpuspec.points.nearest import Neighbors, Visits, scan_visits
 from gpuspec.solvers.conjugate import solve_stage
+from gpuspec.solvers.kmeans import unit_rows
 
 from ... import graphs, oracles
 from . import emulator, standin
@@ -120,6 +121,10 @@ def check_points(device, n, width=32):
     )
     assert product.dtype == np.float32
     assert_allclose(product, right, atol=1e-5 * np.abs(right).max())
+
+    lengths = np.r_[0, 1e-30, 1e30, np.ones(n)][:n, None].astype(np.float32)
+    rows = unit_rows(device.xp, up(points * lengths))
+    assert_allclose(down(rows), (lengths > 0) * points / np.linalg.norm(points, axis=1)[:, None], atol=1e-6)
 
 
 @pytest.mark.parametrize(("n", "width"), [(4, 32), (33, 7), (257, 40), (2500, 32)])
