@@ -60,7 +60,9 @@ def test_a_pools_limit_and_another_allocator(cupy):
     try:
         with pytest.raises(gpuspec.BackendError, match="out of memory"):
             gpuspec.embed(a, 40, "normalized", backend="cuda")
-        assert pool.free_bytes() == 0
+        kept = pool.free_bytes()  # the rest of a block of which a part is in use cannot be given back
+        pool.free_all_blocks()
+        assert pool.free_bytes() == kept
         with cupy.cuda.using_allocator(None):  # like RMM's, it does not use that pool
             assert gpuspec.embed(a, 40, "normalized", backend="cuda") == pytest.approx(right, abs=1e-6)
     finally:
