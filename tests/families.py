@@ -15,7 +15,7 @@ def thresholds(*endings):
     return sorted({value for name, value in vars(THRESHOLDS).items() if name.endswith(endings)})
 
 
-def _symmetric(upper):
+def symmetric(upper):
     upper = np.triu(upper, 1).astype(float)
     return upper + upper.T
 
@@ -35,29 +35,29 @@ def _joined(a, rng):
 def flat(rng, n):
     """A full kernel whose groups show only in a late digit."""
     groups, contrast = _groups(rng, n), 10.0 ** -rng.uniform(0.5, 6)
-    return _symmetric(1 + contrast * ((groups[:, None] == groups) + rng.random((n, n)))), groups
+    return symmetric(1 + contrast * ((groups[:, None] == groups) + rng.random((n, n)))), groups
 
 
 def dense_planted(rng, n):
     groups, outside = _groups(rng, n), rng.uniform(0.2, 0.6)
-    return _symmetric(rng.random((n, n)) < outside + 0.35 * (groups[:, None] == groups)), groups
+    return symmetric(rng.random((n, n)) < outside + 0.35 * (groups[:, None] == groups)), groups
 
 
 def sparse_planted(rng, n):
     groups = _groups(rng, n)
     chance = np.where(groups[:, None] == groups, 16 * (groups.max() + 1), rng.uniform(0.1, 3)) / n
-    return _joined(_symmetric(rng.random((n, n)) < chance), rng), groups
+    return _joined(symmetric(rng.random((n, n)) < chance), rng), groups
 
 
 def two_levels(rng, n):
     """Two halves that are far apart, each with two faint groups."""
     groups = np.arange(n) * 4 // n
     halves, faint = groups[:, None] // 2 == groups // 2, 10.0 ** -rng.uniform(1, 3)
-    return _symmetric(0.3 + halves + faint * ((groups[:, None] == groups) + rng.random((n, n)))), groups
+    return symmetric(0.3 + halves + faint * ((groups[:, None] == groups) + rng.random((n, n)))), groups
 
 
 def random(rng, n):
-    return _joined(_symmetric(rng.random((n, n)) < rng.choice([6 / n, 30 / n, 0.5])), rng), None
+    return _joined(symmetric(rng.random((n, n)) < rng.choice([6 / n, 30 / n, 0.5])), rng), None
 
 
 def tree(rng, n):
@@ -96,7 +96,7 @@ def mesh(rng, n):
 
 def wide_weights(rng, n):
     a = [hubs, mesh, tree][rng.integers(3)](rng, n)[0]
-    return a * _symmetric(rng.lognormal(0, rng.uniform(0.5, 3), a.shape)), None
+    return a * symmetric(rng.lognormal(0, rng.uniform(0.5, 3), a.shape)), None
 
 
 def components(rng, n):

@@ -76,6 +76,16 @@ def test_embed_gives_eigenvectors_at_any_scale(family, backend, rng, size):
     check_eigenvectors(a, operator, x, values)
 
 
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_scaling_by_a_power_of_four_changes_no_bit_of_the_eigenvectors(operator, backend, rng):
+    """Where they are localised, their last bits can decide the labels."""
+    tree = families.tree(rng, 310)[0]
+    a = sp.csr_array(tree * families.symmetric(rng.lognormal(0, 1.5, tree.shape)))
+    a *= 3 / a.max()  # between an odd power of two and an even one
+    plain, scaled = (gpuspec.embed(a * unit, 3, operator, backend=backend) for unit in (1.0, 4.0**60))
+    assert (plain == scaled).all()
+
+
 @each([*families.CONNECTED, families.components])
 def test_scaling_changes_no_label_and_refinement_never_hurts(family, backend, rng, size):
     a = sp.csr_array(family(rng, size)[0])

@@ -92,7 +92,8 @@ def with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:
     placed = Placed(backend := backend.backend_for(a), a, unit)
     if 1e-6 < (heaviest := max(placed.weight_range[1], -placed.lightest)) < 1e6:
         return placed
-    step = math.ldexp(1.0, math.frexp(heaviest)[1] - 1)  # a power of two, so no weight is rounded
+    # A power of four, so that neither a weight nor a square root is rounded differently.
+    step = math.ldexp(1.0, (math.frexp(heaviest)[1] - 1) // 2 * 2)
     scaled = Placed(
         backend, backend.reweighted(a, lambda xp, weights, step: weights / step, step), unit * step
     )

@@ -192,10 +192,18 @@ def _settled(
 
 
 def _accept(
-    xp: Any, nodes: Array, settled: Array, y: Array, level: float, sign: Array, log: Array, pending: Array
+    xp: Any,
+    nodes: Array,
+    settled: Array,
+    y: Array,
+    size: float,
+    level: float,
+    sign: Array,
+    log: Array,
+    pending: Array,
 ) -> None:
     sign[nodes] = xp.where(settled, xp.sign(y), sign[nodes])
-    log[nodes] = xp.where(settled, xp.log(xp.abs(y)) + level, log[nodes])
+    log[nodes] = xp.where(settled, xp.log(xp.abs(y) * size) + level, log[nodes])
     pending[nodes] = ~settled
 
 
@@ -233,5 +241,6 @@ def _stage(
         settled, count = run(
             lambda xp, local, least: (local >= least, (local >= least).sum()), local, 0.1 * top
         )
-    run(_accept, nodes, settled, y, level + np.log(unit), x.sign, x.log, mask)
+    # Logarithms are taken of pure numbers, so that the unit of the weights does not change their rounding.
+    run(_accept, nodes, settled, y, pair.size, level + np.log(unit / pair.size), x.sign, x.log, mask)
     return int(count), at_rim == 0 and count < len(nodes)
