@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 import scipy.sparse
 
+from ..backends import cpu_backend
 from ..backends.types import Matrix
 from ..graph import as_graph
 from ..graph.components import find_components
@@ -90,9 +91,8 @@ def _fiedler(g: Placed, normalized: bool, method: str) -> tuple[float, np.ndarra
     eigenproblem = get_operator("normalized" if normalized else "laplacian").set_up(g, "auto")
     pair = second_pair(g, eigenproblem, "auto", 0, 1e-11)
     x = g.backend.download(g.restore(pair.vector))
-    return float(eigenproblem.eigenvalues(np.array(pair.value))), x * sign_flips(
-        x[:, None], np.array([0, g.n])
-    )[0]
+    x = x * sign_flips(cpu_backend(), x[:, None], np.array([0, g.n]))[0]
+    return float(eigenproblem.eigenvalues(np.array(pair.value))), x
 
 
 def _whole_fiedler(

@@ -211,6 +211,25 @@ class Backend(ABC):
     def column_sums(self, x: Array) -> Array:
         return x.sum(axis=0)
 
+    def _runs(self, offsets: np.ndarray) -> Csr:
+        """A row for each run, with a 1 for each of its positions."""
+        n = int(offsets[-1])
+        runs = Csr(self.xp.asarray(offsets), self.xp.arange(n, dtype=np.int32), None, n)
+        runs.cache["longest"] = int(np.diff(offsets).max())
+        return runs
+
+    def run_maxima(self, offsets: np.ndarray, x: Array) -> Array:
+        """Each column's largest value in each run of rows. Run i starts at offsets[i], and is not empty."""
+        runs, columns = self._runs(offsets), self.contiguous(x.T, np.float64)
+        return self.xp.stack([self.neighbor_max(runs, column) for column in columns], axis=1)
+
+    def run_sums(self, offsets: np.ndarray, x: Array) -> Array:
+        return self.block_product(self._runs(offsets), self.contiguous(x, np.float64), BlockTerms())
+
+    def repeated(self, offsets: np.ndarray, x: Array) -> Array:
+        """Row i of x for each position in run i."""
+        return x[self.row_of_entries(self._runs(offsets))]
+
     def combine(self, weights: np.ndarray, vectors: Sequence[Array]) -> Array:
         total = float(weights[0]) * vectors[0]
         for weight, vector in zip(weights[1:], vectors[1:], strict=True):

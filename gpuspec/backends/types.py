@@ -185,8 +185,13 @@ class Inspection(NamedTuple):
     all_ones: bool
 
 
-#: A graph's indptr, indices and float64 weights or None, all unchecked, and the fewest nodes on a side.
-SmallGraph = tuple[Array, Array, Array | None, int]
+class SmallGraphs(NamedTuple):
+    """Graphs whose nodes are each numbered from 0. What their arrays hold has not been checked."""
+
+    sizes: list[int]
+    entries: list[int]
+    #: An indptr, indices, and float64 weights or None: for each graph, or once for all of them end to end.
+    arrays: list[tuple[Array, Array, Array | None]]
 
 
 class Kind(IntEnum):
@@ -232,7 +237,7 @@ class SmallCuts(NamedTuple):
     def empty(cls, xp: Any, graphs: int, nodes: int, keeps_theta: bool) -> "SmallCuts":
         order, values, labels = (xp.empty(nodes, dtype=dtype) for dtype in ("int64", "float64", "int32"))
         return cls(
-            xp.empty((graphs, len(Findings._fields)), dtype="float64"),
+            xp.zeros((graphs, len(Findings._fields)), dtype="float64"),
             order,
             values,
             labels,

@@ -6,11 +6,14 @@ import numpy as np
 
 from ..backends import Work, prefers_gpu
 from ..backends.base import Backend
+from ..backends.threads import side_by_side
 from ..backends.types import Csr
 from ..concurrency import lazy_attribute
 from .cleaning import StoredMatrix, clean_stored
 from .graph import Graph, as_graph
 from .matrices import from_matrix, is_host_sparse
+
+_SLAB_WEIGHTS = 2**21  # that one thread reads at a time
 
 
 class Unchecked(Graph):
@@ -41,7 +44,8 @@ def cleaned_on(backend: Backend, matrix: Any) -> Csr:
     arrays = [backend.uploaded(array, array.dtype.newbyteorder("=")) for array in ends]
     # The weights are widened here: a GPU has no longer float than a double, and takes a subnormal one for 0.
     dtype = np.bool_ if weights.dtype.kind == "b" else np.float64
-    are_ones = weights.size > 0 and weights.flat[0] == weights.min() == weights.max() == 1
+    slabs = np.array_split(weights, 1 + weights.size // _SLAB_WEIGHTS)
+    are_ones = (weights[:1] == 1).all() and all(side_by_side(lambda slab: (slab == 1).all(), slabs))
     arrays.append(
         backend.xp.ones(weights.shape, dtype=dtype) if are_ones else backend.uploaded(weights, dtype)
     )

@@ -154,15 +154,19 @@ def _record(
     nodes: Array,
     wanted: Array,
     gains: Array,
+    leads: Array,
     scales: Array,
     labels: Array,
-    targets: Array,
     progress: Array,
-    steps: float,
+    margins: Array | None,
 ) -> Array:
-    targets[nodes] = wanted
-    progress[nodes] = xp.floor(xp.minimum(gains * scales[nodes], 1.0) * steps)
-    return labels[nodes]
+    """Returns the groups that the nodes were in."""
+    before = labels[nodes]
+    labels[nodes] = wanted
+    progress[nodes] = xp.floor(xp.minimum(gains * scales[nodes], 1.0) * _GAIN_STEPS)
+    if margins is not None:
+        margins[nodes] = leads
+    return before
 
 
 def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grouping:
@@ -171,27 +175,25 @@ def moved(level: Level, rules: Rules, start: Grouping | None, seed: int) -> Grou
     labels, first_new = (
         (xp.arange(n, dtype=np.int32), 0) if start is None else (start.labels.copy(), start.size)
     )
-    targets, margins = labels.copy(), xp.full(n, -1, dtype=np.int64)
+    margins = xp.full(n, -1, dtype=np.int64)
     volumes = level.sums(level.masses, labels, first_new + n)
     room = None if level.sizes is None else rules.max_size - level.sums(level.sizes, labels, first_new + n)
     for number in range(MOST_ROUNDS):
         progress, is_due = xp.zeros(n), margins < 0
+        # After the first moves of single nodes, nearly all are due, so their margins are not kept.
+        kept = margins if number > 0 or start is not None else None
         for a, movers in _sub_rounds(level, rules.resolution, is_due, seed + number):
             nodes = movers.nodes
             wanted, gains, leads = best_groups(
                 backend, a, *movers, labels, volumes, room, None, first_new, 0.0
             )
-            own = backend.evaluate(
-                _record, nodes, wanted, gains, level.scales, labels, targets, progress, _GAIN_STEPS
-            )
             if room is not None:
-                granted = _admitted(backend, movers, own, wanted, room)
-                targets[nodes], leads, wanted = granted, xp.where(granted == wanted, leads, -1), granted
-            if number > 0 or start is not None:  # after the first moves of single nodes, nearly all are due
-                backend.evaluate(_put, margins, nodes, leads)
-                charge_neighbours(backend, a, nodes, own, targets, margins)
+                granted = _admitted(backend, movers, backend.take(labels, nodes), wanted, room)
+                leads, wanted = xp.where(granted == wanted, leads, -1), granted
+            own = backend.evaluate(_record, nodes, wanted, gains, leads, level.scales, labels, progress, kept)
+            if kept is not None:
+                charge_neighbours(backend, a, nodes, own, labels, margins)
             shift_totals(backend, own, wanted, movers.masses, volumes)
-            backend.evaluate(_put, labels, nodes, wanted)
         if backend.evaluate(lambda xp, progress: progress.sum(), progress) <= rules.tolerance * _GAIN_STEPS:
             break
     return Grouping.of(backend, labels, first_new + n)

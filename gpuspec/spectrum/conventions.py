@@ -5,6 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..backends.base import Backend
+from ..backends.types import Array
 from ..errors import check_choice, check_integer
 from .operators import get_operator
 
@@ -41,27 +43,26 @@ class Wanted:
         return self.k + self.skipped
 
 
-def sign_flips(x: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def sign_flips(backend: Backend, x: Array, offsets: np.ndarray) -> Array:
     """Per graph and column, the sign that makes the first entry that is clearly not 0 negative."""
-    starts, magnitudes = offsets[:-1], np.abs(x)
-    thresholds = np.repeat(1e-6 * np.maximum.reduceat(magnitudes, starts), np.diff(offsets), axis=0)
-    places = np.where(magnitudes > thresholds, np.arange(len(x), dtype=np.int32)[:, None], len(x) - 1)
-    first_clear = np.take_along_axis(x, np.minimum.reduceat(places, starts), axis=0)
-    return np.where(first_clear > 0, -1.0, 1.0)
+    xp, (n, k), magnitudes = backend.xp, x.shape, backend.xp.abs(x)
+    is_clear = magnitudes > backend.repeated(offsets, 1e-6 * backend.run_maxima(offsets, magnitudes))
+    from_end = backend.run_maxima(offsets, is_clear * xp.arange(n - 1, -1, -1, dtype=np.int32)[:, None])
+    return 1.0 - 2.0 * (x[n - 1 - from_end.astype(np.int64), xp.arange(k)] > 0)
 
 
-def standardized(x: np.ndarray, offsets: np.ndarray, ratio: bool) -> np.ndarray:
+def standardized(backend: Backend, x: Array, offsets: np.ndarray, ratio: bool) -> Array:
     """The vectors of graphs whose rows start at `offsets`, at unit length and with embed's signs.
 
     With `ratio` they are first divided by the first vector, which gives those of the random walk.
     """
-    starts, sizes = offsets[:-1], np.diff(offsets)
+    xp = backend.xp
     if ratio:
         x = x / x[:, :1]
-        x /= np.repeat(np.maximum(np.maximum.reduceat(np.abs(x), starts), 1e-300), sizes, axis=0)
-    factors = sign_flips(x, offsets) / np.maximum(np.sqrt(np.add.reduceat(x * x, starts)), 1e-300)
+        x /= backend.repeated(offsets, xp.maximum(backend.run_maxima(offsets, xp.abs(x)), 1e-300))
+    factors = sign_flips(backend, x, offsets) / xp.maximum(xp.sqrt(backend.run_sums(offsets, x * x)), 1e-300)
     factors[:, 0] *= -1  # the trivial vector is positive
-    return x * np.repeat(factors, sizes, axis=0) + 0.0
+    return x * backend.repeated(offsets, factors) + 0.0
 
 
 def steady_states(mass: np.ndarray, labels: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends import holder
+from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, warn
 from ..graph.batches.pack import submatrix
@@ -34,7 +36,10 @@ def _steady_states(g: Placed, operator: str, labels: np.ndarray, count: int) -> 
 
 
 def _connected(g: Placed, wanted: Wanted) -> Embedding:
-    """Orthonormal eigenvectors with the first, as many as are wanted and the graph has."""
+    """Orthonormal eigenvectors with the first, as many as are wanted and the graph has.
+
+    They may still be on the backend.
+    """
     count = min(wanted.count, g.n)
     if g.n == 1:
         return Embedding(np.ones((1, 1)), np.zeros(1))
@@ -47,17 +52,18 @@ def _connected(g: Placed, wanted: Wanted) -> Embedding:
     spectrum = find_spectrum(g, get_operator(wanted.operator).set_up(g, "auto"), count, wanted.seed, 1e-10)
     rows, level = spectrum.columns(count)
     x = rows if level is None else rows * g.xp.exp(level)[:, None]
-    return Embedding(g.backend.download(g.restore(x)), spectrum.eigenproblem.eigenvalues(spectrum.values))
+    return Embedding(g.restore(x), spectrum.eigenproblem.eigenvalues(spectrum.values))
 
 
 def _finished(found: Embedding, wanted: Wanted) -> Embedding:
+    backend, (n, count), skipped = holder(found.vectors), found.vectors.shape, wanted.skipped
     x = standardized(
-        found.vectors, np.array([0, len(found.vectors)]), get_operator(wanted.operator).points == "ratio"
+        backend, found.vectors, np.array([0, n]), get_operator(wanted.operator).points == "ratio"
     )
-    missing, skipped = wanted.count - x.shape[1], wanted.skipped
+    vectors = backend.xp.zeros((n, wanted.k))
+    vectors[:, : count - skipped] = x[:, skipped:]
     return Embedding(
-        np.pad(x, ((0, 0), (0, missing)))[:, skipped:].copy(),
-        np.pad(found.eigenvalues, (0, missing))[skipped:],
+        backend.download(vectors), np.pad(found.eigenvalues, (0, wanted.count - count))[skipped:]
     )
 
 
@@ -113,7 +119,7 @@ def _joint(g: Placed, found: Components, wanted: Wanted) -> Embedding:
         for j, value in enumerate(part.eigenvalues[1:], 1)
     )
     for column, (value, owner, j) in zip(range(zeros, count), further, strict=False):
-        x[labels == owner, column], values[column] = parts[owner].vectors[:, j], value
+        x[labels == owner, column], values[column] = on_host(parts[owner].vectors[:, j]), value
     return Embedding(x, values)
 
 

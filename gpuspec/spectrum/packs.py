@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..backends import cpu_backend
 from ..errors import warn
 from ..graph.batches.chunks import warn_of_each
 from ..graph.batches.pack import Pack, PackComponents
@@ -50,7 +51,7 @@ def _joint(
     count, sizes = wanted.count, parts.pack.sizes
     mass = np.ones(g.n) if wanted.operator == "laplacian" else g.backend.download(g.degrees)
     x = parts.to_nodes(steady_states(mass, np.repeat(parts.ranks, sizes), pack.sizes, count))
-    x = standardized(x, pack.offsets, get_operator(wanted.operator).points == "ratio")
+    x = standardized(cpu_backend(), x, pack.offsets, get_operator(wanted.operator).points == "ratio")
 
     # Each further eigenvector of each component goes to its place among those of its graph.
     owners, own_columns = np.nonzero((np.arange(count) > 0) & (np.arange(count) < sizes[:, None]))

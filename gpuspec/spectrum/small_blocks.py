@@ -38,12 +38,13 @@ def embed_blocks(g: Placed, offsets: np.ndarray, wanted: Wanted) -> Blocks:
     why = f"for the eigenvectors of {len(sizes):,} small graph{'s' * (len(sizes) > 1)}, solved side by side"
     with step("stack", why), np.errstate(all="ignore"):
         values, x = top_eigenpairs(backend, matrix, offsets, count, policy.stack_limits())
-        faintest = np.minimum.reduceat(np.abs(x[:, 0]), starts)
-        x = standardized(x[:, : wanted.count], offsets, operator.points == "ratio")
+        faintest = -backend.download(backend.run_maxima(offsets, -backend.xp.abs(x[:, :1])))[:, 0]
+        x = standardized(backend, x[:, : wanted.count], offsets, operator.points == "ratio")
     size = 1.0 if scale is not None else np.add.reduceat(degrees, starts) / sizes
     solved &= values[:, 0] - values[:, 1] > _APART * size
     solved |= sizes == 1
 
     present = np.arange(count) < sizes[:, None]
     rises = np.where(present, values[:, :1] - values, 0.0) * (g.unit if scale is None else 1.0)
-    return Blocks(x[:, wanted.skipped :].copy(), rises[:, wanted.skipped : wanted.count], solved, faintest)
+    x = backend.download(backend.contiguous(x[:, wanted.skipped :], np.float64))
+    return Blocks(x, rises[:, wanted.skipped : wanted.count], solved, faintest)

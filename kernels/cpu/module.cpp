@@ -50,9 +50,10 @@ void make_rows(Rows* self, Span<const i64> indptr, Span<const int> indices, Doub
     new (self) Rows(std::move(rows));
 }
 
-// Each graph is (indptr, indices, data or None, margin). One whose arrays have other types is not admitted.
-void bisect_list(nb::list graphs, int kind, u64 stream, PipelineLimits limits, Span<double> facts,
-                 Span<i64> order, Span<double> values, Span<int> labels, Span<double> log_theta) {
+// Each graph is (indptr, indices, data or None). One whose arrays have other types is not admitted.
+void bisect_list(nb::list graphs, nb::list margins, int kind, u64 stream, PipelineLimits limits,
+                 Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,
+                 Span<double> log_theta) {
     std::vector<Borrowed> buffers(3 * graphs.size());
     std::vector<SmallGraph> borrowed(graphs.size());
     for (size_t number = 0; number < borrowed.size(); ++number) {
@@ -64,7 +65,7 @@ void bisect_list(nb::list graphs, int kind, u64 stream, PipelineLimits limits, S
         const bool offsets = own[0].as(g.indptr) || own[0].as(g.long_indptr);
         const bool columns = own[1].as(g.indices) || own[1].as(g.long_indices);
         const bool weights = !weighted || (own[2].as(g.data) && g.data.holds(g.entries()));
-        g.margin = offsets && columns && weights ? nb::cast<i64>(fields[3]) : 0;
+        g.margin = offsets && columns && weights ? nb::cast<i64>(margins[number]) : 0;
         if (!offsets) g.indptr.size = nb::len(nb::object(fields[0]));  // it keeps its place in the results
     }
     WithoutGil released;

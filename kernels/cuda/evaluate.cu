@@ -66,7 +66,7 @@ __device__ inline void store(void* array, int dtype, i64 at, double value) {
 
 // The first `before` steps are scalars, and the others run for each of n positions. Each block writes its
 // part of a sum or maximum to that row of `parts`, which has a column for each block, and a later pass joins
-// them. Launch with at most BLOCK blocks, the same number for each pass. Invariant: every thread takes the
+// them. Such a formula takes at most BLOCK blocks, the same number for each pass. Invariant: every thread takes the
 // same steps, so all reach each fold.
 extern "C" __global__ void evaluate(i64 n, double* parts, const double* program, int length, int before,
                                     void* a0, void* a1, void* a2, void* a3, void* a4, void* a5, void* a6,

@@ -40,6 +40,7 @@ __device__ inline bool admit(Block& team, const Csr a, i64 entries, int* parent)
 
 // The graphs' own arrays lie one after another, so graph g's indptr starts at offsets[g] + g, and its
 // entries at entry_offsets[g]. This launch takes the `count` graphs in `chosen`, of at most `stride` nodes.
+// `facts` starts as zeros.
 // Launch with any number of blocks of whole warps. Each has `per_block` doubles of scratch, and
 // NEAR_VECTORS * stride doubles of shared memory unless `near` is the place of those in its scratch.
 // Invariant: every branch is on a result of the team, so the whole block takes it.
@@ -62,12 +63,10 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1)
         if (weights && team.sum(entries, [=](int e) { return weights[e] == 1 ? 0.0 : 1.0; }) == 0)
             weights = nullptr;
         BlockRows rows = {{indptr + first + graph, indices + start, weights, n}};
-        double* own_facts = facts + graph * FACT_COUNT;
-        team.each(FACT_COUNT, [=](int k) { own_facts[k] = 0; });
         if (!admit(team, rows.csr, entries, labels + first)) continue;
         bisect_small(team, rows, {kind, (int)margins[graph], stream, {patience, crowded, heavy_step, false}},
                      space,
                      {order + first, values + first, labels + first, log_theta ? log_theta + first : nullptr},
-                     own_facts);
+                     facts + graph * FACT_COUNT);
     }
 }

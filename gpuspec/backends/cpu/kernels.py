@@ -1,5 +1,6 @@
 """The algorithms that the compiled core runs. Each has the name and meaning of an `accelerated` function."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..types import (
     PipelineTask,
     SideSums,
     SmallCuts,
-    SmallGraph,
+    SmallGraphs,
     StackLimits,
 )
 from . import layout
@@ -95,9 +96,17 @@ def renumbered_for_cache(a: Csr) -> tuple[Csr, Array] | None:
     return (as_csr(core().renumbered(rows_of(a), order)), order) if len(order) == a.n else None
 
 
-def bisect_small(graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
-    out = SmallCuts.empty(np, len(graphs), sum(len(graph[0]) - 1 for graph in graphs), task.keeps_theta)
-    core().bisect_graphs(graphs, int(task.kind), noise_stream(task.seed), tuple(task[3:]), *out)
+def _own_arrays(graphs: SmallGraphs) -> Iterator[tuple[Array, Array, Array | None]]:
+    ((indptrs, indices, data),), end, high = graphs.arrays, 0, 0
+    for n, entries in zip(graphs.sizes, graphs.entries, strict=True):
+        first, end, low, high = end, end + n + 1, high, high + entries
+        yield indptrs[first:end], indices[low:high], None if data is None else data[low:high]
+
+
+def bisect_small(graphs: SmallGraphs, margins: list[int], task: PipelineTask) -> SmallCuts:
+    out = SmallCuts.empty(np, len(margins), sum(graphs.sizes), task.keeps_theta)
+    arrays = graphs.arrays if len(graphs.arrays) == len(margins) else list(_own_arrays(graphs))
+    core().bisect_graphs(arrays, margins, int(task.kind), noise_stream(task.seed), task[3:], *out)
     return out
 
 

@@ -126,6 +126,15 @@ class ReferenceBackend(Backend):
     def neighbor_max(self, a: Csr, x: Array) -> Array:
         return self.group_max(self.row_of_entries(a), x[a.indices], a.n)
 
+    def run_maxima(self, offsets: np.ndarray, x: Array) -> Array:
+        return np.maximum.reduceat(x, offsets[:-1])
+
+    def run_sums(self, offsets: np.ndarray, x: Array) -> Array:
+        return np.add.reduceat(x, offsets[:-1])
+
+    def repeated(self, offsets: np.ndarray, x: Array) -> Array:
+        return np.repeat(x, np.diff(offsets), axis=0)
+
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         rows = self.row_of_entries(a)
         weights = np.ones(a.nnz) if a.data is None else a.data

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .fusion import MOST_STEPS, Fused, fuse
-from .launch import BLOCK, Launcher, summing_shape
+from .launch import BLOCK, Launcher, Shape, blocks_for, summing_shape
 
 _ARRAYS, _SCALARS = 10, 6  # the kernel's parameters
+_MOST_BLOCKS = 1024  # which fill a large device. A thread's set-up is too costly for one position
 
 
 class Evaluator:
@@ -26,7 +27,7 @@ class Evaluator:
 
     def _fused(self, formula: Callable[..., Any], kinds: tuple[Any, ...]) -> Fused:
         assert not formula.__closure__, "a formula takes every value as an argument"
-        key = formula.__code__, *map(str, kinds)
+        key = formula.__code__, *[getattr(kind, "char", kind) for kind in kinds]
         if key not in self._known:
             fused = fuse(formula, kinds)
             fused.passes = [(self._launch.xp.asarray(table), before) for table, before in fused.passes]
@@ -42,7 +43,7 @@ class Evaluator:
         (n,) = {arrays[number].size for number in fused.walked}
 
         outputs = [xp.empty(n, dtype=result.dtype) for result in fused.results if result.varies]
-        shape = summing_shape(n)
+        shape = summing_shape(n) if fused.rows else Shape(min(blocks_for(n), _MOST_BLOCKS))
         parts = self._room_for_parts(len(fused.rows), shape.blocks) if fused.rows else None
         pointers = arrays + outputs + [None] * (_ARRAYS - len(arrays) - len(outputs))
         for table, before in fused.passes:

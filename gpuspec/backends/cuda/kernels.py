@@ -16,7 +16,7 @@ from ..types import (
     PipelineTask,
     Scale,
     SmallCuts,
-    SmallGraph,
+    SmallGraphs,
 )
 from . import krylov, leiden, search, small
 from .launch import blocks_for, lanes_for
@@ -102,5 +102,5 @@ class CudaKernels:
     ) -> None:
         search.scan_visits(self.backend, rows, candidates, halves, visits, best)
 
-    def bisect_small(self, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
-        return small.bisect_small(self.xp, self.launch, graphs, task)
+    def bisect_small(self, graphs: SmallGraphs, margins: list[int], task: PipelineTask) -> SmallCuts:
+        return small.bisect_small(self.xp, self.launch, graphs, margins, task)

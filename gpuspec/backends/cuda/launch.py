@@ -12,6 +12,7 @@ from ..types import Array, Csr
 
 WARP, BLOCK = 32, 256  # as in kernels/cuda/common.cuh
 _PART_ROWS = 5
+_NULL = np.uint64(0)
 OPTIONS = ("--std=c++17",)
 _KERNEL = re.compile(r'extern "C" __global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\(([^)]*)\)')
 _TYPES = {
@@ -120,7 +121,7 @@ class Launcher:
             if not pointer:
                 value = kind(value)
             elif value is None:
-                value = np.uint64(0)
+                value = _NULL
             elif not (
                 isinstance(value, self.xp.ndarray)
                 and kind in (np.void, value.dtype)

@@ -28,10 +28,12 @@ from ..types import (
     Matrix,
     PipelineTask,
     Scale,
+    SmallGraphs,
     Status,
 )
 
 _NODES = 140  # a sweep scans twice as many, which spans two tiles
+_RUNS = np.array([0, 1, 100, _NODES])
 
 
 class _Sample:
@@ -112,6 +114,9 @@ CHECKS: dict[str, Callable[[Backend, _Sample], Any]] = {
         b.block_product(s.a, x, BlockTerms(s.x, s.y, s.degrees, x, x, 0.1, True)) for x in (s.block, s.points)
     ],
     "apply_block": lambda b, s: b.apply_block(Matrix(s.a, 1.0, None, s.x, s.degrees, s.small, s.a), s.block),
+    "run_maxima": lambda b, s: b.run_maxima(_RUNS, s.block),
+    "run_sums": lambda b, s: b.run_sums(_RUNS, s.block),
+    "repeated": lambda b, s: b.repeated(_RUNS, s.block[:3]),
     "group_sizes": lambda b, s: b.group_sizes(s.ends[0], 20),
     "widened": lambda b, s: b.widened(b.xp.asarray(np.array([1e-45, -1e-40, 0, 2e-38], "f4"))) * 1e38,
     "block_gram": lambda b, s: b.block_gram([s.block], [s.block, s.block]),
@@ -163,7 +168,8 @@ def _bisect_small(b: Backend, s: _Sample) -> tuple[Any, Any]:
     dense = s.dense[:12, :12]
     a = ReferenceBackend().from_sparse(scipy.sparse.csr_array(dense))
     task = PipelineTask(Kind.REPLICATOR, 0, False, 99, 0.0, 0, False)
-    found = Findings(*b.kernels.bisect_small([(a.indptr, a.indices, a.data, 1)], task).findings[0])
+    graphs = SmallGraphs([a.n], [a.nnz], [(a.indptr, a.indices, a.data)])
+    found = Findings(*b.kernels.bisect_small(graphs, [1], task).findings[0])
     right = float(Status.SOLVED), *np.linalg.eigvalsh(dense)[:-3:-1], found.quality
     return (found.status, found.first_value, found.second_value, found.claimed), right
 

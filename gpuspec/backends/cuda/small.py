@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..noise import noise_stream
-from ..types import Array, PipelineTask, SmallCuts, SmallGraph
+from ..types import Array, PipelineTask, SmallCuts, SmallGraphs
 from .launch import Launcher, Shape
 
 # As in kernels/portable/workspace.hpp.
@@ -37,22 +37,24 @@ def _joined(xp: Any, arrays: list[Array], dtype: Any) -> Array:
     return xp.asarray(module.ascontiguousarray(whole, dtype=dtype))
 
 
-def _pack(xp: Any, graphs: list[SmallGraph]) -> tuple[Array, Array, Array | None]:
+def _pack(xp: Any, graphs: list[tuple[Array, Array, Array | None]]) -> tuple[Array, Array, Array | None]:
     data = None
-    if any(weights is not None for _, _, weights, _ in graphs):
-        weighted = next(weights for _, _, weights, _ in graphs if weights is not None)
+    if any(weights is not None for _, _, weights in graphs):
+        weighted = next(weights for _, _, weights in graphs if weights is not None)
         ones = (np if isinstance(weighted, np.ndarray) else xp).ones(max(len(graph[1]) for graph in graphs))
-        data = _joined(xp, [ones[: len(ends)] if w is None else w for _, ends, w, _ in graphs], np.float64)
+        data = _joined(xp, [ones[: len(ends)] if w is None else w for _, ends, w in graphs], np.float64)
     return _joined(xp, [g[0] for g in graphs], np.int64), _joined(xp, [g[1] for g in graphs], np.int32), data
 
 
-def bisect_small(xp: Any, launch: Launcher, graphs: list[SmallGraph], task: PipelineTask) -> SmallCuts:
-    sizes, entries, margins = np.array([(len(g[0]) - 1, len(g[1]), g[3]) for g in graphs], dtype=np.int64).T
-    offsets, entry_offsets = (np.concatenate([[0], np.cumsum(counts)]) for counts in (sizes, entries))
-    batch = *map(xp.asarray, (offsets, entry_offsets, margins.copy())), *_pack(xp, graphs)
-    out = SmallCuts.empty(xp, len(graphs), int(offsets[-1]), task.keeps_theta)
-    team_of = np.searchsorted([team.nodes for team in TEAMS], sizes)
-    for number in np.unique(team_of).tolist():
+def bisect_small(
+    xp: Any, launch: Launcher, graphs: SmallGraphs, margins: list[int], task: PipelineTask
+) -> SmallCuts:
+    sizes, least = np.array(graphs.sizes), np.array(margins)
+    offsets, entry_offsets = (np.r_[0, np.cumsum(counts)] for counts in (sizes, graphs.entries))
+    batch = *map(xp.asarray, (offsets, entry_offsets, least)), *_pack(xp, graphs.arrays)
+    out = SmallCuts.empty(xp, len(sizes), int(offsets[-1]), task.keeps_theta)
+    team_of = np.where(least > 0, np.searchsorted([team.nodes for team in TEAMS], sizes), -1)
+    for number in np.unique(team_of[least > 0]).tolist():
         team, chosen = TEAMS[number], np.flatnonzero(team_of == number)
         stride = int(sizes[chosen].max())
         far, near = _COEFFICIENTS + _ROOM * stride, NEAR_VECTORS * stride

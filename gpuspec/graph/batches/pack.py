@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...backends.base import Backend
-from ...backends.types import Array, Csr
+from ...backends.types import Array, Csr, SmallGraphs
 from ...concurrency import lazy_attribute
 from ..components import component_roots
 from ..graph import Graph
-from .candidates import Candidate
 
 
 def offsets_of(sizes: np.ndarray) -> np.ndarray:
@@ -67,37 +66,27 @@ class Pack:
         return Pack(self.backend, submatrix(self.backend, self.a, nodes), offsets_of(self.sizes[kept]))
 
     @lazy_attribute
-    def _own_arrays(self) -> tuple[Array, Array]:
-        """Each graph's indptr, end to end, and its columns. Both count from 0."""
-        backend, sizes, up = self.backend, self.sizes, self.backend.xp.asarray
+    def apart(self) -> SmallGraphs:
+        """Each graph with its nodes numbered from 0."""
+        backend, sizes = self.backend, self.sizes
         starts, graph = self.indptr[self.offsets], np.repeat(np.arange(len(sizes)), sizes + 1)
         indptrs = self.indptr[np.arange(len(graph)) - graph] - starts[graph]
         columns = backend.evaluate(
             lambda xp, columns, graph, firsts: (columns - firsts[graph]).astype(np.int32),
             self.a.indices,
             owners(backend, starts),
-            up(self.offsets.astype(np.int32)),
+            backend.xp.asarray(self.offsets.astype(np.int32)),
         )
-        return up(indptrs), columns
-
-    def candidates(self, chosen: np.ndarray) -> list[Candidate]:
-        """Some of the graphs, each with its nodes numbered from 0."""
-        (indptrs, columns), data, names = self._own_arrays, self.a.data, self.names
-        firsts, ends = self.offsets[chosen], self.offsets[chosen + 1]
-        bounds = chosen, firsts + chosen, ends + chosen + 1, self.indptr[firsts], self.indptr[ends]
-        return [
-            Candidate(
-                indptrs[first:end],
-                columns[low:high],
-                None if data is None else data[low:high],
-                names[i] if names else None,
-            )
-            for i, first, end, low, high in zip(*(array.tolist() for array in bounds), strict=True)
-        ]
+        return SmallGraphs(sizes.tolist(), np.diff(starts).tolist(), [(indptrs, columns, self.a.data)])
 
     def graph(self, number: int) -> Graph:
-        indptr, indices, data, names = self.candidates(np.array([number]))[0]
-        return Graph._wrap(Csr(indptr, indices, data, len(indptr) - 1), names)
+        first, end = self.offsets[number : number + 2].tolist()
+        entries = slice(*self.indptr[[first, end]].tolist())
+        indptr = self.backend.xp.asarray(self.indptr[first : end + 1] - entries.start)
+        ((_, columns, data),) = self.apart.arrays
+        data = None if data is None else data[entries]
+        names = self.names[number] if self.names else None
+        return Graph._wrap(Csr(indptr, columns[entries], data, end - first), names)
 
 
 class PackComponents:

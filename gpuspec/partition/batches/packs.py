@@ -16,7 +16,7 @@ from ...results import Cut
 from ...tracing import Step, Trace
 from ..two_groups.bisection import WHY_COMPONENTS
 from ..two_groups.options import Options
-from ..two_groups.small import cut_small_on
+from ..two_groups.small import cut_chosen, cut_each
 
 Outcomes = list[Cut | Status]
 _SAMPLE = 32  # matrices that show whether the rest are likely to be clean and connected
@@ -35,12 +35,12 @@ def cut_chunk(backend: Backend, chunk: Chunk, options: Options) -> Outcomes:
 
 
 def _as_they_are(backend: Backend, shelf: Shelf, options: Options, outcomes: Outcomes) -> Shelf:
-    """The pipeline reads clean, connected CSR matrices in place. Returns the graphs that it did not admit."""
+    """The pipeline checks CSR matrices itself. Returns the graphs that it did not admit."""
     if not isinstance(shelf.graphs[0], Candidate) or backend.name == "cuda":
         return shelf
-    found = cut_small_on(backend, shelf.graphs[:_SAMPLE], options)[0]
+    found = cut_each(backend, shelf.graphs[:_SAMPLE], options)[0]
     if 2 * found.count(Status.NOT_ADMITTED) < len(found):
-        found += cut_small_on(backend, shelf.graphs[_SAMPLE:], options)[0]
+        found += cut_each(backend, shelf.graphs[_SAMPLE:], options)[0]
     rest = Shelf([], [])
     for place, graph, one in zip(shelf.places, shelf.graphs, found, strict=False):
         outcomes[place] = one
@@ -55,9 +55,11 @@ def _cut_pack(pack: Pack, options: Options, indices: np.ndarray) -> Outcomes:
     parts, outcomes = PackComponents(pack), list[Cut | Status]([Status.NOT_ADMITTED] * len(indices))
     whole, apart = np.flatnonzero(parts.counts == 1), np.flatnonzero(parts.counts > 1)
     if len(whole):
-        cuts, _ = cut_small_on(pack.backend, pack.candidates(whole), options)
+        cuts, _ = cut_chosen(pack.backend, pack.apart, whole.tolist(), options)
         for number, cut in zip(whole.tolist(), cuts, strict=True):
             outcomes[number] = cut
+            if pack.names and isinstance(cut, Cut):
+                cut._nodes = pack.names[number]
     if len(apart) == 0 or options.components == "error":
         return outcomes
 
@@ -82,7 +84,7 @@ def _cut_pack(pack: Pack, options: Options, indices: np.ndarray) -> Outcomes:
 
 
 def _of_largest(pack: Pack, parts: PackComponents, chosen: np.ndarray, options: Options) -> Outcomes:
-    cuts, _ = cut_small_on(pack.backend, parts.pack.candidates(parts.starts[chosen]), options)
+    cuts, _ = cut_chosen(pack.backend, parts.pack.apart, parts.starts[chosen].tolist(), options)
     within = parts.nodes - np.repeat(pack.offsets[:-1], pack.sizes)
     labels = np.full(pack.a.n, -1, dtype=np.int32)
     spans = (array.tolist() for array in (chosen, pack.offsets[chosen], pack.offsets[chosen + 1]))

@@ -32,7 +32,7 @@ from ..balanced.call import balanced_parts
 from ..notes import caveats
 from .bounds import checked_bound
 from .options import AGREEMENT, Options
-from .small import cut_small, cut_small_on
+from .small import cut_each, cut_small
 
 _RIVAL_PIECES = 12
 WHY_COMPONENTS = "the graph is disconnected, so the cut needs no eigenvector"
@@ -182,7 +182,7 @@ def _unsolved(g: Placed, labels: Array, options: Options, how: str) -> Cut:
 def _bisect_connected(g: Placed, options: Options, status: Status) -> Cut:
     margin = smallest_side(options.min_size, g.n)
     if status != Status.TOO_HARD or g.unit != 1:  # it may have been cleaned or rescaled since
-        (found,), log_theta = cut_small_on(g.backend, [Candidate.of_csr(g.adjacency)], options, g.unit)
+        (found,), log_theta = cut_each(g.backend, [Candidate.of_csr(g.adjacency)], options, g.unit)
         if isinstance(found, Cut):
             record(found.trace)
             announce(found.trace)

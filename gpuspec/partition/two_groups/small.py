@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 from time import perf_counter
 
 import numpy as np
 
 from ...backends import run_on
 from ...backends.base import Backend
-from ...backends.types import Findings, Kind, SmallGraph, Status
+from ...backends.types import Findings, Kind, SmallGraphs, Status
 from ...cuts.sweeps import smallest_side
 from ...graph.batches.candidates import Candidate
 from ...results import Cut
@@ -31,49 +32,76 @@ def cut_small(candidates: Sequence[Candidate], options: Options, backend: str) -
         return [Status.NOT_ADMITTED] * len(candidates)
     entries = sum(len(candidate.indices) for candidate in candidates)
     held = next((one.indices for one in candidates if not isinstance(one.indices, np.ndarray)), None)
-    return run_on(
-        backend, entries, held, lambda chosen: cut_small_on(chosen, candidates, options)[0], "batch"
-    )
+    return run_on(backend, entries, held, lambda chosen: cut_each(chosen, candidates, options)[0], "batch")
 
 
-def cut_small_on(
+def cut_each(
     backend: Backend, candidates: Sequence[Candidate], options: Options, unit: float = 1.0
 ) -> tuple[list[Cut | Status], np.ndarray]:
-    """The same on a given backend, for graphs whose true weights are `unit` times their own.
-
-    For refinement under the replicator, it also returns ln θ of the graphs that it tried, end to end.
-    """
+    """As `cut_chosen`, for graphs that are held one by one."""
     results: list[Cut | Status] = [Status.NOT_ADMITTED] * len(candidates)
-    most = policy.pipeline_size(backend)
-    kind, graphs = options.kind, [_as_small(backend, one, options.min_size, *most) for one in candidates]
-    places = [place for place, graph in enumerate(graphs) if graph]
-    if kind is None or not places or not backend.passes_self_test("bisect_small"):
-        return results, np.empty(0)
+    (most_nodes, most_entries), places, graphs = policy.pipeline_size(backend), [], SmallGraphs([], [], [])
+    for place, (indptr, indices, data, _) in enumerate(candidates):
+        n, entries = len(indptr) - 1, len(indices)
+        if (
+            n <= most_nodes
+            and entries <= most_entries
+            and (backend.name == "cuda" or isinstance(indices, np.ndarray))
+        ):
+            places.append(place)
+            graphs.sizes.append(n)
+            graphs.entries.append(entries)
+            graphs.arrays.append((indptr, indices, None if data is None else data.astype(float, copy=False)))
+    cuts, log_theta = cut_chosen(backend, graphs, range(len(places)), options, unit)
+    for place, cut in zip(places, cuts, strict=True):
+        results[place] = cut
+        if isinstance(cut, Cut):
+            cut._nodes = candidates[place].nodes
+    return results, log_theta
+
+
+def cut_chosen(
+    backend: Backend, graphs: SmallGraphs, chosen: Sequence[int], options: Options, unit: float = 1.0
+) -> tuple[list[Cut | Status], np.ndarray]:
+    """The cuts of the chosen graphs, whose true weights are `unit` times their own.
+
+    For refinement under the replicator, it also returns their ln θ, end to end.
+    """
+    kind, margins = options.kind, _margins(backend, graphs, chosen, options.min_size)
+    if kind is None or not any(margins) or not backend.passes_self_test("bisect_small"):
+        return [Status.NOT_ADMITTED] * len(chosen), np.empty(0)
     replicator, started = kind == Kind.REPLICATOR, perf_counter()
     task = policy.pipeline_task(kind, options.seed, keeps_theta=replicator and options.refine)
-    out = backend.kernels.bisect_small([graph for graph in graphs if graph], task)
-    seconds = (perf_counter() - started) / len(places)
+    out = backend.kernels.bisect_small(graphs, margins, task)
+    seconds = (perf_counter() - started) / len(chosen)
 
     factor = unit if kind == Kind.LAPLACIAN else 1.0
-    eigenvalues, operator, measure = np.zeros((len(places), 2)), options.operator, options.measure
-    end = 0
-    for number, (place, row) in enumerate(zip(places, out.findings.tolist(), strict=True)):
-        found, candidate = Findings._make(row), candidates[place]
-        start, end = end, end + len(candidate.indptr) - 1
+    eigenvalues, operator, measure = np.zeros((len(margins), 2)), options.operator, options.measure
+    offsets, results = [0, *accumulate(graphs.sizes)], list[Cut | Status]()
+    is_joined = len(graphs.arrays) < len(margins)
+    for number in chosen:
+        found, start, end = (
+            Findings._make(out.findings[number].tolist()),
+            offsets[number],
+            offsets[number + 1],
+        )
         if (bound := _checked_bound(found, kind)) is None:
-            results[place] = Status.TOO_HARD if found.status else Status.NOT_ADMITTED
+            results.append(Status.TOO_HARD if found.status else Status.NOT_ADMITTED)
             continue
         eigenvalues[number, 1] = (found.first_value - found.second_value) * (unit if replicator else factor)
-        notes = localisation(backend, candidate.indptr, int(found.carriers)) if replicator else ()
+        indptr = (
+            graphs.arrays[0][0][start + number : end + number + 1] if is_joined else graphs.arrays[number][0]
+        )
+        notes = localisation(backend, indptr, int(found.carriers)) if replicator else ()
         profile = out.values[start : end - 1]
-        results[place] = Cut(
+        cut = Cut(
             out.labels[start:end],
             operator,
             measure,
             found.quality * factor,
             backend.name,
             notes,
-            candidate.nodes,
+            None,
             lower_bound=bound * factor,
             eigenvalues=eigenvalues[number],
             residual=found.residual / found.size,
@@ -85,6 +113,7 @@ def cut_small_on(
             localized=bool(notes),
             _trace=partial(_trace_of, out.findings, number, seconds),
         )
+        results.append(cut)
     return results, out.log_theta
 
 
@@ -98,17 +127,14 @@ def _trace_of(findings: np.ndarray, row: int, seconds: float) -> Trace:
     return Trace([Step("lanczos", why, products, None, found.residual / found.size, seconds)])
 
 
-def _as_small(
-    backend: Backend, candidate: Candidate, min_size: float, most_nodes: int, most_entries: int
-) -> SmallGraph | None:
-    indptr, indices, data, _ = candidate
-    n = len(indptr) - 1
-    if not (2 <= n <= most_nodes and len(indices) <= most_entries and 2 * min_size <= n):
-        return None
-    if backend.name == "cpu" and not isinstance(indices, np.ndarray):
-        return None
-    margin = 1 if min_size == 1 else smallest_side(min_size, n)
-    return indptr, indices, None if data is None else data.astype(np.float64, copy=False), margin
+def _margins(backend: Backend, graphs: SmallGraphs, chosen: Sequence[int], min_size: float) -> list[int]:
+    """The fewest nodes on a side of each graph, or 0 for one that the pipeline is to leave out."""
+    margins, (most_nodes, most_entries) = [0] * len(graphs.sizes), policy.pipeline_size(backend)
+    for number in chosen:
+        n = graphs.sizes[number]
+        if 2 <= n <= most_nodes and graphs.entries[number] <= most_entries and 2 * min_size <= n:
+            margins[number] = 1 if min_size == 1 else smallest_side(min_size, n)
+    return margins
 
 
 def _checked_bound(found: Findings, kind: Kind) -> float | None:

@@ -37,57 +37,55 @@ def _fill(
     stack[xp.where(places[rows] > 0, places[rows] + positions[columns], 0).astype(np.int64)] = entries
 
 
-def _block_norms(backend: Backend, m: Matrix, starts: np.ndarray) -> np.ndarray:
+def _block_norms(backend: Backend, m: Matrix, offsets: np.ndarray) -> np.ndarray:
     """A bound on the magnitude of each block's eigenvalues."""
-    sums = backend.download(
-        backend.product(m.adjacency, backend.xp.ones(m.n) if m.scale is None else m.scale, m.scale)
-    )
-    return np.maximum.reduceat(
-        sums if m.diagonal is None else sums + np.abs(backend.download(m.diagonal)), starts
-    )
+    xp = backend.xp
+    diagonal = None if m.diagonal is None else xp.abs(m.diagonal)
+    sums = backend.product(m.adjacency, xp.ones(m.n) if m.scale is None else m.scale, m.scale, diagonal)
+    return backend.download(backend.run_maxima(offsets, sums[:, None]))[:, 0]
+
+
+def _places(xp: Any, owners: Array, positions: Array, slots: Array, n: int) -> tuple[Array, Array]:
+    """Each node's row among those of a stack of n × n matrices, and that row's first cell or 0."""
+    rows = slots[owners] * n + positions
+    return rows.astype(np.int64), xp.where(slots[owners] >= 0, 1 + rows * n, 0).astype(np.int64)
 
 
 @accelerated
 def top_eigenpairs(
     backend: Backend, m: Matrix, offsets: np.ndarray, k: int, limits: StackLimits
-) -> tuple[np.ndarray, np.ndarray]:
-    """On the host: each block's top k values, as (blocks, k), and their vectors, as (nodes, k).
+) -> tuple[np.ndarray, Array]:
+    """Each block's top k values, as (blocks, k) on the host, and their vectors, as (nodes, k).
 
     A block of under k nodes is padded with zeros. One that was not solved has NaN as its first value.
     """
-    xp, a, starts, sizes = backend.xp, m.adjacency, offsets[:-1], np.diff(offsets)
-    values, vectors = np.zeros((len(sizes), k)), np.zeros((m.n, k))
-    owners, norms = np.repeat(np.arange(len(sizes)), sizes), _block_norms(backend, m, starts)
-    positions = np.arange(m.n) - starts[owners]
-    diagonal = 0.0 if m.diagonal is None else backend.download(m.diagonal)
+    xp, a, sizes = backend.xp, m.adjacency, np.diff(offsets)
+    values, vectors, norms = np.zeros((len(sizes), k)), xp.zeros((m.n, k)), _block_norms(backend, m, offsets)
+    owners = backend.repeated(offsets, xp.arange(len(sizes)))
+    positions = xp.arange(m.n) - xp.asarray(offsets)[owners]
     entries = backend.row_of_entries(a), a.indices, a.data, m.scale
-    held_positions, diagonal = xp.asarray(positions), np.broadcast_to(diagonal, m.n)
     widths = np.where(sizes <= limits.dense_limit, _padded_sizes(sizes), 0)
     for n in np.unique(widths[widths > 0]).tolist():
         same, count = np.flatnonzero(widths == n), min(k, n)
         for blocks in np.array_split(same, -(-len(same) * n * n // _CELLS[backend.name])):
             slots = np.full(len(sizes), -1)
             slots[blocks] = np.arange(len(blocks))
-            nodes = np.flatnonzero(slots[owners] >= 0)
-            rows, places = slots[owners[nodes]] * n + positions[nodes], np.zeros(m.n, dtype=np.int64)
-            places[nodes] = 1 + rows * n
-            cells = xp.zeros(1 + len(blocks) * n * n)
-            backend.evaluate(_fill, cells, *entries, xp.asarray(places), held_positions)
+            rows, places = backend.evaluate(_places, owners, positions, xp.asarray(slots), n)
+            nodes, cells = xp.flatnonzero(places), xp.zeros(1 + len(blocks) * n * n)
+            backend.evaluate(_fill, cells, *entries, places, positions)
             # The padding gets eigenvalues below all of the block's own.
-            diagonals = np.repeat(np.where(norms[blocks] > 0, -2 * norms[blocks], -1.0), n)
-            diagonals[rows] = diagonal[nodes]
-            cells[1:].reshape(len(blocks), -1)[:, :: n + 1] = xp.asarray(diagonals.reshape(-1, n))
+            padding = np.where(norms[blocks] > 0, -2 * norms[blocks], -1.0)
+            cells[1:].reshape(len(blocks), -1)[:, :: n + 1] = xp.asarray(padding)[:, None]
+            cells[(places + positions)[nodes]] = 0.0 if m.diagonal is None else m.diagonal[nodes]
             found = backend.eigh(cells[1:].reshape(-1, n, n))
             values[blocks, :count] = backend.download(found[0])[:, ::-1][:, :count]
-            vectors[nodes, :count] = backend.download(found[1][:, :, n - count :])[:, :, ::-1].reshape(
-                -1, count
-            )[rows]
+            vectors[nodes, :count] = found[1][:, :, ::-1][:, :, :count].reshape(-1, count)[rows[nodes]]
     present = np.arange(k) < sizes[:, None]
-    values, vectors = np.where(present, values, 0.0), np.where(present[owners], vectors, 0.0)
+    values, vectors = np.where(present, values, 0.0), xp.where(xp.asarray(present)[owners], vectors, 0.0)
 
     # CuPy ignores a failure of its batched solver, so each pair is checked.
-    defects = backend.download(backend.apply_block(m, xp.asarray(vectors))) - values[owners] * vectors
-    holds = np.maximum.reduceat(np.abs(defects), starts) <= _RESIDUAL * norms[:, None]
-    holds &= np.abs(np.add.reduceat(vectors * vectors, starts) - present) <= 1e-9
+    defects = backend.apply_block(m, vectors, xp.asarray(values)[owners] * vectors)
+    errors, lengths = (backend.download(backend.run_sums(offsets, x * x)) for x in (defects, vectors))
+    holds = (np.sqrt(errors) <= _RESIDUAL * norms[:, None]) & (np.abs(lengths - present) <= 1e-9)
     values[~holds.all(axis=1), 0] = np.nan
     return values, vectors

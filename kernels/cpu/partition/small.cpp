@@ -98,7 +98,6 @@ void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, 
     std::vector<Seat> seats(usable_threads());
     for_parts(graphs.size(), (int)seats.size(), [&](i64 number, int seat) {
         double* own_facts = &facts[number * FACT_COUNT];
-        std::fill_n(own_facts, FACT_COUNT, 0.0);
         const std::optional<Csr> a = seats[seat].admit(graphs[number]);
         if (!a) return;
         const i64 first = offsets[number];

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import gpuspec
 from gpuspec.backends import threads
 from gpuspec.backends.blas import one_blas_thread
-from gpuspec.backends.types import Kind
+from gpuspec.backends.types import Kind, SmallGraphs
 from gpuspec.solvers.policy import pipeline_task
 
 from ... import graphs
@@ -64,12 +64,12 @@ def test_set_threads():
 def test_other_python_threads_run_meanwhile(core):
     """With no forced switches, this thread gets a turn before the call ends only if it lets go of the GIL."""
     graph, state = gpuspec.Graph(graphs.random_connected(30_000, 200_000, 0)).csr, []
-    batch = [(graph.indptr, graph.indices, None, 1)] * 8
+    batch = SmallGraphs([graph.n] * 8, [graph.nnz] * 8, [(graph.indptr, graph.indices, None)] * 8), [1] * 8
     task = pipeline_task(Kind.REPLICATOR, 0, False)
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1000)
     try:
-        worker = threading.Thread(target=lambda: state.append(core.kernels.bisect_small(batch, task)))
+        worker = threading.Thread(target=lambda: state.append(core.kernels.bisect_small(*batch, task)))
         worker.start()
         assert not state
         worker.join()
