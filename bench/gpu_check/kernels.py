@@ -17,6 +17,10 @@ from gpuspec.backends.cuda import selftest
 from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.cuda.launch import Launcher, signatures
 from gpuspec.backends.cuda.products import LONG_ROW
+from gpuspec.backends.cuda.small import TEAMS
+
+from .. import graphs
+from . import is_rehearsal
 
 
 @contextmanager
@@ -56,12 +60,33 @@ def _beside_a_hub(cupy: Any) -> None:
     gpuspec.sweep(wheel, np.arange(wheel.n_nodes), backend="cuda")
 
 
+def _every_team(cupy: Any) -> None:
+    """A graph for each size of thread block. The self-test's graph takes only one warp."""
+    sizes = [min(team.nodes, 400) // 2 * 2 for team in TEAMS[: 2 if is_rehearsal() else None]]
+    for operator in ("replicator", "laplacian"):
+        gpuspec.bisect_many([graphs.planted(n) for n in sizes], operator, backend="cuda")
+
+
+def _hubs(cupy: Any) -> None:
+    """Rows for a thread, a warp and a block to tally, in shared memory and beyond it."""
+    gpuspec.leiden(graphs.groups_with_hubs(200 if is_rehearsal() else 6000, 2, 0.1), backend="cuda")
+
+
+_CALLS: dict[str, Callable[[Any], object]] = {
+    "`sweep`": _beside_a_hub,
+    "`bisect_many`": _every_team,
+    "`leiden`": _hubs,
+    "`embed_many`": lambda cupy: gpuspec.embed_many(graphs.molecules(20), 4, backend="cuda"),
+    "`neighbor_graph`": lambda cupy: gpuspec.neighbor_graph(
+        np.random.default_rng(0).random((300, 12)), exact=False, backend="cuda"
+    ),
+}
+
+
 def checks() -> dict[str, Callable[[], str]]:
     warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
-    works: dict[str, Callable[[Any], object]] = {
-        name: partial(_self_test, name) for name in selftest.CHECKS | selftest.KERNEL_CHECKS
-    }
+    tests = {name: partial(_self_test, name) for name in selftest.CHECKS | selftest.KERNEL_CHECKS}
     found: dict[str, Callable[[], str]] = {
-        name: partial(_launched_by, work) for name, work in (works | {"beside a hub": _beside_a_hub}).items()
+        name: partial(_launched_by, work) for name, work in (tests | _CALLS).items()
     }
     return found | {"every kernel": lambda: " ".join(signatures())}

@@ -69,16 +69,17 @@ def tests(stage: Stage) -> None:
 
 
 def sanitizers(stage: Stage) -> None:
-    """A plain run shows which work launches which kernel. Each kernel's first is then run under each tool."""
+    """A plain run shows which work launches which kernel. The tools get each one's first, and the calls."""
     names = stage.names(".kernels")
     stage.checks(".kernels", names, min(WORKERS, 4), limit=120)
     launched = {
         done.name: done.detail.split() for done in read_results(stage.results) if done.outcome == "passed"
     }
     failed = [name for name in names if name not in launched]
-    waiting, chosen = set(launched.pop("every kernel", ())), dict.fromkeys(failed, "which failed")
+    ours = launched.pop("every kernel", [])
+    waiting, chosen = set(ours), dict.fromkeys(failed, "which failed")
     for name in filter(launched.__contains__, names):
-        if stage.only or waiting & set(launched[name]):
+        if stage.only or name.startswith("`") or waiting & set(launched[name]):
             chosen[name] = " ".join(sorted(waiting & set(launched[name])))
             waiting -= set(launched[name])
     if waiting:
@@ -90,7 +91,9 @@ def sanitizers(stage: Stage) -> None:
     def sanitize(tool: str, name: str) -> None:
         # Libraries probe the driver with calls that are meant to fail, so those are not reported.
         options = "--tool", tool, *_SANITIZERS[tool], "--error-exitcode", 86, "--report-api-errors", "no"
-        command = sanitizer, *options, *WORKER, ".kernels", os.devnull, name
+        # CuPy's own scans count on a warp's lockstep, of which racecheck warns. So it watches our kernels.
+        watched = [word for kernel in ours for word in ("--kernel-name", f"kne={kernel}")]
+        command = sanitizer, *options, *watched * (tool == "racecheck"), *WORKER, ".kernels", os.devnull, name
         stage.command(f"{tool}, {name}", command, lambda log: chosen[name])
 
     with ThreadPoolExecutor(WORKERS) as pool:

@@ -3,10 +3,14 @@
 Every tool is timed from data on the host, upload included, and again from data on the device.
 """
 
+import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
 from importlib.util import find_spec
+from subprocess import check_output
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -33,6 +37,33 @@ FURTHER: dict[str, Callable[..., Any]] = {
     "`cluster_signed`": lambda data, k, _, **on: gpuspec.cluster_signed(data, k, **on).labels,
     "`cluster_roles`": lambda data, k, _, **on: gpuspec.cluster_roles(data, k, **on).labels,
 }
+
+
+def _ten_groups(edges: int) -> Any:
+    return graphs.planted(max(edges // 100, 9) * 10, 10, 0.2).adjacency
+
+
+def _copies(count: int) -> list[Any]:
+    return [gpuspec.hierarchical_lfr(100, mu1=0.1).graph.adjacency] * (3 if is_rehearsal() else count)
+
+
+_EDGES = 10**5, 3 * 10**5, 10**6, 3 * 10**6
+#: What makes an input of some size, the call, and the sizes.
+_BY_SIZE: dict[str, tuple[Callable[[int], Any], Callable[..., Any], tuple[int, ...]]] = {
+    "`bisect`, edges": (_ten_groups, gpuspec.bisect, _EDGES),
+    "`cluster`, edges": (_ten_groups, gpuspec.cluster, _EDGES),
+    "`embed`, edges": (_ten_groups, partial(gpuspec.embed, k=9, operator="normalized"), _EDGES),
+    "`bisect_many`, graphs": (_copies, gpuspec.bisect_many, (300, 3000)),
+    "`embed_many`, graphs": (_copies, partial(gpuspec.embed_many, k=8), (300, 3000)),
+    "`neighbor_graph`, points": (lambda n: points.curved(n)[0], gpuspec.neighbor_graph, (2000, 5000, 40_000)),
+}
+_FIRST_CALL = """
+import time, gpuspec
+from bench import graphs
+graph, start = graphs.planted(100_000, 10, 0.2), time.perf_counter()
+gpuspec.{call}(graph, backend="cuda")
+print(time.perf_counter() - start)
+"""
 
 
 class Case(NamedTuple):
@@ -133,6 +164,26 @@ def _timed(name: str, score: str, *case: Any) -> str:
     return "; ".join([f"{time} from the host", *found, f"{score} {judge(result):.6g}"])
 
 
+def _by_size(task: str) -> str:
+    """From data on the host. The sizes at which backend="auto" takes the GPU come from here."""
+    make, call, sizes = _BY_SIZE[task]
+    found = []
+    for size in [90] if is_rehearsal() else sizes:
+        data = make(size)
+        times = (_best_time(partial(call, data, backend=name))[0] for name in ("cuda", "cpu"))
+        found.append(f"{size:,}: {' against '.join(times)}")
+    return "; ".join(found)
+
+
+def _first_call(call: str) -> str:
+    """In a new process, with an empty cache of kernels, and then with the cache that this has left."""
+    script = _FIRST_CALL.format(call=call)
+    with TemporaryDirectory() as cache:
+        environment = os.environ | {"CUPY_CACHE_DIR": cache}
+        seconds = [float(check_output([sys.executable, "-c", script], env=environment)) for _ in range(2)]
+    return "{:.1f} s with an empty cache; {:.1f} s in the next process".format(*seconds)
+
+
 def checks() -> dict[str, Callable[[], str]]:
     """The most telling come first, in case the stage runs out of time."""
     warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
@@ -152,6 +203,11 @@ def checks() -> dict[str, Callable[[], str]]:
     add(f"`bisect_many`, {count:,} molecules", [], "mean quality", _batch, count, "bisect_many")
     add(f"`embed_many`, {count:,} molecules", [], "mean eigenvalue", _batch, count, "embed_many")
     add(f"{count:,} points to groups", ["cuML"], "NMI", _points, count)
+    grouped = "tiny" if is_rehearsal() else "16 groups"
     for task in FURTHER:
-        add(f"{task}, {names[:2][-1]}", [], "modularity", _further, names[:2][-1], task)
+        add(f"{task}, {grouped}", [], "modularity", _further, grouped, task)
+    for task in _BY_SIZE:
+        found[f"by size, {task}"] = partial(_by_size, task)
+    if not is_rehearsal():
+        found |= {f"first call, `{call}`": partial(_first_call, call) for call in ("bisect", "cluster")}
     return found
