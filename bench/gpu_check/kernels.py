@@ -15,7 +15,7 @@ import numpy as np
 import gpuspec
 from gpuspec.backends.cuda import selftest
 from gpuspec.backends.cuda.backend import CudaBackend
-from gpuspec.backends.cuda.launch import Launcher, signatures
+from gpuspec.backends.cuda.launch import Launcher
 from gpuspec.backends.cuda.products import LONG_ROW
 from gpuspec.backends.cuda.small import TEAMS
 
@@ -86,7 +86,4 @@ _CALLS: dict[str, Callable[[Any], object]] = {
 def checks() -> dict[str, Callable[[], str]]:
     warnings.simplefilter("ignore", gpuspec.GpuspecWarning)
     tests = {name: partial(_self_test, name) for name in selftest.CHECKS | selftest.KERNEL_CHECKS}
-    found: dict[str, Callable[[], str]] = {
-        name: partial(_launched_by, work) for name, work in (tests | _CALLS).items()
-    }
-    return found | {"every kernel": lambda: " ".join(signatures())}
+    return {name: partial(_launched_by, work) for name, work in (tests | _CALLS).items()}

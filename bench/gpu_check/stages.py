@@ -9,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from gpuspec.backends.cuda.launch import signatures
+
 from . import is_rehearsal
 from .runner import CLONE, WORKER, Result, Stage, last_lines, read_results
 
@@ -76,13 +78,12 @@ def sanitizers(stage: Stage) -> None:
         done.name: done.detail.split() for done in read_results(stage.results) if done.outcome == "passed"
     }
     failed = [name for name in names if name not in launched]
-    ours = launched.pop("every kernel", [])
-    waiting, chosen = set(ours), dict.fromkeys(failed, "which failed")
+    waiting, chosen = set(signatures()), dict.fromkeys(failed, "which failed")
     for name in filter(launched.__contains__, names):
         if stage.only or name.startswith("`") or waiting & set(launched[name]):
             chosen[name] = " ".join(sorted(waiting & set(launched[name])))
             waiting -= set(launched[name])
-    if waiting:
+    if waiting and not stage.only:
         stage.record(Result("kernels that nothing launched", "FAILED", detail=" ".join(sorted(waiting))))
     if not (sanitizer := _tool("compute-sanitizer")):
         missing = Result("memcheck and racecheck", "NOT RUN", detail="compute-sanitizer was not found")
@@ -92,7 +93,7 @@ def sanitizers(stage: Stage) -> None:
         # Libraries probe the driver with calls that are meant to fail, so those are not reported.
         options = "--tool", tool, *_SANITIZERS[tool], "--error-exitcode", 86, "--report-api-errors", "no"
         # CuPy's own scans count on a warp's lockstep, of which racecheck warns. So it watches our kernels.
-        watched = [word for kernel in ours for word in ("--kernel-name", f"kne={kernel}")]
+        watched = [word for kernel in signatures() for word in ("--kernel-name", f"kne={kernel}")]
         command = sanitizer, *options, *watched * (tool == "racecheck"), *WORKER, ".kernels", os.devnull, name
         stage.command(f"{tool}, {name}", command, lambda log: chosen[name])
 
