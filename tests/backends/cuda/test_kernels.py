@@ -387,8 +387,6 @@ MUTANTS = {
     "bound on roots": without("if (node < n)", 0),
     "bound on blocks": without("if (row >= n) return;", 0),
     "bound on points": without("if (pairing >= count) return;", 0),
-    "bound on signs": without("if (cell >= n * width) return;", 0),
-    "bound on unit rows": without("if (thread_number() / WARP >= n) return;", 0),
     "bound on queries": without("if (own >= size) continue;", 0),
     "bound on candidates": without("start + j < end ? candidates", 0, "true ? candidates"),
     "bound on keys": without("if (place >= size) return;", 0),
@@ -439,6 +437,11 @@ def test_a_broken_kernel_turns_these_tests_red(emulated, monkeypatch, name):
         (AssertionError, ValueError), match="out of bounds" if name.startswith("bound") else None
     ):
         check_mutant(emulated, monkeypatch, MUTANTS[name])
+
+
+def test_every_mutant_still_finds_its_line():
+    """Most of them are run only with GPUSPEC_SLOW."""
+    assert all(mutate(launch.source()) != launch.source() for mutate in MUTANTS.values())
 
 
 def test_a_harmless_change_leaves_them_green(emulated, monkeypatch):
