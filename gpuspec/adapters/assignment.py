@@ -6,6 +6,8 @@ Sources: Yu and Shi (2003); Damle, Minden and Ying (2019).
 import numpy as np
 import scipy.linalg
 
+from ..solvers.kmeans import unit_rows
+
 
 def _nearest_rotation(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     left, singular, right = np.linalg.svd(matrix)
@@ -21,8 +23,7 @@ def by_pivoted_qr(vectors: np.ndarray) -> np.ndarray:
 def by_discretizing(vectors: np.ndarray, seed: int) -> np.ndarray:
     """Yu and Shi: in turns, the nearest indicator vectors, and the rotation that comes closest to them."""
     n, k = vectors.shape
-    rows = vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
-    rows /= np.maximum(np.linalg.norm(rows, axis=1), 1e-300)[:, None]
+    rows = unit_rows(np, unit_rows(np, vectors.T).T)
     chosen, overlap = [int(np.random.default_rng(seed).integers(n))], np.zeros(n)
     for _ in range(k - 1):  # start from rows that are nearly at right angles
         overlap += np.abs(rows @ rows[chosen[-1]])

@@ -104,7 +104,7 @@ def _at_resolution(division: Division, resolution: float, earlier: np.ndarray | 
 def _within_counts(division: Division, labels: np.ndarray) -> list[np.ndarray] | None:
     """If a resolution gives too few or too many groups: the nearest number allowed, made from those."""
     request, found = division.request, int(labels.max()) + 1
-    if (k := min(max(found, request.min_k), request.max_k or division.g.n)) == found:
+    if (k := request.nearest_allowed(found, division.g.n)) == found:
         return None
     division.notes.append(
         f"resolution={request.resolution:g} gives {found:,} groups; made {k:,}, the nearest allowed"

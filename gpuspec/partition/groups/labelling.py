@@ -108,7 +108,7 @@ def choose_k(division: Division) -> tuple[int, Evidence, dict[int, float], bool]
             evidence, found = Evidence(False, "eigengap", dict(gaps), reason, evidence.significant), 0
     if k > (request.max_k or k):
         warn(f"the evidence points to {k:,} groups, but max_k={request.max_k:,} allows no more")
-    if (allowed_k := min(max(k, request.min_k), request.max_k or division.g.n)) != k:
+    if (allowed_k := request.nearest_allowed(k, division.g.n)) != k:
         reason = f"made {allowed_k:,} groups, the {'most' if allowed_k < k else 'fewest'} that are allowed"
         evidence = replace(evidence, reason=f"{reason}. Without that limit: {evidence.reason}")
     note_step("count", evidence.reason)

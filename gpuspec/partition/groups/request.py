@@ -87,6 +87,9 @@ class Request:
             if given[first] and (second := next(filter(given.get, others), None)):
                 raise InputError(f"{first} cannot go with {second}, since {reason}. Leave one of them out")
 
+    def nearest_allowed(self, k: int, nodes: int) -> int:
+        return min(max(k, self.min_k), self.max_k or nodes)
+
     def doubt_limits(self) -> None:
         if self.k is not None and (self.min_k > 1 or self.max_k):
             warn(f"min_k and max_k have no effect with {self.k:,} groups; set k (n_clusters) to 'auto'")
