@@ -89,6 +89,13 @@ def groups_with_hubs(n: int, groups: int, mixing: float) -> gpuspec.Graph:
     return gpuspec.Graph.from_edges(sources, rank * groups + group)
 
 
+def cliques_on_hub(count: int = 10_000) -> gpuspec.Graph:
+    """Cliques of five nodes, of which one each is linked to a last node."""
+    firsts = 5 * np.arange(count)
+    inside = (firsts[:, None, None] + np.argwhere(np.tri(5, k=-1))).reshape(-1, 2)
+    return gpuspec.Graph.from_edges(np.r_[inside, np.c_[firsts, np.full(count, 5 * count)]])
+
+
 SYNTHETIC: dict[str, Callable[[], gpuspec.Graph]] = {
     "trees 8,000": lambda: sparse_network(8000, chains=False),
     "chains 8,000": lambda: sparse_network(8000, chains=True),
@@ -103,6 +110,8 @@ _OTHERS = {
     "groups 1e7": lambda: planted(10**6, 100, 0.3),
     "groups 1e8": lambda: planted(10**7, 100, 0.3),
     "planted 1e8": lambda: planted(10**7),
+    "planted 2e7": lambda: planted(2 * 10**6),
+    "cliques on a hub": cliques_on_hub,
     "16 groups": lambda: planted(10**5, 16, 0.2),
     "4 groups with hubs": lambda: groups_with_hubs(200_000, 4, 0.001),
 }

@@ -5,8 +5,11 @@ A route stays only if it wins a row by a fifth, or rescues a test.
 
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Any
+
+import scipy.sparse as sp
 
 import gpuspec
 from gpuspec.thresholds import THRESHOLDS
@@ -17,6 +20,13 @@ from .report import heading, row, target
 
 #: Each route: the thresholds that switch it off, and a function, its graph and its further arguments.
 ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
+    "slices": ({"plain_products": inf}, "bisect", "LFR 1e6", ()),
+    "renumbering": ({"scattered_rows": inf}, "bisect", "geometric", ("normalized",)),
+    "tiles": ({"tiled_rows": inf}, "bisect", "planted 2e7", ("normalized",)),
+    "buffer": ({"buffered_rows": inf}, "bisect", "planted 1e8", ("normalized",)),
+    "narrow": ({"narrow_block": 0}, "embed", "mdual", (8, "normalized")),
+    "bands": ({"whole_repair": inf}, "eigenvector_centrality", "geometric", ()),
+    "packs": ({"packed_entries": 0}, "bisect_many", "molecules", ()),
     "dense": ({"dense_nodes": 0}, "eigenvector_centrality", "polbooks", ()),
     "diagonal": ({"uneven_degrees": inf}, "bisect", "facebook", ("laplacian",)),
     "multigrid": ({"crowded": -inf}, "bisect", "mdual", ("normalized",)),
@@ -37,7 +47,11 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
     "stack": ({"stack_nodes": 0}, "embed_many", "trees", (8, "normalized")),
     "stack filter": ({"stack_dense_nodes": 500}, "embed_many", "hubs", (8, "normalized")),
     "coarse labels": ({"coarse_nodes": inf}, "cluster", "4elt", (16, "normalized")),
+    "merges at a hub": ({"merge_hub_links": 2**30}, "cluster", "cliques on a hub", ()),
     "k-d tree": ({"tree_dimensions": 0}, "neighbor_graph", "3 dimensions", ()),
+    "exact k-d tree": ({"exact_tree_dimensions": 0}, "neighbor_graph", "8 dimensions, exact", ()),
+    "dense points": ({"dense_dimensions": 0}, "neighbor_graph", "200 columns, 0.3 filled", ()),
+    "dense points, sparser": ({"dense_dimensions": 0}, "neighbor_graph", "200 columns, 0.02 filled", ()),
     "cells": ({"exact_points": inf}, "neighbor_graph", "64 dimensions", ()),
 }
 
@@ -45,12 +59,13 @@ ROUTES: dict[str, tuple[dict[str, float], str, str, tuple[Any, ...]]] = {
 def _input(function: str, name: str) -> Any:
     if name == "neighbours, unweighted":
         return weights.neighbours(0)
-    if name.endswith("dimensions"):
-        table = points.curved(40_000)[0][:, : int(name.split()[0])]
-        return table if function == "neighbor_graph" else gpuspec.neighbor_graph(table, backend="cpu")
+    if "dimensions" in name:
+        return points.curved(120_000 if name.endswith("exact") else 40_000)[0][:, : int(name.split()[0])]
+    if name.endswith("filled"):
+        return sp.random_array((20_000, 200), density=float(name.split()[2]), format="csr", random_state=0)
     if name in weights.GRAPHS:
         return weights.GRAPHS[name]()
-    return graphs.collection(name) if function == "embed_many" else graphs.load(name)
+    return graphs.collection(name) if function.endswith("_many") else graphs.load(name)
 
 
 def timed(route: str, switched_off: bool) -> Prepared:
@@ -59,6 +74,8 @@ def timed(route: str, switched_off: bool) -> Prepared:
         vars(THRESHOLDS).update(settings)
     data = _input(function, name)
     call: Callable[..., Any] = getattr(gpuspec, function)
+    if name.endswith("exact"):
+        call = partial(call, exact=True)
     return lambda: call(data, *arguments, backend="cpu"), lambda result: None
 
 

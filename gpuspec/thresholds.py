@@ -1,7 +1,7 @@
 """The thresholds that choose a solver or a route, and the default method's constants, with their reasons.
 
 Each also names the benchmark row that a change to it would show in, as "suite: row", or why there is none.
-The backends keep their own thresholds on layouts and devices.
+Sizes of samples, slabs and tiles, and tolerances, choose no route. They stand beside the code that uses them.
 """
 
 from dataclasses import dataclass, field
@@ -14,6 +14,30 @@ def _at(value: float, reason: str, row: str) -> Any:
 
 @dataclass
 class Thresholds:
+    # The backend, for data on the host
+    gpu_size: int = _at(1_000_000, "From this many entries, 'auto' takes a GPU", "gpu: by size")
+    cold_gpu_size: int = _at(
+        50_000_000, "The same while its kernels are still to be compiled", "gpu: first call"
+    )
+
+    # The layout of a matrix on the CPU
+    plain_products: int = _at(2, "A matrix is rearranged once it is used more often", "routes: slices")
+    copied_weights: int = _at(2**23, "Unless it has more weights than this", "none: a limit on memory")
+    sliced_degree: int = _at(
+        500, "Or has weights and rows as long as a dense kernel's", "none: a limit on memory"
+    )
+    scattered_rows: int = _at(
+        100_000, "From here a vector outgrows the second-level cache", "routes: renumbering"
+    )
+    local_span: int = _at(
+        16_384, "Rows that reach no further find their part of it in cache", "routes: renumbering"
+    )
+    tiled_rows: int = _at(250_000, "From here tiles beat slices, if the rows reach further", "routes: tiles")
+    buffered_rows: int = _at(3_000_000, "And from here tiles with a buffer do", "routes: buffer")
+    narrow_block: int = _at(
+        40, "Up to so many columns, the core multiplies a tall block faster than BLAS", "routes: narrow"
+    )
+
     # The kinds of graph
     hub_degree: float = _at(8, "A node with this many times the mean degree is a hub", "routes: hubs")
     uneven_degrees: float = _at(
@@ -64,6 +88,10 @@ class Thresholds:
         1e-3, "A solve is slow if its residual is above this in its first 100 steps", "bisect: 4elt"
     )
     late_residual: float = _at(1e-7, "Or above this later on", "bisect: facebook")
+    coarsest_level: int = _at(300, "Multigrid solves a level of up to so many nodes densely", "bisect: mdual")
+    whole_repair: int = _at(
+        30_000, "With more small entries, their repair works on a band at a time", "routes: bands"
+    )
 
     # Several eigenvectors
     block_dense_nodes: int = _at(
@@ -96,8 +124,10 @@ class Thresholds:
         "The most entries (twice the edges) there. Larger graphs gain from all cores",
         "bisect: facebook",
     )
-    gpu_pipeline_nodes: int = _at(4096, "The most nodes for one thread block of a GPU", "none: an estimate")
-    gpu_pipeline_entries: int = _at(2**17, "The most entries there", "none: an estimate")
+    gpu_pipeline_nodes: int = _at(
+        4096, "The most nodes for one thread block of a GPU", "gpu: route, pipeline"
+    )
+    gpu_pipeline_entries: int = _at(2**17, "The most entries there", "gpu: route, pipeline")
     pipeline_patience: int = _at(
         32, "Lanczos steps after which the pipeline looks for slow convergence", "bisect: power"
     )
@@ -110,6 +140,7 @@ class Thresholds:
     )
 
     # Many small graphs, and small components
+    packed_entries: int = _at(2**19, "A graph of a batch with more entries is cleaned alone", "routes: packs")
     stack_nodes: int = _at(
         4096, "The most nodes of a graph that `embed_many` solves beside others", "routes: stack"
     )
@@ -196,6 +227,7 @@ class Thresholds:
     coarse_groups: int = _at(
         160, "And only up to this many groups, since that copy is solved densely", "clusters: mdual"
     )
+    coarse_start: int = _at(1000, "The most nodes of that copy", "clusters: mdual")
     most_cells: int = _at(
         2**23,
         "With more nodes times eigenvectors, the dendrogram alone gives k groups",
@@ -212,16 +244,24 @@ class Thresholds:
         1.5, "The numbers of groups of two levels differ by at least this factor", "hierarchy"
     )
     merge_hub_links: int = _at(
-        64, "A group with more links than this takes in many small groups at a time", "hard: cliques on a hub"
+        64,
+        "A group with more links than this takes in many small groups at a time",
+        "routes: merges at a hub",
     )
     merge_hub_growth: float = _at(
         0.1,
         "Until its volume has grown, or their density has fallen, by this share",
-        "hard: cliques on a hub",
+        "routes: merges at a hub",
     )
     gathered_entries: int = _at(2**19, "On Dask, a graph with no more entries comes to the client", "dask")
+    fetched_degree: int = _at(
+        8,
+        "The client moves nodes itself if it can fetch their rows with up to so many entries for each node. "
+        "That sends about as much as a few workers would need",
+        "dask",
+    )
     host_level_entries: int = _at(
-        2**16, "A coarse level with no more entries goes to the host", "none: an estimate"
+        2**20, "A coarse level with no more entries goes from a GPU to the host", "gpu: route, host levels"
     )
     chance_deviations: float = _at(
         6.0,
@@ -263,12 +303,18 @@ class Thresholds:
     # Points
     tree_dimensions: int = _at(5, "Up to here a k-d tree finds the neighbours of points", "routes: k-d tree")
     exact_tree_dimensions: int = _at(
-        10, "The same if the search must be exact, or the metric is Manhattan's", "none: an estimate"
+        10, "The same if the search must be exact, or the metric is Manhattan's", "routes: exact k-d tree"
     )
     exact_points: int = _at(10_000, "Up to here the search is exact, unless it is named", "routes: cells")
     dense_dimensions: int = _at(
-        256, "Up to here sparse points are searched as dense ones", "none: an estimate"
+        256, "Up to here sparse points are searched as dense ones", "routes: dense points"
     )
+
+    # Files
+    arrow_bytes: int = _at(
+        200_000, "From here a table repays the import of Arrow. Once that is paid, a fiftieth does", "startup"
+    )
+    arrow_edges: int = _at(100_000, "The same for the named edges of a JSON file", "formats")
 
 
 THRESHOLDS = Thresholds()

@@ -13,11 +13,13 @@ from subprocess import check_output
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
 import gpuspec
 from gpuspec.spectrum.operators import OPERATORS
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs, points
 from ..harness import Run
@@ -175,6 +177,13 @@ def _by_size(task: str) -> str:
     return "; ".join(found)
 
 
+def _route(threshold: str, call: Callable[..., Any], make: Callable[[], Any]) -> str:
+    run = partial(call, make(), backend="cuda")
+    with mock.patch.object(THRESHOLDS, threshold, 0):
+        off = _best_time(run)[0]
+    return f"{_best_time(run)[0]} with it, {off} without"
+
+
 def _first_call(call: str) -> str:
     """In a new process, with an empty cache of kernels, and then with the cache that this has left."""
     script = _FIRST_CALL.format(call=call)
@@ -208,6 +217,11 @@ def checks() -> dict[str, Callable[[], str]]:
         add(f"{task}, {grouped}", [], "modularity", _further, grouped, task)
     for task in _BY_SIZE:
         found[f"by size, {task}"] = partial(_by_size, task)
+    levels = partial(graphs.load, names[:2][-1])
+    found["route, host levels"] = partial(_route, "host_level_entries", gpuspec.cluster, levels)
+    found["route, pipeline"] = partial(
+        _route, "gpu_pipeline_nodes", gpuspec.bisect_many, partial(_copies, 50)
+    )
     if not is_rehearsal():
         found |= {f"first call, `{call}`": partial(_first_call, call) for call in ("bisect", "cluster")}
     return found

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from ..errors import BackendError, check_choice, warn
+from ..thresholds import THRESHOLDS as AT
 from .base import Backend
 from .cpu import compiled
 from .cpu.core import CoreBackend
@@ -16,10 +17,6 @@ from .memory import Result, device_of, is_on_device
 from .types import Spread
 
 BACKENDS = ("auto", "cpu", "cuda")
-#: From this many entries, "auto" prefers a GPU. It is an estimate, not a measurement.
-GPU_ENTRIES = 1_000_000
-#: The same while the kernels are still to be compiled. Two cores take about as long for this many.
-COLD_GPU_ENTRIES = 50_000_000
 #: From this many entries, the lack of the compiled core is worth a warning.
 _NOTICEABLE_ENTRIES = 200_000
 
@@ -50,12 +47,12 @@ def gpu_entries(work: Work) -> float:
     """The size of a job on the host from which "auto" takes the GPU. It is infinite if there is none."""
     if not devices.gpu_expected():
         return float("inf")
-    return GPU_ENTRIES if warmth.is_compiled(work) else COLD_GPU_ENTRIES
+    return AT.gpu_size if warmth.is_compiled(work) else AT.cold_gpu_size
 
 
 def prefers_gpu(name: str, entries: int, work: Work) -> bool:
     """For data on the host."""
-    return name == "cuda" or (name == "auto" and entries >= GPU_ENTRIES and entries >= gpu_entries(work))
+    return name == "cuda" or (name == "auto" and entries >= AT.gpu_size and entries >= gpu_entries(work))
 
 
 def run_on(

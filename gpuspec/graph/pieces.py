@@ -11,18 +11,19 @@ from ..backends import cpu_backend
 from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
+from ..thresholds import THRESHOLDS as AT
 from .components import Components, find_components, from_roots
 from .placed import Placed
 from .tallies import contracted
 
 _NEGLIGIBLE = 1e-13  # an edge's weight, as a share of the volume of the lighter of the sets that it joins
-_SMALL = 128  # nodes. Dense algebra sees every eigenvalue of such a graph
 
 
 def find_pieces(g: Placed, components: Components | None = None) -> Components | None:
     """The pieces, if there are more of them than components."""
     lightest, heaviest = g.weight_range
-    if g.n <= _SMALL or lightest >= _NEGLIGIBLE * heaviest * g.adjacency.nnz:
+    # Dense algebra sees every eigenvalue of a small graph.
+    if g.n <= AT.dense_nodes or lightest >= _NEGLIGIBLE * heaviest * g.adjacency.nnz:
         return None
     # No set outweighs the whole graph, so a firm edge always joins its ends. Only the others go to the host.
     backend, a, count = g.backend, g.adjacency, len(components.sizes) if components else 1

@@ -22,6 +22,7 @@ from ..backends.types import Array, Matrix
 from ..errors import ConvergenceError
 from ..graph.components import hops as find_hops
 from ..progress import progress
+from ..thresholds import THRESHOLDS as AT
 from ..tracing import step
 from .conjugate import solve_stage
 from .problem import Eigenpair
@@ -31,7 +32,6 @@ _STAGE_MARGIN = 1e12  # by which an accepted entry exceeds the worst residual of
 _LEAST_SETTLED = 1e-250
 _BAND_HOPS = 40  # at least
 _BAND_NODES = 4096
-_WHOLE_NODES = 30_000  # with more unknown entries, even the first stage works only on a band of them
 
 
 @dataclass
@@ -89,7 +89,7 @@ def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: P
     pending, left, depth, outer = noisy.mask.copy(), len(noisy.nodes), None, 0.0
     why = f"{left:,} entries of an eigenvector are too small for the solver's accuracy"
     with step("repair", why), progress("small entries", "nodes", left) as advance:
-        if left <= _WHOLE_NODES:
+        if left <= AT.whole_repair:
             left -= _stage(backend, m, pair, x, Pending(pending, noisy.nodes), None)[0]
         while left > 0:
             # A stage reaches only so many edges past the known entries, so it need not see the rest.

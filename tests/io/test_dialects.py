@@ -11,9 +11,9 @@ import pytest
 
 import gpuspec
 from gpuspec.errors import collected_warnings
-from gpuspec.io.formats import node_link as node_link_module
 from gpuspec.io.tables import cells
 from gpuspec.io.truth import read_truth
+from gpuspec.thresholds import THRESHOLDS
 
 from ..optional import given, settings, st
 
@@ -30,7 +30,7 @@ BOTH_WAYS = pd.concat([FRAME, FRAME.rename(columns={"source": "target", "target"
 
 @pytest.fixture(params=["sample", "arrow"])
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "SMALL_BYTES", 0 if request.param == "arrow" else 2**62)
+    monkeypatch.setattr(THRESHOLDS, "arrow_bytes", 0 if request.param == "arrow" else 2**62)
 
     def read(text, name="graph.txt", **options):
         """The graph, and its warnings."""
@@ -243,7 +243,7 @@ def test_arrow_takes_odd_rows_in_their_places(rows):
     text, found = lines("{u},{v},{w}", "source,target,weight\n") * 9 + "".join(f"{row}\n" for row in rows), []
     for size in (2**62, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(cells, "SMALL_BYTES", size)
+            patch.setattr(THRESHOLDS, "arrow_bytes", size)
             if size == 0:
                 patch.setattr(cells, "_checked_rows", None)
             graph = gpuspec.read_graph(io.StringIO(text))
@@ -289,7 +289,7 @@ def test_known_groups_in_other_forms(tmp_path):
 @pytest.mark.parametrize("install", ["core", "reference"])
 def test_many_names_are_numbered_in_order_of_appearance(request, monkeypatch, install):
     request.getfixturevalue(install)
-    monkeypatch.setattr(node_link_module, "_MANY_EDGES", 0)
+    monkeypatch.setattr(THRESHOLDS, "arrow_edges", 0)
     ends = np.random.default_rng(0).integers(5000, size=(8000, 2))
     pairs = [[f"n{'é' * (end % 9)}{end}" for end in pair] for pair in ends.tolist()]
     right = gpuspec.Graph.from_edges(pairs)

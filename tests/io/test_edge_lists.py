@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpuspec
-from gpuspec.io.tables import cells
+from gpuspec.thresholds import THRESHOLDS
 
 from ..optional import given, st
 
@@ -25,7 +25,7 @@ def as_edges(rows):
 
 @pytest.fixture(autouse=True, params=["sample", "arrow", "core"])
 def every_path(request, monkeypatch):
-    monkeypatch.setattr(cells, "SMALL_BYTES", 0 if request.param == "arrow" else 2**62)
+    monkeypatch.setattr(THRESHOLDS, "arrow_bytes", 0 if request.param == "arrow" else 2**62)
     request.getfixturevalue("core" if request.param == "core" else "reference")
 
 

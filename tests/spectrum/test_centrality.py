@@ -7,6 +7,7 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.solvers import repair
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs, oracles
 from ..conftest import GPU
@@ -68,7 +69,8 @@ def test_random_weighted_trees_against_mpmath(route, seed):
 
 
 def test_narrow_bands_give_the_same_answer(backend, in_steps, monkeypatch):
-    for name, value in (("_BAND_HOPS", 4), ("_BAND_NODES", 1), ("_WHOLE_NODES", 0)):
+    monkeypatch.setattr(THRESHOLDS, "whole_repair", 0)
+    for name, value in (("_BAND_HOPS", 4), ("_BAND_NODES", 1)):
         monkeypatch.setattr(repair, name, value)
     a, log_theta, quality, _ = exact("two cliques")
     assert gpuspec.eigenvector_centrality(a, log=True, backend=backend) == approx(log_theta, abs=1e-8, rel=0)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...thresholds import THRESHOLDS as AT
 from ..noise import noise_stream
 from ..types import (
     Array,
@@ -92,7 +93,7 @@ def renumbered_for_cache(a: Csr) -> tuple[Csr, Array] | None:
     if not layout.is_scattered(a):
         return None
     # A mesh has a narrow breadth-first front, which serves as its numbering. A social graph has none.
-    order = core().breadth_first(rows_of(a), layout.LOCAL_SPAN)
+    order = core().breadth_first(rows_of(a), AT.local_span)
     return (as_csr(core().renumbered(rows_of(a), order)), order) if len(order) == a.n else None
 
 

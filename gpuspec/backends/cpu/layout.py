@@ -5,19 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...thresholds import THRESHOLDS as AT
 from ..types import Array, Csr
 from .compiled import core
 
 #: The core takes an empty array for an absent one.
 ABSENT = np.empty(0)
-SCATTERED_NODES = 100_000  # from here a vector outgrows the second-level cache
-TILED_NODES = 250_000  # and from here by so much that tiles beat slices
-LOCAL_SPAN = 16_384  # rows that reach no further find their part of x in cache
-BUFFERED_NODES = 3_000_000  # kernels/cpu/backends/tiles.hpp explains the buffer
-_COPIED_WEIGHTS = 2**23  # beyond this a rearranged copy of the weights costs too much memory
-_LONG_ROW = 500  # and so it does for a dense kernel, whose rows are long enough as they are
 _ALIGNED_BYTES = 2**17  # a smaller block stays in cache
-_PLAIN_PRODUCTS = 2  # a matrix is rearranged once it is used more often than this
 
 
 def or_absent(array: Array | None) -> Array:
@@ -36,12 +30,12 @@ def rows_of(a: Csr) -> Any:
 
 def is_scattered(a: Csr) -> bool:
     """Whether a large matrix's rows reach far apart in x. In a grid they do not."""
-    if a.n < SCATTERED_NODES or a.nnz == 0:
+    if a.n < AT.scattered_rows or a.nnz == 0:
         return False
     rows = np.linspace(0, a.n - 1, 256).astype(np.int64)
     rows = rows[a.indptr[rows + 1] > a.indptr[rows]]
     spans = np.abs(a.indices[a.indptr[rows + 1] - 1] - a.indices[a.indptr[rows]])
-    return bool(len(rows) and np.median(spans) > LOCAL_SPAN)
+    return bool(len(rows) and np.median(spans) > AT.local_span)
 
 
 def for_products(a: Csr, count: float = np.inf) -> Any:
@@ -49,18 +43,18 @@ def for_products(a: Csr, count: float = np.inf) -> Any:
     rows = rows_of(a)
     if "layout" not in a.cache:
         a.cache["products"] = a.cache.get("products", 0) + count
-        if a.cache["products"] > _PLAIN_PRODUCTS:
+        if a.cache["products"] > AT.plain_products:
             a.cache["layout"] = _rearrange(a, rows)
     return rows
 
 
 def _rearrange(a: Csr, rows: Any) -> str:
-    if a.data is not None and (a.nnz > _COPIED_WEIGHTS or a.nnz > _LONG_ROW * a.n):
+    if a.data is not None and (a.nnz > AT.copied_weights or a.nnz > AT.sliced_degree * a.n):
         return "rows"
-    if a.n < TILED_NODES or not is_scattered(a):
+    if a.n < AT.tiled_rows or not is_scattered(a):
         rows.slice()
         return "slices"
-    buffered = a.n_columns >= BUFFERED_NODES and a.data is None
+    buffered = a.n_columns >= AT.buffered_rows and a.data is None
     rows.tile(buffered)
     return "buffered tiles" if buffered else "tiles"
 

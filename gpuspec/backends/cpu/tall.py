@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ...thresholds import THRESHOLDS as AT
 from ..threads import side_by_side
 from .compiled import core
 from .layout import aligned_block
 
 _PART_CELLS = 2**17  # a part stays in cache between its products
 _THREADED_PARTS = 4
-_NARROW = 40  # columns. Beyond that, BLAS gains more from its wider instructions than it loses by packing
 
 
 def over_rows(n: int, width: int, job: Callable[[slice], Any]) -> list[Any]:
@@ -23,7 +23,7 @@ def over_rows(n: int, width: int, job: Callable[[slice], Any]) -> list[Any]:
 
 def gram(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """xᵀy, in float64."""
-    if x.shape[1] > _NARROW:
+    if x.shape[1] > AT.narrow_block:
         return np.asarray(
             np.sum(over_rows(len(x), x.shape[1], lambda rows: x[rows].T @ y[rows]), axis=0, dtype=np.float64)
         )
@@ -35,7 +35,7 @@ def gram(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def mix(x: np.ndarray, weights: np.ndarray, onto: np.ndarray | None) -> np.ndarray:
     """x·weights, which is added to `onto` in place if that is given."""
     weights, shape = np.ascontiguousarray(weights, dtype=x.dtype), (len(x), weights.shape[1])
-    if x.shape[1] <= _NARROW:
+    if x.shape[1] <= AT.narrow_block:
         out = aligned_block(len(x), weights.shape[1], x.dtype) if onto is None else onto
         core().block_mix(len(x), np.ascontiguousarray(x), weights, onto is not None, out)
         return out

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ...errors import BackendError
+from ...thresholds import THRESHOLDS as AT
 from .. import cpu_backend
 from ..base import Backend
 from ..cpu.layout import aligned_block
@@ -19,9 +20,6 @@ from . import slabs
 from .workers import Workers
 
 _COLUMN_BYTES = 32  # of a block, for each node, that a worker takes at a time. It may hold three copies
-#: For each node of the graph, the host fetches up to so many entries to move nodes itself. That sends about
-#: as much as the labels, volumes and margins that a few workers would need for those moves.
-_FETCHED_ENTRIES = 8
 #: Arithmetic on vectors, which the host's own backend does faster than the reference.
 _ON_VECTORS = "block_gram", "block_mix", "assign_points", "noise", "dot", "subtract", "combine"
 
@@ -198,7 +196,7 @@ class SpreadBackend(ReferenceBackend):
     def _fetched(self, algorithm: Callable[..., Csr], a: Spread, nodes: Array) -> Csr:
         """The nodes rise, so their rows need no second copy to put them in order, as in `rows_of`."""
         lengths = a.indptr[nodes + 1] - a.indptr[nodes]
-        if not 0 < lengths.sum() <= _FETCHED_ENTRIES * self._nodes:
+        if not 0 < lengths.sum() <= AT.fetched_degree * self._nodes:
             return a
         rows = slabs.stacked(list(self._run(a, slabs.rows_of, nodes)))
         indptr = np.zeros(a.n + 1, dtype=np.int64)

@@ -11,6 +11,7 @@ from ...backends.base import Backend
 from ...backends.exchange import from_tensor
 from ...backends.memory import Result, device_of
 from ...errors import GpuspecError, InputError, about, warn
+from ...thresholds import THRESHOLDS as AT
 from ..graph import Graph, as_graph
 from ..libraries import edge_index_of
 from .candidates import Candidate, Coordinates, EdgeIndex, Stored, sparse_format
@@ -19,7 +20,6 @@ from .packing import packed
 
 CHUNK_ENTRIES = 2**22
 CHUNK_GRAPHS = 8192
-_PACKED_ENTRIES = 2**19  # a larger graph is cleaned alone
 _NAMED = 3  # graphs of a chunk that get a warning of their own, for one cause
 
 
@@ -80,7 +80,7 @@ class Chunk:
         if not isinstance(indices, np.ndarray):
             self.held, device = indices, indices.device.id
         entries = indices.shape[-1]
-        if entries <= _PACKED_ENTRIES:
+        if entries <= AT.packed_entries:
             form = type(stored), indices.dtype, None if data is None else data.dtype.char, device
             if (shelf := self.shelves.get(form)) is None:
                 shelf = self.shelves[form] = Shelf([], [])

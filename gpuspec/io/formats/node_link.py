@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...thresholds import THRESHOLDS as AT
 from ..attributed import GraphBuilder
 from ..names import as_integer
 from ..records import Edges
@@ -20,7 +21,6 @@ from ..tables.columns import named_ends
 _NODES, _EDGES = ("nodes", "vertices"), ("edges", "links", "arcs", "relationships", "connections")
 _WRAPPERS = ("elements", "graph", "data", "network")
 _IDS = ("id", "key", "_id", "name", "label")
-_MANY_EDGES = 100_000  # which repay the import of Arrow
 _ABSENT: Any = type("Absent", (), {})()  # unlike None, which is a null in the file
 
 Columns = dict[str, list[Any]]
@@ -130,7 +130,7 @@ def _node_ids(source: Source, nodes: Columns, count: int, ends: set[Any]) -> tup
 
 def _numbered(source: Source, sources: list[Any], targets: list[Any]) -> tuple[np.ndarray, list[Any]]:
     """The two ends of each edge in turn, as numbers of their names."""
-    if len(sources) > _MANY_EDGES and {*map(type, sources), *map(type, targets)} == {str}:
+    if len(sources) > AT.arrow_edges and {*map(type, sources), *map(type, targets)} == {str}:
         import pyarrow as pa
 
         with suppress(UnicodeEncodeError):

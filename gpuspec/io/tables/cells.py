@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.cpu import compiled
+from ...thresholds import THRESHOLDS as AT
 from ..source import FileError
 from .mending import line_start
 from .table import Table, csv_bytes, split_rows
@@ -19,14 +20,13 @@ Cells = Any  # a column of text: Arrow's chunked array, or a list
 #: Raises for a row, with its line, that has too many or too few cells.
 Check = Callable[[list[str], int], None]
 
-SMALL_BYTES = 200_000  # or a fiftieth, once Arrow is imported
 _BLOCK_BYTES, _MOST_BLOCK_BYTES = 2**20, 2**30
 _BLOCK_ROWS = 1000  # at least, since each block has an array for each column
 
 
 def read_cells(table: Table, first_line: int, width: int, places: list[int], check: Check) -> list[Cells]:
     """The columns at these places, with a cell for each of `table.rows(first_line)`. A lacking one is ""."""
-    if len(table.text) < SMALL_BYTES // (50 if "pyarrow" in sys.modules else 1):
+    if len(table.text) < AT.arrow_bytes // (50 if "pyarrow" in sys.modules else 1):
         return transposed(_checked_rows(table, first_line, check), places)
     if table.has_open_quote:
         _checked_rows(table, first_line, check)

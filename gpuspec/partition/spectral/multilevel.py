@@ -15,8 +15,8 @@ from ...graph.placed import Placed
 from ...moves.coarsening import Coarse, coarsened
 from ...solvers.kmeans import kmeans, unit_rows
 from ...solvers.methods.cascade import dense_modes
+from ...thresholds import THRESHOLDS as AT
 
-_DENSE_NODES = 1000  # the most that a start is solved on
 _STARTS = 2
 
 
@@ -24,7 +24,7 @@ def _trial(graph: Coarse, k: int, formula: Formula, seed: int) -> Trial | None:
     """It starts from k-means on the first k solutions of L y = λ·mass·y."""
     wanted = max(5 * k, 100)
     levels = list(coarsened(graph, wanted, seed))
-    if not k < (last := levels[-1]).n <= min(3 * wanted, _DENSE_NODES):
+    if not k < (last := levels[-1]).n <= min(3 * wanted, AT.coarse_start):
         return None
     points = dense_modes(last.adjacency, last.sizes if formula == Formula.RATIO else last.volumes)[1][:, :k]
     labels = kmeans(cpu_backend(), unit_rows(np, points), k, seed, 1, 1e-2)

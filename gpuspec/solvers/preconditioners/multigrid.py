@@ -17,12 +17,12 @@ from ...backends.base import Backend
 from ...backends.blas import host_eigh
 from ...backends.memory import on_host
 from ...backends.types import Array, BlockTerms, Csr, Matrix
+from ...thresholds import THRESHOLDS as AT
 from ..dense_forms import to_dense
 from ..policy import sum_of_squared_lengths
 from ..problem import Stalled
 from .aggregation import aggregate, coarse_matrix, indicators, prolongator
 
-_COARSEST = 300
 _DAMPING = 0.8
 _BOOST = 1.3  # interpolation overestimates the energy of a coarse correction, so it comes out too small
 _STRONG = 0.4  # of the heaviest edge at either end
@@ -61,7 +61,7 @@ class Multigrid:
         self.unscale = None if m.scale is None else backend.evaluate(lambda xp, scale: 1 / scale, m.scale)
         diagonal = backend.evaluate(_first_level, xp.ones(m.n), m.diagonal, m.scale, m.ceiling)
         self.levels: list[_Level] = []
-        while a.n > _COARSEST:
+        while a.n > AT.coarsest_level:
             level, a, diagonal = _coarsen(backend, a, diagonal)
             level.visits = 2 if self.levels and 4 * a.nnz < level.adjacency.nnz else 1
             level.spare = *xp.empty((3, level.adjacency.n)), xp.empty(a.n)

@@ -9,7 +9,7 @@ from pytest import approx
 
 import gpuspec
 from gpuspec.backends import core_backend, reference_backend
-from gpuspec.backends.cpu import kernels, layout
+from gpuspec.backends.cpu import kernels
 from gpuspec.backends.types import Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.cleaning import merged
@@ -18,6 +18,7 @@ from gpuspec.graph.numbering import renumbered_for_cache
 from gpuspec.graph.statistics import mean_clustering
 from gpuspec.solvers.conjugate import solve_stage
 from gpuspec.solvers.preconditioners.aggregation import aggregate, coarse_matrix, prolongator
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 
@@ -67,9 +68,9 @@ def test_the_fused_lanczos_step_against_the_plain_one(n, full):
 
 @pytest.mark.parametrize(("decades", "buffered"), [(0, False), (1, False), (0, True)])
 def test_tiles_against_scipy(decades, buffered, monkeypatch):
-    monkeypatch.setattr(layout, "TILED_NODES", 1)
+    monkeypatch.setattr(THRESHOLDS, "tiled_rows", 1)
     if buffered:
-        monkeypatch.setattr(layout, "BUFFERED_NODES", 1)
+        monkeypatch.setattr(THRESHOLDS, "buffered_rows", 1)
     n, rng = 140_000, np.random.default_rng(0)
     matrix = graphs.random_connected(n, 2 * n, seed=0, decades=decades)
     a, (x, scale, add) = gpuspec.Graph(matrix).csr, rng.random((3, n))
@@ -104,8 +105,8 @@ def test_renumbering_a_mesh_changes_no_result(monkeypatch, operator):
         return cut, gpuspec.eigenvector_centrality(a, log=True), gpuspec.cluster(a, 3, operator)
 
     plain = results()
-    monkeypatch.setattr(layout, "SCATTERED_NODES", 1)
-    monkeypatch.setattr(layout, "LOCAL_SPAN", 100)
+    monkeypatch.setattr(THRESHOLDS, "scattered_rows", 1)
+    monkeypatch.setattr(THRESHOLDS, "local_span", 100)
     assert renumbered_for_cache(core_backend(), gpuspec.Graph(a).csr) is not None
     cut, log_theta, groups = results()
     assert cut.quality == approx(plain[0].quality, rel=1e-6) and log_theta == approx(plain[1], abs=1e-8)

@@ -14,6 +14,7 @@ from gpuspec.backends.cuda import devices, selftest
 from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.cuda.kernels import CudaKernels
 from gpuspec.cli import main
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin
@@ -200,8 +201,8 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_auto_goes_on_and_cuda_says_what_to_do(emulated, monkeypatch, capsys, fault):
     monkeypatch.setattr(devices, "_devices", {})
-    for name in ("GPU_ENTRIES", "COLD_GPU_ENTRIES"):
-        monkeypatch.setattr(gpuspec.backends, name, 1000)
+    for name in ("gpu_size", "cold_gpu_size"):
+        monkeypatch.setattr(THRESHOLDS, name, 1000)
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     monkeypatch.setattr("shutil.which", lambda name: name)  # nvidia-smi is there
     if fault in ("missing", "half installed"):
@@ -227,8 +228,8 @@ def test_auto_goes_on_and_cuda_says_what_to_do(emulated, monkeypatch, capsys, fa
 def test_auto_takes_the_gpu_only_for_a_big_job_and_is_quiet_without_one(emulated, monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     assert gpuspec.bisect(A).backend == "cpu"
-    for name in ("GPU_ENTRIES", "COLD_GPU_ENTRIES"):
-        monkeypatch.setattr(gpuspec.backends, name, 1000)
+    for name in ("gpu_size", "cold_gpu_size"):
+        monkeypatch.setattr(THRESHOLDS, name, 1000)
     assert gpuspec.bisect(A).backend == "cuda"
     monkeypatch.setitem(sys.modules, "cupy", None)
     monkeypatch.setattr("shutil.which", lambda name: None)

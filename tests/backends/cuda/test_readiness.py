@@ -19,6 +19,7 @@ from gpuspec.backends.types import Scale
 from gpuspec.cli import main
 from gpuspec.graph.batches import chunks
 from gpuspec.graph.components import hops
+from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs
 from . import standin
@@ -144,8 +145,8 @@ def test_the_calls_for_a_batch_do_not_grow_with_it(emulated, call, form):
 @pytest.fixture
 def modest_thresholds(emulated, monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    monkeypatch.setattr(gpuspec.backends, "GPU_ENTRIES", 1000)
-    monkeypatch.setattr(gpuspec.backends, "COLD_GPU_ENTRIES", A.nnz + 1)
+    monkeypatch.setattr(THRESHOLDS, "gpu_size", 1000)
+    monkeypatch.setattr(THRESHOLDS, "cold_gpu_size", A.nnz + 1)
 
 
 def test_auto_decides_by_the_whole_batch(modest_thresholds, monkeypatch):

@@ -26,7 +26,6 @@ from ..cuda import emulator
 from .conftest import started
 
 dd = needed("dask.dataframe")
-FETCHED = "gpuspec.backends.spread.backend._FETCHED_ENTRIES"
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +35,9 @@ def few_passes(monkeypatch):
     monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
     monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
     monkeypatch.setattr(THRESHOLDS, "gathered_entries", 3000)
-    monkeypatch.setattr(FETCHED, 1)  # so that the workers make the first moves, and the client the last
+    monkeypatch.setattr(
+        THRESHOLDS, "fetched_degree", 1
+    )  # so that the workers make the first moves, and the client the last
 
 
 def edges(matrix):
@@ -127,7 +128,7 @@ def test_the_client_moves_nodes_whose_rows_are_few(client, monkeypatch):
     frame, passes = planted(6, 300)[0], []
     frame["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(frame))
     for entries in (0, 10, 100):
-        monkeypatch.setattr(FETCHED, entries)
+        monkeypatch.setattr(THRESHOLDS, "fetched_degree", entries)
         graph = spread_graph(lazy(frame), client, "cpu")
         assert (gpuspec.leiden(graph).labels == gpuspec.leiden(frame).labels).all()
         passes.append([name for name, _ in graph.workers.passes])
