@@ -5,6 +5,7 @@ import pickle
 import re
 import subprocess
 import sys
+from dataclasses import fields
 
 import networkx as nx
 import pytest
@@ -32,6 +33,17 @@ def test_a_mesh_shows_its_hand_over(backend, in_steps):
     assert all(step.seconds > 0 for step in cut.trace)
     lines = str(cut.trace).splitlines()
     assert lines[0].split() == ["step", "work", "residual", "seconds", "why"] and len(lines) == 5
+
+
+@pytest.mark.parametrize("threshold", fields(THRESHOLDS), ids=lambda threshold: threshold.name)
+def test_each_threshold_names_a_row_of_the_benchmarks(threshold):
+    suite, _, row = threshold.metadata["row"].partition(": ")
+    if suite == "none":
+        assert row in ("a limit on memory", "a guard", "an estimate")
+    elif suite == "gpu":
+        assert row in (ROOT / "bench" / "gpu_check" / "timings.py").read_text("utf-8")
+    else:
+        assert row in (ROOT / "bench" / "results" / f"{suite}.json").read_text("utf-8")
 
 
 def test_the_pipeline_counts_its_products(core):

@@ -1,6 +1,6 @@
 """The peers on a GPU. Each has a function that puts its input on the device, and one that gives the result.
 
-None of these has been run against the real libraries.
+Those of cuGraph and cuML have not been run against the real libraries.
 """
 
 from collections.abc import Callable
