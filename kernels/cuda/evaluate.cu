@@ -66,8 +66,8 @@ __device__ inline void store(void* array, int dtype, i64 at, double value) {
 
 // The first `before` steps are scalars, and the others run for each of n positions. Each block writes its
 // part of a sum or maximum to that row of `parts`, which has a column for each block, and a later pass joins
-// them. Such a formula takes at most BLOCK blocks, the same number for each pass. Invariant: every thread takes the
-// same steps, so all reach each fold.
+// them. Such a formula takes at most BLOCK blocks, the same number for each pass. Invariant: every thread
+// takes the same steps, so all reach each fold.
 extern "C" __global__ void evaluate(i64 n, double* parts, const double* program, int length, int before,
                                     void* a0, void* a1, void* a2, void* a3, void* a4, void* a5, void* a6,
                                     void* a7, void* a8, void* a9, double s0, double s1, double s2, double s3,
