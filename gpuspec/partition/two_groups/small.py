@@ -80,11 +80,8 @@ def cut_chosen(
     offsets, results = [0, *accumulate(graphs.sizes)], list[Cut | Status]()
     is_joined = len(graphs.arrays) < len(margins)
     for number in chosen:
-        found, start, end = (
-            Findings._make(out.findings[number].tolist()),
-            offsets[number],
-            offsets[number + 1],
-        )
+        found = Findings._make(out.findings[number].tolist())
+        start, end = offsets[number], offsets[number + 1]
         if (bound := _checked_bound(found, kind)) is None:
             results.append(Status.TOO_HARD if found.status else Status.NOT_ADMITTED)
             continue

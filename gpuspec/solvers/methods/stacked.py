@@ -10,6 +10,7 @@ import numpy as np
 
 from ...backends.base import Backend, accelerated
 from ...backends.types import Array, Matrix, StackLimits
+from ...graph.batches import pack
 
 _CELLS = {"cpu": 2**20, "cuda": 2**25}  # of one stack of dense matrices. Ctrl-C waits for a whole stack
 _RESIDUAL = 1e-11  # the most that passes, as a share of the block's norm
@@ -61,7 +62,7 @@ def top_eigenpairs(
     """
     xp, a, sizes = backend.xp, m.adjacency, np.diff(offsets)
     values, vectors, norms = np.zeros((len(sizes), k)), xp.zeros((m.n, k)), _block_norms(backend, m, offsets)
-    owners = backend.repeated(offsets, xp.arange(len(sizes)))
+    owners = pack.owners(backend, offsets)
     positions = xp.arange(m.n) - xp.asarray(offsets)[owners]
     entries = backend.row_of_entries(a), a.indices, a.data, m.scale
     widths = np.where(sizes <= limits.dense_limit, _padded_sizes(sizes), 0)

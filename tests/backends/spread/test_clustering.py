@@ -35,9 +35,8 @@ def few_passes(monkeypatch):
     monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
     monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
     monkeypatch.setattr(THRESHOLDS, "gathered_entries", 3000)
-    monkeypatch.setattr(
-        THRESHOLDS, "fetched_degree", 1
-    )  # so that the workers make the first moves, and the client the last
+    # The workers then make the first moves, and the client the last.
+    monkeypatch.setattr(THRESHOLDS, "fetched_degree", 1)
 
 
 def edges(matrix):
