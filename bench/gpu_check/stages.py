@@ -9,8 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from gpuspec.backends.cuda.launch import signatures
-
 from . import is_rehearsal
 from .runner import CLONE, WORKER, Result, Stage, last_lines, read_results
 
@@ -72,6 +70,8 @@ def tests(stage: Stage) -> None:
 
 def sanitizers(stage: Stage) -> None:
     """A plain run shows which work launches which kernel. The tools get each one's first, and the calls."""
+    from gpuspec.backends.cuda.launch import signatures  # not before `build`, since it loads the core
+
     names = stage.names(".kernels")
     stage.checks(".kernels", names, min(WORKERS, 4), limit=120)
     launched = {
@@ -89,11 +89,12 @@ def sanitizers(stage: Stage) -> None:
         missing = Result("memcheck and racecheck", "NOT RUN", detail="compute-sanitizer was not found")
         return stage.record(missing._replace(outcome="skipped") if is_rehearsal() else missing)
 
+    # CuPy's own scans count on a warp's lockstep, of which racecheck warns. So it watches our kernels.
+    watched = [word for kernel in signatures() for word in ("--kernel-name", f"kne={kernel}")]
+
     def sanitize(tool: str, name: str) -> None:
         # Libraries probe the driver with calls that are meant to fail, so those are not reported.
         options = "--tool", tool, *_SANITIZERS[tool], "--error-exitcode", 86, "--report-api-errors", "no"
-        # CuPy's own scans count on a warp's lockstep, of which racecheck warns. So it watches our kernels.
-        watched = [word for kernel in signatures() for word in ("--kernel-name", f"kne={kernel}")]
         command = sanitizer, *options, *watched * (tool == "racecheck"), *WORKER, ".kernels", os.devnull, name
         stage.command(f"{tool}, {name}", command, lambda log: chosen[name])
 
