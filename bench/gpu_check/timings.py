@@ -167,7 +167,7 @@ def _timed(name: str, score: str, *case: Any) -> str:
 
 
 def _by_size(task: str) -> str:
-    """From data on the host. The sizes at which backend="auto" takes the GPU come from here."""
+    """From data on the host. It shows from which size backend="auto" should take the GPU."""
     make, call, sizes = _BY_SIZE[task]
     found = []
     for size in [90] if is_rehearsal() else sizes:
