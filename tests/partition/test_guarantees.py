@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from pytest import approx
+from scipy.cluster.hierarchy import is_valid_linkage
 from sklearn.datasets import load_digits, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 
@@ -44,6 +45,36 @@ def test_groups_are_connected(seed):
         for refine in (False, True):
             result = gpuspec.cluster(a, k, components="all", seed=seed, refine=refine)
             assert k in ("auto", result.k) and result.left_out == 0 and are_connected(a, result.labels)
+
+
+def cliques_with_tails(seed):
+    """Each clique is split from its group, and its tail is linked to nothing else there."""
+    graph = nx.barabasi_albert_graph(1000, 2, seed=seed)
+    for anchor in np.random.default_rng(seed).choice(1000, 40).tolist():
+        n = len(graph)
+        graph.add_edges_from([*nx.complete_graph(range(n, n + 10)).edges, (anchor, n)])
+        nx.add_path(graph, [n + 1, n + 10, n + 11, n + 12])
+    return graphs.csr(graph)
+
+
+def faint_halves(seed):
+    """Only the eigenvectors find these."""
+    halves = nx.planted_partition_graph(2, 10_000, 5 / 10_000, 1 / 10_000, seed=seed)
+    return gpuspec.Graph(halves).largest_component()
+
+
+def check_connected_groups_and_their_tree(graph, seed=0):
+    found, tree = gpuspec.cluster(graph, seed=seed), gpuspec.hierarchy(graph, seed=seed)
+    assert are_connected(graph, found.labels)
+    assert any(np.array_equal(level.labels, found.labels) for level in tree.levels)
+    assert np.array_equal(gpuspec.cluster(graph, initial=found).labels, found.labels)
+    assert tree.cut(found.k).k == found.k and is_valid_linkage(tree.linkage())
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", [cliques_with_tails, faint_halves])
+def test_no_step_leaves_a_group_in_pieces(family, seed):
+    check_connected_groups_and_their_tree(family(seed), seed)
 
 
 def test_groups_are_connected_on_each_backend(backend):

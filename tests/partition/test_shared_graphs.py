@@ -8,6 +8,7 @@ from pytest import approx
 import gpuspec
 
 from ..conftest import GPU
+from .test_guarantees import check_connected_groups_and_their_tree
 
 SMALL = [
     "karate.gml",
@@ -67,6 +68,12 @@ def test_large_graphs(shared, name, backend):
 @pytest.mark.parametrize("backend", ["core", GPU], indirect=True)
 def test_with_eigsh(shared, name, backend):
     check(shared, name, backend, 1, "eigsh")
+
+
+def test_the_groups_of_real_networks_are_connected(shared):
+    for path in [*shared.glob("labelled/*.npz"), *shared.glob("networks/*.npz")]:
+        with np.load(path) as arrays:
+            check_connected_groups_and_their_tree(gpuspec.Graph.from_edges(arrays["edges"]))
 
 
 def test_only_the_replicator_finds_the_political_camps(shared):

@@ -62,7 +62,7 @@ def split(g: Placed, groups: Grouping, seed: int, credits_cliques: bool = True) 
     """Nearly every real group has significant parts, so only the size of the effect can decide.
 
     A part is detached if it sends little of its weight to the rest of its group, beyond what groups send to
-    each other. The nearer it is to a clique, the more it may send.
+    each other. The nearer it is to a clique, the more it may send. Whatever hung on it alone goes with it.
     """
     backend, parts = g.backend, parts_of(g, groups, seed)
     if parts.size == groups.size:
@@ -75,7 +75,8 @@ def split(g: Placed, groups: Grouping, seed: int, credits_cliques: bool = True) 
     room = np.maximum(1 - credits_cliques * own.edges_inside / own.size**2, 1 / own.size)
     is_detached = g.xp.asarray(to_siblings * room < AT.detached * own.volume)
     labels = backend.evaluate(_freed, groups.labels, parts.labels, is_detached, groups.size)
-    return Grouping.of(backend, labels, groups.size + parts.size)
+    freed = Grouping.of(backend, labels, groups.size + parts.size)
+    return Grouping(connected(g, *freed), freed.size) if freed.size > groups.size else groups
 
 
 class Joined(NamedTuple):
@@ -189,7 +190,8 @@ def network_groups(weighted: Placed, components: Grouping, seed: int) -> Found:
         is_divided[tested] &= ratios > AT.above_chance
         # Moves of single nodes miss faint groups, which the eigenvectors show.
         if components.size == 1 and ratios[0] < AT.far_above_chance and exceeds_noise(g, seed):
-            rival = join(model, moved_nodes(g, _by_eigenvectors(weighted, seed), 1.0, seed))
+            moved = moved_nodes(g, _by_eigenvectors(weighted, seed), 1.0, seed)
+            rival = join(model, Grouping(connected(g, *moved), moved.size))
             if rival.gains[0] > joined.gains[0]:
                 joined = rival._replace(tried=joined.tried | rival.tried)
                 is_divided[0] = rival.groups.size > 1
