@@ -59,7 +59,7 @@ def cliques_with_tails(seed):
 
 def faint_halves(seed):
     """Only the eigenvectors find these."""
-    halves = nx.planted_partition_graph(2, 10_000, 5 / 10_000, 1 / 10_000, seed=seed)
+    halves = nx.planted_partition_graph(2, 2000, 5 / 2000, 1 / 2000, seed=seed)
     return gpuspec.Graph(halves).largest_component()
 
 
