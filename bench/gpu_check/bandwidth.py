@@ -46,7 +46,7 @@ def _steps() -> dict[str, tuple[Callable[[], object], int]]:
             8 * a.nnz + 400 * a.n,
         ),
         "node moves": (lambda: backend.kernels.best_groups(*choice), 16 * a.nnz + 76 * a.n),
-        "components": (lambda: backend.kernels.component_roots(a), 12 * a.nnz + 24 * a.n),
+        "components": (lambda: backend.kernels.joined_ends(a, None), 12 * a.nnz + 20 * a.n),
     }
 
 

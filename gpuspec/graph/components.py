@@ -82,7 +82,7 @@ def decision_note(count: int, largest: int, second: int, others: int, policy: st
 
 
 def find_components(backend: Backend, a: Csr) -> Components:
-    return from_roots(backend, component_roots(backend, a))
+    return from_roots(backend, connected_parts(backend, a, None))
 
 
 def from_roots(backend: Backend, root: Array) -> Components:
@@ -134,9 +134,9 @@ def joined_ends(backend: Backend, a: Csr, labels: Array | None) -> Array:
 
 
 @accelerated
-def component_roots(backend: Backend, a: Csr) -> Array:
-    """Label each node with the first node of its component."""
-    return joined_ends(backend, a, None).astype(np.int64)
+def connected_parts(backend: Backend, a: Csr, labels: Array | None) -> Array:
+    """Label each node, in int32, with the first node that it reaches: with labels, within its own group."""
+    return joined_ends(backend, a, labels)
 
 
 @accelerated
@@ -162,9 +162,3 @@ def nearest(backend: Backend, a: Csr, sources: Array) -> Array:
     for _ in range(int(deepest).bit_length()):
         ancestors = backend.take(ancestors, ancestors)
     return ancestors
-
-
-@accelerated
-def connected_parts(backend: Backend, a: Csr, labels: Array) -> Array:
-    """Label each node, in int32, with the first node that it reaches without leaving its own group."""
-    return joined_ends(backend, a, labels)

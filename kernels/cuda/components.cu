@@ -27,7 +27,7 @@ extern "C" __global__ void join_entries(const i64* indptr, const int* indices, i
 }
 
 // roots[node] = the first node of its component. Launch with n threads.
-extern "C" __global__ void read_roots(i64 n, int* parent, i64* roots) {
+extern "C" __global__ void read_roots(i64 n, int* parent, int* roots) {
     const i64 node = thread_number();
     if (node < n) roots[node] = find_root(parent, (int)node);
 }

@@ -5,19 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..noise import noise_stream
-from ..types import (
-    Array,
-    Assignment,
-    BlockTerms,
-    Csr,
-    Inspection,
-    Matrix,
-    Scale,
-    SideSums,
-)
+from ..types import Array, Assignment, BlockTerms, Csr, Inspection, Matrix, Scale, SideSums
 from . import kernels, tall
 from .compiled import core
-from .layout import ABSENT, aligned_block, as_csr, for_products, or_absent, rows_of
+from .layout import aligned_block, as_csr, call, for_products
 from .reference import ReferenceBackend
 
 _SLAB_BYTES = 2**23
@@ -35,13 +26,12 @@ class CoreBackend(ReferenceBackend):
 
     def product(self, a: Csr, x: Array, scale: Array | None = None, add: Array | None = None) -> Array:
         y = np.empty(a.n)
-        core().product(for_products(a, 1), np.ascontiguousarray(x), or_absent(scale), or_absent(add), y)
+        call("product", for_products(a, 1), np.ascontiguousarray(x), scale, add, y)
         return y
 
     def block_product(self, a: Csr, x: Array, terms: BlockTerms, out: Array | None = None) -> Array:
         y = aligned_block(a.n, x.shape[1], x.dtype) if out is None else out
-        blocks = (np.empty(0, x.dtype) if block is None else block for block in (terms.own, terms.other))
-        core().block_product(rows_of(a), x.shape[1], x, *map(or_absent, terms[:3]), *blocks, *terms[5:], y)
+        call("block_product", a, x.shape[1], x, *terms, y)
         return y
 
     def block_gram(self, blocks: Sequence[Array], others: Sequence[Array]) -> np.ndarray:
@@ -101,33 +91,30 @@ class CoreBackend(ReferenceBackend):
     ) -> tuple[Array, float, float]:
         if not m.is_plain:
             return super().lanczos_step(m, v, previous, beta, known)
-        w, staged = _fresh_vector(m.adjacency), ABSENT if m.scale is None else np.empty(m.n)
-        matrix = for_products(m.adjacency), or_absent(m.scale), or_absent(m.diagonal)
-        alpha, beta = core().next_lanczos_vector(*matrix, previous, beta, v, or_absent(known), staged, w)
+        w, staged = _fresh_vector(m.adjacency), None if m.scale is None else np.empty(m.n)
+        matrix = for_products(m.adjacency), m.scale, m.diagonal
+        alpha, beta = call("next_lanczos_vector", *matrix, previous, beta, v, known, staged, w)
         return w, alpha, beta
 
     def reuse(self, a: Csr, vectors: list[Array]) -> None:
         a.cache.get("spare", []).extend(vectors)  # the system takes a sixth of a run to clear fresh pages
 
     def inspect(self, a: Csr) -> Inspection:
-        return Inspection(*core().inspect(a.indptr, a.indices, or_absent(a.data)))
+        return Inspection(*call("inspect", a.indptr, a.indices, a.data))
 
     def induced(self, a: Csr, members: Array, nodes: Array | None = None) -> Csr:
-        return as_csr(core().induced(rows_of(a), np.ascontiguousarray(members)))
+        return as_csr(call("induced", a, np.ascontiguousarray(members)))
 
     def neighbor_max(self, a: Csr, x: Array) -> Array:
-        return core().neighbor_max(rows_of(a), x)
+        return call("neighbor_max", a, x)
 
     def side_sums(self, a: Csr, rank: Array, scale: Scale | None) -> SideSums:
         sums, units = np.empty((3, a.n)), None
         if scale is not None and scale.exponent is not None:
-            units = core().wide_side_sums(rows_of(a), rank, *scale, sums)
+            units = call("wide_side_sums", a, rank, *scale, sums)
         else:
-            core().side_sums(rows_of(a), rank, ABSENT if scale is None else scale.mantissa, sums)
+            call("side_sums", a, rank, None if scale is None else scale.mantissa, sums)
         return SideSums(sums[0], sums[1], sums[2], units)
 
-    def absolute_sums(self, a: Csr) -> Array:
-        return core().absolute_sums(rows_of(a))
-
     def transposed(self, a: Csr) -> Csr:
-        return as_csr(core().transposed(rows_of(a)), a.n)
+        return as_csr(call("transposed", a), a.n)

@@ -9,20 +9,23 @@ from ...thresholds import THRESHOLDS as AT
 from ..types import Array, Csr
 from .compiled import core
 
-#: The core takes an empty array for an absent one.
-ABSENT = np.empty(0)
+_ABSENT = np.empty(0)
 _ALIGNED_BYTES = 2**17  # a smaller block stays in cache
 
 
-def or_absent(array: Array | None) -> Array:
-    return ABSENT if array is None else array
+def call(name: str, *arguments: Any) -> Any:
+    """A function of the core. It takes a Csr as its Rows, and an empty array for None."""
+    passed = [
+        _ABSENT if value is None else rows_of(value) if type(value) is Csr else value for value in arguments
+    ]
+    return getattr(core(), name)(*passed)
 
 
 def rows_of(a: Csr) -> Any:
     """The core's Rows, which it checks once so that no kernel can leave the arrays."""
     if "rows" not in a.cache:
         try:
-            a.cache["rows"] = core().Rows(a.indptr, a.indices, or_absent(a.data), a.n_columns)
+            a.cache["rows"] = call("Rows", a.indptr, a.indices, a.data, a.n_columns)
         except ValueError as error:
             raise InputError(str(error)) from None
     return a.cache["rows"]

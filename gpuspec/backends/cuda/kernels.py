@@ -29,21 +29,12 @@ class CudaKernels:
     def __init__(self, backend: Any) -> None:
         self.backend, self.xp, self.launch = backend, backend.xp, backend.launch
 
-    def _roots(self, a: Csr, labels: Array | None) -> Array:
-        roots = self.xp.empty(a.n, dtype=np.int64)
+    def joined_ends(self, a: Csr, labels: Array | None) -> Array:
+        roots = self.xp.empty(a.n, dtype=np.int32)
         parent = self.backend.evaluate(lambda xp, like: xp.arange(like.size).astype(np.int32), roots)
         self.launch("join_entries", a.nnz, a.indptr, a.indices, a.n, labels, parent)
         self.launch("read_roots", a.n, a.n, parent, roots)
         return roots
-
-    def component_roots(self, a: Csr) -> Array:
-        return self._roots(a, None)
-
-    def connected_parts(self, a: Csr, labels: Array) -> Array:
-        return self.joined_ends(a, labels)
-
-    def joined_ends(self, a: Csr, labels: Array | None) -> Array:
-        return self.backend.evaluate(lambda xp, roots: roots.astype(np.int32), self._roots(a, labels))
 
     def hops(self, a: Csr, sources: Array) -> Array:
         """A launch for each level. The host waits ever more rarely to see whether the search has ended."""

@@ -151,10 +151,10 @@ def _sweep(b: Backend, s: _Sample) -> tuple[Any, Any]:
     return b.kernels.sweep_scores(s.a, s.order, None, Formula.RATIO, 1), (cuts, cuts.argmin())
 
 
-def _components(b: Backend, s: _Sample) -> tuple[Any, Any]:
-    """Without every third node, the fan falls into pairs."""
-    found = b.kernels.component_roots(b.induced(s.a, s.mask))
-    return found, np.arange(len(found)) // 2 * 2
+def _joined_ends(b: Backend, s: _Sample) -> tuple[Any, Any]:
+    """Without every third node, the fan falls into pairs. Each group is a piece of its path."""
+    found = b.kernels.joined_ends(b.induced(s.a, s.mask), None), b.kernels.joined_ends(s.a, s.groups)
+    return found, (np.arange(len(found[0])) // 2 * 2, np.arange(_NODES) // 10 * 10)
 
 
 def _descend(b: Backend, s: _Sample) -> tuple[Any, Any]:
@@ -211,9 +211,7 @@ def _shift_totals(b: Backend, s: _Sample) -> tuple[Any, Any]:
 #: Each algorithm's kernel: what it gives, and the answer from dense algebra or from the sample's design.
 KERNEL_CHECKS: dict[str, Callable[[Backend, _Sample], tuple[Any, Any]]] = {
     "sweep_scores": _sweep,
-    "component_roots": _components,
-    "connected_parts": lambda b, s: (b.kernels.connected_parts(s.a, s.groups), np.arange(_NODES) // 10 * 10),
-    "joined_ends": lambda b, s: (b.kernels.joined_ends(s.a, s.groups), np.arange(_NODES) // 10 * 10),
+    "joined_ends": _joined_ends,
     "hops": lambda b, s: (b.kernels.hops(s.a, s.mask), 1.0 * (np.arange(_NODES) % 3 == 0)),
     "descend": _descend,
     "best_groups": _best_groups,

@@ -8,7 +8,7 @@ import numpy as np
 from ...backends.base import Backend
 from ...backends.types import Array, Csr, SmallGraphs
 from ...concurrency import lazy_attribute
-from ..components import component_roots
+from ..components import connected_parts
 from ..graph import Graph
 
 
@@ -93,7 +93,7 @@ class PackComponents:
     """The components of a pack's graphs: graph after graph, and within each the largest first."""
 
     def __init__(self, pack: Pack) -> None:
-        roots = pack.backend.download(component_roots(pack.backend, pack.a))
+        roots = pack.backend.download(connected_parts(pack.backend, pack.a, None))
         firsts = np.flatnonzero(roots == np.arange(len(roots)))
         #: For each graph, the number of its first component; then the number of components.
         self.starts = np.searchsorted(firsts, pack.offsets)

@@ -79,7 +79,7 @@ def merge_order(
 ) -> tuple[Array, Array]:
     """Merge until no two groups are linked. The merged group takes the lower number.
 
-    Returns each merge's two groups, and its weight over both volumes beside its weight. A group with over
+    Returns two flat arrays: each merge's two groups, and its density and weight. A group with over
     `hub_links` links takes in many small ones at a time, until it has grown, or their density has fallen, by
     the share `growth`.
     """
@@ -94,7 +94,7 @@ def merge_order(
                 group = state.merge_around(group, growth * state.volumes[group], -negated / (1 + growth))
         state.offer(group)
     table = np.array(state.merges).reshape(-1, 4)
-    return table[:, :2].astype(np.int32), table[:, 2:]
+    return table[:, :2].astype(np.int32).ravel(), table[:, 2:].ravel()
 
 
 class Merges(NamedTuple):
@@ -107,9 +107,8 @@ class Merges(NamedTuple):
     @classmethod
     def of(cls, links: Csr, volumes: np.ndarray, total: float) -> "Merges":
         with step("merging", f"to merge {links.n:,} groups by their density") as taken:
-            pairs, figures = merge_order(
-                cpu_backend(), links, volumes, AT.merge_hub_links, AT.merge_hub_growth
-            )
+            found = merge_order(cpu_backend(), links, volumes, AT.merge_hub_links, AT.merge_hub_growth)
+            pairs, figures = (values.reshape(-1, 2) for values in found)
             order, taken.rounds = np.argsort(-figures[:, 0], kind="stable"), len(pairs)
         return cls(pairs[order], figures[order, 0] * total, figures[order, 1])
 
@@ -129,14 +128,14 @@ def sums_of_merges(backend: Backend, values: Array, pairs: Array, added: Array) 
     for (kept, joining), more in zip(pairs.tolist(), added.tolist(), strict=True):
         rows.append((sums[kept], sums[joining], sums[kept] + sums[joining] + more))
         sums[kept] = rows[-1][2]
-    return np.array(rows).reshape(-1, 3)
+    return np.ravel(rows)
 
 
 def merged_sums(values: np.ndarray, pairs: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
     """(3, merges): a sum over the two groups of each merge, and over their union, which gains `added`."""
     host, added = cpu_backend(), np.zeros(len(pairs)) if added is None else added
     arrays = host.contiguous(values, float), host.contiguous(pairs, np.int32), host.contiguous(added, float)
-    return sums_of_merges(host, *arrays).T.astype(values.dtype)
+    return sums_of_merges(host, *arrays).reshape(-1, 3).T.astype(values.dtype)
 
 
 @accelerated

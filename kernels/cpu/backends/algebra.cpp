@@ -32,6 +32,7 @@ void product(const Rows& a, Doubles x, Doubles scale, Doubles add, Span<double> 
         if (add.data) each_in(lo, hi, [=](int i) { y[i] += add[i]; });
     });
 }
+EXPORT(product);
 
 std::tuple<double, double> next_lanczos_vector(const Rows& a, Doubles scale, Doubles diagonal,
                                                Doubles previous, double beta, Doubles v, Doubles known,
@@ -43,6 +44,7 @@ std::tuple<double, double> next_lanczos_vector(const Rows& a, Doubles scale, Dou
     const Coefficients found = lanczos_step(team, m, previous.data, beta, v.data, known.data, w.data);
     return {found.alpha, found.beta};
 }
+EXPORT(next_lanczos_vector);
 
 void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles reach, Doubles rim,
                  Span<double> y) {
@@ -55,21 +57,25 @@ void solve_stage(const Rows& a, Doubles scale, double value, Doubles b, Doubles 
     const auto m = as_matrix(a, scale, {}, work(3));
     if (!solve_reduced(a.csr, scale.data, stage)) conjugate_gradients(team, m, stage, work(4));
 }
+EXPORT(solve_stage);
 
 void fill_noise(u64 stream, Span<double> values) {
     for (i64 i = 0; i < values.size; ++i) values[i] = noise(stream, i);
 }
+EXPORT(fill_noise);
 
 double inner(Doubles x, Doubles y) {
     require(x.holds(y.size) && x.size <= INT32_MAX);
     Crew team;
     return dot(team, (int)x.size, x.data, y.data);
 }
+EXPORT(inner);
 
 void add_multiple(Span<double> y, double factor, Doubles x) {
     require(x.holds(y.size) && x.size <= INT32_MAX);
     Crew::each((int)x.size, [=](int i) { y[i] += factor * x[i]; });
 }
+EXPORT(add_multiple);
 
 void gram(Doubles rows, Doubles others, i64 n, Span<double> out) {
     require(n > 0 && rows.size % n == 0 && others.size % n == 0 &&
@@ -86,6 +92,7 @@ void gram(Doubles rows, Doubles others, i64 n, Span<double> out) {
     for (i64 cell = 0; cell < out.size; ++cell)
         out[cell] = sum_in(0, parts, [&](int part) { return partial[part * out.size + cell]; });
 }
+EXPORT(gram);
 
 void mix(Doubles weights, Span<double> rows, i64 n) {
     constexpr int MOST_ROWS = 4;
@@ -105,3 +112,4 @@ void mix(Doubles weights, Span<double> rows, i64 n) {
         for (i64 i = 0; i < made; ++i) std::copy_n(tile[i], count, &rows[i * n + lo]);
     });
 }
+EXPORT(mix);

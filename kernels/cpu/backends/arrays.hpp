@@ -65,3 +65,10 @@ private:
     std::unique_ptr<T, Free> memory_;
     i64 size_ = 0;
 };
+
+template <class T>
+Buffer<T> copy_of(const T* values, i64 count) {
+    Buffer<T> copy(count);
+    std::copy_n(values, count, copy.data());
+    return copy;
+}

@@ -93,11 +93,9 @@ void block_product(const Rows& a, i64 width, Span<const T> x, Doubles x_scale, D
                                  own.data, other.data, factor, differences,  y.data};
     job.rows(0, n);
 }
-
 template void block_product(const Rows&, i64, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, double,
                             bool, Span<double>);
-template void block_product(const Rows&, i64, Floats, Doubles, Doubles, Doubles, Floats, Floats, double, bool,
-                            Span<float>);
+EXPORT_BOTH_PRECISIONS(block_product);
 
 void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Doubles inverse_pivots,
                 i64 width, Span<double> x) {
@@ -112,7 +110,9 @@ void substitute(const Rows& lower, const Rows& upper, Span<const int> starts, Do
     for (i64 level = 2; level < starts.size; ++level) forward.rows(starts[level - 1], starts[level]);
     for (i64 level = starts.size - 1; level > 0; --level) back.rows(starts[level - 1], starts[level]);
 }
+EXPORT(substitute);
 
+// `totals` gets each group's sum of points, and then their number.
 void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scores, Doubles squares,
                    Span<int> labels, Span<double> nearest, Span<double> totals) {
     require(runs > 0 && k > 0 && dimensions > 0 && points.size % dimensions == 0);
@@ -138,3 +138,4 @@ void assign_points(i64 runs, i64 k, i64 dimensions, Doubles points, Doubles scor
         }
     });
 }
+EXPORT(assign_points);

@@ -33,10 +33,10 @@ public:
                             : std::is_floating_point_v<Plain> ? "df"
                             : std::is_signed_v<Plain>         ? "ilq"
                                                               : "BILQ";
+        if (held_ && view_.len == 0) return span = {}, true;  // an absent array, of whatever type
         if (!held_ || view_.itemsize != sizeof(T) || std::strlen(view_.format) != 1) return false;
-        if (!std::strchr(codes, view_.format[0]) || (view_.len && (std::uintptr_t)view_.buf % alignof(T)))
-            return false;
-        span = {view_.len ? (T*)view_.buf : nullptr, view_.len / (i64)sizeof(T)};
+        if (!std::strchr(codes, view_.format[0]) || (std::uintptr_t)view_.buf % alignof(T)) return false;
+        span = {(T*)view_.buf, view_.len / (i64)sizeof(T)};
         return true;
     }
 

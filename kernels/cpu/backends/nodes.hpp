@@ -1,7 +1,7 @@
 // Small helpers for lists of nodes and their labels.
 #pragma once
 
-#include <type_traits>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -13,6 +13,12 @@ inline u64 noise_stream(u64 seed) { return (seed + 1) * 0xD1B54A32D192ED03ULL; }
 inline bool are_within(Span<const int> values, int count) {
     return std::all_of(values.data, values.data + values.size,
                        [=](int value) { return value >= 0 && value < count; });
+}
+
+inline Buffer<int> singletons(int n) {
+    Buffer<int> labels(n);
+    std::iota(labels.data(), labels.data() + n, 0);
+    return labels;
 }
 
 // Positive weights added up by group, with a list of the groups that were met.

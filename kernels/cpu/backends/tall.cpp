@@ -20,6 +20,7 @@ void for_chunks(i64 n, int parts, const F& f) {
 
 }  // namespace
 
+// out = x'y.
 template <class T>
 void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out) {
     require(n > 0 && x.size % n == 0 && y.size % n == 0 && out.holds(x.size / n * (y.size / n)));
@@ -40,7 +41,9 @@ void block_gram(i64 n, Span<const T> x, Span<const T> y, Span<double> out) {
     for (int part = 0; part < parts; ++part)
         for (i64 cell = 0; cell < out.size; ++cell) out[cell] += sums[part * out.size + cell];
 }
+EXPORT_BOTH_PRECISIONS(block_gram);
 
+// out = x weights, or out += x weights.
 template <class T>
 void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T> out) {
     require(n > 0 && x.size % n == 0 && out.size % n == 0 && weights.holds(x.size / n * (out.size / n)));
@@ -58,8 +61,4 @@ void block_mix(i64 n, Span<const T> x, Span<const T> weights, bool adds, Span<T>
         };
     });
 }
-
-template void block_gram(i64, Doubles, Doubles, Span<double>);
-template void block_mix(i64, Doubles, Doubles, bool, Span<double>);
-template void block_gram(i64, Floats, Floats, Span<double>);
-template void block_mix(i64, Floats, Floats, bool, Span<float>);
+EXPORT_BOTH_PRECISIONS(block_mix);

@@ -21,7 +21,7 @@ public:
     Tiles(const Csr& a, i64 columns, bool buffered);
 
     void multiply(const double* x, double* y, const Finish& finish) const;
-    // As side_sums in core.hpp, with `sums` in three rows of n.
+    // As side_sums in cuts/sweep.cpp, with `sums` in three rows of n.
     void side_sums(const int* rank, const double* scale, double* sums) const;
 
 private:

@@ -263,3 +263,4 @@ std::tuple<double, double> jet(const Rows& rows, Doubles volumes, Doubles sizes,
     return Jet(rows.csr, volumes.data, sizes.data, limits, labels.data, formula)
         .run(patience, seed, labels.data);
 }
+EXPORT(jet);

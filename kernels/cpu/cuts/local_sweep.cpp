@@ -115,3 +115,4 @@ std::tuple<Buffer<i64>, Buffer<int>, Buffer<double>, Buffer<double>> local_sweep
             nodes[place] = member.node, scores[place] = member.score, gains[place++] = member.gain;
     return {std::move(starts), std::move(nodes), std::move(scores), std::move(gains)};
 }
+EXPORT(local_sweeps);

@@ -53,6 +53,7 @@ void side_sums(const Rows& rows, Span<const int> rank, Doubles scale, Span<doubl
         }
     });
 }
+EXPORT(side_sums);
 
 // With an exponent per node, each row is summed in the unit of its largest term. Returns those units.
 Buffer<i64> wide_side_sums(const Rows& rows, Span<const int> rank, Doubles mantissa, Span<const i64> exponent,
@@ -79,6 +80,7 @@ Buffer<i64> wide_side_sums(const Rows& rows, Span<const int> rank, Doubles manti
     });
     return units;
 }
+EXPORT(wide_side_sums);
 
 // Scans from both ends, and takes each cut from the side with the smaller volume, in that side's unit.
 // `out` gets three rows of n: the cuts, and the volumes before and after them. Returns the units.
@@ -118,3 +120,4 @@ Buffer<i64> scan(Doubles lower, Doubles higher, Span<const i64> exponent, Span<c
     }
     return units;
 }
+EXPORT(scan);

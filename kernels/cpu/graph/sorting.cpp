@@ -108,6 +108,7 @@ std::tuple<Buffer<i64>, Buffer<std::uint32_t>, Buffer<double>> sorted_arcs(int n
     for (int i = 0; i < n; ++i) indptr[i + 1] += indptr[i];
     return {std::move(indptr), std::move(keys), std::move(weights)};
 }
+EXPORT(sorted_arcs);
 
 // In place: the keys become columns, with repeats added up and the heavier direction kept. `arc_starts` then
 // counts the distinct directed edges, among which `lighter` marks those that lost to their reverse.
@@ -137,3 +138,4 @@ void merge_arcs(Span<i64> arc_starts, Span<std::uint32_t> keys, Span<double> wei
         arc_starts[row + 1] = arcs, indptr[row + 1] = entries;
     }
 }
+EXPORT(merge_arcs);

@@ -1,8 +1,6 @@
 // Walks over a graph's structure.
 #include <atomic>
 #include <cstring>
-#include <limits>
-#include <numeric>
 
 #include "../backends/nodes.hpp"
 #include "../core.hpp"
@@ -71,6 +69,7 @@ std::tuple<bool, bool> inspect(Span<const i64> indptr, Span<const int> indices, 
     });
     return {all_valid && checksum == 0, all_ones};
 }
+EXPORT(inspect);
 
 // Union-find. Two edges a node join most of a group into one piece, whose other edges are then skipped
 // (Sutton, Ben-Nun and Barak's Afforest). With labels, which lie under n, only edges within a group count.
@@ -107,27 +106,12 @@ void find_roots(const Csr& a, int* root, const int* labels) {
     flatten(root, a.n);
 }
 
-Buffer<int> components(const Rows& a) {
-    Buffer<int> root(a.csr.n);
-    find_roots(square(a), root.data());
-    return root;
-}
-
-Buffer<int> connected_parts(const Rows& a, Span<const int> labels) {
-    if (!are_within(labels, a.csr.n)) return joined_ends(a, labels);
-    require(labels.holds(a.csr.n));
-    Buffer<int> root(a.csr.n);
-    find_roots(square(a), root.data(), labels.data);
-    return root;
-}
-
 // Union-find over the entries below the diagonal. They are first listed, a run of rows at a time, so that
 // both loops can fetch their nodes early.
 Buffer<int> joined_ends(const Rows& rows, Span<const int> labels) {
     const Csr a = square(rows);
     require(labels.absent_or(a.n));
-    Buffer<int> root(a.n);
-    std::iota(root.data(), root.data() + a.n, 0);
+    Buffer<int> root = singletons(a.n);
     std::vector<std::pair<int, int>> edges;
     for (int i = 0; i < a.n; edges.clear()) {
         check_interrupt();
@@ -149,6 +133,16 @@ Buffer<int> joined_ends(const Rows& rows, Span<const int> labels) {
     flatten(root.data(), a.n);
     return root;
 }
+EXPORT(joined_ends);
+
+Buffer<int> connected_parts(const Rows& a, Span<const int> labels) {
+    if (!are_within(labels, a.csr.n)) return joined_ends(a, labels);
+    require(labels.absent_or(a.csr.n));
+    Buffer<int> root(a.csr.n);
+    find_roots(square(a), root.data(), labels.data);
+    return root;
+}
+EXPORT(connected_parts);
 
 NewCsr induced(const Rows& rows, Span<const bool> members) {
     const Csr a = square(rows);
@@ -177,6 +171,7 @@ NewCsr induced(const Rows& rows, Span<const bool> members) {
     data.shorten(a.data ? count : 0);
     return {std::move(indptr), std::move(indices), std::move(data)};
 }
+EXPORT(induced);
 
 NewCsr entries_within(const Rows& rows, Span<const int> labels) {
     const Csr a = square(rows);
@@ -202,6 +197,7 @@ NewCsr entries_within(const Rows& rows, Span<const int> labels) {
     });
     return {std::move(indptr), std::move(indices), std::move(data)};
 }
+EXPORT(entries_within);
 
 Buffer<double> neighbor_max(const Rows& rows, Doubles x) {
     require(x.holds(rows.columns));
@@ -216,6 +212,7 @@ Buffer<double> neighbor_max(const Rows& rows, Doubles x) {
     });
     return y;
 }
+EXPORT(neighbor_max);
 
 Buffer<double> hops(const Rows& rows, Span<const bool> sources) {
     const Csr a = square(rows);
@@ -232,6 +229,7 @@ Buffer<double> hops(const Rows& rows, Span<const bool> sources) {
     }
     return depth;
 }
+EXPORT(hops);
 
 // The nodes by distance from node 0; cut short once `widest` of them are waiting.
 Buffer<int> breadth_first(const Rows& rows, i64 widest) {
@@ -247,6 +245,7 @@ Buffer<int> breadth_first(const Rows& rows, i64 widest) {
     order.shorten(done);
     return order;
 }
+EXPORT(breadth_first);
 
 // Row i of the result is the old row order[i]. Its columns are left unsorted.
 NewCsr renumbered(const Rows& rows, Span<const int> order) {
@@ -271,6 +270,7 @@ NewCsr renumbered(const Rows& rows, Span<const int> order) {
     });
     return {std::move(indptr), std::move(indices), std::move(data)};
 }
+EXPORT(renumbered);
 
 // Each edge counts its triangles from its end of lower degree, so a hub's list is walked once.
 double mean_clustering(const Rows& rows) {
@@ -294,6 +294,7 @@ double mean_clustering(const Rows& rows) {
     for (int i = 0; i < a.n; ++i) total += (double)closed[i] / std::max<i64>(1, degree(i) * (degree(i) - 1));
     return total / a.n;
 }
+EXPORT(mean_clustering);
 
 Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool> seeded) {
     const Csr a = rows.csr;
@@ -310,14 +311,10 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
         return std::tie(y.weight, x.i, x.j) < std::tie(x.weight, y.i, y.j);
     };
 
-    Buffer<int> parent(a.n);
+    Buffer<int> parent = singletons(a.n);
     std::vector<double> masses(mass.data, mass.data + a.n);
     std::vector<char> marks(seeded.data, seeded.data + a.n);
-    const auto root = [&](int node) {
-        while (parent[node] != node) node = parent[node] = parent[parent[node]];
-        return node;
-    };
-    for (int i = 0; i < a.n; ++i) parent[i] = i;
+    const auto root = [&](int node) { return find(parent.data(), node); };
     const auto is_refused = [&](const Edge& edge) {
         const int i = root(edge.i), j = root(edge.j);
         return i == j || edge.weight < share * std::min(masses[i], masses[j]) || (marks[i] && marks[j]);
@@ -339,9 +336,10 @@ Buffer<int> linked(const Rows& rows, Doubles mass, double share, Span<const bool
         }
         last = std::remove_if(first, last, is_refused);
     }
-    for (int i = 0; i < a.n; ++i) parent[i] = parent[parent[i]];
+    flatten(parent.data(), a.n);
     return parent;
 }
+EXPORT(linked);
 
 NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
     const Csr a = rows.csr;
@@ -349,3 +347,4 @@ NewCsr contracted(const Rows& rows, Span<const int> groups, int count) {
     Contraction<double> made = contract<double>({a.indptr, a.indices, a.data, a.n}, groups.data, count);
     return {std::move(made.indptr), std::move(made.indices), std::move(made.data)};
 }
+EXPORT(contracted);

@@ -161,3 +161,4 @@ Buffer<i64> number_names(Span<const i64> starts, Span<const std::uint8_t> bytes,
         places[number] = ends.place(runs[0].firsts[number]);
     return places;
 }
+EXPORT(number_names);

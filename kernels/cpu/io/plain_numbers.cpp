@@ -99,3 +99,4 @@ std::tuple<Buffer<int>, Buffer<int>, Buffer<double>> parse_plain(Span<const std:
     };
     return {close_gaps(sources), close_gaps(targets), close_gaps(weights)};
 }
+EXPORT(parse_plain);

@@ -3,7 +3,6 @@
 #include "../../portable/leiden.hpp"
 
 #include <atomic>
-#include <numeric>
 
 #include "../backends/nodes.hpp"
 #include "../core.hpp"
@@ -16,18 +15,14 @@ constexpr int SUB_ROUNDS = 8, MOST_ROUNDS = 32, REFINING = MOST_ROUNDS, DESCENDI
 constexpr int SEEDS_PER_LEVEL = 4 * MOST_ROUNDS;
 constexpr double GAIN_STEPS = 0x1p40;
 
-template <class T>
-Buffer<T> copy_of(const T* values, i64 count) {
-    Buffer<T> copy(count);
-    std::copy_n(values, count, copy.data());
-    return copy;
-}
-
-Buffer<int> singletons(int n) {
-    Buffer<int> labels(n);
-    std::iota(labels.data(), labels.data() + n, 0);
-    return labels;
-}
+// As `Rules` in rounds.py.
+struct LeidenRules {
+    double resolution, tolerance;
+    i64 max_size;
+    bool refines;
+    i64 most_kept;
+    bool is_finest, aggregates;
+};
 
 // Closes the gaps between labels under `bound`, and returns their number.
 int compact(const Buffer<int>& labels, i64 bound) {
@@ -41,8 +36,8 @@ int compact(const Buffer<int>& labels, i64 bound) {
 
 // The neighbours of each mover lose some of their margin. `before(k)` is the group that node k has left.
 template <class Weight, class Before>
-void charge_neighbours(const WeightedRows<Weight>& a, Span<const int> movers, i64 work, Before before,
-                       const int* targets, i64* margins) {
+void charge(const WeightedRows<Weight>& a, Span<const int> movers, i64 work, Before before,
+            const int* targets, i64* margins) {
     const bool is_shared = parts_for(work) > 1;
     for_pieces(movers.size, work, [&](i64 lo, i64 hi, int) {
         for (i64 k = lo; k < hi; ++k) {
@@ -240,7 +235,7 @@ private:
                           asked.data());
                 const i64 work = movers.size ? schedule_.work[turn] / nodes.size * movers.size / 4 : 0;
                 if (keeps_margins)
-                    charge_neighbours(
+                    charge(
                         level.a, {movers.data, movers.size}, work, [&](i64 k) { return labels[movers[k]]; },
                         targets.data(), margins.data());
                 for (i64 k = 0; k < movers.size; ++k) {
@@ -304,8 +299,8 @@ WeightedRows<double> square_rows(const Rows& rows) {
 }  // namespace
 
 Buffer<int> optimised(const Rows& rows, Span<const i64> masses, Doubles scales, Span<const i64> sizes,
-                      Span<const bool> is_fixed, Span<const int> start, int count, LeidenSettings settings,
-                      u64 seed) {
+                      Span<const bool> is_fixed, Span<const int> start, int count,
+                      std::tuple<double, double, i64, bool, i64, bool, bool> settings, u64 seed) {
     const WeightedRows<double> a = square_rows(rows);
     require(masses.holds(a.n) && scales.holds(a.n) && sizes.absent_or(a.n) && is_fixed.absent_or(a.n));
     require(count >= 0 && count <= a.n && a.n < 1 << 30 && start.holds(count ? a.n : 0) &&
@@ -319,6 +314,7 @@ Buffer<int> optimised(const Rows& rows, Span<const i64> masses, Doubles scales, 
     return Optimiser<int>(a.n, rules)
         .run({counted, masses.data, sizes.data, scales.data, is_fixed.data}, std::move(labels), count, seed);
 }
+EXPORT(optimised);
 
 std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(
     const Rows& rows, Span<const int> nodes, Doubles costs, Span<const i64> masses, Span<const i64> sizes,
@@ -347,13 +343,15 @@ std::tuple<Buffer<int>, Buffer<double>, Buffer<i64>> best_groups(
     });
     return {std::move(targets), std::move(gains), std::move(margins)};
 }
+EXPORT(best_groups);
 
 void charge_neighbours(const Rows& rows, Span<const int> nodes, Span<const int> before,
                        Span<const int> targets, Span<i64> margins) {
     const WeightedRows<double> a = square_rows(rows);
     require(before.holds(nodes.size) && targets.holds(a.n) && margins.holds(a.n) && are_within(nodes, a.n));
-    charge_neighbours(a, nodes, 8 * nodes.size, [&](i64 k) { return before[k]; }, targets.data, margins.data);
+    charge(a, nodes, 8 * nodes.size, [&](i64 k) { return before[k]; }, targets.data, margins.data);
 }
+EXPORT(charge_neighbours);
 
 Buffer<double> rounded_weights(const Rows& rows, double unit) {
     const Csr a = rows.csr;
@@ -367,3 +365,4 @@ Buffer<double> rounded_weights(const Rows& rows, double unit) {
     });
     return rounded;
 }
+EXPORT(rounded_weights);

@@ -230,6 +230,7 @@ auto assemble(BitGenerator& rng, const Plan& plan, std::array<Wiring, 3>& layers
 
 }  // namespace
 
+// `generator` is the address of a NumPy bit generator's bitgen_t.
 std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> sample_lfr(
     std::uintptr_t generator, int n, double mu1, double mu2, std::tuple<double, double, double> degree_law,
     std::tuple<i64, i64> macro_range, std::tuple<i64, i64> micro_range, double size_exponent) {
@@ -266,3 +267,4 @@ std::tuple<Buffer<i64>, Buffer<int>, Buffer<i64>, Buffer<i64>, double, double> s
                                     wire(rng, plan.stubs.count[OUTER], {0, n}, plan.macro)};
     return assemble(rng, plan, layers, n);
 }
+EXPORT(sample_lfr);

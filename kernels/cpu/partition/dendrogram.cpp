@@ -137,6 +137,7 @@ private:
 
 }  // namespace
 
+// Returns the two groups of each merge, and its density and weight.
 std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles volumes, i64 hub_links,
                                                     double growth) {
     require(links.columns == links.csr.n && volumes.holds(links.csr.n));
@@ -146,6 +147,7 @@ std::tuple<Buffer<int>, Buffer<double>> merge_order(const Rows& links, Doubles v
     merger.figures.shorten(2LL * merger.merges);
     return {std::move(merger.pairs), std::move(merger.figures)};
 }
+EXPORT(merge_order);
 
 Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles added) {
     require(pairs.holds(2 * added.size) && are_within(pairs, (int)values.size));
@@ -158,6 +160,7 @@ Buffer<double> sums_of_merges(Doubles values, Span<const int> pairs, Doubles add
     }
     return rows;
 }
+EXPORT(sums_of_merges);
 
 Buffer<bool> paying_merges(int count, Span<const int> pairs, Doubles gains) {
     require(count >= 0 && pairs.holds(2 * gains.size) && are_within(pairs, count));
@@ -172,3 +175,4 @@ Buffer<bool> paying_merges(int count, Span<const int> pairs, Doubles gains) {
         is_made[merge] = is_within[pairs[2 * merge + 1]] = is_within[pairs[2 * merge]] |= is_made[merge];
     return is_made;
 }
+EXPORT(paying_merges);

@@ -9,6 +9,29 @@ namespace {
 
 constexpr int BASIS_DOUBLES = 3 << 20, LEAST_ROOM = 384;  // only the pages that are used cost anything
 
+// The arrays are the caller's and unchecked. Each index array comes in one of two widths.
+struct SmallGraph {
+    Borrowed buffers[3];
+    Span<const int> indptr, indices;
+    Span<const i64> long_indptr, long_indices;
+    Doubles data;
+    i64 margin;
+
+    i64 nodes() const { return indptr.size + long_indptr.size - 1; }
+    i64 entries() const { return indices.size + long_indices.size; }
+
+    // From (indptr, indices, data or None). A graph whose arrays have other types is not admitted.
+    void borrow(const nb::tuple& fields, i64 least_side) {
+        const bool weighted = !fields[2].is_none();
+        for (int k = 0; k < 2 + weighted; ++k) buffers[k].open(nb::object(fields[k]).ptr(), false);
+        const bool offsets = buffers[0].as(indptr) || buffers[0].as(long_indptr);
+        const bool columns = buffers[1].as(indices) || buffers[1].as(long_indices);
+        const bool weights = !weighted || (buffers[2].as(data) && data.holds(entries()));
+        margin = offsets && columns && weights ? least_side : 0;
+        if (!offsets) indptr.size = nb::len(nb::object(fields[0]));  // it keeps its place in the results
+    }
+};
+
 struct HostRows : Rows {
     static constexpr bool ON_HOST = true;
     Elimination inverse;
@@ -85,9 +108,13 @@ private:
 
 }  // namespace
 
-void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, PipelineLimits given,
-                   Span<double> facts, Span<i64> order, Span<double> values, Span<int> labels,
-                   Span<double> log_theta) {
+void bisect_graphs(nb::list arrays, nb::list margins, int kind, u64 stream,
+                   std::tuple<int, double, i64, bool> given, Span<double> facts, Span<i64> order,
+                   Span<double> values, Span<int> labels, Span<double> log_theta) {
+    std::vector<SmallGraph> graphs(arrays.size());
+    for (size_t k = 0; k < graphs.size(); ++k)
+        graphs[k].borrow(nb::cast<nb::tuple>(arrays[k]), nb::cast<i64>(margins[k]));
+    const WithoutGil released;
     const auto [patience, crowded, heavy_step, may_invert] = given;
     const Limits limits = {patience, crowded, heavy_step, may_invert};
     std::vector<i64> offsets = {0};
@@ -109,3 +136,4 @@ void bisect_graphs(const std::vector<SmallGraph>& graphs, int kind, u64 stream, 
             own_facts);
     });
 }
+BIND(bisect_graphs, def("bisect_graphs", bisect_graphs));

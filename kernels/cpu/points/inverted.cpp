@@ -115,7 +115,7 @@ void search(const Csr& queries, Doubles own_sizes, Doubles own_filled, const Csr
 }  // namespace
 
 void nearest_sparse(const Rows& queries, Doubles own_sizes, Doubles own_filled, const Rows& index,
-                    Doubles sizes, Span<const int> by_size, Doubles filled, Doubles signs, int metric,
+                    Doubles sizes, Doubles filled, Span<const int> by_size, Doubles signs, int metric,
                     int count, Span<int> points, Span<double> distances) {
     const i64 rows = queries.csr.n, n = index.columns;
     const auto has_values = [](const Csr& a) { return a.data || a.indptr[a.n] == 0; };
@@ -129,3 +129,4 @@ void nearest_sparse(const Rows& queries, Doubles own_sizes, Doubles own_filled, 
     run(queries.csr, own_sizes, own_filled, index.csr, sizes, by_size, filled, signs,
         {count, points.data, distances.data});
 }
+EXPORT(nearest_sparse);

@@ -1,9 +1,20 @@
 // The inner loops of a search for neighbours. Each call runs on one thread, beside others.
-#include "nearest.hpp"
-
+// gpuspec/points/nearest.py is the plain statement.
 #include "../backends/nodes.hpp"
 #include "../backends/simd.hpp"
 #include "../core.hpp"
+
+// Keeps a candidate if it scores lower than the last of the `count`. Of equal ones the earlier comes first.
+static void offer_candidate(int point, float score, int count, int* points, float* scores) {
+    int place = count - 1;
+    if (!(score < scores[place])) return;
+    for (; place > 0 && score < scores[place - 1]; --place) {
+        scores[place] = scores[place - 1];
+        points[place] = points[place - 1];
+    }
+    scores[place] = score;
+    points[place] = point;
+}
 
 void keep_nearest(Floats products, Floats halves, int first, Span<const int> queries, int count,
                   Span<int> points, Span<float> scores) {
@@ -40,6 +51,7 @@ void keep_nearest(Floats products, Floats halves, int first, Span<const int> que
         }
     });
 }
+EXPORT(keep_nearest);
 
 template <class T>
 void measured_distances(int width, Span<const T> queries, Span<const T> points, Span<const int> chosen,
@@ -62,6 +74,4 @@ void measured_distances(int width, Span<const T> queries, Span<const T> points, 
         }
     });
 }
-
-template void measured_distances<float>(int, Floats, Floats, Span<const int>, Span<double>);
-template void measured_distances<double>(int, Doubles, Doubles, Span<const int>, Span<double>);
+EXPORT_BOTH_PRECISIONS(measured_distances);

@@ -118,16 +118,7 @@ std::tuple<Buffer<int>, int> aggregate(const Rows& rows, double strong) {
     for (int i = 0; i < a.n; ++i) groups[i] = core[i] >= 0 ? core[i] : group_beside(i);
     return {std::move(groups), count};
 }
-
-Buffer<double> absolute_sums(const Rows& rows) {
-    const Csr a = rows.csr;
-    Buffer<double> sums(a.n, 0.0);
-    rows.for_rows([&](int lo, int hi) {
-        for (int i = lo; i < hi; ++i)
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e) sums[i] += fabs(a.weight(e));
-    });
-    return sums;
-}
+EXPORT(aggregate);
 
 // (I - diag(step) L) times the groups' indicator vectors.
 NewCsr prolongator(const Rows& rows, Doubles diagonal, Doubles step, Span<const int> groups, int count) {
@@ -143,6 +134,7 @@ NewCsr prolongator(const Rows& rows, Doubles diagonal, Doubles step, Span<const 
         sums[seat].drain(emit);
     });
 }
+EXPORT(prolongator);
 
 NewCsr transposed(const Rows& rows) {
     const Csr a = rows.csr;
@@ -161,6 +153,7 @@ NewCsr transposed(const Rows& rows) {
     indptr.shorten(rows.columns + 1);
     return {std::move(indptr), std::move(indices), std::move(data)};
 }
+EXPORT(transposed);
 
 // R L P, row by row, so that L P is never stored. Returns minus its off-diagonal part.
 NewCsr coarse_matrix(const Rows& rows, Doubles diagonal, const Rows& prolong, const Rows& restrict,
@@ -189,3 +182,4 @@ NewCsr coarse_matrix(const Rows& rows, Doubles diagonal, const Rows& prolong, co
         });
     });
 }
+EXPORT(coarse_matrix);

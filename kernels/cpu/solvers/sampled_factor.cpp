@@ -107,15 +107,9 @@ private:
     i64 draws_ = 0;
 };
 
-template <class T>
-Buffer<T> copied(std::vector<T> values) {
-    Buffer<T> copy(values.size());
-    std::copy(values.begin(), values.end(), copy.data());
-    return copy;
-}
-
 }  // namespace
 
+// Returns the order of elimination, the levels' starts in it, the pivots and the shares.
 std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(const Rows& a, Doubles excess,
                                                                             u64 stream) {
     const int n = a.csr.n;
@@ -157,6 +151,8 @@ std::tuple<Buffer<int>, Buffer<int>, Buffer<double>, NewCsr> sampled_factor(cons
     }
     for (int place = 0; place < n; ++place) touched[order[place]] = place;
     for (int& column : indices) column = touched[column];
-    NewCsr upper = {std::move(indptr), copied(std::move(indices)), copied(std::move(shares))};
-    return {std::move(order), copied(std::move(starts)), std::move(pivots), std::move(upper)};
+    NewCsr upper = {std::move(indptr), copy_of(indices.data(), indices.size()),
+                    copy_of(shares.data(), shares.size())};
+    return {std::move(order), copy_of(starts.data(), starts.size()), std::move(pivots), std::move(upper)};
 }
+EXPORT(sampled_factor);

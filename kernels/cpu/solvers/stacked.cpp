@@ -1,4 +1,5 @@
 // The top eigenpairs of many small matrices M = S A S + diagonal, one matrix to a thread.
+#include "../backends/tall.hpp"
 #include "../core.hpp"
 #include "twins.hpp"
 
@@ -102,35 +103,19 @@ private:
         return true;
     }
 
+    // The width is a multiple of 8, as multiply_dense needs it.
     void gram(const Vector& left, const Vector& right, int width) {
         check_interrupt();
-        matrix_.assign(width * width, 0.0);
-        for (int i = 0; i + 1 < n_ + n_ % 2; i += 2) {  // two rows at a time, the last of them perhaps twice
-            const int next = std::min(i + 1, n_ - 1);
-            for (int a = 0; a < width; ++a)
-                each_in(0, width,
-                        [sum = &matrix_[a * width], p = left[i * width + a],
-                         q = next > i ? left[next * width + a] : 0.0, u = &right[i * width],
-                         v = &right[next * width]](int b) { sum[b] += p * u[b] + q * v[b]; });
-        }
+        matrix_.resize(width * width);
+        multiply_dense<double>({left.data(), 1, width}, right.data(), width, n_, width, matrix_.data());
     }
 
-    // block = block * rotation. The width is a multiple of 8.
+    // block = block * rotation.
     void rotate(Vector& block, int width) {
         check_interrupt();
-        shifted_.resize(width);
-        for (int i = 0; i < n_; ++i) {
-            double* row = &block[i * width];
-            for (int first = 0; first < width; first += 8) {
-                double sums[8] = {};
-                for (int a = 0; a < width; ++a)
-                    each_in(0, 8, [&, by = row[a], from = &rotation_[a * width + first]](int b) {
-                        sums[b] += by * from[b];
-                    });
-                std::copy_n(sums, 8, &shifted_[first]);
-            }
-            std::copy_n(shifted_.data(), width, row);
-        }
+        rotated_.resize(block.size());
+        multiply_dense<double>({block.data(), width, 1}, rotation_.data(), n_, width, width, rotated_.data());
+        block.swap(rotated_);
     }
 
     // By Cholesky's factor of the Gram matrix; again, if a column was nearly a sum of earlier ones.
@@ -176,7 +161,7 @@ private:
     bool bare_ = false;
     std::vector<i64> indptr_;
     std::vector<int> indices_;
-    Vector weights_, diagonal_, matrix_, rotation_, ritz_, x_, y_, factors_, shifted_;
+    Vector weights_, diagonal_, matrix_, rotation_, ritz_, x_, y_, factors_, shifted_, rotated_;
     DenseSolver dense_;
     WithoutTwins twins_;
 };
@@ -202,3 +187,4 @@ void top_eigenpairs(const Rows& a, Doubles scale, Doubles diagonal, Span<const i
         for (i64 i = 0; i < size; ++i) std::copy_n(&found[i * count], count, &vectors[(first + i) * k]);
     });
 }
+EXPORT(top_eigenpairs);

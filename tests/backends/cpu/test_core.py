@@ -13,7 +13,7 @@ from gpuspec.backends.cpu import kernels
 from gpuspec.backends.types import Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.cleaning import merged
-from gpuspec.graph.components import component_roots, hops
+from gpuspec.graph.components import connected_parts, hops
 from gpuspec.graph.numbering import renumbered_for_cache
 from gpuspec.graph.statistics import mean_clustering
 from gpuspec.solvers.conjugate import solve_stage
@@ -156,13 +156,13 @@ def test_walks(decades):
     part, expected = (backend.induced(a, members) for backend in BOTH)
     assert_same_matrix(part, expected)
     for call in (
-        lambda backend: component_roots(backend, part),
+        lambda backend: connected_parts(backend, part, None),
         lambda backend: backend.neighbor_max(part, x[members]),
         lambda backend: hops(backend, a, x > 2.5),
         lambda backend: backend.inspect(a),
     ):
         assert np.array_equal(*map(call, BOTH))
-    assert len(set(component_roots(BOTH[0], part))) > 10
+    assert len(set(connected_parts(BOTH[0], part, None))) > 10
 
 
 @pytest.mark.parametrize("formula", Formula)
@@ -204,7 +204,7 @@ def test_a_multigrid_level(decades):
     groups, count = aggregate(BOTH[0], a, 0.4)
     assert np.array_equal(np.unique(groups), np.arange(count)) and count < a.n / 2
     inside = BOTH[1].keep_entries(a, groups[BOTH[1].row_of_entries(a)] == groups[a.indices])
-    assert len(set(component_roots(BOTH[1], inside))) == count  # each group is connected
+    assert len(set(connected_parts(BOTH[1], inside, None))) == count  # each group is connected
     prolong, expected = (prolongator(backend, a, diagonal, 0.6 / diagonal, groups, count) for backend in BOTH)
     assert_same_matrix(prolong, expected)
     restrict, expected = (backend.transposed(prolong) for backend in BOTH)

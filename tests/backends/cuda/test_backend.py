@@ -148,7 +148,7 @@ def test_the_self_test_covers_the_protocol():
     assert kernels == set(selftest.KERNEL_CHECKS)
 
 
-@pytest.mark.parametrize("kernel", ["hops", "component_roots"])
+@pytest.mark.parametrize("kernel", ["hops", "joined_ends"])
 def test_the_self_test_notices_a_wrong_kernel(emulated, monkeypatch, kernel):
     exact = getattr(CudaKernels, kernel)
     monkeypatch.setattr(CudaKernels, kernel, lambda *given: exact(*given)[::-1])

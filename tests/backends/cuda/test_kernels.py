@@ -16,7 +16,7 @@ from gpuspec.backends.cuda import devices, launch, products
 from gpuspec.backends.cuda.backend import CudaBackend
 from gpuspec.backends.types import BlockTerms, Csr, Formula, Matrix
 from gpuspec.cuts.prefix_sums import sweep_scores
-from gpuspec.graph.components import component_roots, hops
+from gpuspec.graph.components import connected_parts, hops
 from gpuspec.moves import steps
 from gpuspec.points.nearest import Neighbors, Visits, scan_visits
 from gpuspec.solvers.conjugate import solve_stage
@@ -62,7 +62,8 @@ def check_components(device, n):
     ends = np.random.default_rng(n).integers(0, n, (2, 2 * n // 3))
     a = gpuspec.Graph.from_edges(*ends, n_nodes=n).csr
     assert (
-        device.download(component_roots(device, device.upload(a))) == component_roots(reference_backend(), a)
+        device.download(connected_parts(device, device.upload(a), None))
+        == connected_parts(reference_backend(), a, None)
     ).all()
 
 

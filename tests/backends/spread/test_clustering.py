@@ -33,7 +33,7 @@ def few_passes(monkeypatch):
     """A pass takes Dask some 30 ms, however small. One process then follows the same short rounds."""
     monkeypatch.setattr("gpuspec.moves.rounds.SUB_ROUNDS", 2)
     monkeypatch.setattr("gpuspec.moves.rounds.MOST_ROUNDS", 5)
-    monkeypatch.delattr("gpuspec.backends.cpu.kernels.optimised")
+    monkeypatch.setattr("gpuspec.backends.cpu.kernels.optimised", None)
     monkeypatch.setattr(THRESHOLDS, "gathered_entries", 3000)
     # The workers then make the first moves, and the client the last.
     monkeypatch.setattr(THRESHOLDS, "fetched_degree", 1)
