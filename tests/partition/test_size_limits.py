@@ -76,12 +76,18 @@ def test_an_edit_changes_only_the_groups_that_it_touches(weighted, rng):
         graph.remove_edges_from(removed + list(nx.selfloop_edges(graph)))
         touched, later = set(np.ravel(added + removed)), gpuspec.hierarchy(graph, max_size=10, initial=tree)
         assert len(later.levels) == len(tree.levels)
+        kept = []
         for before, after, changes in zip(tree.levels, later.levels, later.changes, strict=True):
             before, after = members(before), members(after)
-            untouched = [number for number, group in before.items() if not group & touched]
-            assert sum(before[number] != after.get(number) for number in untouched) <= len(untouched) / 20
+            for number, group in before.items():
+                if not group & touched:  # it may take in a node whose edges changed, and so outgrow the limit
+                    now = next(nodes for nodes in after.values() if min(group) in nodes)
+                    near = nx.node_boundary(graph, group) & touched
+                    assert now - group <= touched and (group <= now or len(group) <= 10 < len(group | near))
+                    kept.append(after.get(number) == group)
             listed = {*changes.born, *changes.merged, *(n for parts in changes.split.values() for n in parts)}
             assert set(after) - set(before) <= listed
+        assert np.mean(kept) >= 0.95
         tree = later
     check_levels(graph, tree, 10)
 
