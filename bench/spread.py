@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import gpuspec
-from gpuspec.partition.spread import spread_graph
+from gpuspec.partition.running import spread_graph
 
 from . import graphs
 from .harness import Prepared, Run, measure, megabytes

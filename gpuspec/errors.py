@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
+from math import inf
+from numbers import Real
 from typing import Any, get_args
 
 
@@ -41,6 +44,16 @@ class DependencyError(GpuspecError, ImportError):
     @classmethod
     def for_extra(cls, package: str, extra: str) -> "DependencyError":
         return cls(f"this needs {package}: in a gpuspec checkout, run pip install '.[{extra}]'")
+
+
+def optional(module: str, package: str, extra: str | None = None) -> Any:
+    """Import a module of a package that may be missing. `extra` is the extra of ours that installs it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        if extra:
+            raise DependencyError.for_extra(package, extra) from None
+        raise DependencyError(f"this needs {package}: pip install {package}") from None
 
 
 class GpuspecWarning(UserWarning):
@@ -105,6 +118,17 @@ def check_integer(name: str, value: Any, minimum: int = 0) -> int:
     if number < minimum or isinstance(value, bool):
         raise InputError(f"{name} must be an integer of at least {minimum} (got {value!r})")
     return number
+
+
+def check_at_least_zero(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and 0 <= float(value) < inf):
+        raise InputError(f"{name} must be a finite number of at least 0 (got {value!r})")
+
+
+def check_positive(name: str, value: Any, under: float = inf) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < under):
+        rule = "a finite number above 0" if under == inf else f"above 0 and under {under}"
+        raise InputError(f"{name} must be {rule} (got {value!r})")
 
 
 def check_real(dtype: Any) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .errors import DependencyError, GpuspecError
+from .errors import GpuspecError, optional
 from .tracing import Trace
 
 
@@ -85,11 +85,7 @@ class Partition:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with the columns `node` and `label`."""
-        try:
-            import pandas
-        except ImportError:
-            raise DependencyError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame({"node": self.nodes, "label": self.labels})
+        return optional("pandas", "pandas").DataFrame({"node": self.nodes, "label": self.labels})
 
     def _sizes(self) -> str:
         return ", ".join(f"{size:_}" for size in self.sizes[:8]) + ", ..." * (len(self.sizes) > 8)

@@ -1,7 +1,6 @@
 """From samples to a graph, as scikit-learn's spectral estimators define it."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -43,11 +42,6 @@ def check_solver(eigen_solver: Any, eigen_tol: Any) -> float | None:
     if not (isinstance(eigen_tol, int | float | np.number) and eigen_tol >= 0):
         raise InputError(f"eigen_tol must be 'auto' or a number of at least 0 (got {eigen_tol!r})")
     return float(eigen_tol)
-
-
-def check_at_least_zero(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
-        raise InputError(f"{name} must be a finite number of at least 0 (got {value!r})")
 
 
 def check_room(n: int, entries: int | None = None, is_given: bool = False) -> None:

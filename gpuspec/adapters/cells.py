@@ -9,7 +9,7 @@ import scipy.sparse
 
 from ..backends.memory import on_host
 from ..choices import BackendName, MetricName
-from ..errors import DependencyError, InputError, check_integer, warn
+from ..errors import InputError, check_integer, optional, warn
 from ..graph import Graph
 from ..partition.clustering import cluster_graph
 from ..partition.groups.hierarchy import hierarchy_of
@@ -39,16 +39,17 @@ def _seed(random_state: Any) -> int:
 
 
 def _principal_components(adata: Any, count: int, seed: int) -> np.ndarray:
-    try:
-        from sklearn.decomposition import PCA
-    except ImportError:
-        raise DependencyError.for_extra("scikit-learn", "anndata") from None
+    decomposition = optional("sklearn.decomposition", "scikit-learn", "anndata")
     genes = adata.X[:, adata.var["highly_variable"].to_numpy()] if "highly_variable" in adata.var else adata.X
     count = min(count, min(genes.shape) - 1)
     warn(
         f"adata.obsm has no 'X_pca', so {count} principal components were computed. scanpy.pp.pca has options"
     )
-    return PCA(count, svd_solver="arpack", random_state=seed).fit_transform(genes).astype(np.float32)
+    return (
+        decomposition.PCA(count, svd_solver="arpack", random_state=seed)
+        .fit_transform(genes)
+        .astype(np.float32)
+    )
 
 
 def _coordinates(adata: Any, use_rep: str | None, n_pcs: int | None, seed: int) -> Any:

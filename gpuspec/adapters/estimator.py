@@ -12,7 +12,7 @@ from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName, MethodName, MetricName, MissingPolicy, OperatorName
 from ..cuts.quality import cut_quality
-from ..errors import InputError, check_choice, check_integer, warn
+from ..errors import InputError, check_at_least_zero, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
 from ..graph.grouping import by_first_node
 from ..graph.matrices import is_host_sparse
@@ -31,7 +31,6 @@ from .affinities import (
     PRECOMPUTED,
     adaptive_affinity,
     affinity_graph,
-    check_at_least_zero,
     check_metric,
     check_room,
     check_solver,

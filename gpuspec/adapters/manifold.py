@@ -12,13 +12,12 @@ import scipy.sparse
 from ..backends.blas import one_blas_thread
 from ..backends.memory import on_host
 from ..choices import BackendName, MetricName
-from ..errors import check_choice, check_integer, warn
+from ..errors import check_at_least_zero, check_choice, check_integer, warn
 from ..spectrum.embedding import embed
 from .affinities import (
     PRECOMPUTED,
     adaptive_affinity,
     affinity_graph,
-    check_at_least_zero,
     check_metric,
     check_room,
     check_solver,

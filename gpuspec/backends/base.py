@@ -12,26 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import wraps
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .blas import one_blas_thread
 from .noise import random_vector
-from .types import (
-    Array,
-    Assignment,
-    BlockTerms,
-    Csr,
-    Inspection,
-    Matrix,
-    Scale,
-    SideSums,
-)
+from .types import Array, Assignment, BlockTerms, Csr, Inspection, Matrix, Scale, SideSums
 
 
-def _number(xp: Any, numbers: Array, nodes: Array) -> None:
+def number_in_turn(xp: Any, numbers: Array, nodes: Array) -> None:
+    """A formula: the nodes get the numbers 0, 1, 2 and so on."""
     numbers[nodes] = xp.arange(nodes.size)
 
 
@@ -363,7 +355,7 @@ class Backend(ABC):
 
     def ranks(self, order: Array) -> Array:
         rank = self.xp.empty(len(order), dtype=np.int32)
-        self.evaluate(_number, rank, order)
+        self.evaluate(number_in_turn, rank, order)
         return rank
 
     def group_sum(self, groups: Array, values: Array, count: int) -> Array:
@@ -407,7 +399,7 @@ class Backend(ABC):
         nodes = xp.flatnonzero(members) if nodes is None else nodes
         inner = self.filtered(a, lambda xp, i, j, kept: kept[i] & kept[j], members)
         numbers, indptr = xp.empty(a.n, dtype=np.int32), xp.zeros(len(nodes) + 1, dtype=np.int64)
-        self.evaluate(_number, numbers, nodes)
+        self.evaluate(number_in_turn, numbers, nodes)
         self.evaluate(_row_ends, indptr, inner.indptr, nodes)
         return Csr(indptr, self.take(numbers, inner.indices), inner.data, len(nodes))
 
@@ -456,6 +448,16 @@ class Backend(ABC):
 
     def sparse_product(self, a: Csr, b: Csr) -> Csr:
         return self.from_sparse(self.to_sparse(a) @ self.to_sparse(b))
+
+
+def stacked(xp: Any, parts: Sequence[Csr]) -> Csr:
+    """The rows of several matrices, one after another."""
+    starts = accumulate((part.nnz for part in parts), initial=0)
+    ends = [part.indptr[1:] + start for part, start in zip(parts, starts, strict=False)]
+    indptr, weights = xp.concatenate([parts[0].indptr[:1], *ends]), None
+    if any(part.data is not None for part in parts):
+        weights = xp.concatenate([xp.ones(part.nnz) if part.data is None else part.data for part in parts])
+    return Csr(indptr, xp.concatenate([part.indices for part in parts]), weights, parts[0].n_columns)
 
 
 Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])

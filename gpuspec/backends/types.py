@@ -43,6 +43,10 @@ class Csr:
         """By which Dask decides when to spill."""
         return sum(getattr(array, "nbytes", 0) for array in (self.indptr, self.indices, self.data))
 
+    def copy(self) -> "Csr":
+        data = None if self.data is None else self.data.copy()
+        return Csr(self.indptr.copy(), self.indices.copy(), data, self.n_columns)
+
     @property
     def n(self) -> int:
         return int(self.indptr.shape[0]) - 1

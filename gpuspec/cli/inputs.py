@@ -19,7 +19,7 @@ from ..io.drawable import graph_format
 from ..io.source import FileError, ReadOptions
 from ..io.tables.columns import POINTS_HINT
 from ..io.tables.roles import Wanted
-from ..partition.spread import spread_graph
+from ..partition.running import spread_graph
 from . import flags
 from .options import OPTIONS
 

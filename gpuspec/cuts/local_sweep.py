@@ -14,7 +14,7 @@ import numpy as np
 
 from ..backends.base import Backend, accelerated
 from ..backends.types import Array, Csr
-from ..graph.tallies import tallied
+from ..graph.tallies import added
 
 _KEY_STEPS = 2.0**30  # scores that agree to this share tie, so that rounding does not decide the order
 
@@ -38,14 +38,8 @@ def _diffused(backend: Backend, a: Csr, degrees: Array, seeds: Csr, shares: Arra
             break
         kept.append(replace(active, data=share * active.weights))
         passed = (1 - share) * active.weights / xp.maximum(degrees[active.indices], 1e-300)
-        residual = _added(backend, [idle, backend.sparse_product(replace(active, data=passed), a)], shape)
-    return _added(backend, kept, shape)
-
-
-def _added(backend: Backend, parts: list[Csr], shape: tuple[int, int]) -> Csr:
-    entries = zip(*((backend.row_of_entries(part), part.indices, part.data) for part in parts), strict=True)
-    rows, columns, values = (backend.xp.concatenate(list(arrays)) for arrays in entries)
-    return tallied(backend, rows, columns, values, shape)
+        residual = added(backend, [idle, backend.sparse_product(replace(active, data=passed), a)], shape)
+    return added(backend, kept, shape)
 
 
 @accelerated

@@ -36,6 +36,10 @@ class Components:
         table[xp.asarray(self.firsts)] = xp.asarray(values.astype(np.int32))
         return table[self.root]
 
+    def numbers(self) -> np.ndarray:
+        """On the host: each node's component."""
+        return self.backend.download(self.spread(np.arange(len(self.sizes))))
+
     def count_large(self) -> int:
         return int((~is_small(self.sizes, self.sizes[0])).sum())
 

@@ -24,6 +24,10 @@ class Contents(NamedTuple):
     reading: dict[str, Any] | None = None
 
 
+def without_edges(n: int) -> Csr:
+    return Csr(np.zeros(n + 1, dtype=np.int64), np.empty(0, dtype=np.int32), None, n)
+
+
 def _in_both_directions(edges: Edges) -> Edges:
     """With a second copy, turned round, of each edge that has no direction."""
     turned = np.flatnonzero(edges.undirected & (edges.sources != edges.targets))

@@ -9,14 +9,13 @@ import numpy as np
 from ..backends import cpu_backend
 from ..backends.exchange import from_tensor
 from ..backends.memory import is_device_array, is_device_sparse, on_host
-from ..backends.types import Csr
 from ..errors import InputError, warn
 from ..io import read_record
 from ..io.archives import open_source
 from ..io.directions import AS_GIVEN, RECTANGLE_HINT, SIGNED, SIGNED_HINT, directions_by
 from ..io.records import StoredMatrix
 from ..io.source import ReadOptions, Source
-from .contents import Contents, per_node
+from .contents import Contents, per_node, without_edges
 from .conversion import converted
 from .files import build, from_file
 from .graph import Graph, as_graph
@@ -55,9 +54,7 @@ class Entries(NamedTuple):
 
     def row_graph(self) -> Graph:
         """The rows as nodes without edges, to which known groups can be matched."""
-        n = self.matrix.shape[0]
-        empty = Csr(np.zeros(n + 1, dtype=np.int64), np.empty(0, dtype=np.int32), None, n)
-        return Graph._wrap(empty, self.rows, self.attributes, self.reading)
+        return Graph._wrap(without_edges(self.n_nodes), self.rows, self.attributes, self.reading)
 
     def check(self, takes_signs: bool) -> "Entries":
         """Refuse an entry that is not allowed, and drop the zeros."""
@@ -83,15 +80,10 @@ def _contents(data: Any, options: ReadOptions, memory: int | None, rule: str = A
     if options.directions != "larger":
         raise InputError("directions is for an undirected graph; here each direction is read as it is given")
     if isinstance(data, Graph):
-        return Contents(_copied_arrays(data), data._nodes, data.attributes, data.reading)
+        return Contents(on_host(data.csr).copy(), data._nodes, data.attributes, data.reading)
     if isinstance(data, str | os.PathLike):
         return from_file(data, replace(options, directions=rule), memory)
     return converted(data, options.weight, options.bipartite, options.merge_names, rule)
-
-
-def _copied_arrays(graph: Graph) -> Csr:
-    backend = cpu_backend()
-    return backend.from_sparse(backend.to_sparse(on_host(graph.csr)).copy())
 
 
 def square_entries(

@@ -85,7 +85,7 @@ class Graph:
         ):  # an empty list of edges does not say how many there are
             nodes = per_node("nodes", nodes, None)
             source = Graph.from_edges([], [], n_nodes=len(nodes))
-        copy, self.reading = where_held(_copied, source.csr), source.reading
+        copy, self.reading = where_held(Csr.copy, source.csr), source.reading
         self._fill(
             copy, source._nodes if nodes is None else nodes, source.attributes | dict(attributes or {})
         )
@@ -217,10 +217,6 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"Graph({self.n_nodes:,} nodes, {self.n_edges:,} edges{', weighted' * self.weighted})"
-
-
-def _copied(a: Csr) -> Csr:
-    return Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), a.n)
 
 
 def _induced(a: Csr, mask: np.ndarray) -> Csr:

@@ -9,7 +9,6 @@ from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
 from .components import connected_parts
-from .pieces import linked
 from .placed import Placed
 from .tallies import contracted
 
@@ -53,6 +52,30 @@ def owners_of(g: Placed, groups: Grouping, coarser: Array) -> np.ndarray:
     return g.backend.download(largest).astype(np.int32)
 
 
+@accelerated
+def linked(backend: Backend, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
+    """Join the ends of each edge, heaviest first. Label each node with its set's first.
+
+    Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
+    node. Equal edges go by their ends, since a GPU orders the entries of a row in another way.
+    """
+    rows, weights = backend.row_of_entries(a), backend.to_sparse(a).data
+    edges = np.flatnonzero(rows < a.indices)
+    edges = edges[np.lexsort((a.indices[edges], rows[edges], -weights[edges]))]
+    parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
+
+    def root(node: int) -> int:
+        while parent[node] != node:
+            parent[node] = node = parent[parent[node]]
+        return node
+
+    for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, weights)), strict=True):
+        i, j = sorted((root(i), root(j)))
+        if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
+            parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
+    return np.array([root(node) for node in range(a.n)])
+
+
 def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
     """Each other node takes the label of the fixed one that its heaviest links lead to.
 
@@ -79,6 +102,11 @@ def connected(g: Placed, labels: Array, k: int) -> Array:
     stays[heaviest_first[np.unique(owners[heaviest_first], return_index=True)[1]]] = True
     links = on_host(contracted(backend, g.adjacency, pieces.labels, pieces.size))
     return backend.take(g.xp.asarray(attached(links, owners, stays)), pieces.labels)
+
+
+def closed_up(labels: np.ndarray) -> np.ndarray:
+    """On the host: without gaps between the numbers, which keep their order. −1 stays."""
+    return np.r_[np.cumsum(np.bincount(labels + 1)[1:] > 0) - 1, -1].astype(np.int32)[labels]
 
 
 def first_nodes(labels: np.ndarray) -> np.ndarray:

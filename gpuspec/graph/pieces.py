@@ -3,16 +3,16 @@
 Each such piece has an eigenvalue that float64 cannot tell from 0, so no solver could tell them apart.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..backends import cpu_backend
-from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
 from ..thresholds import THRESHOLDS as AT
 from .components import Components, find_components, from_roots
+from .grouping import attached, linked
 from .placed import Placed
 from .tallies import contracted
 
@@ -62,49 +62,14 @@ class PieceGraph:
     """On the host: a graph with one node for each piece, and the light edges between them."""
 
     def __init__(self, g: Placed, pieces: Components) -> None:
-        self.g, self.pieces = g, pieces
-        self.firsts, self.numbers = np.unique(on_host(pieces.root), return_inverse=True)
+        self.g, (firsts, self.numbers) = g, np.unique(on_host(pieces.root), return_inverse=True)
+        self.places = np.searchsorted(firsts, pieces.firsts)
         self.links = contracted(
-            cpu_backend(), on_host(g.adjacency), self.numbers.astype(np.int32), len(self.firsts)
+            cpu_backend(), on_host(g.adjacency), self.numbers.astype(np.int32), len(firsts)
         )
 
-    def attached(self, labels: Array) -> Array:
-        """Give each piece labelled −1 the label that it reaches along the heaviest links, if there is one."""
-        labels = on_host(labels)
-        of_piece = labels[self.firsts]
-        seeded = of_piece >= 0
-        root = linked(cpu_backend(), self.links, np.zeros(self.links.n), 0.0, seeded)
-        of_root = np.full(self.links.n, -1, dtype=np.int32)
-        of_root[root[seeded]] = of_piece[seeded]
-        return self.g.xp.asarray(np.where(labels >= 0, labels, of_root[root[self.numbers]]))
-
-    def around(self, chosen: Iterable[int]) -> Array:
+    def around(self, chosen: Sequence[int]) -> Array:
         """Labels for a connected graph: one for each chosen piece, with the pieces that hang on it."""
-        labels = np.full(len(self.pieces.sizes), -1)
-        for label, piece in enumerate(chosen):
-            labels[piece] = label
-        return self.attached(self.pieces.spread(labels))
-
-
-@accelerated
-def linked(backend: Backend, a: Csr, mass: Array, share: float, seeded: Array) -> Array:
-    """Join the ends of each edge, heaviest first. Label each node with its set's first.
-
-    Two sets stay apart if the edge is under `share` of the lighter one's mass, or both hold a seeded
-    node. Equal edges go by their ends, since a GPU orders the entries of a row in another way.
-    """
-    rows, weights = backend.row_of_entries(a), backend.to_sparse(a).data
-    edges = np.flatnonzero(rows < a.indices)
-    edges = edges[np.lexsort((a.indices[edges], rows[edges], -weights[edges]))]
-    parent, masses, marks = list(range(a.n)), mass.tolist(), seeded.tolist()
-
-    def root(node: int) -> int:
-        while parent[node] != node:
-            parent[node] = node = parent[parent[node]]
-        return node
-
-    for i, j, weight in zip(*(x[edges].tolist() for x in (rows, a.indices, weights)), strict=True):
-        i, j = sorted((root(i), root(j)))
-        if i != j and weight >= share * min(masses[i], masses[j]) and not (marks[i] and marks[j]):
-            parent[j], masses[i], marks[i] = i, masses[i] + masses[j], marks[i] or marks[j]
-    return np.array([root(node) for node in range(a.n)])
+        labels = np.full(self.links.n, -1, dtype=np.int32)
+        labels[self.places[list(chosen)]] = np.arange(len(chosen))
+        return self.g.xp.asarray(attached(self.links, labels, labels >= 0)[self.numbers])

@@ -8,16 +8,25 @@ from typing import Any
 import numpy as np
 
 from ..backends import Work, run_on
-from ..backends.base import Backend
+from ..backends.base import Backend, accelerated
 from ..backends.memory import Result, is_device_array, is_on_device, on_host
 from ..backends.types import Array, Csr, Spread
 from ..concurrency import lazy_attribute
 from ..errors import InputError
+from .components import Components
 from .graph import Graph
-from .numbering import renumbered_for_cache
 from .uploading import Unchecked, cleaned_on
 
 _BYTES_PER_NODE = 250  # the least that a solve needs on a GPU: about 30 vectors
+
+
+@accelerated
+def renumbered_for_cache(backend: Backend, a: Csr) -> tuple[Csr, Array] | None:
+    """A connected graph renumbered, and each new node's old number. None if products would be no faster.
+
+    Only the compiled core's products gain from it.
+    """
+    return None
 
 
 @dataclass(eq=False)
@@ -86,6 +95,9 @@ class Placed:
 
     def induced(self, members: Array) -> "Placed":
         return with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
+
+    def component(self, found: Components, number: int = 0) -> "Placed":
+        return self if found.sizes[number] == self.n else self.induced(found.members(number))
 
 
 def with_safe_weights(backend: Backend, a: Csr, unit: float) -> Placed:

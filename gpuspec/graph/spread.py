@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import BACKENDS, cpu_backend
+from ..backends.base import stacked
 from ..backends.host_memory import available_memory
 from ..backends.spread.backend import SpreadBackend
 from ..backends.spread.scheduling import running_workers
-from ..backends.spread.slabs import Slab, stacked, within_share
+from ..backends.spread.slabs import Slab, within_share
 from ..backends.spread.workers import Workers
 from ..backends.types import Csr
 from ..concurrency import lazy_attribute
-from ..errors import BackendError, DependencyError, InputError, check_choice
+from ..errors import BackendError, InputError, check_choice, optional
 from ..io import check_options
 from ..io.parts import Ids, Parts, is_dask_frame, parts_of
 from ..io.source import ReadOptions
@@ -149,13 +150,11 @@ def _cleaned(frame: Any, first: int, end: int, n: int) -> tuple[Csr, Cleaning]:
     pairs = np.frombuffer(b"".join(frame["pairs"]), dtype=np.int32)
     weights = np.frombuffer(b"".join(frame["weights"])) if "weights" in frame and len(pairs) else None
     found = merged(cpu_backend(), n, pairs[0::2], pairs[1::2], weights)
-    a = cpu_backend().some_rows(found.graph, first, end)
-    rows = Csr(a.indptr.copy(), a.indices.copy(), None if a.data is None else a.data.copy(), n)
-    return rows, Cleaning.of_rows(found, first, end)
+    return cpu_backend().some_rows(found.graph, first, end).copy(), Cleaning.of_rows(found, first, end)
 
 
 def _slab(bands: list[tuple[Csr, Cleaning]], first: int) -> Slab:
-    return Slab(first, stacked([rows for rows, _ in bands]))
+    return Slab(first, stacked(np, [rows for rows, _ in bands]))
 
 
 def _second(pair: tuple[Any, Any]) -> Any:
@@ -196,10 +195,7 @@ class SpreadGraph(Graph):
     def __init__(
         self, data: Any, client: Any, backend: str, small_entries: int, options: ReadOptions
     ) -> None:
-        try:
-            import dask.dataframe  # noqa: F401
-        except ImportError:
-            raise DependencyError.for_extra("Dask's DataFrames", "dask") from None
+        optional("dask.dataframe", "Dask's DataFrames", "dask")
         if not hasattr(client, "who_has"):
             raise InputError(f"client must be a dask.distributed Client (got {type(client).__name__})")
         if not is_dask_frame(data) and (not isinstance(data, str | os.PathLike) or data == "-"):

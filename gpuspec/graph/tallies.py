@@ -30,20 +30,23 @@ def tallied(
     )
 
 
+def added(backend: Backend, parts: list[Csr], shape: tuple[int, int]) -> Csr:
+    """The sum of weighted matrices."""
+    entries = zip(*((backend.row_of_entries(part), part.indices, part.data) for part in parts), strict=True)
+    rows, columns, weights = (backend.xp.concatenate(list(arrays)) for arrays in entries)
+    return tallied(backend, rows, columns, weights, shape)
+
+
 @accelerated
 def contracted(backend: Backend, a: Csr, groups: Array, count: int) -> Csr:
     """The graph with a node for each group, without the edges inside one."""
-    xp, parts = backend.xp, []
+    parts = []
     for span, slab in backend.slabs(a):
         rows = backend.take(groups[span], backend.row_of_entries(slab))
         columns = backend.take(groups, slab.indices)
         links = tallied(backend, rows, columns, slab.data, (count, count))
         parts.append(backend.keep_entries(links, backend.row_of_entries(links) != links.indices))
-    if len(parts) == 1:
-        return parts[0]
-    entries = zip(*((backend.row_of_entries(part), part.indices, part.data) for part in parts), strict=True)
-    rows, columns, weights = (xp.concatenate(list(arrays)) for arrays in entries)
-    return tallied(backend, rows, columns, weights, (count, count))
+    return parts[0] if len(parts) == 1 else added(backend, parts, (count, count))
 
 
 def neighbor_weights(a: Csr) -> list[dict[int, float]]:

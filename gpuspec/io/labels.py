@@ -32,6 +32,10 @@ def as_text(name: Any) -> str:
     return str(name).encode(errors="backslashreplace").decode()
 
 
+def json_names(nodes: np.ndarray) -> list[int | str]:
+    return [name if type(name) in (int, str) else str(name) for name in nodes.tolist()]
+
+
 def encode_label_file(nodes: np.ndarray, labels: np.ndarray, format: str) -> bytes:
     if format == "metis":
         return "".join(f"{label}\n" for label in labels.tolist()).encode()
@@ -41,16 +45,15 @@ def encode_label_file(nodes: np.ndarray, labels: np.ndarray, format: str) -> byt
 
 
 def encode_columns(nodes: np.ndarray, columns: dict[str, np.ndarray], format: str, kind: str) -> bytes:
-    """Integer columns beside the nodes' names. JSON and Parquet give the format's version under `kind`."""
+    """Columns of numbers beside the nodes' names. JSON and Parquet give the format's version under `kind`."""
     integers = nodes.dtype.kind in "iu"
     if format in ("csv", "tsv"):
         shown = nodes.tolist() if integers else map(spreadsheet_safe, nodes.tolist())
         rows = zip(shown, *(column.tolist() for column in columns.values()), strict=True)
         return csv_bytes(chain([("node", *columns)], rows), "," if format == "csv" else "\t")
     if format == "json":
-        names = [name if type(name) in (int, str) else str(name) for name in nodes.tolist()]
         lists = {name: column.tolist() for name, column in columns.items()}
-        return json.dumps({kind: 1, "nodes": names} | lists).encode() + b"\n"
+        return json.dumps({kind: 1, "nodes": json_names(nodes)} | lists).encode() + b"\n"
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -6,7 +6,7 @@ from ..choices import BackendName, ClusterPolicy, GraphLike, MethodName, Operato
 from ..results import Clustering
 from .clustering import cluster_graph
 from .groups.request import DEFAULT_OPERATOR, Request, check_for_dask
-from .spread import is_on_dask, spread_graph
+from .running import is_on_dask, spread_graph
 
 
 def cluster(

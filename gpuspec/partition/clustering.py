@@ -14,14 +14,14 @@ from ..backends.types import Scale, Spread
 from ..choices import GraphLike
 from ..errors import InputError, collected_warnings, warn
 from ..graph import Graph
-from ..graph.grouping import first_nodes
-from ..graph.placed import Placed, on_backend
+from ..graph.grouping import closed_up, first_nodes
+from ..graph.placed import Placed
 from ..graph.uploading import graph_for
 from ..progress import progress
 from ..results import Clustering, Evidence
 from ..spectrum.deferred import DeferredEigenvalues
 from ..thresholds import THRESHOLDS as AT
-from ..tracing import Trace, on_each_step, recording
+from ..tracing import on_each_step
 from .continuity import Earlier, Marks, renumbered
 from .groups.components import Division
 from .groups.detection import Found
@@ -35,7 +35,7 @@ from .groups.sizes import at_least, rebalanced, within_size
 from .groups.updating import still_fit, updated
 from .groups.weights import TEMPERED, tempered
 from .leiden.call import Options, optimal_groups
-from .spread import account, is_on_dask
+from .running import traced
 
 __getattr__ = forward(__name__, "partition.cluster_call", names=("cluster",))
 _SCORES = 24  # the numbers of groups that a reader is likely to compare
@@ -44,12 +44,8 @@ _SCORES = 24  # the numbers of groups that a reader is likely to compare
 def cluster_graph(graph: GraphLike, request: Request, backend: str, initial: Any = None) -> Clustering:
     graph = graph_for(graph, backend, "groups")
     earlier = None if initial is None else Earlier.of(initial, graph.nodes)
-    with recording() as steps, progress("cluster", "steps") as advance, on_each_step(advance):
-        result = on_backend(graph, backend, lambda g: _cluster(graph, g, request, earlier), work="groups")
-    if is_on_dask(graph):
-        result.backend = account(graph, steps)
-    result._trace = Trace(steps)
-    return result
+    with progress("cluster", "steps") as advance, on_each_step(advance):
+        return traced(graph, backend, lambda g: _cluster(graph, g, request, earlier))
 
 
 def _followed(
@@ -129,7 +125,7 @@ def _without_small_groups(labels: np.ndarray, least: int, notes: list[str]) -> n
         raise InputError(f"no group has min_cluster_size={least:,} members; the largest has {sizes.max():,}")
     if is_small.any():
         notes.append(f"left out {is_small.sum():,} of the groups, which have under {least:,} members each")
-    return np.r_[np.where(is_small, -1, np.cumsum(~is_small) - 1), -1].astype(np.int32)[labels]
+    return closed_up(np.where(is_small[labels], -1, labels))
 
 
 def _whole_part(division: Division) -> Part | None:

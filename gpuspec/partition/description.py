@@ -1,18 +1,18 @@
 """describe and memberships: what is in each of anyone's groups, and which nodes lie between them."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
 
 from ..backends import cpu_backend
+from ..backends.base import stacked
 from ..backends.memory import on_host
 from ..backends.types import Array, Csr
 from ..choices import BackendName, GraphLike, KindName
 from ..cuts.quality import labels_for
 from ..cuts.totals import Totals
-from ..errors import DependencyError, InputError, check_choice, check_integer
+from ..errors import InputError, check_choice, check_integer, check_positive, optional
 from ..graph import Graph, as_graph
 from ..graph.grouping import first_nodes, first_of_each, inside_groups
 from ..graph.placed import Placed, on_backend
@@ -128,18 +128,14 @@ def describe(
         0      0     3            2.0          0.2       1     [a]
         1      1     3            2.0          0.2       0     [d]
     """
-    try:
-        import pandas
-    except ImportError:
-        raise DependencyError("describe needs pandas: pip install pandas") from None
+    pandas = optional("pandas", "pandas")
     (graph, further), central = graph_of_kind(graph, labels, kind), check_integer("central", central)
     runs = (
         10 * bool(stability)
         if isinstance(stability, bool | np.bool_)
         else check_integer("stability", stability)
     )
-    if not (isinstance(share, Real) and 0 < share < 1):
-        raise InputError(f"share must be above 0 and under 1 (got {share!r})")
+    check_positive("share", share, 1)
     if runs and further:
         raise InputError("stability repeats `cluster`, so it cannot judge groups of another kind")
     codes, groups = coded_labels(graph, labels)
@@ -168,9 +164,8 @@ def _shares(g: Placed, columns: np.ndarray) -> Csr:
         ends = backend.row_of_entries(slab), backend.take(labels, slab.indices)
         links = tallied(backend, *ends, slab.data, (slab.n, k + 1))
         parts.append(on_host(backend.keep_entries(links, links.indices > 0)))
-    lengths = np.concatenate([np.diff(part.indptr) for part in parts])
-    indices = np.concatenate([p.indices for p in parts]) - 1
-    weights = np.concatenate([np.zeros(0) if p.data is None else p.data for p in parts])
+    links = stacked(np, parts)
+    lengths, indices, weights = np.diff(links.indptr), links.indices - 1, links.weights
     # A node with no labelled neighbour belongs to its own group.
     alone = np.flatnonzero((lengths == 0) & (columns >= 0))
     starts = np.cumsum(lengths)[alone]

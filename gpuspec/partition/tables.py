@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends.memory import on_host
 from ..choices import BackendName, MetricName, TableMissingPolicy
-from ..errors import DependencyError, InputError, check_choice, collected_warnings, warn
+from ..errors import InputError, check_choice, collected_warnings, optional, warn
 from ..graph import Graph
 from ..graph.contents import per_node
 from ..graph.matrices import is_host_sparse
@@ -44,24 +44,17 @@ class TableClustering(Clustering):
 
     def to_series(self) -> Any:
         """The labels as a pandas Series on the table's index, to assign as a column."""
-        return _pandas().Series(self.labels, self.nodes if self._index is None else self._index, name="label")
+        index = self.nodes if self._index is None else self._index
+        return optional("pandas", "pandas").Series(self.labels, index, name="label")
 
     def describe(self) -> Any:
         """The profiles as a pandas DataFrame, with a row for each group."""
-        return _pandas().DataFrame(self.profiles).rename_axis("group")
+        return optional("pandas", "pandas").DataFrame(self.profiles).rename_axis("group")
 
     def _facts(self) -> dict[str, Any]:
         profiles = [own | {"typical": list(map(str, own["typical"]))} for own in self.profiles]
         columns = {str(name): action for name, action in self.columns.items()}
         return Clustering._facts(self) | {"columns": columns, "profiles": profiles}
-
-
-def _pandas() -> Any:
-    try:
-        import pandas
-    except ImportError:
-        raise DependencyError("this needs pandas: pip install pandas") from None
-    return pandas
 
 
 def _contrasts(values: np.ndarray, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,18 +3,14 @@
 import os
 from typing import Any
 
-from ..errors import DependencyError, InputError
+from ..errors import InputError, optional
 from ..io.atomic import atomic_write
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
 def new_figure(width: float, height: float) -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise DependencyError.for_extra("matplotlib", "plot") from None
-    return Figure((width, height), layout="constrained")
+    return optional("matplotlib.figure", "matplotlib", "plot").Figure((width, height), layout="constrained")
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

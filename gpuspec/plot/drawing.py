@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends import reference_backend
 from ..backends.types import Csr
-from ..errors import DependencyError
+from ..errors import optional
 from .by_groups import group_layout, separates
 from .cells import cell_graph
 from .colours import DISTINCT, colour_of, shape_of
@@ -28,10 +28,7 @@ def short(name: Any) -> str:
 
 def _places(links: Any, groups: np.ndarray, has_cells: bool, seed: int) -> np.ndarray:
     """The graph's own shape if the groups show in it, as a mesh's do. Else each group gets a disc."""
-    try:
-        import networkx as nx
-    except ImportError:
-        raise DependencyError.for_extra("NetworkX", "plot") from None
+    nx = optional("networkx", "NetworkX", "plot")
 
     is_crowded = _NAMED_DOTS / 2 < len(groups) <= _NAMED_DOTS and not has_cells  # names need even spacing
     is_affordable = has_cells or len(groups) <= _SHAPED_NODES

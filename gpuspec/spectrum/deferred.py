@@ -65,7 +65,7 @@ class DeferredEigenvalues:
         components = find_components(g.backend, g.adjacency)
         if components.sizes[0] == 1:
             return np.empty(0)
-        g = (g if len(components.sizes) == 1 else g.induced(components.largest())).renumbered()
+        g = g.component(components).renumbered()
         count = min(self.count, g.n, max(_ALWAYS, _MOST_CELLS // g.n))
         eigenproblem = get_operator(self.operator).set_up(g, "auto")
         return eigenproblem.eigenvalues(find_spectrum(g, eigenproblem, count, 0, _ACCURACY).values)

@@ -67,16 +67,6 @@ def _finished(found: Embedding, wanted: Wanted) -> Embedding:
     )
 
 
-def _nodes_by_component(found: Components) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes, component by component with the largest first, and the offsets of the components."""
-    numbers = found.backend.download(found.spread(np.arange(len(found.sizes))))
-    return np.argsort(numbers, kind="stable"), np.r_[0, np.cumsum(found.sizes)]
-
-
-def _component(g: Placed, found: Components, number: int) -> Placed:
-    return g if len(found.sizes) == 1 else g.induced(found.members(number))
-
-
 def _alone(g: Placed, wanted: Wanted) -> Embedding:
     """A small connected graph takes the path that it would take in a batch, so its vectors are the same."""
     if 1 < g.n <= policy.stacked_component_nodes() and get_operator(wanted.operator).kind is not None:
@@ -88,7 +78,8 @@ def _alone(g: Placed, wanted: Wanted) -> Embedding:
 
 def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     """Every component as if it stood alone, with the eigenvalues of the largest."""
-    x, (nodes, offsets) = np.zeros((g.n, wanted.k)), _nodes_by_component(found)
+    x, offsets = np.zeros((g.n, wanted.k)), np.r_[0, np.cumsum(found.sizes)]
+    nodes = np.argsort(found.numbers(), kind="stable")
     waiting = found.sizes > 1
     waiting[0] = True
     x[found.firsts[~waiting], 0] = 1 - wanted.skipped  # a lone node has only the trivial vector
@@ -101,7 +92,7 @@ def _each_alone(g: Placed, found: Components, wanted: Wanted) -> Embedding:
         x[own_nodes] = blocks.vectors
         waiting[small] = ~(blocks.solved & (blocks.faintest > _FAINT))
     for number in np.flatnonzero(waiting)[::-1].tolist():
-        part = _alone(_component(g, found, number), wanted)
+        part = _alone(g.component(found, number), wanted)
         x[nodes[offsets[number] : offsets[number + 1]]] = part.vectors
     return Embedding(x, part.eigenvalues)
 
@@ -110,9 +101,9 @@ def _joint(g: Placed, found: Components, wanted: Wanted) -> Embedding:
     """A disconnected graph's own eigenpairs: a 0 for each component, and then the lowest of any component."""
     count, zeros = min(wanted.count, g.n), min(wanted.count, len(found.sizes))
     x, values = np.zeros((g.n, count)), np.zeros(count)
-    labels = g.backend.download(found.spread(np.arange(len(found.sizes))))
+    labels = found.numbers()
     x[:, :zeros] = _steady_states(g, wanted.operator, labels, zeros)
-    parts = [_connected(_component(g, found, number), wanted) for number in range(zeros * (zeros < count))]
+    parts = [_connected(g.component(found, number), wanted) for number in range(zeros * (zeros < count))]
     further = sorted(
         (value, owner, j)
         for owner, part in enumerate(parts)
@@ -136,7 +127,7 @@ def embed_placed(g: Placed, wanted: Wanted) -> Embedding:
         return _finished(_joint(g, found, wanted), wanted)
     if action == "all":
         return _each_alone(g, found, wanted)
-    largest = _alone(_component(g, found, 0), wanted)
+    largest = _alone(g.component(found, 0), wanted)
     if action == "whole":
         return largest
     x = np.zeros((g.n, wanted.k))

@@ -42,10 +42,10 @@ def _in_unit_box(g: Placed, dimensions: int, seed: int) -> np.ndarray:
 
 def _layout(g: Placed, dimensions: int, seed: int) -> np.ndarray:
     rng, found = np.random.default_rng(seed), find_components(g.backend, g.adjacency)
-    numbers = g.backend.download(found.spread(np.arange(len(found.sizes))))
+    numbers = found.numbers()
     x = rng.uniform(-0.5, 0.5, (g.n, dimensions))
     for number in np.flatnonzero(found.sizes[:_SOLVED_COMPONENTS] >= _SOLVED_NODES).tolist():
-        part = g if len(found.sizes) == 1 else g.induced(found.members(number))
+        part = g.component(found, number)
         own, members = _in_unit_box(part, dimensions, seed), numbers == number
         x[members] *= _JITTER * part.n**-0.5
         x[members, : own.shape[1]] += own

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from gpuspec.backends import cpu_backend
-from gpuspec.graph.pieces import linked
+from gpuspec.graph.grouping import linked
 
 
 def one_edge_at_a_time(upper, mass, share, seeded):

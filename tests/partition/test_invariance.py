@@ -13,7 +13,7 @@ import gpuspec
 from gpuspec.backends import cpu_backend
 from gpuspec.graph.grouping import Grouping
 from gpuspec.graph.placed import Placed
-from gpuspec.partition.groups.chance import _rewired
+from gpuspec.partition.groups.chance import _configured
 from gpuspec.partition.groups.likelihood import Likelihood
 
 from .. import graphs
@@ -115,7 +115,7 @@ def test_the_likelihood_against_its_formula(rng):
 
 def test_a_rewired_graph_is_simple_and_keeps_its_degrees(rng):
     degrees = np.tile([degree for _, degree in nx.barabasi_albert_graph(500, 4, seed=0).degree], 2)
-    ends = _rewired(degrees, np.arange(1000) // 500, rng)
+    ends = _configured(degrees, np.arange(1000) // 500, rng)
     assert len(np.unique(ends, axis=0)) == len(ends) and (ends[:, 0] < ends[:, 1]).all()
     assert (ends[:, 0] // 500 == ends[:, 1] // 500).all()
     kept = np.bincount(ends.ravel())

@@ -17,7 +17,7 @@ import gpuspec
 from gpuspec import InputError, cluster, cluster_roles, cluster_signed, cocluster, describe
 from gpuspec.backends import cpu_backend
 from gpuspec.cli import main
-from gpuspec.partition.kinds.chance import rewired
+from gpuspec.partition.groups.chance import rewired
 from gpuspec.partition.kinds.mixture import Mixture
 
 from .test_kinds import cycle, rectangle, signed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...tracing import note_step
-from ..base import Backend
+from ..base import Backend, stacked
 from ..blas import host_eigh
 from ..cpu.reference import ReferenceBackend
 from ..failures import is_device_failure
@@ -66,20 +66,10 @@ def sparse_product(backend: Backend, a: Csr, b: Csr) -> Csr:
     """A slab of a's rows at a time, each with about MOST_TERMS scalar products or fewer."""
     if (most := a.nnz * backend.longest_row(b)) <= MOST_TERMS:
         return _one_product(backend, a, b, most > CHECKED_TERMS)
-    xp = backend.xp
     lengths = backend.evaluate(
         lambda xp, low, high: (high - low).astype(np.float64), b.indptr[:-1], b.indptr[1:]
     )
     terms = backend.download(backend.product(Csr(a.indptr, a.indices, None, a.n_columns), lengths))
     firsts = np.flatnonzero(np.diff(np.cumsum(terms) // MOST_TERMS, prepend=-1))
-    slabs = [
-        _one_product(backend, backend.some_rows(a, *span), b) for span in pairwise([*firsts.tolist(), a.n])
-    ]
-    starts = np.cumsum([0, *(slab.nnz for slab in slabs)]).tolist()
-    ends = [slab.indptr[1:] + start for slab, start in zip(slabs, starts, strict=False)]
-    return Csr(
-        xp.concatenate([slabs[0].indptr[:1], *ends]),
-        xp.concatenate([slab.indices for slab in slabs]),
-        xp.concatenate([slab.data for slab in slabs]),
-        b.n_columns,
-    )
+    spans = pairwise([*firsts.tolist(), a.n])
+    return stacked(backend.xp, [_one_product(backend, backend.some_rows(a, *span), b) for span in spans])

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import BackendError
 from ...thresholds import THRESHOLDS as AT
 from .. import cpu_backend
-from ..base import Backend
+from ..base import Backend, stacked
 from ..cpu.layout import aligned_block
 from ..cpu.reference import ReferenceBackend
 from ..host_memory import available_memory
@@ -88,7 +88,7 @@ class SpreadBackend(ReferenceBackend):
     def gathered(self, a: Spread) -> Csr:
         if not self.can_gather(a, a.nnz):
             raise TooLarge.of(a.nnz)
-        return slabs.stacked(list(self._run(a, slabs.whole)))
+        return stacked(np, list(self._run(a, slabs.whole)))
 
     def backend_for(self, a: Csr) -> Backend:
         return self if isinstance(a, Spread) else cpu_backend()
@@ -153,7 +153,7 @@ class SpreadBackend(ReferenceBackend):
     @_pass
     def rows_of(self, a: Spread, nodes: np.ndarray) -> Csr:
         distinct, places = np.unique(nodes, return_inverse=True)
-        return cpu_backend().rows_of(slabs.stacked(list(self._run(a, slabs.rows_of, distinct))), places)
+        return cpu_backend().rows_of(stacked(np, list(self._run(a, slabs.rows_of, distinct))), places)
 
     @_pass
     def sampled_weights(self, a: Spread, count: int) -> np.ndarray:
@@ -198,7 +198,7 @@ class SpreadBackend(ReferenceBackend):
         lengths = a.indptr[nodes + 1] - a.indptr[nodes]
         if not 0 < lengths.sum() <= AT.fetched_degree * self._nodes:
             return a
-        rows = slabs.stacked(list(self._run(a, slabs.rows_of, nodes)))
+        rows = stacked(np, list(self._run(a, slabs.rows_of, nodes)))
         indptr = np.zeros(a.n + 1, dtype=np.int64)
         indptr[nodes + 1] = lengths
         return Csr(np.cumsum(indptr, out=indptr), rows.indices, rows.data, a.n)

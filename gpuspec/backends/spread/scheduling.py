@@ -4,19 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ...errors import BackendError, DependencyError, warn
+from ...errors import BackendError, optional, warn
 
 _QUIET_SECONDS = 3  # a worker that restarts is back by then
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
+    distributed = optional("distributed", "Dask distributed", "dask")
     try:
-        from distributed import Client
-    except ImportError:
-        raise DependencyError.for_extra("Dask distributed", "dask") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BackendError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:

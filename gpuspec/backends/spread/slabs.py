@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import collected_warnings
 from .. import cpu_backend, run_on
-from ..base import Backend
+from ..base import Backend, stacked
 from ..cpu.layout import aligned_block
 from ..memory import on_host
 from ..threads import limited_threads
@@ -76,18 +76,6 @@ class Answer(NamedTuple):
     value: Any
     backend: str
     warnings: list[str]
-
-
-def stacked(parts: list[Csr]) -> Csr:
-    """On the host: the rows of several matrices, one after another."""
-    starts = np.cumsum([0, *(part.nnz for part in parts)])
-    indptr = np.concatenate(
-        [[0], *(part.indptr[1:] + start for part, start in zip(parts, starts, strict=False))]
-    )
-    weights = None
-    if any(part.data is not None for part in parts):
-        weights = np.concatenate([np.ones(part.nnz) if part.data is None else part.data for part in parts])
-    return Csr(indptr, np.concatenate([part.indices for part in parts]), weights, parts[0].n_columns)
 
 
 def within_share(job: Callable[..., Any], *arguments: Any) -> Any:
@@ -190,7 +178,7 @@ def filtered(backend: Backend, slab: Slab, formula: Callable[..., Array], values
         for span, a in backend.slabs(slab.rows)
         for first in [slab.first + span.start]
     ]
-    return Slab(slab.first, stacked(parts) if parts else slab.rows)
+    return Slab(slab.first, stacked(np, parts) if parts else slab.rows)
 
 
 def induced(backend: Backend, slab: Slab, members: Array) -> Slab:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.base import Backend
+from ...backends.base import Backend, number_in_turn
 from ...backends.types import Array, Csr, SmallGraphs
 from ...concurrency import lazy_attribute
 from ..components import connected_parts
@@ -26,10 +26,6 @@ def _old_entries(xp: Any, rows: Array, indptr: Array, nodes: Array, old_indptr: 
     return (xp.arange(rows.size) - indptr[rows] + old_indptr[nodes[rows]]).astype(np.int64)
 
 
-def _renumber(xp: Any, numbers: Array, nodes: Array) -> None:
-    numbers[nodes] = xp.arange(nodes.size)
-
-
 def submatrix(backend: Backend, a: Csr, nodes: np.ndarray) -> Csr:
     """Some whole components, renumbered so that node i is nodes[i]. Within each the nodes must rise."""
     xp, run = backend.xp, backend.evaluate
@@ -37,7 +33,7 @@ def submatrix(backend: Backend, a: Csr, nodes: np.ndarray) -> Csr:
     indptr[1:] = xp.cumsum(run(lambda xp, i, ends: (ends[i + 1] - ends[i]).astype(np.int64), held, a.indptr))
     rows = backend.row_of_entries(Csr(indptr, xp.empty(int(indptr[-1]), dtype=np.int32), None, 0))
     entries, numbers = run(_old_entries, rows, indptr, held, a.indptr), xp.empty(a.n, dtype=np.int32)
-    run(_renumber, numbers, held)
+    run(number_in_turn, numbers, held)
     data = None if a.data is None else backend.take(a.data, entries)
     return Csr(indptr, backend.take(numbers, backend.take(a.indices, entries)), data, len(nodes))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ...errors import DependencyError
+from ...errors import optional
 from ..records import Edges
 from ..source import FileError, Source
 from ..tables.table import csv_bytes
@@ -34,10 +34,7 @@ def _sheet(source: Source, book: Any) -> Any:
 
 def sheet_as_csv(source: Source) -> tuple[Source, bytes]:
     """The text, and the source with the options that read it."""
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise DependencyError.for_extra("openpyxl", "excel") from None
+    load_workbook = optional("openpyxl", "openpyxl", "excel").load_workbook
     text = io.BytesIO()
     try:
         source.check_bytes(

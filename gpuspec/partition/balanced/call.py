@@ -1,7 +1,6 @@
 """balanced_partition, as users call it."""
 
 from math import ceil, floor, frexp, inf, ldexp
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,16 @@ from ...backends.types import Formula
 from ...choices import BackendName, GraphLike
 from ...cuts.refinement import cycled
 from ...cuts.totals import Totals
-from ...errors import InputError, check_integer
+from ...errors import InputError, check_at_least_zero, check_integer
 from ...graph.grouping import by_first_node, first_nodes
 from ...graph.keyed import checked_node_weights
-from ...graph.placed import Placed, on_backend
+from ...graph.placed import Placed
 from ...graph.uploading import graph_for
 from ...moves.coarsening import Coarse
 from ...results import Clustering
 from ...spectrum.eigenpairs import check_k
-from ...tracing import Trace, recording, step
+from ...tracing import step
+from ..running import traced
 from .multilevel import balanced_labels
 
 
@@ -112,8 +112,7 @@ def balanced_partition(
         ((4, 4, 4), 2.0)
     """
     k, seed = check_integer("k", k, 1), check_integer("seed", seed)
-    if not (isinstance(imbalance, Real) and 0 <= imbalance < inf):
-        raise InputError(f"imbalance must be a finite number of at least 0 (got {imbalance!r})")
+    check_at_least_zero("imbalance", imbalance)
     graph = graph_for(graph, backend, "groups")
     check_k(k, graph.n_nodes)
     weights = np.ones(graph.n_nodes) if node_weights is None else checked_node_weights(graph, node_weights)
@@ -129,7 +128,4 @@ def balanced_partition(
             labels, *facts, graph._nodes, "multilevel", np.empty(0), modularity=totals.modularity
         )
 
-    with recording() as steps:
-        result = on_backend(graph, backend, job, 1, "groups")
-    result._trace = Trace(steps)
-    return result
+    return traced(graph, backend, job, 1)

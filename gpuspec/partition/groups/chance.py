@@ -25,7 +25,7 @@ _BUDGETS = (2**11, 2**14), (2**17, 2**19)
 _REPAIRS = 10
 
 
-def shuffle(
+def _shuffle(
     rows: np.ndarray, columns: np.ndarray, is_square: bool, rng: np.random.Generator, copies: Any = 0
 ) -> np.ndarray:
     """Permute the columns in place, within each of the entries' rising `copies`, and again where that gives a
@@ -47,17 +47,36 @@ def shuffle(
     return is_good
 
 
-def _rewired(degrees: np.ndarray, copies: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _configured(degrees: np.ndarray, copies: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The edges of the configuration model, within each copy, without loops or repeats."""
     stubs = np.repeat(np.arange(len(degrees)), degrees)
     ends = stubs[np.argsort(copies[stubs] + rng.random(len(stubs)))].reshape(-1, 2)
-    return np.sort(ends[shuffle(ends[:, 0], ends[:, 1], True, rng, copies[ends[:, 0]])])
+    return np.sort(ends[_shuffle(ends[:, 0], ends[:, 1], True, rng, copies[ends[:, 0]])])
 
 
 def _drawn(degrees: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For a dense graph, where repeats could hardly be avoided: each pair is drawn by itself."""
     chances = np.outer(degrees, degrees / (degrees.sum() - degrees.mean()))
     return np.argwhere(np.triu(rng.random(chances.shape) < chances, 1))
+
+
+def is_dense(a: Csr) -> bool:
+    return 2 * a.nnz > a.n * a.n_columns
+
+
+def rewired(a: Csr, is_square: bool, rng: np.random.Generator) -> Csr:
+    """On the host. A dense matrix keeps its entries' places. Edges that go both ways still do."""
+    host = cpu_backend()
+    rows, columns = host.row_of_entries(a), a.indices
+    is_mutual = is_square & np.isin(rows * np.int64(a.n) + columns, columns * np.int64(a.n) + rows)
+    is_once = is_mutual & (rows < columns)
+    single = np.stack([rows[~is_mutual], columns[~is_mutual]])
+    mutual = rng.permuted([rows[is_once], columns[is_once]], axis=0)
+    for ends in () if is_dense(a) else (single, mutual):
+        _shuffle(ends[0], ends[1], is_square, rng)
+    weights = np.r_[rng.permutation(a.weights[~is_mutual]), np.tile(rng.permutation(a.weights[is_once]), 2)]
+    rows, columns = np.c_[single, mutual, mutual[::-1]]
+    return tallied(host, rows, columns, weights, (a.n, a.n_columns))
 
 
 def modularities(g: Placed, graphs: Grouping, groups: Grouping) -> np.ndarray:
@@ -84,10 +103,12 @@ def _by_chance(
         owners += [number] * count
     copies = np.repeat(np.arange(len(owners), dtype=np.int32), list(map(len, degrees)))
     firsts = np.searchsorted(copies, np.arange(len(owners)))
-    is_dense = [2 * own.mean() > len(own) for own in degrees]
-    drawn = [first + _drawn(own, rng) for own, first in compress(zip(degrees, firsts, strict=True), is_dense)]
+    are_dense = [2 * own.mean() > len(own) for own in degrees]
+    drawn = [
+        first + _drawn(own, rng) for own, first in compress(zip(degrees, firsts, strict=True), are_dense)
+    ]
     low, high = np.concatenate(
-        [*drawn, _rewired(np.concatenate(degrees) * ~np.array(is_dense)[copies], copies, rng)]
+        [*drawn, _configured(np.concatenate(degrees) * ~np.array(are_dense)[copies], copies, rng)]
     ).T
     weights = None
     if g.adjacency.data is not None:

@@ -11,7 +11,7 @@ from ...backends.types import Array, Csr
 from ...concurrency import lazy_attribute
 from ...errors import warn
 from ...graph.components import Components, described, find_components, is_small, is_tiny
-from ...graph.grouping import Grouping, attached, first_nodes
+from ...graph.grouping import Grouping, attached, closed_up, first_nodes
 from ...graph.pieces import describe, find_pieces
 from ...graph.placed import Placed, with_safe_weights
 from ...spectrum.eigenpairs import check_k
@@ -77,7 +77,7 @@ class Subgraphs:
                     rows.indptr, np.searchsorted(nodes, rows.indices).astype(np.int32), rows.data, len(nodes)
                 )
                 return with_safe_weights(g.backend, g.backend.upload(block), g.unit)
-        return g if sizes[number] == g.n else g.induced(self.sets.members(number))
+        return g.component(self.sets, number)
 
 
 @dataclass
@@ -130,8 +130,7 @@ class Division:
 
     def of_kept(self, labels: np.ndarray) -> np.ndarray:
         """On the host: the labels without gaps, and −1 for the nodes that are left out."""
-        is_kept = self.is_kept()
-        return np.where(is_kept, np.cumsum(np.bincount(labels, is_kept) > 0)[labels] - 1, -1).astype(np.int32)
+        return closed_up(np.where(self.is_kept(), labels, -1))
 
     def _network_groups(self, g: Placed, components: np.ndarray, count: int) -> Found:
         """Whatever the operator and the method, the defaults find the number of groups."""

@@ -10,19 +10,20 @@ import numpy as np
 
 from ...backends import cpu_backend
 from ...backends.memory import is_on_device, on_host
-from ...backends.types import Csr, Spread
+from ...backends.types import Spread
 from ...choices import BackendName, ClusterPolicy, GraphLike, OperatorName
 from ...concurrency import lazy_attribute
-from ...errors import DependencyError, InputError, check_integer, warn
+from ...errors import InputError, check_integer, optional, warn
 from ...graph import Graph
+from ...graph.contents import without_edges
 from ...graph.grouping import Grouping, first_nodes
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
 from ...results import Changes, Clustering, Evidence
-from ...tracing import Trace, on_each_step, recording
+from ...tracing import Trace, on_each_step
 from ..continuity import Earlier, Marks, renumbered
-from ..spread import account, is_on_dask, spread_graph
+from ..running import is_on_dask, spread_graph, traced
 from .components import Division
 from .dendrogram import leaders, merged_sums, merges_within
 from .labelling import choose_k, confirmed, distinct_points, divided, is_repeatable, result_of
@@ -160,11 +161,7 @@ class Hierarchy:
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with the column `node`, and `level_0`, `level_1`, ... from coarse to fine."""
-        try:
-            import pandas
-        except ImportError:
-            raise DependencyError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame({"node": self.nodes} | self._columns())
+        return optional("pandas", "pandas").DataFrame({"node": self.nodes} | self._columns())
 
     def _columns(self) -> dict[str, np.ndarray]:
         columns = [labels for labels, _ in self._followed or ()] or [self._labels(k) for k, _ in self._scales]
@@ -261,12 +258,8 @@ def hierarchy(
 def hierarchy_of(graph: GraphLike, request: Request, backend: str, initial: Any = None) -> Hierarchy:
     graph = graph_for(graph, backend, "groups")
     earlier = [] if initial is None else _earlier_levels(initial, graph.nodes)
-    with recording() as steps, progress("hierarchy", "steps") as advance, on_each_step(advance):
-        tree = on_backend(graph, backend, lambda g: _hierarchy(graph, g, request, earlier), work="groups")
-    if is_on_dask(graph):
-        tree.backend = account(graph, steps)
-    tree.trace = Trace(steps)
-    return tree
+    with progress("hierarchy", "steps") as advance, on_each_step(advance):
+        return traced(graph, backend, lambda g: _hierarchy(graph, g, request, earlier))
 
 
 def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
@@ -370,8 +363,10 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, earlier: list[Earl
     scales = [(len(np.unique(labels[division.is_kept()])), why) for labels, why in levels]
     parts = request, scales, is_kept, rungs[0], pairs, densities
     if isinstance(whole.adjacency, Spread):
-        none = Csr(np.zeros(whole.n + 1, dtype=np.int64), np.zeros(0, dtype=np.int32), None, whole.n)
-        nodes, contraction = Graph._wrap(none, graph._nodes), Contraction.of(whole, rungs[0])
+        nodes, contraction = (
+            Graph._wrap(without_edges(whole.n), graph._nodes),
+            Contraction.of(whole, rungs[0]),
+        )
         return SpreadHierarchy(tuple(notes), g.backend.name, nodes, *parts, _contraction=contraction)
 
     if is_on_device(whole.adjacency) and whole.unit == 1:  # then it is clean, and the download is a copy

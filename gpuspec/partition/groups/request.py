@@ -1,13 +1,11 @@
 """cluster's arguments, checked."""
 
 from dataclasses import dataclass, replace
-from math import inf
-from numbers import Real
 from typing import Any
 
 from ...choices import ClusterPolicy, MethodName, OperatorName
 from ...cuts.measures import MEASURES, Measure
-from ...errors import InputError, check_choice, check_integer, warn
+from ...errors import InputError, check_choice, check_integer, check_positive, warn
 from ...spectrum.operators import get_operator
 
 DEFAULT_OPERATOR: OperatorName = "regularized"
@@ -56,8 +54,8 @@ class Request:
         check_choice("method", request.method, MethodName)
         check_choice("components", request.components, ClusterPolicy)
         min_k = check_integer("min_k", request.min_k, 1)
-        if (scale := request.resolution) is not None and not (isinstance(scale, Real) and 0 < scale < inf):
-            raise InputError(f"resolution must be a finite number above 0 (got {scale!r})")
+        if request.resolution is not None:
+            check_positive("resolution", request.resolution)
         least = check_integer("min_size", request.joined_under, 1)
         request.check_pairs()
         if check_integer("min_cluster_size", request.min_size, 1) > 1 and count is not None:

@@ -6,7 +6,7 @@ from ...backends.memory import on_host
 from ...backends.types import Formula
 from ...cuts.refinement import cycled
 from ...errors import InputError, warn
-from ...graph.grouping import Grouping, inside_groups, taken_apart
+from ...graph.grouping import Grouping, closed_up, inside_groups, taken_apart
 from ...graph.placed import Placed
 from ...moves.coarsening import Coarse
 from ...moves.leiden import finest_level
@@ -16,11 +16,6 @@ from ..leiden.constraints import small_groups_merged
 from .levels import finer_level
 
 _IMBALANCE = 0.03  # among the parts of a group that has no natural ones
-
-
-def closed_up(labels: np.ndarray) -> np.ndarray:
-    """Without gaps between the numbers, which keep their order."""
-    return np.r_[np.cumsum(np.bincount(labels + 1)[1:] > 0) - 1, -1].astype(np.int32)[labels]
 
 
 def _merged(g: Placed, groups: Grouping, least: int, most: int | None, seed: int) -> np.ndarray:

@@ -6,13 +6,13 @@ limit. No groups merge.
 
 import numpy as np
 
-from ...graph.grouping import inside_groups, taken_apart
+from ...graph.grouping import closed_up, inside_groups, taken_apart
 from ...graph.placed import Placed
 from ...moves.objectives import in_whole_numbers
 from ...thresholds import THRESHOLDS as AT
 from ..continuity import overlaps
 from .following import moved_with_inertia, with_new_nodes
-from .sizes import closed_up, within_size
+from .sizes import within_size
 
 
 def updated(

@@ -1,4 +1,4 @@
 """Rectangular, signed and directed matrices, and node features.
 
-`detection.py` has the steps that all kinds share. They rest on `embedding.py`, `mixture.py` and `chance.py`.
+`detection.py` has the steps that all kinds share. They rest on `embedding.py` and `mixture.py`.
 """

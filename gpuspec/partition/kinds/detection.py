@@ -28,11 +28,10 @@ from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import note_step, recording, step
-from ..groups.chance import MOST_COPIES
+from ..groups.chance import MOST_COPIES, is_dense, rewired
 from ..groups.detection import join, split
 from ..groups.likelihood import Likelihood
 from ..spectral.eigenvectors import taper_size
-from .chance import is_dense, rewired
 from .embedding import Embedding, with_log_weights
 from .mixture import Mixture, entropy
 

@@ -26,13 +26,14 @@ from ...results import Clustering, Evidence
 from ...solvers.kmeans import unit_rows
 from ...spectrum.eigenpairs import check_k
 from ...thresholds import THRESHOLDS as AT
-from ...tracing import Trace, note_step, recording, step
+from ...tracing import note_step, step
 from ..clustering import cluster_graph, continue_from, graph_again
 from ..continuity import Earlier
 from ..groups.labelling import NO_GROUPS, is_same_for_other_seeds, result_of
 from ..groups.quality import Scorer
 from ..groups.request import Request
 from ..groups.weights import tempered
+from ..running import traced
 from ..spectral.eigenvectors import taper_size
 from .detection import Proposal
 from .embedding import Embedding, labels_of, tapered_singular_values
@@ -291,7 +292,4 @@ def cluster_with_features(
             return evidence
         return replace(evidence, clear=on_backend(same, backend, repeats, work="groups"))
 
-    with recording() as steps:
-        result = on_backend(graph, backend, job, work="groups")
-    result._trace = Trace(steps)
-    return result
+    return traced(graph, backend, job)

@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...backends.base import Backend
+from ...backends.base import Backend, stacked
 from ...backends.types import Csr
 from ...choices import BackendName
 from ...concurrency import lazy_attribute
 from ...graph.entries import rectangular_entries
+from ...graph.grouping import closed_up
 from ...graph.placed import Placed
 from ...io.source import ReadOptions
 from ...results import Coclustering
@@ -32,18 +33,6 @@ def _weigh(values: np.ndarray, k: int) -> np.ndarray:
     if len(weights) > 1:
         weights[0] = max(2 * weights[1] - weights[0], 0.0)
     return weights
-
-
-def _closed_up(labels: np.ndarray) -> np.ndarray:
-    return np.unique(labels, return_inverse=True)[1].astype(np.int32)
-
-
-def stacked(backend: Backend, top: Csr, bottom: Csr) -> Csr:
-    both = backend.xp.concatenate
-    indptr = both([top.indptr, bottom.indptr[1:] + top.nnz])
-    return Csr(
-        indptr, both([top.indices, bottom.indices]), both([top.weights, bottom.weights]), top.n_columns
-    )
 
 
 def _column_labels(
@@ -88,7 +77,7 @@ class Rectangle(Kind):
         """With a node for each row, and then for each column."""
         a = self.counts
         of_rows = replace(a, indices=a.indices + np.int32(a.n), n_columns=a.n + a.n_columns)
-        return Placed(self.backend, stacked(self.backend, of_rows, self.backend.transposed(a)))
+        return Placed(self.backend, stacked(self.backend.xp, [of_rows, self.backend.transposed(a)]))
 
     def optimised(self, resolution: float | None = None) -> tuple[np.ndarray, float]:
         """Barber's modularity is Newman's, plus the squared imbalance of each group's rows and columns.
@@ -100,13 +89,13 @@ class Rectangle(Kind):
         start = optimal_groups(self._graph(), LeidenOptions(resolution, seed=self.seed))[0]
         moved, turned = backend.download(start.labels)[: self.given.n], backend.transposed(self.counts)
         while True:
-            columns, value = _column_labels(backend, self.counts, rows := _closed_up(moved), resolution)
+            columns, value = _column_labels(backend, self.counts, rows := closed_up(moved), resolution)
             moved, improved = _column_labels(backend, turned, columns, resolution)
             if improved <= value + _TOLERANCE:
                 return rows, value
 
     def proposals(self) -> list[np.ndarray]:
-        return [_closed_up(communities(self._graph(), self.seed)[: self.given.n])]
+        return [closed_up(communities(self._graph(), self.seed)[: self.given.n])]
 
     def rated(self, labels: np.ndarray, resolution: float | None) -> tuple[np.ndarray, dict[str, Any]]:
         columns, value = _column_labels(

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ...backends.base import stacked
 from ...backends.types import Csr
 from ...choices import BackendName
 from ...graph.entries import square_entries
@@ -14,7 +15,7 @@ from ...io.source import ReadOptions
 from ...results import Clustering
 from .embedding import Embedding, regularized, tapered_singular_values
 from .mixture import between_groups, information
-from .rectangles import Rectangle, stacked
+from .rectangles import Rectangle
 from .running import Options, Run, linked_part
 
 _PADDING = 1.0
@@ -26,7 +27,7 @@ class Roles(Rectangle):
     def table(self, a: Csr) -> Csr:
         """A column for each node that receives, and one for each that sends."""
         backend = self.backend
-        both = backend.transposed(stacked(backend, backend.transposed(a), a))
+        both = backend.transposed(stacked(backend.xp, [backend.transposed(a), a]))
         used = Grouping.of(backend, both.indices, both.n_columns)
         return replace(both, indices=used.labels, n_columns=used.size)
 

@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from math import inf
-from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
-from ...errors import InputError, check_integer, warn
+from ...errors import InputError, check_at_least_zero, check_integer, warn
 from ...graph.components import is_tiny
 from ...graph.grouping import by_first_node
 from ...results import Clustering, Evidence
@@ -35,10 +33,8 @@ class Options:
             raise InputError(
                 "resolution cannot go with k, since each sets the number of groups. Leave one of them out"
             )
-        if self.resolution is not None and not (
-            isinstance(self.resolution, Real) and 0 <= self.resolution < inf
-        ):
-            raise InputError(f"resolution must be a finite number of at least 0 (got {self.resolution!r})")
+        if self.resolution is not None:
+            check_at_least_zero("resolution", self.resolution)
 
 
 def note_empty(is_filled: np.ndarray, what: str, notes: list[str]) -> None:

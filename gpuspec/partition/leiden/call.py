@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,20 @@ from ...backends.types import Array
 from ...choices import BackendName, GraphLike, ObjectiveName
 from ...cuts.quality import encode_labels
 from ...cuts.totals import Totals
-from ...errors import InputError, check_choice, check_integer
+from ...errors import InputError, check_at_least_zero, check_choice, check_integer
 from ...graph import Graph
 from ...graph.entries import signed_graph
 from ...graph.grouping import Grouping, by_first_node, inside_groups
 from ...graph.keyed import checked_node_weights, named_values, one_per_node
-from ...graph.placed import Placed, on_backend
+from ...graph.placed import Placed
 from ...graph.uploading import graph_for
 from ...io.source import ReadOptions
 from ...moves.leiden import finest_level
 from ...moves.objectives import OBJECTIVES, Objective, in_whole_numbers
 from ...results import Clustering
-from ...tracing import Trace, recording, step
+from ...tracing import step
 from ..continuity import LARGEST_NUMBER, Earlier, renumbered
-from ..spread import account, is_on_dask, spread_graph
+from ..running import spread_graph, traced
 from .constraints import constrained
 
 
@@ -40,8 +40,7 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("objective", self.objective, ObjectiveName)
-        if not isinstance(self.resolution, Real) or not 0 <= self.resolution < inf:
-            raise InputError(f"resolution must be a finite number of at least 0 (got {self.resolution!r})")
+        check_at_least_zero("resolution", self.resolution)
         check_integer("seed", self.seed)
         check_integer("min_size", self.min_size, 1)
         if self.max_size is not None and check_integer("max_size", self.max_size, 1) < self.min_size:
@@ -198,14 +197,10 @@ def leiden(
         modularity = totals.modularity if g.lightest > 0 else None
         return result_of(options, on_host(groups.labels), float(value), modularity, g.backend.name, held)
 
-    with recording() as steps:
-        result = on_backend(held, backend, job, 1, "groups")
+    result = traced(held, backend, job, 1)
     if kept is not None:
         result.labels = _under_fixed_labels(by_first_node(result.labels), kept)
     elif earlier is not None:
         result.labels, result.changes = renumbered(result.labels, earlier)
         result.notes = (str(result.changes),)
-    if is_on_dask(held):
-        result.backend = account(held, steps)
-    result._trace = Trace(steps)
     return result

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...backends.base import stacked
 from ...backends.memory import on_host
 from ...backends.types import Csr
 from ...choices import BackendName, GraphLike, ObjectiveName
@@ -18,15 +19,10 @@ from .call import Options, optimal_groups, result_of
 
 def _side_by_side(graphs: list[Csr], scales: list[float]) -> Csr:
     """On the host: one graph with these as its parts, each with its weights divided by its scale."""
-    nodes, entries = (np.cumsum([0, *sizes]) for sizes in zip(*((a.n, a.nnz) for a in graphs), strict=True))
-    indptr = np.concatenate([[0], *(a.indptr[1:] + first for a, first in zip(graphs, entries, strict=False))])
-    indices = np.concatenate([a.indices for a in graphs]) + nodes[:-1].repeat(np.diff(entries)).astype(
-        np.int32
-    )
-    if all(a.data is None for a in graphs):
-        return Csr(indptr, indices, None, int(nodes[-1]))
-    weights = np.concatenate([np.ones(a.nnz) if a.data is None else a.data for a in graphs])
-    return Csr(indptr, indices, weights / np.repeat(scales, np.diff(entries)), int(nodes[-1]))
+    whole, firsts = stacked(np, graphs), np.cumsum([0, *(a.n for a in graphs)], dtype=np.int32)
+    entries = np.diff(whole.indptr[firsts])
+    weights = None if whole.data is None else whole.data / np.repeat(scales, entries)
+    return Csr(whole.indptr, whole.indices + firsts[:-1].repeat(entries), weights, whole.n)
 
 
 def leiden_many(

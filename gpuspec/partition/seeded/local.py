@@ -2,8 +2,6 @@
 
 from collections.abc import Set
 from dataclasses import dataclass
-from math import inf
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from ...backends.types import Array, Csr, Scale
 from ...choices import BackendName, DiffusionName, GraphLike
 from ...cuts.local_sweep import local_sweeps
 from ...cuts.refinement import reweighted
-from ...errors import InputError, check_choice
+from ...errors import InputError, check_choice, check_positive
 from ...graph import Graph, as_graph
 from ...graph.placed import Placed, on_backend
 from ...spectrum.centrality import log_centrality
@@ -154,9 +152,8 @@ def local_cluster(
     """
     check_choice("method", method, DiffusionName)
     check_choice("backend", backend, BackendName)
-    for name, value, most in (("steps", steps, 500), ("tolerance", tolerance, inf)):
-        if not (isinstance(value, Real) and 0 < value < most):
-            raise InputError(f"{name} must be a number above 0 and under {most} (got {value!r})")
+    check_positive("steps", steps, 500)
+    check_positive("tolerance", tolerance)
     graph, given = as_graph(graph), list(on_host(seeds)) if _is_collection(seeds) else [seeds]
     a, is_batch = graph.csr, len(given) > 0 and all(map(_is_collection, given))
     kept = a.cache.setdefault("local", {})  # what the next call would otherwise read the whole graph for

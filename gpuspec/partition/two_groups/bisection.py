@@ -20,16 +20,17 @@ from ...graph import Graph
 from ...graph.batches.candidates import Candidate
 from ...graph.components import Components, even_split, find_components
 from ...graph.pieces import PieceGraph, describe, find_pieces
-from ...graph.placed import Placed, on_backend
+from ...graph.placed import Placed
 from ...graph.uploading import Unchecked, graph_for
 from ...results import Cut
 from ...solvers import policy
 from ...spectrum.centrality import perron, scale_from_logs
 from ...spectrum.operators import get_operator
 from ...spectrum.ordering import Ordering, order_nodes
-from ...tracing import Trace, announce, is_watched, note_step, record, recording, step
+from ...tracing import announce, is_watched, note_step, record, step
 from ..balanced.call import balanced_parts
 from ..notes import caveats
+from ..running import traced
 from .bounds import checked_bound
 from .options import AGREEMENT, Options
 from .small import cut_each, cut_small
@@ -103,9 +104,8 @@ def bisect_graph(graph: Any, options: Options, backend: str) -> Cut:
 
 def bisect_in_steps(graph: Graph, options: Options, backend: str, status: Status) -> Cut:
     """For a graph that the small-graph pipeline has left with this status."""
-    with recording() as steps:
-        cut = on_backend(graph, backend, lambda g: bisect_placed(g, options, status))
-    cut._nodes, cut._trace = graph._nodes, Trace(steps)
+    cut = traced(graph, backend, lambda g: bisect_placed(g, options, status), work="cut")
+    cut._nodes = graph._nodes
     return cut
 
 

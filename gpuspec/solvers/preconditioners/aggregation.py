@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.base import Backend, accelerated
+from ...backends.base import Backend, accelerated, number_in_turn
 from ...backends.types import Array, Csr
 
 _ROOT, _NEAR_ROOT = 2.0, -2.0  # the bids of nodes that are decided. The others bid between −1 and 1
@@ -47,16 +47,12 @@ def aggregate(backend: Backend, a: Csr, strong: float) -> tuple[Array, int]:
         undecided = run(lambda xp, bids: (xp.abs(bids) < _ROOT).max(), bids)
     roots = backend.xp.flatnonzero(run(lambda xp, bids: bids == _ROOT, bids))
     groups = run(lambda xp, bids: 0 * bids - 1, bids)
-    run(_number, groups, roots)
+    run(number_in_turn, groups, roots)
     for _ in range(2):
         groups = run(
             lambda xp, own, near: xp.where(own >= 0, own, near), groups, backend.neighbor_max(a, groups)
         )
     return run(lambda xp, groups: groups.astype(np.int32), groups), len(roots)
-
-
-def _number(xp: Any, groups: Array, roots: Array) -> None:
-    groups[roots] = xp.arange(roots.size)
 
 
 def _laplacian(backend: Backend, a: Csr, diagonal: Array) -> Csr:

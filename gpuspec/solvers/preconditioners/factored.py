@@ -4,19 +4,38 @@ Each level removes nodes that are not joined to each other, and passes their edg
 along the heaviest ones. The host makes the levels. Applying them takes products alone, on any backend.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...backends import cpu_backend
-from ...backends.base import Backend
+from ...backends.base import Backend, accelerated
 from ...backends.memory import on_host
-from ...backends.types import Array, BlockTerms, Csr, Matrix
+from ...backends.types import Array, BlockTerms, Csr, Factor, Matrix
 from .sampled_factor import sampled_factor
-from .substitution import substitute
 
-#: A shift that is added to every eigenvalue, as a share of the matrix's norm.
-#: Rounding in a residual would otherwise be
-#: magnified without limit along any piece of the graph that is nearly cut off.
+#: A shift that is added to every eigenvalue, as a share of the matrix's norm. Rounding in a residual would
+#: otherwise be magnified without limit along any piece of the graph that is nearly cut off.
 _SHIFT = 1e-14
+
+
+@accelerated
+def substitute(backend: Backend, factor: Factor, lower: Csr, x: Array) -> None:
+    """Multiply a block of columns by the factor's inverse, in place. `lower` is Uᵀ, on the host."""
+    if backend not in (cache := lower.cache.setdefault("levels", {})):
+        host, halves, inverse = cpu_backend(), (lower, factor.upper), backend.xp.asarray(1 / factor.pivots)
+        cache[backend] = [
+            (
+                slice(*span),
+                inverse[slice(*span)],
+                *(backend.upload(host.some_rows(half, *span)) for half in halves),
+            )
+            for span in pairwise(factor.starts.tolist())
+        ]
+    for nodes, _, rows, _ in cache[backend][1:]:
+        backend.block_product(rows, x, BlockTerms(other=x[nodes]), x[nodes])
+    for nodes, inverse, _, rows in reversed(cache[backend]):
+        backend.block_product(rows, x, BlockTerms(diagonal=inverse, own=x[nodes]), x[nodes])
 
 
 class Factored:

@@ -14,7 +14,7 @@ from gpuspec.backends.types import Csr, Formula, Matrix, Scale
 from gpuspec.cuts.prefix_sums import sweep_scores
 from gpuspec.graph.cleaning import merged
 from gpuspec.graph.components import connected_parts, hops
-from gpuspec.graph.numbering import renumbered_for_cache
+from gpuspec.graph.placed import renumbered_for_cache
 from gpuspec.graph.statistics import mean_clustering
 from gpuspec.solvers.conjugate import solve_stage
 from gpuspec.solvers.preconditioners.aggregation import aggregate, coarse_matrix, prolongator

@@ -17,7 +17,7 @@ import gpuspec
 from gpuspec.backends.spread.workers import Workers
 from gpuspec.cli import main
 from gpuspec.graph.spread import check_room
-from gpuspec.partition.spread import spread_graph
+from gpuspec.partition.running import spread_graph
 from gpuspec.thresholds import THRESHOLDS
 
 from ... import graphs

@@ -9,7 +9,7 @@ from gpuspec.backends.spread.scheduling import first_finished, running_workers
 from gpuspec.backends.spread.workers import Workers
 from gpuspec.backends.types import Csr
 from gpuspec.graph.spread import _usable_memory
-from gpuspec.partition.spread import spread_graph
+from gpuspec.partition.running import spread_graph
 
 from ...optional import needed
 from .conftest import started

@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose
 
 import gpuspec
 from gpuspec.backends import reference_backend
-from gpuspec.backends.spread import slabs
+from gpuspec.backends.base import stacked
 from gpuspec.backends.types import BlockTerms, Spread
 from gpuspec.errors import collected_warnings
 from gpuspec.graph.components import connected_parts, hops
 from gpuspec.graph.tallies import contracted
 from gpuspec.io.source import ReadOptions
-from gpuspec.partition.spread import spread_graph
+from gpuspec.partition.running import spread_graph
 
 from ...optional import needed
 
@@ -39,7 +39,7 @@ def read(data, client, **options):
     with collected_warnings() as warnings:
         graph = spread_graph(data, client, "cpu", ReadOptions(**options))
         assert isinstance(a := graph.csr, Spread)
-    return graph, dense(slabs.stacked([slab.rows for slab in client.gather(a.slabs)])), warnings
+    return graph, dense(stacked(np, [slab.rows for slab in client.gather(a.slabs)])), warnings
 
 
 def assert_same(found, frame, **options):

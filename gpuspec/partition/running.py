@@ -1,11 +1,15 @@
-"""What a call does differently for a graph on Dask. The method itself is the same."""
+"""Running a call's method, in one process or on Dask, and keeping its trace."""
 
+from collections.abc import Callable
 from typing import Any
 
+from ..backends import Work
+from ..backends.memory import Result
 from ..graph import Graph
+from ..graph.placed import Placed, on_backend
 from ..io.source import ReadOptions
 from ..thresholds import THRESHOLDS as AT
-from ..tracing import Step, announce
+from ..tracing import Step, Trace, announce, recording
 
 
 def spread_graph(data: Any, client: Any, backend: str, options: ReadOptions | None = None) -> Graph:
@@ -19,7 +23,7 @@ def is_on_dask(graph: Any) -> bool:
     return isinstance(graph, Graph) and hasattr(graph, "workers")
 
 
-def account(graph: Any, steps: list[Step]) -> str:
+def _account(graph: Any, steps: list[Step]) -> str:
     """Add the traffic to the steps of a call, and return the backend that the workers used."""
     passes = graph.workers.passes
     name, most = max(passes, key=lambda one: one[1])
@@ -30,3 +34,15 @@ def account(graph: Any, steps: list[Step]) -> str:
     steps.append(Step("workers", why, rounds=len(passes)))
     announce(steps[-1:])
     return "cuda" if "cuda" in graph.workers.used else "cpu"
+
+
+def traced(
+    graph: Graph, backend: str, job: Callable[[Placed], Result], min_nodes: int = 2, work: Work = "groups"
+) -> Result:
+    """As `on_backend`, for a job that returns a partition or a hierarchy."""
+    with recording() as steps:
+        result: Any = on_backend(graph, backend, job, min_nodes, work)
+    if is_on_dask(graph):
+        result.backend = _account(graph, steps)
+    setattr(result, "_trace" if hasattr(result, "_trace") else "trace", Trace(steps))
+    return result
