@@ -16,7 +16,7 @@ import gpuspec
 from gpuspec import choices, io, plot
 from gpuspec.cli import main
 from gpuspec.cuts.measures import MEASURES
-from gpuspec.solvers.policy import SOLVERS
+from gpuspec.solvers.solving import METHODS
 from gpuspec.spectrum import operators
 from gpuspec.spectrum.operators import OPERATORS
 
@@ -48,7 +48,7 @@ def test_the_choices_are_those_of_the_tables():
     tables = {
         choices.OperatorName: OPERATORS,
         choices.MeasureName: MEASURES,
-        choices.SolverName: SOLVERS,
+        choices.SolverName: ["auto", *METHODS],
         choices.FormatName: io.FORMATS,
     }
     assert all(set(get_args(kind)) == set(table) for kind, table in tables.items())

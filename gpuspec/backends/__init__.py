@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from ..choices import BackendName
 from ..errors import BackendError, check_choice, warn
 from ..thresholds import THRESHOLDS as AT
 from .base import Backend
@@ -16,7 +17,6 @@ from .failures import describe_failure, is_device_failure, release_pool
 from .memory import Result, device_of, is_on_device
 from .types import Spread
 
-BACKENDS = ("auto", "cpu", "cuda")
 #: From this many entries, the lack of the compiled core is worth a warning.
 _NOTICEABLE_ENTRIES = 200_000
 
@@ -62,7 +62,7 @@ def run_on(
 
     `held` is one of the job's arrays. If that is on a GPU, the job runs on the same one.
     """
-    check_choice("backend", name, BACKENDS)
+    check_choice("backend", name, BackendName)
     if (name == "auto" and is_on_device(held)) or prefers_gpu(name, entries, work):
         try:
             with device_of(held):

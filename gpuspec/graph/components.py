@@ -11,8 +11,6 @@ from ..backends.types import Array, Csr
 from ..errors import InputError, warn
 from ..thresholds import THRESHOLDS as AT
 
-POLICIES = ("auto", "largest", "split", "error")
-
 
 @dataclass
 class Components:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import BACKENDS, cpu_backend
+from ..backends import cpu_backend
 from ..backends.base import stacked
 from ..backends.host_memory import available_memory
 from ..backends.spread.backend import SpreadBackend
@@ -20,6 +20,7 @@ from ..backends.spread.scheduling import running_workers
 from ..backends.spread.slabs import Slab, within_share
 from ..backends.spread.workers import Workers
 from ..backends.types import Csr
+from ..choices import BackendName
 from ..concurrency import lazy_attribute
 from ..errors import BackendError, InputError, check_choice, optional
 from ..io import check_options
@@ -203,7 +204,7 @@ class SpreadGraph(Graph):
                 "with a client, the graph must be a Dask DataFrame of edges, or the path of Parquet or CSV "
                 f"files that the workers can read (got {type(data).__name__})"
             )
-        check_choice("backend", backend, BACKENDS)
+        check_choice("backend", backend, BackendName)
         check_options(options)
         self.workers = Workers(client, backend)
         self._data, self._options, self._backend = data, options, SpreadBackend(self.workers, small_entries)

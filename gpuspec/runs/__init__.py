@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
-from ..backends import BACKENDS
 from ..backends.spread.scheduling import connect
 from ..choices import BackendName, OperatorName
 from ..errors import InputError, check_choice, check_integer
@@ -143,7 +142,7 @@ def batch(
     check_choice("task", task, METHODS)
     chosen: Any = METHODS[task].operator if operators is _USUAL or operators is None else operators
     names = tuple(dict.fromkeys([chosen] if isinstance(chosen, str) else chosen))
-    check_choice("backend", backend, BACKENDS)
+    check_choice("backend", backend, BackendName)
     check_choice(
         "label_format", label_format, [name for name in LABEL_FORMATS if (task, name) != ("embed", "metis")]
     )

@@ -15,8 +15,6 @@ from ..concurrency import lazy_attribute
 from ..thresholds import THRESHOLDS as AT
 from .probe import Probe
 
-SOLVERS = ("auto", "dense", "lanczos", "eigsh", "lobpcg", "multigrid")
-
 
 class Choice(NamedTuple):
     name: str

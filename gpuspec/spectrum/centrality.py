@@ -17,7 +17,6 @@ from ..errors import ConvergenceError, InputError, check_choice, warn
 from ..graph import as_graph
 from ..graph.components import find_components
 from ..graph.placed import Placed, on_backend
-from ..solvers.policy import SOLVERS
 from ..solvers.probe import probe_spectrum
 from ..solvers.problem import Eigenpair, Problem
 from ..solvers.repair import LogVector, noisy_entries, rebuild
@@ -131,7 +130,7 @@ def largest_part(placed: Placed) -> tuple[Placed, Array | None]:
 
 
 def log_centrality(placed: Placed, solver: str) -> Array:
-    check_choice("solver", solver, SOLVERS)
+    check_choice("solver", solver, SolverName)
     part, members = largest_part(placed)
     part = part.renumbered()
     found = part.restore(checked_perron(part, solver).log)

@@ -1,4 +1,5 @@
 import itertools
+from typing import get_args
 
 import networkx as nx
 import numpy as np
@@ -7,10 +8,10 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
+from gpuspec.choices import SolverName
 from gpuspec.graph.components import even_split
 from gpuspec.paper.gallery import EXAMPLE_CUTS
 from gpuspec.partition.two_groups import bisection
-from gpuspec.solvers.policy import SOLVERS
 from gpuspec.solvers.problem import Stalled
 from gpuspec.solvers.solving import METHODS
 
@@ -36,7 +37,7 @@ def test_the_papers_table(route):
 
 
 @pytest.mark.parametrize("operator", oracles.OPERATORS)
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", get_args(SolverName))
 def test_agrees_with_dense_eigh(backend, in_steps, operator, solver):
     a = graphs.random_connected(140, 900, seed=1, decades=1) * 7
     values, ratio = oracles.spectrum(a, operator)

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ...backends import BACKENDS
 from ...backends.types import Status
 from ...choices import BackendName, ComponentPolicy, GraphLike, OnError, OperatorName, SolverName, SplitName
 from ...errors import BackendError, GpuspecError, about, check_choice
@@ -65,7 +64,7 @@ def bisect_many(
         ((1, 1), Failure(graph 1: the graph has one node; this needs at least 2))
     """
     options = Options(operator, split, components, solver, seed, min_size, refine)
-    check_choice("backend", backend, BACKENDS)
+    check_choice("backend", backend, BackendName)
     check_choice("on_error", on_error, ("raise", "record"))
     results: list[Any] = []
     watched = is_watched()

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from ...backends.types import Kind
+from ...choices import ComponentPolicy, SolverName
 from ...cuts.measures import MEASURES
 from ...cuts.sweeps import smallest_side
 from ...errors import check_choice, check_integer
-from ...graph.components import POLICIES
-from ...solvers.policy import SOLVERS
 from ...spectrum.operators import get_operator
 
 SPLITS = ("sweep", "zero", "median", "gap", *MEASURES)
@@ -30,10 +29,10 @@ class Options:
     def __post_init__(self) -> None:
         get_operator(self.operator)
         check_choice("split", self.split, SPLITS)
-        check_choice("components", self.components, POLICIES)
+        check_choice("components", self.components, ComponentPolicy)
         if self.solver == "batch":  # which older results give as their solver
             object.__setattr__(self, "solver", "auto")
-        check_choice("solver", self.solver, SOLVERS)
+        check_choice("solver", self.solver, SolverName)
         object.__setattr__(self, "seed", check_integer("seed", self.seed))
         smallest_side(self.min_size, 2**62)
 

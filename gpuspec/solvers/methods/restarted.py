@@ -98,7 +98,7 @@ def _ritz_pairs(
             parts, length = _orthonormalized(backend, rows[first:])
             projected[last:, last] += parts[: size - first]
             projected[last, first] = length
-            if first % 4 == 0:
+            if first % max(4, size // 32) == 0:  # seldom in a long basis, where eigh outweighs a step
                 values, weights = host_eigh(projected[last:, last:])
                 weights = weights[:, ::-1].T
                 yield (
@@ -124,9 +124,9 @@ def restarted_lanczos(problem: BlockProblem) -> tuple[np.ndarray, Array]:
         return max(problem.accuracy * spread, rounding)  # type: ignore[operator]
 
     share = allowed(probe.top, probe.top) / (probe.top - probe.floor)
-    with progress("eigenvectors", "steps") as advance:
+    with progress("eigenvectors", "rounds") as advance:
         for pairs in _ritz_pairs(backend, times, rows, size, kept, problem.seed):
-            advance(4)
+            advance(1)
             if len(pairs.values) > count and (pairs.residuals <= share * pairs.values)[:count].all():
                 break
     if (lowest := pairs.values[count - 1]) <= 1:
