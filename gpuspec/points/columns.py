@@ -36,7 +36,7 @@ class Columns:
             raise InputError(f"columns names {unknown[0]!r}, which is not among {labels[:20]}")
         blocks, names, texts = [], [], {}
         for label in chosen or labels:
-            if (values := _cells(frame[label])).dtype == object:
+            if (values := _cells(label, frame[label])).dtype == object:
                 texts[label] = values
             else:
                 blocks.append(values.reshape(len(values), -1))
@@ -44,24 +44,49 @@ class Columns:
         return cls(np.hstack(blocks) if blocks else np.empty((len(frame), 0)), names, texts)
 
 
-def _cells(column: Any) -> np.ndarray:
+def _is_gap(cell: Any) -> bool:
+    return not isinstance(cell, list | np.ndarray) and str(cell) in ("None", "nan", "<NA>", "NaT", "")
+
+
+def _as_numbers(cells: list[Any]) -> np.ndarray | None:
+    """Unless a cell is neither a gap, a real number, nor a list of those that is as long as the others."""
+    known = [cell for cell in cells if not _is_gap(cell)]
+    if not all(isinstance(cell, Number | list | np.ndarray) for cell in known):
+        return None
+    try:
+        gap = np.full(np.shape(known[0]) if known else (), np.nan)
+        return np.array([gap if _is_gap(cell) else cell for cell in cells], dtype=np.float64)
+    except (TypeError, ValueError):
+        return None
+
+
+def _as_text(cell: Any) -> str | None:
+    """Among other words, "None" is a category."""
+    if isinstance(cell, str):
+        return cell or None
+    return None if _is_gap(cell) else str(cell)
+
+
+def _cells(name: Any, column: Any) -> np.ndarray:
     """Floats, or else text."""
-    is_category = re.match(r"(?i)categor|enum|dictionary", str(getattr(column, "dtype", None) or column.type))
-    if (values := np.asarray(column)).dtype.kind in "biuf" and not is_category:
+    if re.match(r"(?i)categor|enum|dictionary", str(getattr(column, "dtype", None) or column.type)):
+        cells = column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()  # with their gaps
+        return np.array(list(map(_as_text, cells)), dtype=object)
+    if (values := np.asarray(column)).dtype.kind in "biuf":
         return values if values.dtype.kind == "f" else values.astype(np.float64)
-    cells = values.astype(str).tolist() if values.dtype.kind in "mM" else values.tolist()
-    if cells and all(isinstance(cell, list | np.ndarray) and len(cell) == len(cells[0]) for cell in cells):
-        return np.array(cells, dtype=np.float64)
-    cells = [None if str(cell) in ("None", "nan", "<NA>", "NaT", "") else cell for cell in cells]
-    if not is_category and all(cell is None or isinstance(cell, Number) for cell in cells):
-        return np.array(cells, dtype=np.float64)
-    return np.array([None if cell is None else str(cell) for cell in cells], dtype=object)
+    if values.dtype.kind in "mM":
+        values = np.where(np.isnat(values), "", values.astype(str))
+    if (numbers := _as_numbers(cells := values.tolist())) is not None:
+        return numbers
+    texts = list(map(_as_text, cells))
+    _check_is_text(name, [text for text in texts if text is not None])
+    return np.array(texts, dtype=object)
 
 
-def _no_category(name: Any, cells: list[str], distinct: int) -> str | None:
+def _no_category(cells: list[str]) -> str | None:
     if all(_DATE.match(cell) for cell in cells[:100]):
         return "a timestamp"
-    if distinct > min(_MOST_CATEGORIES, max(len(cells) / 2, 2)):
+    if len(set(cells)) > min(_MOST_CATEGORIES, max(len(cells) / 2, 2)):
         return "an identifier, or free text"
     return None
 
@@ -109,9 +134,8 @@ class Coordinates:
         for name, column in table.texts.items():
             if not (cells := [cell for cell in column.tolist() if cell is not None]):
                 actions[name] = "left out, as it is empty"
-            elif is_used(name, _no_category(name, cells, len(set(cells)))):
+            elif is_used(name, _no_category(cells)):
                 texts[name] = column
-            _check_is_text(name, cells)
         numbers = table.numbers if len(kept) == len(table.names) else table.numbers[:, kept]
         used = Columns(numbers, [table.names[place] for place in kept], texts)
         if not (kept or texts):
@@ -126,8 +150,9 @@ def _gaps(name: Any, is_gap: np.ndarray, missing: str, filling: str) -> str:
         return ""
     if missing == "error":
         raise InputError(
-            f"row {int(is_gap.argmax()) + 1}, column {name!r} has no value. With missing='fill' (--missing "
-            "fill) such rows are kept, and with 'omit' they are labelled -1"
+            f"row {int(is_gap.argmax()) + 1}, column {name!r} has no value (in a text file, NA and None "
+            "mark a gap too). With missing='fill' (--missing fill) such rows are kept, and with 'omit' they "
+            "are labelled -1"
         )
     return f"; {is_gap.sum():,} gaps " + (
         f"filled with {filling}" if missing == "fill" else "left out with their rows"

@@ -148,6 +148,66 @@ def test_gaps():
     assert np.flatnonzero(omitted.labels != kind).tolist() == [2, 3] and omitted.left_out == 2
 
 
+@pytest.mark.parametrize("word", ["None", "nan", "NA", "null", "?"])
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_a_word_is_no_gap_where_the_table_has_nulls(tmp_path, word, dtype):
+    frame, kind = shop()
+    frame["plan"] = frame.plan.replace("basic", word).where(np.arange(len(kind)) != 5).astype(dtype)
+    kind[5] = -1
+    assert (gpuspec.cluster_table(frame, missing="omit").labels == kind).all()
+    for name, write in ("shop.parquet", pd.DataFrame.to_parquet), ("shop.feather", pd.DataFrame.to_feather):
+        write(frame.reset_index(drop=True), tmp_path / name)
+        flags = "--points", "--missing", "omit", "-o", str(tmp_path / "labels.csv")
+        assert main(["cluster", str(tmp_path / name), *flags]) == 0
+        assert (pd.read_csv(tmp_path / "labels.csv").label == kind).all()
+
+
+@pytest.mark.parametrize("mark", ["", "NA", "None", "nan", "NaN"])
+def test_a_text_file_marks_a_gap_among_categories(tmp_path, mark):
+    frame, kind = shop()
+    frame.iloc[5, 2], kind[5] = None, -1
+    frame.to_csv(tmp_path / "shop.csv", index=False, na_rep=mark)
+    flags = "--points", "--missing", "omit", "-o", str(tmp_path / "labels.csv")
+    assert main(["cluster", str(tmp_path / "shop.csv"), *flags]) == 0
+    assert (pd.read_csv(tmp_path / "labels.csv").label == kind).all()
+
+
+@pytest.mark.parametrize(
+    ("column", "action"),
+    [
+        (lambda kind: kind.astype("category").where(kind >= 0), "3 categories"),
+        (lambda kind: kind.where(kind >= 0).astype("category"), "3 categories"),
+        (lambda kind: kind.map(lambda own: [own, 0.5]).where(kind >= 0, None), "numbers"),
+        (lambda kind: kind.map(lambda own: ["a", "bcd"[own]]).where(kind >= 0, None), "3 categories"),
+    ],
+    ids=["integer categories", "float categories", "lists of numbers", "lists of words"],
+)
+@pytest.mark.parametrize("library", ["pandas", "pyarrow"])
+def test_a_gap_in_a_column_of_any_type(column, action, library):
+    frame, kind = shop()
+    kind[5] = -1
+    frame = frame.reset_index(drop=True).assign(plan=column(pd.Series(kind)))
+    result = gpuspec.cluster_table(
+        frame if library == "pandas" else needed(library).table(frame), missing="omit"
+    )
+    assert (result.labels == kind).all()
+    assert list(result.columns.values())[-1] == f"{action}; 1 gaps left out with their rows"
+
+
+def test_an_empty_column_of_a_parquet_file_is_left_out(tmp_path, capsys):
+    shop()[0].assign(remark=None).to_parquet(tmp_path / "shop.parquet", index=False)
+    assert main(["cluster", str(tmp_path / "shop.parquet"), "--points", "--missing", "omit", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["columns"]["remark"] == "left out, as it is empty"
+
+
+def test_a_mark_among_numbers_or_times_is_a_gap():
+    frame, kind = shop()
+    frame["spent"] = ["None", *frame.spent[1:]]
+    frame["when"] = [pd.NaT, *pd.date_range("2020", periods=len(kind) - 1)]
+    with pytest.warns(gpuspec.GpuspecWarning, match="'when', which looks like a timestamp"):
+        assert gpuspec.cluster_table(frame, missing="omit").labels.tolist().count(-1) == 1
+
+
 @pytest.mark.parametrize(
     ("name", "values"),
     [

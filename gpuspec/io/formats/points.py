@@ -12,7 +12,7 @@ from ..source import Source
 from ..tables.cells import Cells, encoded, joined, plain_floats, read_cells, texts_of, transposed
 from ..tables.layout import SECOND_HEADER, check_one_header, word_vector_count
 from ..tables.roles import PANDAS_INDEX, SETTLE_COUNTS, Choice, Roles, Wanted, assign_roles, is_text
-from ..tables.table import MISSING, SAMPLE_ROWS, TOTALS, Row, Table, is_number, parsed, split
+from ..tables.table import GAPS, MISSING, SAMPLE_ROWS, TOTALS, Row, Table, is_number, parsed, split
 
 _BLOCK_CELLS = 2**18
 
@@ -191,9 +191,10 @@ def _assembled(
     if points.header and len(roles.numbers) == values.shape[1]:
         points.columns = [labels[place] for place in roles.numbers]
     points.text_remarks = [place for place in roles.remarks if is_text(sample[place])]
+    gaps = {""} if source.how["format"] in ("parquet", "feather") else GAPS  # those have real nulls
     for place in roles.places.get("category", ()):
         points.texts[labels[place]] = np.array(
-            [None if cell in MISSING else cell for cell in cells_at(place)], dtype=object
+            [None if cell in gaps else cell for cell in cells_at(place)], dtype=object
         )
     if wanted.keeps_cells:
         points.cells = [(label, cells_at(place)) for place, label in enumerate(labels)]
@@ -206,8 +207,10 @@ def _arrow_values(source: Source, name: str, column: Any, keeps_gaps: bool) -> n
     import pyarrow.compute as pc
 
     is_null = column.is_null().to_numpy()
-    if is_null.any() and (not keeps_gaps or is_null.all()):
+    if is_null.any() and not keeps_gaps:
         raise _bad_cell(source, name, None, None, int(is_null.argmax()))
+    if is_null.all():
+        return np.full((len(column), 1), np.nan)
     if is_null.any():
         present = _arrow_values(source, name, column.drop_null(), keeps_gaps)
         values = np.full((len(column), present.shape[1]), np.nan, dtype=present.dtype)
@@ -248,10 +251,11 @@ def _from_arrow(source: Source, table: Any, wanted: Wanted) -> Points:
     roles = assign_roles(source, header, sample, wanted)
     blocks = [_arrow_values(source, header[i], table[i], wanted.keeps_gaps) for i in roles.numbers]
     values = np.hstack(blocks) if blocks else np.empty((table.num_rows, 0))
-    as_text = wanted._replace(keeps_cells=False)
-    points = _assembled(
-        source, values, roles, sample, lambda i: list(map(str, table[i].to_pylist())), as_text
-    )
+
+    def cells_at(place: int) -> list[str]:
+        return ["" if cell is None else str(cell) for cell in table[place].to_pylist()]
+
+    points = _assembled(source, values, roles, sample, cells_at, wanted._replace(keeps_cells=False))
     points.cells = list(zip(header, table.columns, strict=True)) if wanted.keeps_cells else []
     return points
 

@@ -25,7 +25,7 @@ from .columns import (
     key,
     place_of,
 )
-from .table import MISSING, is_number
+from .table import GAPS, MISSING, is_number
 
 Role = Literal["name", "end", "weight", "sign", "count", "coordinate", "category", "remark"]
 Choice = str | int
@@ -190,7 +190,7 @@ def with_signs(
 
 def is_text(cells: list[str]) -> bool:
     """A few words among numbers are a fault, and get an error."""
-    present = [cell for cell in cells if cell not in MISSING]
+    present = [cell for cell in cells if cell not in GAPS]
     return 2 * sum(map(is_number, present)) < len(present)
 
 
