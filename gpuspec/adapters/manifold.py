@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from ..backends.blas import one_blas_thread
-from ..backends.memory import on_host
+from ..backends.memory import host_array, on_host
 from ..choices import BackendName, MetricName
 from ..errors import check_at_least_zero, check_choice, check_integer, warn
 from ..spectrum.embedding import embed
@@ -181,7 +181,7 @@ class SpectralEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             self.affinity_matrix_, **{name: getattr(self, name) for name in names}
         )
         affinity = self.affinity_matrix_
-        affinity = affinity if scipy.sparse.issparse(affinity) else np.asarray(on_host(affinity))
+        affinity = affinity if scipy.sparse.issparse(affinity) else host_array(affinity)
         self._placer = Placer(samples, links, affinity)
         self._placer.fit_vectors(self.embedding_, affinity)
         return self

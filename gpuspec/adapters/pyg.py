@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.exchange import from_tensor
-from ..backends.memory import on_host
+from ..backends.memory import host_array
 from ..choices import BackendName
 from ..errors import InputError, check_integer
 from ..graph import Graph
@@ -20,7 +20,7 @@ _NAME = "laplacian_eigenvector_pe"
 
 
 def _array(tensor: Any) -> np.ndarray:
-    return np.asarray(on_host(from_tensor(tensor)))
+    return host_array(from_tensor(tensor))
 
 
 def encodings(

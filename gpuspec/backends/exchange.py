@@ -1,4 +1,4 @@
-"""Taking other libraries' tensors without a copy, through DLPack."""
+"""Taking other libraries' tables, and their tensors without a copy, through DLPack."""
 
 from contextlib import suppress
 from typing import Any
@@ -22,6 +22,14 @@ def from_tensor(value: Any) -> Any:
         with suppress(TypeError, BufferError, RuntimeError):  # such as an Arrow array of text
             return _shared(value)
     return value
+
+
+def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
+    """The labels, and the columns in the frame's own type."""
+    labels = list(getattr(frame, "column_names", frame.columns))
+    return labels, [
+        frame.iloc[:, i] if hasattr(frame, "iloc") else frame[label] for i, label in enumerate(labels)
+    ]
 
 
 def _shared(tensor: Any) -> Any:

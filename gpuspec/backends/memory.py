@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..errors import BackendError, warn
 from .failures import describe_failure, is_device_failure, release_pool
 from .types import Csr, Spread
@@ -44,6 +46,15 @@ def on_host(value: Any) -> Any:
             value, indptr=value.indptr.get(), indices=value.indices.get(), data=on_host(value.data)
         )
     return value.get()
+
+
+def host_array(values: Any, dtype: Any = None) -> np.ndarray:
+    """A caller's array, list or column, for NumPy."""
+    if hasattr(values, "itercolumns"):  # Arrow's table
+        values = np.column_stack(list(map(host_array, values.columns)))
+    if hasattr(getattr(values, "type", None), "index_type"):  # or Arrow would give each null a category
+        values = values.cast(values.type.value_type)
+    return np.asarray(on_host(values), dtype)
 
 
 def where_held(job: Callable[..., Result], *values: Any) -> Result:

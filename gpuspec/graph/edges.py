@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import holder
 from ..backends.base import Backend
 from ..backends.exchange import from_tensor
-from ..backends.memory import is_device_array, on_host
+from ..backends.memory import host_array, is_device_array, on_host
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
 from ..io.names import from_integers
@@ -84,7 +84,7 @@ def _edge_arrays(sources: Any, targets: Any, weights: Any) -> tuple[Array, Array
     if not (is_device_array(sources) and is_device_array(targets)):
         sources, targets, weights = map(on_host, (sources, targets, weights))
     if weights is not None and not is_device_array(weights):
-        weights = np.asarray(weights)
+        weights = host_array(weights)
         if weights.dtype == object and all(isinstance(weight, Real | Decimal) for weight in weights.flat):
             weights = weights.astype(np.float64)  # such as a database's decimals
         if is_device_array(sources):
@@ -100,7 +100,7 @@ def _array(values: Any) -> Array:
     if is_device_array(values) or isinstance(values, np.ndarray):
         return values
     try:
-        array = np.asarray(values)
+        array = host_array(values)
     except ValueError as error:
         raise InputError(f"the edges do not form an array: {error}") from None
     return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array  # 1 is not "1"

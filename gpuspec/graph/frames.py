@@ -5,6 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..backends.exchange import columns_of
+from ..backends.memory import host_array
 from ..errors import InputError, collected_warnings, warn
 from ..io.formats.rectangles import WIDE, counts_of, is_matrix
 from ..io.identity import with_nodes_told_apart
@@ -20,11 +22,10 @@ from .matrices import from_matrix
 
 
 def from_frame(frame: Any, options: ReadOptions) -> Contents:
-    labels = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+    labels, columns = columns_of(frame)
     names, pandas = list(map(str, labels)), hasattr(frame, "iloc")
-    columns = [frame.iloc[:, i] if pandas else frame[label] for i, label in enumerate(labels)]
     sample = [
-        np.asarray(column.iloc[:EVIDENCE_ROWS] if pandas else column[:EVIDENCE_ROWS]) for column in columns
+        host_array(column.iloc[:EVIDENCE_ROWS] if pandas else column[:EVIDENCE_ROWS]) for column in columns
     ]
     if (
         not options.bipartite
@@ -37,7 +38,7 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
             ignored = options.weight is None
             found = _adjacency(frame, ignored) if pandas else _stacked(columns, names, ignored)
             return found._replace(csr=replace(found.csr, data=None)) if ignored else found
-    square = square_of_columns(names, lambda place: np.asarray(columns[place]), len(frame))
+    square = square_of_columns(names, lambda place: host_array(columns[place]), len(frame))
     if square and not options.bipartite:
         matrix = square.matrix != 0 if options.weight is None else square.matrix
         return Contents(from_matrix(matrix), square.rows)
@@ -47,9 +48,9 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
     try:
         roles = assign_roles(source, names, [list(map(str, cells.tolist())) for cells in sample])
         places = *roles.ends, roles.place("weight")
-        edges = named_edges(*(None if place is None else np.asarray(columns[place]) for place in places))
+        edges = named_edges(*(None if place is None else host_array(columns[place]) for place in places))
         if (sign := roles.place("sign")) is not None:
-            texts, codes = np.unique(np.asarray(columns[sign]).astype(str), return_inverse=True)
+            texts, codes = np.unique(host_array(columns[sign]).astype(str), return_inverse=True)
             edges = edges._replace(weights=with_signs(source, edges.weights, codes, texts.tolist()))
         confirm_ends(source, edges.sources, edges.targets, len(edges.names))
         found = from_record(cast(Edges, with_nodes_told_apart(source, edges)))
@@ -61,7 +62,7 @@ def from_frame(frame: Any, options: ReadOptions) -> Contents:
 
 
 def _stacked(columns: list[Any], names: list[str], ignores_signs: bool) -> Contents:
-    return Contents(from_matrix(np.column_stack(columns), ignores_signs), names)
+    return Contents(from_matrix(np.column_stack(list(map(host_array, columns))), ignores_signs), names)
 
 
 def _adjacency(frame: Any, ignores_signs: bool) -> Contents:
@@ -97,7 +98,7 @@ def as_counts(frame: Any, source: Source) -> StoredMatrix | None:
             index = frame.index
     if len(labels) < 3 or len(frame) == 0 or len(set(labels)) < len(labels):
         return None
-    header, columns = list(map(str, labels)), [np.asarray(frame[label]) for label in labels]
+    header, columns = list(map(str, labels)), [host_array(frame[label]) for label in labels]
     if sum(cells.dtype.kind in "biuf" for cells in columns) < 2:
         return None
     sample = [list(map(str, cells[:SAMPLE_ROWS].tolist())) for cells in columns]

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..backends import holder
-from ..backends.memory import device_of, on_host, where_held
+from ..backends.memory import device_of, host_array, where_held
 from ..backends.types import Csr
 from ..choices import Directions, GraphLike
 from ..errors import InputError, check_choice
@@ -198,7 +198,7 @@ class Graph:
             >>> Graph({"a": ["b"], "b": ["c"]}).subgraph([True, True, False])
             Graph(2 nodes, 1 edges)
         """
-        mask = np.asarray(on_host(members))
+        mask = host_array(members)
         if mask.dtype != bool or mask.shape != (self.n_nodes,):
             raise InputError(
                 f"members must be {self.n_nodes} booleans (got {mask.dtype}, shape {mask.shape})"

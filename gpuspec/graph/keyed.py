@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.memory import on_host
+from ..backends.memory import host_array
 from ..errors import InputError, warn
 from ..results import Partition
 
@@ -31,7 +31,7 @@ def _group_of_node(communities: Any, name: str) -> dict[Any, int]:
 
 def label_array(labels: Any) -> np.ndarray:
     """A result's labels, or the labels themselves, on the host."""
-    return np.asarray(on_host(getattr(labels, "labels", labels)))
+    return host_array(getattr(labels, "labels", labels))
 
 
 def named_nodes(values: Any) -> list[Any] | None:
@@ -98,7 +98,7 @@ def _column(values: Any, missing: Any) -> np.ndarray:
 
 
 def one_per_node(graph: Any, name: str, values: Any) -> np.ndarray:
-    values = np.asarray(on_host(in_node_order(values, graph.nodes, name)))
+    values = host_array(in_node_order(values, graph.nodes, name))
     if values.shape != (graph.n_nodes,):
         raise InputError(
             f"{name} must have one value for each of the {graph.n_nodes:,} nodes (got shape {values.shape})"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backends import Work, run_on
 from ..backends.base import Backend, accelerated
-from ..backends.memory import Result, is_device_array, is_on_device, on_host
+from ..backends.memory import Result, host_array, is_device_array, is_on_device, on_host
 from ..backends.types import Array, Csr, Spread
 from ..concurrency import lazy_attribute
 from ..errors import InputError
@@ -146,7 +146,7 @@ def on_backend(
 def node_values(g: Placed, name: str, values: Any) -> Array:
     """One real number per node, on the backend."""
     if g.backend.name == "cpu" or not is_device_array(values):
-        values = np.asarray(on_host(values))
+        values = host_array(values)
     if values.shape != (g.n,) or values.dtype.kind not in "biuf":
         raise InputError(f"{name} must be {g.n} real numbers (got {values.dtype}, shape {values.shape})")
     values = g.xp.asarray(values)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.memory import on_host
+from ..backends.memory import host_array, on_host
 from ..backends.types import Csr
 from ..choices import GraphLike, MetricName
 from ..errors import InputError
@@ -65,7 +65,7 @@ def _positions(positions: Any, nodes: np.ndarray) -> np.ndarray | None:
     elif isinstance(positions, Mapping):
         positions = in_node_order(positions, nodes, "positions")
     try:
-        places = np.asarray(on_host(positions), dtype=np.float64)
+        places = host_array(positions, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"positions must be pairs of numbers: {error}") from None
     if places.shape != (len(nodes), 2) or not np.isfinite(places).all():

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import holder
-from ..backends.exchange import from_tensor
-from ..backends.memory import device_of, is_device_array, on_host
+from ..backends.exchange import columns_of, from_tensor
+from ..backends.memory import device_of, host_array, is_device_array, on_host
 from ..backends.types import Array
 from ..choices import MissingPolicy
 from ..errors import InputError, check_choice, warn
@@ -39,7 +39,7 @@ def _numbers(cells: Any, what: str) -> np.ndarray:
     """Real numbers keep their type. Objects are converted if every one of them is a number or is missing."""
     if hasattr(cells, "iloc") and cells.dtype.kind in "biuf" and not isinstance(cells.dtype, np.dtype):
         cells = cells.to_numpy(float, na_value=np.nan)  # one of pandas' types with NA
-    values = np.asarray(cells)
+    values = host_array(cells)
     if values.dtype.kind in "biuf":
         return values
     try:
@@ -54,14 +54,10 @@ def _numbers(cells: Any, what: str) -> np.ndarray:
 
 def _from_frame(frame: Any) -> tuple[np.ndarray, np.ndarray | None, list[Any]]:
     """The values, the rows' names and the columns' names of a pandas, polars or Arrow table."""
-    labels = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
-    pandas = hasattr(frame, "iloc")
-    columns = [
-        _numbers(frame.iloc[:, place] if pandas else frame[label], f"column {label!r}")
-        for place, label in enumerate(labels)
-    ]
+    labels, given = columns_of(frame)
+    columns = [_numbers(column, f"column {label!r}") for label, column in zip(labels, given, strict=True)]
     values = np.column_stack(columns) if columns else np.empty((len(frame), 0))
-    return values, per_node("the index", frame.index, None) if pandas else None, labels
+    return values, per_node("the index", frame.index, None) if hasattr(frame, "iloc") else None, labels
 
 
 def _from_array(data: Any) -> np.ndarray:

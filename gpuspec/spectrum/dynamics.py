@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.memory import is_device_array, on_host
+from ..backends.memory import host_array, is_device_array
 from ..backends.types import Array, Csr
 from ..choices import BackendName, GraphLike, OperatorName
 from ..errors import InputError, collected_warnings, warn
@@ -145,7 +145,7 @@ def diffuse(
         >>> diffuse([[0, 1], [1, 0]], [1, 0], [0, 50], "laplacian").round(6).tolist()
         [[1.0, 0.0], [0.5, 0.5]]
     """
-    terms_of, when = get_operator(operator).terms, np.asarray(on_host(times))
+    terms_of, when = get_operator(operator).terms, host_array(times)
     if terms_of is None:
         raise InputError("the modularity matrix is no Laplacian, so nothing diffuses under it")
     if when.ndim > 1 or when.dtype.kind not in "iuf" or not ((when >= 0) & (when < np.inf)).all():

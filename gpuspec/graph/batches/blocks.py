@@ -9,7 +9,7 @@ import numpy as np
 from ...backends import Work, holder
 from ...backends.base import Backend
 from ...backends.exchange import from_tensor
-from ...backends.memory import is_on_device, on_host, where_held
+from ...backends.memory import host_array, is_on_device, on_host, where_held
 from ...backends.types import Array, Csr
 from ...errors import InputError
 from ..graph import Graph, as_graph
@@ -54,7 +54,7 @@ def batch_chunks(
 
 
 def _checked_offsets(offsets: Any) -> np.ndarray:
-    found = np.asarray(on_host(from_tensor(offsets)))
+    found = host_array(from_tensor(offsets))
     integers = found.ndim == 1 and found.size > 0 and found.dtype.kind in "iu"
     if not integers or found[0] != 0 or (found[1:] < found[:-1]).any():
         raise InputError(f"offsets must be integers that rise from 0 to the number of nodes (got {found})")
@@ -62,7 +62,7 @@ def _checked_offsets(offsets: Any) -> np.ndarray:
 
 
 def _offsets_of_batch(batch: Any) -> np.ndarray:
-    found = np.asarray(on_host(from_tensor(batch)))
+    found = host_array(from_tensor(batch))
     if (
         found.ndim != 1
         or found.dtype.kind not in "iu"

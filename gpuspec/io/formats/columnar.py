@@ -87,6 +87,12 @@ def _graph(source: Source, table: Any) -> Edges | StoredMatrix:
     )
 
 
+def _as_text(column: Any) -> Any:
+    if getattr(column.type, "extension_name", None) == "arrow.uuid":  # a cast would read its bytes as letters
+        column = pa.chunked_array([list(map(str, column.to_pylist()))])
+    return column.cast(pa.large_string())
+
+
 def _edges(source: Source, table: Any) -> Edges:
     sample = [list(map(str, column[:EVIDENCE_ROWS].to_pylist())) for column in table.columns]
     roles = assign_roles(source, table.column_names, sample)
@@ -100,7 +106,7 @@ def _edges(source: Source, table: Any) -> Edges:
     ):
         found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in ends))
     else:
-        first, second = (column.cast(pa.large_string()) for column in ends)
+        first, second = map(_as_text, ends)
         found = naming.from_codes(*encoded_ends(first, second, strips=False))
     if (weight := roles.place("weight")) is not None:
         weights = table[weight].cast(pa.float64(), safe=False).to_numpy()
