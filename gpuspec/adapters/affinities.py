@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..backends.exchange import from_tensor
 from ..backends.host_memory import available_memory
 from ..backends.memory import device_of, is_device_array, on_host
 from ..errors import DependencyError, InputError, check_integer, warn
@@ -80,7 +81,7 @@ def checked_samples(model: Any, X: Any, fitting: bool, dtype: Any = np.float64) 
     """As scikit-learn checks them, which also records or compares their columns."""
     options = {"reset": fitting, "accept_sparse": "csr", "ensure_min_samples": 1 + fitting}
     if model.affinity != "adaptive":
-        return validate_data(model, on_host(X), dtype=dtype, **options)
+        return validate_data(model, on_host(from_tensor(X)), dtype=dtype, **options)
     how: dict[str, Any] = {"metric": model.metric, "missing": getattr(model, "missing", None)}
     if is_device_array(X) and fitting:
         values = as_samples(X, **how).values
@@ -90,7 +91,7 @@ def checked_samples(model: Any, X: Any, fitting: bool, dtype: Any = np.float64) 
         values = as_samples(X, with_names=False, **how).values
         validate_data(model, X, skip_check_array=True, reset=fitting)
         return values
-    values = validate_data(model, on_host(X), dtype=_FLOATS, ensure_all_finite=False, **options)
+    values = validate_data(model, on_host(from_tensor(X)), dtype=_FLOATS, ensure_all_finite=False, **options)
     return as_samples(values, **how).values
 
 

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..backends.exchange import from_tensor
 from ..backends.memory import on_host
 from ..choices import BackendName
 from ..errors import InputError, check_choice, check_integer, warn
@@ -78,7 +79,7 @@ class SpectralCoclustering(BiclusterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> "SpectralCoclustering":
         """Divide the rows and the columns of X. `y` is ignored."""
-        matrix = validate_data(self, on_host(X), accept_sparse="csr", dtype=np.float64)
+        matrix = validate_data(self, on_host(from_tensor(X)), accept_sparse="csr", dtype=np.float64)
         self._check(matrix.shape[0])
         if not is_host_sparse(matrix):
             matrix = matrix - min(matrix.min(), 0.0)

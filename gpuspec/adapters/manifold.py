@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from ..backends.blas import one_blas_thread
+from ..backends.exchange import from_tensor
 from ..backends.memory import host_array, on_host
 from ..choices import BackendName, MetricName
 from ..errors import check_at_least_zero, check_choice, check_integer, warn
@@ -84,7 +85,7 @@ def spectral_embedding(
         array([-0.29,  0.  ,  0.87])
     """
     check_solver(eigen_solver, eigen_tol)
-    k, graph = check_integer("n_components", n_components, 1), affinity_graph(on_host(adjacency))
+    k, graph = check_integer("n_components", n_components, 1), affinity_graph(on_host(from_tensor(adjacency)))
     x = laplacian_map(graph, k, norm_laplacian, drop_first, seed_from(random_state), backend)
     return x.astype(np.float32) if getattr(adjacency, "dtype", None) == np.float32 else x
 

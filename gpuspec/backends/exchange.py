@@ -7,15 +7,15 @@ import numpy as np
 
 from ..errors import BackendError, InputError
 from .cuda import devices
-from .memory import is_device_array
+from .memory import host_array, is_device_array
 
 _CUDA = 2  # DLPack's number for a GPU's memory
 
 
 def from_tensor(value: Any) -> Any:
-    """A tensor as a NumPy array, or as a CuPy array if it is on a GPU. Anything else stays as it is."""
+    """A tensor as a NumPy array, or as a CuPy array if it is on a GPU. Masked entries become NaN."""
     if isinstance(value, np.ndarray) or is_device_array(value):
-        return value
+        return host_array(value) if hasattr(value, "filled") else value
     if any(kind.__module__.partition(".")[0] == "torch" for kind in type(value).__mro__):
         return _from_torch(value)
     if hasattr(value, "__dlpack__"):

@@ -49,7 +49,9 @@ def on_host(value: Any) -> Any:
 
 
 def host_array(values: Any, dtype: Any = None) -> np.ndarray:
-    """A caller's array, list or column, for NumPy."""
+    """A caller's array, list or column, for NumPy. A null or a masked entry becomes None or NaN."""
+    if hasattr(values, "filled") and np.ma.is_masked(values):
+        values = np.where(values.mask, np.nan if values.dtype.kind in "biuf" else np.array(None), values.data)
     if hasattr(values, "itercolumns"):  # Arrow's table
         values = np.column_stack(list(map(host_array, values.columns)))
     if hasattr(getattr(values, "type", None), "index_type"):  # or Arrow would give each null a category

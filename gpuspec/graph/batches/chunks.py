@@ -9,7 +9,7 @@ import numpy as np
 from ...backends import Work, gpu_entries, run_on
 from ...backends.base import Backend
 from ...backends.exchange import from_tensor
-from ...backends.memory import Result, device_of
+from ...backends.memory import Result, device_of, host_array
 from ...errors import GpuspecError, InputError, about, warn
 from ...thresholds import THRESHOLDS as AT
 from ..graph import Graph, as_graph
@@ -154,7 +154,7 @@ def chunks_of(graphs: Iterable[Any]) -> Iterator[Chunk]:
             f"graphs must be a list, an iterator or a (graphs, n, n) array (got one {type(graphs).__name__})"
         )
     stacked = isinstance(graphs, np.ndarray) and graphs.ndim == 3 and graphs.dtype.kind in "biuf"
-    if stacked and 2 <= (stack := np.asarray(graphs)).shape[1] == stack.shape[2]:
+    if stacked and 2 <= (stack := host_array(graphs)).shape[1] == stack.shape[2]:
         yield from _stack_chunks(stack)
         return
     chunk = Chunk()

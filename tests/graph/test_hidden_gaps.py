@@ -1,4 +1,4 @@
-"""Arrow gives NumPy some category in place of each null of a categorical column. No call may take that."""
+"""Values that a plain conversion to NumPy would get wrong, such as masked entries and Arrow's nulls."""
 
 from uuid import UUID
 
@@ -42,6 +42,39 @@ def test_a_null_among_labels_leaves_its_node_out():
     without = np.where(np.arange(15) == 3, -1, GROUPS)
     assert gpuspec.cut_quality(graph, labels) == gpuspec.cut_quality(graph, without)
     assert gpuspec.nmi(labels, GROUPS) == pytest.approx(1)
+
+
+def masked(values):
+    """The value under the mask is a valid one."""
+    mask = np.zeros(np.shape(values), dtype=bool)
+    mask.flat[3] = True
+    return np.ma.array(values, mask=mask)
+
+
+MATRIX = nx.to_numpy_array(nx.ring_of_cliques(3, 5))
+CALLS = {
+    "matrix": lambda form: gpuspec.Graph(form(MATRIX)),
+    "ends": lambda form: gpuspec.Graph.from_edges(form(EDGES)),
+    "weights": lambda form: gpuspec.Graph.from_edges(EDGES, weights=form(np.ones(len(EDGES)))),
+    "list": lambda form: gpuspec.bisect_many([form(MATRIX)]),
+    "stack": lambda form: gpuspec.bisect_many(form(MATRIX[None])),
+    "signed": lambda form: gpuspec.cluster_signed(form(MATRIX), 3),
+    "points": lambda form: gpuspec.neighbor_graph(form(MATRIX)),
+    "estimator": lambda form: gpuspec.SpectralClustering(3).fit(form(MATRIX)),
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_masked_entry_is_refused_as_nan_is(call):
+    CALLS[call](np.ma.array)
+    with pytest.raises(ValueError, match="NaN|nan"):
+        CALLS[call](masked)
+
+
+@pytest.mark.parametrize("labels", [GROUPS, GROUPS.astype(str)])
+def test_a_masked_label_leaves_its_node_out(labels):
+    graph, without = gpuspec.Graph.from_edges(EDGES), np.where(np.arange(15) == 3, -1, GROUPS)
+    assert gpuspec.cut_quality(graph, masked(labels)) == gpuspec.cut_quality(graph, without)
 
 
 def test_uuids_in_a_parquet_file_stay_distinct(tmp_path):
