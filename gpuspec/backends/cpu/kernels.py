@@ -19,7 +19,7 @@ from .layout import as_csr, call, for_products, is_scattered
 def __getattr__(name: str) -> Callable[..., Any]:
     if name.startswith("_") or not hasattr(compiled.module, name):
         raise AttributeError(name)
-    return partial(call, name)
+    return globals().setdefault(name, partial(call, name))
 
 
 def substitute(factor: Factor, lower: Csr, x: Array) -> None:

@@ -100,9 +100,8 @@ def join(model: Likelihood, groups: Grouping) -> Joined:
     changes, start = _change(branches), model.summed(model.terms(leaves, owners), owners)
 
     cuts = [np.zeros(len(pairs), dtype=bool)]
-    cuts += [
-        paying_merges(cpu_backend(), groups.size, pairs, _change(worth(branches, at))) for at in _BETWEEN
-    ]
+    profits = np.ascontiguousarray(_change(worth(branches, np.reshape(_BETWEEN, (-1, 1, 1)))))
+    cuts += [paying_merges(cpu_backend(), groups.size, pairs, row) for row in profits]
     sizes = np.array([np.bincount(owners) - np.bincount(of_merges[cut], minlength=count) for cut in cuts])
     sums = np.stack([start + model.summed(changes[:, cut], of_merges[cut]) for cut in cuts], axis=1)
     gains = model.gains(sums)

@@ -73,12 +73,12 @@ class Likelihood:
         beyond_poisson = _times_log(1 - excess, 1 - excess) + excess - filled * excess**2 / 2
         saturation = (1 - filled) * pairs / entries * beyond_poisson
         cost = self.costs(groups.size, owners)
-        return np.stack(
+        return np.array(
             [_times_log(inside, inside / np.maximum(chance, 1e-300)), inside, chance, saturation - cost]
         )
 
     def summed(self, terms: np.ndarray, owners: np.ndarray) -> np.ndarray:
-        return np.stack([np.bincount(owners, row, self.components.size) for row in terms])
+        return np.array([np.bincount(owners, row, self.components.size) for row in terms])
 
     def gains(self, sums: np.ndarray) -> np.ndarray:
         """For each component, from the sums of its groups' terms. A single group gains 0."""
@@ -95,7 +95,7 @@ class Likelihood:
         return float(self.gains(self.summed(self.terms(Totals.of(self.g, *groups), owners), owners))[0])
 
 
-def worth(terms: np.ndarray, between: float) -> np.ndarray:
+def worth(terms: np.ndarray, between: float | np.ndarray) -> np.ndarray:
     """Each group's own part of the gain, once the density between groups is fixed, relative to chance."""
     fit, inside, chance, of_labels = terms
     return (
