@@ -68,13 +68,15 @@ def _read_points(args: argparse.Namespace, most_bytes: int | None = None) -> tup
 
 def _from_points(args: argparse.Namespace) -> Input:
     from ..partition.tables import table_graph
-    from ..points.columns import Columns, Coordinates
+    from ..points.columns import Columns, Coordinates, check_is_text
 
     table, reading = _read_points(args)
     missing, coordinates, values = getattr(args, "missing", "error"), None, table.values
     if args.metric != "precomputed":
         names: list[Any] = table.columns or list(range(values.shape[1]))
         names = names if len(set(names)) == len(names) else list(range(len(names)))
+        for name, column in table.texts.items():
+            check_is_text(name, column)
         given = Columns(values, names, table.texts)
         coordinates = Coordinates.of(given, args.standardize, missing, args.columns is not None, args.metric)
         values = coordinates.values

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Number
 from typing import Any
 
@@ -78,9 +79,8 @@ def _cells(name: Any, column: Any) -> np.ndarray:
         values = np.where(np.isnat(values), "", values.astype(str))
     if (numbers := _as_numbers(cells := values.tolist())) is not None:
         return numbers
-    texts = list(map(_as_text, cells))
-    _check_is_text(name, [text for text in texts if text is not None])
-    return np.array(texts, dtype=object)
+    check_is_text(name, texts := np.array(list(map(_as_text, cells)), dtype=object))
+    return texts
 
 
 def _no_category(cells: list[str]) -> str | None:
@@ -91,11 +91,12 @@ def _no_category(cells: list[str]) -> str | None:
     return None
 
 
-def _check_is_text(name: Any, cells: list[str]) -> None:
+def check_is_text(name: Any, column: np.ndarray) -> None:
     """A column that is mostly numbers has a stray cell, which must not make categories of the others."""
-    is_number = [bool(re.fullmatch(r"\s*[-+]?\d*\.\d+(e[-+]?\d+)?\s*", cell)) for cell in cells[:1000]]
+    cells = list(islice((cell for cell in column if cell is not None), 1000))
+    is_number = [bool(re.fullmatch(r"\s*[-+]?\d*\.\d+(e[-+]?\d+)?\s*", cell)) for cell in cells]
     if 2 * sum(is_number) > len(is_number):
-        example = next((cell for cell, ok in zip(cells, is_number, strict=False) if not ok), cells[0])
+        example = next((cell for cell, ok in zip(cells, is_number, strict=True) if not ok), cells[0])
         raise InputError(f"column {name!r} holds numbers as text, such as {example!r}; convert it to numbers")
 
 

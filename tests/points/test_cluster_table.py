@@ -200,6 +200,17 @@ def test_an_empty_column_of_a_parquet_file_is_left_out(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["columns"]["remark"] == "left out, as it is empty"
 
 
+def test_a_column_of_numbers_that_starts_with_words_is_refused(tmp_path, capsys):
+    frame, kind = shop()
+    frame["plan"] = ["low"] * 100 + [f"{own}.5" for own in kind[100:]]
+    message = "column 'plan' holds numbers as text, such as 'low'"
+    with pytest.raises(gpuspec.InputError, match=message):
+        gpuspec.cluster_table(frame)
+    frame.to_csv(tmp_path / "shop.csv", index=False)
+    assert main(["cluster", str(tmp_path / "shop.csv"), "--points"]) == 2
+    assert message in capsys.readouterr().err
+
+
 def test_a_mark_among_numbers_or_times_is_a_gap():
     frame, kind = shop()
     frame["spent"] = ["None", *frame.spent[1:]]
