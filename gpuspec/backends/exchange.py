@@ -24,9 +24,13 @@ def from_tensor(value: Any) -> Any:
     return value
 
 
+def column_labels(frame: Any) -> list[Any]:
+    return list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+
+
 def columns_of(frame: Any) -> tuple[list[Any], list[Any]]:
     """The labels, and the columns in the frame's own type."""
-    labels = list(getattr(frame, "column_names", frame.columns))
+    labels = column_labels(frame)
     return labels, [
         frame.iloc[:, i] if hasattr(frame, "iloc") else frame[label] for i, label in enumerate(labels)
     ]

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..backends.exchange import columns_of
+from ..backends.exchange import column_labels, columns_of
 from ..backends.memory import host_array
 from ..errors import InputError, collected_warnings, warn
 from ..io.formats.rectangles import WIDE, counts_of, is_matrix
@@ -78,7 +78,7 @@ def _adjacency(frame: Any, ignores_signs: bool) -> Contents:
 
 def as_counts(frame: Any, source: Source) -> StoredMatrix | None:
     """A matrix whose rows and columns are of two kinds, or None for a table of edges."""
-    labels, index = list(getattr(frame, "column_names", frame.columns)), None
+    labels, index = column_labels(frame), None
     if hasattr(frame, "iloc"):
         # An edge list has words for headers, and an index of numbers with no name.
         is_labelled = frame.index.dtype.kind not in "iu" or frame.index.name is not None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.exchange import column_labels
 from ..errors import InputError, warn
 from ..io.tables.roles import no_measurement
 from .samples import standardized
@@ -28,7 +29,7 @@ class Columns:
     @classmethod
     def of_frame(cls, frame: Any, chosen: Any = None) -> "Columns":
         """From pandas, polars or Arrow. A column of equally long lists gives a column for each item."""
-        labels = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+        labels = column_labels(frame)
         if len(frame) == 0:
             raise InputError("the table has no rows")
         if len(set(labels)) < len(labels):
@@ -51,11 +52,10 @@ def _is_gap(cell: Any) -> bool:
 
 def _as_numbers(cells: list[Any]) -> np.ndarray | None:
     """Unless a cell is neither a gap, a real number, nor a list of those that is as long as the others."""
-    known = [cell for cell in cells if not _is_gap(cell)]
-    if not all(isinstance(cell, Number | list | np.ndarray) for cell in known):
+    if not all(isinstance(cell, Number | list | np.ndarray) or _is_gap(cell) for cell in cells):
         return None
     try:
-        gap = np.full(np.shape(known[0]) if known else (), np.nan)
+        gap = np.full(np.shape(next((cell for cell in cells if not _is_gap(cell)), 0)), np.nan)
         return np.array([gap if _is_gap(cell) else cell for cell in cells], dtype=np.float64)
     except (TypeError, ValueError):
         return None

@@ -179,6 +179,7 @@ def _assembled(
     sample: list[list[str]],
     cells_at: Callable[[int], list[str]],
     wanted: Wanted,
+    gaps: set[str] = GAPS,
 ) -> Points:
     labels, named = list(map(str, roles.labels)), roles.place("name")
     points = Points(values, header=labels if labels == roles.labels else None)
@@ -191,7 +192,6 @@ def _assembled(
     if points.header and len(roles.numbers) == values.shape[1]:
         points.columns = [labels[place] for place in roles.numbers]
     points.text_remarks = [place for place in roles.remarks if is_text(sample[place])]
-    gaps = {""} if source.how["format"] in ("parquet", "feather") else GAPS  # those have real nulls
     for place in roles.places.get("category", ()):
         points.texts[labels[place]] = np.array(
             [None if cell in gaps else cell for cell in cells_at(place)], dtype=object
@@ -255,7 +255,8 @@ def _from_arrow(source: Source, table: Any, wanted: Wanted) -> Points:
     def cells_at(place: int) -> list[str]:
         return ["" if cell is None else str(cell) for cell in table[place].to_pylist()]
 
-    points = _assembled(source, values, roles, sample, cells_at, wanted._replace(keeps_cells=False))
+    # Arrow has real nulls, so no word marks a gap.
+    points = _assembled(source, values, roles, sample, cells_at, wanted._replace(keeps_cells=False), {""})
     points.cells = list(zip(header, table.columns, strict=True)) if wanted.keeps_cells else []
     return points
 
