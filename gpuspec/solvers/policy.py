@@ -59,7 +59,7 @@ class Facts:
     def weight_spread(self) -> float:
         """The heaviest weight over the lightest."""
         lightest, heaviest = self.backend.weight_range(self.adjacency)
-        return heaviest / lightest
+        return heaviest / lightest if lightest else np.inf
 
     @property
     def has_uneven_weights(self) -> bool:

@@ -1,5 +1,6 @@
 """Rectangular, signed and directed matrices, and node features."""
 
+import itertools
 import json
 import pickle
 import warnings
@@ -17,6 +18,7 @@ from sklearn.metrics import mutual_info_score
 import gpuspec
 from gpuspec import GpuspecWarning, InputError, cluster, cluster_roles, cluster_signed, cocluster
 from gpuspec.cli import main
+from gpuspec.partition.kinds import rectangles
 from gpuspec.thresholds import THRESHOLDS
 
 
@@ -377,3 +379,44 @@ def test_awkward_cells(tmp_path):
 def test_features_in_an_order_with_a_period():
     graph, features, groups = attributed(4, 1.0, 12, 24_000)
     assert ari(cluster(graph, features=np.c_[features, features]).labels, groups) > 0.99
+
+
+@pytest.mark.parametrize("call", [cocluster, cluster_roles])
+def test_turns_of_rows_and_columns_end_at_a_high_resolution(monkeypatch, call):
+    """Above resolution 1 a turn may lose, and the same labels then came round for ever."""
+    column_labels, turns = rectangles._column_labels, []
+
+    def counted(*arguments):
+        turns.append(1)
+        assert len(turns) < 100
+        return column_labels(*arguments)
+
+    monkeypatch.setattr(rectangles, "_column_labels", counted)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        matrix = (rng.random((14, 14)) < 0.15) * np.exp(3 * rng.normal(size=(14, 14)))
+        turns.clear()
+        with warnings.catch_warnings(action="ignore", category=GpuspecWarning):
+            assert call(matrix, resolution=3).k > 1
+
+
+@pytest.mark.parametrize("signs", list(itertools.product([1, -1], repeat=3)))
+def test_signs_that_cancel_in_a_rewired_matrix(signs):
+    """Rewiring may put a positive and a negative edge on one pair, which leaves a weight of 0."""
+    for graph, seed in itertools.product([nx.path_graph(4), nx.star_graph(3), nx.cycle_graph(3)], range(4)):
+        edges = [(*ends, sign) for ends, sign in zip(graph.edges, signs, strict=True)]
+        found = cluster_signed(nx.Graph((i, j, {"weight": sign}) for i, j, sign in edges), seed=seed)
+        labels = found.to_dict()
+        wrong = [(labels[i] == labels[j]) != (sign > 0) for i, j, sign in edges]
+        assert found.quality == pytest.approx(np.mean(wrong))
+
+
+@pytest.mark.parametrize("call", [cocluster, cluster_roles])
+def test_a_weight_far_under_all_others(call):
+    """Its logarithm is taken beside the others', and it is the only entry of its row and of its column."""
+    counts, groups = cycle(3)
+    matrix = sp.block_diag([counts, [[0, 1e-30], [0, 0]]])
+    with warnings.catch_warnings(action="ignore", category=GpuspecWarning):
+        assert ari(groups, call(matrix, 3).labels[: len(groups)]) == 1
+        with pytest.raises(InputError, match="span more than float64"):
+            call(sp.block_diag([1e300 * counts, [[0, 1e-30], [0, 0]]]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,15 @@ _WINDOW = 8  # eigenvalues after a gap, whose spread measures the noise
 _LEAST_GAP = 1e-5  # of the first eigenvalue. Rough ones are found in float32
 
 
+def _log_weights(xp: Any, weights: Array, unit: float) -> Array:
+    """None may round to 0, which could leave a row or a column empty."""
+    return xp.maximum(xp.log(weights + unit) - xp.log(unit), 1e-15)
+
+
 def with_log_weights(backend: Backend, a: Csr) -> Csr:
     """Counts have heavy tails, and a few large ones would each take a singular vector."""
     light = float(np.quantile(backend.sampled_weights(a, _SAMPLE), 0.01))
-    return replace(
-        a, data=backend.evaluate(lambda xp, w, unit: xp.log(w + unit) - xp.log(unit), a.data, light)
-    )
+    return backend.reweighted(a, _log_weights, light)
 
 
 def regularized(backend: Backend, a: Csr, row_padding: float, column_padding: float) -> Csr:

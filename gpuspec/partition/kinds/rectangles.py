@@ -83,16 +83,21 @@ class Rectangle(Kind):
         """Barber's modularity is Newman's, plus the squared imbalance of each group's rows and columns.
 
         So the Leiden method gives a start. Columns and rows then take turns to join their best groups
-        (Barber, 2007).
+        (Barber, 2007). Each joins a group that it links to, so above resolution 1 a turn may lose.
         """
         backend, resolution = self.backend, 1.0 if resolution is None else resolution
         start = optimal_groups(self._graph(), LeidenOptions(resolution, seed=self.seed))[0]
-        moved, turned = backend.download(start.labels)[: self.given.n], backend.transposed(self.counts)
+        rows = closed_up(backend.download(start.labels)[: self.given.n])
+        turned = backend.transposed(self.counts)
+        columns, value = _column_labels(backend, self.counts, rows, resolution)
         while True:
-            columns, value = _column_labels(backend, self.counts, rows := closed_up(moved), resolution)
             moved, improved = _column_labels(backend, turned, columns, resolution)
             if improved <= value + _TOLERANCE:
                 return rows, value
+            columns, improved = _column_labels(backend, self.counts, moved := closed_up(moved), resolution)
+            if improved <= value:
+                return rows, value
+            rows, value = moved, improved
 
     def proposals(self) -> list[np.ndarray]:
         return [closed_up(communities(self._graph(), self.seed)[: self.given.n])]

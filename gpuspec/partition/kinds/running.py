@@ -81,6 +81,8 @@ class Run(NamedTuple):
         a = cpu_backend().from_sparse(self.matrix)
         unit = float(np.abs(a.weights).max())
         a = replace(a, data=a.weights / unit)  # so that no sum can overflow
+        if not a.weights.all():
+            raise InputError(f"the weights span more than float64 can hold (the heaviest is {unit})")
 
         def place(chosen: Backend) -> Any:
             needed = _BYTES_PER_ENTRY * a.nnz + _BYTES_PER_NODE * max(self.matrix.shape)
