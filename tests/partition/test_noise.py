@@ -1,6 +1,7 @@
 """cluster never returns noise as groups, and says so where there are none."""
 
 import pickle
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -125,3 +126,17 @@ def test_eigenvalues_that_were_not_needed_are_computed_when_read():
     assert pickle.loads(pickle.dumps(restored)).eigenvalues == approx(result.eigenvalues)
     with pytest.raises(gpuspec.InputError, match="has been edited"):
         edited.summary()
+
+
+def test_localised_eigenvectors_are_no_failure_of_the_solver():
+    """Each of the heaviest edges has an eigenvector, so labels like chance are the operator's true answer."""
+    notes = []
+    for seed in range(12):
+        upper = sp.triu(graphs.random_connected(300, 900, seed)).tocsr()
+        upper.data = np.exp(3 * np.random.default_rng(seed).normal(size=upper.nnz))
+        with warnings.catch_warnings(record=True, action="always") as said:
+            found = gpuspec.cluster(upper + upper.T, 3, "replicator")
+        own = [note for note in found.notes if "no better than chance" in note]
+        assert found.k == 3 and set(own) <= {str(warning.message) for warning in said}
+        notes += own
+    assert notes

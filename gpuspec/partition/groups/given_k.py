@@ -185,18 +185,17 @@ class Part:
     def _from_eigenvectors(self, k: int, notes: list[str]) -> list[Array]:
         request = self.request
 
-        def attempt(stronger: bool) -> list[Array]:
+        def attempt(stronger: bool) -> tuple[Spectrum, list[Array]]:
             part, restarts = self, request.n_init * (1 + stronger)
             if stronger:
                 part = Part(self.given, replace(request, accuracy=_STRONGER_ACCURACY, seed=request.seed + 1))
-            spectrum = self.solved = part.spectrum(k)
+            spectrum = part.spectrum(k)
             if request.method == "tapered":
-                return tapered_labels(spectrum, k, part.request.seed, restarts)
+                return spectrum, tapered_labels(spectrum, k, part.request.seed, restarts)
             how = get_operator(request.operator).points
-            return [plain_labels(spectrum, how, k, part.request.seed, restarts)]
+            return spectrum, [plain_labels(spectrum, how, k, part.request.seed, restarts)]
 
-        found = checked(self.g, self.eigenproblem, k, attempt)
-        assert self.solved is not None
+        self.solved, found = checked(k, attempt, notes)
         # A near-cut is in doubt only if there are more of them than groups to take them.
         if (deciding := 1 if self.eigenproblem.centrality else k) < len(self.solved.values):
             notes += caveats(self.g, self.solved.eigenproblem, float(self.solved.values[deciding]))[0]

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...backends.types import Array
 from ...cuts.totals import Totals
-from ...errors import ConvergenceError
+from ...errors import ConvergenceError, warn
 from ...graph.grouping import Grouping
 from ...graph.placed import Placed
+from ...spectrum.eigenpairs import Spectrum
 from ...spectrum.operators import Eigenproblem
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
@@ -47,16 +48,33 @@ def _is_noise(g: Placed, eigenproblem: Eigenproblem, groups: Grouping) -> bool:
     return bool(np.sqrt((gains**2).mean()) < by_chance and abs(gains.sum()) < by_chance * groups.size**0.5)
 
 
+def _is_solved(spectrum: Spectrum) -> bool:
+    """Whether the second vector's Rayleigh quotient is nearer the top of the spectrum than a random one's."""
+    backend, eigenproblem = spectrum.g.backend, spectrum.eigenproblem
+    x, probe = backend.contiguous(spectrum.vectors[:, 1], np.float64), eigenproblem.probe(backend)
+    return 2 * backend.dot(x, backend.apply(eigenproblem.matrix, x)) > probe.top + probe.mean
+
+
 def checked(
-    g: Placed, eigenproblem: Eigenproblem, k: int, attempt: Callable[[bool], list[Array]]
-) -> list[Array]:
-    """For a connected graph: attempt(False), or the stronger attempt(True) if that gave noise."""
+    k: int, attempt: Callable[[bool], tuple[Spectrum, list[Array]]], notes: list[str]
+) -> tuple[Spectrum, list[Array]]:
+    """For a connected graph: attempt(False), or the stronger attempt(True) if that gave noise.
+
+    A heavy edge or a hub has a large eigenvalue too, and an eigenvector that says nothing of the other nodes.
+    """
     for stronger in (False, True):
-        found = attempt(stronger)
+        spectrum, found = attempt(stronger)
         with step("check", "to compare the labels with chance"):
-            if not _is_noise(g, eigenproblem, Grouping(found[0], k)):
-                return found
-    raise ConvergenceError(
-        "the labels are no better than chance, though the eigenvalues show that the graph has groups. "
-        "Try another operator or method"
+            if not _is_noise(spectrum.g, spectrum.eigenproblem, Grouping(found[0], k)):
+                return spectrum, found
+    if not _is_solved(spectrum):
+        raise ConvergenceError(
+            "the labels are no better than chance, though the eigenvalues show that the graph has groups. "
+            "Try another operator or method"
+        )
+    notes.append(
+        "the eigenvectors give labels that are no better than chance, as happens when they are localised on "
+        "a few nodes. Try another operator"
     )
+    warn(notes[-1])
+    return spectrum, found
