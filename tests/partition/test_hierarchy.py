@@ -178,3 +178,9 @@ def test_other_seeds_are_tried_only_when_the_evidence_is_read(monkeypatch):
     assert not calls and main.evidence.clear and len(calls) == 1
     stored = pickle.loads(pickle.dumps(gpuspec.hierarchy(graph)))
     assert [level.evidence for level in stored.levels] == [level.evidence for level in tree.levels]
+
+
+def test_a_component_whose_squared_weights_underflow():
+    heavy, light = graphs.csr(nx.ring_of_cliques(4, 6)), graphs.csr(nx.ring_of_cliques(3, 5))
+    tree = gpuspec.hierarchy(sp.block_diag([heavy, 1e-200 * light]), components="all")
+    assert tree.levels[-1].sizes == (6, 6, 6, 6, 5, 5, 5)

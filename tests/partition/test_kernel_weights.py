@@ -75,3 +75,11 @@ def test_a_graph_in_pieces(backend):
     assert gpuspec.cluster(a, 5, "normalized", "kmeans", backend=backend).k == 5
     x = gpuspec.embed(a, 3, "normalized", backend=backend)
     assert x.T @ x == approx(np.eye(3)) and np.abs(gpuspec.operator_matrix(a, "normalized") @ x).max() < 1e-7
+
+
+def test_the_factor_of_a_node_with_a_subnormal_degree():
+    """A Gaussian kernel gives an outlier such weights."""
+    a = sp.diags_array([[1.0, 1.0, 1e-320]] * 2, offsets=[-1, 1]).tocsr()
+    backend = cpu_backend()
+    m = Matrix(backend.from_sparse(a), 1.0, 1.0, a.sum(axis=1) ** -0.5)
+    assert np.isfinite(Factored(backend, m)(np.ones((4, 1)))).all()

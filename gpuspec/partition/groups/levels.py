@@ -9,6 +9,7 @@ from ...backends.memory import on_host
 from ...graph.components import find_components
 from ...graph.grouping import Grouping, first_nodes, inside_groups, taken_apart
 from ...graph.placed import Placed
+from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
 from ...thresholds import THRESHOLDS as AT
 from .dendrogram import leaders, merges_within
@@ -43,6 +44,7 @@ def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level
 
 def finer_level(g: Placed, groups: np.ndarray, seed: int) -> tuple[np.ndarray, list[Level]]:
     """The parts that modularity finds in each group, and a level of those that are likelier than it."""
+    g = in_whole_numbers(g)  # or a group's squared volume could underflow
     inner = inside_groups(g, g.xp.asarray(groups))
     parts = on_host(parts_of(g, taken_apart(inner, g.xp.asarray(groups)), seed).labels)
     if not (is_linked := on_host(inner.degrees) > 0).any():

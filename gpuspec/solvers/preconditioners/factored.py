@@ -44,7 +44,8 @@ class Factored:
         unscale = np.ones(m.n) if m.scale is None else 1 / on_host(m.scale)
         diagonal = m.ceiling - (0.0 if m.diagonal is None else on_host(m.diagonal))
         excess = np.maximum(diagonal * unscale * unscale - host.absolute_sums(a), 0.0)
-        self.factor = sampled_factor(host, a, excess + _SHIFT * m.size(m.ceiling) * unscale * unscale)
+        shift = np.maximum(_SHIFT * m.size(m.ceiling) * unscale * unscale, 1e-300)  # each pivot is inverted
+        self.factor = sampled_factor(host, a, excess + shift)
         self.backend, self.lower = backend, host.transposed(self.factor.upper)
         rows, order = np.arange(m.n + 1, dtype=np.int64), self.factor.order
         self.into = backend.upload(Csr(rows, order, unscale[order], m.n))
