@@ -151,9 +151,8 @@ class Placer:
     def fit_vectors(self, vectors: np.ndarray, affinity: Any) -> None:
         """For each vector y, keep 1/μ, where the affinities have A·y ≈ μ·D·y."""
         weighted = (self.degrees[:, None] * vectors * vectors).sum(axis=0)
-        values = (vectors * np.asarray(affinity @ vectors)).sum(axis=0) / np.where(
-            weighted > 0, weighted, 1.0
-        )
+        values = (vectors * np.asarray(affinity @ vectors, dtype=np.float64)).sum(axis=0)
+        values /= np.where(weighted > 0, weighted, 1.0)
         self.factors = 1 / np.where(np.abs(values) > _FLAT, values, np.inf)
 
     def coordinates(self, model: Any, X: Any) -> np.ndarray:

@@ -24,7 +24,8 @@ _SMOOTHING_STEPS = 30
 
 def _centralities(g: Placed, labels: Array, k: int, inside: Array) -> Array:
     """For points, whose own weight inside their group is mostly noise: the sum of longer walks."""
-    backend, inner, x = g.backend, inside_groups(g, labels).adjacency, inside / g.degrees
+    backend, inner = g.backend, inside_groups(g, labels).adjacency
+    x = inside / g.xp.maximum(g.degrees, 1e-300)
     for _ in range(_SMOOTHING_STEPS):
         x = backend.product(inner, x) + x
         x = x / g.xp.maximum(backend.group_max(labels, x, k), 1e-300)[labels]

@@ -70,7 +70,8 @@ class CellSearch:
         backend, n = holder(points), len(points)
         xp, blocks = backend.xp, row_blocks(points)
         self.points, self.exact, self.seed = points, exact, seed
-        self.middle = sum(backend.column_sums(points[block].astype(np.float64)) for block in blocks) / n
+        first = points[0].astype(np.float64)  # a plain mean would round by more than a tight clump is wide
+        self.middle = first + sum(backend.column_sums(points[block] - first) for block in blocks) / n
         self.radius = max(float(xp.abs(points[block] - self.middle).max()) for block in blocks) or 1.0
         #: The points in the order of their cells, as `_rounded` gives them, and their numbers.
         self.rows, self.order = self._rounded(points), xp.arange(n, dtype=np.int32)

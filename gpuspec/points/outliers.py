@@ -37,7 +37,7 @@ def fence(scores: np.ndarray, of_distinct: np.ndarray, outliers: Any, metric: st
     5% of the rows.
     """
     scores = scores[scores < FARTHEST / 2]
-    of_distinct = of_distinct[(of_distinct > 0) & (of_distinct < FARTHEST / 2)]
+    of_distinct = of_distinct[(of_distinct > 2 / FARTHEST) & (of_distinct < FARTHEST / 2)]
     if outliers != "auto" and len(scores):
         return float(np.quantile(scores, 1 - outliers))
     if len(of_distinct) == 0:

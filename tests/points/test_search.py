@@ -220,3 +220,13 @@ def test_standardizing():
     columns = np.random.default_rng(0).normal(size=(50, 3)) * [1e200, 1, 0] + [0, 1e9, 0.1]
     found = standardized(columns)
     assert_allclose([found.mean(axis=0), found.std(axis=0)], [[0, 0, 0], [1, 1, 0]], atol=1e-12)
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e6])
+def test_rows_that_differ_by_far_less_than_their_last_bits(backend, rng, offset):
+    """The rounding of their mean is larger than their distances, so centring on it would not part them."""
+    middle = np.r_[offset * rng.normal(size=20), np.zeros(20)]
+    points = middle + 1e-19 * offset * rng.normal(size=(600, 40))
+    found = dense(gpuspec.neighbor_graph(points, 3, backend=backend))
+    true = distances(points - middle) + np.diag(np.full(600, np.inf))
+    assert_allclose(np.where(found > 0, true, np.inf).min(axis=1), true.min(axis=1), rtol=1e-3)
