@@ -129,11 +129,12 @@ def check_output(path: str | None, *inputs: str | None) -> None:
 
 def check_outputs(args: argparse.Namespace) -> None:
     """Of -o and --plot. A missing matplotlib should show before the work too."""
-    check_output(args.output, args.file, args.truth)
-    check_output(args.report, args.file, args.truth, args.output)
+    inputs = [vars(args).get(name) for name in ("file", "truth", "known", "features", "node_weights")]
+    check_output(args.output, *inputs)
+    check_output(args.report, *inputs, args.output)
     if args.plot:
         from ..plot import canvas
 
-        check_output(args.plot, args.file, args.truth)
+        check_output(args.plot, *inputs)
         canvas.picture_format(args.plot)
         canvas.new_figure(1, 1)

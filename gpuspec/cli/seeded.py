@@ -31,7 +31,7 @@ def register(commands: Any) -> None:
 
 
 def _check_output(args: argparse.Namespace) -> None:
-    flags.check_output(args.output, args.file, getattr(args, "known", None))
+    flags.check_outputs(args)
     if args.output != "-" and not args.output.lower().endswith((".csv", ".tsv")):
         raise InputError(f"cannot write {args.output}: this command writes .csv or .tsv")
 

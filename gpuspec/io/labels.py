@@ -19,6 +19,7 @@ LABEL_FORMATS = {"csv": ".csv", "parquet": ".parquet", "metis": ".part", "tsv": 
 LabelFormat = Literal["auto", "csv", "tsv", "json", "parquet", "metis"]
 __getattr__ = forward(__name__, "io.truth", names=("read_truth",))
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_CODE = re.compile(r"(0[\dxX]|\+\d|\d{19})\w*")  # as a number it would lose digits, or its sign
 
 
 def spreadsheet_safe(value: Any) -> Any:
@@ -84,8 +85,11 @@ def encode_table(cells: list[tuple[str, Any]], labels: np.ndarray, format: str) 
 
     if isinstance(columns[0], list):  # Arrow finds the columns' types
         text = csv_bytes(chain([names], zip(*columns, labels.tolist(), strict=True)))
+        types = {name: pa.string() for name, own in cells if any(map(_CODE.fullmatch, own))}
         table = pyarrow.csv.read_csv(
-            io.BytesIO(text), parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True)
+            io.BytesIO(text),
+            parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+            convert_options=pyarrow.csv.ConvertOptions(column_types=types),
         )
     else:
         table = pa.table([*columns, labels], names)

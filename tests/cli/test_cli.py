@@ -115,3 +115,11 @@ def test_a_warning_is_printed_once(command, tmp_path, capsys):
     assert main([command, str(path)]) == 0
     out, err = capsys.readouterr()
     assert "components" in err and "components" not in out
+
+
+@pytest.mark.parametrize(("command", "flag"), [("cluster", "--features"), ("leiden", "--node-weights")])
+def test_a_file_of_values_for_the_nodes_is_not_overwritten(tmp_path, capsys, command, flag):
+    text = "node,value\n" + "".join(f"{node},{1 + node % 3}\n" for node in range(1, 12))
+    (path := tmp_path / "values.csv").write_text(text)
+    assert main([command, EXAMPLE, flag, str(path), "-o", str(path)]) != 0
+    assert "it is an input" in capsys.readouterr().err and path.read_text() == text

@@ -12,6 +12,7 @@ from pytest import approx
 from sklearn.datasets import load_iris, load_wine, make_blobs, make_circles, make_moons
 from sklearn.linear_model import Ridge
 from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import kneighbors_graph
 
 import gpuspec
 from gpuspec.cli import main
@@ -341,3 +342,29 @@ def test_the_command_writes_the_table_with_its_labels(tmp_path, capsys, source, 
     assert written.pop("label_").tolist() == [*kind[:-1], -1]
     assert written.plan[2] == ("'=pro" if output.endswith("csv") else "=pro")
     pd.testing.assert_frame_equal(written.drop(columns="plan"), frame.drop(columns="plan"), check_dtype=False)
+
+
+def test_codes_stay_text_in_a_parquet_table(tmp_path, rng):
+    codes = {"zip": "0{}", "phone": "+4{}", "serial": "1234567890123456789012{}", "colour": "0x{}"}
+    table = pd.DataFrame({name: [form.format(i) for i in range(100, 130)] for name, form in codes.items()})
+    table["x"], table["count"] = rng.normal(size=30).round(3), np.arange(30) % 4
+    table.to_csv(source := tmp_path / "in.csv", index=False)
+    output = tmp_path / "out.parquet"
+    assert (
+        main(["cluster", str(source), "--points", "--columns", "x", "--with-table", "-o", str(output)]) == 0
+    )
+    assert pd.read_parquet(output).drop(columns="label").to_dict("list") == table.to_dict("list")
+
+
+def test_distances_of_zero_do_not_hide_an_outlier(rng):
+    points = np.r_[np.zeros((40, 2)), rng.normal(size=(80, 2)), [[500.0, 0.0]]]
+    found = gpuspec.cluster_table(
+        kneighbors_graph(points, 10, mode="distance"), metric="precomputed", outliers="auto"
+    )
+    assert found.labels[-1] == -1 and found.left_out < 10
+
+
+def test_a_single_whole_row():
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        found = gpuspec.cluster_table([[1.0, 2.0], [np.nan, 3.0]], missing="omit")
+    assert found.labels.tolist() == [0, -1] and found.profiles[0]["typical"] == [0]
