@@ -166,8 +166,9 @@ def _lightly_regularized(g: Placed, accuracy: float) -> Eigenproblem:
 def _modularity(g: Placed, solver: str) -> Eigenproblem:
     """Newman's B = A − ddᵀ/2m, held as A and one vector. B·1 = 0, and a cut s has Q = sᵀBs/4m."""
     total = float(g.degrees.sum())
-    radius = float(g.backend.product(g.adjacency, g.degrees).max()) ** 0.5  # at least λmax(A)
-    matrix = Matrix(g.adjacency, ceiling=radius, radius=radius, outer=g.degrees / total**0.5)
+    ceiling = float(g.backend.product(g.adjacency, g.degrees).max()) ** 0.5  # at least λmax(A)
+    outer = g.degrees / total**0.5  # with a hub, its term gives an eigenvalue far under −λmax(A)
+    matrix = Matrix(g.adjacency, ceiling, ceiling + g.backend.dot(outer, outer), outer=outer)
     first = g.xp.full(g.n, g.n**-0.5)
 
     def bound(second: float) -> float:

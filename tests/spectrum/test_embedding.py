@@ -10,6 +10,11 @@ import scipy.sparse as sp
 from pytest import approx
 
 import gpuspec
+from gpuspec.backends import cpu_backend
+from gpuspec.graph.placed import Placed
+from gpuspec.solvers.dense_forms import to_dense
+from gpuspec.spectrum.operators import OPERATORS
+from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs
 
@@ -160,3 +165,23 @@ def test_lists_of_pairs_mean_the_same_in_a_batch(backend):
     for pairs, cut in zip(batch, gpuspec.bisect_many(batch, backend=backend), strict=True):
         assert cut.quality == pytest.approx((alone := gpuspec.bisect(pairs)).quality)
         assert cut.nodes.tolist() == alone.nodes.tolist()
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_an_operators_bounds_hold_its_spectrum(operator):
+    """A polynomial filter would magnify any eigenvalue beyond them."""
+    for graph in FAMILY:
+        g = Placed(cpu_backend(), gpuspec.Graph(graph).csr)
+        m = OPERATORS[operator].set_up(g, "auto").matrix
+        values = np.linalg.eigvalsh(to_dense(g.backend, m))
+        assert values[-1] <= m.ceiling + 1e-9 and abs(values).max() <= m.size(values[-1]) + 1e-9
+
+
+def test_the_modularity_matrix_of_a_graph_with_a_hub():
+    graph = nx.star_graph(THRESHOLDS.dense_limit + 1000)
+    graph.add_edges_from([(1, 2), (3, 4), (4, 5)])
+    a = graphs.csr(graph)
+    degrees = a.sum(axis=1)
+    vectors, values = gpuspec.embed(a, 2, "modularity", drop_first=True, return_eigenvalues=True)
+    image = a @ vectors - np.outer(degrees, degrees @ vectors) / degrees.sum()
+    assert values == approx([2**0.5, 1], rel=1e-2) and image == approx(vectors * values, abs=1e-6)
