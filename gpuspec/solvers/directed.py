@@ -4,6 +4,7 @@ For any positive x it lies between the least and the largest of (A x)ᵢ / xᵢ 
 iterations here go on until those bounds meet, so a small residual is never mistaken for an answer.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,38 +13,50 @@ from ..backends import cpu_backend, run_on
 from ..backends.base import Backend
 from ..backends.types import Array, Csr
 from ..errors import ConvergenceError
+from ..graph.grouping import Grouping
 
 _ACCURACY = 1e-10
+_LARGE = 1e-14  # of a component's largest entry
 _POWER_STEPS, _INVERSE_STEPS = 1000, 200
 
 
-def _bounds(backend: Backend, a: Csr, x: Array, components: Array, count: int) -> tuple[float, Array]:
+def _bounds(backend: Backend, a: Csr, x: Array, is_large: Array, parts: Grouping) -> tuple[float, Array]:
     """The lower bound, with or without the tiny entries, which settle last; and each component's upper."""
-    ratios, large = backend.product(a, x) / x, x * (x > 1e-14)
-    of_large = backend.xp.where(large > 0, backend.product(a, large) / x, np.inf)
-    lower = max(-float(backend.group_max(components, -own, count).min()) for own in (ratios, of_large))
-    return lower, backend.group_max(components, ratios, count)
+    ratios = backend.product(a, x) / x
+    of_large = backend.xp.where(is_large, backend.product(a, x * is_large) / x, np.inf)
+    lower = max(-float(backend.group_max(parts.labels, -own, parts.size).min()) for own in (ratios, of_large))
+    return lower, backend.group_max(parts.labels, ratios, parts.size)
 
 
-def _iterated(backend: Backend, a: Csr, components: Array, count: int, inverts: bool) -> float | None:
-    """Shifted power iteration, or on the host Noda's inverse iteration, which also crosses long cycles."""
+def _by_power_iteration(backend: Backend, a: Csr, parts: Grouping) -> float | None:
     x = backend.xp.ones(a.n)
-    for _ in range(_INVERSE_STEPS if inverts else _POWER_STEPS // 10):
-        lower, upper = _bounds(backend, a, x, components, count)
+    for _ in range(_POWER_STEPS // 10):
+        lower, upper = _bounds(backend, a, x, x > _LARGE, parts)
         if (top := float(upper.max())) <= (1 + _ACCURACY) * lower:
             return top
-        shifts = upper[components]
-        if inverts:
-            from scipy.sparse.linalg import spsolve
-
-            # The matrix is scaled by x, so that the smallest entries are found as exactly as the largest.
-            scaled = backend.to_sparse(a).multiply(x).multiply(1 / x[:, None])
-            shifted = backend.sparse.diags_array(shifts * (1 + 1e-12)) - scaled
-            x = x * spsolve(shifted.tocsc(), np.ones(a.n))
-        for _ in range(0 if inverts else 10):
-            x = backend.product(a, x, 0.5 / shifts, 0.5 * x)
-        x = backend.xp.maximum(x / backend.group_max(components, x, count)[components], 1e-290)
+        for _ in range(10):
+            x = backend.product(a, x, 0.5 / upper[parts.labels], 0.5 * x)
+        x = backend.xp.maximum(x / backend.group_max(parts.labels, x, parts.size)[parts.labels], 1e-290)
     return None
+
+
+def _by_inverse_iteration(a: Csr, parts: Grouping) -> float:
+    """Noda's, on the host, which also crosses long cycles.
+
+    The matrix is scaled by x, which is held as logarithms, so its entries may span any range.
+    """
+    from scipy.sparse.linalg import spsolve
+
+    host, logs, ones = cpu_backend(), np.zeros(a.n), np.ones(a.n)
+    for _ in range(_INVERSE_STEPS):
+        scaled = replace(a, data=a.weights * np.exp(logs[a.indices] - logs[host.row_of_entries(a)]))
+        lower, upper = _bounds(host, scaled, ones, logs > np.log(_LARGE), parts)
+        if (top := float(upper.max())) <= (1 + _ACCURACY) * lower:
+            return top
+        shifted = host.sparse.diags_array(upper[parts.labels] * (1 + 1e-12)) - host.to_sparse(scaled)
+        logs += np.log(spsolve(shifted.tocsc(), ones))
+        logs -= host.group_max(parts.labels, logs, parts.size)[parts.labels]
+    raise ConvergenceError("the bounds on the largest eigenvalue of this directed graph did not meet")
 
 
 def directed_radius(matrix: Any, backend: str) -> float:
@@ -59,8 +72,6 @@ def directed_radius(matrix: Any, backend: str) -> float:
     used, labels = np.unique(labels[is_in_cycle], return_inverse=True)
 
     def job(chosen: Backend) -> float | None:
-        return _iterated(chosen, chosen.upload(a), chosen.xp.asarray(labels), len(used), False)
+        return _by_power_iteration(chosen, chosen.upload(a), Grouping(chosen.xp.asarray(labels), len(used)))
 
-    if (top := run_on(backend, a.nnz, None, job) or _iterated(host, a, labels, len(used), True)) is None:
-        raise ConvergenceError("the bounds on the largest eigenvalue of this directed graph did not meet")
-    return top * unit
+    return unit * (run_on(backend, a.nnz, None, job) or _by_inverse_iteration(a, Grouping(labels, len(used))))

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 from pytest import approx
 from scipy.linalg import expm
+from scipy.sparse.linalg import eigs
 
 import gpuspec
 from gpuspec.cli import main
@@ -167,3 +168,13 @@ def test_wiki_vote(shared):
     assert gpuspec.epidemic_threshold(shared / "graphs/wiki-Vote.txt", directed=True).lambda_max == approx(
         45.14, abs=0.01
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_directed_chain_whose_eigenvector_underflows(seed):
+    rng, later = np.random.default_rng(seed), np.arange(2, 3000)
+    ends = np.r_[later, later, later - 2, later - 1], np.r_[later - 2, later - 1, later, later]
+    weights = np.tile(np.ceil(rng.pareto(1, 2 * len(later))), 2) * (rng.random(4 * len(later)) < 0.9)
+    a = sp.csr_array((weights, ends))
+    right = abs(eigs(a, 2, v0=np.ones(3000), return_eigenvectors=False)).max()
+    assert gpuspec.epidemic_threshold(a, directed=True).lambda_max == approx(right, rel=1e-9)
