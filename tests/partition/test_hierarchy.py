@@ -184,3 +184,10 @@ def test_a_component_whose_squared_weights_underflow():
     heavy, light = graphs.csr(nx.ring_of_cliques(4, 6)), graphs.csr(nx.ring_of_cliques(3, 5))
     tree = gpuspec.hierarchy(sp.block_diag([heavy, 1e-200 * light]), components="all")
     assert tree.levels[-1].sizes == (6, 6, 6, 6, 5, 5, 5)
+
+
+@pytest.mark.parametrize("light", [1e-308, 1e-320])
+def test_the_heights_are_finite_for_weights_of_any_range(light):
+    a = sp.block_diag([graphs.csr(nx.ring_of_cliques(4, 6)), light * graphs.csr(nx.path_graph(3))])
+    linkage = gpuspec.hierarchy(a).linkage()
+    assert np.isfinite(linkage).all() and sch.is_valid_linkage(linkage) and sch.is_monotonic(linkage)

@@ -420,3 +420,10 @@ def test_a_weight_far_under_all_others(call):
         assert ari(groups, call(matrix, 3).labels[: len(groups)]) == 1
         with pytest.raises(InputError, match="span more than float64"):
             call(sp.block_diag([1e300 * counts, [[0, 1e-30], [0, 0]]]))
+
+
+def test_a_signed_weight_whose_share_underflows():
+    matrix, groups = signed(3)
+    matrix = np.pad(matrix.astype(float), (0, 1))
+    matrix[0, -1] = matrix[-1, 0] = 1e-319
+    assert ari(groups, cluster_signed(matrix).labels[:-1]) == 1

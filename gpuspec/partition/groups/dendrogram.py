@@ -110,7 +110,8 @@ class Merges(NamedTuple):
             found = merge_order(cpu_backend(), links, volumes, AT.merge_hub_links, AT.merge_hub_growth)
             pairs, figures = (values.reshape(-1, 2) for values in found)
             order, taken.rounds = np.argsort(-figures[:, 0], kind="stable"), len(pairs)
-        return cls(pairs[order], figures[order, 0] * total, figures[order, 1])
+        densities = np.clip(figures[order, 0], 1e-150, 1e150) * total  # so that any two have a ratio
+        return cls(pairs[order], densities, figures[order, 1])
 
 
 def leaders(count: int, pairs: np.ndarray) -> np.ndarray:

@@ -357,9 +357,7 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, earlier: list[Earl
     ]
     between = _joining_components(rungs[-1], is_kept)
     pairs = np.concatenate([*(stage.pairs for stage in stages), between])
-    densities = np.concatenate(
-        [*(np.maximum(stage.densities, 1e-300) for stage in stages), np.zeros(len(between))]
-    )
+    densities = np.concatenate([*(stage.densities for stage in stages), np.zeros(len(between))])
     scales = [(len(np.unique(labels[division.is_kept()])), why) for labels, why in levels]
     parts = request, scales, is_kept, rungs[0], pairs, densities
     if isinstance(whole.adjacency, Spread):

@@ -22,7 +22,7 @@ Level = tuple[np.ndarray, Evidence]
 def coarser_levels(g: Placed, groups: np.ndarray, components: int) -> list[Level]:
     """From coarse to fine: the cuts where the density of the merges falls sharply."""
     pairs, densities, _ = merges_within(g, groups, None)
-    falls, count = densities[:-1] / np.maximum(densities[1:], 1e-300), components + len(pairs)
+    falls, count = densities[:-1] / densities[1:], components + len(pairs)
     values = dict(zip(range(count - 1, components, -1), falls.tolist(), strict=True))
     chosen = [count]
     for k in sorted(values, key=values.__getitem__, reverse=True):

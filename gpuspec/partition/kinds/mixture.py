@@ -72,6 +72,7 @@ class Mixture:
         chi_square = backend.evaluate(_chi_square, table.weights, row_sums, column_sums, *ends)
         shares = backend.download(column_sums) / float(column_sums.sum())
         freedom = (table.n - 1) * (np.count_nonzero(shares) - 1)
+        shares = np.maximum(shares, 1e-300)  # or a prior could round to 0
         return cls(backend, table, shares, freedom / chi_square / copies if chi_square > 1e-9 else 0.0)
 
     def fit(self, labels: np.ndarray) -> float:
