@@ -43,7 +43,7 @@ class Named(Protocol):
 
 
 class _Positions:
-    """Finds a node by its name as a file may spell it: 7 as 7.0, and =A as our own '=A."""
+    """Finds a node by its name as a file may spell it: 7 as 7.0, and =A as our own '=A or row:=A."""
 
     def __init__(self, nodes: np.ndarray, ours: bool) -> None:
         self._known = {str(name): i for i, name in enumerate(nodes.tolist())}
@@ -51,14 +51,10 @@ class _Positions:
             self._known |= {spreadsheet_safe(name): i for name, i in self._known.items()}
 
     def __call__(self, cell: str) -> int | None:
-        for spelling in (cell, cell.strip()):
+        for spelling in (cell, cell.strip(), cell.removeprefix("row:")):
             if spelling in self._known:
                 return self._known[spelling]
-        return (
-            self._known.get(str(as_integer(cell.strip())))
-            if cell.strip()[-1:].isdigit() and as_integer(cell.strip()) is not None
-            else None
-        )
+        return None if (number := as_integer(cell.strip())) is None else self._known.get(str(number))
 
 
 def _are_communities(rows: list[Row], find: _Positions, n: int) -> bool:

@@ -222,9 +222,10 @@ def _cluster(graph: Graph, whole: Placed, request: Request, earlier: Earlier | N
             evidence, is_found = replace(evidence, reason=reason), False
 
     starts, part = [spread(labels) for labels in starts], _whole_part(division) if g is whole else None
+    centrality = _known_centrality(part)
     if request.min_size > 1:
-        starts = [_without_small_groups(starts[0], request.min_size, notes)]
-    scorer = Scorer(whole, request, starts[0] >= 0, _known_centrality(part))
+        starts, centrality = [_without_small_groups(starts[0], request.min_size, notes)], None
+    scorer = Scorer(whole, request, starts[0] >= 0, centrality)
     rated = (
         _refined(scorer, starts, division) if request.refine and not has_limits else scorer.best_of(starts)
     )

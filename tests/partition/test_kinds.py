@@ -427,3 +427,13 @@ def test_a_signed_weight_whose_share_underflows():
     matrix = np.pad(matrix.astype(float), (0, 1))
     matrix[0, -1] = matrix[-1, 0] = 1e-319
     assert ari(groups, cluster_signed(matrix).labels[:-1]) == 1
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet"])
+def test_cocluster_takes_its_own_labels_as_known_groups(tmp_path, capsys, suffix):
+    np.save(source := tmp_path / "counts.npy", rectangle(3)[0])
+    assert main(["cocluster", str(source), "-o", labels := str(tmp_path / f"labels.{suffix}")]) == 0
+    capsys.readouterr()
+    assert main(["cocluster", str(source), "--truth", labels, "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["nmi"] == pytest.approx(1) and facts["truth_matched"] == 300

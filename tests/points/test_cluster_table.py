@@ -368,3 +368,16 @@ def test_a_single_whole_row():
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         found = gpuspec.cluster_table([[1.0, 2.0], [np.nan, 3.0]], missing="omit")
     assert found.labels.tolist() == [0, -1] and found.profiles[0]["typical"] == [0]
+
+
+@pytest.mark.parametrize("options", [{"outliers": 0.05}, {"min_cluster_size": 30}])
+def test_the_replicators_quality_is_that_of_the_labelled_rows(rng, options):
+    points = np.r_[
+        rng.normal(size=(60, 2)), 7 + rng.normal(size=(60, 2)), [0, 6] + rng.normal(size=(12, 2)) / 9
+    ]
+    model = gpuspec.SpectralClustering("auto", affinity="adaptive", operator="replicator", **options).fit(
+        points
+    )
+    assert (model.labels_ < 0).any()
+    right = gpuspec.cut_quality(model.affinity_matrix_, model.labels_, "reweighted_normalized_cut")
+    assert model.result_.quality == approx(right)

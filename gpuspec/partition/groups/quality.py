@@ -66,7 +66,11 @@ class Scorer:
         """`scale` is the centrality of the largest component, if that is known already."""
         self.whole, self.request, self.members = g, request, is_labelled
         if request.measure.reweighted:
-            self.members = on_host(find_components(g.backend, g.adjacency).largest())
+            labelled = g if is_labelled.all() else g.induced(g.xp.asarray(is_labelled))
+            self.members = is_labelled.copy()
+            self.members[is_labelled] = on_host(
+                find_components(labelled.backend, labelled.adjacency).largest()
+            )
         self.g = g if self.members.all() else g.induced(g.xp.asarray(self.members))
         self.scale = (scale or perron(self.g).scale) if request.measure.reweighted and self.g.n > 1 else None
 
