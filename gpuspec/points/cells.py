@@ -29,7 +29,9 @@ _RECALL, _POOR_RECALL = 0.97, 0.9
 _MOST_CANDIDATES = 100_000  # for each query of an approximate search
 _SPARE = 3  # candidates beyond those wanted, which absorb the rounding of the products
 _WIDER = 2, 8  # times as many candidates, for the queries that are then still in doubt
-_ROUNDING = 1e-6  # of a squared distance from float32 products, as a share of the query's squared norm
+#: Of a squared distance from float32 products, as a share of the query's squared norm. It grows as the root
+#: of the dimensions, up to where a clump that is centred on its own would still be in doubt.
+_ROUNDING, _MOST_ROUNDING = 3e-7, 4e-6
 _TIE = 1e-4  # squared distances that differ by less than this share are as good as equal
 _FARTHEST = 1e15  # a scaled coordinate whose square float32 can still hold
 
@@ -211,8 +213,9 @@ class CellSearch:
         # The choice is in doubt if rounding could have hidden a point that is clearly nearer than the last.
         squares = 2 * _half_squares(backend, rows).astype(np.float64)
         last = (found.distances[:, -1] / self.radius) ** 2
-        nearest_hidden = squares + 2 * best.distances[:, -1] - _ROUNDING * squares
-        in_doubt = (nearest_hidden < last) & (_ROUNDING * squares > _TIE * last) & (last > 0)
+        rounding = min(_ROUNDING * rows.shape[1] ** 0.5, _MOST_ROUNDING) * squares
+        nearest_hidden = squares + 2 * best.distances[:, -1] - rounding
+        in_doubt = (nearest_hidden < last) & (rounding > _TIE * last) & (last > 0)
         return found, xp.flatnonzero(in_doubt)
 
     def _search_again(self, queries: Array, doubtful: Array, found: Neighbors) -> None:

@@ -230,3 +230,12 @@ def test_rows_that_differ_by_far_less_than_their_last_bits(backend, rng, offset)
     found = dense(gpuspec.neighbor_graph(points, 3, backend=backend))
     true = distances(points - middle) + np.diag(np.full(600, np.inf))
     assert_allclose(np.where(found > 0, true, np.inf).min(axis=1), true.min(axis=1), rtol=1e-3)
+
+
+def test_one_far_value_in_a_wide_table():
+    """It moves the mean away from all other rows, whose long sums then round by more than a short one."""
+    for power in np.arange(6, 9, 0.5):
+        points = np.random.default_rng(int(2 * power)).normal(size=(1200, 200))
+        points[0, 3] = 10**power
+        found = cells.CellSearch(points, 21, True, 0).nearest(points, 21)
+        assert_allclose(found.distances[1:], np.sort(distances(points[1:]))[:, :21], rtol=1e-4)
