@@ -81,12 +81,15 @@ class Flow:
             if self._norm(images[-1]) * damping > 1:  # a fast mode has not yet decayed
                 return None
             fresh = self._beyond(basis, self._advanced(self._beyond(basis, images[-1]), damping))
-            if (length := self._norm(fresh)) <= 1e-16:
+            if (left := self._norm(fresh)) <= 1e-16:
                 break
             if len(basis) == most:
                 return None
-            basis.append(fresh / length)
-        if max(self._norm(self._beyond(basis, image)) for image in images) > 1e-13:
+            basis.append(fresh / left)
+        length = self.backend.norm  # in which a node of tiny mass counts too
+        if any(
+            length(self._beyond(basis, y)) > 1e-13 * length(x) for x, y in zip(basis, images, strict=True)
+        ):
             return None
         projected = [[self.backend.dot(x, self.mass * image) for x in basis] for image in images]
         rates, vectors = host_eigh(projected)

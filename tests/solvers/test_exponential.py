@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.linalg import block_diag, expm
 
 import gpuspec
 from gpuspec.solvers.exponential import Flow
@@ -35,3 +36,13 @@ def test_a_state_that_dies_out_and_a_chain_with_many_slow_modes():
     rates[0], times = 0, np.array([1e3, 1e5, 1e6, 1e12])
     right = (np.exp(-np.outer(times, rates)) * (start @ vectors)) @ vectors.T
     assert gpuspec.diffuse(a, start, times, "laplacian") == approx(right, abs=1e-11)
+
+
+@pytest.mark.parametrize("time", [400, 1e5])
+def test_a_random_walk_on_a_component_with_tiny_weights(time):
+    """Its nodes have next to no mass, but a walk on it does not depend on the scale of its weights."""
+    clique, chain = 1 - np.eye(5), np.eye(40, k=1) + np.eye(40, k=-1)
+    u0 = np.random.default_rng(0).normal(size=45)
+    right = expm(-time * oracles.operator_matrix(block_diag(clique, chain), "random_walk")) @ u0
+    found = gpuspec.diffuse(block_diag(clique, 1e-60 * chain), u0, time, "random_walk")
+    assert found == approx(right, abs=1e-10)
