@@ -57,12 +57,13 @@ def _followed(
         return None
     host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
     is_linked = is_kept & (host.degrees > 0)
-    host, earlier = host if is_linked.all() else host.induced(is_linked), earlier[is_linked]
+    host = host if is_linked.all() else host.induced(is_linked)
+    earlier, is_touched = earlier[is_linked], is_touched[is_linked]
     weighted = (request.tempers and tempered(host)) or host
     found: np.ndarray | None
     is_same = np.isfinite(drift[earlier]).all() and not is_touched.any()
     if host.n and (request.max_size or is_same):
-        found = updated(weighted, earlier, is_touched[is_linked], request.max_size, request.seed)
+        found = updated(weighted, earlier, is_touched, request.max_size, request.seed)
     else:
         found = followed(weighted, earlier, drift[earlier] > AT.changed_edges, request.seed)
     if found is None or (request.max_size and not still_fit(earlier, found)):

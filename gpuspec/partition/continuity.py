@@ -68,9 +68,8 @@ class Earlier(NamedTuple):
         is_known, noise = self.labels >= 0, np.append(cpu_backend().noise(len(self.marks.values), 0), 1.0)
         now = on_host(g.backend.product(g.adjacency, g.xp.asarray(noise[self.places])))[is_known]
         with np.errstate(all="ignore"):
-            return now * (g.unit / self.marks.scale), self.marks.values[self.places[is_known]].astype(
-                np.float64
-            )
+            now = now * np.divide(g.unit, self.marks.scale)
+        return now, self.marks.values[self.places[is_known]].astype(np.float64)
 
     def touched(self, g: Placed) -> np.ndarray:
         """A mask of the new nodes, and of those whose edges are known to have changed."""

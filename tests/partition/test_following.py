@@ -9,6 +9,8 @@ import scipy.sparse as sp
 
 import gpuspec
 
+from .. import graphs
+
 SIX = np.arange(1200) // 200
 FORMS = {
     "result": lambda result: pickle.loads(pickle.dumps(result)),
@@ -102,3 +104,11 @@ def test_real_networks_keep_their_numbers(shared, name, form):
         gpuspec.Graph.from_edges(edges, weights=weights, n_nodes=n), initial=FORMS[form](earlier)
     )
     assert (result.labels == earlier.labels).mean() > 0.97
+
+
+@pytest.mark.parametrize("components", ["all", "largest"])
+def test_an_unchanged_graph_keeps_its_labels_whether_or_not_nodes_are_left_out(components):
+    a = sp.block_diag([graphs.barbell(10, 0, 10), [[0, 1], [1, 0]]])
+    first = gpuspec.cluster(a, components=components)
+    first.labels[9] = first.labels[10]  # across the bridge, from where any move would bring it back
+    assert gpuspec.cluster(a, components=components, initial=first).labels.tolist() == first.labels.tolist()
