@@ -88,7 +88,7 @@ def rebuild(backend: Backend, m: Matrix, pair: Eigenpair, x: LogVector, noisy: P
     """Recompute the noisy entries of x from the others, in place."""
     pending, left, depth, outer = noisy.mask.copy(), len(noisy.nodes), None, 0.0
     why = f"{left:,} entries of an eigenvector are too small for the solver's accuracy"
-    with step("repair", why), progress("small entries", "nodes", left) as advance:
+    with step("repair", why), progress("small entries", "nodes", left) as advance, np.errstate(all="ignore"):
         if left <= AT.whole_repair:
             left -= _stage(backend, m, pair, x, Pending(pending, noisy.nodes), None)[0]
         while left > 0:
@@ -233,10 +233,10 @@ def _stage(
     settled, count, worst, at_rim, top = run(
         _settled, y, backend.apply(inner, y), b, local, rim, pair.value, floor
     )
-    if count == 0:
+    if count == 0 or top == np.inf:
         if rim is not None:
             return 0, False
-        if not worst <= 1e-8 * top:
+        if not worst <= 1e-8 * top < np.inf:
             raise ConvergenceError("the small entries of an eigenvector did not converge")
         settled, count = run(
             lambda xp, local, least: (local >= least, (local >= least).sum()), local, 0.1 * top

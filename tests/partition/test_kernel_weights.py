@@ -83,3 +83,18 @@ def test_the_factor_of_a_node_with_a_subnormal_degree():
     backend = cpu_backend()
     m = Matrix(backend.from_sparse(a), 1.0, 1.0, a.sum(axis=1) ** -0.5)
     assert np.isfinite(Factored(backend, m)(np.ones((4, 1)))).all()
+
+
+@pytest.mark.parametrize("seed", [634, 694, 958])
+def test_a_repair_that_overflows_leaves_the_vectors_right_in_norm(seed):
+    """The seeds are those that reach it, among the first thousand."""
+    upper = sp.triu(graphs.random_connected(30, 10, seed)).tocsr()
+    upper.data = 10 ** (-300 * np.random.default_rng(seed).random(upper.nnz))
+    x, values = gpuspec.embed(a := upper + upper.T, 3, "normalized", return_eigenvalues=True)
+    assert x.T @ x == approx(np.eye(3), abs=1e-6)
+    assert gpuspec.operator_matrix(a, "normalized") @ x == approx(x * values, abs=1e-7)
+
+
+def test_a_largest_component_in_pieces_has_no_order():
+    cut = gpuspec.bisect(sp.block_diag([blobs(900, 80)[0], [[0.0]]]), "normalized")
+    assert (cut.solver, cut.left_out, cut.order) == ("pieces", 1, None)

@@ -123,7 +123,7 @@ def bisect_placed(g: Placed, options: Options, status: Status = Status.NOT_ADMIT
         cut = _bisect_connected(g.induced(members), options, status)
         places = np.flatnonzero(g.backend.download(members))
         cut.labels, inner = np.full(g.n, -1, dtype=np.int32), cut.labels
-        cut.labels[places], cut.order = inner, places[cut.order]
+        cut.labels[places], cut.order = inner, None if cut.order is None else places[cut.order]
     cut.notes = (*notes, *cut.notes)
     return cut
 
