@@ -46,6 +46,14 @@ public:
     }
     Buffer(i64 size, T value) : Buffer(size) { std::fill_n(data(), size, value); }
 
+    // The system clears a page when it is first used.
+    static Buffer zeros(i64 size) {
+        Buffer made;
+        made.memory_.reset((T*)std::calloc(size + 1, sizeof(T))), made.size_ = size;
+        if (!made.memory_) throw std::bad_alloc();
+        return made;
+    }
+
     T* data() const { return memory_.get(); }
     T* or_null() const { return size_ ? data() : nullptr; }
     i64 size() const { return size_; }

@@ -21,51 +21,49 @@ inline Buffer<int> singletons(int n) {
     return labels;
 }
 
-// Positive weights added up by group, with a list of the groups that were met.
-class Tally {
+// Weights added up by group, on one thread, with a list of the groups that were met.
+class alignas(64) Tally {
 public:
-    explicit Tally(int count) : weight_(count, 0.0), groups_(count + 1) {}
+    explicit Tally(i64 count) : slots_(Buffer<Slot>::zeros(count)), groups_(count + 1) {}
 
-    void add(int group, double more) { size_ = added(size_, group, more); }
-
-    // link(k) gives a group and a weight. The size stays in a register meanwhile.
+    // link(k) gives a group and a weight. There is no branch, since whether a group is new cannot be
+    // predicted.
     template <class Link>
-    void add_each(i64 count, Link link) {
+    void add_each(i64 first, i64 end, Link link) {
         int size = size_;
-        for (i64 k = 0; k < count; ++k) {
+        for (i64 k = first; k < end; ++k) {
             const auto [group, more] = link(k);
-            size = added(size, group, more);
+            groups_[size] = group, slots_[group].weight += more;
+            size += !std::exchange(slots_[group].is_met, true);
         }
         size_ = size;
     }
 
-    // Calls visit(group, weight) for each group, and clears the tally.
+    void add(int group, double more) {
+        add_each(0, 1, [=](i64) { return std::pair(group, more); });
+    }
+
+    void sort() { std::sort(groups_.data(), groups_.data() + size_); }
+
+    // Calls visit(group, weight) in the order of the list, and clears the tally.
     template <class Visit>
     void drain(Visit visit) {
-        for (const int group : *this) visit(group, std::exchange(weight_[group], 0.0));
-        size_ = 0;
+        for (int k = 0, size = std::exchange(size_, 0); k < size; ++k)
+            visit(groups_[k], std::exchange(slots_[groups_[k]], {}).weight);
     }
-
-    void clear() {
-        for (const int group : *this) weight_[group] = 0;
-        size_ = 0;
-    }
-
-    double operator[](int group) const { return weight_[group]; }
-    const int* begin() const { return groups_.data(); }  // the groups, in the order in which they were met
-    const int* end() const { return begin() + size_; }
-    int size() const { return size_; }
 
 private:
-    // It has no branch, since whether a group is new cannot be predicted.
-    int added(int size, int group, double more) {
-        const double before = weight_[group];
-        weight_[group] = before + std::max(0.0, more);
-        groups_[size] = group;
-        return size + ((before <= 0) & (more > 0));
-    }
-
-    std::vector<double> weight_;
-    std::vector<int> groups_;
+    struct Slot {
+        double weight;
+        bool is_met;
+    };
+    Buffer<Slot> slots_;
+    Buffer<int> groups_;
     int size_ = 0;
 };
+
+inline std::vector<Tally> tallies_for(int threads, i64 count) {
+    std::vector<Tally> tallies;
+    for (int seat = 0; seat < threads; ++seat) tallies.emplace_back(count);
+    return tallies;
+}

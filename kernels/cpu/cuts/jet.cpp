@@ -26,7 +26,7 @@ public:
           marks_(a.n, STALE),
           stale_(a.n),
           groups_(limits.size),
-          tallies_(usable_threads(), Seat{Tally((int)limits.size)}) {
+          tallies_(tallies_for(usable_threads(), limits.size)) {
         std::iota(stale_.begin(), stale_.end(), 0);
         for (int i = 0; i < a.n; ++i) {
             groups_[start[i]].volume += volumes[i], groups_[start[i]].size += sizes[i];
@@ -85,9 +85,6 @@ private:
             return std::pair(cost, node) < std::pair(other.cost, other.node);
         }
     };
-    struct alignas(64) Seat {
-        Tally tally;
-    };
 
     double term(const Group& g) const {
         return side_score(formula_, g.cut, g.volume, g.size, volume_, size_);
@@ -99,7 +96,7 @@ private:
     template <class F>
     void for_each(size_t count, F f) {
         for_pieces(count, count * (4 + a_.entries() / a_.n) / 2, [&](i64 lo, i64 hi, int seat) {
-            for (i64 k = lo; k < hi; ++k) f(k, tallies_[seat].tally);
+            for (i64 k = lo; k < hi; ++k) f(k, tallies_[seat]);
         });
     }
 
@@ -107,9 +104,8 @@ private:
     template <class IsOpen>
     Sums sums_of(int i, Tally& tally, IsOpen is_open) const {
         Sums found = {0, 0, 0, -1};
-        tally.add_each(a_.indptr[i + 1] - a_.indptr[i], [&, first = a_.indptr[i]](i64 k) {
-            return std::pair(labels_[a_.indices[first + k]], a_.weight(first + k));
-        });
+        tally.add_each(a_.indptr[i], a_.indptr[i + 1],
+                       [&](i64 e) { return std::pair(labels_[a_.indices[e]], a_.weight(e)); });
         tally.drain([&](int group, double weight) {
             if (group == labels_[i]) return void(found.inside = weight);
             found.leaving += weight;
@@ -249,7 +245,7 @@ private:
     std::vector<unsigned char> marks_;
     std::vector<int> stale_, border_;
     std::vector<Group> groups_;
-    std::vector<Seat> tallies_;
+    std::vector<Tally> tallies_;
     std::vector<Move> resting_;
 };
 

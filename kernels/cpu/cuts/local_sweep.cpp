@@ -17,9 +17,7 @@ class alignas(64) Diffusion {
 public:
     // Pages that no diffusion reaches are never touched, so the time does not grow with the graph.
     Diffusion(const Csr& a, const double* degrees)
-        : a_(a), degrees_(degrees), places_((int*)std::calloc(a.n + 1LL, sizeof(int)), std::free) {
-        if (!places_) throw std::bad_alloc();
-    }
+        : a_(a), degrees_(degrees), places_(Buffer<int>::zeros(a.n)) {}
 
     std::vector<Member> run(const Csr& seeds, int row, Doubles shares, double tolerance) {
         tolerance_ = tolerance, reached_.resize(1);  // place 0 stands for none
@@ -52,7 +50,7 @@ private:
     double degree(int node) const { return fmax(degrees_[node], 1e-300); }
 
     void add(int node, double amount) {
-        int& place = places_.get()[node];
+        int& place = places_[node];
         if (!place) {
             place = (int)reached_.size();
             reached_.push_back({0, (a_.indptr[node + 1] - a_.indptr[node]) * tolerance_, 0, node});
@@ -63,7 +61,7 @@ private:
     // It leaves every place at 0 for the next run. Meanwhile 1 marks the nodes that the sweep has passed.
     std::vector<Member> swept(size_t seed_count) {
         std::vector<Member> members;
-        int* marks = places_.get();
+        int* marks = places_.data();
         for (size_t place = 1; place < reached_.size(); ++place) {
             const auto [residual, least, kept, node] = reached_[place];
             const double score = kept / degree(node);
@@ -88,7 +86,7 @@ private:
     const Csr a_;
     const double* degrees_;
     double tolerance_ = 0;
-    std::unique_ptr<int, void (*)(void*)> places_;
+    Buffer<int> places_;
     std::vector<Reached> reached_;
     std::vector<std::pair<int, double>> passing_;
 };

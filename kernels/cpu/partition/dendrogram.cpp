@@ -76,7 +76,7 @@ private:
         std::vector<Link>& links = groups_[own].links;
         if (groups_[own].tidied_at == merges) return links.size();
         groups_[own].tidied_at = merges;
-        tally_.add_each(links.size(),
+        tally_.add_each(0, links.size(),
                         [&](i64 k) { return std::pair(leader_of(links[k].to), links[k].weight); });
         size_t count = 0;
         tally_.drain(

@@ -1,50 +1,9 @@
 // The set-up of one multigrid level. Its matrix is L = diag(diagonal) - A.
 // gpuspec/solvers/preconditioners/aggregation.py is the plain statement.
+#include "../backends/nodes.hpp"
 #include "../core.hpp"
 
 namespace {
-
-// Sums terms by column, for one sparse row at a time.
-class alignas(64) RowSum {
-public:
-    struct Entry {
-        int column;
-        double value;
-    };
-
-    explicit RowSum(i64 columns) : place_((int*)std::calloc(columns + 1, sizeof(int)), std::free) {
-        if (!place_) throw std::bad_alloc();
-    }
-
-    void add(int column, double value) {
-        int& place = place_.get()[column];
-        if (place) {
-            entries_[place - 1].value += value;
-        } else {
-            entries_.push_back({column, value});
-            place = (int)entries_.size();
-        }
-    }
-
-    void sort() {
-        std::sort(entries_.begin(), entries_.end(),
-                  [](const Entry& a, const Entry& b) { return a.column < b.column; });
-    }
-
-    // Hands each entry to f, and starts a new row.
-    template <class F>
-    void drain(F f) {
-        for (const Entry& entry : entries_) {
-            place_.get()[entry.column] = 0;
-            f(entry.column, entry.value);
-        }
-        entries_.clear();
-    }
-
-private:
-    std::unique_ptr<int, void (*)(void*)> place_;  // from 1. Pages that no row touches cost nothing
-    std::vector<Entry> entries_;
-};
 
 constexpr int MOST_BUILDERS = 8;  // each holds arrays as long as a row can be
 
@@ -80,12 +39,6 @@ NewCsr build_rows(const Rows& like, int threads, Fill fill) {
         std::copy(part.data.begin(), part.data.end(), data.data() + indptr[like.parts[number]]);
     });
     return {std::move(indptr), std::move(indices), std::move(data)};
-}
-
-std::vector<RowSum> row_sums(int count, i64 columns) {
-    std::vector<RowSum> sums;
-    for (int seat = 0; seat < count; ++seat) sums.emplace_back(columns);
-    return sums;
 }
 
 }  // namespace
@@ -126,11 +79,11 @@ NewCsr prolongator(const Rows& rows, Doubles diagonal, Doubles step, Span<const 
     require(rows.columns == a.n && diagonal.holds(a.n) && step.holds(a.n) && groups.holds(a.n));
     for (int i = 0; i < a.n; ++i) require(groups[i] >= 0 && groups[i] < count, "a node has no group");
     const int threads = std::min(usable_threads(), MOST_BUILDERS);
-    std::vector<RowSum> sums = row_sums(threads, count);
+    std::vector<Tally> sums = tallies_for(threads, count);
     return build_rows(rows, threads, [&](int i, int seat, auto emit) {
         sums[seat].add(groups[i], 1 - step[i] * diagonal[i]);
-        for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
-            sums[seat].add(groups[a.indices[e]], step[i] * a.weight(e));
+        sums[seat].add_each(a.indptr[i], a.indptr[i + 1],
+                            [&](i64 e) { return std::pair(groups[a.indices[e]], step[i] * a.weight(e)); });
         sums[seat].drain(emit);
     });
 }
@@ -162,17 +115,18 @@ NewCsr coarse_matrix(const Rows& rows, Doubles diagonal, const Rows& prolong, co
     require(rows.columns == a.n && diagonal.holds(a.n) && p.n == a.n&& restrict.columns == a.n &&
             prolong.columns == r.n && coarse_diagonal.holds(r.n));
     const int threads = std::min(usable_threads(), MOST_BUILDERS);
-    std::vector<RowSum> fine_sums = row_sums(threads, a.n), coarse_sums = row_sums(threads, r.n);
+    std::vector<Tally> fine_sums = tallies_for(threads, a.n), coarse_sums = tallies_for(threads, r.n);
     return build_rows(restrict, threads, [&](int row, int seat, auto emit) {
-        RowSum &fine = fine_sums[seat], &coarse = coarse_sums[seat];
+        Tally &fine = fine_sums[seat], &coarse = coarse_sums[seat];
         for (i64 f = r.indptr[row]; f < r.indptr[row + 1]; ++f) {
             const int i = r.indices[f];
             fine.add(i, r.weight(f) * diagonal[i]);
-            for (i64 e = a.indptr[i]; e < a.indptr[i + 1]; ++e)
-                fine.add(a.indices[e], -r.weight(f) * a.weight(e));
+            fine.add_each(a.indptr[i], a.indptr[i + 1],
+                          [&](i64 e) { return std::pair(a.indices[e], -r.weight(f) * a.weight(e)); });
         }
         fine.drain([&](int j, double value) {
-            for (i64 e = p.indptr[j]; e < p.indptr[j + 1]; ++e) coarse.add(p.indices[e], value * p.weight(e));
+            coarse.add_each(p.indptr[j], p.indptr[j + 1],
+                            [&](i64 e) { return std::pair(p.indices[e], value * p.weight(e)); });
         });
         coarse.sort();
         coarse_diagonal[row] = 0;
