@@ -59,6 +59,22 @@ def host_array(values: Any, dtype: Any = None) -> np.ndarray:
     return np.asarray(on_host(values), dtype)
 
 
+def name_array(values: Any) -> np.ndarray:
+    """As `host_array`, for labels or the ends of edges, of which no two may become one.
+
+    NumPy gives a list one type. That turns NaN and −1 among words into words, and rounds long integers.
+    """
+    array = host_array(values)
+    if not isinstance(values, list | tuple) or array.dtype.kind not in "Uf":
+        return array
+    cells = np.array(values, dtype=object)
+    if array.dtype.kind == "U":
+        return array if all(isinstance(cell, str) for cell in cells.flat) else cells
+    return (
+        cells if any(isinstance(cell, int | np.integer) for cell in cells[abs(array) >= 2.0**53]) else array
+    )
+
+
 def where_held(job: Callable[..., Result], *values: Any) -> Result:
     """Run job(*values), and again on copies on the host if the device that holds them fails."""
     try:

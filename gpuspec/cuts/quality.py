@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..graph import Graph, as_graph
 from ..graph.keyed import in_node_order, label_array
 from ..graph.placed import Placed, on_backend
+from ..io.names import is_missing
 from ..spectrum.centrality import checked_perron, largest_part
 from .measures import get_measure
 from .totals import partition_score
@@ -24,10 +25,10 @@ def encode_labels(labels: Any, name: str = "labels") -> np.ndarray:
     if values.dtype == object:
         index: dict[Any, int] = {}
         for i, value in enumerate(values.tolist()):
-            if value is not None and value == value and value != -1:
+            if not is_missing(value) and value != -1:
                 codes[i] = index.setdefault(value, len(index))
         return codes
-    present = (values == values) & (values != -1) if values.dtype.kind in "if" else slice(None)
+    present = (values == values) & (values.dtype.kind not in "if" or values != -1)
     codes[present] = np.unique(values[present], return_inverse=True)[1]
     return codes
 

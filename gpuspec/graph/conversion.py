@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.exchange import from_tensor
-from ..backends.memory import device_of, is_device_array, where_held
+from ..backends.memory import device_of, is_device_array, name_array, where_held
 from ..errors import InputError, warn
 from ..io.directions import directions_by
 from ..io.source import ReadOptions
@@ -103,7 +103,7 @@ def _are_edges(rows: Any) -> bool:
 def _from_rows(rows: Any, weight: Weight) -> Contents:
     ends = ([row[end] for row in rows] for end in (0, 1))
     sources, targets = (
-        np.array(nodes) if _are_numbers(nodes) else per_node("ends", nodes, None) for nodes in ends
+        name_array(nodes) if _are_numbers(nodes) else per_node("ends", nodes, None) for nodes in ends
     )
     return from_edges(
         sources,

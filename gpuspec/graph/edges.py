@@ -10,10 +10,10 @@ import numpy as np
 from ..backends import holder
 from ..backends.base import Backend
 from ..backends.exchange import from_tensor
-from ..backends.memory import host_array, is_device_array, on_host
+from ..backends.memory import host_array, is_device_array, name_array, on_host
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
-from ..io.names import from_integers
+from ..io.names import doubt_rounded, from_integers, is_missing
 from ..io.records import Edges
 from .cleaning import clean_edges
 from .contents import Contents, check_distinct, per_node
@@ -100,15 +100,10 @@ def _array(values: Any) -> Array:
     if is_device_array(values) or isinstance(values, np.ndarray):
         return values
     try:
-        array = host_array(values)
+        array = name_array(values)
     except ValueError as error:
         raise InputError(f"the edges do not form an array: {error}") from None
-    return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array  # 1 is not "1"
-
-
-def _is_missing(name: Any) -> bool:
-    """None, NaN, NaT, or pandas' NA, which is not even unequal to itself."""
-    return name is None or type(name).__name__ == "NAType" or name != name
+    return array.astype(object) if array.dtype.kind == "U" else array
 
 
 def _positions(
@@ -125,6 +120,7 @@ def _positions(
             ):
                 raise InputError("the ends of edges must be integers or names (got a fraction or NaN)")
         low, high = min(int(sources.min()), int(targets.min())), max(int(sources.max()), int(targets.max()))
+        doubt_rounded(max(high, -low), sources.dtype, targets.dtype)
         if integers == "names":
             if names is None and low >= -(2**62) and high < 2**62:
                 sources, targets, names = from_integers(
@@ -146,7 +142,7 @@ def _positions(
         flat = np.array([index.setdefault(end, len(index)) for pair in pairs for end in pair], dtype=np.int32)
     except TypeError as error:
         raise InputError(f"the ends of edges must be integers or names ({error})") from None
-    if blanks := [place for name, place in index.items() if _is_missing(name)]:
+    if blanks := [place for name, place in index.items() if is_missing(name)]:
         edge = int(np.argmax(flat == blanks[0])) // 2
         raise InputError(f"edge {edge} has a missing end (None or NaN); drop such rows first")
     if names is not None and len(index) > len(names):

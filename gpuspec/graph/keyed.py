@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.memory import host_array
+from ..backends.memory import host_array, name_array
 from ..errors import InputError, warn
 from ..results import Partition
 
@@ -31,7 +31,7 @@ def _group_of_node(communities: Any, name: str) -> dict[Any, int]:
 
 def label_array(labels: Any) -> np.ndarray:
     """A result's labels, or the labels themselves, on the host."""
-    return host_array(getattr(labels, "labels", labels))
+    return name_array(getattr(labels, "labels", labels))
 
 
 def named_nodes(values: Any) -> list[Any] | None:
@@ -98,7 +98,7 @@ def _column(values: Any, missing: Any) -> np.ndarray:
 
 
 def one_per_node(graph: Any, name: str, values: Any) -> np.ndarray:
-    values = host_array(in_node_order(values, graph.nodes, name))
+    values = name_array(in_node_order(values, graph.nodes, name))
     if values.shape != (graph.n_nodes,):
         raise InputError(
             f"{name} must have one value for each of the {graph.n_nodes:,} nodes (got shape {values.shape})"
@@ -115,6 +115,7 @@ def checked_node_weights(graph: Any, node_weights: Any) -> np.ndarray:
             )
         node_weights = graph.attributes[node_weights].tolist()
     values = one_per_node(graph, "node_weights", node_weights)
+    values = host_array(values.tolist()) if values.dtype == object else values
     if values.dtype.kind not in "biuf" or not (((values >= 0) & (values < np.inf)).all() and values.any()):
         raise InputError("node_weights must be finite numbers that are not negative, and not all 0")
     return values.astype(np.float64)

@@ -9,6 +9,7 @@ from ..backends.exchange import from_tensor
 from ..backends.memory import where_held
 from ..errors import InputError, warn
 from ..io.directions import doubt_signs
+from ..io.names import is_missing
 from ..io.records import Edges
 from .contents import Contents, Weight, from_record
 from .edges import from_edges
@@ -72,7 +73,7 @@ def from_neighbors(neighbors: Mapping[Any, Any], weight: Weight) -> Contents:
         except TypeError as error:
             raise InputError(f"a neighbour of {node!r} is no node ({error})") from None
         values += others.values() if isinstance(others, Mapping) else [None] * (len(pairs) - len(values))
-    if None in index or any(node != node for node in index):
+    if any(map(is_missing, index)):
         raise InputError("an edge has a missing end (None or NaN)")
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     return from_record(Edges(ends[:, 0], ends[:, 1], edge_weights(values, weight), list(index)))

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import warn
+
 Ends = tuple[np.ndarray, np.ndarray, np.ndarray]  # sources, targets, and the names they index
 
 # "7", and 7 as a program writes it from a float. "007" and "+7" are text.
@@ -27,6 +29,20 @@ def from_integers(sources: np.ndarray, targets: np.ndarray) -> Ends:
         return sources, targets, names
     position = np.cumsum(present, dtype=np.int32) - 1
     return position[sources], position[targets], names
+
+
+def doubt_rounded(largest: int, *dtypes: np.dtype) -> None:
+    """For integer names, which may have been stored as floats."""
+    if rounding := [dtype for dtype in dtypes if dtype.kind == "f" and largest >= 2 << np.finfo(dtype).nmant]:
+        warn(
+            f"the ends of the edges are {rounding[0]}, which cannot tell all integers near {largest:,} "
+            "apart, so some nodes may have been merged; keep them as integers or text"
+        )
+
+
+def is_missing(name: Any) -> bool:
+    """None, NaN, NaT, or pandas' NA, which is not even unequal to itself."""
+    return name is None or type(name).__name__ == "NAType" or name != name
 
 
 def as_integer(name: str) -> int | None:

@@ -67,3 +67,19 @@ def test_one_way_edges():
 def test_a_default_index_is_not_matched_with_nodes_that_count_from_one():
     cut = gpuspec.bisect(nx.convert_node_labels_to_integers(G, 1), "normalized")
     assert gpuspec.nmi(cut, pd.Series(LABELS)) == gpuspec.nmi(pd.Series(LABELS), cut) == 1
+
+
+@pytest.mark.parametrize("gap", [None, -1, np.nan, pd.NA, pd.NaT])
+@pytest.mark.parametrize("classes", [("x", "y"), (1, "1"), (10**18 + 1, 10**18 + 2)])
+def test_a_list_of_labels_keeps_its_gaps_and_its_classes_apart(classes, gap):
+    """As one NumPy array, the gaps would become words, and the long integers one float."""
+    first, second = classes
+    found = gpuspec.propagate_labels(G, [first, gap, gap, gap, gap, second])
+    assert found.labels.tolist() == [first] * 3 + [second] * 3
+    assert gpuspec.nmi([first, first, gap, gap, second, second], LABELS) == approx(1)
+    with pytest.raises(gpuspec.InputError, match="no group for node 'c'"):
+        gpuspec.leiden(G, within=[first, first, gap, second, second, second])
+
+
+def test_a_missing_date_is_no_label():
+    assert gpuspec.nmi(np.array([2020, 2020, "NaT", "NaT", 2021, 2021], dtype="M8[Y]"), LABELS) == approx(1)

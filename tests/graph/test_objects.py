@@ -112,3 +112,21 @@ def test_large_ids():
 def test_a_missing_end(data):
     with pytest.raises(gpuspec.InputError, match="missing end"):
         gpuspec.Graph(data)
+
+
+@pytest.mark.parametrize("make", [gpuspec.Graph, gpuspec.Graph.from_edges])
+@pytest.mark.parametrize("names", [[10**18 + i for i in range(5)], [2**63 + 1, 2**63 + 2, -1, 2**63 + 3, 7]])
+def test_long_integers_stay_apart_beside_weights_and_negative_names(make, names):
+    edges = [(names[i], names[i + 1], i + 0.5) for i in range(4)]
+    graph = make(edges)
+    assert graph.nodes.tolist() == names and graph.adjacency.diagonal(1).tolist() == [0.5, 1.5, 2.5, 3.5]
+
+
+@pytest.mark.parametrize(("dtype", "first"), [("float64", 2**53), ("float32", 2**24)])
+def test_floats_that_cannot_tell_names_apart(tmp_path, dtype, first):
+    frame = pd.DataFrame({"source": [first, 1, 2], "target": [1, 2, 3]}, dtype=dtype)
+    frame.to_parquet(path := tmp_path / "edges.parquet")
+    with pytest.warns(gpuspec.GpuspecWarning, match=f"{dtype}, which cannot tell all integers"):
+        gpuspec.Graph(frame)
+    with pytest.warns(gpuspec.GpuspecWarning, match=f"{dtype}, which cannot tell all integers"):
+        gpuspec.read_graph(path)

@@ -105,6 +105,7 @@ def _edges(source: Source, table: Any) -> Edges:
         pa.types.is_floating(x.type) or (pa.types.is_integer(x.type) and x.type != pa.uint64()) for x in ends
     ):
         found = naming.from_integers(*(column.cast(pa.int64()).to_numpy() for column in ends))
+        naming.doubt_rounded(int(abs(found[2]).max()), *(column[:1].to_numpy().dtype for column in ends))
     else:
         first, second = map(_as_text, ends)
         found = naming.from_codes(*encoded_ends(first, second, strips=False))
