@@ -11,7 +11,7 @@ from ..backends.base import Backend, accelerated
 from ..backends.memory import on_host
 from ..backends.types import MAX_NODES, Array, Csr, Merged
 from ..errors import InputError, check_real, warn
-from ..io.directions import SIGNED_HINT, adds_directions, is_as_given
+from ..io.directions import SIGNED_HINT, adds_directions, is_cleaned
 
 _ADDING_HINT = " (directions='add' or --directions add adds the two)"
 
@@ -107,7 +107,7 @@ def clean_edges(
     An edge list that gives every edge once, or once in each direction, is clean.
     """
     check_size(n)
-    if is_as_given():
+    if not is_cleaned(weights):
         return _as_given(n, sources, targets, weights)
     if adds_directions():  # edges that point the same way add up
         sources, targets = backend.xp.minimum(sources, targets), backend.xp.maximum(sources, targets)

@@ -9,7 +9,7 @@ from ..backends import holder
 from ..backends.memory import on_host
 from ..backends.types import Csr
 from ..errors import InputError
-from ..io.directions import is_as_given
+from ..io.directions import is_cleaned
 from ..io.records import Edges
 from .cleaning import clean_edges
 
@@ -41,7 +41,7 @@ def _in_both_directions(edges: Edges) -> Edges:
 
 
 def from_record(edges: Edges) -> Contents:
-    backend, edges = holder(edges.sources), _in_both_directions(edges) if is_as_given() else edges
+    backend, edges = holder(edges.sources), edges if is_cleaned(edges.weights) else _in_both_directions(edges)
     a = clean_edges(backend, len(edges.names), edges.sources, edges.targets, edges.weights, edges.symmetric)
     return Contents(a, edges.names, edges.attributes)
 

@@ -16,6 +16,8 @@ from ..errors import warn
 AS_GIVEN = "as given"
 #: The same, and a table's column of signs multiplies its weights.
 SIGNED = "signed"
+#: As `SIGNED` if a weight is negative. Else the edges are cleaned as any graph's.
+MAYBE_SIGNED = "maybe signed"
 SIGNED_HINT = "; for negative weights use cluster_signed (gpuspec signed)"
 RECTANGLE_HINT = (
     "; for rows and columns of two kinds use cocluster (gpuspec cocluster); for a "
@@ -39,11 +41,17 @@ def adds_directions() -> bool:
 
 
 def is_as_given() -> bool:
-    return _rule.get() in (AS_GIVEN, SIGNED)
+    return _rule.get() in (AS_GIVEN, SIGNED, MAYBE_SIGNED)
+
+
+def is_cleaned(weights: Any) -> bool:
+    if _rule.get() == MAYBE_SIGNED:
+        return weights is None or not bool((weights < 0).any())
+    return not is_as_given()
 
 
 def takes_signs() -> bool:
-    return _rule.get() == SIGNED
+    return _rule.get() in (SIGNED, MAYBE_SIGNED)
 
 
 def doubt_signs(attributes: Iterable[Any], weight: Any) -> None:

@@ -144,6 +144,17 @@ def test_it_is_as_good_as_networkx_louvain():
     assert np.mean([gpuspec.leiden(graph, seed=seed).modularity for seed in range(3)]) > np.mean(peer)
 
 
+@pytest.mark.parametrize("form", ["pairs", "frame", "file", "multigraph"])
+def test_the_potts_model_cleans_unsigned_edges_as_a_graph_does(form, tmp_path):
+    pairs = [(0, 1)] * 5 + [(1, 2), (2, 3), (3, 4), (4, 2), (4, 4)]
+    frame = pd.DataFrame(pairs, columns=["source", "target"])
+    frame.to_csv(path := tmp_path / "edges.csv", index=False)
+    data = {"pairs": pairs, "frame": frame, "file": path, "multigraph": nx.MultiGraph(pairs)}[form]
+    with pytest.warns(gpuspec.GpuspecWarning, match="dropped 1 self-loop; counted 4 repeated edges once"):
+        result = gpuspec.leiden(data, 1.5, objective="cpm")
+    assert result.k == 5  # no edge of weight 1 pays for a pair at 1.5
+
+
 def test_matching_records(rng):
     groups = np.repeat(np.arange(1000), 1 + rng.geometric(0.4, 1000))
     true = np.transpose(np.nonzero(np.triu(groups[:, None] == groups, 1)))
