@@ -80,6 +80,7 @@ def _by_density(points: PointSet, labels: np.ndarray, copies: np.ndarray, count:
             (distances * is_inside).sum(axis=1),
         )
     )
+    members = np.maximum(members, 1)  # a group may hold only copies of another group's points
     with np.errstate(all="ignore"):
         peaks = np.r_[
             np.where(links > 0, np.log(own_mass / members) - dimension * np.log(lengths / links), -np.inf), 0

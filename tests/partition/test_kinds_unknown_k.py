@@ -18,7 +18,7 @@ from gpuspec import InputError, cluster, cluster_roles, cluster_signed, cocluste
 from gpuspec.backends import cpu_backend
 from gpuspec.cli import main
 from gpuspec.partition.groups.chance import rewired
-from gpuspec.partition.kinds.mixture import Mixture
+from gpuspec.partition.kinds.mixture import Mixture, information
 
 from .test_kinds import cycle, rectangle, signed
 
@@ -185,3 +185,8 @@ def test_reports_and_resolutions_of_the_commands(task, make, phrase, tmp_path):
     assert all(any(own.startswith(phrase) for own in phrases) for phrases in level["apart"])
     (row,) = gpuspec.batch(path, tmp_path / "run", task=task, resolution=resolution).rows()
     assert (tmp_path / "run" / row["labels"]).read_text() == labels.read_text()
+
+
+@pytest.mark.parametrize(("heavy", "light"), [(1.0, 1e-310), (1e300, 1e-300)])
+def test_information_with_a_group_of_tiny_weight(heavy, light):
+    assert information(sp.csr_array(np.diag([heavy, heavy, light]))) == pytest.approx(np.log(2))

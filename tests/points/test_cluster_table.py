@@ -16,7 +16,7 @@ from sklearn.neighbors import kneighbors_graph
 
 import gpuspec
 from gpuspec.cli import main
-from gpuspec.points.valleys import _projected
+from gpuspec.points.valleys import PointSet, _projected, joined
 
 from ..optional import needed
 
@@ -381,3 +381,15 @@ def test_the_replicators_quality_is_that_of_the_labelled_rows(rng, options):
     assert (model.labels_ < 0).any()
     right = gpuspec.cut_quality(model.affinity_matrix_, model.labels_, "reweighted_normalized_cut")
     assert model.result_.quality == approx(right)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_group_that_holds_only_a_copy_of_a_point(rng):
+    line = np.sort(rng.random((30, 1)), axis=0)
+    apart = abs(line - line.T)
+    nearest = apart.argsort(axis=1)[:, 1:16]
+    points = PointSet.of(line, nearest, np.take_along_axis(apart, nearest, 1), np.r_[0, np.arange(30)])
+    groups = np.r_[2, np.arange(30) // 15]
+    links = gpuspec.Graph(np.ones((3, 3)) - np.eye(3)).csr
+    roots = joined(points, np.arange(31), groups, links, np.bincount(groups).astype(float))
+    assert roots[0] == roots[1]  # no valley parts uniform points

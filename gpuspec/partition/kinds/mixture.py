@@ -39,8 +39,9 @@ def between_groups(backend: Backend, a: Csr, labels: np.ndarray) -> Any:
 def information(blocks: Any) -> float:
     """In nats: what the group at one end of an edge says about the group at the other."""
     shares = (blocks / blocks.sum()).tocoo()
+    shares.eliminate_zeros()  # those that underflowed
     leaving, arriving = shares.sum(axis=1)[shares.row], shares.sum(axis=0)[shares.col]
-    return float(shares.data @ np.log(shares.data / leaving / arriving))
+    return float(shares.data @ (np.log(shares.data / leaving) - np.log(arriving)))
 
 
 def _chi_square(xp: Any, weights: Array, row_sums: Array, column_sums: Array, i: Array, j: Array) -> float:
