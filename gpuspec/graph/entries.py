@@ -12,7 +12,7 @@ from ..backends.memory import is_device_array, is_device_sparse, on_host
 from ..errors import InputError, warn
 from ..io import read_record
 from ..io.archives import open_source
-from ..io.directions import AS_GIVEN, MAYBE_SIGNED, RECTANGLE_HINT, SIGNED, SIGNED_HINT, directions_by
+from ..io.directions import AS_GIVEN, OR_SIGNED, RECTANGLE_HINT, SIGNED, SIGNED_HINT, directions_by
 from ..io.records import StoredMatrix
 from ..io.source import ReadOptions, Source
 from .contents import Contents, per_node, without_edges
@@ -128,15 +128,12 @@ def signed_graph(data: Any, options: ReadOptions, memory: int | None = None) -> 
     is_matrix = (is_host_sparse(data) or is_device_sparse(data)) and data.format in ("csr", "csc", "coo")
     if isinstance(data, Graph) or (is_matrix and not bool((data.data < 0).any())):
         return as_graph(data)
-    rule = SIGNED if options.directions == "add" else MAYBE_SIGNED
+    rule = options.directions + OR_SIGNED
     entries = square_entries(data, replace(options, directions="larger"), memory, rule)
     if (entries.matrix.data < 0).any():
         a = cpu_backend().from_sparse(undirected(entries).matrix)
-    else:
-        with directions_by(options.directions):
-            a = from_matrix(
-                entries.matrix if options.directions == "add" else entries.matrix.maximum(entries.matrix.T)
-            )
+    else:  # it is clean already, unless negative weights have cancelled
+        a = from_matrix(entries.matrix)
     return Graph._wrap(a, entries.rows, entries.attributes, entries.reading)
 
 

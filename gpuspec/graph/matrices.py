@@ -9,7 +9,7 @@ from ..backends import cpu_backend, holder
 from ..backends.memory import is_device_array, is_device_sparse, on_host
 from ..backends.types import Csr
 from ..errors import InputError, check_real
-from ..io.directions import RECTANGLE_HINT, is_as_given
+from ..io.directions import RECTANGLE_HINT, is_as_given, is_cleaned
 from .cleaning import StoredMatrix, check_size, clean_edges, clean_stored
 
 
@@ -23,7 +23,10 @@ def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
             + RECTANGLE_HINT * (len(matrix.shape) == 2)
         )
     if is_as_given():
-        return _as_given(on_host(matrix), ignores_signs)
+        given = _as_given(on_host(matrix), ignores_signs)
+        if given.n != given.n_columns or not is_cleaned(given.data):
+            return given
+        matrix, sparse = matrix if sparse else cpu_backend().to_sparse(given), True
     if is_device_array(matrix) and matrix.dtype == np.float32:
         matrix = holder(matrix).widened(matrix)
     if ignores_signs and matrix.dtype.kind in "if":

@@ -16,8 +16,8 @@ from ..errors import warn
 AS_GIVEN = "as given"
 #: The same, and a table's column of signs multiplies its weights.
 SIGNED = "signed"
-#: As `SIGNED` if a weight is negative. Else the edges are cleaned as any graph's.
-MAYBE_SIGNED = "maybe signed"
+#: After "larger" or "add": that rule holds unless a weight is negative, and then `SIGNED` does.
+OR_SIGNED = " or signed"
 SIGNED_HINT = "; for negative weights use cluster_signed (gpuspec signed)"
 RECTANGLE_HINT = (
     "; for rows and columns of two kinds use cocluster (gpuspec cocluster); for a "
@@ -37,21 +37,21 @@ def directions_by(rule: str) -> Iterator[None]:
 
 
 def adds_directions() -> bool:
-    return _rule.get() == "add"
+    return _rule.get().removesuffix(OR_SIGNED) == "add"
 
 
 def is_as_given() -> bool:
-    return _rule.get() in (AS_GIVEN, SIGNED, MAYBE_SIGNED)
+    return _rule.get() == AS_GIVEN or takes_signs()
 
 
 def is_cleaned(weights: Any) -> bool:
-    if _rule.get() == MAYBE_SIGNED:
+    if _rule.get().endswith(OR_SIGNED):
         return weights is None or not bool((weights < 0).any())
     return not is_as_given()
 
 
 def takes_signs() -> bool:
-    return _rule.get() in (SIGNED, MAYBE_SIGNED)
+    return _rule.get() == SIGNED or _rule.get().endswith(OR_SIGNED)
 
 
 def doubt_signs(attributes: Iterable[Any], weight: Any) -> None:

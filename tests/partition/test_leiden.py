@@ -1,5 +1,6 @@
 """leiden, against its formulas and brute force, and on every backend."""
 
+import contextlib
 import itertools
 import json
 
@@ -153,6 +154,23 @@ def test_the_potts_model_cleans_unsigned_edges_as_a_graph_does(form, tmp_path):
     with pytest.warns(gpuspec.GpuspecWarning, match="dropped 1 self-loop; counted 4 repeated edges once"):
         result = gpuspec.leiden(data, 1.5, objective="cpm")
     assert result.k == 5  # no edge of weight 1 pays for a pair at 1.5
+
+
+@pytest.mark.parametrize("directions", ["larger", "add"])
+@pytest.mark.parametrize("name", ["g.graphml", "g.csv", "g.mtx", "g.npz"])
+def test_the_potts_model_reads_a_file_as_a_graph_does(name, directions, tmp_path, capsys):
+    pairs, path = [(1, 2), (1, 2), (2, 3), (3, 1), (3, 4), (4, 3)], tmp_path / name
+    lines = "".join(f"{u} {v}\n" for u, v in pairs)
+    nx.write_graphml(nx.MultiGraph(pairs), tmp_path / "g.graphml")
+    (tmp_path / "g.csv").write_text(lines.replace(" ", ","))
+    (tmp_path / "g.mtx").write_text(f"%%MatrixMarket matrix coordinate pattern general\n4 4 6\n{lines}")
+    sp.save_npz(tmp_path / "g.npz", nx.to_scipy_sparse_array(nx.MultiDiGraph(pairs)))
+    flags = ["--objective", "cpm", "--resolution", "0.6", "--directions", directions, "--json"]
+    assert main(["leiden", str(path), *flags]) == 0
+    with pytest.warns(gpuspec.GpuspecWarning) if directions == "larger" else contextlib.nullcontext():
+        graph = gpuspec.Graph(path, directions=directions)
+    right = gpuspec.leiden(graph, 0.6, objective="cpm")
+    assert json.loads(capsys.readouterr().out)["quality"] == approx(right.quality)
 
 
 def test_matching_records(rng):

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import scipy.sparse
 
-from ..directions import SIGNED_HINT, is_as_given
+from ..directions import SIGNED_HINT, is_as_given, is_cleaned
 from ..records import Edges, StoredMatrix
 from ..source import Source
 from .matrices import check_square
@@ -68,10 +68,10 @@ def read_mtx(source: Source, text: bytes) -> Edges | StoredMatrix:
     except (ValueError, OverflowError) as error:
         located = re.match(r"Line (\d+): (.*)", str(error))
         raise source.error(*((located[2], int(located[1])) if located else (str(error), last))) from None
-    if is_as_given():
-        rows, columns = (np.arange(1, size + 1) for size in matrix.shape)
-        return StoredMatrix(matrix.astype(bool) if ignored else matrix, rows, columns)
     stored = matrix.data != 0
     weights = None if ignored or field == b"pattern" else matrix.data[stored]
+    if matrix.shape != (n, n) or not is_cleaned(weights):
+        rows, columns = (np.arange(1, size + 1) for size in matrix.shape)
+        return StoredMatrix(matrix.astype(bool) if ignored else matrix, rows, columns)
     ends = matrix.row[stored], matrix.col[stored]
     return Edges(*ends, weights, np.arange(1, n + 1), symmetric=True)
