@@ -24,6 +24,7 @@ from ..choices import BackendName
 from ..concurrency import lazy_attribute
 from ..errors import BackendError, InputError, check_choice, optional
 from ..io import check_options
+from ..io.names import doubt_rounded
 from ..io.parts import Ids, Parts, is_dask_frame, parts_of
 from ..io.source import ReadOptions
 from ..tracing import step
@@ -230,6 +231,7 @@ class SpreadGraph(Graph):
             check_size(n := len(survey.ids))
             if survey.cleaning.given == 0:
                 raise InputError("the graph has no edges but self-loops and those of weight 0")
+            doubt_rounded(max(-int(survey.ids[0]), int(survey.ids[-1])), *parts.dtypes)
             limits = client.run(_usable_memory, workers=running_workers(client) or None)
             adds = self._options.directions == "add"
             check_room(n, 2 * survey.cleaning.given, parts.is_weighted or adds, list(limits.values()))

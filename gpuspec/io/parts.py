@@ -42,6 +42,7 @@ class Parts(NamedTuple):
     tasks: list[Any]  # each gives an `Ids`
     is_weighted: bool
     how: dict[str, Any]
+    dtypes: tuple[np.dtype, ...] = ()  # of a table's ends
 
 
 def is_dask_frame(data: Any) -> bool:
@@ -99,7 +100,9 @@ def _frame_parts(frame: Any, source: Source, client: Any) -> Parts:
     ends, weight = roles.ends, roles.place("weight")
     chosen = frame[[labels[place] for place in (*ends, weight) if place is not None]]
     read = partial(_of_frame, source=source)
-    return Parts([delayed(read)(part) for part in chosen.to_delayed()], weight is not None, source.how)
+    tasks = [delayed(read)(part) for part in chosen.to_delayed()]
+    dtypes = tuple(head.iloc[:, end].to_numpy().dtype for end in ends)
+    return Parts(tasks, weight is not None, source.how, dtypes)
 
 
 def _has_numbers(text: bytes) -> bool:

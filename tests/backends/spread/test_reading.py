@@ -132,6 +132,13 @@ def test_a_bad_row(client, column, value, message):
         gpuspec.cluster(dd.from_pandas(frame, npartitions=3), client=client)
 
 
+@pytest.mark.parametrize(("dtype", "first"), [("float32", 2**24), ("float64", -(2**54))])
+def test_ids_that_floats_may_have_rounded(client, dtype, first):
+    frame = pd.DataFrame({"source": first + 4 * np.arange(9), "target": first + 4 * np.arange(1, 10)})
+    with pytest.warns(gpuspec.GpuspecWarning, match="some nodes may have been merged"):
+        gpuspec.leiden(dd.from_pandas(frame.astype(dtype), npartitions=2), client=client)
+
+
 def test_other_inputs(client, tmp_path):
     frame = messy()
     for data, given, message in (
