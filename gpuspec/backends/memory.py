@@ -59,20 +59,25 @@ def host_array(values: Any, dtype: Any = None) -> np.ndarray:
     return np.asarray(on_host(values), dtype)
 
 
+def unrounded(values: Any, array: np.ndarray) -> np.ndarray:
+    """The array that NumPy made of the values, or objects if that rounded a list's long integers."""
+    is_of_floats = isinstance(values, list | tuple) and array.dtype.kind == "f"
+    if not is_of_floats or not (is_long := abs(array) >= 2.0**53).any():
+        return array
+    cells = np.array(values, dtype=object)
+    return cells if any(isinstance(cell, int | np.integer) for cell in cells[is_long]) else array
+
+
 def name_array(values: Any) -> np.ndarray:
     """As `host_array`, for labels or the ends of edges, of which no two may become one.
 
     NumPy gives a list one type. That turns NaN and −1 among words into words, and rounds long integers.
     """
     array = host_array(values)
-    if not isinstance(values, list | tuple) or array.dtype.kind not in "Uf":
-        return array
-    cells = np.array(values, dtype=object)
-    if array.dtype.kind == "U":
+    if isinstance(values, list | tuple) and array.dtype.kind == "U":
+        cells = np.array(values, dtype=object)
         return array if all(isinstance(cell, str) for cell in cells.flat) else cells
-    return (
-        cells if any(isinstance(cell, int | np.integer) for cell in cells[abs(array) >= 2.0**53]) else array
-    )
+    return unrounded(values, array)
 
 
 def where_held(job: Callable[..., Result], *values: Any) -> Result:

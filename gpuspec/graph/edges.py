@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import holder
 from ..backends.base import Backend
 from ..backends.exchange import from_tensor
-from ..backends.memory import host_array, is_device_array, name_array, on_host
+from ..backends.memory import host_array, is_device_array, on_host, unrounded
 from ..backends.types import MAX_NODES, Array
 from ..errors import InputError, check_choice, check_integer, check_real, warn
 from ..io.names import doubt_rounded, from_integers, is_missing
@@ -100,10 +100,12 @@ def _array(values: Any) -> Array:
     if is_device_array(values) or isinstance(values, np.ndarray):
         return values
     try:
-        array = name_array(values)
+        array = host_array(values)
     except ValueError as error:
         raise InputError(f"the edges do not form an array: {error}") from None
-    return array.astype(object) if array.dtype.kind == "U" else array
+    if array.dtype.kind == "U":
+        return np.asarray(values, dtype=object)  # 1 is not "1"
+    return unrounded(values, array)
 
 
 def _positions(

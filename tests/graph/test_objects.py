@@ -1,5 +1,6 @@
 """The objects that people hold their edges in."""
 
+from collections import deque
 from types import SimpleNamespace
 
 import networkx as nx
@@ -130,3 +131,8 @@ def test_floats_that_cannot_tell_names_apart(tmp_path, dtype, first):
         gpuspec.Graph(frame)
     with pytest.warns(gpuspec.GpuspecWarning, match=f"{dtype}, which cannot tell all integers"):
         gpuspec.read_graph(path)
+
+
+def test_a_number_is_not_its_text_in_any_sequence_of_ends():
+    graph = gpuspec.Graph.from_edges(deque([1, "1"]), deque(["a", "b"]))
+    assert graph.nodes.tolist() == [1, "a", "1", "b"]
