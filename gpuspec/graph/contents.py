@@ -41,7 +41,9 @@ def _in_both_directions(edges: Edges) -> Edges:
 
 
 def from_record(edges: Edges) -> Contents:
-    backend, edges = holder(edges.sources), edges if is_cleaned(edges.weights) else _in_both_directions(edges)
+    backend = holder(edges.sources)
+    if not is_cleaned(edges.weights):
+        edges = _in_both_directions(edges)
     a = clean_edges(backend, len(edges.names), edges.sources, edges.targets, edges.weights, edges.symmetric)
     return Contents(a, edges.names, edges.attributes)
 

@@ -26,7 +26,8 @@ def from_matrix(data: Any, ignores_signs: bool = False) -> Csr:
         given = _as_given(on_host(matrix), ignores_signs)
         if given.n != given.n_columns or not is_cleaned(given.data):
             return given
-        matrix, sparse = matrix if sparse else cpu_backend().to_sparse(given), True
+        if not sparse:  # its entries have just been found
+            matrix, sparse = cpu_backend().to_sparse(given), True
     if is_device_array(matrix) and matrix.dtype == np.float32:
         matrix = holder(matrix).widened(matrix)
     if ignores_signs and matrix.dtype.kind in "if":

@@ -96,6 +96,10 @@ class Placed:
     def induced(self, members: Array) -> "Placed":
         return with_safe_weights(self.backend, self.backend.induced(self.adjacency, members), self.unit)
 
+    def restricted(self, is_kept: np.ndarray) -> "Placed":
+        """As `induced`, for a mask on the host. It makes no copy if all nodes are kept."""
+        return self if is_kept.all() else self.induced(self.xp.asarray(is_kept))
+
     def component(self, found: Components, number: int = 0) -> "Placed":
         return self if found.sizes[number] == self.n else self.induced(found.members(number))
 

@@ -45,6 +45,7 @@ def is_as_given() -> bool:
 
 
 def is_cleaned(weights: Any) -> bool:
+    """Whether edges with these weights become a simple, undirected graph."""
     if _rule.get().endswith(OR_SIGNED):
         return weights is None or not bool((weights < 0).any())
     return not is_as_given()

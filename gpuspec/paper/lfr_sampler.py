@@ -80,6 +80,7 @@ def _micro_sizes(
         )
         extra = mu2 * (total / (2 * max(1, total - sizes[0])) - 1)  # the share that _balance must find
         lopsided = max(0.0, sizes[0] / total - _LOPSIDED) if mu2 > 0 else 0.0
+        # cumsum adds in the core's order, where sum would round otherwise.
         misfit = 4 * excess.cumsum()[-1] / degrees.sum() + max(0.0, extra - inner_share) + lopsided
         if misfit < least:
             best, least = sizes, misfit

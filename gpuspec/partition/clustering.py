@@ -57,8 +57,7 @@ def _followed(
         return None
     host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
     is_linked = is_kept & (host.degrees > 0)
-    host = host if is_linked.all() else host.induced(is_linked)
-    earlier, is_touched = earlier[is_linked], is_touched[is_linked]
+    host, earlier, is_touched = host.restricted(is_linked), earlier[is_linked], is_touched[is_linked]
     weighted = (request.tempers and tempered(host)) or host
     found: np.ndarray | None
     is_same = np.isfinite(drift[earlier]).all() and not is_touched.any()

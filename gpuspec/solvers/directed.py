@@ -48,8 +48,9 @@ def _by_inverse_iteration(a: Csr, parts: Grouping) -> float:
     from scipy.sparse.linalg import spsolve
 
     host, logs, ones = cpu_backend(), np.zeros(a.n), np.ones(a.n)
+    rows = host.row_of_entries(a)
     for _ in range(_INVERSE_STEPS):
-        scaled = replace(a, data=a.weights * np.exp(logs[a.indices] - logs[host.row_of_entries(a)]))
+        scaled = replace(a, data=a.weights * np.exp(logs[a.indices] - logs[rows]))
         lower, upper = _bounds(host, scaled, ones, logs > np.log(_LARGE), parts)
         if (top := float(upper.max())) <= (1 + _ACCURACY) * lower:
             return top

@@ -49,7 +49,7 @@ def finer_level(g: Placed, groups: np.ndarray, seed: int) -> tuple[np.ndarray, l
     parts = on_host(parts_of(g, taken_apart(inner, g.xp.asarray(groups)), seed).labels)
     if not (is_linked := on_host(inner.degrees) > 0).any():
         return parts, []
-    inner = inner if is_linked.all() else inner.induced(g.xp.asarray(is_linked))
+    inner = inner.restricted(is_linked)
     owners = Grouping.of(
         g.backend, find_components(inner.backend, inner.adjacency).root.astype(np.int32), inner.n
     )

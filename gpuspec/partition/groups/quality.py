@@ -66,12 +66,10 @@ class Scorer:
         """`scale` is the centrality of the largest component, if that is known already."""
         self.whole, self.request, self.members = g, request, is_labelled
         if request.measure.reweighted:
-            labelled = g if is_labelled.all() else g.induced(g.xp.asarray(is_labelled))
-            self.members = is_labelled.copy()
-            self.members[is_labelled] = on_host(
-                find_components(labelled.backend, labelled.adjacency).largest()
-            )
-        self.g = g if self.members.all() else g.induced(g.xp.asarray(self.members))
+            labelled, self.members = g.restricted(is_labelled), is_labelled.copy()
+            components = find_components(labelled.backend, labelled.adjacency)
+            self.members[is_labelled] = on_host(components.largest())
+        self.g = g.restricted(self.members)
         self.scale = (scale or perron(self.g).scale) if request.measure.reweighted and self.g.n > 1 else None
 
     def rated(self, labels: np.ndarray) -> Rated:

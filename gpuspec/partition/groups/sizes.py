@@ -71,7 +71,7 @@ def at_least(
 ) -> np.ndarray:
     """Each group that is too small joins its nearest, among those with room for it."""
     is_kept, labels = labels >= 0, labels.copy()
-    g, groups = g if is_kept.all() else g.induced(g.xp.asarray(is_kept)), labels[is_kept]
+    g, groups = g.restricted(is_kept), labels[is_kept]
     labels[is_kept] = _merged(g, Grouping(g.xp.asarray(groups), int(groups.max()) + 1), least, most, seed)
     if short := int((np.bincount(labels[is_kept]) < least).sum()):
         notes.append(
