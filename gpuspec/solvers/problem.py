@@ -78,4 +78,4 @@ class BlockProblem:
     seed: int
     probe: Callable[[], Probe]
     step: Step = field(default_factory=lambda: Step("", ""))  # in which the solver notes its work
-    enough: float = 0.0  # a residual that always suffices, as a share of the norm
+    enough: float = 0.0  # a residual that suffices for rough vectors, as a share of its eigenvalue

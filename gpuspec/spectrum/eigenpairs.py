@@ -64,7 +64,7 @@ def find_spectrum(
 ) -> Spectrum:
     """The first k eigenpairs. With no accuracy they are rough, but the first `needed` are never noise.
 
-    A residual that is `enough`, as a share of the norm, ends the search even among crowded eigenvalues.
+    A residual that is `enough`, as a share of its eigenvalue, ends the search even among crowded ones.
     """
     values, vectors = np.array([eigenproblem.first_value]), eigenproblem.first[:, None]
     if k > 1:

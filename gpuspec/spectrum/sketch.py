@@ -39,7 +39,9 @@ def _design(probe: Probe, n: int, rank: int) -> _Filter:
     growth = acosh(_SIGNAL * max(n / rank, 1.0) ** 0.5)
     # Where the eigenvalues have no gap, a lower cut-off keeps the degree within its limit.
     cutoff = min(cutoff, probe.floor + 2 * (typical - probe.floor) / (cosh(growth / _MOST_DEGREE) + 1))
-    half_width = max((cutoff - probe.floor) / 2, 1e-3 * (probe.top - probe.floor), 1e-6)
+    half_width = max(
+        (cutoff - probe.floor) / 2, 1e-3 * (probe.top - probe.floor), 1e-6 * abs(probe.top), 1e-12
+    )
     centre = probe.floor + half_width
 
     def rate(value: float) -> float:

@@ -18,7 +18,7 @@ from sklearn.metrics import mutual_info_score
 import gpuspec
 from gpuspec import GpuspecWarning, InputError, cluster, cluster_roles, cluster_signed, cocluster
 from gpuspec.cli import main
-from gpuspec.partition.kinds import rectangles
+from gpuspec.partition.kinds import features, rectangles
 from gpuspec.thresholds import THRESHOLDS
 
 
@@ -437,3 +437,33 @@ def test_cocluster_takes_its_own_labels_as_known_groups(tmp_path, capsys, suffix
     assert main(["cocluster", str(source), "--truth", labels, "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
     assert facts["nmi"] == pytest.approx(1) and facts["truth_matched"] == 300
+
+
+@pytest.mark.parametrize("contrast", [0.1, 0.02, 0.002])
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("n", [200, 500])
+def test_a_baseline_does_not_hide_the_groups(rng, n, noise, contrast):
+    """Every eigenvalue after the first is then tiny, and so is the residual of any vector."""
+    rows, columns = rng.integers(4, size=(2, n))
+    values = 1 + contrast * ((rows[:, None] == columns) + noise * rng.random((n, n)))
+    assert ari(cocluster(values, 4).row_labels, rows) == 1
+    values = 1 + contrast * ((rows[:, None] == rows) + noise * rng.random((n, n)))
+    assert ari(cluster_signed(values + values.T, 4).labels, rows) == 1
+    values = 1 + 10 * contrast * ((rows[:, None] == (rows + 1) % 4) + noise * rng.random((n, n)))
+    assert ari(cluster_roles(values, 4).labels, rows) == 1
+
+
+def test_words_are_reduced_from_a_small_share_of_the_rows(rng, monkeypatch):
+    monkeypatch.setattr(features, "_SAMPLE", 2000)
+    n, groups = 150_000, rng.integers(8, size=150_000)
+    own, others = 99 * groups[:, None] + rng.integers(99, size=(n, 6)), rng.integers(792, size=(n, 6))
+    words = sp.csr_array((np.ones(12 * n), (np.arange(n).repeat(12), np.c_[own, others].ravel())))
+    assert ari(cluster(sp.csr_array((n, n)), 8, features=words).labels, groups) > 0.95
+
+
+def test_many_rows_of_many_measurements(rng, monkeypatch):
+    monkeypatch.setattr(features, "_SAMPLE", 500)
+    groups = rng.integers(4, size=2000)
+    values = rng.normal(size=(4, 100))[groups] + rng.normal(size=(2000, 100))
+    found = cluster(sp.csr_array((2000, 2000)), features=values)
+    assert ari(found.labels, groups) == 1 and found.evidence.significant and found.evidence.clear

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.base import Backend
-from ...backends.types import Array, BlockTerms, Csr, Matrix
+from ...backends.types import ROUNDING, Array, BlockTerms, Csr, Matrix
 from ...concurrency import lazy_attribute
 from ...graph.placed import Placed
 from ...solvers.kmeans import kmeans, unit_rows
@@ -25,7 +25,9 @@ from ..spectral.eigenvectors import taper_size
 #: turning to the preconditioners, which need one.
 _CEILING = 2.0
 _FIRST_ACCURACY = 1e-7
-_RESIDUAL = 1e-4  # suffices. On a long path, a smaller one would take more steps the longer it is
+#: A residual that suffices, as a share of its eigenvalue, which may be far under the bound of 1. On a long
+#: path, a smaller one would take more steps the longer it is.
+_RESIDUAL = 1e-4
 _SAMPLE = 50_000  # weights, from which a quantile is taken
 _DWARFS = 1.2  # times the eigenvalues that follow
 _OUTLIERS = 3  # the eigenvalues for which a probe may take a single one
@@ -119,8 +121,10 @@ class Embedding:
             first, value = backend.xp.zeros(m.n), probe.top
         else:
             start = (m.inner is not None) + 0.5 * backend.noise(m.n, self.seed)
-            solver = "dense" if m.n <= AT.dense_nodes else "lanczos"
-            pair = solve(Problem(backend, m, start, None, _FIRST_ACCURACY), solver)
+            # Its error stays in the residuals of the others, so it must be small beside their eigenvalues.
+            others = abs(probe.value_at(_OUTLIERS / m.n) / probe.top) if probe else 1.0
+            accuracy = float(np.clip(_RESIDUAL * others, ROUNDING, _FIRST_ACCURACY))
+            pair = solve(Problem(backend, m, start, None, accuracy), "lanczos" if probe else "dense")
             first, value, probe = pair.vector, pair.value, None
         return Eigenproblem(m, first, value, 1.0, 1.0, None, lambda second: 0.0, exact=False, _probe=probe)
 
@@ -128,17 +132,10 @@ class Embedding:
         """So many of the largest eigenvalues, or all. The first `needed` vectors are never noise."""
         count = min(count, self.matrix.n - (self.matrix.n > AT.dense_limit))
         if self.solved is None or len(self.solved.values) < count:
-            g = Placed(self.backend, self.matrix.adjacency)
-            skipped = int(self.backend.norm(self.eigenproblem.first) == 0)
-            found = find_spectrum(
-                g,
-                self.eigenproblem,
-                count + skipped,
-                self.seed,
-                None,
-                min(needed, count) + skipped,
-                _RESIDUAL,
-            )
+            g, eigenproblem = Placed(self.backend, self.matrix.adjacency), self.eigenproblem
+            skipped = int(self.backend.norm(eigenproblem.first) == 0)
+            needed = min(needed, count) + skipped
+            found = find_spectrum(g, eigenproblem, count + skipped, self.seed, None, needed, _RESIDUAL)
             self.solved = replace(found, values=found.values[skipped:], vectors=found.vectors[:, skipped:])
         return self.solved.values[:count]
 

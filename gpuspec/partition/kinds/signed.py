@@ -28,7 +28,7 @@ def _weigh(values: np.ndarray, k: int) -> np.ndarray:
 
     But k groups that are all foes need only k − 1, so the last may count for less.
     """
-    excess = np.maximum(values[:-1] - max(values[-1], 0.0), 0.0)
+    excess = values[:-1] - values[-1]
     return np.minimum(excess, max(excess[:k][-1], excess[: max(k - 1, 1)][-1] / 2, 1e-3 * excess[0]))
 
 

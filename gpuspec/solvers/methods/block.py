@@ -39,7 +39,7 @@ def block_width(problem: BlockProblem) -> int:
 
 
 def block_lobpcg(problem: BlockProblem) -> tuple[np.ndarray, Array]:
-    return _Search(problem, max(20 * ROUNDING, problem.enough)).run()
+    return _Search(problem, 20 * ROUNDING).run()
 
 
 def second_by_block(problem: Problem) -> Array:
@@ -118,10 +118,11 @@ class _Search:
         # In a flat spectrum even a random vector has a residual that is small beside its distance from the
         # known eigenvalue. So the spread is limited by how far the best vector has risen above a random one.
         spread = min(max(problem.known_value, values[0]) - values[problem.count - 1], values[0] - probe.mean)
-        converged = errors <= max((problem.accuracy or _ROUGH) * spread, self.least_residual)
+        least = np.maximum(problem.enough * np.abs(values), self.least_residual)
+        converged = errors <= np.maximum((problem.accuracy or _ROUGH) * spread, least)
 
-        distinct = residuals <= np.maximum(_DISTINCT * (values - probe.bottom), self.least_residual)
-        distinct[0] &= values[0] >= probe.top - _DISTINCT * (probe.top - probe.mean) - self.least_residual
+        distinct = residuals <= np.maximum(_DISTINCT * (values - probe.bottom), least)
+        distinct[0] &= values[0] >= probe.top - _DISTINCT * (probe.top - probe.mean) - least[0]
         converged[: problem.needed] &= distinct[: problem.needed]
         return converged
 

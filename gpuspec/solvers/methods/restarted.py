@@ -120,7 +120,7 @@ def restarted_lanczos(problem: BlockProblem) -> tuple[np.ndarray, Array]:
     def allowed(lowest: float, highest: float) -> float:
         """The residual, as the block solver judges it."""
         spread = min(max(problem.known_value, highest) - lowest, highest - probe.mean)
-        rounding = max(20 * ROUNDING, problem.enough) * m.size(problem.known_value)
+        rounding = 20 * ROUNDING * m.size(problem.known_value)
         return max(problem.accuracy * spread, rounding)  # type: ignore[operator]
 
     share = allowed(probe.top, probe.top) / (probe.top - probe.floor)
