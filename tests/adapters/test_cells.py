@@ -126,6 +126,22 @@ def test_a_restriction_keeps_what_it_refines():
     assert adata.obs["gpuspec_before"].equals(before) and "0,1" in set(adata.obs["gpuspec"])
 
 
+@pytest.mark.parametrize("wanted", ["10", 10, ["10"]])
+def test_one_category_needs_no_list(wanted):
+    adata, _ = _blobs()
+    adata.obs["type"] = np.array(["0", "1", "10"])[np.arange(adata.n_obs) % 3]
+    gpuspec.tl.cluster(adata, 2, restrict_to=("type", wanted))
+    assert set(adata.obs["gpuspec"]) == {"0", "1", "10,0", "10,1"}
+
+
+def test_a_repeated_cell_has_the_distances_of_its_original():
+    values = np.random.default_rng(0).normal(size=(100, 4)).astype("f4")[np.arange(130) % 100]
+    gpuspec.pp.neighbors(adata := ad.AnnData(values), 6)
+    found = adata.obsp["distances"].tocoo()
+    assert found.nnz == 130 * 5
+    assert np.allclose(found.data, np.linalg.norm(values[found.row] - values[found.col], axis=1))
+
+
 def test_leiden_has_scanpys_columns_and_a_k_of_1_warns():
     adata, _ = _blobs()
     gpuspec.tl.leiden(adata, 2, flavor="igraph", n_iterations=2)
