@@ -62,9 +62,15 @@ def _json(source: Source, found: Any) -> list[list[Any]]:
         return _of_columns({"node": found["nodes"], "label": found["labels"]})
     if found.pop("gpuspec.levels", None) == 1 and all(isinstance(part, list) for part in found.values()):
         return _of_columns({"node": found.pop("nodes", [])} | found)
-    if found and all(isinstance(members, list) for members in found.values()):  # each group's members
-        return [OUR_HEADER, *([node, group] for group, members in found.items() for node in members)]
-    return _of_columns({"node": found, "label": found.values()})
+    parts = list(found.values())
+    if parts and all(isinstance(part, dict) for part in parts):  # columns, as pandas writes them
+        return _of_columns({"": parts[0]} | {name: map(own.get, parts[0]) for name, own in found.items()})
+    if not parts or not all(isinstance(part, list) for part in parts):
+        return _of_columns({"node": found, "label": parts})
+    # A column of groups repeats itself, and a list of a group's members does not.
+    if len(set(map(len, parts))) == 1 and any(len(set(map(str, part))) < len(part) for part in parts):
+        return _of_columns(found)
+    return [OUR_HEADER, *([node, group] for group, members in found.items() for node in members)]
 
 
 def _our_text(data: bytes) -> list[list[Any]] | None:

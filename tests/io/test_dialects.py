@@ -274,7 +274,10 @@ def test_known_groups_in_other_forms(tmp_path):
     names = graph.nodes.tolist()
     forms = [right, [names[:3], names[3:]], {"x": names[:3], "y": names[3:]}]
     forms.append([{"id": name, "group": group} for name, group in zip(names, right, strict=True)][::-1])
+    forms += [{"labels": right}, {"node": names, "group": right}, dict(zip(names, right, strict=True))]
+    forms += [pd.DataFrame(forms[-2])[::-1].to_dict(), pd.DataFrame({"group": right}, names)[::-1].to_dict()]
     texts = [*map(json.dumps, forms), "".join(f"{n} {g}\n" for n, g in zip(names, right, strict=True))]
+    texts.append('"group"\n' + "".join(f'"{n}" {g}\n' for n, g in zip(names, right, strict=True)))  # from R
     for text in texts:
         (path := tmp_path / "groups").write_text(text)
         with warnings.catch_warnings(action="error"):
