@@ -16,6 +16,7 @@ import gpuspec
 from gpuspec.backends.cpu import compiled
 from gpuspec.backends.threads import limited_threads
 from gpuspec.cli import main
+from gpuspec.partition.leiden import constraints
 from gpuspec.thresholds import THRESHOLDS
 
 from .. import graphs
@@ -189,6 +190,19 @@ def test_sizes(rng, least, most):
     a = network(rng)[:241, :241]
     found = gpuspec.leiden(a, 3, min_size=least, max_size=most)
     assert least <= min(found.sizes) and max(found.sizes) <= (most or 241)
+    assert_connected(a, found.labels)
+
+
+@pytest.mark.parametrize("fixed", [None, {0: 3, 399: 1}])
+@pytest.mark.parametrize("has_start", [False, True])
+def test_small_groups_take_nodes_where_no_neighbour_has_room(backend, monkeypatch, fixed, has_start):
+    fillings, filled = [], constraints._filled
+    monkeypatch.setattr(constraints, "_filled", lambda *given: fillings.append(1) or filled(*given))
+    a = nx.to_scipy_sparse_array(nx.grid_2d_graph(20, 20))
+    initial = np.zeros(400, dtype=int) if has_start else None  # too large, and with both fixed nodes
+    found = gpuspec.leiden(a, min_size=9, max_size=15, fixed=fixed, initial=initial, backend=backend)
+    assert fillings and all(9 <= size <= 15 for size in found.sizes if size)
+    assert all(found.labels[node] == label for node, label in (fixed or {}).items())
     assert_connected(a, found.labels)
 
 
