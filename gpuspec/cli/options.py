@@ -26,7 +26,7 @@ def columns(text: str) -> tuple[str | int, ...]:
 
 
 def size(text: str) -> int:
-    match = re.fullmatch(r"(?i)(\d+(?:\.\d*)?(?:e\d+)?)([kmgt]?)(?:i?b)?", text)
+    match = re.fullmatch(r"(?i)(\d+(?:\.\d*)?(?:e\d\d?)?)([kmgt]?)(?:i?b)?", text)
     if match is None:
         raise ValueError(text)
     return int(float(match[1]) * 1024 ** " kmgt".index(match[2].lower() or " "))

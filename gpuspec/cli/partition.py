@@ -108,6 +108,8 @@ def _cluster(args: argparse.Namespace) -> None:
     is_table = (
         args.output and not graph_format(args.output) and format_by_name(args.output) not in ("json", "metis")
     )
+    if args.features and args.min_cluster_size > 1:
+        raise InputError("--features cannot go with --min-cluster-size. Leave one of them out")
     if args.with_table and not is_table:
         raise InputError("--with-table needs -o with .csv, .tsv, .parquet, or - for standard output")
 

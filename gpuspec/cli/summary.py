@@ -53,26 +53,27 @@ def describe_reading(reading: dict[str, Any]) -> str:
 def _sizes(sizes: tuple[int, ...]) -> str:
     if len(sizes) <= _SHOWN_SIZES:
         return " | ".join(f"{size:,}" for size in sizes)
-    median = sorted(sizes)[len(sizes) // 2]
-    return f"{len(sizes):,} groups of {min(sizes):,} to {max(sizes):,} nodes, with a median of {median:,}"
+    used = sorted(filter(None, sizes))
+    median = used[len(used) // 2]
+    return f"{len(used):,} groups of {used[0]:,} to {used[-1]:,} nodes, with a median of {median:,}"
 
 
 def _input_row(facts: dict[str, Any]) -> tuple[str, str]:
     if "shape" in facts:
         return "matrix", "{:,} rows, {:,} columns, {:,} entries".format(*facts["shape"], facts["n_entries"])
-    return "graph", f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges" + ", weighted" * facts[
-        "weighted"
-    ]
+    size = f"{facts['n_nodes']:,} nodes, {facts['n_edges']:,} edges"
+    return "graph", size + ", weighted" * facts["weighted"]
 
 
-def _table_rows(columns: dict[str, str], profiles: list[dict[str, Any]]) -> list[tuple[str, str]]:
+def _table_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     """The columns that were treated alike share a line. Then come the first groups."""
-    rows = []
+    rows, columns = [], facts["columns"]
     for action in dict.fromkeys(columns.values()):
         names = [name for name, own in columns.items() if own == action]
         more = f" and {len(names) - _SHOWN_SIZES:,} more" * (len(names) > _SHOWN_SIZES)
         rows.append(("columns", f"{', '.join(names[:_SHOWN_SIZES])}{more}: {action}"))
-    for group, own in enumerate(profiles[:_SHOWN_SIZES]):
+    numbers = (number for number, size in enumerate(facts["sizes"]) if size)
+    for group, own in zip(numbers, facts["profiles"][:_SHOWN_SIZES], strict=False):
         phrases = [f"{own['size']:,} rows, such as {own['typical'][0]}", *own["apart"]]
         rows.append((f"group {group}", "; ".join(phrases)))
     return rows
@@ -101,5 +102,5 @@ def _readable(facts: dict[str, Any], warned: list[str]) -> list[tuple[str, str]]
     if "nmi" in facts:
         matched = f"{facts['truth_matched']:,} of {facts['n_nodes']:,} nodes that matched"
         rows.append(("NMI", f"{facts['nmi']:.4f}, on the {matched}"))
-    rows += _table_rows(facts.get("columns", {}), facts.get("profiles", []))
+    rows += _table_rows(facts) if "profiles" in facts else []
     return rows + [("note", note) for note in facts["notes"] if note not in warned]

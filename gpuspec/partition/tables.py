@@ -10,6 +10,7 @@ from ..choices import BackendName, MetricName, TableMissingPolicy
 from ..errors import InputError, check_choice, collected_warnings, optional, warn
 from ..graph import Graph
 from ..graph.contents import per_node
+from ..graph.grouping import closed_up
 from ..graph.matrices import is_host_sparse
 from ..graph.placed import on_backend
 from ..points.adaptive import NEIGHBORS, joined_points
@@ -125,8 +126,9 @@ def grouped_rows(
     """`table` is None if the columns have no names, or no meaning of their own."""
     notes = notes + doubt_components(graph, request.k)
     found = cluster_graph(graph, request, backend, initial)
-    facts = on_backend(graph, backend, lambda g: group_facts(g, found.labels, _TYPICAL, 1, True), 1, "groups")
-    apart = [[]] * found.k if table is None else _apart(table.used, found.labels, found.k)
+    labels = closed_up(found.labels)  # an earlier group's number may be out of use
+    facts = on_backend(graph, backend, lambda g: group_facts(g, labels, _TYPICAL, 1, True), 1, "groups")
+    apart = [[]] * found.k if table is None else _apart(table.used, labels, found.k)
     profiles = [
         {"size": size, "typical": graph.nodes[rows].tolist(), "apart": words}
         for size, rows, words in zip(facts["size"].tolist(), facts["central"], apart, strict=True)

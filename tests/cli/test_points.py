@@ -176,3 +176,25 @@ def test_the_message_names_what_is_wrong_with_the_rows(text, cause, tmp_path, ca
     (path := tmp_path / "points.csv").write_text(text)
     assert main(["cluster", str(path), "--points"]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_earlier_numbers_may_have_gaps(tmp_path, capsys):
+    NAMED.to_csv(table := tmp_path / "table.csv")
+    numbers = np.array([2, 5, 30])[GROUPS]
+    pd.DataFrame({"node": NAMES, "label": numbers}).to_csv(earlier := tmp_path / "earlier.csv", index=False)
+    flags = ["--initial", earlier, "-o", tmp_path / "now.csv", "--report", tmp_path / "now.html"]
+    assert main(["cluster", str(table), "--points", *map(str, flags)]) == 0
+    assert pd.read_csv(tmp_path / "now.csv")["label"].tolist() == numbers.tolist()
+    rows = {line[:12].strip(): line[12:] for line in capsys.readouterr().out.splitlines()}
+    assert rows["sizes"].startswith("3 groups of 20 to 20")
+    assert "high x" in rows["group 2"] and "high y" in rows["group 5"] and "high z" in rows["group 30"]
+
+
+def test_features_beside_points(tmp_path, capsys):
+    NAMED.replace(VALUES[0, 0], 500).to_csv(table := tmp_path / "table.csv")
+    NAMED.to_csv(features := tmp_path / "features.csv")
+    command = ["cluster", str(table), "--points", "--features", str(features), "-k", "3"]
+    assert main([*command, "--outliers", "0.01", "-o", str(tmp_path / "labels.csv")]) == 0
+    labels = pd.read_csv(tmp_path / "labels.csv")["label"].to_numpy()
+    assert labels[0] == -1 and labels[1:].min() == 0 and gpuspec.nmi(labels, GROUPS) == pytest.approx(1)
+    assert main([*command, "--min-cluster-size", "5"]) == 2 and "cannot go with" in capsys.readouterr().err

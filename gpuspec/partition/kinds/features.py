@@ -39,6 +39,7 @@ from .detection import Proposal
 from .embedding import Embedding, labels_of, tapered_singular_values
 from .feature_tables import features_of
 from .mixture import between_groups, entropy, information
+from .running import spread
 
 _SPARSE = 0.25  # the share of cells that are filled, under which features are taken for words or tags
 _SAMPLE = 20_000  # rows, whose principal axes stand for those of all
@@ -195,6 +196,7 @@ class _Attributed:
     g: Placed
     own: Array  # the reduced features
     request: Request
+    is_kept: np.ndarray  # the nodes of `graph` that `g` has
 
     def _rated(self, labels: np.ndarray, source: str) -> _Proposal:
         g, backend, points = self.g, self.g.backend, _centred(self.g.backend, self.own)
@@ -226,9 +228,11 @@ class _Attributed:
 
     def _by_edges(self, k: int | None) -> Clustering:
         with collected_warnings():
-            return cluster_graph(
+            found = cluster_graph(
                 self.graph, replace(self.request, k=k, components="all"), self.g.backend.name
             )
+        found.labels = found.labels[self.is_kept]
+        return found
 
     def groups(self) -> tuple[_Proposal, bool]:
         """The best proposal, and whether it beats chance."""
@@ -258,20 +262,24 @@ def cluster_with_features(
 ) -> Clustering:
     request.check_pairs(has_features=True)
     if request.components not in ("auto", "all"):
-        raise InputError(f"with features every node is labelled, so not components={request.components!r}")
+        raise InputError(
+            f"with features every component is labelled, so not components={request.components!r}"
+        )
     graph = as_graph(data)
-    values = features_of(graph, features).copy()  # the evidence may be read after the caller has edited them
+    is_kept = np.ones(graph.n_nodes, dtype=bool) if graph._originals is None else graph._originals >= 0
+    values = features_of(graph, features)[is_kept]  # a copy, since the evidence may be read after an edit
     earlier = None if initial is None else Earlier.of(initial, graph.nodes)
-    check_k(request.k or request.min_k, graph.n_nodes)
+    check_k(request.k or request.min_k, values.shape[0])
 
     def groups(whole: Placed, seed: int) -> tuple[_Proposal, bool]:
-        g = (request.tempers and tempered(whole)) or whole
+        g = whole.restricted(is_kept)
+        g = (request.tempers and tempered(g)) or g
         own = _reduced(g.backend, values, request.k or 1, seed)
-        return _Attributed(graph, g, own, replace(request, seed=seed)).groups()
+        return _Attributed(graph, g, own, replace(request, seed=seed), is_kept).groups()
 
     def job(whole: Placed) -> Clustering:
         best, is_significant = groups(whole, request.seed)
-        rated = Scorer(whole, request, best.labels >= 0).rated(best.labels)
+        rated = Scorer(whole, request, is_kept).rated(spread(best.labels, is_kept))
         result = result_of(graph, whole, request, rated, [f"the groups follow {best.source}"])
         if request.k is None:
             verdict = "more distinct than chance" if is_significant else "no more distinct than chance"
