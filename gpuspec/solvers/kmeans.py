@@ -91,6 +91,25 @@ def lloyd(
     return best[1], best[2]
 
 
+def _swapped(backend: Backend, points: Array, squares: Array, centres: Array) -> Array | None:
+    """With the cheapest two groups merged, and a centre at the farthest point, if that lowers the inertia.
+
+    A sample can miss a small group that lies far off, and Lloyd's steps would never reach it.
+    """
+    xp, found = backend.xp, backend.assign_points(points, centres[None])
+    farthest = points[int(xp.argmax(found.nearest[:, 0] + squares))]
+    gain = xp.maximum(found.nearest[:, 0] + 2 * (points @ farthest) - (farthest * farthest).sum(), 0.0).sum()
+    means, counts = backend.download(centres).copy(), np.maximum(backend.download(found.counts[0]), 1.0)
+    lengths = (means * means).sum(axis=1)
+    costs = (lengths[:, None] + lengths - 2 * means @ means.T) / (1 / counts[:, None] + 1 / counts)  # Ward's
+    np.fill_diagonal(costs, np.inf)
+    pair = list(np.unravel_index(costs.argmin(), costs.shape))
+    if float(gain) <= costs.min():
+        return None
+    means[pair] = np.average(means[pair], 0, counts[pair]), backend.download(farthest)
+    return xp.asarray(means)
+
+
 def kmeans(
     backend: Backend, points: Array, k: int, seed: int, restarts: int, tolerance: float = 1e-5
 ) -> Array:
@@ -110,5 +129,9 @@ def kmeans(
     if len(found) > 1:
         centres, labels = lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
     if sample is not points:
-        labels = lloyd(backend, points, centres[None], tolerance)[1]
+        squares = (points * points).sum(axis=1)
+        for _ in range(k):
+            centres, labels = lloyd(backend, points, centres[None], tolerance)
+            if (centres := _swapped(backend, points, squares, centres)) is None:
+                break
     return backend.contiguous(labels, np.int32)
