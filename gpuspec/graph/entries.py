@@ -101,7 +101,11 @@ def square_entries(
 
 def signed_entries(data: Any, options: ReadOptions, memory: int | None = None) -> Entries:
     """As `square_entries`, with the signs from a table's column of them."""
-    return square_entries(data, options, memory, SIGNED)
+    entries = square_entries(data, options, memory, SIGNED)
+    is_table = entries is not data and "ends" in (entries.reading or {})
+    if is_table and not (entries.matrix.data < 0).any():
+        warn("no edge is negative. If a column holds the signs, call it 'sign', and write them as + and -")
+    return entries
 
 
 def _mean_of_directions(matrix: Any) -> Any:

@@ -80,6 +80,17 @@ def test_signs_in_other_places(tmp_path):
         assert "'sign'" in heard(gpuspec.cluster_signed, given, 2)[1]
 
 
+@pytest.mark.parametrize("words", [("+", "-"), ("positive", "negative"), (1, -1), ("friend", "foe")])
+def test_negative_edges_that_all_come_late(stored, words):
+    frame, signs = camps(100)
+    frame = frame.assign(effect=np.where(signs > 0, *words)).iloc[np.argsort(-signs, kind="stable")]
+    entries, said = heard(signed_entries, stored(frame), ReadOptions())
+    if words[0] in ("+", "positive"):
+        assert (entries.matrix.data < 0).sum() == (signs < 0).sum() and "took the column 'effect'" in said
+    else:
+        assert "no edge is negative" in said
+
+
 def counts(rows=30, columns=12):
     rates = np.where(np.arange(rows)[:, None] % 2 == np.arange(columns) % 2, 30, 1)
     table = pd.DataFrame(np.random.default_rng(0).poisson(rates)).add_prefix("s")

@@ -155,7 +155,10 @@ def _doubt_no_weight(source: Source, header: list[str] | None, sample: Columns, 
 
 
 def _signs(source: Source, header: list[str] | None, sample: Columns, others: list[int]) -> list[int]:
-    """A column that is named so, or else one that holds nothing but signs, some of them negative."""
+    """A column that is named so, or else one that holds nothing but signs.
+
+    The negative ones may all come after the sample. But a column of ones could be anything.
+    """
     named = [place for place in others if header and _SIGN.fullmatch(key(header[place]))]
     if not takes_signs():
         if header and named:
@@ -167,7 +170,9 @@ def _signs(source: Source, header: list[str] | None, sample: Columns, others: li
     found = [place for place in named if None not in values[place]]
     if header and named and not found:
         source.warn(f"ignored the column {header[named[0]]!r}; write its values as + and -")
-    if not named and (found := [place for place in others if {-1} <= values[place] <= {-1, 1}]) and header:
+    unnamed = [i for i in others if {-1} <= values[i] <= {-1, 1}]
+    unnamed += [i for i in others if values[i] == {1} and all(sample[i]) and not is_numeric(sample[i])]
+    if not named and (found := unnamed) and header:
         source.warn(
             f"took the column {header[found[0]]!r} as the edges' signs; calling it 'sign' confirms this"
         )
