@@ -198,3 +198,19 @@ def test_features_beside_points(tmp_path, capsys):
     labels = pd.read_csv(tmp_path / "labels.csv")["label"].to_numpy()
     assert labels[0] == -1 and labels[1:].min() == 0 and gpuspec.nmi(labels, GROUPS) == pytest.approx(1)
     assert main([*command, "--min-cluster-size", "5"]) == 2 and "cannot go with" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+@pytest.mark.parametrize("late", [["2,5"], ["2.5"], ["1.250"], ["1,250"], ["1.250", "2,5"], ["1.234,5"]])
+def test_the_decimal_mark_may_first_show_in_the_last_rows(tmp_path, delimiter, late):
+    def outcome(order):
+        rows = [(i % 7, i % 5, i % 3) for i in range(300)] + [(1, 2, cell) for cell in late]
+        lines = (delimiter.join(map(str, row)) for row in ["xyz", *rows[::order]])
+        (path := tmp_path / "table.txt").write_text("\n".join(lines) + "\n")
+        try:
+            return read_points(open_source(path, ReadOptions()), Wanted()).values[::order, 2].tolist()
+        except gpuspec.InputError as error:
+            assert f"line {302 if order == 1 else 2}:" in str(error) and "thousands" in str(error)
+
+    assert outcome(1) == outcome(-1)
+    assert (outcome(1) is None) == (late == ["1.250" if delimiter == ";" else "1,250"])

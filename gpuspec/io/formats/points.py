@@ -104,23 +104,35 @@ def _is_second_header(rows: list[Row]) -> bool:
     return any(is_number(cell) for _, cells in below for cell in cells)
 
 
+def _decimal_mark(table: Table, cells: list[str], line_of: Callable[[int], int]) -> str | None:
+    """None if no number among these cells has a mark."""
+    marked = [i for i, cell in enumerate(cells) if ("." in cell or "," in cell) and is_number(cell)]
+    if not marked:
+        return None
+    return table.decimal_mark([cells[i].lstrip("+-") for i in marked], lambda place: line_of(marked[place]))
+
+
 def _numbers(
-    table: Table, first_line: int, columns: list[Cells], labels: list[Any], mark: str, wanted: Wanted
+    table: Table, first_line: int, columns: list[Cells], labels: list[Any], mark: str | None, wanted: Wanted
 ) -> np.ndarray:
     """(rows, columns). They are parsed many at a time, since a table may be far wider than it is long."""
-    rows = len(columns[0])
+    rows, usual = len(columns[0]), table.usual_mark
     values, step = np.empty((rows, len(columns))), max(1, _BLOCK_CELLS // rows)
+
+    def line_of(code: int) -> int:
+        return table.row_at(first_line, int(np.argmax(codes == code)) % rows)[0]
+
     for start in range(0, len(columns), step):
         cells = joined(columns[start : start + step])
-        block = plain_floats(cells) if mark == "." else None
+        block = plain_floats(cells) if (mark or usual) == "." else None
         if block is None or not (wanted.keeps_gaps or np.isfinite(block).all()):
             codes, texts = encoded(cells)
-            found = parsed([text.replace("\u2212", "-") for text in texts], mark)
-            for code in np.flatnonzero(~np.isfinite(found)):
+            mark = mark or _decimal_mark(table, texts, line_of)  # the first rows may hold only whole numbers
+            found = parsed([text.replace("\u2212", "-") for text in texts], mark or usual)
+            for code in np.flatnonzero(~np.isfinite(found)).tolist():
                 if not (wanted.keeps_gaps and _is_gap(texts[code])):
-                    column, row = divmod(int(np.argmax(codes == code)), rows)
-                    line = table.row_at(first_line, row)[0]
-                    raise _bad_cell(table.source, labels[start + column], texts[code], line)
+                    label = labels[start + int(np.argmax(codes == code)) // rows]
+                    raise _bad_cell(table.source, label, texts[code], line_of(code))
             block = found[codes]
         values[:, start : start + step] = block.reshape(-1, rows).T
     return values
@@ -149,13 +161,8 @@ def _from_text(source: Source, text: bytes, wanted: Wanted) -> Points:
     columns = read_cells(table, first_line, width, list(range(width)), check_width)
     if words and words != len(columns[0]):
         raise source.error(f"the first line counts {words:,} words, but {len(columns[0]):,} were found")
-    marked = [
-        (cell.lstrip("+-"), line)
-        for place in roles.numbers
-        for cell, (line, _) in zip(sample[place], rows, strict=True)
-        if ("." in cell or "," in cell) and is_number(cell)
-    ]
-    mark = table.decimal_mark([cell for cell, _ in marked], lambda place: marked[place][1])
+    first_cells = [cell for place in roles.numbers for cell in sample[place]]
+    mark = _decimal_mark(table, first_cells, lambda place: rows[place % len(rows)][0])
     values = np.empty((len(columns[0]), 0))
     if roles.numbers:
         labels = [roles.labels[place] for place in roles.numbers]

@@ -174,11 +174,15 @@ class Table:
             raise self.source.error(f"a {what} must be {rule}{remedy}", line_of(bad[0]))
         return values
 
+    @property
+    def usual_mark(self) -> str:
+        return self.source.options.decimal or ("," if self.delimiter == ";" else ".")
+
     def decimal_mark(self, cells: list[str], line_of: Callable[[int], int]) -> str:
         """A mark followed by three digits may separate thousands; any other use settles which it is."""
         if self.source.options.decimal:
             return self.source.options.decimal
-        usual, doubtful = "," if self.delimiter == ";" else ".", None
+        usual, doubtful = self.usual_mark, None
         for place, cell in enumerate(cells):
             if marks := re.findall(r"[.,]", cell):
                 if not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
