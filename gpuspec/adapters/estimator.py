@@ -14,7 +14,7 @@ from ..choices import BackendName, MethodName, MetricName, MissingPolicy, Operat
 from ..cuts.quality import cut_quality
 from ..errors import InputError, check_at_least_zero, check_choice, check_integer, warn
 from ..graph import Graph, as_graph
-from ..graph.grouping import by_first_node
+from ..graph.grouping import by_first_node, closed_up, with_left_out
 from ..graph.matrices import is_host_sparse
 from ..partition.clustering import cluster_graph, defer_scores
 from ..partition.groups.hierarchy import Hierarchy, hierarchy_of
@@ -254,7 +254,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             raise InputError(
                 "n_components and assign_labels need a number of clusters, and no other operator or method"
             )
-        is_kept = np.ones(whole.n_nodes, dtype=bool) if whole._originals is None else whole._originals >= 0
+        is_kept = whole._is_kept()
         graph = on_host((whole if is_kept.all() else whole.subgraph(is_kept)).adjacency)
         check_k(request.k, graph.shape[0])
         count = (
@@ -265,13 +265,11 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             labels = kmeans(
                 cpu_backend(), points / np.abs(points).max(), request.k, request.seed, request.n_init
             )
+        elif self.assign_labels == "cluster_qr":
+            labels = by_pivoted_qr(points)
         else:
-            labels = (
-                by_pivoted_qr(points)
-                if self.assign_labels == "cluster_qr"
-                else by_discretizing(points, request.seed)
-            )
-        labels, notes = by_first_node(np.unique(labels, return_inverse=True)[1]), []
+            labels = by_discretizing(points, request.seed)
+        labels, notes = by_first_node(closed_up(labels)), []
         if labels.max() + 1 < request.k:
             notes.append(
                 f"assign_labels={self.assign_labels!r} filled only {labels.max() + 1} of {request.k} groups. "
@@ -280,7 +278,7 @@ class SpectralClustering(ClusterMixin, BaseEstimator):
             warn(notes[0])
         quality = cut_quality(graph, labels, backend="cpu") if labels.any() else 0.0
         return Clustering(
-            np.where(is_kept, labels[np.cumsum(is_kept) - 1], -1).astype(labels.dtype),
+            with_left_out(labels, is_kept),
             "normalized",
             "normalized_cut",
             quality,

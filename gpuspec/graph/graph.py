@@ -170,6 +170,10 @@ class Graph:
         """The node names, in the order of the matrix's rows."""
         return np.arange(self.n_nodes) if self._nodes is None else self._nodes
 
+    def _is_kept(self) -> np.ndarray:
+        """A mask of the nodes that are no omitted rows."""
+        return np.ones(self.n_nodes, dtype=bool) if self._originals is None else self._originals >= 0
+
     @property
     def n_nodes(self) -> int:
         return self._csr.n

@@ -90,23 +90,30 @@ def attached(a: Csr, labels: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
     return of_root[roots]
 
 
-def connected(g: Placed, labels: Array, k: int) -> Array:
+def connected(g: Placed, groups: Grouping) -> Grouping:
     """Each group keeps its heaviest piece. Any other piece joins a group along its heaviest links."""
-    backend, pieces = g.backend, taken_apart(g, labels)
-    if pieces.size <= k:
-        return labels
+    backend, pieces = g.backend, taken_apart(g, groups.labels)
+    if pieces.size <= groups.size:
+        return groups
     volumes = backend.download(backend.group_sum(pieces.labels, g.degrees, pieces.size))
-    owners = owners_of(g, pieces, labels)
+    owners = owners_of(g, pieces, groups.labels)
     heaviest_first = np.argsort(-volumes, kind="stable")
     stays = np.zeros(pieces.size, dtype=bool)
     stays[heaviest_first[np.unique(owners[heaviest_first], return_index=True)[1]]] = True
     links = on_host(contracted(backend, g.adjacency, pieces.labels, pieces.size))
-    return backend.take(g.xp.asarray(attached(links, owners, stays)), pieces.labels)
+    return groups._replace(labels=backend.take(g.xp.asarray(attached(links, owners, stays)), pieces.labels))
 
 
 def closed_up(labels: np.ndarray) -> np.ndarray:
     """On the host: without gaps between the numbers, which keep their order. −1 stays."""
     return np.r_[np.cumsum(np.bincount(labels + 1)[1:] > 0) - 1, -1].astype(np.int32)[labels]
+
+
+def with_left_out(labels: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """On the host: from the labels of some nodes, those of all, with −1 for the others."""
+    whole = np.full(len(is_kept), -1, dtype=np.int32)
+    whole[is_kept] = labels
+    return whole
 
 
 def first_nodes(labels: np.ndarray) -> np.ndarray:

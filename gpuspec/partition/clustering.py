@@ -58,7 +58,7 @@ def _followed(
     host, is_kept = Placed(cpu_backend(), on_host(g.adjacency), g.unit), division.is_kept()
     is_linked = is_kept & (host.degrees > 0)
     host, earlier, is_touched = host.restricted(is_linked), earlier[is_linked], is_touched[is_linked]
-    weighted = (request.tempers and tempered(host)) or host
+    weighted = tempered(host, request.tempers)
     found: np.ndarray | None
     is_same = np.isfinite(drift[earlier]).all() and not is_touched.any()
     if host.n and (request.max_size or is_same):
@@ -77,8 +77,7 @@ def _followed(
 
 
 def _within_sizes(division: Division, labels: np.ndarray) -> np.ndarray:
-    request, g = division.request, division.g
-    g = (division.is_tempered and tempered(g)) or g
+    request, g = division.request, tempered(division.g, division.is_tempered)
     if most := request.max_size:
         divided_up = within_size(g, labels, most, request.seed)
         if divided_up.max() < (allowed := request.k or request.max_k or g.n):

@@ -15,6 +15,7 @@ from ..choices import BackendName, MetricName, MissingPolicy
 from ..errors import InputError, check_choice, check_integer
 from ..graph import Graph
 from ..graph.cleaning import check_size, run_starts
+from ..graph.grouping import with_left_out
 from ..graph.matrices import is_host_sparse
 from .doubts import doubt_short_rows
 from .nearest import Neighbors
@@ -173,16 +174,14 @@ class Neighborhoods:
         firsts = None if self.firsts is None else on_host(self.firsts[self._places])
         if self.is_usable is None:
             return firsts
-        rows, originals = np.flatnonzero(on_host(self.is_usable)), np.full(len(self.is_usable), -1)
-        originals[rows] = rows if firsts is None else rows[firsts]
-        return originals
+        rows = np.flatnonzero(is_usable := on_host(self.is_usable))
+        return with_left_out(rows if firsts is None else rows[firsts], is_usable)
 
     def point_set(self, points: Any) -> PointSet:
         """After `graph`. `points` are in the form of the space, and are copied."""
         places = np.arange(self.n) if self.firsts is None else on_host(self._places)
         if self.is_usable is not None:
-            is_usable = on_host(self.is_usable)
-            places = np.where(is_usable, places[np.cumsum(is_usable) - 1], -1)
+            places = with_left_out(places, on_host(self.is_usable))
         coordinates = None
         if self.space.metric != "precomputed":
             coordinates = points.copy() if self.firsts is None else points[self.firsts]

@@ -22,7 +22,7 @@ def doubt_components(graph: Graph, k: Any) -> list[str]:
     if not isinstance(k, int):
         return []
     count = len(find_components(cpu_backend(), on_host(graph.csr)).sizes)
-    count -= 0 if graph._originals is None else int((graph._originals < 0).sum())
+    count -= int((~graph._is_kept()).sum())
     if count <= k or k <= 1:
         return []
     note = (

@@ -12,6 +12,7 @@ import numpy as np
 from ..backends import holder
 from ..backends.memory import on_host
 from ..backends.types import Csr
+from ..graph.grouping import closed_up
 from ..graph.matrices import is_host_sparse
 from ..graph.tallies import neighbor_weights
 from ..thresholds import THRESHOLDS as AT
@@ -245,6 +246,4 @@ def by_ward(points: PointSet, nodes: np.ndarray, groups: np.ndarray, k: int) -> 
         sizes[last], sizes[other] = sizes[last] + sizes[other], 0
     for _, kept, joining in sorted(merges)[: len(roots) - k]:
         roots[_root(roots, joining)] = _root(roots, kept)
-    return np.unique([_root(roots, group) for group in range(len(roots))], return_inverse=True)[1].astype(
-        np.int32
-    )
+    return closed_up(np.array([_root(roots, group) for group in range(len(roots))]))

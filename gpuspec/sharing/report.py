@@ -17,7 +17,7 @@ from ..backends.memory import on_host
 from ..choices import BackendName, GraphLike
 from ..errors import collected_warnings
 from ..graph import Graph
-from ..graph.grouping import by_first_node, first_nodes, inside_groups
+from ..graph.grouping import by_first_node, closed_up, first_nodes, inside_groups
 from ..graph.placed import Placed, on_backend
 from ..io.atomic import write_bytes
 from ..io.labels import as_text
@@ -56,11 +56,8 @@ def _levels(
     inner = inside_groups(Placed(cpu_backend(), on_host(graph.csr)), codes).adjacency
     with collected_warnings():
         finer = hierarchy(Graph._wrap(inner), components="all", backend=backend)._columns().values()
-    finer_levels = [
-        np.unique(np.r_[-1, np.where(codes < 0, -1, level)], return_inverse=True)[1][1:] - 1
-        for level in finer
-    ]
-    return [codes, *(level.astype(np.int32) for level in finer_levels if level.max() > codes.max())], 0
+    levels = [closed_up(np.where(codes < 0, -1, level)) for level in finer]
+    return [codes, *(level for level in levels if level.max() > codes.max())], 0
 
 
 def _rounded(value: float) -> float:
@@ -138,10 +135,8 @@ def _row_map(graph: Graph, finest: np.ndarray, codes: np.ndarray) -> dict[str, A
     places, axes = places_of(
         points.coordinates[points.places[rows]].astype(np.float64), codes[rows], rows, "euclidean"
     )
-    places = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300) * (960, -440) + (
-        20,
-        460,
-    )
+    places = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300)
+    places = places * (960, -440) + (20, 460)
     dots = zip(
         *places.round().astype(int).T.tolist(),
         finest[rows].tolist(),

@@ -29,10 +29,10 @@ def packed_squares(sides: np.ndarray) -> np.ndarray:
 
 def _in_unit_box(g: Placed, dimensions: int, seed: int) -> np.ndarray:
     """Eigenvectors of the random walk on a connected graph, lightly regularized so that they spread out."""
-    g, pose = g.renumbered(), get_operator("regularized").set_up_for_taper
-    assert pose is not None
+    g, set_up = g.renumbered(), get_operator("regularized").set_up_for_taper
+    assert set_up is not None
     count = min(dimensions + 1, g.n)
-    vectors = find_spectrum(g, pose(g, 1e-3), count, seed, None, count).vectors
+    vectors = find_spectrum(g, set_up(g, 1e-3), count, seed, None, count).vectors
     x = g.backend.download(g.restore(vectors[:, 1:] / g.xp.sqrt(g.degrees + 0.1 * g.volume / g.n)[:, None]))
     # A vector may be large on a few nodes and flat elsewhere. Mixing in the ranks keeps the others apart.
     ranks = x.argsort(axis=0).argsort(axis=0) / (g.n - 1)

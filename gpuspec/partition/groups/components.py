@@ -134,7 +134,7 @@ class Division:
 
     def _network_groups(self, g: Placed, components: np.ndarray, count: int) -> Found:
         """Whatever the operator and the method, the defaults find the number of groups."""
-        weighted = (self.request.tempers and tempered(g)) or g
+        weighted = tempered(g, self.request.tempers)
         self._is_tempered |= weighted is not g
         found = network_groups(weighted, Grouping(g.xp.asarray(components), count), self.request.seed)
         return found._replace(labels=on_host(found.labels))

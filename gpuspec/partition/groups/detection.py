@@ -76,7 +76,7 @@ def split(g: Placed, groups: Grouping, seed: int, credits_cliques: bool = True) 
     is_detached = g.xp.asarray(to_siblings * room < AT.detached * own.volume)
     labels = backend.evaluate(_freed, groups.labels, parts.labels, is_detached, groups.size)
     freed = Grouping.of(backend, labels, groups.size + parts.size)
-    return Grouping(connected(g, *freed), freed.size) if freed.size > groups.size else groups
+    return connected(g, freed) if freed.size > groups.size else groups
 
 
 class Joined(NamedTuple):
@@ -132,16 +132,8 @@ def _by_eigenvectors(g: Placed, seed: int) -> Grouping:
     eigenproblem = get_operator("regularized").set_up(g, "auto")  # which is nearly the Bethe Hessian
     spectrum = find_spectrum(g, eigenproblem, min(AT.faint_groups + 1, g.n), seed, None, 2)
     k = 2 + int(np.diff(spectrum.values[1:]).argmin())
-    return Grouping(
-        connected(
-            g,
-            plain_labels(
-                replace(spectrum, eigenproblem=replace(eigenproblem, repairs=False)), "direction", k, seed, 3
-            ),
-            k,
-        ),
-        k,
-    )
+    unrepaired = replace(spectrum, eigenproblem=replace(eigenproblem, repairs=False))
+    return connected(g, Grouping(plain_labels(unrepaired, "direction", k, seed, 3), k))
 
 
 class Points(NamedTuple):
@@ -190,7 +182,7 @@ def network_groups(weighted: Placed, components: Grouping, seed: int) -> Found:
         # Moves of single nodes miss faint groups, which the eigenvectors show.
         if components.size == 1 and ratios[0] < AT.far_above_chance and exceeds_noise(g, seed):
             moved = moved_nodes(g, _by_eigenvectors(weighted, seed), 1.0, seed)
-            rival = join(model, Grouping(connected(g, *moved), moved.size))
+            rival = join(model, connected(g, moved))
             if rival.gains[0] > joined.gains[0]:
                 joined = rival._replace(tried=joined.tried | rival.tried)
                 is_divided[0] = rival.groups.size > 1

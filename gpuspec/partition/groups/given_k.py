@@ -67,7 +67,7 @@ class Part:
 
     @lazy_attribute
     def weighted(self) -> Placed:
-        return (self.request.tempers and tempered(self.given)) or self.given
+        return tempered(self.given, self.request.tempers)
 
     @property
     def is_tempered(self) -> bool:
@@ -180,7 +180,7 @@ class Part:
         """After node moves at the resolution that fits the groups, unless those change their number."""
         g = self.weighted
         moved = moved_nodes(g, groups, Totals.of(g, *groups).resolution, self.request.seed)
-        return Grouping(connected(g, *moved), moved.size) if moved.size == groups.size else groups
+        return connected(g, moved) if moved.size == groups.size else groups
 
     def _from_eigenvectors(self, k: int, notes: list[str]) -> list[Array]:
         request = self.request
@@ -199,15 +199,16 @@ class Part:
         # A near-cut is in doubt only if there are more of them than groups to take them.
         if (deciding := 1 if self.eigenproblem.centrality else k) < len(self.solved.values):
             notes += caveats(self.g, self.solved.eigenproblem, float(self.solved.values[deciding]))[0]
-        return [
-            self.g.restore(connected(self.g, labels, k) if request.method == "tapered" else labels)
-            for labels in found
-        ]
+        if request.method == "tapered":
+            found = [connected(self.g, Grouping(labels, k)).labels for labels in found]
+        return list(map(self.g.restore, found))
 
     def _from_coarse(self, k: int) -> Array | None:
         with step("coarse labels", "a coarse copy of the graph has the same slow modes"):
             labels = coarse_labels(self.g, k, self.request.measure.formula, self.request.seed)
-        return None if labels is None else self.g.restore(connected(self.g, self.g.xp.asarray(labels), k))
+        if labels is None:
+            return None
+        return self.g.restore(connected(self.g, Grouping(self.g.xp.asarray(labels), k)).labels)
 
     def rival_labels(self, k: int) -> Array | None:
         """A second start for refinement."""

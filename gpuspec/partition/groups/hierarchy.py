@@ -16,7 +16,7 @@ from ...concurrency import lazy_attribute
 from ...errors import InputError, check_integer, optional, warn
 from ...graph import Graph
 from ...graph.contents import without_edges
-from ...graph.grouping import Grouping, first_nodes
+from ...graph.grouping import Grouping, first_nodes, with_left_out
 from ...graph.placed import Placed, on_backend
 from ...graph.uploading import graph_for
 from ...progress import progress
@@ -264,7 +264,7 @@ def hierarchy_of(graph: GraphLike, request: Request, backend: str, initial: Any 
 
 def _as_clustered(g: Placed, notes: tuple[str, ...] | list[str]) -> Placed:
     """An older pickle's note ends in other words."""
-    return (any(note.startswith(TEMPERED.partition(".")[0]) for note in notes) and tempered(g)) or g
+    return tempered(g, any(note.startswith(TEMPERED.partition(".")[0]) for note in notes))
 
 
 def _earlier_levels(initial: Any, nodes: np.ndarray) -> list[Earlier]:
@@ -308,9 +308,8 @@ def _updated_levels(
         above = updated(host, known, is_touched[firsts][is_kept], most, request.seed, above)
         if not still_fit(known, above):
             return []
-        labels = np.full(g.n, -1, dtype=np.int32)
-        labels[is_kept] = above
-        levels.append((labels, Evidence(False, "score", {}, "these follow the earlier groups", True)))
+        evidence = Evidence(False, "score", {}, "these follow the earlier groups", True)
+        levels.append((with_left_out(above, is_kept), evidence))
     return levels
 
 
@@ -337,7 +336,7 @@ def _hierarchy(graph: Graph, whole: Placed, request: Request, earlier: list[Earl
     g, points, spread = distinct_points(graph, whole, 1, request.max_size, notes)
     division, levels, own = Division.of(g, request, points, notes), [], None
     if earlier:
-        weighted = (division.request.tempers and tempered(g)) or g
+        weighted = tempered(g, division.request.tempers)
         firsts, is_touched = first_nodes(spread(np.arange(g.n))), earlier[0].touched(whole)
         if levels := _updated_levels(weighted, division.is_kept(), request, earlier, firsts, is_touched):
             notes += [TEMPERED] * (weighted is not g)

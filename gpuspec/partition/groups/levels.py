@@ -7,7 +7,7 @@ import numpy as np
 
 from ...backends.memory import on_host
 from ...graph.components import find_components
-from ...graph.grouping import Grouping, first_nodes, inside_groups, taken_apart
+from ...graph.grouping import Grouping, closed_up, first_nodes, inside_groups, taken_apart
 from ...graph.placed import Placed
 from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
@@ -57,8 +57,7 @@ def finer_level(g: Placed, groups: np.ndarray, seed: int) -> tuple[np.ndarray, l
     labels, count = groups.copy(), int(groups.max()) + 1
     is_divided = (~joined.is_faint)[on_host(owners.labels)]
     labels[np.flatnonzero(is_linked)[is_divided]] = count + on_host(joined.groups.labels)[is_divided]
-    labels = np.unique(labels, return_inverse=True)[1]
     if not is_divided.any():
         return parts, []
     reason = "these are the likeliest parts of each group, taken as a graph of its own"
-    return parts, [(labels, Evidence(False, "gain in likelihood", {}, reason, True))]
+    return parts, [(closed_up(labels), Evidence(False, "gain in likelihood", {}, reason, True))]

@@ -11,7 +11,7 @@ from ...backends.types import Csr, Scale
 from ...cuts.refinement import refined
 from ...cuts.totals import Totals
 from ...graph.components import find_components
-from ...graph.grouping import connected
+from ...graph.grouping import Grouping, connected
 from ...graph.placed import Placed
 from ...graph.tallies import contracted
 from ...spectrum.centrality import perron
@@ -89,5 +89,6 @@ class Scorer:
         used, inner = np.unique(labels[self.members], return_inverse=True)
         start = g.xp.asarray(inner.astype(np.int32))
         inner = refined(g, start, len(used), self.scale, self.request.measure.formula, self.request.seed)
-        moved[self.members] = used[on_host(connected(g, inner, len(used)) if keeps_connected else inner)]
+        inner = connected(g, Grouping(inner, len(used))).labels if keeps_connected else inner
+        moved[self.members] = used[on_host(inner)]
         return moved

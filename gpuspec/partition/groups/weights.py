@@ -13,16 +13,16 @@ TEMPERED = (
 )
 
 
-def tempered(g: Placed) -> Placed | None:
+def tempered(g: Placed, is_allowed: bool) -> Placed:
     """The graph with logarithms for weights, if its heaviest edge dwarfs the heaviest of a typical node."""
     a, (lightest, heaviest) = g.adjacency, g.weight_range
-    if a.data is None or heaviest <= AT.heavy_tail * lightest:
-        return None
+    if not is_allowed or a.data is None or heaviest <= AT.heavy_tail * lightest:
+        return g
     sample = g.backend.sampled_weights(a, _SAMPLE)
     median, typical_heaviest = np.quantile(sample, [0.5, max(0.5, 1 - g.n / a.nnz)]).tolist()
     # The margin keeps rounding from deciding for counts, whose ratio may be just that.
     if heaviest <= 1.001 * AT.heavy_tail * typical_heaviest or typical_heaviest > AT.kernel_weights * median:
-        return None
+        return g
     logarithms = g.backend.reweighted(a, lambda xp, weights, unit: xp.log(1 + weights / unit + 1e-15), median)
     return Placed(g.backend, logarithms, 1.0, g.places)
 

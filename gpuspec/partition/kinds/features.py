@@ -19,6 +19,7 @@ from ...backends.types import Array, BlockTerms
 from ...choices import GraphLike
 from ...errors import InputError, collected_warnings
 from ...graph import Graph, as_graph
+from ...graph.grouping import with_left_out
 from ...graph.matrices import is_host_sparse
 from ...graph.placed import Placed, on_backend
 from ...points.samples import standardized
@@ -39,7 +40,6 @@ from .detection import Proposal
 from .embedding import Embedding, labels_of, tapered_singular_values
 from .feature_tables import features_of
 from .mixture import between_groups, entropy, information
-from .running import spread
 
 _SPARSE = 0.25  # the share of cells that are filled, under which features are taken for words or tags
 _SAMPLE = 20_000  # rows, whose principal axes stand for those of all
@@ -193,10 +193,9 @@ def _has_groups(found: Clustering) -> bool:
 @dataclass
 class _Attributed:
     graph: Graph
-    g: Placed
+    g: Placed  # without its omitted rows
     own: Array  # the reduced features
     request: Request
-    is_kept: np.ndarray  # the nodes of `graph` that `g` has
 
     def _rated(self, labels: np.ndarray, source: str) -> _Proposal:
         g, backend, points = self.g, self.g.backend, _centred(self.g.backend, self.own)
@@ -231,7 +230,7 @@ class _Attributed:
             found = cluster_graph(
                 self.graph, replace(self.request, k=k, components="all"), self.g.backend.name
             )
-        found.labels = found.labels[self.is_kept]
+        found.labels = found.labels[self.graph._is_kept()]
         return found
 
     def groups(self) -> tuple[_Proposal, bool]:
@@ -266,20 +265,19 @@ def cluster_with_features(
             f"with features every component is labelled, so not components={request.components!r}"
         )
     graph = as_graph(data)
-    is_kept = np.ones(graph.n_nodes, dtype=bool) if graph._originals is None else graph._originals >= 0
+    is_kept = graph._is_kept()
     values = features_of(graph, features)[is_kept]  # a copy, since the evidence may be read after an edit
     earlier = None if initial is None else Earlier.of(initial, graph.nodes)
     check_k(request.k or request.min_k, values.shape[0])
 
     def groups(whole: Placed, seed: int) -> tuple[_Proposal, bool]:
-        g = whole.restricted(is_kept)
-        g = (request.tempers and tempered(g)) or g
+        g = tempered(whole.restricted(is_kept), request.tempers)
         own = _reduced(g.backend, values, request.k or 1, seed)
-        return _Attributed(graph, g, own, replace(request, seed=seed), is_kept).groups()
+        return _Attributed(graph, g, own, replace(request, seed=seed)).groups()
 
     def job(whole: Placed) -> Clustering:
         best, is_significant = groups(whole, request.seed)
-        rated = Scorer(whole, request, is_kept).rated(spread(best.labels, is_kept))
+        rated = Scorer(whole, request, is_kept).rated(with_left_out(best.labels, is_kept))
         result = result_of(graph, whole, request, rated, [f"the groups follow {best.source}"])
         if request.k is None:
             verdict = "more distinct than chance" if is_significant else "no more distinct than chance"

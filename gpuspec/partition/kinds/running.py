@@ -11,7 +11,7 @@ from ...backends import cpu_backend, run_on
 from ...backends.base import Backend
 from ...errors import InputError, check_at_least_zero, check_integer, warn
 from ...graph.components import is_tiny
-from ...graph.grouping import by_first_node
+from ...graph.grouping import by_first_node, with_left_out
 from ...results import Clustering, Evidence
 from ...tracing import Trace, recording, step
 from ..groups.labelling import is_same_for_other_seeds
@@ -62,12 +62,6 @@ def linked_part(matrix: Any, notes: list[str]) -> tuple[Any, np.ndarray]:
     return matrix if is_linked.all() else matrix[is_linked][:, is_linked], is_linked
 
 
-def spread(labels: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
-    whole = np.full(len(is_filled), -1, dtype=np.int32)
-    whole[is_filled] = labels
-    return whole
-
-
 class Run(NamedTuple):
     """One call, on a SciPy matrix with no empty node. If `held` is on a GPU, it runs there."""
 
@@ -104,17 +98,13 @@ class Run(NamedTuple):
             labels = k_groups(kind, k)
         solved = kind.embedding.solved if "embedding" in vars(kind) else None
         every_label, measures = kind.rated(labels, resolution)
-        return (
-            labels,
-            every_label,
-            measures
-            | {
-                "backend": kind.backend.name,
-                "method": "tapered" if resolution is None else "leiden",
-                "evidence": evidence,
-                "eigenvalues": np.empty(0) if solved is None else solved.values,
-            },
-        )
+        fields = {
+            "backend": kind.backend.name,
+            "method": "tapered" if resolution is None else "leiden",
+            "evidence": evidence,
+            "eigenvalues": np.empty(0) if solved is None else solved.values,
+        }
+        return labels, every_label, measures | fields
 
     def _confirmed(self, labels: np.ndarray, evidence: Evidence) -> Evidence:
         def job(kind: Kind) -> bool:
@@ -134,7 +124,7 @@ class Run(NamedTuple):
         evidence = fields["evidence"]
         notes = [*notes, evidence.reason] if evidence else notes
         result: Clustering = make(
-            by_first_node(spread(labels, is_filled)), notes=tuple(notes), _trace=Trace(steps), **fields
+            by_first_node(with_left_out(labels, is_filled)), notes=tuple(notes), _trace=Trace(steps), **fields
         )
         if evidence:
             again = self._replace(held=None, backend=result.backend)

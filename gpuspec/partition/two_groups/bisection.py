@@ -19,6 +19,7 @@ from ...errors import ConvergenceError, warn
 from ...graph import Graph
 from ...graph.batches.candidates import Candidate
 from ...graph.components import Components, even_split, find_components
+from ...graph.grouping import with_left_out
 from ...graph.pieces import PieceGraph, describe, find_pieces
 from ...graph.placed import Placed
 from ...graph.uploading import Unchecked, graph_for
@@ -121,9 +122,8 @@ def bisect_placed(g: Placed, options: Options, status: Status = Status.NOT_ADMIT
     else:
         members = components.largest()
         cut = _bisect_connected(g.induced(members), options, status)
-        places = np.flatnonzero(g.backend.download(members))
-        cut.labels, inner = np.full(g.n, -1, dtype=np.int32), cut.labels
-        cut.labels[places], cut.order = inner, None if cut.order is None else places[cut.order]
+        cut.labels = with_left_out(cut.labels, is_kept := g.backend.download(members))
+        cut.order = None if cut.order is None else np.flatnonzero(is_kept)[cut.order]
     cut.notes = (*notes, *cut.notes)
     return cut
 
