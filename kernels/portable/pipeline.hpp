@@ -66,7 +66,7 @@ struct Pipeline {
 
     // Poses the operator as M, as gpuspec/spectrum/operators.py does, with theta where that is known.
     // Returns false for weights whose products could leave the range of a double.
-    PORTABLE bool pose() {
+    PORTABLE bool set_up() {
         const double* data = rows.csr.data ? rows.csr.data + rows.csr.indptr[0] : nullptr;
         const auto extreme = [=](int e) { return data[e] > 1e-30 && data[e] < 1e30 ? 0.0 : 1.0; };
         if (data && team.sum((int)rows.csr.entries(), extreme) > 0) return false;
@@ -194,7 +194,7 @@ struct Pipeline {
 
     PORTABLE bool solve(const SmallCut out, double* facts) {
         const bool replicator = task.kind == REPLICATOR;
-        if (!pose()) return false;
+        if (!set_up()) return false;
         ROLLED for (int is_psi = !replicator; is_psi < 2; ++is_psi)
             if (!find(is_psi)) return false;
         const double* x = theta.value;
