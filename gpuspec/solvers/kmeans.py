@@ -104,7 +104,7 @@ def _swapped(backend: Backend, points: Array, squares: Array, centres: Array) ->
     costs = (lengths[:, None] + lengths - 2 * means @ means.T) / (1 / counts[:, None] + 1 / counts)  # Ward's
     np.fill_diagonal(costs, np.inf)
     pair = list(np.unravel_index(costs.argmin(), costs.shape))
-    if float(gain) <= costs.min():
+    if float(gain - 1e-12 * squares.sum()) <= costs.min():  # the margin is for rounding
         return None
     means[pair] = np.average(means[pair], 0, counts[pair]), backend.download(farthest)
     return xp.asarray(means)

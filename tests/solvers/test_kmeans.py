@@ -36,3 +36,10 @@ def test_starts_that_run_in_turns_end_as_those_side_by_side(rng, monkeypatch):
     points = rng.normal(size=(8, 4)).repeat(40, axis=0) + 0.01 * rng.normal(size=(320, 4))
     monkeypatch.setattr(kmeans, "_SCORES", 1)
     assert ari(labels_of(points, 8, "cpu"), np.arange(320) // 40) == 1
+
+
+def test_rounding_moves_no_centre_when_there_are_more_groups_than_distinct_points(rng, monkeypatch):
+    runs, lloyd = [], kmeans.lloyd
+    monkeypatch.setattr(kmeans, "lloyd", lambda *given: runs.append(1) or lloyd(*given))
+    labels = labels_of(rng.normal(size=(20, 8))[np.arange(6000) % 20], 30, "cpu")
+    assert len(set(labels)) == 30 and len(runs) == 2  # on the sample, and on all points
