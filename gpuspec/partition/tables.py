@@ -60,12 +60,15 @@ class TableClustering(Clustering):
 
 def _contrasts(values: np.ndarray, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each group and column: the mean within, the mean elsewhere, and their difference in deviations."""
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array
 
-    rows, is_known = np.flatnonzero(labels >= 0), np.isfinite(values)
-    members = csr_array((np.ones(len(rows), values.dtype), (labels[rows], rows)), shape=(k, len(labels)))
+    rows = np.flatnonzero(labels >= 0)
+    members = csc_array((np.ones(len(rows)), (labels[rows], rows)), shape=(k, len(labels)))
     sample = values[rows[:: 1 + len(rows) // 10_000]].astype(np.float64)
-    sums, counts = members @ np.where(is_known, values, 0), members @ is_known
+    # Long sums need float64, so only a few columns are converted at a time.
+    blocks = np.array_split(values, 1 + values.shape[1] // 32, axis=1)
+    sums = np.hstack([members @ np.where(np.isfinite(block), block, 0) for block in blocks])
+    counts = np.hstack([members @ np.isfinite(block) for block in blocks])
     with np.errstate(all="ignore"), collected_warnings():
         inside, outside = sums / counts, (sums.sum(axis=0) - sums) / (counts.sum(axis=0) - counts)
         deviations = np.ma.masked_invalid(sample).std(axis=0).filled(0)

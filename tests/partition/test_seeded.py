@@ -178,3 +178,10 @@ def test_a_directed_chain_whose_eigenvector_underflows(seed):
     a = sp.csr_array((weights, ends))
     right = abs(eigs(a, 2, v0=np.ones(3000), return_eigenvectors=False)).max()
     assert gpuspec.epidemic_threshold(a, directed=True).lambda_max == approx(right, rel=1e-9)
+
+
+def test_many_nodes_with_the_mean_membership_are_in_doubt():
+    n = 500_000
+    ties = sp.csr_array(np.repeat([[0.11], [0.89]], n, axis=1))
+    found = gpuspec.propagate_labels(sp.bmat([[None, ties], [ties.T, None]]), [0, 1, *[-1] * n], steps=1)
+    assert found.memberships[2] == approx([0.5, 0.5], abs=1e-5)

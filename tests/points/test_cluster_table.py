@@ -393,3 +393,9 @@ def test_a_group_that_holds_only_a_copy_of_a_point(rng):
     links = gpuspec.Graph(np.ones((3, 3)) - np.eye(3)).csr
     roots = joined(points, np.arange(31), groups, links, np.bincount(groups).astype(float))
     assert roots[0] == roots[1]  # no valley parts uniform points
+
+
+def test_the_means_of_a_long_float32_column():
+    groups = np.arange(400_000) % 2
+    table = pd.DataFrame({"pressure": np.float32([1013, 1017])[groups]})
+    assert gpuspec.cluster_table(table).profiles[0]["apart"] == ["low pressure (1013 against 1017)"]

@@ -65,7 +65,8 @@ def _memberships(g: Placed, codes: np.ndarray, steps: int) -> np.ndarray:
     sums = x.sum(axis=1, keepdims=True)
     has_label = sums > 1e-30
     x = x / np.maximum(sums, 1e-30)
-    x = np.maximum(x + (1 / count - x.sum(axis=0) / has_label.sum()).astype(np.float32), 0) * has_label
+    means = x.sum(axis=0, dtype=np.float64) / has_label.sum()
+    x = np.maximum(x + (1 / count - means).astype(np.float32), 0) * has_label
     x[codes >= 0] = np.eye(count)[codes[codes >= 0]]
     return x / np.maximum(x.sum(axis=1, keepdims=True), 1e-30)
 
