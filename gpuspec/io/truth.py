@@ -12,7 +12,7 @@ from .labels import as_text, spreadsheet_safe
 from .names import as_integer
 from .source import ReadOptions, Source
 from .tables.columns import key
-from .tables.table import Row
+from .tables.table import NULLS, Row
 from .truth_files import OUR_HEADER, rows_of
 
 _NODES = re.compile(r"(node|vertex)?(id|name)?")
@@ -28,7 +28,6 @@ _GROUPS = (
     "target",
     "label",
 )
-_UNKNOWN = ("", "NA", "NaN", "nan", "None", "null")
 _SETTLE = "--truth-columns NODE,GROUP names them"
 Choice = tuple[str | int, ...] | None
 
@@ -113,7 +112,7 @@ def _columns(source: Source, rows: list[Row], find: _Positions, chosen: Choice) 
 def _without_unknowns(groups: np.ndarray, ours: bool) -> np.ndarray:
     """−1 marks a node with no group, unless that would leave one group alone, as with labels of ±1."""
     texts = np.array([str(group).removesuffix(".0") for group in groups.tolist()], dtype=object)
-    unknown, minus_one = np.isin(texts, _UNKNOWN), texts == "-1"
+    unknown, minus_one = np.isin(texts, list(NULLS)), texts == "-1"
     if minus_one.any() and not ours:
         if len(set(texts[~unknown])) <= 2:
             texts[unknown] = None

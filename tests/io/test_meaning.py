@@ -269,6 +269,10 @@ def test_past_a_limit_little_memory_is_taken(tmp_path):
         ("club\tmember\np\ta\np\tb\nq\tc\nq\td\n", None, ["p", "p", "q", "q"]),
         ("a b c\nd\n", None, ["1", "1", "1", "2"]),
         ("a 0\nb 1\nc -1\nd NA\n", None, ["0", "1", None, None]),
+        *(
+            (f"node,kind\na,p\nb,q\nc,{gap}\nd,q\n", None, ["p", "q", None, "q"])
+            for gap in ("#N/A", "n/a", "NULL", "<NA>", "\\N", "?")
+        ),
         ("a -1\nb -1\nc 1\nd 1\n", None, ["-1", "-1", "1", "1"]),
         ("node,label\na,0\nb,0\nc,-1\nd,0\n", None, ["0", "0", None, "0"]),
     ],

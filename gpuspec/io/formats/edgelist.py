@@ -13,10 +13,8 @@ from ..source import FileError, Source
 from ..tables.body import Body, read_body
 from ..tables.columns import confirm_ends, looks_like_times
 from ..tables.layout import Layout, find_layout
-from ..tables.table import TOTALS, Table, is_number, split
+from ..tables.table import NULLS, TOTALS, Table, is_number, split
 from .matrix_text import as_matrix
-
-_BLANKS = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
 
 
 def read_edgelist(source: Source, text: bytes) -> Edges:
@@ -139,7 +137,7 @@ def _doubt_first_row(
 
 
 def _doubt_names(source: Source, names: list[Any], has_header: bool) -> None:
-    if blanks := sorted(_BLANKS.intersection(names)):
+    if blanks := sorted(NULLS.intersection(names) - {"", "?"}):
         source.warn(
             f"{blanks} were kept as the names of nodes; if they stand for a missing end, delete those rows"
         )

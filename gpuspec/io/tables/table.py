@@ -27,6 +27,7 @@ _URL_ENCODED = rb"%(?:[C-F][0-9A-F]%[89AB][0-9A-F]|2[0-9A-F][A-Za-z])"
 TOTALS = re.compile(r"(?i)all|(grand|row|column)?[ _]?totals?:?|sum|mean|average")
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "?"}
 GAPS = MISSING | {"nan", "NaN"}  # among words, where those two are no numbers
+NULLS = GAPS | {"<NA>", "\\N"}  # with those that pandas prints and databases dump
 _SPACED_NUMBERS = re.compile(r"-?\d+ +-?\d+( .*)?")
 
 
