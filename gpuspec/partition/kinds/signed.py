@@ -23,13 +23,13 @@ from .running import Options, Run, linked_part
 _PADDING = 0.1
 
 
-def _weigh(n: int, values: np.ndarray, k: int) -> np.ndarray:
+def _weigh(mean: float, values: np.ndarray, k: int) -> np.ndarray:
     """The first k vectors count alike, since a mode that all nodes share would drown the others.
 
     But k groups that are all foes need only k − 1, so the last may count for less.
     """
-    by_chance = -values[0] / (n - 1)  # the mean of the other eigenvalues, since the diagonal is 0
-    excess = np.maximum(values[:-1] - max(values[-1], by_chance), 0.0)
+    # The diagonal lacks the mean weight of the pairs, which lowers every eigenvalue by as much.
+    excess = np.maximum(values[:-1] - max(values[-1], -mean), 0.0)
     return np.minimum(excess, max(excess[:k][-1], excess[: max(k - 1, 1)][-1] / 2, 1e-3 * excess[0]))
 
 
@@ -52,7 +52,8 @@ class Signed(Kind):
 
     def embedded(self) -> Embedding:
         scaled = regularized(self.backend, self.given, _PADDING, _PADDING)
-        return Embedding.symmetric(self.backend, scaled, partial(_weigh, scaled.n), self.seed)
+        mean = float(scaled.weights.sum()) / scaled.n / (scaled.n - 1)
+        return Embedding.symmetric(self.backend, scaled, partial(_weigh, mean), self.seed)
 
     def optimised(self, resolution: float | None = None) -> tuple[np.ndarray, float]:
         """The constant Potts model. By chance, a pair has the mean weight."""
