@@ -16,6 +16,7 @@ _STEPS = 100
 _ODDS = 2.0**30  # those of the farthest point
 _CATCH_UP = 5  # a run is dropped once it trails the best by more than this many times its last gain
 _SCORES = 2**24  # the most point-to-centre distances that are held at once
+_BLOCK_ROWS = 2**16  # points that are squared at once
 
 
 def unit_rows(xp: Any, points: Array) -> Array:
@@ -129,7 +130,8 @@ def kmeans(
     if len(found) > 1:
         centres, labels = lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
     if sample is not points:
-        squares = (points * points).sum(axis=1)
+        blocks = (points[first : first + _BLOCK_ROWS] for first in range(0, len(points), _BLOCK_ROWS))
+        squares = xp.concatenate([(block * block).sum(axis=1) for block in blocks])
         for _ in range(k):
             centres, labels = lloyd(backend, points, centres[None], tolerance)
             if (centres := _swapped(backend, points, squares, centres)) is None:
