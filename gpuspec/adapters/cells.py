@@ -41,15 +41,14 @@ def _seed(random_state: Any) -> int:
 def _principal_components(adata: Any, count: int, seed: int) -> np.ndarray:
     decomposition = optional("sklearn.decomposition", "scikit-learn", "anndata")
     genes = adata.X[:, adata.var["highly_variable"].to_numpy()] if "highly_variable" in adata.var else adata.X
+    if (genes.max(axis=0) != genes.min(axis=0)).sum() == 0:
+        raise InputError("all cells have the same values, so they have no principal components")
     count = min(count, min(genes.shape) - 1)
     warn(
         f"adata.obsm has no 'X_pca', so {count} principal components were computed. scanpy.pp.pca has options"
     )
-    return (
-        decomposition.PCA(count, svd_solver="arpack", random_state=seed)
-        .fit_transform(genes)
-        .astype(np.float32)
-    )
+    model = decomposition.PCA(count, svd_solver="arpack", random_state=seed)
+    return model.fit_transform(genes).astype(np.float32)
 
 
 def _coordinates(adata: Any, use_rep: str | None, n_pcs: int | None, seed: int) -> Any:

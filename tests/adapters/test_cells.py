@@ -134,6 +134,12 @@ def test_one_category_needs_no_list(wanted):
     assert set(adata.obs["gpuspec"]) == {"0", "1", "10,0", "10,1"}
 
 
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_matrix])
+def test_equal_cells_have_no_principal_components(form):
+    with pytest.raises(gpuspec.InputError, match="same values"):
+        gpuspec.pp.neighbors(ad.AnnData(form(np.tile(np.arange(80.0), (100, 1)))))
+
+
 def test_a_repeated_cell_has_the_distances_of_its_original():
     values = np.random.default_rng(0).normal(size=(100, 4)).astype("f4")[np.arange(130) % 100]
     gpuspec.pp.neighbors(adata := ad.AnnData(values), 6)
