@@ -132,3 +132,11 @@ def test_metis_files(tmp_path, capsys, weights, edge):
 def test_metis_holds_only_whole_weights(tmp_path):
     with pytest.raises(gpuspec.InputError, match="whole weights"):
         gpuspec.write_graph(tmp_path / "a.graph", [(0, 1, 0.5)])
+
+
+def test_node_weights_from_a_file_are_matched_by_name(tmp_path):
+    (edges := tmp_path / "path.txt").write_text("a b\nb c\nc d\n")
+    (weights := tmp_path / "weights.csv").write_text("node,load\nd,1\nc,1\nb,1\na,3\n")
+    flags = ["-k", "2", "--node-weights", str(weights), "-o", str(tmp_path / "path.part")]
+    assert main(["partition", str(edges), *flags]) == 0
+    assert (tmp_path / "path.part").read_text().split() == ["0", "1", "1", "1"]

@@ -124,3 +124,11 @@ def test_the_plot_of_the_evidence():
     assert dict(zip(*ax.lines[0].get_data(), strict=True)) == result.evidence.values
     with pytest.raises(gpuspec.InputError, match="auto"):
         gpuspec.plot.plot_evidence(gpuspec.cluster(nx.ring_of_cliques(3, 6), 3))
+
+
+def test_the_eigengap_decides_for_kmeans_when_seeds_disagree():
+    grid = nx.grid_2d_graph(20, 20)
+    found = gpuspec.cluster(grid, operator="normalized", method="kmeans")
+    gaps = np.diff(np.linalg.eigvalsh(nx.normalized_laplacian_matrix(grid).toarray()))
+    assert found.evidence.quantity == "eigengap" and not found.evidence.clear
+    assert found.k == 2 + gaps[1:20].argmax()

@@ -100,3 +100,17 @@ def test_the_command_and_dask(inputs, tmp_path, capsys):
         report = gpuspec.batch(inputs, tmp_path / "there", task="cluster", k=3, client=client)
     assert report.summary.read_bytes() == (tmp_path / "here" / "summary.csv").read_bytes()
     assert main(["batch", str(inputs), "-o", str(tmp_path / "other"), "--pad"]) == 2
+
+
+@pytest.mark.parametrize("task", ["cluster", "leiden", "cocluster", "signed", "roles"])
+def test_a_large_graph_is_held_against_the_memory_limit(tmp_path, task):
+    nx.write_edgelist(nx.ring_of_cliques(150, 8), path := tmp_path / "large.txt", data=False)
+    command = ["batch", str(path), "-o", str(tmp_path / "out"), "--task", task, "--memory"]
+    assert main([*command, "20M"]) == 1 and "MiB may be used" in (tmp_path / "out/summary.csv").read_text()
+    assert main([*command, "2G"]) == 0
+
+
+def test_a_size_that_overflows_is_refused(capsys):
+    with pytest.raises(SystemExit):
+        main(["batch", "in", "-o", "out", "--memory", "1e999"])
+    assert "1e999" in capsys.readouterr().err
