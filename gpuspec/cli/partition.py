@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import InputError, collected_warnings
+from ..errors import InputError, collected_warnings, warn
 from ..graph import Graph
 from ..io.atomic import write_bytes
 from ..io.drawable import graph_format
@@ -109,7 +109,7 @@ def _cluster(args: argparse.Namespace) -> None:
         args.output and not graph_format(args.output) and format_by_name(args.output) not in ("json", "metis")
     )
     if args.features and args.min_cluster_size > 1:
-        raise InputError("--features cannot go with --min-cluster-size. Leave one of them out")
+        warn("--min-cluster-size has no effect with --features")
     if args.with_table and not is_table:
         raise InputError("--with-table needs -o with .csv, .tsv, .parquet, or - for standard output")
 

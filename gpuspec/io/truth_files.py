@@ -63,7 +63,9 @@ def _json(source: Source, found: Any) -> list[list[Any]]:
     if found.pop("gpuspec.levels", None) == 1 and all(isinstance(part, list) for part in found.values()):
         return _of_columns({"node": found.pop("nodes", [])} | found)
     parts = list(found.values())
-    if parts and all(isinstance(part, dict) for part in parts):  # columns, as pandas writes them
+    if parts and all(isinstance(part, dict) for part in parts):
+        if len(parts) > len(parts[0]):  # each node's attributes. Else they are columns, as pandas writes them
+            return _json(source, [{"node": node} | own for node, own in found.items()])
         return _of_columns({"": parts[0]} | {name: map(own.get, parts[0]) for name, own in found.items()})
     if not parts or not all(isinstance(part, list) for part in parts):
         return _of_columns({"node": found, "label": parts})

@@ -197,7 +197,7 @@ def test_features_beside_points(tmp_path, capsys):
     assert main([*command, "--outliers", "0.01", "-o", str(tmp_path / "labels.csv")]) == 0
     labels = pd.read_csv(tmp_path / "labels.csv")["label"].to_numpy()
     assert labels[0] == -1 and labels[1:].min() == 0 and gpuspec.nmi(labels, GROUPS) == pytest.approx(1)
-    assert main([*command, "--min-cluster-size", "5"]) == 2 and "cannot go with" in capsys.readouterr().err
+    assert main([*command, "--min-cluster-size", "5"]) == 0 and "has no effect" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("delimiter", ";\t")

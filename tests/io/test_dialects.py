@@ -276,6 +276,7 @@ def test_known_groups_in_other_forms(tmp_path):
     forms.append([{"id": name, "group": group} for name, group in zip(names, right, strict=True)][::-1])
     forms += [{"labels": right}, {"node": names, "group": right}, dict(zip(names, right, strict=True))]
     forms += [pd.DataFrame(forms[-2])[::-1].to_dict(), pd.DataFrame({"group": right}, names)[::-1].to_dict()]
+    forms.append(pd.DataFrame({"size": range(6), "group": right}, names).to_dict("index"))
     texts = [*map(json.dumps, forms), "".join(f"{n} {g}\n" for n, g in zip(names, right, strict=True))]
     texts.append('"group"\n' + "".join(f'"{n}" {g}\n' for n, g in zip(names, right, strict=True)))  # from R
     for text in texts:
