@@ -467,3 +467,9 @@ def test_many_rows_of_many_measurements(rng, monkeypatch):
     values = rng.normal(size=(4, 100))[groups] + rng.normal(size=(2000, 100))
     found = cluster(sp.csr_array((2000, 2000)), features=values)
     assert ari(found.labels, groups) == 1 and found.evidence.significant and found.evidence.clear
+
+
+def test_the_sketch_of_a_matrix_of_rank_one_stays_finite(monkeypatch):
+    monkeypatch.setattr(THRESHOLDS, "kind_cells", 0)
+    found = cocluster(np.ones((400, 500)), 40)
+    assert "sketch" in str(found.trace) and len(set(found.row_labels)) == 40
