@@ -166,11 +166,11 @@ def _points(adata: Any, neighbors_key: str | None, is_chosen: np.ndarray, seed: 
 
 def _restriction(adata: Any, restrict_to: tuple[str, Sequence[str]]) -> tuple[np.ndarray, np.ndarray, str]:
     """A mask of the cells to divide, all cells' present names, and the prefix of the new ones."""
-    key, wanted = restrict_to
-    wanted = wanted if np.iterable(wanted) and not isinstance(wanted, str) else [str(wanted)]
+    key, given = restrict_to
+    wanted = list(map(str, given)) if np.iterable(given) and not isinstance(given, str) else [str(given)]
     if key not in adata.obs:
         raise InputError(f"restrict_to names {key!r}, which is not a column of adata.obs")
-    names, wanted = adata.obs[key].astype(str).to_numpy(dtype=object), list(map(str, wanted))
+    names = adata.obs[key].astype(str).to_numpy(dtype=object)
     if unknown := set(wanted) - set(names):
         raise InputError(f"restrict_to names {sorted(unknown)}, which adata.obs[{key!r}] does not hold")
     return np.isin(names, wanted), names, "-".join(wanted) + ","

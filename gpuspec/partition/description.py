@@ -40,7 +40,7 @@ def group_facts(
     "central" has node numbers. "nearest" has the groups with the most weight to it, and "ties" those weights.
     """
     nodes, k = np.flatnonzero(codes >= 0), int(codes.max()) + 1
-    g = g if len(nodes) == g.n else g.induced(g.xp.asarray(codes >= 0))
+    g = g.restricted(codes >= 0)
     labels = g.xp.asarray(codes[nodes])
     sums = g.backend.side_sums(g.adjacency, labels, None)
     cut, volumes, sizes, _, _ = Totals.of_sums(g, labels, k, sums)

@@ -24,6 +24,7 @@ from .description import group_facts
 from .groups.request import Request
 
 _TYPICAL, _TRAITS = 5, 3
+_BLOCK_COLUMNS = 32
 _LEAST_EFFECT = 0.5  # standard deviations, by which a column must set a group apart to be named
 
 
@@ -66,9 +67,12 @@ def _contrasts(values: np.ndarray, labels: np.ndarray, k: int) -> tuple[np.ndarr
     members = csc_array((np.ones(len(rows)), (labels[rows], rows)), shape=(k, len(labels)))
     sample = values[rows[:: 1 + len(rows) // 10_000]].astype(np.float64)
     # Long sums need float64, so only a few columns are converted at a time.
-    blocks = np.array_split(values, 1 + values.shape[1] // 32, axis=1)
-    sums = np.hstack([members @ np.where(np.isfinite(block), block, 0) for block in blocks])
-    counts = np.hstack([members @ np.isfinite(block) for block in blocks])
+    sums, counts = np.empty((2, k, values.shape[1]))
+    for first in range(0, values.shape[1], _BLOCK_COLUMNS):
+        columns = slice(first, first + _BLOCK_COLUMNS)
+        is_known = np.isfinite(values[:, columns])
+        sums[:, columns] = members @ np.where(is_known, values[:, columns], 0)
+        counts[:, columns] = members @ is_known
     with np.errstate(all="ignore"), collected_warnings():
         inside, outside = sums / counts, (sums.sum(axis=0) - sums) / (counts.sum(axis=0) - counts)
         deviations = np.ma.masked_invalid(sample).std(axis=0).filled(0)

@@ -61,7 +61,7 @@ def _cell_centres(backend: Backend, rows: Array, count: int, rng: np.random.Gene
     """A few steps of k-means on a sample."""
     xp, size = backend.xp, min(len(rows), _SAMPLE_PER_CELL * count)
     sample = rows[xp.asarray(rng.choice(len(rows), size, replace=False))].astype(np.float64)
-    return lloyd(backend, sample, sample[None, :count], 0.0, _LLOYD_STEPS)[0].astype(np.float32)
+    return lloyd(backend, sample, sample[None, :count], 0.0, _LLOYD_STEPS).centres.astype(np.float32)
 
 
 class CellSearch:

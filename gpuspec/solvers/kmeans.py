@@ -3,7 +3,7 @@
 Sources: Lloyd (1982); Arthur and Vassilvitskii (2007).
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ _ODDS = 2.0**30  # those of the farthest point
 _CATCH_UP = 5  # a run is dropped once it trails the best by more than this many times its last gain
 _SCORES = 2**24  # the most point-to-centre distances that are held at once
 _BLOCK_ROWS = 2**16  # points that are squared at once
+
+
+class Fit(NamedTuple):
+    """Where a run ended. `nearest` and `counts` are those of its `Assignment`, before any group is filled."""
+
+    centres: Array
+    labels: Array
+    nearest: Array
+    counts: Array
 
 
 def unit_rows(xp: Any, points: Array) -> Array:
@@ -65,42 +74,42 @@ def _fill_empty(xp: Any, points: Array, found: Assignment, run: int) -> None:
             labels[point] = group
 
 
-def lloyd(
-    backend: Backend, points: Array, centres: Array, tolerance: float, steps: int = _STEPS
-) -> tuple[Array, Array]:
-    """Take every run to its end, and return the best one's centres and labels. No group is left empty."""
+def lloyd(backend: Backend, points: Array, centres: Array, tolerance: float, steps: int = _STEPS) -> Fit:
+    """Take every run to its end, and return the best one. No group is left empty."""
     xp, lengths = backend.xp, backend.dot(points.reshape(-1), points.reshape(-1))
-    earlier, best = np.full(len(centres), np.inf), (np.inf, None, None)
+    earlier, lowest = np.full(len(centres), np.inf), np.inf
     for step in range(steps):
         found = backend.assign_points(points, centres)
         nearest, least = backend.download(
             xp.stack([backend.column_sums(found.nearest), found.counts.min(axis=1)])
         )
+        counts = found.counts.copy()
         for run in np.flatnonzero(least == 0).tolist():
             _fill_empty(xp, points, found, run)
         inertia = nearest + lengths
         going = (earlier - inertia > tolerance * abs(inertia)) & (step + 1 < steps)
-        going &= inertia - min(inertia.min(), best[0]) <= _CATCH_UP * (earlier - inertia)
+        going &= inertia - min(inertia.min(), lowest) <= _CATCH_UP * (earlier - inertia)
         for run in np.flatnonzero(~going).tolist():
-            if not inertia[run] >= best[0] - 1e-12 * lengths:
-                best = inertia[run], centres[run], found.labels[:, run]
+            if not inertia[run] >= lowest - 1e-12 * lengths:
+                lowest = inertia[run]
+                best = Fit(centres[run], found.labels[:, run], found.nearest[:, run], counts[run])
         if not going.any():
             break
         centres, earlier = found.sums / found.counts[:, :, None], inertia[going]
         if not going.all():
             centres = centres[xp.asarray(np.flatnonzero(going))]
-    return best[1], best[2]
+    return best
 
 
-def _swapped(backend: Backend, points: Array, squares: Array, centres: Array) -> Array | None:
+def _swapped(backend: Backend, points: Array, squares: Array, fit: Fit) -> Array | None:
     """With the cheapest two groups merged, and a centre at the farthest point, if that lowers the inertia.
 
     A sample can miss a small group that lies far off, and Lloyd's steps would never reach it.
     """
-    xp, found = backend.xp, backend.assign_points(points, centres[None])
-    farthest = points[int(xp.argmax(found.nearest[:, 0] + squares))]
-    gain = xp.maximum(found.nearest[:, 0] + 2 * (points @ farthest) - (farthest * farthest).sum(), 0.0).sum()
-    means, counts = backend.download(centres).copy(), np.maximum(backend.download(found.counts[0]), 1.0)
+    xp = backend.xp
+    farthest = points[int(xp.argmax(fit.nearest + squares))]
+    gain = xp.maximum(fit.nearest + 2 * (points @ farthest) - (farthest * farthest).sum(), 0.0).sum()
+    means, counts = backend.download(fit.centres).copy(), np.maximum(backend.download(fit.counts), 1.0)
     lengths = (means * means).sum(axis=1)
     costs = (lengths[:, None] + lengths - 2 * means @ means.T) / (1 / counts[:, None] + 1 / counts)  # Ward's
     np.fill_diagonal(costs, np.inf)
@@ -126,14 +135,15 @@ def kmeans(
     together = max(1, _SCORES // (len(sample) * k))
     groups = [min(together, restarts - first) for first in range(0, restarts, together)]
     found = [lloyd(backend, sample, _seeds(backend, sample, k, runs, rng), tolerance) for runs in groups]
-    centres, labels = found[0]
+    fit = found[0]
     if len(found) > 1:
-        centres, labels = lloyd(backend, sample, xp.stack([centres for centres, _ in found]), tolerance)
+        fit = lloyd(backend, sample, xp.stack([each.centres for each in found]), tolerance)
     if sample is not points:
         blocks = (points[first : first + _BLOCK_ROWS] for first in range(0, len(points), _BLOCK_ROWS))
         squares = xp.concatenate([(block * block).sum(axis=1) for block in blocks])
+        centres = fit.centres
         for _ in range(k):
-            centres, labels = lloyd(backend, points, centres[None], tolerance)
-            if (centres := _swapped(backend, points, squares, centres)) is None:
+            fit = lloyd(backend, points, centres[None], tolerance)
+            if (centres := _swapped(backend, points, squares, fit)) is None:
                 break
-    return backend.contiguous(labels, np.int32)
+    return backend.contiguous(fit.labels, np.int32)

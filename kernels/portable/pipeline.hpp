@@ -64,7 +64,7 @@ struct Pipeline {
 
     PORTABLE i64 step_work() const { return rows.csr.entries() + 8LL * n; }
 
-    // Poses the operator as M, as gpuspec/spectrum/operators.py does, with theta where that is known.
+    // Sets up the operator as M, as gpuspec/spectrum/operators.py does, with theta where that is known.
     // Returns false for weights whose products could leave the range of a double.
     PORTABLE bool set_up() {
         const double* data = rows.csr.data ? rows.csr.data + rows.csr.indptr[0] : nullptr;

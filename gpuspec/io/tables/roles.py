@@ -167,12 +167,14 @@ def _signs(source: Source, header: list[str] | None, sample: Columns, others: li
             )
         return []
     values = {place: {_SIGNS.get(cell.lower()) for cell in sample[place] if cell} for place in others}
-    found = [place for place in named if None not in values[place]]
-    if header and named and not found:
-        source.warn(f"ignored the column {header[named[0]]!r}; write its values as + and -")
-    unnamed = [i for i in others if {-1} <= values[i] <= {-1, 1}]
-    unnamed += [i for i in others if values[i] == {1} and all(sample[i]) and not is_numeric(sample[i])]
-    if not named and (found := unnamed) and header:
+    if header and named:
+        found = [place for place in named if None not in values[place]]
+        if not found:
+            source.warn(f"ignored the column {header[named[0]]!r}; write its values as + and -")
+        return found[:1]
+    found = [i for i in others if {-1} <= values[i] <= {-1, 1}]
+    found += [i for i in others if values[i] == {1} and all(sample[i]) and not is_numeric(sample[i])]
+    if found and header:
         source.warn(
             f"took the column {header[found[0]]!r} as the edges' signs; calling it 'sign' confirms this"
         )

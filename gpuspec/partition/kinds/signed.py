@@ -33,6 +33,11 @@ def _weigh(mean: float, values: np.ndarray, k: int) -> np.ndarray:
     return np.minimum(excess, max(excess[:k][-1], excess[: max(k - 1, 1)][-1] / 2, 1e-3 * excess[0]))
 
 
+def _mean_weight(a: Csr) -> float:
+    """Over all pairs of nodes, with or without an edge."""
+    return float(a.weights.sum()) / a.n / (a.n - 1)
+
+
 def _wrong_share(xp: Any, weights: Array, labels: Array, rows: Array, columns: Array) -> float:
     wrong = xp.maximum(xp.where(labels[rows] == labels[columns], 0.0 - weights, weights), 0.0)
     return wrong.sum() / xp.abs(weights).sum()
@@ -52,17 +57,12 @@ class Signed(Kind):
 
     def embedded(self) -> Embedding:
         scaled = regularized(self.backend, self.given, _PADDING, _PADDING)
-        mean = float(scaled.weights.sum()) / scaled.n / (scaled.n - 1)
-        return Embedding.symmetric(self.backend, scaled, partial(_weigh, mean), self.seed)
+        return Embedding.symmetric(self.backend, scaled, partial(_weigh, _mean_weight(scaled)), self.seed)
 
     def optimised(self, resolution: float | None = None) -> tuple[np.ndarray, float]:
         """The constant Potts model. By chance, a pair has the mean weight."""
         backend, a = self.backend, self.given
-        cost = (
-            max(float(a.weights.sum()) / a.n / (a.n - 1), 0.0)
-            if resolution is None
-            else resolution / self.unit
-        )
+        cost = max(_mean_weight(a), 0.0) if resolution is None else resolution / self.unit
         groups = optimal_groups(Placed(backend, a), LeidenOptions(cost, "cpm", seed=self.seed))[0]
         inside = float(backend.side_sums(a, groups.labels, None).equal.sum())
         sizes = np.bincount(labels := backend.download(groups.labels))
