@@ -96,7 +96,11 @@ def square_entries(
     a, backend = on_host(contents.csr), cpu_backend()
     if a.n != a.n_columns:
         raise InputError(f"the matrix must be square (got shape {(a.n, a.n_columns)}){RECTANGLE_HINT}")
-    return Entries.of(contents._replace(csr=backend.keep_entries(a, backend.row_of_entries(a) != a.indices)))
+    entries = Entries.of(
+        contents._replace(csr=backend.keep_entries(a, backend.row_of_entries(a) != a.indices))
+    )
+    is_undirected = (entries.reading or {}).get("edges") == "undirected"
+    return entries._replace(matrix=_mean_of_directions(entries.matrix)) if is_undirected else entries
 
 
 def signed_entries(data: Any, options: ReadOptions, memory: int | None = None) -> Entries:

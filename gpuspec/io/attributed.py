@@ -93,13 +93,13 @@ class GraphBuilder:
         self.undirected.extend(bytes([not directed]) * len(sources))
         return True
 
-    def add_numbered_edges(self, codes: np.ndarray, names: list[Any], directed: bool) -> None:
+    def add_numbered_edges(self, codes: np.ndarray, names: list[Any], undirected: np.ndarray) -> None:
         """`codes` has the two ends of each edge in turn, as positions in `names`."""
         numbers = np.array(
             [self.numbers.setdefault(name, len(self.numbers)) for name in names], dtype=np.intc
         )
         self.ends.frombytes(numbers[codes].tobytes())
-        self.undirected.extend(bytes([not directed]) * (len(codes) // 2))
+        self.undirected.extend(undirected.tobytes())
 
     def set_edge(self, key: str, value: Any, line: int | None = None) -> None:
         """An attribute of the last edge."""

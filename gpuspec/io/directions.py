@@ -40,8 +40,12 @@ def adds_directions() -> bool:
     return _rule.get().removesuffix(OR_SIGNED) == "add"
 
 
+def keeps_directions() -> bool:
+    return _rule.get() in (AS_GIVEN, SIGNED)
+
+
 def is_as_given() -> bool:
-    return _rule.get() == AS_GIVEN or takes_signs()
+    return keeps_directions() or takes_signs()
 
 
 def is_cleaned(weights: Any) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..backends.types import MAX_NODES
 from ..errors import InputError, warn
+from .directions import keeps_directions
 
 MAX_BYTES = 4 * 2**30
 #: Limits that no real file nears. Each grows in proportion if max_bytes is raised.
@@ -87,6 +88,11 @@ class Source:
 
     def warn(self, message: str) -> None:
         warn(f"{self.name}: {message}")
+
+    def note_undirected(self) -> None:
+        """For a list that says that its edges have no direction, and may give each once or both ways."""
+        if keeps_directions():
+            self.how["edges"] = "undirected"
 
     @property
     def _slack(self) -> float:

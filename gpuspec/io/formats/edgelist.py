@@ -26,6 +26,8 @@ def read_edgelist(source: Source, text: bytes) -> Edges:
     konect = re.match(r"%\s*(a?sym|bip)\s+(\w+)", table.comments[0][1][0]) if table.comments else None
     if konect and konect[2] == "unweighted" and layout.guessed_weight:
         layout.weight = None
+    if any(re.match(r"%\s*sym\s|#\s*Undirected\b", text) for _, (text,) in table.comments):  # KONECT and SNAP
+        source.note_undirected()
     _drop_row_of_totals(table, layout)
     (sources, targets, names), weights = _body(table, layout)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..directions import is_weight
 from ..names import from_codes
 from ..records import Edges
 from ..source import DELIMITER_NAMES, Source
@@ -105,6 +106,8 @@ def read_dimacs(source: Source, text: bytes) -> Edges:
         raise source.error(
             f"the file ends after {len(sources):,} of the {claimed:,} edges that it claims", line
         )
+    if re.search(rb"(?m)^[ \t]*e\s", text):
+        source.note_undirected()
     given = None if np.isnan(weights).all() else np.nan_to_num(weights, nan=1.0)
     return Edges(sources.astype(np.int32) - 1, targets.astype(np.int32) - 1, given, np.arange(1, n + 1))
 
@@ -115,10 +118,6 @@ def _dimacs_edge(words: list[str], n: int, unweighted: bool) -> tuple[int, int, 
         weight = None if len(words) == 2 or unweighted else float(words[2])
     except ValueError:
         return None
-    valid = (
-        len(words) <= 3
-        and min(first, second) >= 1
-        and max(first, second) <= n
-        and (weight is None or 0 <= weight < np.inf)
-    )
-    return (first, second, np.nan if weight is None else weight) if valid else None
+    if len(words) > 3 or not (1 <= first <= n and 1 <= second <= n) or not is_weight(weight or 0):
+        return None
+    return first, second, np.nan if weight is None else weight

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...thresholds import THRESHOLDS as AT
 from ..attributed import GraphBuilder
+from ..directions import keeps_directions
 from ..names import as_integer
 from ..records import Edges
 from ..source import Source
@@ -154,7 +155,11 @@ def _graph_of(source: Source, nodes: list[Any], edges: Columns, directed: bool) 
         for number, value in zip(numbers, columns[key], strict=True):
             if value is not _ABSENT:
                 graph.set_node(number, key, _name(source, value or number) if key == "name" else value)
-    graph.add_numbered_edges(codes, named, directed)
+    undirected = np.full(len(codes) // 2, not directed)
+    for key, value in (("undirected", True), ("directed", False)):  # an edge may speak for itself
+        if key in edges and keeps_directions():
+            undirected |= [own is value for own in edges[key]]
+    graph.add_numbered_edges(codes, named, undirected)
     for key, values in edges.items():
         if graph.set_edges(key, [None if value is _ABSENT else value for value in values]) and None in values:
             source.warn(
@@ -211,7 +216,15 @@ def _from_elements(source: Source, items: list[Any]) -> Edges:
         return _graph_of(source, [], columns, True)
     is_node = np.array([one is other is _ABSENT for one, other in zip(first, second, strict=True)])
     nodes, edges = ([items[i] for i in np.flatnonzero(mask).tolist()] for mask in (is_node, ~is_node))
-    return _graph_of(source, nodes, _edge_columns(source, edges), False)
+    return _graph_of(source, nodes, _edge_columns(source, edges), keeps_directions())
+
+
+def _is_directed(found: dict[str, Any]) -> bool | None:
+    """None if the file does not say. Graphology says it among its options."""
+    kind = found["options"].get("type") if isinstance(found.get("options"), dict) else None
+    if kind in ("directed", "undirected"):
+        return bool(kind == "directed")
+    return found["directed"] if isinstance(found.get("directed"), bool) else None
 
 
 def one_graph(source: Source, found: Any) -> Edges | None:
@@ -220,9 +233,8 @@ def one_graph(source: Source, found: Any) -> Edges | None:
         return _from_elements(source, found)
     if not isinstance(found, dict):
         return None
-    directed = found.get("directed") is True or (
-        isinstance(found.get("options"), dict) and found["options"].get("type") == "directed"
-    )
+    if (directed := _is_directed(found)) is False:
+        source.note_undirected()
     nodes, edges = (
         next((found[key] for key in keys if isinstance(found.get(key), list | dict)), None)
         for keys in (_NODES, _EDGES)
@@ -248,12 +260,9 @@ def one_graph(source: Source, found: Any) -> Edges | None:
     if edges is not None and (
         nodes is not None or any(isinstance(edge, dict) for edge in _listed(edges, "id")[:1])
     ):
-        return _graph_of(
-            source,
-            _listed(nodes or [], "id"),
-            _edge_columns(source, _listed(edges, "id")),
-            directed or nodes is None,
-        )
+        directed = nodes is None or (keeps_directions() if directed is None else directed)
+        columns = _edge_columns(source, _listed(edges, "id"))
+        return _graph_of(source, _listed(nodes or [], "id"), columns, directed)
     for inner in (found[key] for key in _WRAPPERS if key in found):
         if (isinstance(inner, dict) and set(inner) & set(_EDGES)) or (
             isinstance(inner, list) and inner and isinstance(inner[0], dict)

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..directions import takes_signs
+from ..directions import keeps_directions, takes_signs
 from ..source import Source
 from .columns import (
     POINTS_HINT,
@@ -124,6 +124,11 @@ def _of_edges(source: Source, header: list[str] | None, sample: Columns) -> dict
     signs = _signs(
         source, header, sample, [i for i in others if i not in weights or not is_numeric(sample[i])]
     )
+    for kinds in ({cell.lower() for cell in sample[place]} for place in others):  # as in Gephi's column Type
+        if kinds == {"undirected"}:
+            source.note_undirected()
+        elif "undirected" in kinds and keeps_directions():
+            source.warn("only some rows are marked as undirected, and were read one way; give them both ways")
     if source.options.weight == "auto" and not weights and not signs:
         _doubt_no_weight(source, header, sample, others)
     return {"end": list(ends), "weight": [] if weights == signs else weights, "sign": signs}
