@@ -33,6 +33,17 @@ def test_correlations_over_fewer_samples_than_variables(sizes, rng):
         assert ari(cluster_signed(np.corrcoef(values), k).labels, groups) == 1
 
 
+@pytest.mark.parametrize(
+    ("n", "k", "inside", "between"),
+    [(12, 3, 0.5, 0), (16, 4, 0.5, 0), (12, 2, 0.9, 0.8), (60, 3, 0.99, 0.97)],
+)
+def test_correlations_of_few_variables_or_with_a_common_factor(n, k, inside, between, rng):
+    groups = np.arange(n) % k
+    covariance = np.where(groups[:, None] == groups, inside, between) + (1 - inside) * np.eye(n)
+    values = rng.multivariate_normal(np.zeros(n), covariance, 5000)
+    assert ari(cluster_signed(np.corrcoef(values.T)).labels, groups) == 1
+
+
 @pytest.mark.parametrize("k", [33, 64, 65, 100])
 def test_many_perfect_blocks(k):
     found = cocluster(sp.block_diag([np.ones((10, 10))] * k))

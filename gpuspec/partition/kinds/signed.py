@@ -13,6 +13,7 @@ from ...graph.placed import Placed
 from ...io.source import ReadOptions
 from ...results import Clustering
 from ...thresholds import THRESHOLDS as AT
+from ..groups.chance import is_dense
 from ..leiden.call import Options as LeidenOptions
 from ..leiden.call import optimal_groups
 from .detection import Kind, Proposal, communities
@@ -108,8 +109,8 @@ class Signed(Kind):
         return AT.signed_power
 
     def repays(self, proposal: Proposal) -> bool:
-        """The Gaussian model overrates small groups in a sparse matrix, so the table of counts must agree."""
-        return proposal.gain > 0 and self.model.gain(proposal.labels) > 0
+        """The Gaussian model overrates small groups in a sparse matrix, so there the counts must agree."""
+        return proposal.gain > 0 and (is_dense(self.given) or self.model.gain(proposal.labels) > 0)
 
     def rated(self, labels: np.ndarray, resolution: float | None) -> tuple[np.ndarray, dict[str, Any]]:
         backend, a = self.backend, self.given
