@@ -18,7 +18,7 @@ from sklearn.metrics import mutual_info_score
 import gpuspec
 from gpuspec import GpuspecWarning, InputError, cluster, cluster_roles, cluster_signed, cocluster
 from gpuspec.cli import main
-from gpuspec.partition.kinds import features, rectangles
+from gpuspec.partition.kinds import feature_points, rectangles
 from gpuspec.thresholds import THRESHOLDS
 
 
@@ -454,7 +454,7 @@ def test_a_baseline_does_not_hide_the_groups(rng, n, noise, contrast):
 
 
 def test_words_are_reduced_from_a_small_share_of_the_rows(rng, monkeypatch):
-    monkeypatch.setattr(features, "_SAMPLE", 2000)
+    monkeypatch.setattr(feature_points, "_SAMPLE", 2000)
     n, groups = 150_000, rng.integers(8, size=150_000)
     own, others = 99 * groups[:, None] + rng.integers(99, size=(n, 6)), rng.integers(792, size=(n, 6))
     words = sp.csr_array((np.ones(12 * n), (np.arange(n).repeat(12), np.c_[own, others].ravel())))
@@ -462,7 +462,7 @@ def test_words_are_reduced_from_a_small_share_of_the_rows(rng, monkeypatch):
 
 
 def test_many_rows_of_many_measurements(rng, monkeypatch):
-    monkeypatch.setattr(features, "_SAMPLE", 500)
+    monkeypatch.setattr(feature_points, "_SAMPLE", 500)
     groups = rng.integers(4, size=2000)
     values = rng.normal(size=(4, 100))[groups] + rng.normal(size=(2000, 100))
     found = cluster(sp.csr_array((2000, 2000)), features=values)

@@ -18,6 +18,7 @@ from gpuspec import InputError, cluster, cluster_roles, cluster_signed, cocluste
 from gpuspec.backends import cpu_backend
 from gpuspec.cli import main
 from gpuspec.partition.groups.chance import rewired
+from gpuspec.partition.kinds import feature_points
 from gpuspec.partition.kinds.mixture import Mixture, information
 
 from .test_kinds import cycle, rectangle, signed
@@ -94,10 +95,65 @@ def test_a_long_path_takes_no_more_rounds_than_a_short_one():
 def test_features_that_say_little_leave_the_communities(rng):
     a, groups = nx.planted_partition_graph(5, 100, 0.16, 0.005, seed=0), np.arange(500) // 100
     unrelated, coarse = np.eye(3)[rng.integers(3, size=500)], 1.0 + (groups < 2)
-    for features, k in product((np.ones(500), unrelated, coarse, np.arange(500.0) % 7), ("auto", 5)):
-        assert ari(cluster(a, k, features=features).labels, groups) == 1
+    for values, k in product((np.ones(500), unrelated, coarse, np.arange(500.0) % 7), ("auto", 5)):
+        assert ari(cluster(a, k, features=values).labels, groups) == 1
     noise = cluster(nx.gnm_random_graph(500, 3000, seed=0), features=rng.normal(size=(500, 10)))
     assert not noise.evidence.significant and not noise.evidence.clear
+
+
+@pytest.mark.parametrize("options", [{}, {"k": 4}, {"min_k": 3}])
+def test_features_beside_random_edges_and_stray_nodes(options, rng):
+    graph = nx.disjoint_union_all(
+        [nx.gnm_random_graph(2000, 10_000, seed=0), nx.path_graph(2), nx.path_graph(2)]
+    )
+    groups = np.arange(2004) % 4
+    values = 10 * np.eye(4)[groups] + rng.normal(size=(2004, 4))
+    assert ari(cluster(graph, features=values, **options).labels, groups) > 0.99
+
+
+def sparse_blocks(groups, size, links, mixing, rng):
+    rows = np.arange(len(groups)).repeat(links)
+    inside = groups[rows] * size + rng.integers(size, size=len(rows))
+    ends = np.where(rng.random(len(rows)) < mixing, rng.integers(len(groups), size=len(rows)), inside)
+    return np.c_[rows, ends][rows != ends]
+
+
+@pytest.mark.filterwarnings("ignore:cleaned")
+@pytest.mark.parametrize("width", [2, 30])
+def test_noise_in_the_features_leaves_the_groups_of_a_sparse_weighted_network(width, rng):
+    edges = sparse_blocks(np.arange(600) // 100, 100, 2, 0.1, rng)
+    graph = gpuspec.Graph.from_edges(edges, weights=rng.lognormal(0, 2, len(edges)))
+    found = cluster(graph, features=rng.normal(size=(600, width)))
+    assert gpuspec.nmi(found, cluster(graph, components="all")) > 0.7
+
+
+@pytest.mark.filterwarnings("ignore:cleaned")
+@pytest.mark.parametrize(("k", "size", "mixing"), [(100, 50, 0.7), (100, 100, 0.7), (200, 30, 0.3)])
+def test_features_with_many_groups(k, size, mixing, rng):
+    groups = np.arange(k * size) // size
+    values = rng.normal(size=(k, 16))[groups] + 0.6 * rng.normal(size=(len(groups), 16))
+    found = cluster(gpuspec.Graph.from_edges(sparse_blocks(groups, size, 5, mixing, rng)), features=values)
+    assert found.k > 0.8 * k and ari(found.labels, groups) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore:cleaned")
+@pytest.mark.parametrize("mixing", [0.3, 0.4, 0.5, 0.6])
+def test_distinct_features_win_over_edges_that_blur_the_same_groups(mixing, rng):
+    groups = np.arange(1200) // 150
+    graph = gpuspec.Graph.from_edges(sparse_blocks(groups, 150, 4, mixing, rng))
+    values = 2 * rng.normal(size=(8, 30))[groups] + rng.normal(size=(1200, 30))
+    assert [ari(cluster(graph, k, features=values).labels, groups) > 0.97 for k in ("auto", 8)] == [
+        True,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("shape", [(40, 3000), (500, 200), (21_000, 70)])
+def test_the_leading_axes_keep_as_much_variance_as_the_singular_vectors(shape, rng):
+    points = (rng.normal(size=shape) / np.sqrt(rng.permutation(shape[1]) + 1)).astype(np.float32)
+    axes = feature_points._leading_axes(cpu_backend(), points)
+    assert axes.T @ axes == pytest.approx(np.eye(64), abs=1e-6)
+    assert ((points @ axes) ** 2).sum() > 0.99 * (np.linalg.svd(points, compute_uv=False)[:64] ** 2).sum()
 
 
 def test_the_likelihood_is_dirichlet_multinomial():
