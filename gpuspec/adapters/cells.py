@@ -9,12 +9,13 @@ import scipy.sparse
 
 from ..backends.memory import on_host
 from ..choices import BackendName, MetricName
-from ..errors import InputError, check_integer, optional, warn
+from ..errors import InputError, check_integer, warn
 from ..graph import Graph
 from ..partition.clustering import cluster_graph
 from ..partition.groups.hierarchy import hierarchy_of
 from ..partition.groups.request import DEFAULT_OPERATOR, Request
 from ..points.adaptive import NEIGHBORS, joined_points
+from ..points.principal import principal_components
 from ..points.samples import as_samples
 from ..points.space import Space
 from ..points.valleys import PointSet
@@ -39,7 +40,6 @@ def _seed(random_state: Any) -> int:
 
 
 def _principal_components(adata: Any, count: int, seed: int) -> np.ndarray:
-    decomposition = optional("sklearn.decomposition", "scikit-learn", "anndata")
     genes = adata.X[:, adata.var["highly_variable"].to_numpy()] if "highly_variable" in adata.var else adata.X
     if (genes.max(axis=0) != genes.min(axis=0)).sum() == 0:
         raise InputError("all cells have the same values, so they have no principal components")
@@ -47,8 +47,7 @@ def _principal_components(adata: Any, count: int, seed: int) -> np.ndarray:
     warn(
         f"adata.obsm has no 'X_pca', so {count} principal components were computed. scanpy.pp.pca has options"
     )
-    model = decomposition.PCA(count, svd_solver="arpack", random_state=seed)
-    return model.fit_transform(genes).astype(np.float32)
+    return principal_components(as_samples(genes, False).values, count, seed).astype(np.float32)
 
 
 def _coordinates(adata: Any, use_rep: str | None, n_pcs: int | None, seed: int) -> Any:

@@ -3,7 +3,6 @@
 It goes by content, since label files were once CSV whatever their name.
 """
 
-import io
 import json
 import re
 from typing import Any
@@ -21,22 +20,10 @@ def _of_columns(columns: dict[str, Any]) -> list[list[Any]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=False))]
 
 
-def _parquet(source: Source) -> list[list[Any]]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        return _of_columns(pq.read_table(pa.BufferReader(source.data)).to_pydict())
-    except (pa.ArrowException, OSError) as error:
-        raise source.error(f"cannot read the Parquet file of groups: {error}") from None
-
-
 def _array(source: Source) -> list[list[Any]]:
-    try:
-        found = np.load(io.BytesIO(source.data), allow_pickle=False)
-    except (ValueError, OSError, EOFError, MemoryError) as error:
-        raise source.error(f"cannot read the array of groups: {error}") from None
-    found = np.atleast_1d(found.squeeze())
+    from .formats.matrices import npy_array
+
+    found = np.atleast_1d(npy_array(source).squeeze())
     if (
         found.ndim == 2
         and found.dtype.kind in "biuf"
@@ -94,7 +81,9 @@ def _our_text(data: bytes) -> list[list[Any]] | None:
 def _cells(source: Source) -> list[list[Any]] | None:
     """None for delimited text from another program."""
     if source.data.startswith(b"PAR1"):
-        return _parquet(source)
+        from .formats.columnar import read_columnar
+
+        return read_columnar(source, "parquet", lambda _, table: _of_columns(table.to_pydict()))
     if re.match(BINARY["npy"], source.data):
         return _array(source)
     if re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", source.data):

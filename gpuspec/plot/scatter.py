@@ -7,6 +7,7 @@ import numpy as np
 from ..backends.memory import on_host
 from ..errors import InputError, collected_warnings
 from ..points.adaptive import neighbor_graph
+from ..points.principal import principal_components
 from ..points.samples import as_samples
 from ..points.space import usable_rows
 from .by_groups import group_layout, separates
@@ -16,19 +17,6 @@ from .drawing import name_groups
 _MOST_POINTS = 20_000
 _LEGEND_GROUPS = 12
 _NEIGHBORS = 10
-_SKETCH, _POWER_STEPS = 10, 6
-
-
-def _principal_components(values: Any) -> np.ndarray:
-    """The first two, by subspace iteration. Each product is centred, so that sparse rows stay sparse."""
-    values = values / (abs(values).max() or 1.0)
-    mean = np.asarray(values.mean(axis=0)).ravel()
-    basis = np.random.default_rng(0).normal(size=(values.shape[1], min(_SKETCH, values.shape[1])))
-    for _ in range(_POWER_STEPS):
-        scores = values @ basis - mean @ basis
-        basis = np.linalg.qr(values.T @ scores - np.outer(mean, scores.sum(axis=0)))[0]
-    scores = values @ basis - mean @ basis
-    return scores @ np.linalg.eigh(scores.T @ scores)[1][:, [-1, -2]]
 
 
 def places_of(
@@ -41,7 +29,7 @@ def places_of(
         if dimensions == 2:
             return places, ("first coordinate", "second coordinate")
         return np.column_stack([places, rows]), ("first coordinate", "row")
-    places = _principal_components(values)
+    places = principal_components(values / (abs(values).max() or 1.0), 2)
     if labels.max() < 1 or separates(places[labels >= 0], labels[labels >= 0]):
         return places, ("first principal component", "second principal component")
     with collected_warnings():

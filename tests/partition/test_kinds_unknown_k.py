@@ -18,7 +18,6 @@ from gpuspec import InputError, cluster, cluster_roles, cluster_signed, cocluste
 from gpuspec.backends import cpu_backend
 from gpuspec.cli import main
 from gpuspec.partition.groups.chance import rewired
-from gpuspec.partition.kinds import feature_points
 from gpuspec.partition.kinds.mixture import Mixture, information
 
 from .test_kinds import cycle, rectangle, signed
@@ -146,14 +145,6 @@ def test_distinct_features_win_over_edges_that_blur_the_same_groups(mixing, rng)
         True,
         True,
     ]
-
-
-@pytest.mark.parametrize("shape", [(40, 3000), (500, 200), (21_000, 70)])
-def test_the_leading_axes_keep_as_much_variance_as_the_singular_vectors(shape, rng):
-    points = (rng.normal(size=shape) / np.sqrt(rng.permutation(shape[1]) + 1)).astype(np.float32)
-    axes = feature_points._leading_axes(cpu_backend(), points)
-    assert axes.T @ axes == pytest.approx(np.eye(64), abs=1e-6)
-    assert ((points @ axes) ** 2).sum() > 0.99 * (np.linalg.svd(points, compute_uv=False)[:64] ** 2).sum()
 
 
 def test_the_likelihood_is_dirichlet_multinomial():

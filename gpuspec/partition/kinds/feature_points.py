@@ -11,6 +11,7 @@ from ...errors import InputError, collected_warnings
 from ...graph.matrices import is_host_sparse
 from ...graph.placed import Placed
 from ...points.adaptive import neighbor_graph
+from ...points.principal import principal_components
 from ...points.samples import standardized
 from ...solvers.kmeans import unit_rows
 from ...thresholds import THRESHOLDS as AT
@@ -23,7 +24,6 @@ from .embedding import Embedding, tapered_singular_values
 _SPARSE = 0.25  # the share of cells that are filled, under which features are taken for words or tags
 _SAMPLE = 20_000  # rows, whose principal axes stand for those of all
 _ROWS_PER_COLUMN = 5  # and at least these, for sparse features
-_ITERATIONS = 8  # of the search for those axes
 _NEIGHBOR_ROWS = 10_000
 _DENDROGRAM_ROWS, _LEAST_ROWS = 3000, 10  # in all, and for each group
 
@@ -64,15 +64,6 @@ def _sample(backend: Backend, points: Array, size: int, seed: int) -> Array:
     return points[backend.xp.asarray(np.random.default_rng(seed).choice(len(points), size, replace=False))]
 
 
-def _leading_axes(backend: Backend, centred: Array) -> np.ndarray:
-    """Orthonormal columns that nearly span the leading principal axes, by subspace iteration."""
-    sample = _sample(backend, centred, _SAMPLE, 0)
-    axes = np.random.default_rng(0).normal(size=(sample.shape[1], AT.feature_dimensions))
-    for _ in range(_ITERATIONS):
-        axes = np.linalg.qr(backend.block_gram([sample], [backend.block_mix([sample], [axes])]))[0]
-    return axes
-
-
 def _tapered(backend: Backend, points: Array) -> Array:
     """The points with the narrower half of their axes faded out, so that noise adds little scatter."""
     if points.shape[1] < AT.feature_dimensions // 4:
@@ -86,10 +77,11 @@ def _tapered(backend: Backend, points: Array) -> Array:
 
 def _from_dense(backend: Backend, values: np.ndarray) -> Array:
     """Standardized principal components. A constant column keeps a point's length when its row is scaled."""
-    xp = backend.xp
-    points = xp.asarray(np.ascontiguousarray(standardized(values), dtype=np.float32))
-    if points.shape[1] > AT.feature_dimensions:
-        points = backend.block_mix([points], [_leading_axes(backend, points)])
+    xp, values = backend.xp, np.ascontiguousarray(standardized(values), dtype=np.float32)
+    if values.shape[1] > AT.feature_dimensions:
+        sample = _sample(cpu_backend(), values, _SAMPLE, 0)
+        values = principal_components(values, AT.feature_dimensions, sample=sample)
+    points = xp.asarray(values)
     constant = xp.full((len(points), 1), max(float((points * points).sum(axis=1).mean()) ** 0.5, 1e-9))
     return unit_rows(backend.xp, xp.concatenate([points, constant.astype(np.float32)], axis=1))
 
