@@ -75,6 +75,38 @@ def test_uneven_sums_are_no_groups(rng):
     assert [cocluster(a).k for a in (rates, rng.poisson(20 * rates), rng.poisson(rates / 50))] == [1, 1, 1]
 
 
+def flows(k, rate, contrast, noise, rng, n=200):
+    """Each group sends more to the next. Every node has its own size as a sender, and as a receiver."""
+    groups, sizes = np.arange(n) % k, np.outer(*rng.lognormal(size=(2, n)))
+    rates = rate * sizes * np.where((groups[:, None] + 1) % k == groups, contrast, 1)
+    return rng.poisson(rates * rng.lognormal(0, noise, (n, n))) * (1 - np.eye(n)), groups
+
+
+@pytest.mark.parametrize(("k", "rate", "contrast", "noise"), [(2, 2, 2, 0), (5, 10, 2, 0), (3, 100, 4, 1)])
+def test_dense_flows_between_nodes_of_uneven_size(k, rate, contrast, noise, rng):
+    a, groups = flows(k, rate, contrast, noise, rng)
+    for divide, count in product((cluster_roles, cocluster), ("auto", k)):
+        assert ari(divide(a, count).labels[: len(groups)], groups) > 0.95
+
+
+def test_dense_flows_on_every_backend(backend, rng):
+    a, groups = flows(3, 10, 3, 0, rng, n=60)
+    assert ari(cluster_roles(a, backend=backend).labels, groups) == 1
+
+
+@pytest.mark.parametrize(("rate", "noise"), [(2, 0), (10, 0), (10, 1)])
+def test_flows_that_follow_only_the_sizes_have_no_roles(rate, noise, rng):
+    assert cluster_roles(flows(2, rate, 1, noise, rng)[0]).k == 1
+
+
+@pytest.mark.parametrize("odds", [[[0, 0.05], [0, 0]], [[0.02, 0.1], [0.004, 0.02]]])
+def test_senders_and_receivers_are_roles(odds, rng):
+    groups = np.arange(400) % 2
+    assert (
+        ari(cluster_roles(rng.random((400, 400)) < np.array(odds)[groups][:, groups]).labels, groups) > 0.95
+    )
+
+
 @pytest.mark.parametrize("n", [2, 3, 4, 5])
 def test_a_tiny_matrix_is_never_single_nodes(n, rng):
     for _ in range(5):

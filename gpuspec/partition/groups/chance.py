@@ -79,6 +79,21 @@ def rewired(a: Csr, is_square: bool, rng: np.random.Generator) -> Csr:
     return tallied(host, rows, columns, weights, (a.n, a.n_columns))
 
 
+def rewired_counts(a: Csr, is_square: bool, rng: np.random.Generator) -> Csr:
+    """In a dense matrix the degrees lie in the counts. So only their ratios to chance are shuffled."""
+    if not is_dense(a):
+        return rewired(a, is_square, rng)
+    host = cpu_backend()
+    row_sums, column_sums = host.absolute_sums(a), np.bincount(a.indices, a.weights)
+
+    def expected(b: Csr) -> np.ndarray:
+        return np.log(row_sums[host.row_of_entries(b)]) + np.log(column_sums[b.indices])
+
+    ratios = rewired(replace(a, data=np.log(a.weights) - expected(a)), is_square, rng)
+    logs = ratios.weights + expected(ratios)
+    return replace(ratios, data=np.exp(np.maximum(logs - logs.max(), -700.0)))
+
+
 def modularities(g: Placed, graphs: Grouping, groups: Grouping) -> np.ndarray:
     """Of each of some disjoint graphs."""
     totals, owners = Totals.of(g, *groups), owners_of(g, groups, graphs.labels)

@@ -28,7 +28,7 @@ from ...moves.objectives import in_whole_numbers
 from ...results import Evidence
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import note_step, recording, step
-from ..groups.chance import MOST_COPIES, is_dense, rewired
+from ..groups.chance import MOST_COPIES, is_dense, rewired, rewired_counts
 from ..groups.detection import join, split
 from ..groups.likelihood import Likelihood
 from ..spectral.eigenvectors import taper_size
@@ -82,11 +82,14 @@ class Kind(ABC):
     def embedding(self) -> Embedding:
         return self.embedded()
 
+    @property
+    def modelled(self) -> Csr:
+        """In a dense matrix, only the counts themselves say how precise each is."""
+        return self.given if is_dense(self.given) else self.weighted
+
     @lazy_attribute
     def model(self) -> Mixture:
-        """In a dense matrix, logarithms would turn uneven sums into groups."""
-        a = self.given if is_dense(self.given) else self.weighted
-        return Mixture.of(self.backend, self.table(a), 1 + self.is_square)
+        return Mixture.of(self.backend, self.table(self.modelled), 1 + self.is_square)
 
     def gain(self, labels: np.ndarray) -> float:
         """In log-likelihood for each node, less the cost of its label."""
@@ -175,7 +178,9 @@ def _beyond_chance(kind: Kind, by_leiden: Proposal) -> list[Proposal]:
         recording(),
     ):
         count = np.clip(_COPIED_ENTRIES // a.nnz, 1, MOST_COPIES)
-        copies = (rewired(a, kind.is_square, rng) for _ in range(count))
+        copies = (
+            (rewired if kind.is_signed else rewired_counts)(a, kind.is_square, rng) for _ in range(count)
+        )
         by_chance = np.array([_strengths(kind_of(backend=cpu_backend(), given=copy))[:3] for copy in copies])
         own = _strengths(kind_of())
     objective, first, second = np.maximum(by_chance.max(axis=0), 0.0) + 1e-9

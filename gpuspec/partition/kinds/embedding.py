@@ -19,6 +19,7 @@ from ...spectrum.operators import Eigenproblem
 from ...spectrum.sketch import sketch
 from ...thresholds import THRESHOLDS as AT
 from ...tracing import step
+from ..groups.chance import is_dense
 from ..spectral.eigenvectors import taper_size
 
 #: Every matrix here has a norm of at most 1. None is a Laplacian, and a loose bound keeps the solvers from
@@ -42,10 +43,23 @@ def _log_weights(xp: Any, weights: Array, unit: float) -> Array:
     return xp.maximum(xp.log(weights + unit) - xp.log(unit), 1e-15)
 
 
+def _log_ratios(xp: Any, weights: Array, row_shares: Array, column_sums: Array, i: Array, j: Array) -> Array:
+    ratios = xp.log(weights) - xp.log(row_shares[i]) - xp.log(column_sums[j])
+    return xp.maximum(xp.log(1 + xp.exp(xp.minimum(ratios, 700.0))), 1e-15)
+
+
 def with_log_weights(backend: Backend, a: Csr) -> Csr:
-    """Counts have heavy tails, and a few large ones would each take a singular vector."""
-    light = float(np.quantile(backend.sampled_weights(a, _SAMPLE), 0.01))
-    return backend.reweighted(a, _log_weights, light)
+    """Counts have heavy tails, and a few large ones would each take a singular vector.
+
+    In a dense matrix, plain logarithms would turn uneven sums into groups. So there each count is first
+    divided by the one that its row's and column's sums lead one to expect.
+    """
+    if not is_dense(a):
+        light = float(np.quantile(backend.sampled_weights(a, _SAMPLE), 0.01))
+        return backend.reweighted(a, _log_weights, light)
+    rows, columns = backend.absolute_sums(a), backend.group_sum(a.indices, a.weights, a.n_columns)
+    ends = backend.row_of_entries(a), a.indices
+    return replace(a, data=backend.evaluate(_log_ratios, a.data, rows / float(rows.sum()), columns, *ends))
 
 
 def regularized(backend: Backend, a: Csr, row_padding: float, column_padding: float) -> Csr:

@@ -9,12 +9,13 @@ import numpy as np
 from ...backends.base import stacked
 from ...backends.types import Csr
 from ...choices import BackendName
+from ...concurrency import lazy_attribute
 from ...graph.entries import square_entries
 from ...graph.grouping import Grouping
 from ...io.source import ReadOptions
 from ...results import Clustering
 from .embedding import Embedding, regularized, tapered_singular_values
-from .mixture import between_groups, information
+from .mixture import Mixture, between_groups, entropy, information
 from .rectangles import Rectangle
 from .running import Options, Run, linked_part
 
@@ -34,6 +35,31 @@ class Roles(Rectangle):
     def embedded(self) -> Embedding:
         scaled = regularized(self.backend, self.weighted, _PADDING, _PADDING)
         return Embedding.singular(self.backend, scaled, tapered_singular_values, self.seed, both=True)
+
+    @lazy_attribute
+    def _sides(self) -> list[Mixture]:
+        return [
+            Mixture.of(self.backend, a, 2) for a in (self.modelled, self.backend.transposed(self.modelled))
+        ]
+
+    @lazy_attribute
+    def _balances(self) -> np.ndarray:
+        """The logarithm of what each node sends over what it receives, with one more edge each way."""
+        backend, a = self.backend, self.modelled
+        sent, received = (backend.download(backend.absolute_sums(side.table)) for side in self._sides)
+        logs = np.log((sent + (edge := sent.sum() / a.nnz)) / (received + edge))
+        return logs - logs.mean()
+
+    def gain(self, labels: np.ndarray) -> float:
+        """A group's nodes share whom they send to, and whom they receive from. But each has its own balance
+        of the two, which is Gaussian around the group's.
+        """
+        n, sizes, balances = len(labels), np.bincount(labels), self._balances
+        explained = float(
+            np.bincount(labels, balances) ** 2 @ (1 / sizes) / (balances @ balances + 1e-18 * n)
+        )
+        of_balance = -(np.log(max(1 - explained, 1e-6)) + (len(sizes) - 1) * np.log(n) / n) / 2
+        return float(sum(side.fit(labels) for side in self._sides) + of_balance - entropy(labels))
 
     def rated(self, labels: np.ndarray, resolution: float | None) -> tuple[np.ndarray, dict[str, Any]]:
         quality = -information(between_groups(self.backend, self.given, labels))
