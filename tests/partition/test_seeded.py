@@ -96,6 +96,17 @@ def test_propagation_finds_planted_groups(backend, scale):
     assert (found.classes[found.memberships.argmax(axis=1)] == found.labels).all()
 
 
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_a_rare_class_takes_few_nodes_from_a_large_one(share, rng):
+    """A mean, since ten known members say little. Always naming the large class would get 5% wrong."""
+    graph = gpuspec.Graph(nx.stochastic_block_model([1900, 100], [[0.005, 0.002], [0.002, 0.12]], seed=0))
+    truth, errors = 1 * (np.arange(2000) >= 1900), []
+    for is_known in rng.random((20, 2000)) < share:
+        found = gpuspec.propagate_labels(graph, np.where(is_known, truth, -1)).labels
+        errors.append(np.mean((found != truth)[~is_known]))
+    assert np.mean(errors) < 0.02
+
+
 def test_propagation_tends_to_the_harmonic_function():
     """On a path between two known ends that is linear, and each class has a mean of one half."""
     found = gpuspec.propagate_labels(nx.path_graph(11), {0: 7, 10: 9}, steps=400)

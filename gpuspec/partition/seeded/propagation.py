@@ -14,6 +14,8 @@ from ...graph.keyed import in_node_order
 from ...graph.placed import Placed, on_backend
 from ..description import coded_labels
 
+_SHARES = 1.0, 0.75, 0.5, 0.25, 0.0
+
 
 @dataclass(eq=False, repr=False)
 class Propagation:
@@ -41,6 +43,20 @@ class Propagation:
         return f"Propagation({len(self.nodes):_} nodes, {len(self.classes):_} classes)"
 
 
+def _row_shares(x: np.ndarray) -> np.ndarray:
+    return x / np.maximum(x.sum(axis=1, keepdims=True), 1e-30)
+
+
+def _correction(excess: np.ndarray, predicted: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """A class with many known nodes reaches everywhere. So the `excess` of its mean is taken off.
+
+    That can go too far against a class that is truly large. So the known nodes' `predicted` memberships
+    choose the share: the largest that makes the fewest errors, to within a standard error.
+    """
+    errors = np.array([((predicted - share * excess).argmax(axis=1) != codes).sum() for share in _SHARES])
+    return _SHARES[int(np.argmax(errors <= errors.min() + errors.min() ** 0.5))] * excess
+
+
 def _memberships(g: Placed, codes: np.ndarray, steps: int) -> np.ndarray:
     backend, xp, count = g.backend, g.xp, int(codes.max()) + 1
     is_free = xp.asarray(codes < 0)
@@ -56,19 +72,17 @@ def _memberships(g: Placed, codes: np.ndarray, steps: int) -> np.ndarray:
     x, spare = known.copy(), None
     for _ in range(steps):
         x, spare = backend.block_product(a, x, terms, spare), x
+    predicted = backend.download(backend.block_product(a, x, BlockTerms(), spare)[~is_free][:, :count])
     x = x[:, :count]
     if not bool((is_reached := x.sum(axis=1) > 1e-30).all()):
         x = x[nearest(backend, a, is_reached)]
     x = backend.download(x)
 
-    # A class with many known nodes reaches everywhere. So each counts by how far it exceeds its mean.
-    sums = x.sum(axis=1, keepdims=True)
-    has_label = sums > 1e-30
-    x = x / np.maximum(sums, 1e-30)
-    means = x.sum(axis=0, dtype=np.float64) / has_label.sum()
-    x = np.maximum(x + (1 / count - means).astype(np.float32), 0) * has_label
+    has_label, x = x.sum(axis=1, keepdims=True) > 1e-30, _row_shares(x)
+    excess = (x.sum(axis=0, dtype=np.float64) / has_label.sum() - 1 / count).astype(np.float32)
+    x = np.maximum(x - _correction(excess, _row_shares(predicted), codes[codes >= 0]), 0) * has_label
     x[codes >= 0] = np.eye(count)[codes[codes >= 0]]
-    return x / np.maximum(x.sum(axis=1, keepdims=True), 1e-30)
+    return _row_shares(x)
 
 
 def propagate_labels(
