@@ -142,6 +142,4 @@ def count_by_density(backend: Backend, points: Array, seed: int) -> int:
     sample = backend.download(_sample(backend, points, _NEIGHBOR_ROWS, seed))
     with collected_warnings():
         graph = neighbor_graph(sample, backend="cpu", seed=seed)
-        return max(
-            2, cluster_graph(graph, Request(None, DEFAULT_OPERATOR, "tapered", "all", seed, 1), "cpu").k
-        )
+        return cluster_graph(graph, Request(None, DEFAULT_OPERATOR, "tapered", "all", seed, 1), "cpu").k

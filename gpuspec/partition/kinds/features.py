@@ -96,7 +96,9 @@ class _Attributed:
     def _by_points(self, points: Array, source: str, k: int | None) -> _Proposal:
         """With k unknown, the number whose labels gain more beside their entropy."""
         backend, request, seed = self.g.backend, self.request, self.request.seed
-        counts = [k] if k else [count(backend, points, seed) for count in (count_by_ward, count_by_density)]
+        counts = [k or count_by_ward(backend, points, seed)]
+        if k is None and (by_density := count_by_density(backend, points, seed)) > 1:
+            counts.append(by_density)
         allowed = dict.fromkeys(request.nearest_allowed(count, self.g.n) for count in counts)
         found = [self._rated(labels_of(backend, points, count, seed), source) for count in allowed]
         return max(found, key=lambda own: own.agreed / max(entropy(own.labels), 1e-12))
