@@ -1,4 +1,4 @@
-"""Principal components on the host, by subspace iteration (Halko, Martinsson and Tropp, 2011)."""
+"""Principal components on the host, by subspace iteration."""
 
 from typing import Any
 
