@@ -142,6 +142,13 @@ def test_features_beside_random_edges_and_stray_nodes(options, rng):
     assert ari(cluster(graph, features=values, **options).labels, groups) > 0.99
 
 
+@pytest.mark.filterwarnings("ignore:min_k and max_k have no effect")
+@pytest.mark.parametrize("limits", [{"max_k": 3}, {"min_k": 9}])
+def test_limits_leave_a_given_k_alone_with_features(limits, rng):
+    values = 10 * np.eye(6)[np.arange(600) % 6] + rng.normal(size=(600, 6))
+    assert cluster(nx.gnm_random_graph(600, 3000, seed=0), 6, features=values, **limits).k == 6
+
+
 def sparse_blocks(groups, size, links, mixing, rng):
     rows = np.arange(len(groups)).repeat(links)
     inside = groups[rows] * size + rng.integers(size, size=len(rows))

@@ -96,11 +96,13 @@ class _Attributed:
     def _by_points(self, points: Array, source: str, k: int | None) -> _Proposal:
         """With k unknown, the number whose labels gain more beside their entropy."""
         backend, request, seed = self.g.backend, self.request, self.request.seed
-        counts = [k or count_by_ward(backend, points, seed)]
-        if k is None and (by_density := count_by_density(backend, points, seed)) > 1:
+        if k is not None:
+            return self._rated(labels_of(backend, points, k, seed), source)
+        counts = [count_by_ward(backend, points, seed)]
+        if (by_density := count_by_density(backend, points, seed)) > 1:
             counts.append(by_density)
         allowed = dict.fromkeys(request.nearest_allowed(count, self.g.n) for count in counts)
-        found = [self._rated(labels_of(backend, points, count, seed), source) for count in allowed]
+        found = [self._by_points(points, source, count) for count in allowed]
         return max(found, key=lambda own: own.agreed / max(entropy(own.labels), 1e-12))
 
     def _by_features(self) -> _Proposal:
