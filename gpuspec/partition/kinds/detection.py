@@ -178,9 +178,8 @@ def _beyond_chance(kind: Kind, by_leiden: Proposal) -> list[Proposal]:
         recording(),
     ):
         count = np.clip(_COPIED_ENTRIES // a.nnz, 1, MOST_COPIES)
-        copies = (
-            (rewired if kind.is_signed else rewired_counts)(a, kind.is_square, rng) for _ in range(count)
-        )
+        rewire = rewired if kind.is_signed else rewired_counts
+        copies = (rewire(a, kind.is_square, rng) for _ in range(count))
         by_chance = np.array([_strengths(kind_of(backend=cpu_backend(), given=copy))[:3] for copy in copies])
         own = _strengths(kind_of())
     objective, first, second = np.maximum(by_chance.max(axis=0), 0.0) + 1e-9

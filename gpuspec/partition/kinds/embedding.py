@@ -44,8 +44,8 @@ def _log_weights(xp: Any, weights: Array, unit: float) -> Array:
 
 
 def _log_ratios(xp: Any, weights: Array, row_shares: Array, column_sums: Array, i: Array, j: Array) -> Array:
-    ratios = xp.log(weights) - xp.log(row_shares[i]) - xp.log(column_sums[j])
-    return xp.maximum(xp.log(1 + xp.exp(xp.minimum(ratios, 700.0))), 1e-15)
+    logs = xp.log(weights) - xp.log(row_shares[i]) - xp.log(column_sums[j])
+    return xp.maximum(xp.log(1 + xp.exp(xp.minimum(logs, 700.0))), 1e-15)
 
 
 def with_log_weights(backend: Backend, a: Csr) -> Csr:

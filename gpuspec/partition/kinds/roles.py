@@ -45,9 +45,10 @@ class Roles(Rectangle):
     @lazy_attribute
     def _balances(self) -> np.ndarray:
         """The logarithm of what each node sends over what it receives, with one more edge each way."""
-        backend, a = self.backend, self.modelled
+        backend = self.backend
         sent, received = (backend.download(backend.absolute_sums(side.table)) for side in self._sides)
-        logs = np.log((sent + (edge := sent.sum() / a.nnz)) / (received + edge))
+        edge = sent.sum() / self.given.nnz
+        logs = np.log((sent + edge) / (received + edge))
         return logs - logs.mean()
 
     def gain(self, labels: np.ndarray) -> float:
